@@ -1,0 +1,1 @@
+//! Pure mathematics: impedance, circuits, fitting, capacity and capacitors.

@@ -1,0 +1,58 @@
+//! What every command shares: results, warnings and exit codes.
+
+use std::io::{ErrorKind, Write};
+
+use color_eyre::Result;
+use serde::Serialize;
+
+use crate::text::printable_lines;
+
+/// The exit codes that scripts rely on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Done = 0,
+    Error = 1,
+    Usage = 2,
+    Tripped = 3,
+    Aborted = 4,
+    Failed = 5,
+}
+
+/// An error in how a command was called, which exits with [`Exit::Usage`].
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct UsageError(pub String);
+
+/// Prints a result and a line break, with control characters made harmless.
+pub fn print(text: &str) -> Result<()> {
+    write_line(&printable_lines(text.trim_end_matches('\n')))
+}
+
+pub fn print_json(value: &impl Serialize) -> Result<()> {
+    // JSON leaves DEL and the C1 controls bare, and terminals obey them.
+    let mut escaped = String::new();
+    for c in serde_json::to_string_pretty(value)?.chars() {
+        match c {
+            '\u{7f}'..='\u{9f}' => escaped.push_str(&format!("\\u{:04x}", u32::from(c))),
+            c => escaped.push(c),
+        }
+    }
+    write_line(&escaped)
+}
+
+pub fn warn(text: &str) {
+    tell(&format!("warning: {text}"));
+}
+
+/// Prints progress or advice on standard error, which may have closed.
+pub fn tell(text: &str) {
+    let _ = writeln!(std::io::stderr(), "{}", printable_lines(text));
+}
+
+fn write_line(text: &str) -> Result<()> {
+    match writeln!(std::io::stdout(), "{text}") {
+        // `plante … | head` is no error.
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => Ok(written?),
+    }
+}

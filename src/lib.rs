@@ -1,0 +1,15 @@
+//! Bench controller for lead-acid batteries and supercapacitors.
+//!
+//! The documented modules stay compatible between releases. The hidden ones are
+//! public only for the binary, the tests and the emulator.
+
+pub mod analysis;
+
+#[doc(hidden)]
+pub mod cli;
+#[doc(hidden)]
+pub mod formats;
+#[doc(hidden)]
+pub mod simulator;
+#[doc(hidden)]
+pub mod text;

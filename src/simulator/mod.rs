@@ -1,0 +1,1 @@
+//! A simulated bench, reached only through protocol bytes.
