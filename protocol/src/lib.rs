@@ -1,1 +1,23 @@
+//! The wire protocol between plante and a bench, for both ends: `no_std`, no allocation.
+//!
+//! Variants and fields are encoded by position. Add new variants last, and never reorder.
 #![no_std]
+
+mod command;
+mod frame;
+mod identity;
+mod report;
+
+pub use command::{Command, Drive, EndVoltages, Limits, Program, Request};
+pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode};
+pub use identity::{Abilities, BenchKind, Identity, ResetCause};
+pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Trip};
+
+/// The first byte of every frame's content.
+pub const VERSION: u8 = 1;
+/// Exact on a 16 MHz clock, unlike 115200.
+pub const BAUD: u32 = 250_000;
+/// Outputs are off no later than this after the host's last valid frame.
+pub const HOST_TIMEOUT_MS: u32 = 3000;
+/// The most cell taps a bench can report.
+pub const MAX_TAPS: usize = 6;

@@ -1,1 +1,3 @@
 //! A simulated bench, reached only through protocol bytes.
+
+pub mod parts;

@@ -1,0 +1,80 @@
+//! What the host sends. Current is positive when charging.
+
+use serde::{Deserialize, Serialize};
+
+/// A command and its number. The device answers a repeat of the last number with the same
+/// reply, and does not act again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Request {
+    pub sequence: u8,
+    pub command: Command,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Command {
+    /// Opens a session, whose number is never 0: outputs go off and limits are forgotten.
+    /// A trip stays latched. Readings follow once a second.
+    Hello {
+        session: u32,
+    },
+    /// Keeps the link watchdog fed, as any valid frame does.
+    Ping,
+    /// Turns the outputs off. Never refused.
+    Off,
+    /// Needed once a session before any output.
+    SetLimits(Limits),
+    /// Replaces the running program. The running or ended program's own id changes nothing.
+    Start(Program),
+    /// Zeroes the current sensor, with the outputs off.
+    Zero,
+    ClearTrip,
+}
+
+/// What the device enforces by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Limits {
+    /// Cells in series.
+    pub cells: u8,
+    /// Whether each cell has a tap. Without taps, cell limits apply to the mean cell.
+    pub tapped: bool,
+    pub min_cell_uv: i32,
+    pub max_cell_uv: i32,
+    pub max_charge_ua: i32,
+    pub max_discharge_ua: i32,
+    /// Hundredths of a degree Celsius, or none for a part with no probe on it.
+    pub max_temperature_cdeg: Option<i16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Program {
+    /// Never 0. Readings carry it, so the host can tell which program they belong to.
+    pub id: u16,
+    pub drive: Drive,
+    pub end: EndVoltages,
+    pub reading_period_ms: u16,
+    /// Also stream unfiltered samples, from just before the output starts until a second after
+    /// it stops.
+    pub raw: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Drive {
+    Rest,
+    Current {
+        current_ua: i32,
+    },
+    /// Charges toward a voltage across the whole part.
+    Voltage {
+        voltage_uv: i32,
+        limit_ua: i32,
+    },
+}
+
+/// Voltages at which the device ends a program by itself.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct EndVoltages {
+    pub any_cell_below_uv: Option<i32>,
+    pub any_cell_above_uv: Option<i32>,
+    pub total_below_uv: Option<i32>,
+    pub total_above_uv: Option<i32>,
+}

@@ -1,0 +1,101 @@
+//! What the device sends.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Identity, MAX_TAPS};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Report {
+    Reply {
+        sequence: u8,
+        reply: Reply,
+    },
+    /// Sent each period, and at once when a program ends or trips, with the values that ended it.
+    Reading(Reading),
+    Raw(RawBlock),
+    /// Sent once after a reset.
+    Booted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reply {
+    Identity(Identity),
+    Done,
+    Refused(Refusal),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Refusal {
+    /// No `Hello` since the last reset.
+    NoSession,
+    NoLimits,
+    Tripped,
+    BeyondLimits,
+    BeyondAbilities,
+    OutputsOn,
+    UnknownCommand,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reading {
+    pub session: u32,
+    /// The device's clock, which wraps and may be 0.5 % off.
+    pub time_ms: u32,
+    /// The latest program's id, or 0 after `Off` and `Hello`.
+    pub program: u16,
+    pub activity: Activity,
+    pub current_ua: i32,
+    pub voltage_uv: i32,
+    /// How many of `cell_uv` were measured.
+    pub taps: u8,
+    pub cell_uv: [i32; MAX_TAPS],
+    /// Positive and negative plate against the cadmium rod; none when no rod is connected.
+    pub cadmium_uv: Option<[i32; 2]>,
+    pub temperature_cdeg: Option<i16>,
+    /// Net charge since the last reset in mA·s by the device's clock. It wraps.
+    pub charge_mas: i32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Activity {
+    /// Outputs off: no program, or a rest.
+    Off,
+    /// Switching over, or ramping to the setpoint.
+    Starting,
+    HoldingCurrent,
+    HoldingVoltage,
+    Exciting,
+    /// Outputs off until the next program.
+    Ended(EndCause),
+    /// Outputs off until `ClearTrip`.
+    Tripped(Trip),
+}
+
+/// Cells count from 1; 0 stands for the mean cell of a part without taps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum EndCause {
+    CellVoltage { cell: u8 },
+    TotalVoltage,
+    HostSilent,
+    ExcitationDone,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Trip {
+    OverVoltage { cell: u8 },
+    UnderVoltage { cell: u8 },
+    OverCurrent,
+    OverTemperature,
+    EmergencyStop,
+}
+
+/// Unfiltered samples at a fixed period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RawBlock {
+    pub program: u16,
+    /// The first sample's place in the stream, so that a lost block shows.
+    pub index: u32,
+    pub period_us: u16,
+    /// Voltage in µV and current in µA.
+    pub samples: [(i32, i32); 4],
+}

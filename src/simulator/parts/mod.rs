@@ -1,0 +1,39 @@
+//! Time-domain models of what is wired to the bench.
+
+use num_complex::Complex64;
+
+/// A battery or capacitor. Cells count from 0, and current is positive when charging.
+pub trait Part: Send {
+    fn cells(&self) -> usize;
+
+    /// Holds `current_a` for `dt_s`, which may be anything from 0 to hours.
+    fn advance(&mut self, current_a: f64, dt_s: f64);
+
+    /// The voltage at the current last held. The board adds L·di/dt, since only it knows the slope.
+    fn cell_voltage_v(&self, cell: usize) -> f64;
+
+    fn cell_inductance_h(&self) -> f64;
+
+    /// The small-signal impedance of the present state, inductance included.
+    fn cell_impedance_ohm(&self, cell: usize, frequency_hz: f64) -> Complex64;
+
+    fn temperature_c(&self) -> f64;
+
+    /// Whether the cells can be reached for taps; a sealed battery's cannot.
+    fn has_taps(&self) -> bool {
+        false
+    }
+
+    /// Positive and negative plate against a cadmium rod, where one stands in a cell.
+    fn cadmium_v(&self) -> Option<[f64; 2]> {
+        None
+    }
+
+    fn density_g_per_l(&self, _cell: usize) -> Option<f64> {
+        None
+    }
+
+    fn voltage_v(&self) -> f64 {
+        (0..self.cells()).map(|cell| self.cell_voltage_v(cell)).sum()
+    }
+}
