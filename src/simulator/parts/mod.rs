@@ -1,6 +1,17 @@
 //! Time-domain models of what is wired to the bench.
 
+mod battery;
+mod capacitor;
+mod catalogue;
+mod cell;
+mod design;
+#[cfg(test)]
+mod tests;
+mod unformed;
+
 use num_complex::Complex64;
+
+pub use catalogue::{MODELS, Model, model};
 
 /// A battery or capacitor. Cells count from 0, and current is positive when charging.
 pub trait Part: Send {

@@ -1,0 +1,250 @@
+//! One lead-acid cell.
+//!
+//! Its voltage is the acid's equilibrium voltage, less each plate's exhaustion, plus an ohmic
+//! drop, a charge-transfer arc, a diffusion ladder and the overvoltage of the double layer.
+//! That layer feeds the main reaction, which runs out of sulphate near full charge, and
+//! gassing. The same shortage of sulphate gives the coup de fouet.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+
+use super::design::{CellDesign, LADDER_TAU_S};
+
+/// Acid density falls by this share of 1 kg/L over one nominal capacity.
+const DENSITY_PER_CAPACITY: f64 = 0.085;
+/// The open-circuit voltage is the density in kg/L plus this.
+const DENSITY_TO_VOLTS: f64 = 0.85;
+const KNEE_V: f64 = 0.0045;
+/// Below this remaining share, a plate's voltage falls in a straight line into reversal.
+const KNEE_FLOOR: f64 = 0.004;
+const DEPLETION_TAU_S: f64 = 420.0;
+const MAIN_SLOPE_V: f64 = 0.0125;
+const GAS_SLOPE_V: f64 = 0.085;
+const GAS_DOUBLING_K: f64 = 12.0;
+const CAPACITY_PER_K: f64 = 0.006;
+const LAYER_F_PER_AH: f64 = 40.0;
+/// The double layer moves at most this far in one step of its solver.
+const LAYER_STEP_V: f64 = 0.004;
+const LAGS: usize = LADDER_TAU_S.len() + 2;
+
+/// How far each first-order lag closes in one time step: the arc, depletion, then the ladder.
+#[derive(Clone, Copy)]
+pub struct Lags {
+    pub dt_s: f64,
+    shares: [f64; LAGS],
+}
+
+impl Lags {
+    pub fn over(dt_s: f64, design: &CellDesign) -> Self {
+        Self { dt_s, shares: time_constants_s(design).map(|tau_s| -(-dt_s / tau_s).exp_m1()) }
+    }
+}
+
+fn time_constants_s(design: &CellDesign) -> [f64; LAGS] {
+    std::array::from_fn(|lag| match lag {
+        0 => design.arc_tau_s,
+        1 => DEPLETION_TAU_S,
+        _ => LADDER_TAU_S[lag - 2],
+    })
+}
+
+/// What temperature does to a cell.
+#[derive(Clone, Copy)]
+pub struct Warmth {
+    gassing: f64,
+    capacity: f64,
+}
+
+impl Warmth {
+    pub fn at(temperature_c: f64) -> Self {
+        let above_k = temperature_c - 25.0;
+        Self {
+            gassing: (above_k / GAS_DOUBLING_K).exp2(),
+            capacity: (1.0 + CAPACITY_PER_K * above_k).max(0.3),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Cell {
+    design: CellDesign,
+    /// Charge drawn from the plates, in nominal capacities.
+    drawn: f64,
+    /// The current as each lag has followed it.
+    lagged_a: [f64; LAGS],
+    layer_v: f64,
+    current_a: f64,
+    voltage_v: f64,
+    warmth: Warmth,
+}
+
+/// A current through the double layer and its slope against the layer's voltage.
+struct Flow {
+    current_a: f64,
+    slope_s: f64,
+}
+
+/// The resistances that change with the state of charge.
+struct Resistances {
+    arc_ohm: f64,
+    ladder_scale: f64,
+}
+
+impl Cell {
+    pub fn new(design: CellDesign, drawn: f64, layer_v: f64, warmth: Warmth) -> Self {
+        let mut cell = Self {
+            design,
+            drawn,
+            lagged_a: [0.0; LAGS],
+            layer_v,
+            current_a: 0.0,
+            voltage_v: 0.0,
+            warmth,
+        };
+        cell.voltage_v = cell.terminal_v();
+        cell
+    }
+
+    pub fn advance(&mut self, current_a: f64, lags: &Lags, warmth: Warmth) {
+        self.current_a = current_a;
+        self.warmth = warmth;
+        for (lagged_a, share) in self.lagged_a.iter_mut().zip(lags.shares) {
+            *lagged_a += (current_a - *lagged_a) * share;
+            // Subnormal numbers would slow a long rest a hundredfold.
+            if lagged_a.abs() < 1e-30 {
+                *lagged_a = 0.0;
+            }
+        }
+        self.advance_layer(lags.dt_s);
+        self.voltage_v = self.terminal_v();
+    }
+
+    /// Exponential steps, since the layer settles in milliseconds when empty and hours when full.
+    fn advance_layer(&mut self, mut left_s: f64) {
+        let layer_f = LAYER_F_PER_AH * self.design.nominal_ah;
+        while left_s > 0.0 {
+            let (main, gas) = (self.main_reaction(), self.gassing());
+            let slope_s = main.slope_s + gas.slope_s;
+            let settled_v = (self.current_a - main.current_a - gas.current_a) / slope_s;
+            let mut dt_s = left_s;
+            let mut moved_v = settled_v * -(-dt_s * slope_s / layer_f).exp_m1();
+            if moved_v.abs() > LAYER_STEP_V {
+                moved_v = LAYER_STEP_V.copysign(moved_v);
+                dt_s = -(-moved_v / settled_v).ln_1p() * layer_f / slope_s;
+            }
+            let gas_a = gas.current_a + gas.slope_s * moved_v / 2.0;
+            let stored_as = (self.current_a - gas_a) * dt_s - layer_f * moved_v;
+            self.drawn = (self.drawn - stored_as / 3600.0 / self.design.nominal_ah).max(0.0);
+            self.layer_v += moved_v;
+            left_s -= dt_s;
+        }
+    }
+
+    /// Charging cannot outrun the dissolving of what sulphate is left.
+    fn main_reaction(&self) -> Flow {
+        let limit_a = self.design.nominal_ah * (1e-4 + self.drawn * (0.9 + 8.0 * self.drawn));
+        let backward = (-self.layer_v / MAIN_SLOPE_V).exp();
+        Flow { current_a: limit_a * (1.0 - backward), slope_s: limit_a * backward / MAIN_SLOPE_V }
+    }
+
+    fn gassing(&self) -> Flow {
+        let at_rest_a = self.design.self_discharge_c * self.design.nominal_ah * self.warmth.gassing;
+        let current_a = at_rest_a * (self.layer_v / GAS_SLOPE_V).exp();
+        Flow { current_a, slope_s: current_a / GAS_SLOPE_V }
+    }
+
+    /// Sulphate covers the plates as they empty, and is too scarce to react when they are full.
+    fn resistances(&self) -> Resistances {
+        let usable = (1.0 - self.drawn / self.design.usable).max(0.0);
+        let area = (usable * usable + 0.012).sqrt();
+        let scarcity = 1.0 + self.design.full_arc_rise / (1.0 + (self.drawn / 0.015).powi(2));
+        let ladder_scale = 1.0 / (0.45 + 0.55 * area);
+        let arc = 1.0 + self.design.empty_arc_rise * (1.0 / area - 1.0);
+        Resistances { arc_ohm: self.design.arc_ohm * arc * scarcity, ladder_scale }
+    }
+
+    /// Material that a lasting current puts out of reach, in nominal capacities. It returns at rest.
+    fn depletion(&self) -> f64 {
+        let rate_c = -self.lagged_a[1] / self.design.nominal_ah;
+        self.design.depletion_h * rate_c / (1.0 + rate_c * rate_c).sqrt()
+    }
+
+    /// The voltage that a plate has lost to exhaustion, and its slope against charge drawn.
+    fn knee(&self, plate: f64) -> (f64, f64) {
+        let size = plate * self.warmth.capacity;
+        let left = 1.0 - (self.drawn + self.depletion()) / size;
+        let bounded = left.max(KNEE_FLOOR);
+        let slope_v = KNEE_V / (bounded * bounded);
+        let lost_v = KNEE_V * (1.0 / bounded - 1.0) + slope_v * (bounded - left);
+        (lost_v.min(2.2), slope_v / size)
+    }
+
+    fn polarisation_v(&self) -> f64 {
+        let resistances = self.resistances();
+        let ladder = self.design.ladder_ohm.iter().zip(&self.lagged_a[2..]);
+        self.design.ohmic_ohm * self.current_a
+            + resistances.arc_ohm * self.lagged_a[0]
+            + resistances.ladder_scale * ladder.map(|(ohm, amps)| ohm * amps).sum::<f64>()
+    }
+
+    fn equilibrium_v(&self) -> f64 {
+        DENSITY_TO_VOLTS + self.density_g_per_l() / 1e3
+    }
+
+    fn terminal_v(&self) -> f64 {
+        let exhaustion_v = self.knee(self.design.positive).0 + self.knee(self.design.negative).0;
+        self.equilibrium_v() - exhaustion_v + self.polarisation_v() + self.layer_v
+    }
+
+    pub fn voltage_v(&self) -> f64 {
+        self.voltage_v
+    }
+
+    pub fn density_g_per_l(&self) -> f64 {
+        self.design.full_density_g_per_l - 1e3 * DENSITY_PER_CAPACITY * self.drawn
+    }
+
+    pub fn heat_w(&self) -> f64 {
+        // A sealed cell recombines its gas, and so turns that whole current into heat.
+        let recombined_w =
+            if self.design.recombines { 2.0 * self.gassing().current_a } else { 0.0 };
+        (self.current_a * (self.voltage_v - self.equilibrium_v())).abs() + recombined_w
+    }
+
+    /// The negative plate takes a fixed share of each effect, and all of its own exhaustion.
+    pub fn cadmium_v(&self) -> [f64; 2] {
+        let layer_share = if self.layer_v > 0.0 { 0.55 } else { 0.15 };
+        let negative_v = 0.14 + 0.3 * DENSITY_PER_CAPACITY * self.drawn
+            - 0.2 * self.polarisation_v()
+            - layer_share * self.layer_v
+            + self.knee(self.design.negative).0;
+        [self.voltage_v + negative_v, negative_v]
+    }
+
+    /// [`Self::terminal_v`] linearised about the present state, at rest.
+    pub fn impedance_ohm(&self, frequency_hz: f64) -> Complex64 {
+        let jw = Complex64::new(0.0, TAU * frequency_hz);
+        let lag = time_constants_s(&self.design).map(|tau_s| 1.0 / (1.0 + jw * tau_s));
+        let resistances = self.resistances();
+        let ladder: Complex64 =
+            self.design.ladder_ohm.iter().zip(&lag[2..]).map(|(ohm, lag)| ohm * lag).sum();
+        let knee_v = self.knee(self.design.positive).1 + self.knee(self.design.negative).1;
+        let nominal_ah = self.design.nominal_ah;
+
+        // Charging uses sulphate up, which throttles the main reaction in its turn.
+        let main = self.main_reaction();
+        let drawn_per_a = 1.0 / (jw * 3600.0 * nominal_ah);
+        let forward = 1.0 - (-self.layer_v / MAIN_SLOPE_V).exp();
+        let throttle = nominal_ah * (0.9 + 16.0 * self.drawn) * forward * drawn_per_a;
+        let main_s = main.slope_s / (1.0 + throttle);
+        let layer_ohm = 1.0 / (main_s + self.gassing().slope_s + jw * LAYER_F_PER_AH * nominal_ah);
+
+        self.design.ohmic_ohm
+            + jw * self.design.inductance_h
+            + resistances.arc_ohm * lag[0]
+            + resistances.ladder_scale * ladder
+            + knee_v * self.design.depletion_h / nominal_ah * lag[1]
+            + layer_ohm * (1.0 + main_s * drawn_per_a * (DENSITY_PER_CAPACITY + knee_v))
+    }
+}
