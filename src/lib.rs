@@ -10,6 +10,8 @@ pub mod cli;
 #[doc(hidden)]
 pub mod formats;
 #[doc(hidden)]
+pub mod link;
+#[doc(hidden)]
 pub mod simulator;
 #[doc(hidden)]
 pub mod text;

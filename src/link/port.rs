@@ -1,0 +1,114 @@
+//! A serial port that one process holds, and can find again under another name.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::path::{Path, PathBuf};
+
+use plante_protocol::BAUD;
+use tokio::io::AsyncReadExt;
+use tokio_serial::{SerialPortBuilderExt, SerialStream};
+
+#[derive(Debug, thiserror::Error)]
+pub enum PortError {
+    #[error("there is no port {0}. Plug the bench in, and list the ports with `plante ports`")]
+    Missing(PathBuf),
+    #[error(
+        "{0} is busy: another run or program holds it. See `plante status`, and close any serial \
+         monitor"
+    )]
+    Busy(PathBuf),
+    #[error(
+        "no permission to open {0}. Join the port's group with `sudo usermod -aG dialout $USER` \
+         (`uucp` on Arch), then log in again"
+    )]
+    Denied(PathBuf),
+    #[error("cannot use {0} as a serial port: {1}. List the ports with `plante ports`")]
+    Unusable(PathBuf, String),
+}
+
+pub struct Port {
+    stream: SerialStream,
+    names: Vec<PathBuf>,
+}
+
+impl Port {
+    /// Opens `path` for this process alone. Call it inside a tokio runtime.
+    pub fn open(path: &Path) -> Result<Self, PortError> {
+        let device = path.canonicalize().map_err(|error| match error.kind() {
+            ErrorKind::PermissionDenied => PortError::Denied(path.into()),
+            _ => PortError::Missing(path.into()),
+        })?;
+        // The kernel's exclusive flag would outlive a killed process on a pty.
+        let stream = tokio_serial::new(device.to_string_lossy(), BAUD)
+            .exclusive(!device.starts_with("/dev/pts"))
+            .open_native_async()
+            .map_err(|error| explain(path, &error))?;
+        // SAFETY: `stream` owns the descriptor, and outlives this borrow.
+        let descriptor = unsafe { BorrowedFd::borrow_raw(stream.as_raw_fd()) };
+        // The lock belongs to the open port, so it lasts after this second handle closes.
+        let handle = descriptor.try_clone_to_owned().map(std::fs::File::from);
+        if !handle.is_ok_and(|file| file.try_lock().is_ok()) {
+            return Err(PortError::Busy(path.into()));
+        }
+        let mut names = stable_names(&device, Path::new("/dev/serial"));
+        names.push(std::path::absolute(path).unwrap_or_else(|_| path.into()));
+        Ok(Self { stream, names })
+    }
+
+    /// Opens the first of `names` that is there.
+    pub fn open_any(names: &[PathBuf]) -> Result<Self, PortError> {
+        let mut failure = PortError::Missing(names.last().cloned().unwrap_or_default());
+        for name in names {
+            match Self::open(name) {
+                Ok(port) => return Ok(port),
+                Err(PortError::Missing(_)) => {}
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
+    }
+
+    /// Names under which this device may come back, the most lasting first.
+    pub fn names(&self) -> &[PathBuf] {
+        &self.names
+    }
+
+    /// Waits for bytes. An error means the port has gone: drop it, or it comes back renamed.
+    pub async fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self.stream.read(buffer).await? {
+            0 => Err(ErrorKind::UnexpectedEof.into()),
+            count => Ok(count),
+        }
+    }
+
+    /// Never waits. What a jammed port does not take is lost, and the link's retries cover that.
+    pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        match self.stream.try_write(bytes) {
+            Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {
+    match error.kind {
+        tokio_serial::ErrorKind::Io(ErrorKind::PermissionDenied) => PortError::Denied(path.into()),
+        tokio_serial::ErrorKind::Io(ErrorKind::NotFound) => PortError::Missing(path.into()),
+        _ if ["busy", "lock"].iter().any(|word| error.description.contains(word)) => {
+            PortError::Busy(path.into())
+        }
+        _ => PortError::Unusable(path.into(), error.description.clone()),
+    }
+}
+
+/// udev's links to `device`, which follow it when `ttyUSB0` becomes `ttyUSB1`.
+pub(super) fn stable_names(device: &Path, root: &Path) -> Vec<PathBuf> {
+    // By socket first: clones without a serial number all share one id.
+    ["by-path", "by-id"]
+        .iter()
+        .filter_map(|folder| root.join(folder).read_dir().ok())
+        .flatten()
+        .filter_map(|entry| Some(entry.ok()?.path()))
+        .filter(|link| link.canonicalize().is_ok_and(|target| target == device))
+        .collect()
+}
