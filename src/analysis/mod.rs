@@ -1,1 +1,49 @@
-//! Pure mathematics: impedance, circuits, fitting, capacity and capacitors.
+//! Pure mathematics: impedance spectra, equivalent circuits and their fits.
+//!
+//! Current is positive when charging. The imaginary part and the phase of an impedance are
+//! negative where it is capacitive.
+//!
+//! ```
+//! use plante::analysis::{Circuit, FitOptions, Point, Spectrum, fit};
+//!
+//! let circuit: Circuit = "R0-p(R1,C1)".parse()?;
+//! let frequencies_hz: Vec<f64> = (-5..15).map(|k| 10f64.powf(f64::from(k) / 5.0)).collect();
+//! let ohms = circuit.impedance(&[0.004, 0.002, 8.0], &frequencies_hz)?;
+//! let points = frequencies_hz.iter().zip(ohms).map(|(&f, z)| Point::new(f, z)).collect();
+//!
+//! let found = fit(&Spectrum::new("made", points), &circuit, &FitOptions::default())?;
+//! assert!((found.parameters[2].value - 8.0).abs() < 1e-6);
+//! # Ok::<(), plante::analysis::Error>(())
+//! ```
+
+mod circuit;
+mod fit;
+mod linear;
+mod spectrum;
+
+#[doc(hidden)]
+pub mod equivalents;
+#[doc(hidden)]
+pub mod health;
+#[doc(hidden)]
+pub mod kramers_kronig;
+#[doc(hidden)]
+pub mod soc;
+#[doc(hidden)]
+pub mod statistics;
+
+pub use circuit::{Circuit, PRESETS, Preset};
+pub use fit::{Fit, FitOptions, Parameter, Weighting, fit};
+pub use num_complex::Complex64;
+pub use spectrum::{Point, Spectrum};
+
+/// Why an analysis cannot be done, in words meant for the user.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Error(String);
+
+type Result<T> = std::result::Result<T, Error>;
+
+fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+    Err(Error(reason.into()))
+}

@@ -1,1 +1,23 @@
 //! Other people's files, in and out.
+
+pub mod calibration;
+pub mod text;
+
+use std::path::Path;
+
+/// Why a file cannot be read: the cause, the place and the fix.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ReadError(String);
+
+type Result<T> = std::result::Result<T, ReadError>;
+
+fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+    Err(ReadError(reason.into()))
+}
+
+impl ReadError {
+    fn in_file(self, path: &Path) -> Self {
+        Self(format!("{}: {self}", path.display()))
+    }
+}

@@ -1,0 +1,116 @@
+//! A cell seen as one resistor and one capacitor, at one frequency.
+
+use std::f64::consts::TAU;
+
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use super::Spectrum;
+use super::statistics::{Line, deviation, mean};
+
+/// A value and, given two cells or more, its standard deviation across them.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Spread {
+    pub value: f64,
+    pub deviation: Option<f64>,
+}
+
+/// The series and parallel equivalents of one cell, or of the mean |Z| and mean phase of several.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Equivalents {
+    pub frequency_hz: f64,
+    pub cells: usize,
+    pub modulus_ohm: Spread,
+    /// Negative where capacitive.
+    pub phase_deg: Spread,
+    pub rs_ohm: Spread,
+    pub rp_ohm: Spread,
+    /// `None` where the phase is not capacitive, as is `cp_f`.
+    pub cs_f: Option<Spread>,
+    pub cp_f: Option<Spread>,
+}
+
+impl Equivalents {
+    /// Of those `spectra` whose band holds the frequency; `None` if none does.
+    pub fn at<'a>(
+        spectra: impl IntoIterator<Item = &'a Spectrum>,
+        frequency_hz: f64,
+    ) -> Option<Self> {
+        let ohms: Vec<Complex64> =
+            spectra.into_iter().filter_map(|cell| cell.at(frequency_hz)).collect();
+        let moduli: Vec<f64> = ohms.iter().map(|z| z.norm()).collect();
+        let phases: Vec<f64> = ohms.iter().map(|z| z.arg()).collect();
+        let (modulus, phase) = (mean(&moduli)?, mean(&phases)?);
+        let deviations = deviation(&moduli).zip(deviation(&phases));
+        // To first order, given the logarithmic derivative by phase. That by |Z| is always ±1.
+        let spread = |value: f64, by_phase: f64| Spread {
+            value,
+            deviation: deviations
+                .map(|(z, angle)| value.abs() * (z / modulus).hypot(by_phase * angle)),
+        };
+        let (sine, cosine, omega) = (-phase.sin(), phase.cos(), TAU * frequency_hz);
+        // Phases that cancel in the mean leave rounding error, which is no capacitance.
+        let capacitance = |farad: f64| (sine > 1e-12).then(|| spread(farad, cosine / sine));
+        Some(Self {
+            frequency_hz,
+            cells: ohms.len(),
+            modulus_ohm: spread(modulus, 0.0),
+            phase_deg: Spread {
+                value: phase.to_degrees(),
+                deviation: deviations.map(|d| d.1.to_degrees()),
+            },
+            rs_ohm: spread(modulus * cosine, sine / cosine),
+            rp_ohm: spread(modulus / cosine, sine / cosine),
+            cs_f: capacitance(1.0 / (omega * modulus * sine)),
+            cp_f: capacitance(sine / (omega * modulus)),
+        })
+    }
+
+    /// At each frequency of the first of `cells`, from the lowest up.
+    pub fn across_band(cells: &[&Spectrum]) -> Vec<Self> {
+        let points = cells.first().map(|first| first.ascending()).unwrap_or_default();
+        points
+            .iter()
+            .filter_map(|point| Self::at(cells.iter().copied(), point.frequency_hz))
+            .collect()
+    }
+}
+
+/// Cs against ω^(−3/4), which for a porous electrode is a straight line through the origin.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct PorousTest {
+    pub points: usize,
+    /// Of the line through the origin, in F·s^(−3/4).
+    pub slope: f64,
+    /// Of that line, against the spread of Cs about its mean; negative if it is worse than the mean.
+    pub r2_through_origin: f64,
+    /// Of a line with a free intercept.
+    pub r2: f64,
+    pub intercept_f: f64,
+    /// The power of ω that Cs follows: −0.75 for a porous electrode, −0.5 for a flat one.
+    pub exponent: f64,
+}
+
+/// `None` with fewer than three capacitive points.
+pub fn porous_test(band: &[Equivalents]) -> Option<PorousTest> {
+    let capacitive = || band.iter().filter_map(|e| Some((TAU * e.frequency_hz, e.cs_f?.value)));
+    let points: Vec<(f64, f64)> = capacitive().map(|(omega, cs)| (omega.powf(-0.75), cs)).collect();
+    let logarithms: Vec<(f64, f64)> =
+        capacitive().map(|(omega, cs)| (omega.ln(), cs.ln())).collect();
+    let free = Line::through(&points).filter(|line| line.count > 2)?;
+    let sum = |term: &dyn Fn(f64, f64) -> f64| points.iter().map(|&(x, y)| term(x, y)).sum::<f64>();
+    let slope = sum(&|x, y| x * y) / sum(&|x, _| x * x);
+    let spread = sum(&|_, y| (y - free.at(free.mean_x)).powi(2));
+    Some(PorousTest {
+        points: points.len(),
+        slope,
+        r2_through_origin: if spread > 0.0 {
+            1.0 - sum(&|x, y| (y - slope * x).powi(2)) / spread
+        } else {
+            0.0
+        },
+        r2: free.r2,
+        intercept_f: free.intercept,
+        exponent: Line::through(&logarithms)?.slope,
+    })
+}

@@ -1,0 +1,116 @@
+//! Fitting a circuit to a spectrum, with no guess.
+
+mod arcs;
+mod descent;
+mod diagnose;
+mod problem;
+mod search;
+mod starts;
+
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use super::{Circuit, Result, Spectrum};
+use problem::Problem;
+
+/// What each point's error is divided by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Weighting {
+    /// The measured |Z|.
+    #[default]
+    Modulus,
+    /// One ohm.
+    Unit,
+    /// The measured real part for the real error, and the imaginary part for the imaginary one.
+    Proportional,
+    /// The point's standard uncertainty.
+    Measured,
+}
+
+/// How to fit. The default needs nothing from the user.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FitOptions {
+    /// What each point's error is divided by.
+    pub weighting: Weighting,
+    /// Values to start from, by name. The search still looks elsewhere too.
+    pub guesses: Vec<(String, f64)>,
+    /// Values to hold, by name.
+    pub fixed: Vec<(String, f64)>,
+    /// The least and the greatest value allowed, by name.
+    pub bounds: Vec<(String, f64, f64)>,
+    /// Leave the outliers out, as well as flagging them.
+    pub robust: bool,
+    /// How many times the usual number of starts to try.
+    pub effort: u32,
+}
+
+impl Default for FitOptions {
+    fn default() -> Self {
+        Self {
+            weighting: Weighting::default(),
+            guesses: Vec::new(),
+            fixed: Vec::new(),
+            bounds: Vec::new(),
+            robust: false,
+            effort: 1,
+        }
+    }
+}
+
+/// One fitted value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// Its name in the circuit, such as `R0` or `CPE1_1`.
+    pub name: String,
+    /// The value, in `unit`.
+    pub value: f64,
+    /// The standard error, unless the value is fixed, on a bound or not determined at all.
+    pub stderr: Option<f64>,
+    /// The SI unit; empty for a pure number.
+    pub unit: String,
+}
+
+/// A circuit fitted to a spectrum. Every number in it is finite.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fit {
+    /// The circuit in full.
+    pub circuit: String,
+    /// The sum of the squared weighted errors; by default Σ |Z − model|²/|Z|².
+    pub chi2: f64,
+    /// The values, in the order of the circuit.
+    pub parameters: Vec<Parameter>,
+    /// The weights behind `chi2`.
+    pub weighting: Weighting,
+    /// How many points were fitted.
+    pub points: usize,
+    /// The RMS of |Z − model|/|Z| over those points.
+    pub rms_error_percent: f64,
+    /// Akaike's criterion, corrected for few points. Of two circuits, the lower is the better.
+    pub aicc: f64,
+    /// The correlation of each parameter with each other one, where both have a standard error.
+    pub correlations: Vec<Vec<Option<f64>>>,
+    /// The frequencies of the points that disagree with the rest of the spectrum.
+    pub outliers_hz: Vec<f64>,
+    /// What to know before trusting the values.
+    pub notes: Vec<String>,
+}
+
+impl Fit {
+    /// The fitted impedance in ohms at each frequency.
+    pub fn impedance(&self, frequencies_hz: &[f64]) -> Result<Vec<Complex64>> {
+        let values: Vec<f64> = self.parameters.iter().map(|parameter| parameter.value).collect();
+        self.circuit.parse::<Circuit>()?.impedance(&values, frequencies_hz)
+    }
+}
+
+/// Finds the values that bring `circuit` closest to `spectrum`. The same input gives the same result.
+pub fn fit(spectrum: &Spectrum, circuit: &Circuit, options: &FitOptions) -> Result<Fit> {
+    let problem = Problem::new(spectrum, circuit, options)?;
+    let values = search::best_values(&problem, options.effort);
+    diagnose::describe(&problem, values)
+}

@@ -1,0 +1,5 @@
+mod circuits;
+mod fitting;
+mod health;
+mod kramers_kronig;
+mod made;
