@@ -15,3 +15,5 @@ pub mod link;
 pub mod simulator;
 #[doc(hidden)]
 pub mod text;
+#[doc(hidden)]
+pub mod trip;

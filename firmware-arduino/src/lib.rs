@@ -1,1 +1,22 @@
+//! The bench's logic over a [`Board`]: the same code on the Arduino Nano and in the simulator.
+//!
+//! It has no clock or I/O of its own, allocates nothing, and uses integers of at most 32 bits.
 #![no_std]
+
+mod board;
+mod charge;
+pub mod design;
+mod device;
+mod guard;
+mod nulling;
+mod pacing;
+mod raw;
+mod regulator;
+mod sensing;
+pub mod storage;
+mod voltage_loop;
+mod waveform;
+
+pub use board::{Board, Dac, Hardware, Output, Pace, Scan};
+pub use device::Device;
+pub use waveform::Waveform;

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::{Calibration, Excitation};
+
 /// A command and its number. The device answers a repeat of the last number with the same
 /// reply, and does not act again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,9 +27,18 @@ pub enum Command {
     SetLimits(Limits),
     /// Replaces the running program. The running or ended program's own id changes nothing.
     Start(Program),
-    /// Zeroes the current sensor, with the outputs off.
+    /// Zeroes the current sensor afresh, with the outputs off. The device also follows the zero
+    /// by itself at rest.
     Zero,
     ClearTrip,
+    /// As `Start`, for an impedance capture.
+    Excite(Excitation),
+    /// Answered with `Reply::Calibration`.
+    ReadCalibration,
+    /// Stores a calibration for good, with the outputs off. The answer can take 0.3 s.
+    WriteCalibration(Calibration),
+    /// Answered with `Reply::Diagnostics`.
+    Diagnose,
 }
 
 /// What the device enforces by itself.

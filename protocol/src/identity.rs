@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::FrontEnd;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Identity {
     /// The session that this answer opens.
@@ -15,6 +17,7 @@ pub struct Identity {
     pub reset_cause: ResetCause,
     pub uptime_ms: u32,
     pub abilities: Abilities,
+    pub front_end: FrontEnd,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -49,4 +52,27 @@ pub struct Abilities {
     /// One step of the raw samples, which bounds what can be derived from them.
     pub raw_voltage_step_uv: u16,
     pub raw_current_step_ua: u32,
+}
+
+/// The I²C address behind each bit of [`Diagnostics::chips`], lowest bit first.
+pub const CHIP_ADDRESSES: [u8; 7] = [0x62, 0x63, 0x60, 0x48, 0x49, 0x4a, 0x4b];
+
+/// What helps to find a fault in a bench or its link.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Diagnostics {
+    /// The chips that answered at start-up.
+    pub chips: u8,
+    /// The DACs that woke with an output other than zero, and had zero stored in them.
+    pub dacs_cleared: u8,
+    /// The channels that read as not connected, a bit each.
+    pub open_channels: u16,
+    /// The stored calibration failed its checksum, and is not used.
+    pub calibration_damaged: bool,
+    /// What the current sensor reads with no current.
+    pub current_zero_ua: i32,
+    /// Frames discarded since the last reset. It wraps.
+    pub bad_frames: u16,
+    /// The stack's high-water mark and the room it has; both 0 in the simulator.
+    pub stack_used_bytes: u16,
+    pub stack_room_bytes: u16,
 }

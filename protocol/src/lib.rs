@@ -3,14 +3,20 @@
 //! Variants and fields are encoded by position. Add new variants last, and never reorder.
 #![no_std]
 
+mod calibration;
 mod command;
+mod excitation;
 mod frame;
 mod identity;
 mod report;
 
+pub use calibration::{Calibration, FrontEndTrim, Trim, channel};
 pub use command::{Command, Drive, EndVoltages, Limits, Program, Request};
+pub use excitation::{
+    BLOCK_SAMPLES, CaptureBlock, Excitation, FrontEnd, MAX_DECIMATION, MAX_TONES, Tone, sum_shift,
+};
 pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode};
-pub use identity::{Abilities, BenchKind, Identity, ResetCause};
+pub use identity::{Abilities, BenchKind, CHIP_ADDRESSES, Diagnostics, Identity, ResetCause};
 pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Trip};
 
 /// The first byte of every frame's content.

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Identity, MAX_TAPS};
+use crate::{Calibration, CaptureBlock, Diagnostics, Identity, MAX_TAPS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Report {
@@ -15,6 +15,7 @@ pub enum Report {
     Raw(RawBlock),
     /// Sent once after a reset.
     Booted,
+    Capture(CaptureBlock),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,6 +23,8 @@ pub enum Reply {
     Identity(Identity),
     Done,
     Refused(Refusal),
+    Calibration(Calibration),
+    Diagnostics(Diagnostics),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +57,9 @@ pub struct Reading {
     pub temperature_cdeg: Option<i16>,
     /// Net charge since the last reset in mA·s by the device's clock. It wraps.
     pub charge_mas: i32,
+    /// False when a sense lead is open or a sensor has failed. The voltages, current and
+    /// temperature are then not measurements, and must not be shown or stored.
+    pub measured: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -82,11 +88,33 @@ pub enum EndCause {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Trip {
-    OverVoltage { cell: u8 },
-    UnderVoltage { cell: u8 },
+    OverVoltage {
+        cell: u8,
+    },
+    UnderVoltage {
+        cell: u8,
+    },
     OverCurrent,
     OverTemperature,
     EmergencyStop,
+    /// The I²C bus, or a conversion on it, did not finish in time.
+    BusStuck,
+    ChipMissing {
+        address: u8,
+    },
+    ReversedPart,
+    /// Cell 0 stands for the pair of leads across the whole part.
+    OpenSenseLead {
+        cell: u8,
+    },
+    /// The cells do not add up to the whole.
+    TapsDisagree,
+    /// A temperature limit is set, and the probe is absent or reads the impossible.
+    TemperatureProbe,
+    WeldedRelay,
+    /// Current flows with the outputs off.
+    StrayCurrent,
+    SetpointUnreachable,
 }
 
 /// Unfiltered samples at a fixed period.

@@ -19,8 +19,9 @@ pub fn parse(text: &str) -> Result<Circuit> {
         None => {}
         Some(')') => return Err(parser.mistake("this `)` closes nothing")),
         Some(_) => {
-            return Err(parser
-                .mistake("expected `-` before the next element; write parallel parts as p(R1,C1)"));
+            return Err(parser.mistake(
+                "expected `-` before the next element; write parallel parts as p(R1,C1)",
+            ));
         }
     }
     let Parser { names, slots, .. } = parser;

@@ -5,6 +5,7 @@ mod capacitor;
 mod catalogue;
 mod cell;
 mod design;
+mod network;
 #[cfg(test)]
 mod tests;
 mod unformed;
@@ -12,6 +13,7 @@ mod unformed;
 use num_complex::Complex64;
 
 pub use catalogue::{MODELS, Model, model};
+pub use network::Network;
 
 /// A battery or capacitor. Cells count from 0, and current is positive when charging.
 pub trait Part: Send {

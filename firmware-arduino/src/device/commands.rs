@@ -1,0 +1,190 @@
+//! Requests: what is refused, what is done, and what is only answered again.
+
+use plante_protocol::{
+    Activity, Calibration, Command, Drive, EndVoltages, Excitation, FrameError, Limits,
+    MAX_DECIMATION, Program, Refusal, Reply, Report, Request,
+};
+
+use super::run::{Job, Stage};
+use super::{Device, IDLE_READING_PERIOD_MS};
+use crate::design::MAX_EXCITATION_UA;
+use crate::raw::RawStream;
+use crate::{Board, Output, storage};
+
+/// Readings closer together than this would crowd raw samples off the line.
+const MIN_READING_PERIOD_MS: u16 = 20;
+
+impl<B: Board> Device<B> {
+    #[inline(never)]
+    pub(super) fn serve_frame(&mut self, frame: &Result<Request, FrameError>) {
+        let Request { sequence, command } = match frame {
+            Ok(request) => request,
+            // Any frame at all tells a host of another version which one this is.
+            Err(FrameError::Version(_)) => return self.send(&Report::Booted),
+            Err(_) => return self.bad_frames = self.bad_frames.wrapping_add(1),
+        };
+        self.heard_at_ms = self.now_ms;
+        // A new host knows nothing of the last one's numbers, and `Off` is never to be ignored.
+        let must_act = match command {
+            Command::Hello { session } => *session != self.session,
+            other => matches!(other, Command::Off),
+        };
+        let result = match self.last_reply {
+            Some((last, result)) if last == *sequence && !must_act => result,
+            _ => self.obey(command),
+        };
+        self.last_reply = Some((*sequence, result));
+        self.reply(*sequence, command, result);
+    }
+
+    #[inline(never)]
+    fn reply(&mut self, sequence: u8, command: &Command, result: Result<(), Refusal>) {
+        let reply = match (result, command) {
+            (Err(refusal), _) => Reply::Refused(refusal),
+            (_, Command::Hello { .. }) => Reply::Identity(self.identity()),
+            (_, Command::ReadCalibration) => Reply::Calibration(self.calibration),
+            (_, Command::Diagnose) => Reply::Diagnostics(self.diagnostics()),
+            _ => Reply::Done,
+        };
+        self.send(&Report::Reply { sequence, reply });
+    }
+
+    #[inline(never)]
+    fn obey(&mut self, command: &Command) -> Result<(), Refusal> {
+        match command {
+            Command::Hello { session } => {
+                self.forget_program();
+                self.session = *session;
+                self.limits = None;
+                self.raw = None;
+            }
+            Command::Off => self.forget_program(),
+            _ if self.session == 0 => return Err(Refusal::NoSession),
+            Command::Ping | Command::ReadCalibration | Command::Diagnose => {}
+            Command::SetLimits(limits) => self.set_limits(limits)?,
+            Command::Start(program) => self.start(program)?,
+            Command::Excite(excitation) => self.excite(excitation)?,
+            Command::ClearTrip if self.is_tripped() => self.outcome = Activity::Off,
+            Command::ClearTrip => {}
+            _ if self.is_running() && self.output.is_some() => return Err(Refusal::OutputsOn),
+            Command::Zero => {
+                // Zeroing takes slow scans, which would leave a hole in the stream.
+                self.raw = None;
+                self.sensing.forget_zero();
+            }
+            Command::WriteCalibration(calibration) => self.write_calibration(calibration),
+        }
+        Ok(())
+    }
+
+    fn forget_program(&mut self) {
+        self.stop();
+        self.program = 0;
+        self.owes_reading = true;
+        self.reading_period_ms = IDLE_READING_PERIOD_MS;
+        if !self.is_tripped() {
+            self.outcome = Activity::Off;
+        }
+    }
+
+    fn set_limits(&mut self, limits: &Limits) -> Result<(), Refusal> {
+        let abilities = self.abilities();
+        let possible = limits.cells > 0
+            && (!limits.tapped || limits.cells <= abilities.taps)
+            && (limits.max_temperature_cdeg.is_none() || abilities.temperature)
+            && limits.max_charge_ua >= 0
+            && limits.max_discharge_ua >= 0;
+        require(possible, Refusal::BeyondAbilities)?;
+        self.limits = Some(*limits);
+        Ok(())
+    }
+
+    /// The limits for a new program, or none when `id` is the program already known.
+    fn admit(&self, id: u16) -> Result<Option<&Limits>, Refusal> {
+        require(!self.is_tripped(), Refusal::Tripped)?;
+        require(id != 0, Refusal::UnknownCommand)?;
+        let limits = self.limits.as_ref().ok_or(Refusal::NoLimits)?;
+        Ok((id != self.program).then_some(limits))
+    }
+
+    fn start(&mut self, program: &Program) -> Result<(), Refusal> {
+        let Some(limits) = self.admit(program.id)? else { return Ok(()) };
+        let current_ua = match program.drive {
+            Drive::Rest => 0,
+            Drive::Current { current_ua } => current_ua,
+            Drive::Voltage { voltage_uv, limit_ua } => {
+                let possible =
+                    limit_ua > 0 && (0..=self.design.max_voltage_uv).contains(&voltage_uv);
+                require(possible, Refusal::BeyondAbilities)?;
+                require(
+                    voltage_uv / i32::from(limits.cells) <= limits.max_cell_uv,
+                    Refusal::BeyondLimits,
+                )?;
+                limit_ua
+            }
+        };
+        let possible = -self.design.max_discharge_ua..=self.design.max_charge_ua;
+        require(possible.contains(&current_ua), Refusal::BeyondAbilities)?;
+        let allowed = -limits.max_discharge_ua..=limits.max_charge_ua;
+        require(allowed.contains(&current_ua), Refusal::BeyondLimits)?;
+        let output = match current_ua {
+            0 => None,
+            1.. => Some(Output::Source),
+            _ => Some(Output::Sink),
+        };
+        self.begin(program.id, output, program.reading_period_ms);
+        self.job = Job::Direct(program.drive);
+        self.end = program.end;
+        if program.raw {
+            self.raw = Some(RawStream::new(program.id, self.design.fast_scan_ms));
+        }
+        Ok(())
+    }
+
+    fn excite(&mut self, excitation: &Excitation) -> Result<(), Refusal> {
+        let Some(limits) = self.admit(excitation.id)? else { return Ok(()) };
+        let hardware = self.board.hardware();
+        let possible = hardware.impedance
+            && excitation.channel <= hardware.taps
+            && (1..=MAX_EXCITATION_UA).contains(&excitation.peak_ua)
+            && (1..=MAX_EXCITATION_UA).contains(&excitation.tone_ua)
+            && (1..=MAX_DECIMATION).contains(&excitation.decimation)
+            && excitation.blocks > 0;
+        require(possible, Refusal::BeyondAbilities)?;
+        let allowed_ua = limits.max_charge_ua.min(limits.max_discharge_ua);
+        require(excitation.peak_ua <= allowed_ua, Refusal::BeyondLimits)?;
+        self.begin(excitation.id, Some(Output::Exciter), IDLE_READING_PERIOD_MS);
+        self.job = Job::Excite(*excitation);
+        self.end = EndVoltages::default();
+        Ok(())
+    }
+
+    fn begin(&mut self, id: u16, output: Option<Output>, reading_period_ms: u16) {
+        self.stop();
+        self.program = id;
+        self.output = output;
+        self.outcome = Activity::Off;
+        self.reading_period_ms = reading_period_ms.max(MIN_READING_PERIOD_MS);
+        self.owes_reading = true;
+        self.stage = Stage::Resting;
+        if output.is_some() {
+            self.stage = Stage::Breaking;
+            // The last program's tail may run on into a rest, but not into another current.
+            self.raw = None;
+        }
+    }
+
+    #[inline(never)]
+    fn write_calibration(&mut self, calibration: &Calibration) {
+        let mut record = [0; size_of::<storage::Record>()];
+        storage::write(calibration, &mut record);
+        self.board.store(&record);
+        self.calibration = *calibration;
+        self.calibration_damaged = false;
+        self.sensing.forget_zero();
+    }
+}
+
+fn require(condition: bool, refusal: Refusal) -> Result<(), Refusal> {
+    if condition { Ok(()) } else { Err(refusal) }
+}

@@ -1,0 +1,215 @@
+//! A program's course: break, make, then regulate or excite, judged at every scan.
+
+use plante_protocol::{
+    Activity, BLOCK_SAMPLES, CaptureBlock, Drive, EndCause, Excitation, Report, Tone, Trip, channel,
+};
+
+use super::Device;
+use crate::design::{BREAK_MS, MAKE_MS};
+use crate::guard::{self, Extremes};
+use crate::nulling::Nulling;
+use crate::regulator::Regulator;
+use crate::{Board, Dac, Output, Pace};
+
+pub enum Job {
+    Direct(Drive),
+    Excite(Excitation),
+}
+
+pub enum Stage {
+    Idle,
+    Resting,
+    /// Waiting for every relay to be open, and for a scan that allows the program.
+    Breaking,
+    /// Waiting for the relay to close, with the enable still off.
+    Making,
+    Regulating(Regulator),
+    Nulling(Nulling),
+    Capturing {
+        next_block: u16,
+    },
+}
+
+impl<B: Board> Device<B> {
+    /// Whether a relay has been told to close.
+    pub(super) fn is_connected(&self) -> bool {
+        !matches!(self.stage, Stage::Idle | Stage::Resting | Stage::Breaking)
+    }
+
+    pub(super) fn activity(&self) -> Activity {
+        match &self.stage {
+            Stage::Idle => self.outcome,
+            Stage::Resting => Activity::Off,
+            Stage::Breaking | Stage::Making | Stage::Nulling(_) => Activity::Starting,
+            Stage::Regulating(regulator) => regulator.activity(),
+            Stage::Capturing { .. } => Activity::Exciting,
+        }
+    }
+
+    pub(super) fn stage_needs_fast_scans(&self) -> bool {
+        match &self.stage {
+            Stage::Idle | Stage::Resting | Stage::Capturing { .. } => false,
+            Stage::Breaking | Stage::Making | Stage::Nulling(_) => true,
+            Stage::Regulating(regulator) => {
+                // The basic bench's sensor is too coarse to trim against twice a second.
+                self.design.is_basic()
+                    || self.slope.is_steep
+                    || regulator.is_busy(self.sensing.latest[channel::TOTAL])
+            }
+        }
+    }
+
+    pub(super) fn use_scan(&mut self) -> Result<(), Trip> {
+        self.count_charge();
+        // One scan alone stops nothing: it may be a spike.
+        let verdict = self.judge().unwrap_or_else(|trip| Some(Activity::Tripped(trip)));
+        let confirmed = self.suspicious;
+        self.suspicious = verdict.is_some() && !self.is_tripped();
+        match verdict {
+            Some(outcome) if confirmed => self.finish(outcome),
+            Some(_) => {}
+            None => self.proceed()?,
+        }
+        Ok(())
+    }
+
+    /// Whether every relay has had time to open.
+    pub(super) fn is_broken(&self) -> bool {
+        !self.is_connected() && self.since(self.switched_at_ms) >= BREAK_MS
+    }
+
+    fn judge(&mut self) -> Result<Option<Activity>, Trip> {
+        if self.is_broken() {
+            let sensed_ua = self.sensing.latest[channel::CURRENT] + self.sensing.zero_ua;
+            // Whatever flows when it should not is still counted.
+            self.counts_charge = sensed_ua.abs() >= self.design.stray_current_ua;
+            if !self.board.relays_open() {
+                return Err(Trip::WeldedRelay);
+            }
+            if self.counts_charge {
+                return Err(Trip::StrayCurrent);
+            }
+        }
+        let Some(limits) = self.limits.as_ref().filter(|_| self.is_running()) else {
+            return Ok(None);
+        };
+        guard::wiring(&self.sensing, limits)?;
+        guard::current_and_temperature(&self.sensing, limits, self.design)?;
+        // Until then the voltages may still be those of the last program's current.
+        if !self.is_connected() && !self.is_broken() {
+            return Ok(None);
+        }
+        let extremes = Extremes::of(&self.sensing, limits);
+        if let Some(cause) = extremes.end(&self.end) {
+            return Ok(Some(Activity::Ended(cause)));
+        }
+        if let Some(output) = self.output {
+            extremes.voltage_limits(limits, output)?;
+        }
+        Ok(None)
+    }
+
+    fn proceed(&mut self) -> Result<(), Trip> {
+        if self.is_broken() && self.pace == Pace::Slow {
+            self.sensing.follow_zero(self.design);
+        }
+        match &mut self.stage {
+            Stage::Breaking => self.close_relay()?,
+            Stage::Making => self.energize()?,
+            Stage::Nulling(nulling) => {
+                let done = nulling.step(self.board.read_amplifier());
+                self.board.set_dac(Dac::Null, nulling.code)?;
+                if done {
+                    self.switched_at_ms = self.now_ms;
+                    self.board.set_relay(self.output);
+                    self.stage = Stage::Making;
+                }
+            }
+            _ => {}
+        }
+        if let Stage::Regulating(regulator) = &mut self.stage {
+            let code = regulator.step(&self.sensing, self.design, self.now_ms)?;
+            let dac = if self.output == Some(Output::Sink) { Dac::Sink } else { Dac::Source };
+            self.board.set_dac(dac, code)?;
+            self.board.set_enable(self.output);
+            let cells = self.limits.as_ref().map_or(1, |limits| limits.cells);
+            let moving_uv = regulator.moving_voltage_uv(self.sensing.latest[channel::TOTAL]);
+            self.slope.update(moving_uv, cells, self.now_ms);
+        }
+        Ok(())
+    }
+
+    fn close_relay(&mut self) -> Result<(), Trip> {
+        let raw_is_ready = self.raw.as_ref().is_none_or(|raw| raw.has_lead());
+        if !(self.is_broken()
+            && self.pace == Pace::Fast
+            && self.sensing.is_zeroed()
+            && raw_is_ready)
+        {
+            return Ok(());
+        }
+        if let Job::Excite(excitation) = &self.job {
+            let nulling = Nulling::new();
+            self.board.select_channel(excitation.channel);
+            self.board.set_dac(Dac::Null, nulling.code)?;
+            self.stage = Stage::Nulling(nulling);
+        } else {
+            self.switched_at_ms = self.now_ms;
+            self.board.set_relay(self.output);
+            self.stage = Stage::Making;
+        }
+        Ok(())
+    }
+
+    fn energize(&mut self) -> Result<(), Trip> {
+        if self.since(self.switched_at_ms) < MAKE_MS {
+            return Ok(());
+        }
+        match &self.job {
+            Job::Direct(drive) => {
+                self.counts_charge = true;
+                self.stage = Stage::Regulating(Regulator::new(*drive, self.now_ms));
+                self.slope.restart(self.sensing.latest[channel::TOTAL], self.now_ms);
+                self.sensing.reset_filter();
+            }
+            Job::Excite(_) if self.board.relays_open() => return Err(Trip::SetpointUnreachable),
+            Job::Excite(excitation) => {
+                // Slow scans follow tones under 0.25 Hz. A faster one would alias, and its whole
+                // cycles move no charge, so it is left out of the count.
+                let is_slow = |tone: &Tone| u32::from(tone.step) <= excitation.decimation * 2;
+                self.counts_charge = excitation.tones.iter().all(is_slow);
+                self.board.set_enable(self.output);
+                self.board.start_capture(excitation);
+                self.stage = Stage::Capturing { next_block: 0 };
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn serve_capture(&mut self) {
+        let (Stage::Capturing { next_block }, Job::Excite(excitation)) =
+            (&mut self.stage, &self.job)
+        else {
+            return;
+        };
+        let mut samples = [[0; 2]; BLOCK_SAMPLES];
+        let done = if let Some(clipped) = self.board.take_block(&mut samples) {
+            let index = *next_block;
+            *next_block += 1;
+            let done = *next_block >= excitation.blocks;
+            self.send(&Report::Capture(CaptureBlock {
+                program: self.program,
+                index,
+                clipped,
+                samples,
+            }));
+            done
+        } else {
+            self.board.capture_overran()
+        };
+        if done {
+            self.finish(Activity::Ended(EndCause::ExcitationDone));
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Holds a current: the DAC is set from its nominal scale, then trimmed against the sensor.
+
+use plante_protocol::{Activity, Drive, Trip, channel};
+
+use crate::design::{Design, UNREACHABLE_MS};
+use crate::sensing::Sensing;
+use crate::voltage_loop::VoltageLoop;
+
+/// The most that a stage's offset is trimmed by, beside a quarter of the setpoint.
+const OFFSET_ALLOWANCE_UA: i32 = 150_000;
+/// Past this, trimming at constant voltage would put the current sensor's noise on the voltage.
+const COARSE_BAND_UV: i32 = 150_000;
+/// The basic bench cannot read below zero, so a reversed part stays under this.
+const FLOOR_UV: i32 = 8_000;
+/// This much current lifts any part that is the right way round off that floor.
+const LIFTING_CURRENT_UA: i32 = 1_000_000;
+
+/// Currents here are magnitudes.
+pub struct Regulator {
+    discharging: bool,
+    limit_ua: i32,
+    target_ua: i32,
+    trim_ua: i32,
+    voltage: Option<VoltageLoop>,
+    settled: bool,
+    healthy_at_ms: u32,
+}
+
+impl Regulator {
+    pub fn new(drive: Drive, now_ms: u32) -> Self {
+        let (current_ua, voltage) = match drive {
+            Drive::Rest => (0, None),
+            Drive::Current { current_ua } => (current_ua, None),
+            Drive::Voltage { voltage_uv, limit_ua } => {
+                (limit_ua, Some(VoltageLoop::new(voltage_uv)))
+            }
+        };
+        Self {
+            discharging: current_ua < 0,
+            limit_ua: current_ua.abs(),
+            target_ua: 0,
+            trim_ua: 0,
+            voltage,
+            settled: false,
+            healthy_at_ms: now_ms,
+        }
+    }
+
+    /// Takes a scan made at the last code, and returns the next code.
+    pub fn step(&mut self, sensing: &Sensing, design: &Design, now_ms: u32) -> Result<u16, Trip> {
+        let sensor_is_coarser = self.target_ua < self.limit_ua
+            && self.voltage.as_ref().is_some_and(|voltage| voltage.band_uv > COARSE_BAND_UV);
+        if self.target_ua > 0 && !sensor_is_coarser {
+            self.trim(sensing, design);
+        }
+        self.check_progress(sensing, design, now_ms)?;
+        self.target_ua = match &mut self.voltage {
+            Some(voltage) => {
+                voltage.step(sensing.latest[channel::TOTAL], self.target_ua, self.limit_ua, design)
+            }
+            None => self.limit_ua,
+        };
+        if self.target_ua == 0 {
+            return Ok(0);
+        }
+        // Starting a little low keeps a stage with too much gain from overshooting.
+        let demand_ua = self.target_ua - (self.target_ua >> 5) + self.trim_ua;
+        let step_ua = if self.discharging { design.sink_step_ua } else { design.source_step_ua };
+        Ok((demand_ua / i32::from(step_ua)).clamp(0, 4095) as u16)
+    }
+
+    pub fn activity(&self) -> Activity {
+        if !self.settled {
+            Activity::Starting
+        } else if self.target_ua < self.limit_ua {
+            Activity::HoldingVoltage
+        } else {
+            Activity::HoldingCurrent
+        }
+    }
+
+    /// The voltage whose slope says how quickly things change. At constant voltage that is the
+    /// one behind the part's resistance.
+    pub fn moving_voltage_uv(&self, voltage_uv: i32) -> i32 {
+        voltage_uv - self.voltage.as_ref().map_or(0, |voltage| voltage.drop_uv(self.target_ua))
+    }
+
+    /// Whether the loop has work that slow scans would do badly.
+    pub fn is_busy(&self, voltage_uv: i32) -> bool {
+        let off_voltage = self.voltage.as_ref().is_some_and(|voltage| {
+            let error_uv = voltage.error_uv(voltage_uv);
+            error_uv < -voltage.band_uv && self.target_ua > 0
+                || error_uv > voltage.band_uv && self.target_ua < self.limit_ua
+        });
+        !self.settled || off_voltage
+    }
+
+    fn shortfall_ua(&self, current_ua: i32) -> i32 {
+        self.target_ua - if self.discharging { -current_ua } else { current_ua }
+    }
+
+    fn trim(&mut self, sensing: &Sensing, design: &Design) {
+        let error_ua = self.shortfall_ua(sensing.latest[channel::CURRENT]);
+        let range_ua = (self.target_ua >> 2) + OFFSET_ALLOWANCE_UA;
+        // A bought supply takes a while to follow. Trimming fully meanwhile would overshoot.
+        if error_ua < range_ua + design.current_noise_ua {
+            let most_ua = (self.target_ua >> 5) + design.current_noise_ua;
+            self.trim_ua += error_ua.min(most_ua) >> design.smoothing_shift;
+        }
+        self.trim_ua = self.trim_ua.min(range_ua).max(-range_ua);
+    }
+
+    fn check_progress(
+        &mut self,
+        sensing: &Sensing,
+        design: &Design,
+        now_ms: u32,
+    ) -> Result<(), Trip> {
+        let error_ua = self.shortfall_ua(sensing.filtered[channel::CURRENT]).abs();
+        let noise_ua = design.current_noise_ua >> 1;
+        let begun = self.target_ua > 0 || self.healthy_at_ms != now_ms;
+        self.settled |= begun && error_ua <= (self.target_ua >> 8) + noise_ua;
+        let at_floor = design.is_basic() && sensing.filtered[channel::TOTAL] < FLOOR_UV;
+        let reversed = at_floor && self.target_ua >= LIFTING_CURRENT_UA;
+        if !reversed && error_ua <= (self.target_ua >> 4) + noise_ua {
+            self.healthy_at_ms = now_ms;
+        } else if now_ms.wrapping_sub(self.healthy_at_ms) >= UNREACHABLE_MS {
+            let flowing = error_ua < self.target_ua >> 1;
+            return Err(if reversed && flowing {
+                Trip::ReversedPart
+            } else {
+                Trip::SetpointUnreachable
+            });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,98 @@
+//! A sum of sines from a table, cheap enough for an interrupt handler.
+
+use plante_protocol::{Excitation, MAX_TONES};
+
+use crate::design::EXCITER_STEP_UA;
+
+/// 127 sin((n + ½) π/128). The half step makes the other three quarters mirror images.
+const QUARTER_SINE: [i8; 64] = [
+    2, 5, 8, 11, 14, 17, 20, 23, 26, 29, 32, 35, 38, 41, 44, 47, 50, 53, 56, 58, 61, 64, 67, 69,
+    72, 74, 77, 79, 82, 84, 86, 89, 91, 93, 95, 97, 99, 101, 103, 105, 106, 108, 110, 111, 113,
+    114, 115, 117, 118, 119, 120, 121, 122, 123, 124, 124, 125, 125, 126, 126, 127, 127, 127, 127,
+];
+
+#[derive(Clone, Copy)]
+struct Oscillator {
+    phase: u16,
+    step: u16,
+}
+
+pub struct Waveform {
+    oscillators: [Oscillator; MAX_TONES],
+    tone_level: i16,
+    peak_level: i16,
+}
+
+impl Waveform {
+    pub const SILENT: Self = Self {
+        oscillators: [Oscillator { phase: 0, step: 0 }; MAX_TONES],
+        tone_level: 0,
+        peak_level: 0,
+    };
+
+    /// Loads in place: a second copy would not fit the Nano's stack.
+    pub fn load(&mut self, excitation: &Excitation) {
+        for (oscillator, tone) in self.oscillators.iter_mut().zip(&excitation.tones) {
+            *oscillator = Oscillator { phase: u16::from(tone.phase) << 8, step: tone.step };
+        }
+        self.tone_level = (excitation.tone_ua / EXCITER_STEP_UA) as i16;
+        self.peak_level = (excitation.peak_ua / EXCITER_STEP_UA) as i16;
+    }
+
+    /// The next level, in units of [`EXCITER_STEP_UA`].
+    #[inline]
+    pub fn step(&mut self) -> i16 {
+        let mut sum: i16 = 0;
+        for oscillator in &mut self.oscillators {
+            if oscillator.step == 0 {
+                break;
+            }
+            let angle = (oscillator.phase >> 8) as u8;
+            oscillator.phase = oscillator.phase.wrapping_add(oscillator.step);
+            let mirrored = if angle & 0x40 == 0 { angle } else { !angle };
+            let sine = i16::from(QUARTER_SINE[usize::from(mirrored & 0x3f)]);
+            sum += if angle & 0x80 == 0 { sine } else { -sine };
+        }
+        let level = (i32::from(sum * 2) * i32::from(self.tone_level)) >> 8;
+        level.min(i32::from(self.peak_level)).max(-i32::from(self.peak_level)) as i16
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use plante_protocol::Tone;
+
+    use super::*;
+
+    fn one_tone(tone_ua: i32, peak_ua: i32) -> Waveform {
+        let mut tones = [Tone::default(); MAX_TONES];
+        tones[0] = Tone { step: 256, phase: 0 };
+        let mut waveform = Waveform::SILENT;
+        waveform.load(&Excitation {
+            id: 1,
+            channel: 0,
+            tone_ua,
+            peak_ua,
+            decimation: 1,
+            blocks: 1,
+            tones,
+        });
+        waveform
+    }
+
+    #[test]
+    fn a_tone_is_a_sine_of_its_amplitude() {
+        let mut waveform = one_tone(1_000_000, 1_000_000);
+        for n in 0..512 {
+            let wanted_ua = 1e6 * ((f64::from(n) + 0.5) * core::f64::consts::PI / 128.0).sin();
+            let level_ua = f64::from(i32::from(waveform.step()) * EXCITER_STEP_UA);
+            assert!((level_ua - wanted_ua).abs() < 12_000.0, "{level_ua} at {n}");
+        }
+    }
+
+    #[test]
+    fn the_peak_is_never_passed() {
+        let mut waveform = one_tone(2_000_000, 400_000);
+        assert_eq!((0..256).map(|_| waveform.step().abs()).max(), Some(5_000));
+    }
+}

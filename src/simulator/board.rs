@@ -1,0 +1,299 @@
+//! The firmware's `Board` on the circuit: converters with noise and steps, and a clock that is off.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use plante_firmware::design::{CLOCK_AT_RESET_MS, Design, SLOW_SCAN_MS};
+use plante_firmware::storage::{self, Record};
+use plante_firmware::{Board, Dac, Hardware, Output, Pace, Scan};
+use plante_protocol::{
+    BLOCK_SAMPLES, BenchKind, CHIP_ADDRESSES, Diagnostics, Excitation, MAX_TAPS, ResetCause, Trip,
+    channel,
+};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64Mcg;
+
+use super::Fault;
+use super::capture::Capture;
+use super::circuit::{Circuit, Controls, MID_RAIL_V, OUTPUTS, SUPPLY_V};
+
+/// An ADS1115's slow conversion cannot be cut short, and holds up the next scan.
+const SLOW_CONVERSION_MS: u32 = 125;
+/// The basic bench's slow scan is the mean of this many conversions.
+const SLOW_CONVERSIONS: f64 = 64.0;
+const DAC_ADDRESSES: [u8; 3] = [0x62, 0x63, 0x60];
+const OPTIONAL_CHIPS: [u8; 2] = [0x60, 0x4b];
+
+pub struct SimulatedBoard {
+    pub circuit: Circuit,
+    pub time: Duration,
+    pub incoming: VecDeque<u8>,
+    pub outgoing: Vec<u8>,
+    hardware: Hardware,
+    /// The chips that answered at start-up, as `Diagnostics::chips`.
+    chips: u8,
+    booted_at: Duration,
+    pace: Pace,
+    next_scan_at: Duration,
+    capture: Option<Capture>,
+    eeprom: Record,
+    random: Pcg64Mcg,
+}
+
+impl SimulatedBoard {
+    pub fn new(circuit: Circuit, seed: u64) -> Self {
+        let mut eeprom = storage::BLANK;
+        if let Some(calibration) = &circuit.tolerances.calibration {
+            storage::write(calibration, &mut eeprom);
+        }
+        let reset_cause = ResetCause::PowerOn;
+        Self {
+            hardware: Hardware {
+                kind: circuit.kind,
+                taps: 0,
+                impedance: false,
+                simulated: true,
+                reset_cause,
+            },
+            circuit,
+            time: Duration::ZERO,
+            incoming: VecDeque::new(),
+            outgoing: Vec::new(),
+            chips: 0,
+            booted_at: Duration::ZERO,
+            pace: Pace::Slow,
+            next_scan_at: Duration::ZERO,
+            capture: None,
+            eeprom,
+            random: Pcg64Mcg::seed_from_u64(seed),
+        }
+    }
+
+    /// The pins float, and their resistors turn everything off. The DACs keep their codes.
+    pub fn hold_in_reset(&mut self) -> Duration {
+        self.stop_capture();
+        self.control(|controls| (controls.enables, controls.coils) = Default::default());
+        self.hardware.reset_cause = ResetCause::External;
+        Duration::from_millis(self.random.random_range(1000..2000))
+    }
+
+    /// What the Nano does before its logic starts: finds the chips, and zeroes the DACs.
+    pub fn start_up(&mut self) {
+        let fitted = if self.circuit.kind == BenchKind::Basic { 1 } else { CHIP_ADDRESSES.len() };
+        let answers = |address: u8| {
+            CHIP_ADDRESSES[..fitted].contains(&address) && self.reach(address).is_ok()
+        };
+        let complete =
+            CHIP_ADDRESSES[..fitted].iter().all(|&a| answers(a) || OPTIONAL_CHIPS.contains(&a));
+        let kind = if complete { self.circuit.kind } else { BenchKind::Incomplete };
+        let battery = kind == BenchKind::Battery;
+        let taps = if !battery {
+            0
+        } else if answers(0x4b) {
+            MAX_TAPS as u8
+        } else {
+            3
+        };
+        let impedance = battery && answers(0x60);
+        self.chips = (0..).zip(CHIP_ADDRESSES).map(|(bit, a)| u8::from(answers(a)) << bit).sum();
+        self.hardware = Hardware { kind, taps, impedance, ..self.hardware };
+        self.control(|controls| *controls = Controls::default());
+        self.booted_at = self.time;
+        self.incoming.clear();
+        self.restart_scans(Pace::Slow);
+    }
+
+    /// The true time that `milliseconds` of the board's take.
+    pub fn true_span(&self, milliseconds: u32) -> Duration {
+        Duration::from_nanos(
+            (f64::from(milliseconds) * 1e6 / self.circuit.tolerances.clock_rate) as u64,
+        )
+    }
+
+    pub fn next_event_at(&self) -> Duration {
+        self.capture
+            .as_ref()
+            .map_or(self.next_scan_at, |c| c.next_block_at().min(self.next_scan_at))
+    }
+
+    pub fn run_to(&mut self, time: Duration) {
+        self.time = time;
+        if let Some(capture) = &mut self.capture {
+            capture.run(time, &mut self.circuit, &mut self.random);
+        }
+    }
+
+    fn control(&mut self, change: impl FnOnce(&mut Controls)) {
+        let mut controls = self.circuit.controls();
+        change(&mut controls);
+        self.circuit.set_controls(controls, self.time);
+    }
+
+    fn reach(&self, address: u8) -> Result<(), Trip> {
+        if self.circuit.has(Fault::StuckBus) {
+            Err(Trip::BusStuck)
+        } else if self.circuit.has(Fault::MissingChip(address)) {
+            Err(Trip::ChipMissing { address })
+        } else {
+            Ok(())
+        }
+    }
+
+    fn scan_period(&self) -> Duration {
+        let fast_ms = Design::of(self.hardware.kind).fast_scan_ms;
+        self.true_span(if self.pace == Pace::Fast { fast_ms } else { SLOW_SCAN_MS }.into())
+    }
+
+    fn noise(&mut self, size: f64) -> f64 {
+        size * self.random.sample::<f64, _>(StandardNormal)
+    }
+
+    fn scan_basic(&mut self) -> Scan {
+        let count = if self.pace == Pace::Slow { SLOW_CONVERSIONS } else { 1.0 };
+        let mut scan = [i16::MAX; channel::COUNT];
+        for (index, noise, zero) in [(channel::CURRENT, 0.7, 512.0), (channel::TOTAL, 0.5, 0.0)] {
+            let code = self.circuit.pin_v(index) / SUPPLY_V * 1024.0;
+            let sum = (code * count + self.noise(noise * count.sqrt()))
+                .round()
+                .clamp(0.0, 1023.0 * count);
+            scan[index] = ((sum / count - zero) * 32.0) as i16;
+        }
+        scan
+    }
+
+    fn scan_battery(&mut self) -> Result<Scan, Trip> {
+        for address in 0x48..=if self.hardware.taps > 3 { 0x4b } else { 0x4a } {
+            self.reach(address)?;
+        }
+        let noise = if self.pace == Pace::Slow { 0.4 } else { 0.8 };
+        let fitted_taps = channel::FIRST_CELL + usize::from(self.hardware.taps);
+        Ok(std::array::from_fn(|index| {
+            let code = (self.circuit.pin_v(index) - MID_RAIL_V) / 2.048 * 32768.0;
+            if code > 32768.0 || (fitted_taps..channel::CADMIUM_POSITIVE).contains(&index) {
+                return i16::MAX;
+            }
+            // The offset makes the cast round to the nearest, faster than `round` does.
+            (((code + self.noise(noise) + 65536.5) as i32) - 65536).clamp(-32768, 32767) as i16
+        }))
+    }
+
+    /// Why a bench with too few chips cannot scan.
+    fn missing_chip(&self) -> Trip {
+        let missing = (0..)
+            .zip(CHIP_ADDRESSES)
+            .find(|(bit, a)| self.chips >> bit & 1 == 0 && !OPTIONAL_CHIPS.contains(a));
+        let address = missing.map_or(0, |(_, address)| address);
+        self.reach(address).err().unwrap_or(Trip::ChipMissing { address })
+    }
+}
+
+impl Board for SimulatedBoard {
+    fn hardware(&self) -> Hardware {
+        self.hardware
+    }
+
+    fn diagnostics(&self) -> Diagnostics {
+        Diagnostics { chips: self.chips, ..Diagnostics::default() }
+    }
+
+    fn now_ms(&self) -> u32 {
+        let uptime_ms =
+            (self.time - self.booted_at).as_secs_f64() * 1e3 * self.circuit.tolerances.clock_rate;
+        CLOCK_AT_RESET_MS.wrapping_add(uptime_ms as u64 as u32)
+    }
+
+    fn read_byte(&mut self) -> Option<u8> {
+        self.incoming.pop_front()
+    }
+
+    fn send(&mut self, frame: &[u8]) {
+        self.outgoing.extend_from_slice(frame);
+    }
+
+    fn restart_scans(&mut self, pace: Pace) {
+        let busy = self.pace == Pace::Slow && self.hardware.kind == BenchKind::Battery;
+        let wait_ms = if busy { self.random.random_range(0..SLOW_CONVERSION_MS) } else { 0 };
+        self.pace = pace;
+        self.next_scan_at = self.time + self.true_span(wait_ms) + self.scan_period();
+    }
+
+    fn take_scan(&mut self) -> Option<Result<Scan, Trip>> {
+        if self.time < self.next_scan_at {
+            return None;
+        }
+        self.next_scan_at += self.scan_period();
+        self.circuit.advance(self.time);
+        Some(match self.hardware.kind {
+            BenchKind::Incomplete => Err(self.missing_chip()),
+            BenchKind::Basic => Ok(self.scan_basic()),
+            BenchKind::Battery => self.scan_battery(),
+        })
+    }
+
+    fn set_relay(&mut self, closed: Option<Output>) {
+        self.control(|controls| controls.coils = OUTPUTS.map(|output| Some(output) == closed));
+    }
+
+    fn set_enable(&mut self, enabled: Option<Output>) {
+        self.control(|controls| controls.enables = OUTPUTS.map(|output| Some(output) == enabled));
+    }
+
+    fn set_dac(&mut self, dac: Dac, code: u16) -> Result<(), Trip> {
+        self.reach(DAC_ADDRESSES[dac as usize])?;
+        let volts = f64::from(code) / 4096.0 * SUPPLY_V;
+        self.control(|controls| match dac {
+            Dac::Source => controls.source_dac_v = volts,
+            Dac::Sink => controls.sink_dac_v = volts,
+            Dac::Null => controls.null_dac_v = volts,
+        });
+        Ok(())
+    }
+
+    fn relays_open(&self) -> bool {
+        self.circuit.relays_open(self.time)
+    }
+
+    fn emergency_stop(&self) -> bool {
+        self.circuit.has(Fault::EmergencyStop)
+    }
+
+    fn select_channel(&mut self, channel: u8) {
+        self.control(|controls| controls.multiplexer = channel);
+    }
+
+    fn read_amplifier(&mut self) -> u16 {
+        let code = self.circuit.amplifier_v(0.0) / SUPPLY_V * 1024.0 + self.noise(1.0);
+        code.round().clamp(0.0, 1023.0) as u16
+    }
+
+    fn start_capture(&mut self, excitation: &Excitation) {
+        self.capture = Some(Capture::start(excitation, &mut self.circuit, self.time));
+    }
+
+    fn stop_capture(&mut self) {
+        if self.capture.take().is_some() {
+            self.circuit.set_exciter(0.0, self.time);
+        }
+    }
+
+    fn take_block(&mut self, samples: &mut [[u16; 2]; BLOCK_SAMPLES]) -> Option<bool> {
+        let capture = self.capture.as_mut().filter(|capture| capture.has_block())?;
+        for (slot, sample) in samples.iter_mut().zip(capture.samples.drain(..BLOCK_SAMPLES)) {
+            *slot = sample;
+        }
+        Some(capture.clipped)
+    }
+
+    fn capture_overran(&self) -> bool {
+        false
+    }
+
+    fn load(&mut self, record: &mut Record) {
+        *record = self.eeprom;
+    }
+
+    fn store(&mut self, record: &Record) {
+        self.eeprom = *record;
+    }
+}

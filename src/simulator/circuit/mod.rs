@@ -1,0 +1,232 @@
+//! Everything outside the chips: power stages, relays, amplifiers, leads and the part.
+//!
+//! The simulated board and the emulator both drive this one model.
+
+mod relay;
+mod sensors;
+
+use std::time::Duration;
+
+use plante_firmware::Output;
+use plante_protocol::BenchKind;
+
+use super::parts::Part;
+use super::{Fault, Tolerances};
+use relay::Relay;
+pub use sensors::{MID_RAIL_V, SUPPLY_V};
+
+pub const OUTPUTS: [Output; 3] = [Output::Source, Output::Sink, Output::Exciter];
+/// The source's transistor saturates with this much across the part.
+const BASIC_COMPLIANCE_V: f64 = 4.8;
+const BATTERY_COMPLIANCE_V: f64 = 19.0;
+/// The sink's transistor, shunt and leads when fully on.
+const SINK_OHM: f64 = 0.03;
+
+/// What is really so. Only tests and traces may look.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Truth {
+    pub time: Duration,
+    pub current_a: f64,
+    pub voltage_v: f64,
+    /// Net charge into the part since the bench was built.
+    pub charge_as: f64,
+    /// Whether any enable or relay coil is driven.
+    pub outputs_on: bool,
+    /// How often two stages were connected or enabled at once.
+    pub clashes: u32,
+}
+
+/// What the chips put out. Arrays follow [`OUTPUTS`].
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Controls {
+    pub enables: [bool; 3],
+    pub coils: [bool; 3],
+    pub source_dac_v: f64,
+    pub sink_dac_v: f64,
+    pub null_dac_v: f64,
+    pub multiplexer: u8,
+}
+
+pub struct Circuit {
+    pub kind: BenchKind,
+    pub part: Box<dyn Part>,
+    pub tolerances: Tolerances,
+    controls: Controls,
+    faults: Vec<Fault>,
+    relays: [Relay; 3],
+    exciter_a: f64,
+    current_a: f64,
+    charge_as: f64,
+    clashes: u32,
+    time: Duration,
+    /// The part has not yet been told of the present current.
+    stale: bool,
+}
+
+impl Circuit {
+    pub fn new(kind: BenchKind, part: Box<dyn Part>, tolerances: Tolerances) -> Self {
+        Self {
+            kind,
+            part,
+            tolerances,
+            controls: Controls::default(),
+            faults: Vec::new(),
+            relays: Default::default(),
+            exciter_a: 0.0,
+            current_a: 0.0,
+            charge_as: 0.0,
+            clashes: 0,
+            time: Duration::ZERO,
+            stale: false,
+        }
+    }
+
+    /// Lets the present current flow until `time`, and leaves the part's voltages up to date.
+    pub fn advance(&mut self, time: Duration) {
+        if time <= self.time && !self.stale {
+            return;
+        }
+        self.flow_until(time);
+        self.limit_by_compliance();
+    }
+
+    fn flow_until(&mut self, time: Duration) {
+        let dt_s = time.saturating_sub(self.time).as_secs_f64();
+        self.time = self.time.max(time);
+        self.part.advance(self.current_a * self.polarity(), dt_s);
+        self.charge_as += self.current_a * dt_s;
+        self.stale = false;
+    }
+
+    pub fn controls(&self) -> Controls {
+        self.controls
+    }
+
+    pub fn set_controls(&mut self, controls: Controls, time: Duration) {
+        if controls == self.controls {
+            return;
+        }
+        if time > self.time {
+            self.flow_until(time);
+        }
+        self.controls = controls;
+        let welds = self.has(Fault::WeldedRelay);
+        for (relay, coil) in self.relays.iter_mut().zip(controls.coils) {
+            relay.drive(coil, welds, time);
+        }
+        let in_use = (0..3).filter(|&n| controls.enables[n] || self.relays[n].is_engaged(time));
+        self.clashes += u32::from(in_use.count() > 1);
+        self.update_current();
+    }
+
+    /// Sets what the exciter is asked for, after its input filter.
+    pub fn set_exciter(&mut self, amperes: f64, time: Duration) {
+        if time > self.time {
+            self.flow_until(time);
+        }
+        self.exciter_a = amperes;
+        self.update_current();
+    }
+
+    pub fn inject(&mut self, fault: Fault) {
+        self.faults.push(fault);
+        let welds = self.has(Fault::WeldedRelay);
+        for (relay, coil) in self.relays.iter_mut().zip(self.controls.coils) {
+            relay.drive(coil, welds, self.time);
+        }
+        self.update_current();
+    }
+
+    /// Undoes every fault.
+    pub fn repair(&mut self) {
+        self.faults.clear();
+        self.relays.iter_mut().for_each(Relay::free);
+        self.update_current();
+    }
+
+    pub fn has(&self, fault: Fault) -> bool {
+        self.faults.contains(&fault)
+    }
+
+    /// What the mirror contacts, wired in series, say.
+    pub fn relays_open(&self, time: Duration) -> bool {
+        self.kind == BenchKind::Basic || !self.relays.iter().any(|relay| relay.is_closed(time))
+    }
+
+    pub fn truth(&self) -> Truth {
+        Truth {
+            time: self.time,
+            current_a: self.current_a,
+            voltage_v: self.part.voltage_v(),
+            charge_as: self.charge_as,
+            outputs_on: self.controls.enables.contains(&true)
+                || self.controls.coils.contains(&true),
+            clashes: self.clashes,
+        }
+    }
+
+    fn polarity(&self) -> f64 {
+        if self.has(Fault::ReversedPart) { -1.0 } else { 1.0 }
+    }
+
+    /// What each stage would deliver into a part that it can drive.
+    fn demand_a(&self, output: Output) -> f64 {
+        let basic = self.kind == BenchKind::Basic;
+        let connected = if basic {
+            output == Output::Source
+        } else {
+            self.relays[output as usize].is_closed(self.time)
+        };
+        if !connected || self.has(Fault::OpenCircuit) {
+            return 0.0;
+        }
+        let shorted_a = self.faults.iter().find_map(|fault| match fault {
+            Fault::ShortedStage { amperes } => Some(*amperes),
+            _ => None,
+        });
+        let (tolerances, controls) = (&self.tolerances, &self.controls);
+        // The basic bench's op-amp holds the DAC's voltage across 0.33 Ω.
+        let source_a_per_v = if basic { 1.0 / 0.33 } else { 16.384 / SUPPLY_V };
+        match (output, shorted_a) {
+            (Output::Sink, Some(amperes)) => -amperes,
+            (_, Some(amperes)) => amperes,
+            _ if !controls.enables[output as usize] => 0.0,
+            (Output::Source, _) if controls.source_dac_v > 0.0 => {
+                tolerances.source.apply(controls.source_dac_v * source_a_per_v).max(0.0)
+            }
+            (Output::Source, _) => 0.0,
+            (Output::Sink, _) => {
+                -tolerances.sink.apply(controls.sink_dac_v * 32.768 / SUPPLY_V).max(0.0)
+            }
+            (Output::Exciter, _) => tolerances.exciter.apply(self.exciter_a),
+        }
+    }
+
+    fn update_current(&mut self) {
+        let current_a = OUTPUTS.into_iter().map(|output| self.demand_a(output)).sum();
+        self.stale |= current_a != self.current_a;
+        self.current_a = current_a;
+    }
+
+    /// A source cannot push past its supply, and a sink cannot pull a part below zero.
+    fn limit_by_compliance(&mut self) {
+        let [source, sink, _] = self.controls.enables;
+        if !source && !sink {
+            return;
+        }
+        let polarity = self.polarity();
+        let compliance_v =
+            if self.kind == BenchKind::Basic { BASIC_COMPLIANCE_V } else { BATTERY_COMPLIANCE_V };
+        let headroom_v = |part: &dyn Part, current_a: f64| {
+            let across_v = part.voltage_v() * polarity;
+            if source { compliance_v - across_v } else { across_v + SINK_OHM * current_a }
+        };
+        let loaded_v = headroom_v(&*self.part, self.current_a);
+        if loaded_v < 0.0 {
+            self.part.advance(0.0, 0.0);
+            let unloaded_v = headroom_v(&*self.part, 0.0).max(0.0);
+            self.current_a *= unloaded_v / (unloaded_v - loaded_v);
+            self.part.advance(self.current_a * polarity, 0.0);
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! What any bench must do. The crate that includes this module supplies `rig`.
+
+mod faults;
+pub mod host;
+mod limits;
+mod regulation;
