@@ -14,6 +14,8 @@ pub mod link;
 #[doc(hidden)]
 pub mod simulator;
 #[doc(hidden)]
+pub mod sweep;
+#[doc(hidden)]
 pub mod text;
 #[doc(hidden)]
 pub mod trip;

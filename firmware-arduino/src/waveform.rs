@@ -21,6 +21,9 @@ pub struct Waveform {
     oscillators: [Oscillator; MAX_TONES],
     tone_level: i16,
     peak_level: i16,
+    /// Rounds phases to the table at random. Cutting them off would favour odd or even steps, and
+    /// so shift the current against the voltage by up to 0.7°.
+    dither: u8,
 }
 
 impl Waveform {
@@ -28,6 +31,7 @@ impl Waveform {
         oscillators: [Oscillator { phase: 0, step: 0 }; MAX_TONES],
         tone_level: 0,
         peak_level: 0,
+        dither: 1,
     };
 
     /// Loads in place: a second copy would not fit the Nano's stack.
@@ -42,12 +46,14 @@ impl Waveform {
     /// The next level, in units of [`EXCITER_STEP_UA`].
     #[inline]
     pub fn step(&mut self) -> i16 {
+        self.dither = (self.dither >> 1) ^ if self.dither & 1 == 0 { 0 } else { 0xb8 };
+        let dither = u16::from(self.dither);
         let mut sum: i16 = 0;
         for oscillator in &mut self.oscillators {
             if oscillator.step == 0 {
                 break;
             }
-            let angle = (oscillator.phase >> 8) as u8;
+            let angle = (oscillator.phase.wrapping_add(dither) >> 8) as u8;
             oscillator.phase = oscillator.phase.wrapping_add(oscillator.step);
             let mirrored = if angle & 0x40 == 0 { angle } else { !angle };
             let sine = i16::from(QUARTER_SINE[usize::from(mirrored & 0x3f)]);

@@ -42,7 +42,7 @@ pub enum Refusal {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reading {
     pub session: u32,
-    /// The device's clock, which wraps and may be 0.5 % off.
+    /// Time since the last reset, by a clock that may be 0.5 % off. It wraps.
     pub time_ms: u32,
     /// The latest program's id, or 0 after `Off` and `Hello`.
     pub program: u16,

@@ -82,7 +82,8 @@ impl Capture {
     }
 
     fn time_of(&self, steps: f64) -> Duration {
-        self.started_at + Duration::from_nanos((steps * self.step_s * 1e9) as u64)
+        self.started_at + // Equal half steps let the part reuse its exponentials.
+Duration::from_nanos((2.0 * steps) as u64 * (self.step_s * 0.5e9).round() as u64)
     }
 
     fn shift_in_level(&mut self) {

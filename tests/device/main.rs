@@ -2,6 +2,7 @@
 
 mod conformance;
 mod logic;
+mod sweeps;
 
 use plante::simulator::circuit::Circuit;
 use plante::simulator::{Bench, Rig};

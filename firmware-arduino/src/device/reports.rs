@@ -82,7 +82,7 @@ impl<B: Board> Device<B> {
             && !sensing.is_open(channel::CADMIUM_NEGATIVE);
         self.send(&Report::Reading(Reading {
             session: self.session,
-            time_ms: self.now_ms,
+            time_ms: self.since(self.booted_at_ms),
             program: self.program,
             activity: self.activity(),
             current_ua: values[channel::CURRENT],

@@ -4,3 +4,4 @@ mod faults;
 pub mod host;
 mod limits;
 mod regulation;
+pub mod sweeps;

@@ -83,7 +83,8 @@ fn charge_is_counted_on_a_clock_that_is_half_a_percent_off_and_wraps() {
     host.run(25.0);
     host.ask(Command::Off);
     let after = host.next_reading();
-    assert!(after.time_ms < before.time_ms, "the clock should have wrapped");
+    let wrap_ms = u32::MAX - plante_firmware::design::CLOCK_AT_RESET_MS;
+    assert!((before.time_ms..after.time_ms).contains(&wrap_ms));
     let counted_as = f64::from(after.charge_mas - before.charge_mas) / 1e3 * host.clock.ratio();
     let error = counted_as / host.truth().charge_as - 1.0;
     println!("charge counted within {:.3} %", error.abs() * 100.0);
