@@ -1,0 +1,57 @@
+//! How long each step is likely to take, by following the charge through the plan.
+
+use super::action::whole_charge_ah;
+use super::plan::{Action, Battery, Condition, Power, Step};
+use crate::sweep::estimated_duration_s;
+
+/// Nothing is known of a battery before it is charged.
+const STARTING_SHARE: f64 = 0.7;
+/// A healthy battery gives a little more than its label says.
+const USABLE_SHARE: f64 = 1.05;
+
+pub fn fill_in(steps: &mut [Step], battery: &Battery) {
+    let whole_ah = USABLE_SHARE * whole_charge_ah(battery);
+    let mut held_ah = battery.capacity_ah.map_or(0.0, |_| STARTING_SHARE * whole_ah);
+    let (mut cycles, mut spare_until) = (0, 0);
+    for (index, step) in steps.iter_mut().enumerate() {
+        for skip in &step.skips {
+            if matches!(skip.when, Condition::ValidCycles(wanted) if cycles >= wanted) {
+                spare_until = spare_until.max(skip.to);
+            }
+        }
+        step.expected_s = match &step.action {
+            _ if index < spare_until => 0.0,
+            Action::Rest { duration_s } => *duration_s,
+            Action::Sweep(sweep) => estimated_duration_s(&sweep.request(battery)),
+            Action::Power(power) => {
+                let seconds = power_s(power, held_ah, whole_ah, battery);
+                held_ah = (held_ah + power.current_a * seconds / 3600.0).clamp(0.0, whole_ah);
+                cycles += u32::from(power.current_a < 0.0 && held_ah < 1e-6);
+                seconds
+            }
+            _ => 0.0,
+        };
+    }
+}
+
+fn power_s(power: &Power, held_ah: f64, whole_ah: f64, battery: &Battery) -> f64 {
+    let to_move = |ah: f64| 3600.0 * ah.max(0.0) / power.current_a.abs();
+    let ends = &power.ends;
+    let end_v = ends.cell_v.or(ends.total_v);
+    let room_ah = match (end_v.zip(battery.rated_voltage_v), power.current_a > 0.0) {
+        (Some((end_v, rated_v)), _) => (whole_ah * end_v / rated_v - held_ah).abs(),
+        (None, true) => whole_ah - held_ah,
+        (None, false) => held_ah,
+    };
+    let taper_s = battery.capacity_ah.map_or(30.0, |_| 3.0 * 3600.0);
+    [
+        ends.duration_s,
+        ends.charge_ah.map(to_move),
+        end_v.map(|_| to_move(room_ah)),
+        ends.current_a.map(|_| to_move(room_ah) + taper_s),
+        ends.stable.map(|stable| to_move(room_ah) + 4.0 * stable.every_s),
+    ]
+    .into_iter()
+    .flatten()
+    .fold(power.guard_s, f64::min)
+}

@@ -1,0 +1,182 @@
+//! Named values, where each comes from, and how they fill `{name}` in a procedure.
+
+use super::document::{Node, Table, Value};
+use super::mistake::{Mistake, unknown};
+use super::plan::Parameter;
+use super::quantity::{Quantity, Unit};
+
+const MOST_PARAMETERS: usize = 200;
+const MOST_TEXT_BYTES: usize = 1000;
+
+/// The parameters that describe the part, each with a sample of its form.
+const BATTERY_KEYS: [(&str, &str, &str); 6] = [
+    ("capacity", "75 Ah", "Nominal capacity, which C-rates refer to"),
+    ("cells", "3", "Cells in series"),
+    ("taps", "true", "Whether each cell is wired to the bench"),
+    ("cadmium_cell", "2", "The cell that holds the cadmium rod"),
+    ("capacitance", "25 F", "Nominal capacitance"),
+    ("rated_voltage", "2.7 V", "The capacitor's rated voltage"),
+];
+
+type Pairs = Vec<(String, String)>;
+
+/// Values from outside a procedure file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The battery of a file that names none. The Lórica by default.
+    pub usual_battery: Pairs,
+    /// Facts of a chosen part. They replace the file's, and those it has no use for are ignored.
+    pub part: Pairs,
+    /// These replace everything else, and must name parameters of the procedure.
+    pub set: Pairs,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let lorica = [("capacity", "75 Ah"), ("cells", "3")];
+        let usual_battery = lorica.map(|(key, value)| (key.into(), value.into())).into();
+        Self { usual_battery, part: Vec::new(), set: Vec::new() }
+    }
+}
+
+impl Settings {
+    /// Sets a parameter, as `--set NAME=VALUE` does.
+    pub fn with(mut self, name: &str, value: &str) -> Self {
+        self.set.push((name.into(), value.into()));
+        self
+    }
+}
+
+/// Each parameter, with the line that gave its value.
+pub struct Parameters(Vec<(Parameter, Option<usize>)>);
+
+impl Parameters {
+    pub fn gather(root: &Table, settings: &Settings) -> Result<Self, Mistake> {
+        let (battery, declared) = (root.table("battery")?, root.table("parameters")?);
+        battery.allow_only(&BATTERY_KEYS.map(|(key, ..)| key))?;
+        if let Some((_, node)) = declared.0.get(MOST_PARAMETERS) {
+            return Err(Mistake::at(node.line, format!("keep to {MOST_PARAMETERS} parameters")));
+        }
+        let mut all = Self(Vec::new());
+        for (name, node) in &battery.0 {
+            all.set(name, node.text(name)?, Some(node.line))?;
+        }
+        for (name, node) in &declared.0 {
+            all.declare(name, node)?;
+        }
+        if !all.0.iter().any(|(p, _)| p.name == "capacity" || p.name == "capacitance") {
+            for (name, value) in &settings.usual_battery {
+                if all.get(name).is_none() {
+                    all.set(name, value, None)?;
+                }
+            }
+        }
+        // A chosen capacitor takes the place of the usual battery.
+        let chosen = |key: &str| settings.part.iter().chain(&settings.set).any(|(k, _)| k == key);
+        if chosen("capacitance") {
+            all.0.retain(|(_, line)| line.is_some());
+        }
+        for (name, value) in &settings.part {
+            if all.sample(name).is_some() {
+                all.set(name, value, None)?;
+            }
+        }
+        for (name, value) in &settings.set {
+            all.set(name, value, None)?;
+        }
+        Ok(all)
+    }
+
+    fn declare(&mut self, name: &str, node: &Node) -> Result<(), Mistake> {
+        let (value, help) = match &node.value {
+            Value::Table(table) => {
+                table.allow_only(&["default", "help"])?;
+                let missing = || Mistake::at(node.line, format!("give `{name}` a default = \"…\""));
+                let help = table.get("help").map(|help| help.text("help")).transpose()?;
+                (table.get("default").ok_or_else(missing)?.text("default")?, help)
+            }
+            _ => (node.text(name)?, None),
+        };
+        if self.sample(name).is_some() {
+            return self.set(name, value, Some(node.line));
+        }
+        let help = help.unwrap_or_default().into();
+        self.0.push((Parameter { name: name.into(), value: value.into(), help }, Some(node.line)));
+        Ok(())
+    }
+
+    fn sample(&self, name: &str) -> Option<&str> {
+        let battery_key = BATTERY_KEYS.iter().find(|(key, ..)| *key == name);
+        self.get(name).map(|(value, _)| value).or(battery_key.map(|(_, sample, _)| *sample))
+    }
+
+    fn set(&mut self, name: &str, value: &str, line: Option<usize>) -> Result<(), Mistake> {
+        let mistake = |message| Mistake { line, message };
+        let sample = self.sample(name).ok_or_else(|| mistake(self.unknown(name)))?;
+        let value = like(value.trim(), sample)
+            .map_err(|why| mistake(format!("`{name}` cannot be `{value}`: {why}")))?;
+        match self.0.iter_mut().find(|(parameter, _)| parameter.name == name) {
+            Some((parameter, origin)) => (parameter.value, *origin) = (value, line),
+            None => {
+                let key = BATTERY_KEYS.iter().find(|(key, ..)| *key == name);
+                let help = key.map_or("", |(.., help)| help).into();
+                self.0.push((Parameter { name: name.into(), value, help }, line));
+            }
+        }
+        Ok(())
+    }
+
+    fn unknown(&self, name: &str) -> String {
+        let names: Vec<&str> =
+            self.0.iter().map(|(parameter, _)| parameter.name.as_str()).collect();
+        unknown("parameter", name, &names)
+    }
+
+    pub fn get(&self, name: &str) -> Option<(&str, Option<usize>)> {
+        let found = self.0.iter().find(|(parameter, _)| parameter.name == name);
+        found.map(|(parameter, line)| (parameter.value.as_str(), *line))
+    }
+
+    /// The value of `node`, with each `{name}` replaced.
+    pub fn fill(&self, node: &Node, key: &str) -> Result<String, Mistake> {
+        let mistake = |message: String| Mistake::at(node.line, message);
+        let (mut filled, mut rest) = (String::new(), node.text(key)?);
+        while let Some((before, after)) = rest.split_once('{')
+            && filled.len() <= MOST_TEXT_BYTES
+        {
+            let unclosed = || mistake("a `{` is never closed; write a parameter as {name}".into());
+            let (name, after) = after.split_once('}').ok_or_else(unclosed)?;
+            let (value, _) = self.get(name.trim()).ok_or_else(|| mistake(self.unknown(name)))?;
+            filled.extend([before, value]);
+            rest = after;
+        }
+        if filled.len() + rest.len() > MOST_TEXT_BYTES {
+            return Err(mistake(format!("this text is over {MOST_TEXT_BYTES} bytes; shorten it")));
+        }
+        Ok(filled + rest)
+    }
+
+    pub fn into_list(self) -> Vec<Parameter> {
+        self.0.into_iter().map(|(parameter, _)| parameter).collect()
+    }
+}
+
+/// `value`, if it is the same kind of quantity as `sample`. A bare number takes the sample's unit.
+fn like(value: &str, sample: &str) -> Result<String, String> {
+    let Some(expected) = Quantity::parse(sample).ok().filter(|_| value != "none") else {
+        return Ok(value.into());
+    };
+    let found = Quantity::parse(value)?;
+    let unit = sample.trim_start_matches(|c: char| c.is_ascii_digit() || "+-., ".contains(c));
+    let simple_unit = !unit.contains(|c: char| c.is_ascii_digit());
+    match (found.unit, expected.unit) {
+        (found, expected) if found.example() == expected.example() => Ok(value.into()),
+        (Unit::CRate, Unit::Celsius) => Ok(value.into()),
+        // A bare 15 for 0.2 C would mean seventy-five times the intended current.
+        (Unit::None, expected) if simple_unit && expected != Unit::CRate => {
+            Ok(format!("{value} {unit}"))
+        }
+        (_, expected) => Err(format!("expected {}", expected.example())),
+    }
+}

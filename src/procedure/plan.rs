@@ -1,0 +1,290 @@
+//! A procedure with every parameter, C-rate and repeat worked out. Run logs store it.
+
+use serde::{Deserialize, Serialize};
+
+use crate::sweep::{Method, SweepRequest};
+
+/// A checked procedure.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Plan {
+    pub name: String,
+    pub description: String,
+    /// The analysis and verdict that the summary gives.
+    pub test: Option<Test>,
+    /// The model that a bare `--sim` stands for.
+    pub model: Option<String>,
+    pub parameters: Vec<Parameter>,
+    pub battery: Battery,
+    pub limits: Limits,
+    pub criteria: Criteria,
+    pub steps: Vec<Step>,
+}
+
+impl Plan {
+    /// The likely duration, without time spent waiting for the operator.
+    pub fn expected_s(&self) -> f64 {
+        self.steps.iter().map(|step| step.expected_s).sum()
+    }
+
+    /// The duration if every step runs to its time limit.
+    pub fn longest_s(&self) -> f64 {
+        let longest_s = |step: &Step| match &step.action {
+            Action::Power(power) => power.ends.duration_s.unwrap_or(power.guard_s),
+            Action::Rest { duration_s } => *duration_s,
+            _ => step.expected_s,
+        };
+        self.steps.iter().map(longest_s).sum()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Test {
+    Capacity,
+    Reserve,
+    Formation,
+    Supercap,
+    Health,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Parameter {
+    pub name: String,
+    pub value: String,
+    pub help: String,
+}
+
+/// The part under test: a battery, which has a capacity, or a capacitor.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Battery {
+    pub cells: u8,
+    /// Whether each cell is wired to the bench.
+    pub taps: bool,
+    /// The cell, from 1, that holds the cadmium rod.
+    pub cadmium_cell: u8,
+    pub capacity_ah: Option<f64>,
+    pub capacitance_f: Option<f64>,
+    pub rated_voltage_v: Option<f64>,
+}
+
+impl std::fmt::Display for Battery {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (self.capacity_ah, self.capacitance_f.zip(self.rated_voltage_v)) {
+            (Some(ah), _) if self.cells == 1 => write!(f, "{ah} Ah, 1 cell"),
+            (Some(ah), _) => write!(f, "{ah} Ah, {} cells", self.cells),
+            (None, Some((farads, volts))) => write!(f, "{farads} F, {volts} V capacitor"),
+            (None, None) => write!(f, "unknown part"),
+        }
+    }
+}
+
+/// Passing any of these stops the run. The bench itself enforces the first five.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Limits {
+    pub min_cell_v: f64,
+    pub max_cell_v: f64,
+    pub max_charge_a: f64,
+    pub max_discharge_a: f64,
+    /// None for a part with no probe on it.
+    pub max_temperature_c: Option<f64>,
+    /// The most that one step may put in.
+    pub max_step_charge_ah: f64,
+    /// How far current and temperature may climb from their lowest at constant voltage.
+    pub current_rise_a: f64,
+    pub temperature_rise_k: f64,
+}
+
+/// What a result is corrected by and judged against.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Criteria {
+    pub min_capacity_percent: Option<f64>,
+    pub reference_c: f64,
+    pub capacity_per_k: f64,
+    pub density_g_per_l_per_k: f64,
+    pub reserve_minutes: Option<f64>,
+    pub tolerance_percent: f64,
+    /// Correct reserve minutes about 27 °C rather than 80 °F.
+    pub celsius_rule: bool,
+    pub valid_cycles: u32,
+    pub min_capacitance_f: Option<f64>,
+    pub max_esr_ohm: Option<f64>,
+    pub min_leakage_ohm: Option<f64>,
+    /// A known resistor in series with a capacitor.
+    pub resistor_ohm: f64,
+    pub max_impedance_rise_percent: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The sentence, with its parameters filled in.
+    pub text: String,
+    pub line: usize,
+    pub action: Action,
+    /// 0 for a step that runs only if an earlier cycle was invalid.
+    pub expected_s: f64,
+    /// Checked before the step starts; the first that holds is taken.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub skips: Vec<Skip>,
+}
+
+/// Leaves a repeat early.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Skip {
+    pub when: Condition,
+    /// The index of the first step after the repeat.
+    pub to: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Condition {
+    /// A discharge has reached its end voltage, with no charge since.
+    Empty,
+    /// This many discharges have ended inside the temperature window.
+    ValidCycles(u32),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Action {
+    Rest {
+        duration_s: f64,
+    },
+    Power(Power),
+    Sweep(SweepPlan),
+    ReadCadmium,
+    ReadDensity,
+    /// Waits for the operator.
+    Confirm {
+        question: String,
+    },
+    /// Waits for a file from an external analyser.
+    ImportSpectrum,
+}
+
+impl Action {
+    /// The `kind` of a step in JSON output.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Rest { .. } => "rest",
+            Self::Power(power) => match power.kind {
+                PowerKind::Charge => "charge",
+                PowerKind::Discharge => "discharge",
+                PowerKind::Hold => "hold",
+                PowerKind::Equalize => "equalize",
+            },
+            Self::Sweep(_) => "sweep",
+            Self::ReadCadmium => "cadmium",
+            Self::ReadDensity => "density",
+            Self::Confirm { .. } => "confirm",
+            Self::ImportSpectrum => "import",
+        }
+    }
+
+    pub fn power(&self) -> Option<&Power> {
+        match self {
+            Self::Power(power) => Some(power),
+            _ => None,
+        }
+    }
+
+    pub fn drives_current(&self) -> bool {
+        matches!(self, Self::Power(_) | Self::Sweep(_))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum PowerKind {
+    Charge,
+    Discharge,
+    Hold,
+    Equalize,
+}
+
+/// A step at constant current or constant voltage.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Power {
+    pub kind: PowerKind,
+    /// Positive when charging. At constant voltage this is the limit.
+    pub current_a: f64,
+    /// Across the whole part.
+    pub hold_v: Option<f64>,
+    pub ends: Ends,
+    /// A step still running after this long has gone wrong, and stops the run.
+    pub guard_s: f64,
+    /// Read cadmium under load as the step ends.
+    pub cadmium: bool,
+    pub cadmium_every_s: Option<f64>,
+    /// When to take voltage and density readings, by falling cell voltage.
+    pub readings: Vec<ReadingRule>,
+    /// Keep unfiltered samples.
+    pub raw: bool,
+}
+
+/// The first of these to be met ends the step.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Ends {
+    pub duration_s: Option<f64>,
+    pub cell_v: Option<f64>,
+    pub total_v: Option<f64>,
+    pub current_a: Option<f64>,
+    pub charge_ah: Option<f64>,
+    pub stable: Option<Stability>,
+}
+
+/// Three readings in a row that agree.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stability {
+    pub every_s: f64,
+    pub within_v: f64,
+    /// The flat middle of a charge lies below this, and does not count.
+    pub above_v: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReadingRule {
+    pub every_s: f64,
+    /// The rule holds while the lowest cell is above this.
+    pub down_to_cell_v: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SweepPlan {
+    pub highest_hz: f64,
+    pub lowest_hz: f64,
+    pub points_per_decade: u8,
+    pub sum_of_sines: bool,
+}
+
+impl SweepPlan {
+    /// This sweep of each tapped cell, or of the whole of a battery without taps.
+    pub(crate) fn request(&self, battery: &Battery) -> SweepRequest {
+        SweepRequest {
+            channels: if battery.taps { (1..=battery.cells).collect() } else { vec![0] },
+            cells: battery.cells,
+            highest_hz: self.highest_hz,
+            lowest_hz: self.lowest_hz,
+            points_per_decade: self.points_per_decade.into(),
+            method: if self.sum_of_sines { Method::SumOfSines } else { Method::Stepped },
+            capacity_ah: battery.capacity_ah.unwrap_or(f64::INFINITY),
+            max_current_a: f64::INFINITY,
+        }
+    }
+}

@@ -1,0 +1,243 @@
+//! Numbers with units, as people write them.
+
+use crate::text::closest;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    None,
+    Seconds,
+    Amps,
+    CRate,
+    Volts,
+    VoltsPerCell,
+    AmpHours,
+    Hertz,
+    Celsius,
+    Kelvin,
+    Percent,
+    Farads,
+    Ohms,
+}
+
+impl Unit {
+    /// What to call a value of this unit in a message.
+    pub fn example(self) -> &'static str {
+        match self {
+            Self::None => "a plain number",
+            Self::Seconds => "a time, such as 30 min",
+            Self::Amps | Self::CRate => "a current, such as 15 A or 0.2 C",
+            Self::Volts | Self::VoltsPerCell => "a voltage, such as 10.5 V or 1.75 V/cell",
+            Self::AmpHours => "a charge, such as 75 Ah",
+            Self::Hertz => "a frequency, such as 10 mHz",
+            Self::Celsius => "a temperature, such as 45 °C",
+            Self::Kelvin => "a temperature difference, such as 10 K",
+            Self::Percent => "a percentage, such as 80 %",
+            Self::Farads => "a capacitance, such as 25 F",
+            Self::Ohms => "a resistance, such as 27 mΩ",
+        }
+    }
+}
+
+const UNITS: &[(&[&str], Unit, f64)] = &[
+    (&["ms"], Unit::Seconds, 1e-3),
+    (&["s", "sec", "secs", "second", "seconds"], Unit::Seconds, 1.0),
+    (&["min", "mins", "minute", "minutes"], Unit::Seconds, 60.0),
+    (&["h", "hr", "hrs", "hour", "hours"], Unit::Seconds, 3600.0),
+    (&["d", "day", "days"], Unit::Seconds, 86_400.0),
+    (&["A", "amp", "amps"], Unit::Amps, 1.0),
+    (&["mA"], Unit::Amps, 1e-3),
+    (&["C"], Unit::CRate, 1.0),
+    (&["V", "volt", "volts"], Unit::Volts, 1.0),
+    (&["mV"], Unit::Volts, 1e-3),
+    (&["Ah"], Unit::AmpHours, 1.0),
+    (&["mAh"], Unit::AmpHours, 1e-3),
+    (&["Hz"], Unit::Hertz, 1.0),
+    (&["mHz"], Unit::Hertz, 1e-3),
+    (&["kHz"], Unit::Hertz, 1e3),
+    (&["MHz"], Unit::Hertz, 1e6),
+    (&["°C", "ºC", "degC"], Unit::Celsius, 1.0),
+    (&["K"], Unit::Kelvin, 1.0),
+    (&["%"], Unit::Percent, 1.0),
+    (&["F"], Unit::Farads, 1.0),
+    (&["mF"], Unit::Farads, 1e-3),
+    (&["Ω", "\u{2126}", "ohm", "ohms"], Unit::Ohms, 1.0),
+    (&["mΩ", "m\u{2126}", "mohm", "mOhm"], Unit::Ohms, 1e-3),
+    (&["kΩ", "k\u{2126}", "kohm"], Unit::Ohms, 1e3),
+    (&["MΩ", "M\u{2126}", "Mohm", "MOhm"], Unit::Ohms, 1e6),
+];
+
+/// Words that may follow a plain number in a sentence.
+const NOT_UNITS: [&str; 5] = ["or", "for", "until", "points", "valid"];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Quantity {
+    pub value: f64,
+    pub unit: Unit,
+}
+
+impl Quantity {
+    /// Reads a text that is one quantity and nothing more.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let mut words = Words::new(text);
+        let quantity = words.quantity()?;
+        match words.rest() {
+            "" => Ok(quantity),
+            rest => Err(format!("`{rest}` follows the value; remove it")),
+        }
+    }
+
+    /// Reads a quantity that must be in `unit`.
+    pub fn parse_in(text: &str, unit: Unit) -> Result<f64, String> {
+        Self::parse(text)?.of(unit)
+    }
+
+    pub fn of(self, unit: Unit) -> Result<f64, String> {
+        match (self.unit, unit) {
+            // Few keyboards have a degree sign.
+            (Unit::CRate, Unit::Celsius) => Ok(self.value),
+            (found, wanted) if found == wanted => Ok(self.value),
+            _ => Err(format!("expected {}", unit.example())),
+        }
+    }
+}
+
+/// A place in a sentence.
+#[derive(Clone, Copy)]
+pub struct Words<'a>(&'a str);
+
+impl<'a> Words<'a> {
+    pub fn new(text: &'a str) -> Self {
+        Self(text)
+    }
+
+    pub fn rest(&self) -> &'a str {
+        self.0.trim()
+    }
+
+    pub fn word(&mut self) -> &'a str {
+        let text = self.0.trim_start();
+        let end = text.find(|c: char| !(c.is_alphabetic() || "°%".contains(c)));
+        let (word, rest) = text.split_at(end.unwrap_or(text.len()));
+        self.0 = rest;
+        word
+    }
+
+    /// Passes over `phrase`, in any letter case, if it comes next.
+    pub fn eat(&mut self, phrase: &str) -> bool {
+        let mut ahead = *self;
+        let found = phrase.split(' ').all(|word| ahead.word().eq_ignore_ascii_case(word));
+        if found {
+            *self = ahead;
+        }
+        found
+    }
+
+    pub fn eat_sign(&mut self, sign: char) -> bool {
+        let rest = self.0.trim_start().strip_prefix(sign);
+        self.0 = rest.unwrap_or(self.0);
+        rest.is_some()
+    }
+
+    pub fn at_quantity(&self) -> bool {
+        let rest = self.rest();
+        let digits = rest.trim_start_matches(['-', '+', '.']);
+        digits.starts_with(|c: char| c.is_ascii_digit()) || rest.starts_with("C/")
+    }
+
+    pub fn quantity(&mut self) -> Result<Quantity, String> {
+        let mut ahead = *self;
+        if ahead.eat("c") && ahead.eat_sign('/') {
+            let hours = ahead.number()?;
+            if hours <= 0.0 {
+                return Err("a C-rate divides by a positive number, as in C/5".into());
+            }
+            *self = ahead;
+            return Ok(Quantity { value: 1.0 / hours, unit: Unit::CRate });
+        }
+        let number = self.number()?;
+        let (mut unit, scale) = self.unit()?;
+        let mut value = number * scale;
+        if unit == Unit::Volts && self.per_cell() {
+            unit = Unit::VoltsPerCell;
+        }
+        // `1 h 30 min`
+        while unit == Unit::Seconds && self.at_quantity() {
+            let (number, (unit, scale)) = (self.number()?, self.unit()?);
+            value += Quantity { value: number * scale, unit }.of(Unit::Seconds)?;
+        }
+        Ok(Quantity { value, unit })
+    }
+
+    fn per_cell(&mut self) -> bool {
+        let mut ahead = *self;
+        let found =
+            (ahead.eat_sign('/') || ahead.eat("per") || ahead.eat("a")) && ahead.eat("cell");
+        if found {
+            *self = ahead;
+        }
+        found
+    }
+
+    fn number(&mut self) -> Result<f64, String> {
+        let text = self.0.trim_start();
+        let bytes = text.as_bytes();
+        let digit_at = |place: usize| bytes.get(place).is_some_and(u8::is_ascii_digit);
+        let belongs = |place: usize| match bytes[place] {
+            b'0'..=b'9' => true,
+            b'.' | b',' => digit_at(place + 1),
+            b'-' | b'+' => place == 0 || matches!(bytes[place - 1], b'e' | b'E'),
+            b'e' | b'E' => place > 0 && (digit_at(place + 1) || digit_at(place + 2)),
+            _ => false,
+        };
+        let (digits, rest) = text.split_at((0..bytes.len()).take_while(|&p| belongs(p)).count());
+        if let Some((whole, part)) = digits.split_once(',')
+            && part.len() == 3
+            && !whole.trim_start_matches(['0', '-', '+']).is_empty()
+        {
+            return Err(format!(
+                "`{digits}` could mean {whole}{part} or {whole}.{part}; write one of those"
+            ));
+        }
+        match digits.replace(',', ".").parse::<f64>() {
+            Ok(value) if value.abs() <= 1e9 => {
+                self.0 = rest;
+                Ok(value)
+            }
+            Ok(_) => Err(format!("`{digits}` is too large; numbers go up to 1e9")),
+            Err(_) if text.is_empty() => Err("a value is missing at the end".into()),
+            Err(_) => Err(format!("expected a number at `{text}`")),
+        }
+    }
+
+    fn unit(&mut self) -> Result<(Unit, f64), String> {
+        let mut ahead = *self;
+        let word = ahead.word();
+        if word.is_empty() || NOT_UNITS.iter().any(|w| w.eq_ignore_ascii_case(word)) {
+            return Ok((Unit::None, 1.0));
+        }
+        *self = ahead;
+        let spelled = |same: fn(&str, &str) -> bool| {
+            UNITS.iter().filter(move |(names, ..)| names.iter().any(|name| same(name, word)))
+        };
+        let exact = spelled(|a, b| a == b).next();
+        let mut loose = spelled(str::eq_ignore_ascii_case);
+        match (exact, loose.next(), loose.next()) {
+            (Some((_, unit, scale)), ..) | (None, Some((_, unit, scale)), None) => {
+                Ok((*unit, *scale))
+            }
+            (None, Some(_), Some(_)) => Err(format!(
+                "`{word}` could be milli or mega; mind the capitals, as in mHz and MHz"
+            )),
+            _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => {
+                Err("the bench holds a current or a voltage, not a power; write it in A or C"
+                    .into())
+            }
+            _ => Err(match closest(word, UNITS.iter().flat_map(|(names, ..)| *names).copied()) {
+                Some(name) => format!("unknown unit `{word}`; did you mean `{name}`?"),
+                None => {
+                    format!("unknown unit `{word}`; use A, C, V, V/cell, Ah, Hz, s, min, h or d")
+                }
+            }),
+        }
+    }
+}

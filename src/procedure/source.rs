@@ -1,0 +1,149 @@
+//! A procedure's text, built in or from a file.
+
+use std::path::Path;
+
+use super::document::{self, Table};
+use super::estimate;
+use super::mistake::{Mistake, Mistakes, unknown};
+use super::parameters::{Parameters, Settings};
+use super::plan::{Plan, Test};
+use super::steps::StepReader;
+use super::tables::{self, Reader};
+
+const MOST_BYTES: usize = 1 << 20;
+
+macro_rules! built_in {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../procedures/", $name, ".toml")))),*] };
+}
+
+const BUILT_IN: &[(&str, &str)] = &built_in!(
+    "nife",
+    "nife-capacity",
+    "reserve-capacity",
+    "formation",
+    "health-check",
+    "supercap",
+    "supercap-cv",
+    "supercap-discharge",
+    "supercap-leakage"
+);
+
+const TESTS: [(&str, Test); 5] = [
+    ("capacity", Test::Capacity),
+    ("reserve", Test::Reserve),
+    ("formation", Test::Formation),
+    ("supercap", Test::Supercap),
+    ("health", Test::Health),
+];
+
+/// The text of a procedure, and the name that its mistakes are reported under.
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+}
+
+impl Source {
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
+        Self { name: name.into(), text: text.into() }
+    }
+
+    pub fn built_in_names() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|(name, _)| *name)
+    }
+
+    pub fn built_in(name: &str) -> Option<Self> {
+        BUILT_IN
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(name, text)| Self::new(*name, *text))
+    }
+
+    /// The built-in procedure of that name, or else the file at that path.
+    pub fn find(name: &str) -> Result<Self, Mistakes> {
+        if let Some(source) = Self::built_in(name) {
+            return Ok(source);
+        }
+        let refuse = |message: String| Mistakes::new(name, "", vec![Mistake::outside(message)]);
+        if !Path::new(name).exists() {
+            let names: Vec<&str> = Self::built_in_names().collect();
+            return Err(refuse(format!(
+                "no such file, and an {}",
+                unknown("built-in procedure", name, &names)
+            )));
+        }
+        let text = crate::formats::text::read(Path::new(name), MOST_BYTES as u64);
+        let unnamed = |error: String| error.trim_start_matches(&format!("{name}: ")).to_string();
+        Ok(Self::new(name, text.map_err(|error| refuse(unnamed(error.to_string())))?))
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// Checks the procedure, and works out its steps for these settings.
+    pub fn plan(&self, settings: &Settings) -> Result<Plan, Mistakes> {
+        self.build(settings).map_err(|mistakes| Mistakes::new(&self.name, &self.text, mistakes))
+    }
+
+    fn build(&self, settings: &Settings) -> Result<Plan, Vec<Mistake>> {
+        let one = |mistake: Mistake| vec![mistake];
+        if self.text.len() > MOST_BYTES {
+            return Err(one(Mistake::outside("a procedure is at most 1 MiB; use repeats")));
+        }
+        let root = document::parse(&self.text).map_err(one)?;
+        let keys = [
+            "name",
+            "description",
+            "test",
+            "model",
+            "steps",
+            "battery",
+            "parameters",
+            "limits",
+            "criteria",
+        ];
+        root.allow_only(&keys).map_err(one)?;
+        let parameters = Parameters::gather(&root, settings).map_err(one)?;
+        let mut plan = self.heading(&root, &parameters).map_err(one)?;
+        let limits = Reader { table: root.table("limits").map_err(one)?, parameters: &parameters };
+        let missing =
+            || one(Mistake::at(1, "there are no steps; add steps = [\"Rest for 10 minutes\"]"));
+        let list = root.get("steps").ok_or_else(missing)?;
+        plan.steps =
+            StepReader { parameters: &parameters, battery: &plan.battery }.list(list, 0)?;
+        if plan.steps.is_empty() {
+            return Err(one(Mistake::at(
+                list.line,
+                "every step is repeated 0 times; raise a repeat",
+            )));
+        }
+        plan.limits = tables::limits(&limits, &plan.battery, &plan.steps).map_err(one)?;
+        estimate::fill_in(&mut plan.steps, &plan.battery);
+        plan.parameters = parameters.into_list();
+        Ok(plan)
+    }
+
+    /// A plan with everything but its steps, limits and parameters.
+    fn heading(&self, root: &Table, parameters: &Parameters) -> Result<Plan, Mistake> {
+        let reader = Reader { table: root, parameters };
+        let text = |key: &str| reader.read(key, |text| Ok(text.to_string()));
+        let test = reader.read("test", |text| {
+            let found = TESTS.iter().find(|(name, _)| *name == text).map(|(_, test)| *test);
+            found.ok_or_else(|| unknown("test", text, &TESTS.map(|(name, _)| name)))
+        })?;
+        let stem =
+            || Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into();
+        Ok(Plan {
+            name: text("name")?.unwrap_or_else(stem),
+            description: text("description")?.unwrap_or_default(),
+            test,
+            model: text("model")?,
+            parameters: Vec::new(),
+            battery: tables::battery(parameters)?,
+            limits: Default::default(),
+            criteria: tables::criteria(&Reader { table: root.table("criteria")?, parameters })?,
+            steps: Vec::new(),
+        })
+    }
+}

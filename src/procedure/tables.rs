@@ -1,0 +1,251 @@
+//! The `[battery]`, `[limits]` and `[criteria]` tables, and their defaults.
+
+use std::ops::RangeInclusive;
+
+use super::action::{amps, whole_charge_ah};
+use super::document::Table;
+use super::mistake::{Mistake, unknown};
+use super::parameters::Parameters;
+use super::plan::{Action, Battery, Criteria, Limits, Power, Step};
+use super::quantity::{Quantity, Unit};
+
+/// Leaves room for a sweep's excitation, and for noise on the smallest currents.
+const SWEEP_C: f64 = 0.04;
+
+/// Reads the values of one table, with parameters filled in.
+pub struct Reader<'a> {
+    pub table: &'a Table,
+    pub parameters: &'a Parameters,
+}
+
+impl Reader<'_> {
+    pub fn read<T>(
+        &self,
+        key: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<Option<T>, Mistake> {
+        let Some(node) = self.table.get(key) else { return Ok(None) };
+        let text = self.parameters.fill(node, key)?;
+        let mistake = |why| Mistake::at(node.line, format!("`{key}` is `{text}`: {why}"));
+        parse(text.trim()).map(Some).map_err(mistake)
+    }
+
+    fn number(
+        &self,
+        key: &str,
+        unit: Unit,
+        range: RangeInclusive<f64>,
+    ) -> Result<Option<f64>, Mistake> {
+        self.read(key, |text| within(Quantity::parse_in(text, unit)?, range))
+    }
+}
+
+fn within(value: f64, range: RangeInclusive<f64>) -> Result<f64, String> {
+    if range.contains(&value) {
+        return Ok(value);
+    }
+    Err(format!("it must be between {} and {}", range.start(), range.end()))
+}
+
+pub fn count(text: &str, range: RangeInclusive<u32>) -> Result<u32, String> {
+    let (low, high) = (range.start(), range.end());
+    let fix = format!("write a whole number from {low} to {high}");
+    text.trim().parse().ok().filter(|count| range.contains(count)).ok_or(fix)
+}
+
+pub fn flag(text: &str) -> Result<bool, String> {
+    match text.to_lowercase().as_str() {
+        "true" | "yes" => Ok(true),
+        "false" | "no" => Ok(false),
+        _ => Err("write true or false".into()),
+    }
+}
+
+pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
+    fn fact<T>(
+        parameters: &Parameters,
+        name: &str,
+        parse: impl FnOnce(&str) -> Result<T, String>,
+    ) -> Result<Option<T>, Mistake> {
+        let Some((text, line)) = parameters.get(name) else { return Ok(None) };
+        let mistake = |why| Mistake { line, message: format!("`{name}` is `{text}`: {why}") };
+        parse(text).map(Some).map_err(mistake)
+    }
+    let number = |name: &str, unit: Unit, range: RangeInclusive<f64>| {
+        fact(parameters, name, |text| within(Quantity::parse_in(text, unit)?, range))
+    };
+    let capacity_ah = number("capacity", Unit::AmpHours, 0.1..=1e4)?;
+    let capacitance_f = number("capacitance", Unit::Farads, 0.1..=1e5)?;
+    let rated_voltage_v = number("rated_voltage", Unit::Volts, 0.5..=60.0)?;
+    let cells = fact(parameters, "cells", |text| count(text, 1..=24))?;
+    let lacks = |key: &str, fix: &str| Mistake {
+        line: parameters.get(key).and_then(|(_, line)| line),
+        message: fix.into(),
+    };
+    let cells = match (capacity_ah, capacitance_f, cells) {
+        (Some(_), None, Some(cells)) => cells as u8,
+        (Some(_), None, None) => {
+            return Err(lacks("capacity", "add the battery's `cells`, as in cells = 6"));
+        }
+        (None, Some(_), _) if rated_voltage_v.is_some() => 1,
+        (None, ..) => {
+            return Err(lacks(
+                "capacitance",
+                "a capacitor needs `capacitance` and `rated_voltage`; add both",
+            ));
+        }
+        (Some(_), Some(_), _) => {
+            return Err(Mistake::outside(
+                "the procedure and the part disagree: one is a battery and the other a capacitor. \
+                 Choose another procedure, or another part",
+            ));
+        }
+    };
+    let cadmium_cell = fact(parameters, "cadmium_cell", |text| count(text, 1..=cells.into()))?;
+    Ok(Battery {
+        cells,
+        taps: fact(parameters, "taps", flag)?.unwrap_or(true) && capacity_ah.is_some(),
+        cadmium_cell: cadmium_cell.map_or(cells.min(2), |cell| cell as u8),
+        capacity_ah,
+        capacitance_f,
+        rated_voltage_v: rated_voltage_v.filter(|_| capacity_ah.is_none()),
+    })
+}
+
+pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<Limits, Mistake> {
+    reader.table.allow_only(&[
+        "min_voltage",
+        "max_voltage",
+        "max_current",
+        "max_temperature",
+        "max_charge",
+        "current_rise",
+        "temperature_rise",
+    ])?;
+    let whole_ah = whole_charge_ah(battery);
+    let (usual_min_v, usual_max_v, highest_v) = match battery.rated_voltage_v {
+        Some(rated_v) => (-0.2, rated_v * 1.05, rated_v * 1.2),
+        None => (1.5, 2.8, 3.0),
+    };
+    let cell_volts = |key: &str| {
+        reader.read(key, |text| {
+            match Quantity::parse(text)? {
+                Quantity { value, unit: Unit::VoltsPerCell } => within(value, 0.0..=highest_v),
+                total => within(total.of(Unit::Volts)? / f64::from(battery.cells), 0.0..=highest_v),
+            }
+            .map_err(|why| format!("{why} V a cell"))
+        })
+    };
+    let current = |key: &str| reader.read(key, |text| amps(Quantity::parse(text)?, battery));
+    let max_charge = reader.read("max_charge", |text| match Quantity::parse(text)? {
+        Quantity { value, unit: Unit::Percent } => Ok(within(value, 0.1..=1e4)? / 100.0 * whole_ah),
+        charge => within(charge.of(Unit::AmpHours)?, 1e-4..=1e5),
+    })?;
+    let max_temperature = reader.read("max_temperature", |text| match text {
+        "none" => Ok(None),
+        _ => within(Quantity::parse_in(text, Unit::Celsius)?, 0.0..=80.0).map(Some),
+    })?;
+    let stated_a = current("max_current")?;
+    let ceiling_a = stated_a.or(battery.capacity_ah).unwrap_or(1000.0);
+    let trip_a = |sign: f64| {
+        let powers = steps.iter().filter_map(|step| step.action.power());
+        let least_a = SWEEP_C * battery.capacity_ah.unwrap_or(0.0);
+        let planned_a = powers.map(|power| sign * power.current_a).fold(least_a, f64::max);
+        (1.15 * planned_a + 0.5).min(stated_a.unwrap_or(f64::MAX))
+    };
+    let limits = Limits {
+        min_cell_v: cell_volts("min_voltage")?.unwrap_or(usual_min_v),
+        max_cell_v: cell_volts("max_voltage")?.unwrap_or(usual_max_v),
+        max_charge_a: trip_a(1.0),
+        max_discharge_a: trip_a(-1.0),
+        max_temperature_c: max_temperature.unwrap_or(battery.capacity_ah.map(|_| 50.0)),
+        // A capacitor held for long draws leakage, and the basic bench's offset counts too.
+        max_step_charge_ah: max_charge
+            .unwrap_or(battery.capacity_ah.map_or(0.2 + 3.0 * whole_ah, |ah| 2.0 * ah)),
+        current_rise_a: current("current_rise")?.unwrap_or((0.01 * whole_ah).max(0.25)),
+        temperature_rise_k: reader
+            .number("temperature_rise", Unit::Kelvin, 1.0..=60.0)?
+            .unwrap_or(12.0),
+    };
+    for step in steps {
+        if let Action::Power(power) = &step.action {
+            fits(power, &limits, ceiling_a, battery).map_err(|why| Mistake::at(step.line, why))?;
+        }
+    }
+    Ok(limits)
+}
+
+fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Result<(), String> {
+    let current_a = power.current_a.abs();
+    if current_a > ceiling_a {
+        return Err(format!(
+            "{current_a} A is above the limit of {ceiling_a} A; lower it, or raise `max_current` under [limits]"
+        ));
+    }
+    let cells = f64::from(battery.cells);
+    let totals = [power.hold_v, power.ends.total_v, power.ends.stable.map(|stable| stable.above_v)];
+    let (low_v, high_v) = (limits.min_cell_v, limits.max_cell_v);
+    let outside = |cell_v: f64| cell_v <= low_v || cell_v >= high_v;
+    if let Some(total_v) = totals.into_iter().flatten().find(|total_v| outside(total_v / cells)) {
+        let fix = match outside(total_v) {
+            true => "change it, the number of cells, or the voltages under [limits]".into(),
+            false => format!("did you mean {total_v} V/cell?"),
+        };
+        let (low_v, high_v) = (low_v * cells, high_v * cells);
+        return Err(format!(
+            "{total_v:.2} V is outside this part's limits of {low_v:.2} to {high_v:.2} V; {fix}"
+        ));
+    }
+    match power.ends.cell_v.filter(|cell_v| outside(*cell_v)) {
+        Some(cell_v) => Err(format!(
+            "{cell_v} V/cell is outside the limits of {low_v:.2} to {high_v:.2} V/cell; change it, or the voltages under [limits]"
+        )),
+        None => Ok(()),
+    }
+}
+
+pub fn criteria(reader: &Reader<'_>) -> Result<Criteria, Mistake> {
+    reader.table.allow_only(&[
+        "min_capacity",
+        "reference_temperature",
+        "capacity_per_kelvin",
+        "density_per_kelvin",
+        "reserve",
+        "tolerance",
+        "rule",
+        "cycles",
+        "min_capacitance",
+        "max_esr",
+        "min_leakage",
+        "resistor",
+        "max_impedance_rise",
+    ])?;
+    let percent = |key: &str| reader.number(key, Unit::Percent, 0.0..=1000.0);
+    let ohms = |key: &str| reader.number(key, Unit::Ohms, 0.0..=1e9);
+    let celsius_rule = reader.read("rule", |text| match text.to_lowercase().as_str() {
+        "celsius" => Ok(true),
+        "fahrenheit" => Ok(false),
+        _ => Err(unknown("rule", text, &["fahrenheit", "celsius"])),
+    })?;
+    Ok(Criteria {
+        min_capacity_percent: percent("min_capacity")?,
+        reference_c: reader
+            .number("reference_temperature", Unit::Celsius, 0.0..=50.0)?
+            .unwrap_or(25.0),
+        capacity_per_k: reader
+            .number("capacity_per_kelvin", Unit::None, 0.0..=0.02)?
+            .unwrap_or(0.006),
+        density_g_per_l_per_k: reader
+            .number("density_per_kelvin", Unit::None, 0.0..=2.0)?
+            .unwrap_or(0.7),
+        reserve_minutes: reader.number("reserve", Unit::Seconds, 1.0..=1e7)?.map(|s| s / 60.0),
+        tolerance_percent: percent("tolerance")?.unwrap_or(10.0),
+        celsius_rule: celsius_rule.unwrap_or(false),
+        valid_cycles: reader.read("cycles", |text| count(text, 1..=100))?.unwrap_or(1),
+        min_capacitance_f: reader.number("min_capacitance", Unit::Farads, 0.0..=1e5)?,
+        max_esr_ohm: ohms("max_esr")?,
+        min_leakage_ohm: ohms("min_leakage")?,
+        resistor_ohm: ohms("resistor")?.unwrap_or(0.0),
+        max_impedance_rise_percent: percent("max_impedance_rise")?.unwrap_or(30.0),
+    })
+}

@@ -1,0 +1,207 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+
+fn plan(text: &str) -> Result<Plan, String> {
+    Source::new("p.toml", text).plan(&Settings::default()).map_err(|error| error.to_string())
+}
+
+fn step(sentence: &str) -> Result<Action, String> {
+    plan(&format!("steps = [\n{sentence:?},\n]")).map(|plan| plan.steps[0].action.clone())
+}
+
+fn power(sentence: &str) -> Power {
+    step(sentence).unwrap().power().unwrap().clone()
+}
+
+#[test]
+fn nife_has_the_published_stages() {
+    let plan = Source::built_in("nife").unwrap().plan(&Settings::default()).unwrap();
+    let powers: Vec<_> = plan.steps.iter().filter_map(|step| step.action.power()).collect();
+    let currents: Vec<_> = powers.iter().map(|power| power.current_a).collect();
+    assert_eq!(currents, [vec![7.5, 3.75], vec![-15.0; 13]].concat());
+    let minutes: Vec<_> = powers[1..].iter().map(|p| p.ends.duration_s.map(|s| s / 60.0)).collect();
+    assert_eq!(
+        minutes,
+        [vec![Some(4320.0)], vec![Some(30.0); 6], vec![Some(20.0); 6], vec![None]].concat()
+    );
+    assert_eq!(plan.steps.iter().filter(|step| step.action.kind() == "sweep").count(), 14);
+}
+
+#[test]
+fn every_built_in_is_sound() {
+    for name in Source::built_in_names() {
+        let plan = Source::built_in(name).unwrap().plan(&Settings::default()).unwrap();
+        assert_eq!(plan.name, name);
+        assert!(plan.expected_s() > 0.0 && plan.expected_s() <= plan.longest_s(), "{name}");
+    }
+}
+
+#[test]
+fn capacity_and_cells_fit_a_procedure_to_another_battery() {
+    let settings = Settings::default().with("capacity", "100").with("cells", "6");
+    let plan = Source::built_in("nife").unwrap().plan(&settings).unwrap();
+    let equalize = plan.steps[2].action.power().unwrap();
+    assert_eq!((equalize.current_a, equalize.hold_v), (5.0, Some(2.4 * 6.0)));
+}
+
+#[test]
+fn a_setting_keeps_its_kind() {
+    let error = |name, value| {
+        let settings = Settings::default().with(name, value);
+        Source::built_in("nife").unwrap().plan(&settings).unwrap_err().to_string()
+    };
+    assert!(error("capacty", "1").contains("did you mean `capacity`"));
+    assert!(error("rest", "8 V").contains("expected a time"));
+    assert!(error("discharge_current", "15").contains("15 A or 0.2 C"));
+    assert!(error("rest", "8 h or until 2 V").contains("follows the value"));
+}
+
+#[test]
+fn sentences_take_many_spellings() {
+    for sentence in [
+        "Discharge at 15 A for 90 minutes or until 1.75 V/cell",
+        "discharge at C/5 for 1.5h or until 1750 mV per cell.",
+        "DISCHARGE until 1,75 V a cell, at 0.2C, for 1 h 30 min",
+        "Discharge at 15000 mA until 1.75V/cell or 0.0625 days",
+    ] {
+        let power = power(sentence);
+        let found = (power.current_a, power.ends.duration_s, power.ends.cell_v);
+        assert_eq!(found, (-15.0, Some(5400.0), Some(1.75)), "{sentence}");
+    }
+    assert_eq!(power("Hold at 7.2 V until C/50").ends.current_a, Some(1.5));
+    let Ok(Action::Sweep(sweep)) = step("Sweep from 0.1 mHz to 100 Hz at 3 points a decade") else {
+        panic!()
+    };
+    assert_eq!((sweep.lowest_hz, sweep.highest_hz, sweep.points_per_decade), (1e-4, 100.0, 3));
+}
+
+#[test]
+fn mistakes_name_their_line_and_fix() {
+    for (sentence, fix) in [
+        ("Dischrage at 1 A for 1 h", "did you mean `Discharge`"),
+        ("Discharge at 15 A", "never ends"),
+        ("Discharge at 15 A untill 1.75 V/cell", "did you mean `until`"),
+        ("Discharge at 15 A until 1.75 V", "did you mean 1.75 V/cell"),
+        ("Discharge at 15 for 1 h", "such as 15 A"),
+        ("Discharge at 1,500 A for 1 h", "could mean"),
+        ("Discharge at 150 A for 1 h", "above the limit"),
+        ("Discharge at -15 A for 1 h", "above zero"),
+        ("Discharge at 30 W for 1 h", "not a power"),
+        ("Charge at 1 A until 3.5 V/cell", "outside the limits"),
+        ("Rest for 8 huors", "did you mean `hours`"),
+        ("Rest for 1 h at 2 A", "no meaning"),
+        ("Rest for {nap}", "unknown parameter `nap`"),
+        ("Sweep from 1 MHz to 1 Hz", "Import a spectrum"),
+        ("Sweep to 10 mhz", "milli or mega"),
+        ("Read cadmum", "did you mean `Read cadmium`"),
+    ] {
+        let error = step(sentence).unwrap_err();
+        assert!(error.contains("p.toml, line 2") && error.contains(fix), "{error}");
+    }
+    assert!(plan("[limits]\nsteps = ['Rest for 1 s']").unwrap_err().contains("move it above"));
+    assert_eq!(plan("steps = ['Rset',\n'Sweeep']").unwrap_err().matches("did you mean").count(), 2);
+}
+
+#[test]
+fn repeats_know_where_they_end() {
+    let text = "steps = ['Sweep', {repeat = 2, steps = [
+        {repeat = 2, until = 'empty', steps = ['Rest for 1 s']}, 'Sweep']}]";
+    let steps = plan(text).unwrap().steps;
+    let ends: Vec<_> = steps.iter().map(|step| step.skips.first().map(|skip| skip.to)).collect();
+    assert_eq!(ends, [None, Some(3), Some(3), None, Some(6), Some(6), None]);
+}
+
+#[test]
+fn size_and_nesting_are_bounded() {
+    let nested = |depth: usize, times: u32| {
+        let open = format!("{{repeat = {times}, steps = [").repeat(depth);
+        plan(&format!("steps = [{open}'Rest for 1 s'{}]", "]}".repeat(depth)))
+    };
+    assert_eq!(nested(8, 2).unwrap().steps.len(), 256);
+    assert!(nested(9, 1).unwrap_err().contains("8 deep"));
+    assert!(nested(5, 9999).unwrap_err().contains("10000 steps"));
+    assert!(nested(20_000, 1).is_err());
+}
+
+const PIECES: &[&str] = &[
+    "Charge",
+    "Discharge",
+    "Hold",
+    "Equalize",
+    "Rest",
+    "Sweep",
+    "Confirm",
+    "at",
+    "for",
+    "until",
+    "stable",
+    "or",
+    "limited to",
+    "from",
+    "to",
+    "at 1 A",
+    "at C/5",
+    "for 1 h",
+    "until 2 V/cell",
+    "at 7 V",
+    "0",
+    "-1",
+    "1e9",
+    "1e-300",
+    "2,5",
+    "C/0",
+    "A",
+    "V",
+    "mHz",
+    "é",
+    "{",
+    "}",
+    "{cells}",
+];
+
+/// `PROPTEST_CASES` makes a long run of these.
+fn seeded() -> ProptestConfig {
+    ProptestConfig {
+        rng_seed: RngSeed::Fixed(1859),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_accepted_sentence_ends_and_can_be_stored(
+        verb in prop::sample::select(&PIECES[..7]),
+        words in prop::collection::vec(prop::sample::select(PIECES), 0..5),
+    ) {
+        match plan(&format!("steps = ['{verb} {}']", words.join(" "))) {
+            Ok(plan) => {
+                prop_assert!(plan.longest_s().is_finite());
+                let stored = serde_json::to_string(&plan).unwrap();
+                prop_assert_eq!(serde_json::from_str::<Plan>(&stored).unwrap(), plan);
+            }
+            Err(error) => prop_assert!(error.contains("line 1"), "{}", error),
+        }
+    }
+
+    #[test]
+    fn a_mangled_built_in_is_planned_or_refused(
+        which in 0..9usize,
+        edits in prop::collection::vec((any::<prop::sample::Index>(), 0..12usize, "[ -~\n°é]{0,4}"), 1..4),
+    ) {
+        let name = Source::built_in_names().nth(which).unwrap();
+        let mut text: Vec<char> = Source::built_in(name).unwrap().text().chars().collect();
+        for (place, cut, insert) in edits {
+            let start = place.index(text.len());
+            text.splice(start..(start + cut).min(text.len()), insert.chars());
+        }
+        match plan(&text.into_iter().collect::<String>()) {
+            Ok(plan) => prop_assert!(plan.longest_s().is_finite() && !plan.steps.is_empty()),
+            Err(error) => prop_assert!(error.starts_with("p.toml")),
+        }
+    }
+}
