@@ -1,0 +1,65 @@
+//! Samples thinned for drawing, with every extreme kept.
+
+use std::ops::Range;
+
+use rusqlite::Connection;
+
+use super::envelope::{WIDTHS_MS, key};
+use super::scan::scan;
+use super::schema::{read_sample, to_ms};
+use super::{Envelope, Log, LogError};
+
+impl Log {
+    /// Splits `span_s` into `count` equal buckets, and gives the extremes in each. Samples after
+    /// `until_s` are left out, so that a replay does not show its future. The time taken depends
+    /// on `count`, and not on the span.
+    pub fn curve(
+        &self,
+        span_s: Range<f64>,
+        count: usize,
+        until_s: f64,
+    ) -> Result<Vec<Envelope>, LogError> {
+        let mut buckets = vec![Envelope::default(); count];
+        let bucket_ms = (span_s.end - span_s.start) * 1e3 / count as f64;
+        let Some(last) = self.state().sample.filter(|_| count > 0 && bucket_ms > 0.0) else {
+            return Ok(buckets);
+        };
+        let times_ms =
+            to_ms(span_s.start.max(0.0))..to_ms(span_s.end.min(until_s).min(last.time_s)) + 1;
+        let levels = WIDTHS_MS.iter().filter(|width_ms| **width_ms as f64 <= bucket_ms).count();
+        let whole = cover(&self.access.connect()?, levels, times_ms, &mut |time_ms, envelope| {
+            let place = ((time_ms as f64 - span_s.start * 1e3) / bucket_ms) as usize;
+            buckets[place.min(count - 1)].merge(envelope);
+        });
+        self.note_damage(whole)?;
+        Ok(buckets)
+    }
+}
+
+/// Covers `times_ms` with the widest stored spans of the first `levels`, and its edges with finer.
+fn cover(
+    connection: &Connection,
+    levels: usize,
+    times_ms: Range<i64>,
+    add: &mut impl FnMut(i64, &Envelope),
+) -> rusqlite::Result<bool> {
+    let Some(level) = levels.checked_sub(1) else {
+        return scan(connection, "readings", times_ms, |time_ms, row| {
+            read_sample(row).map(|sample| add(time_ms, &Envelope::of(&sample)))
+        });
+    };
+    let width_ms = WIDTHS_MS[level];
+    // A span is stored once a later sample has closed it.
+    let (first, end) = ((times_ms.start + width_ms - 1) / width_ms, (times_ms.end - 1) / width_ms);
+    if first >= end {
+        return cover(connection, level, times_ms, add);
+    }
+    let middle =
+        scan(connection, "envelopes", key(level, first)..key(level, end), |found, row| {
+            let middle_ms = (found - key(level, 0)) * width_ms + width_ms / 2;
+            add(middle_ms, &Envelope::from_bytes(row.get_ref(1)?.as_blob()?));
+            Ok(())
+        })?;
+    let before = cover(connection, level, times_ms.start..first * width_ms, add)?;
+    Ok(cover(connection, level, end * width_ms..times_ms.end, add)? && before && middle)
+}

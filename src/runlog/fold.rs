@@ -1,0 +1,253 @@
+//! How each event changes the state. A damaged log may lack any event, so none is assumed.
+
+use std::sync::Arc;
+
+use super::{
+    Answer, Ask, CadmiumReading, Discharge, EndReason, Event, EventKind, Header, Prompt,
+    PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
+};
+use crate::procedure::Power;
+
+/// A hold below this only floats a battery, and proves nothing of its charge.
+const FILLING_CELL_V: f64 = 2.3;
+
+impl RunState {
+    #[doc(hidden)]
+    pub fn new(header: Arc<Header>) -> Self {
+        Self {
+            header,
+            time_s: 0.0,
+            sample: None,
+            charge_ah: 0.0,
+            clock: None,
+            port_names: Vec::new(),
+            speed: Some(1.0),
+            bench: None,
+            link_lost_s: None,
+            link_losses: 0,
+            corrupt_frames: 0,
+            retries: 0,
+            paused: false,
+            stopped: None,
+            outcome: None,
+            finished_s: None,
+            steps: Vec::new(),
+            next_step: 0,
+            discharges: Vec::new(),
+            sweeps: Vec::new(),
+            cadmium: Vec::new(),
+            prompts: Vec::new(),
+            full_at_ah: None,
+            unobserved_bound_ah: 0.0,
+            discharging: false,
+            charge_time_s: -1.0,
+        }
+    }
+
+    /// Takes the latest sample. Those before it can be left out.
+    #[doc(hidden)]
+    pub fn observe(&mut self, sample: Sample) {
+        if self.sample.is_none_or(|s| s.time_s < sample.time_s) {
+            self.sample = Some(sample);
+        }
+        if sample.time_s > self.charge_time_s {
+            (self.charge_ah, self.charge_time_s) = (sample.charge_ah, sample.time_s);
+        }
+        self.time_s = self.time_s.max(sample.time_s);
+    }
+
+    #[doc(hidden)]
+    pub fn apply(&mut self, event: &Event) {
+        let time_s = event.time_s;
+        self.time_s = self.time_s.max(time_s);
+        match &event.kind {
+            EventKind::Clock { clock } => self.clock = Some((time_s, clock.clone())),
+            EventKind::Port { names } => self.port_names.clone_from(names),
+            EventKind::Speed { factor } => self.speed = *factor,
+            EventKind::Connected { bench } => {
+                (self.bench, self.link_lost_s) = (Some(bench.clone()), None);
+            }
+            EventKind::LinkLost { .. } => {
+                self.link_lost_s.get_or_insert(time_s);
+                self.link_losses += 1;
+            }
+            EventKind::LinkNoise { corrupt_frames, retries } => {
+                (self.corrupt_frames, self.retries) = (*corrupt_frames, *retries);
+            }
+            EventKind::Unobserved { bound_ah, charge_ah, .. } => {
+                self.unobserved_bound_ah += bound_ah;
+                (self.charge_ah, self.charge_time_s) = (*charge_ah, time_s);
+            }
+            EventKind::StepStarted { step, charge_ah, temperature_c } => {
+                self.begin_step(*step, time_s, *charge_ah, *temperature_c);
+            }
+            EventKind::OutputStarted => {
+                if let Some(record) = self.open_step() {
+                    record.powered_since_s = Some(time_s);
+                }
+            }
+            EventKind::OutputInterrupted { powered_s } => {
+                if let Some(record) = self.open_step() {
+                    (record.powered_s, record.powered_since_s) = (*powered_s, None);
+                    record.interruptions += 1;
+                }
+            }
+            EventKind::StepEnded { end } => self.end_step(time_s, end),
+            EventKind::StepsSkipped { to, .. } => self.next_step = *to,
+            EventKind::CadmiumRead { reading } => self.cadmium.push(*reading),
+            EventKind::SweepStarted { at_rest, file } => {
+                let step = self.steps.last().map_or(0, |record| record.index);
+                let drawn_ah = self.full_at_ah.map(|full_ah| full_ah - at_rest.charge_ah);
+                self.sweeps.push(SweepRecord::new(step, time_s, *at_rest, drawn_ah, file.clone()));
+            }
+            EventKind::PointMeasured { .. }
+            | EventKind::SpectrumDone { .. }
+            | EventKind::SweepAbandoned => {
+                if let Some(sweep) = self.sweeps.last_mut() {
+                    sweep.apply(&event.kind);
+                }
+            }
+            EventKind::Fitted { sweep, spectrum, fit, check } => {
+                let sweep = self.sweeps.get_mut(*sweep);
+                if let Some(record) = sweep.and_then(|sweep| sweep.spectra.get_mut(*spectrum)) {
+                    (record.analysed, record.fit, record.check) =
+                        (true, fit.clone(), check.clone());
+                }
+            }
+            EventKind::Prompted { prompt } => self.prompts.push(PromptRecord {
+                prompt: prompt.clone(),
+                time_s,
+                answers: Vec::new(),
+                lapsed: false,
+            }),
+            EventKind::Answered { prompt, answer, .. } => self.answer(*prompt, time_s, answer),
+            EventKind::PromptLapsed { prompt } => {
+                if let Some(record) = self.prompts.iter_mut().rfind(|r| r.prompt.id == *prompt) {
+                    record.lapsed = true;
+                }
+            }
+            EventKind::Paused => self.paused = true,
+            EventKind::Unpaused => self.paused = false,
+            EventKind::Stopped { cause, detail } => self.stopped = Some((*cause, detail.clone())),
+            EventKind::Restarted { .. } => {
+                (self.stopped, self.outcome, self.finished_s) = (None, None, None);
+                self.link_lost_s = Some(time_s);
+            }
+            EventKind::Finished { outcome, detail } => {
+                (self.outcome, self.finished_s) = (Some((*outcome, detail.clone())), Some(time_s));
+            }
+            EventKind::Started { .. }
+            | EventKind::PlateauRead { .. }
+            | EventKind::PointSkipped { .. }
+            | EventKind::Note { .. }
+            | EventKind::Warning { .. } => {}
+        }
+    }
+
+    fn open_step(&mut self) -> Option<&mut StepRecord> {
+        self.steps.last_mut().filter(|record| record.end.is_none())
+    }
+
+    fn begin_step(
+        &mut self,
+        index: usize,
+        start_s: f64,
+        charge_ah: f64,
+        temperature_c: Option<f64>,
+    ) {
+        let header = Arc::clone(&self.header);
+        let Some(step) = header.plan.steps.get(index) else { return };
+        match step.action.power().map(|power| power.current_a < 0.0) {
+            Some(true) => {
+                if !std::mem::replace(&mut self.discharging, true) {
+                    self.discharges.push(Discharge {
+                        steps: Vec::new(),
+                        start_s,
+                        start_charge_ah: charge_ah,
+                        start_temperature_c: temperature_c,
+                        from_full: self.full_at_ah.is_some(),
+                        cutoff: None,
+                    });
+                }
+                if let Some(discharge) = self.discharges.last_mut() {
+                    discharge.steps.push(self.steps.len());
+                }
+            }
+            // Charge goes partly to gas, so counting it tells nothing of the state of charge.
+            Some(false) if std::mem::take(&mut self.discharging) => self.full_at_ah = None,
+            _ => {}
+        }
+        self.next_step = index + 1;
+        self.steps.push(StepRecord {
+            index,
+            start_s,
+            start_charge_ah: charge_ah,
+            powered_s: 0.0,
+            powered_since_s: None,
+            interruptions: 0,
+            end: None,
+        });
+    }
+
+    fn end_step(&mut self, time_s: f64, end: &StepEnd) {
+        let header = Arc::clone(&self.header);
+        let Some(record) = self.open_step() else { return };
+        (record.powered_s, record.powered_since_s) = (end.powered_s, None);
+        record.end = Some((time_s, end.clone()));
+        let Some(power) = header.plan.steps[record.index].action.power() else { return };
+        if power.current_a > 0.0 {
+            if self.full_at_ah.is_some() || fills(power, end, header.plan.battery.cells) {
+                self.full_at_ah = header.plan.battery.capacity_ah.map(|_| end.charge_ah);
+            }
+        } else if let Some(discharge) = self.discharges.last_mut()
+            && end.reason == EndReason::Voltage
+        {
+            discharge.cutoff = Some(end.clone());
+        }
+    }
+
+    fn answer(&mut self, id: u32, time_s: f64, answer: &Answer) {
+        let Some(record) = self.prompts.iter_mut().rfind(|r| r.prompt.id == id) else { return };
+        record.answers.push((time_s, answer.clone()));
+        let Prompt { step, ask, sample, .. } = &record.prompt;
+        if let (Ask::Cadmium { cell, under_load }, Answer::Cadmium { positive_v, negative_v }) =
+            (ask, answer)
+        {
+            let reading =
+                CadmiumReading::at(sample, *step, *cell, [*positive_v, *negative_v], *under_load);
+            self.cadmium.retain(|earlier| earlier.prompt != Some(id));
+            let place = self.cadmium.partition_point(|earlier| earlier.time_s <= sample.time_s);
+            self.cadmium.insert(place, CadmiumReading { prompt: Some(id), ..reading });
+        }
+    }
+}
+
+fn fills(power: &Power, end: &StepEnd, cells: u8) -> bool {
+    let held = end.last.is_some_and(|last| last.output == super::Output::Voltage);
+    let high = power.hold_v.is_some_and(|volts| volts >= FILLING_CELL_V * f64::from(cells));
+    end.reason == EndReason::Stable
+        || (held && high && matches!(end.reason, EndReason::Time | EndReason::Current))
+}
+
+impl CadmiumReading {
+    pub(crate) fn at(
+        sample: &Sample,
+        step: usize,
+        cell: u8,
+        plates_v: [f64; 2],
+        under_load: bool,
+    ) -> Self {
+        Self {
+            time_s: sample.time_s,
+            step,
+            charge_ah: sample.charge_ah,
+            current_a: sample.current_a,
+            positive_v: plates_v[0],
+            negative_v: plates_v[1],
+            cell_v: sample.cell(cell),
+            temperature_c: sample.temperature_c,
+            under_load,
+            prompt: None,
+        }
+    }
+}

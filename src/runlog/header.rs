@@ -1,0 +1,82 @@
+//! The facts that a run starts from.
+
+use serde::{Deserialize, Serialize};
+
+use crate::procedure::Plan;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Header {
+    /// The release that started the run.
+    pub release: String,
+    pub started_unix_s: f64,
+    pub procedure_text: String,
+    pub plan: Plan,
+    /// The settings in force, as TOML.
+    pub config_text: String,
+    pub battery_id: Option<String>,
+    /// Set when the bench is the simulator inside the process.
+    pub simulation: Option<Simulation>,
+    /// The battery's state-of-charge line, as `eis soc` saved it.
+    pub soc_calibration: Option<serde_json::Value>,
+    /// The same battery's first real health check, and its first simulated one.
+    pub baselines: Vec<Baseline>,
+}
+
+impl Header {
+    #[doc(hidden)]
+    pub fn new(plan: Plan, procedure_text: &str, started_unix_s: f64) -> Self {
+        Self {
+            release: env!("CARGO_PKG_VERSION").into(),
+            started_unix_s,
+            procedure_text: procedure_text.into(),
+            plan,
+            config_text: String::new(),
+            battery_id: None,
+            simulation: None,
+            soc_calibration: None,
+            baselines: Vec::new(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Simulation {
+    pub model: String,
+    pub seed: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Baseline {
+    pub started_unix_s: f64,
+    /// A baseline counts only for a run that is as simulated, or as real, as itself.
+    pub simulated: bool,
+    pub points: Vec<super::MeasuredPoint>,
+}
+
+/// A bench, as it introduced itself.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BenchInfo {
+    /// `basic` or `battery`.
+    pub kind: String,
+    pub serial: u32,
+    pub firmware: String,
+    pub simulated: bool,
+    pub calibrated: bool,
+    pub reset_cause: String,
+    pub raw_voltage_step_v: f64,
+    pub raw_current_step_a: f64,
+    /// The constants in the bench's memory.
+    pub calibration: serde_json::Value,
+}
+
+/// Ties run time to the calendar, and to the host's uptime.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct WallClock {
+    pub unix_s: f64,
+    /// While this stays the same, an outage is measured by `uptime_s`, which nobody can set.
+    pub boot_id: Option<String>,
+    pub uptime_s: f64,
+}

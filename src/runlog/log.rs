@@ -1,0 +1,214 @@
+//! A stored run, finished or not.
+
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+
+use rusqlite::{Connection, OptionalExtension};
+
+use super::scan::{Access, is_damage, scan};
+use super::schema::{read_sample, to_ms};
+use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
+
+/// A run log, opened for reading. It keeps no file open, so it never slows a live run.
+pub struct Log {
+    path: PathBuf,
+    pub(super) access: Access,
+    events: Vec<Event>,
+    next_id: i64,
+    state: RunState,
+    live: bool,
+    pub(super) damaged: Cell<bool>,
+}
+
+impl Log {
+    pub fn open(path: &Path) -> Result<Self, LogError> {
+        let access = Access::find(path)?;
+        let first =
+            access.connect()?.query_row("SELECT json FROM events WHERE id = 1", [], |row| {
+                Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
+            });
+        let first = match first {
+            Err(error) if !is_damage(&error) => return Err(access.explain(error)),
+            other => other.ok().flatten().ok_or_else(|| LogError::Headless(path.into()))?,
+        };
+        let EventKind::Started { header } = &first.kind else {
+            return Err(LogError::Headless(path.into()));
+        };
+        let mut log = Self {
+            path: path.into(),
+            access,
+            state: RunState::new(header.clone()),
+            events: vec![first],
+            next_id: 2,
+            live: false,
+            damaged: Cell::new(false),
+        };
+        log.refresh()?;
+        Ok(log)
+    }
+
+    /// Whether `path` starts as a run log does.
+    pub fn recognises(path: &Path) -> bool {
+        !matches!(Access::find(path), Err(LogError::Missing(_) | LogError::NotALog(_)))
+    }
+
+    /// Reads what a live run has added, and gives whether anything changed.
+    pub fn refresh(&mut self) -> Result<bool, LogError> {
+        let before = (self.next_id, self.state.sample, self.live);
+        // Asked first: a run that ends after this has written its end by the time it is read.
+        self.live = Lock::is_held(&self.path);
+        let connection = self.access.connect()?;
+        let explain = |error| self.access.explain(error);
+        connection.execute_batch("BEGIN").map_err(explain)?;
+        let whole = scan(&connection, "events", self.next_id..i64::MAX, |id, row| {
+            if std::mem::replace(&mut self.next_id, id + 1) != id {
+                self.damaged.set(true);
+            }
+            let event = serde_json::from_str(row.get_ref(3)?.as_str()?)
+                .map_err(|_| rusqlite::Error::InvalidQuery)?;
+            self.state.apply(&event);
+            self.events.push(event);
+            Ok(())
+        });
+        self.damaged.set(!whole.map_err(explain)? || self.damaged.get());
+        if let Some(sample) = self.sample_before(&connection, 1 << 50)? {
+            self.state.observe(sample);
+        }
+        Ok(before != (self.next_id, self.state.sample, self.live))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The state at the end of what is stored.
+    pub fn state(&self) -> &RunState {
+        &self.state
+    }
+
+    pub fn events(&self) -> &[Event] {
+        &self.events
+    }
+
+    /// Whether a process held the log when it was last read.
+    pub fn is_live(&self) -> bool {
+        self.live
+    }
+
+    pub fn status(&self) -> Status {
+        self.state.status(self.live)
+    }
+
+    /// Whether anything read so far was damaged, and left out.
+    pub fn is_damaged(&self) -> bool {
+        self.damaged.get()
+    }
+
+    /// Reads every page, so that [`Self::is_damaged`] speaks for the whole file.
+    pub fn check_pages(&self) {
+        let check = |connection: Connection| {
+            connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)).ok()
+        };
+        if self.access.connect().ok().and_then(check).is_none_or(|verdict| verdict != "ok") {
+            self.damaged.set(true);
+        }
+    }
+
+    /// The events up to and including `time_s`.
+    pub fn events_until(&self, time_s: f64) -> &[Event] {
+        &self.events[..self.events.partition_point(|event| event.time_s <= time_s)]
+    }
+
+    /// The state as it stood at `time_s`.
+    pub fn state_at(&self, time_s: f64) -> Result<RunState, LogError> {
+        let mut state = RunState::new(self.state.header.clone());
+        self.events_until(time_s).iter().for_each(|event| state.apply(event));
+        let until_ms = (time_s * 1e3 + 1e-4).floor() as i64;
+        if let Some(sample) = self.sample_before(&self.access.connect()?, until_ms)? {
+            state.observe(sample);
+        }
+        Ok(state)
+    }
+
+    /// Visits the samples from `from_s` to `to_s` in order, without holding them in memory.
+    pub fn each_sample(
+        &self,
+        from_s: f64,
+        to_s: f64,
+        mut visit: impl FnMut(Sample),
+    ) -> Result<(), LogError> {
+        // In pieces, so that a slow visitor does not keep a live run's journal from being reused.
+        const PIECE_MS: i64 = 1 << 25;
+        let end_ms = to_ms(to_s.min(self.state.time_s)).saturating_add(1);
+        let mut start_ms = to_ms(from_s.max(0.0));
+        while start_ms < end_ms {
+            let connection = self.access.connect()?;
+            let keys = start_ms..end_ms.min(start_ms.saturating_add(PIECE_MS));
+            start_ms = keys.end;
+            let whole =
+                scan(&connection, "readings", keys, |_, row| read_sample(row).map(&mut visit));
+            self.note_damage(whole)?;
+            let query = "SELECT min(time_ms) FROM readings WHERE time_ms >= ?";
+            if let Ok(next_ms) =
+                connection.query_row(query, [start_ms], |row| row.get::<_, Option<i64>>(0))
+            {
+                start_ms = next_ms.unwrap_or(end_ms).max(start_ms);
+            }
+        }
+        Ok(())
+    }
+
+    /// The unfiltered samples of the last try at the plan's step `step`, on the host's clock.
+    pub fn raw_samples(&self, step: usize) -> Result<Vec<RawSample>, LogError> {
+        let record = self.state.steps.iter().find(|record| record.index == step);
+        let ratio = record.and_then(|r| r.end.as_ref()).map_or(1.0, |(_, end)| end.clock_ratio);
+        let mut samples = Vec::new();
+        let connection = self.access.connect()?;
+        let mut read = || {
+            let mut query = connection.prepare(
+                "SELECT device_us, voltage_uv, current_ua FROM raw_samples WHERE step = ?1 AND \
+                 stream_ms = (SELECT max(stream_ms) FROM raw_samples WHERE step = ?1) ORDER BY 1",
+            )?;
+            let mut rows = query.query([step as i64])?;
+            while let Some(row) = rows.next()? {
+                let micro = |column| row.get::<_, i64>(column).map(|count| count as f64 / 1e6);
+                samples.push(RawSample {
+                    time_s: micro(0)? * ratio,
+                    voltage_v: micro(1)?,
+                    current_a: micro(2)?,
+                });
+            }
+            Ok(true)
+        };
+        self.note_damage(read())?;
+        Ok(samples)
+    }
+
+    pub(super) fn note_damage(&self, whole: rusqlite::Result<bool>) -> Result<(), LogError> {
+        match whole {
+            Ok(true) => {}
+            Err(error) if !is_damage(&error) => return Err(self.access.explain(error)),
+            _ => self.damaged.set(true),
+        }
+        Ok(())
+    }
+
+    /// The last readable sample at or before `until_ms`.
+    fn sample_before(
+        &self,
+        connection: &Connection,
+        mut until_ms: i64,
+    ) -> Result<Option<Sample>, LogError> {
+        let query = "SELECT * FROM readings WHERE time_ms <= ? ORDER BY time_ms DESC LIMIT 1";
+        let mut leap_ms = 1000;
+        while until_ms >= 0 {
+            match connection.query_row(query, [until_ms], read_sample).optional() {
+                Ok(sample) => return Ok(sample),
+                Err(error) => self.note_damage(Err(error))?,
+            }
+            until_ms = (until_ms - leap_ms).min(to_ms(self.state.time_s));
+            leap_ms += leap_ms / 4;
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,43 @@
+//! Run logs: the events of a run, their storage, and the state they fold into.
+//!
+//! ```no_run
+//! let log = plante::runlog::Log::open("run.plante".as_ref())?;
+//! for step in &log.state().steps {
+//!     println!("step {} moved {:.3} Ah", step.index + 1, log.state().step_charge_ah(step));
+//! }
+//! # Ok::<(), plante::runlog::LogError>(())
+//! ```
+
+mod curve;
+mod describe;
+mod envelope;
+mod error;
+mod event;
+mod fold;
+mod header;
+mod lock;
+mod log;
+mod progress;
+mod prompt;
+mod sample;
+mod scan;
+mod schema;
+mod spectra;
+mod state;
+mod writer;
+
+#[doc(hidden)]
+pub use describe::Severity;
+pub use envelope::Envelope;
+pub use error::LogError;
+pub use event::{CadmiumReading, EndReason, Event, EventKind, Outcome, StepEnd, StopCause};
+pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
+#[doc(hidden)]
+pub use lock::Lock;
+pub use log::Log;
+pub use prompt::{Answer, Ask, Prompt, PromptRecord};
+pub use sample::{Channel, Output, RawSample, Sample};
+pub use spectra::{MeasuredPoint, SpectrumRecord, SweepRecord};
+pub use state::{Discharge, RunState, Status, StepRecord};
+#[doc(hidden)]
+pub use writer::{Record, Writer};

@@ -1,0 +1,85 @@
+//! One reading of the bench.
+
+use plante_protocol::MAX_TAPS;
+use serde::{Deserialize, Serialize};
+
+/// Current and charge are positive when charging.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sample {
+    pub time_s: f64,
+    pub output: Output,
+    pub current_a: f64,
+    pub voltage_v: f64,
+    /// Net, since the run began.
+    pub charge_ah: f64,
+    pub temperature_c: Option<f64>,
+    /// Positive and negative plate.
+    pub cadmium_v: Option<[f64; 2]>,
+    pub(crate) taps: u8,
+    pub(crate) tap_v: [f64; MAX_TAPS],
+}
+
+/// What the bench was doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Output {
+    #[default]
+    Off = 0,
+    Starting = 1,
+    Current = 2,
+    Voltage = 3,
+    Exciting = 4,
+}
+
+impl Sample {
+    /// Each tapped cell's voltage; empty for a part without taps.
+    pub fn cell_v(&self) -> &[f64] {
+        &self.tap_v[..usize::from(self.taps).min(MAX_TAPS)]
+    }
+
+    /// The voltage of a cell counted from 1.
+    pub fn cell(&self, cell: u8) -> Option<f64> {
+        self.cell_v().get(usize::from(cell).checked_sub(1)?).copied()
+    }
+
+    /// The lowest tapped cell, from 1, and its voltage.
+    pub fn lowest_cell(&self) -> Option<(u8, f64)> {
+        (1..).zip(self.cell_v().iter().copied()).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    pub fn value(&self, channel: Channel) -> Option<f64> {
+        match channel {
+            Channel::Current => Some(self.current_a),
+            Channel::Voltage => Some(self.voltage_v),
+            Channel::Charge => Some(self.charge_ah),
+            Channel::Temperature => self.temperature_c,
+            Channel::CadmiumPositive => self.cadmium_v.map(|[positive, _]| positive),
+            Channel::CadmiumNegative => self.cadmium_v.map(|[_, negative]| negative),
+            Channel::Cell(cell) => self.cell(cell),
+        }
+    }
+}
+
+/// One quantity of a [`Sample`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Channel {
+    Current,
+    Voltage,
+    Charge,
+    Temperature,
+    CadmiumPositive,
+    CadmiumNegative,
+    /// From 1.
+    Cell(u8),
+}
+
+/// An unfiltered sample, timed from the start of its stream.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RawSample {
+    pub time_s: f64,
+    pub voltage_v: f64,
+    pub current_a: f64,
+}

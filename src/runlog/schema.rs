@@ -1,0 +1,103 @@
+//! The SQLite layout of a log, and how a sample fits its row.
+
+use std::path::Path;
+
+use plante_protocol::MAX_TAPS;
+use rusqlite::{Connection, Row};
+
+use super::{LogError, Output, Sample};
+
+/// "PLNT"
+const APPLICATION_ID: i32 = 0x504c_4e54;
+const FORMAT: i32 = 1;
+
+/// Whole numbers of small units take half the room of floats; the views give the usual units.
+const TABLES: &str = "
+CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE events (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, json TEXT NOT NULL);
+CREATE TABLE readings (
+    time_ms INTEGER PRIMARY KEY, output INTEGER NOT NULL, current_ua INTEGER NOT NULL,
+    voltage_uv INTEGER NOT NULL, charge_uah INTEGER NOT NULL, temperature_cdeg INTEGER,
+    cd_positive_uv INTEGER, cd_negative_uv INTEGER, cell1_uv INTEGER, cell2_uv INTEGER,
+    cell3_uv INTEGER, cell4_uv INTEGER, cell5_uv INTEGER, cell6_uv INTEGER);
+CREATE TABLE envelopes (key INTEGER PRIMARY KEY, extremes BLOB NOT NULL);
+CREATE TABLE captures (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, sweep INTEGER NOT NULL,
+    cell INTEGER, json TEXT NOT NULL);
+CREATE TABLE raw_samples (step INTEGER, stream_ms INTEGER, device_us INTEGER,
+    voltage_uv INTEGER NOT NULL, current_ua INTEGER NOT NULL,
+    PRIMARY KEY (step, stream_ms, device_us)) WITHOUT ROWID;
+CREATE VIEW samples AS SELECT time_ms / 1e3 AS time_s, current_ua / 1e6 AS current_a,
+    voltage_uv / 1e6 AS voltage_v, charge_uah / 1e6 AS charge_ah,
+    temperature_cdeg / 1e2 AS temperature_c, cd_positive_uv / 1e6 AS cd_positive_v,
+    cd_negative_uv / 1e6 AS cd_negative_v, cell1_uv / 1e6 AS cell1_v, cell2_uv / 1e6 AS cell2_v,
+    cell3_uv / 1e6 AS cell3_v, cell4_uv / 1e6 AS cell4_v, cell5_uv / 1e6 AS cell5_v,
+    cell6_uv / 1e6 AS cell6_v FROM readings;
+";
+
+pub fn create(connection: &Connection) -> rusqlite::Result<()> {
+    connection.pragma_update(None, "application_id", APPLICATION_ID)?;
+    connection.pragma_update(None, "user_version", FORMAT)?;
+    connection.execute_batch(TABLES)?;
+    let writer = concat!("plante ", env!("CARGO_PKG_VERSION"));
+    connection.execute("INSERT INTO about VALUES ('written_by', ?)", [writer]).map(drop)
+}
+
+pub fn check(connection: &Connection, path: &Path) -> Result<(), LogError> {
+    let number = |pragma: &str| {
+        let value = connection.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0));
+        value.map_err(|error| LogError::from_sqlite(path, error))
+    };
+    if number("application_id")? != APPLICATION_ID {
+        return Err(LogError::NotALog(path.into()));
+    }
+    let format = number("user_version")?;
+    if format > FORMAT {
+        let query = "SELECT value FROM about WHERE key = 'written_by'";
+        let writer = connection.query_row(query, [], |row| row.get(0));
+        let writer = writer.unwrap_or_else(|_| "a later release".into());
+        return Err(LogError::Newer { path: path.into(), format, supported: FORMAT, writer });
+    }
+    Ok(())
+}
+
+pub fn to_ms(time_s: f64) -> i64 {
+    (time_s * 1e3).round() as i64
+}
+
+pub fn sample_row(sample: &Sample) -> [Option<i64>; 8 + MAX_TAPS] {
+    let micro = |value: f64| (value * 1e6).round() as i64;
+    std::array::from_fn(|column| match column {
+        0 => Some(to_ms(sample.time_s)),
+        1 => Some(sample.output as i64),
+        2 => Some(micro(sample.current_a)),
+        3 => Some(micro(sample.voltage_v)),
+        4 => Some(micro(sample.charge_ah)),
+        5 => sample.temperature_c.map(|celsius| (celsius * 1e2).round() as i64),
+        6 | 7 => sample.cadmium_v.map(|plates_v| micro(plates_v[column - 6])),
+        _ => sample.cell_v().get(column - 8).copied().map(micro),
+    })
+}
+
+pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
+    let scaled = |column: usize, per_unit: f64| {
+        row.get::<_, Option<i64>>(column).map(|count| count.map(|count| count as f64 / per_unit))
+    };
+    let micro = |column: usize| row.get::<_, i64>(column).map(|count| count as f64 / 1e6);
+    let outputs =
+        [Output::Off, Output::Starting, Output::Current, Output::Voltage, Output::Exciting];
+    let mut sample = Sample {
+        time_s: row.get::<_, i64>(0)? as f64 / 1e3,
+        output: outputs.get(usize::from(row.get::<_, u8>(1)?)).copied().unwrap_or_default(),
+        current_a: micro(2)?,
+        voltage_v: micro(3)?,
+        charge_ah: micro(4)?,
+        temperature_c: scaled(5, 1e2)?,
+        cadmium_v: scaled(6, 1e6)?.zip(scaled(7, 1e6)?).map(Into::into),
+        ..Sample::default()
+    };
+    for tap in 0..MAX_TAPS {
+        let Some(volts) = scaled(8 + tap, 1e6)? else { break };
+        (sample.tap_v[tap], sample.taps) = (volts, tap as u8 + 1);
+    }
+    Ok(sample)
+}

@@ -1,0 +1,165 @@
+//! The sweeps of a run, and their spectra as the analysis takes them.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{EventKind, RunState, Sample};
+use crate::analysis::equivalents::Equivalents;
+use crate::analysis::kramers_kronig::Check;
+use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
+use crate::analysis::{Complex64, Fit, Point, Spectrum};
+use crate::text::si;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MeasuredPoint {
+    pub frequency_hz: f64,
+    pub real_ohm: f64,
+    pub imag_ohm: f64,
+    pub uncertainty_ohm: Option<f64>,
+    /// The excitation's amplitude; none for an imported point.
+    pub amplitude_a: Option<f64>,
+}
+
+impl From<Point> for MeasuredPoint {
+    fn from(Point { frequency_hz, z_ohm, uncertainty_ohm, .. }: Point) -> Self {
+        Self {
+            frequency_hz,
+            real_ohm: z_ohm.re,
+            imag_ohm: z_ohm.im,
+            uncertainty_ohm,
+            amplitude_a: None,
+        }
+    }
+}
+
+impl From<&MeasuredPoint> for Point {
+    fn from(measured: &MeasuredPoint) -> Self {
+        let z_ohm = Complex64::new(measured.real_ohm, measured.imag_ohm);
+        Self {
+            uncertainty_ohm: measured.uncertainty_ohm,
+            ..Self::new(measured.frequency_hz, z_ohm)
+        }
+    }
+}
+
+/// One state of the battery, swept cell by cell.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SweepRecord {
+    pub step: usize,
+    pub time_s: f64,
+    pub at_rest: Sample,
+    /// Since the battery was last full, if this run has filled it.
+    pub drawn_ah: Option<f64>,
+    /// The external analyser's file that it came from.
+    pub file: Option<String>,
+    /// Broken off, and so left out of every result.
+    pub abandoned: bool,
+    pub spectra: Vec<SpectrumRecord>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SpectrumRecord {
+    /// From 1; none for the whole battery.
+    pub cell: Option<u8>,
+    pub points: Vec<MeasuredPoint>,
+    pub complete: bool,
+    /// Whether a fit has been tried.
+    pub analysed: bool,
+    pub fit: Option<Arc<Fit>>,
+    #[doc(hidden)]
+    pub check: Option<Arc<Check>>,
+}
+
+impl SweepRecord {
+    pub(super) fn new(
+        step: usize,
+        time_s: f64,
+        at_rest: Sample,
+        drawn_ah: Option<f64>,
+        file: Option<String>,
+    ) -> Self {
+        Self { step, time_s, at_rest, drawn_ah, file, abandoned: false, spectra: Vec::new() }
+    }
+
+    pub(super) fn apply(&mut self, event: &EventKind) {
+        let open = self.spectra.last_mut().filter(|spectrum| !spectrum.complete);
+        match (event, open) {
+            (EventKind::PointMeasured { cell, point }, Some(open)) if open.cell == *cell => {
+                open.points.push(*point)
+            }
+            (EventKind::PointMeasured { cell, point }, _) => {
+                self.spectra.push(SpectrumRecord {
+                    cell: *cell,
+                    points: vec![*point],
+                    ..Default::default()
+                });
+            }
+            (EventKind::SpectrumDone { .. }, Some(open)) => open.complete = true,
+            (EventKind::SweepAbandoned, _) => self.abandoned = true,
+            _ => {}
+        }
+    }
+
+    /// The spectra that count.
+    pub fn finished(&self) -> impl Iterator<Item = &SpectrumRecord> {
+        self.spectra.iter().filter(|spectrum| spectrum.complete && !self.abandoned)
+    }
+}
+
+impl SpectrumRecord {
+    /// The points alone; [`RunState::spectrum`] adds where they were measured.
+    pub fn to_spectrum(&self) -> Spectrum {
+        Spectrum::new("", self.points.iter().map(Point::from).collect())
+    }
+
+    pub(super) fn findings(&self) -> String {
+        let mut findings = Vec::new();
+        if let Some(at) = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ) {
+            findings.push(format!("Rs {}", si(at.rs_ohm.value, "Ω")));
+            findings.extend(at.cs_f.map(|cs| format!("Cs {} at 10 Hz", si(cs.value, "F"))));
+        }
+        findings.push(match &self.fit {
+            Some(fit) => format!("fit within {:.2} %", fit.rms_error_percent),
+            None => "too few points to fit".into(),
+        });
+        findings.extend(
+            self.check.as_ref().map(|check| format!("Kramers-Kronig: {}", check.verdict.word())),
+        );
+        findings.join(", ")
+    }
+}
+
+impl RunState {
+    /// Every complete spectrum, in the order measured.
+    pub fn spectra(&self) -> Vec<Spectrum> {
+        self.sweeps.iter().flat_map(|sweep| self.sweep_spectra(sweep)).collect()
+    }
+
+    pub fn sweep_spectra(&self, sweep: &SweepRecord) -> Vec<Spectrum> {
+        sweep.finished().map(|record| self.spectrum(sweep, record)).collect()
+    }
+
+    /// A spectrum with its label, cell, state of charge and voltage.
+    pub fn spectrum(&self, sweep: &SweepRecord, record: &SpectrumRecord) -> Spectrum {
+        let soc_percent = self.soc_percent(sweep.drawn_ah);
+        let number = self.sweeps.iter().filter(|s| !s.abandoned && s.step < sweep.step).count() + 1;
+        let label = [
+            Some(format!("sweep {number}")),
+            soc_percent.map(|percent| format!("{percent:.1} %")),
+            record.cell.map(|cell| format!("cell {cell}")),
+            self.simulated().then(|| "simulated".into()),
+        ];
+        let mean_cell_v = sweep.at_rest.voltage_v / f64::from(self.plan().battery.cells);
+        let mut spectrum = record.to_spectrum();
+        spectrum.label = label.into_iter().flatten().collect::<Vec<_>>().join(", ");
+        spectrum.cell = record.cell.map(usize::from);
+        spectrum.soc_percent = soc_percent;
+        spectrum.open_circuit_v =
+            record.cell.map_or(Some(mean_cell_v), |cell| sweep.at_rest.cell(cell));
+        spectrum
+    }
+}

@@ -1,0 +1,209 @@
+//! What is known of a run at one instant.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::{
+    BenchInfo, CadmiumReading, Header, Outcome, PromptRecord, Sample, StepEnd, StopCause,
+    SweepRecord, WallClock,
+};
+use crate::procedure::{Plan, Step};
+
+/// The fold of a run's events, with its latest sample.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RunState {
+    pub header: Arc<Header>,
+    /// The time of the latest event or sample.
+    pub time_s: f64,
+    pub sample: Option<Sample>,
+    /// The net charge so far.
+    pub charge_ah: f64,
+    /// The latest tie to the calendar, and its run time.
+    pub clock: Option<(f64, WallClock)>,
+    pub port_names: Vec<PathBuf>,
+    /// Simulated seconds in a real one; none for as fast as possible.
+    pub speed: Option<f64>,
+    pub bench: Option<BenchInfo>,
+    /// When the link went, while it is away.
+    pub link_lost_s: Option<f64>,
+    pub link_losses: u32,
+    pub corrupt_frames: u64,
+    pub retries: u64,
+    pub paused: bool,
+    pub stopped: Option<(StopCause, String)>,
+    pub outcome: Option<(Outcome, String)>,
+    /// When the run finished. Notes and late answers may come after.
+    pub finished_s: Option<f64>,
+    /// The steps begun so far, in order.
+    pub steps: Vec<StepRecord>,
+    /// The place in the plan of the next step to begin.
+    pub next_step: usize,
+    pub discharges: Vec<Discharge>,
+    pub sweeps: Vec<SweepRecord>,
+    pub cadmium: Vec<CadmiumReading>,
+    pub prompts: Vec<PromptRecord>,
+    /// The net count when the battery was last known to be full.
+    pub full_at_ah: Option<f64>,
+    /// How far `charge_ah` may be off for what flowed unobserved.
+    pub unobserved_bound_ah: f64,
+    /// Whether the latest discharge is still open: no charge has followed it.
+    pub(super) discharging: bool,
+    /// When `charge_ah` was counted.
+    pub(super) charge_time_s: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct StepRecord {
+    /// Its place in the plan.
+    pub index: usize,
+    pub start_s: f64,
+    pub start_charge_ah: f64,
+    /// Time with the output on, before `powered_since_s`.
+    pub powered_s: f64,
+    pub powered_since_s: Option<f64>,
+    pub interruptions: u32,
+    pub end: Option<(f64, StepEnd)>,
+}
+
+/// The discharge steps between two charges, and the rests and sweeps among them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Discharge {
+    /// Places in the state's `steps`.
+    pub steps: Vec<usize>,
+    pub start_s: f64,
+    pub start_charge_ah: f64,
+    pub start_temperature_c: Option<f64>,
+    /// Whether this run had charged the battery full first.
+    pub from_full: bool,
+    /// How its last step ended, once an end voltage was reached.
+    pub cutoff: Option<StepEnd>,
+}
+
+impl Discharge {
+    /// The charge delivered to the end voltage.
+    pub fn capacity_ah(&self) -> Option<f64> {
+        self.cutoff.as_ref().map(|end| self.start_charge_ah - end.charge_ah)
+    }
+
+    pub fn end_temperature_c(&self) -> Option<f64> {
+        self.cutoff.as_ref()?.last?.temperature_c
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    Running,
+    Paused,
+    Interrupted,
+    Completed,
+    Aborted,
+    Tripped,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl RunState {
+    pub fn plan(&self) -> &Plan {
+        &self.header.plan
+    }
+
+    pub fn simulated(&self) -> bool {
+        self.header.simulation.is_some() || self.bench.as_ref().is_some_and(|bench| bench.simulated)
+    }
+
+    /// `live` tells whether a process was running the procedure at this instant.
+    pub fn status(&self, live: bool) -> Status {
+        match self.outcome {
+            Some((Outcome::Completed, _)) => Status::Completed,
+            Some((Outcome::Aborted, _)) => Status::Aborted,
+            Some((Outcome::Tripped, _)) => Status::Tripped,
+            None if !live || self.stopped.is_some() => Status::Interrupted,
+            None if self.paused => Status::Paused,
+            None => Status::Running,
+        }
+    }
+
+    /// Why the run tripped, was aborted or was stopped.
+    pub fn why_stopped(&self) -> Option<&str> {
+        let finished = self.outcome.as_ref().map(|(_, detail)| detail.as_str());
+        finished
+            .or(self.stopped.as_ref().map(|(_, detail)| detail.as_str()))
+            .filter(|why| !why.is_empty())
+    }
+
+    /// The step that has begun and not ended.
+    pub fn current(&self) -> Option<(&StepRecord, &Step)> {
+        let record = self.steps.last().filter(|record| record.end.is_none())?;
+        Some((record, self.step(record)))
+    }
+
+    /// The plan's step for one of this state's records.
+    pub fn step(&self, record: &StepRecord) -> &Step {
+        &self.plan().steps[record.index]
+    }
+
+    pub fn step_charge_ah(&self, record: &StepRecord) -> f64 {
+        record.end.as_ref().map_or(self.charge_ah, |(_, end)| end.charge_ah)
+            - record.start_charge_ah
+    }
+
+    pub fn open_prompts(&self) -> impl Iterator<Item = &PromptRecord> {
+        self.prompts.iter().filter(|record| record.is_open())
+    }
+
+    pub fn prompt(&self, id: u32) -> Option<&PromptRecord> {
+        self.prompts.iter().rfind(|record| record.prompt.id == id)
+    }
+
+    /// Whether a discharge has reached its end voltage, with no charge since.
+    pub fn is_empty(&self) -> bool {
+        self.discharging && self.discharges.last().is_some_and(|d| d.cutoff.is_some())
+    }
+
+    /// The last discharge that reached its end voltage.
+    pub fn last_capacity(&self) -> Option<&Discharge> {
+        self.discharges.iter().rfind(|discharge| discharge.cutoff.is_some())
+    }
+
+    /// The capacity that states of charge refer to, and whether it was measured or is nominal.
+    pub fn soc_basis_ah(&self) -> Option<(f64, bool)> {
+        let from_full = self.discharges.iter().rev().filter(|discharge| discharge.from_full);
+        let measured_ah = from_full.filter_map(Discharge::capacity_ah).find(|ah| *ah > 0.0);
+        measured_ah.map(|ah| (ah, true)).or(self.plan().battery.capacity_ah.map(|ah| (ah, false)))
+    }
+
+    /// The state of charge after drawing `drawn_ah` from full.
+    pub fn soc_percent(&self, drawn_ah: Option<f64>) -> Option<f64> {
+        let (capacity_ah, _) = self.soc_basis_ah()?;
+        Some((100.0 * (1.0 - drawn_ah? / capacity_ah)).clamp(0.0, 100.0))
+    }
+
+    /// The charge drawn since the battery was last full.
+    pub fn drawn_ah(&self) -> Option<f64> {
+        self.full_at_ah.map(|full_ah| full_ah - self.charge_ah)
+    }
+
+    /// The calendar time of run time `time_s`. In a simulation the calendar runs at its speed.
+    pub fn unix_s(&self, time_s: f64) -> f64 {
+        match &self.clock {
+            Some((at_s, clock)) => clock.unix_s + time_s - at_s,
+            None => self.header.started_unix_s + time_s,
+        }
+    }
+
+    /// From the start to the finish, or to the latest record.
+    pub fn duration_s(&self) -> f64 {
+        self.finished_s.unwrap_or(self.time_s)
+    }
+}

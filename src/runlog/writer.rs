@@ -1,0 +1,218 @@
+//! Appends to a log. What [`Writer::commit`] has returned from survives a power cut.
+
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::{Connection, params, params_from_iter};
+
+use super::envelope::{OpenSpans, WIDTHS_MS};
+use super::lock::beside;
+use super::schema::{self, read_sample, sample_row, to_ms};
+use super::{Event, EventKind, Lock, Log, LogError, Sample};
+
+/// Anything that a run stores.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Record {
+    Event(Event),
+    Sample(Sample),
+    /// The raw voltage and current behind a sweep's points, as JSON.
+    Capture {
+        time_s: f64,
+        sweep: usize,
+        cell: Option<u8>,
+        json: String,
+    },
+    /// `stream_s` is when the output started, which tells a repeated try from the first.
+    Raw {
+        step: usize,
+        stream_s: f64,
+        device_us: i64,
+        voltage_uv: i32,
+        current_ua: i32,
+    },
+}
+
+pub struct Writer {
+    connection: Connection,
+    path: PathBuf,
+    spans: OpenSpans,
+    lock: Lock,
+}
+
+impl Writer {
+    pub fn create(path: &Path) -> Result<Self, LogError> {
+        std::fs::File::create_new(path).map_err(|error| match error.kind() {
+            ErrorKind::AlreadyExists => LogError::Exists(path.into()),
+            _ => LogError::storage(path, error),
+        })?;
+        let created = Lock::take(path).and_then(|lock| {
+            let writer = Self::connect(path, lock)?;
+            writer
+                .begin()
+                .and_then(|()| schema::create(&writer.connection))
+                .map_err(|e| writer.explain(e))?;
+            Ok(writer)
+        });
+        if created.is_err() {
+            remove(path);
+        }
+        created
+    }
+
+    /// Takes over a log that no process holds, and reads it.
+    pub fn reopen(path: &Path) -> Result<(Self, Log), LogError> {
+        // A file that is no log must not gain a lock, or be changed.
+        let mut log = Log::open(path)?;
+        let lock = Lock::take(path)?;
+        log.refresh()?;
+        log.check_pages();
+        if log.is_damaged() {
+            return Err(LogError::Damaged(path.into()));
+        }
+        let mut writer = Self::connect(path, lock)?;
+        let last_ms = log.state().sample.map_or(0, |sample| to_ms(sample.time_s));
+        writer.refill_spans(last_ms).map_err(|error| writer.explain(error))?;
+        Ok((writer, log))
+    }
+
+    fn connect(path: &Path, lock: Lock) -> Result<Self, LogError> {
+        let path = path.canonicalize().map_err(|error| LogError::storage(path, error))?;
+        let connect = || {
+            let connection = Connection::open(&path)?;
+            connection.pragma_update(None, "journal_mode", "WAL")?;
+            connection.pragma_update(None, "synchronous", "FULL")?;
+            // The control loop must not wait long on somebody's `sqlite3`.
+            connection.busy_timeout(Duration::from_millis(1500))?;
+            Ok(connection)
+        };
+        let connection = connect().map_err(|error| LogError::from_sqlite(&path, error))?;
+        Ok(Self { connection, path, spans: OpenSpans::default(), lock })
+    }
+
+    fn refill_spans(&mut self, last_ms: i64) -> rusqlite::Result<()> {
+        let widest_ms = WIDTHS_MS[WIDTHS_MS.len() - 1];
+        let mut query = self.connection.prepare("SELECT * FROM readings WHERE time_ms >= ?")?;
+        for sample in query.query_map([last_ms - last_ms % widest_ms], read_sample)? {
+            let sample = sample?;
+            self.spans.add(to_ms(sample.time_s), &sample);
+        }
+        Ok(())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn lock(&mut self) -> &mut Lock {
+        &mut self.lock
+    }
+
+    pub fn append(&mut self, record: &Record) -> Result<(), LogError> {
+        self.begin().and_then(|()| self.insert(record)).map_err(|error| self.explain(error))
+    }
+
+    pub fn commit(&mut self) -> Result<(), LogError> {
+        if self.connection.is_autocommit() {
+            return Ok(());
+        }
+        self.connection.execute_batch("COMMIT").map_err(|error| self.explain(error))
+    }
+
+    /// Drops what is not committed, after a failure, so that a last word may still fit.
+    pub fn abandon(&mut self) {
+        let _ = self.connection.execute_batch("ROLLBACK");
+        let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)");
+    }
+
+    /// Leaves the log as one file, which opens from read-only media.
+    pub fn close(mut self) -> Result<(), LogError> {
+        self.commit()?;
+        let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)");
+        // This needs the file alone for an instant. If a reader stays, the log is whole anyway.
+        for _ in 0..100 {
+            if self.connection.pragma_update(None, "journal_mode", "DELETE").is_ok() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Ok(())
+    }
+
+    /// Removes a log whose run never began.
+    pub fn discard(self) {
+        drop(self.connection);
+        remove(&self.path);
+    }
+
+    /// Makes the log fail as on a full disk, `pages` pages from now.
+    pub fn limit_growth(&self, pages: u32) -> rusqlite::Result<()> {
+        let now: u32 = self.connection.pragma_query_value(None, "page_count", |row| row.get(0))?;
+        self.connection.pragma_update(None, "max_page_count", now + pages)
+    }
+
+    /// Closes a log that could not be written, with `why` as its last event if that still fits.
+    pub fn close_after_failure(mut self, why: EventKind) {
+        let query = "SELECT max(ifnull((SELECT max(time_ms) FROM readings) / 1e3, 0), max(time_s)) FROM events";
+        if let Ok(time_s) = self.connection.query_row(query, [], |row| row.get(0)) {
+            let last = Record::Event(Event { time_s, kind: why });
+            let _ = self.append(&last).and_then(|()| self.commit());
+        }
+    }
+
+    fn begin(&self) -> rusqlite::Result<()> {
+        if self.connection.is_autocommit() {
+            self.connection.execute_batch("BEGIN IMMEDIATE")?;
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, record: &Record) -> rusqlite::Result<()> {
+        let statement = |sql| self.connection.prepare_cached(sql);
+        match record {
+            Record::Event(event) => {
+                let json = serde_json::to_value(event)
+                    .map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+                statement("INSERT INTO events VALUES (NULL, ?, ?, ?)")?.execute(params![
+                    event.time_s,
+                    json["kind"].as_str(),
+                    json.to_string()
+                ])?;
+            }
+            Record::Sample(sample) => {
+                statement("INSERT INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?
+                    .execute(params_from_iter(sample_row(sample)))?;
+                for (key, closed) in
+                    self.spans.add(to_ms(sample.time_s), sample).into_iter().flatten()
+                {
+                    statement("INSERT OR REPLACE INTO envelopes VALUES (?, ?)")?
+                        .execute(params![key, closed.to_bytes()])?;
+                }
+            }
+            Record::Capture { time_s, sweep, cell, json } => {
+                statement("INSERT INTO captures VALUES (NULL, ?, ?, ?, ?)")?.execute(params![
+                    time_s,
+                    *sweep as i64,
+                    cell,
+                    json
+                ])?;
+            }
+            Record::Raw { step, stream_s, device_us, voltage_uv, current_ua } => {
+                statement("INSERT OR IGNORE INTO raw_samples VALUES (?, ?, ?, ?, ?)")?.execute(
+                    params![*step as i64, to_ms(*stream_s), device_us, voltage_uv, current_ua],
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn explain(&self, error: rusqlite::Error) -> LogError {
+        LogError::from_sqlite(&self.path, error)
+    }
+}
+
+fn remove(log: &Path) {
+    for suffix in ["-wal", "-shm", ""] {
+        let _ = std::fs::remove_file(beside(log, suffix));
+    }
+}
