@@ -1,0 +1,150 @@
+//! What the operator asks of a run, and what the run asks of the operator.
+
+use serde::{Deserialize, Serialize};
+
+use super::Sequencer;
+use super::stopping::After;
+use crate::runlog::{
+    Answer, Ask, CadmiumReading, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord, Sample,
+};
+
+const MOST_NOTE_CHARS: usize = 4000;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Request {
+    /// Turns the outputs off at once, and holds the run.
+    Pause,
+    Resume,
+    /// Ends `step`, which is named so that a late request cannot end the next one.
+    Skip {
+        step: usize,
+    },
+    Abort,
+    Answer {
+        prompt: u32,
+        answer: Answer,
+        by: String,
+        spectra: Vec<ImportedSpectrum>,
+    },
+    Note {
+        text: String,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ImportedSpectrum {
+    pub cell: Option<u8>,
+    pub points: Vec<MeasuredPoint>,
+}
+
+impl Sequencer {
+    /// Gives what was done, or why it was not.
+    pub fn request(&mut self, request: Request) -> Result<String, String> {
+        match request {
+            Request::Note { text } => self.note(text),
+            Request::Answer { prompt, answer, by, spectra } => {
+                self.answer(prompt, answer, by, spectra)
+            }
+            _ if self.state.outcome.is_some() || self.is_over() => Err("the run has ended".into()),
+            Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
+            Request::Pause => {
+                self.emit(EventKind::Paused);
+                self.stop_output(After::Interrupt);
+                Ok("Paused, with the outputs off.".into())
+            }
+            Request::Resume if !self.state.paused => Ok("The run is not paused.".into()),
+            Request::Resume => {
+                self.emit(EventKind::Unpaused);
+                Ok("Resumed.".into())
+            }
+            Request::Skip { step } => {
+                let current = self.state.current().filter(|(record, _)| record.index == step);
+                let text = current.ok_or("that step is no longer running")?.1.text.clone();
+                self.stop_output(EndReason::Skipped.into());
+                Ok(format!("Skipped step {}: {text}", step + 1))
+            }
+            Request::Abort => {
+                self.stop_output(After::Abort("by the operator".into()));
+                Ok("Aborted.".into())
+            }
+        }
+    }
+
+    fn note(&mut self, text: String) -> Result<String, String> {
+        if text.trim().is_empty() || text.chars().count() > MOST_NOTE_CHARS {
+            return Err(format!("a note has 1 to {MOST_NOTE_CHARS} characters"));
+        }
+        self.emit(EventKind::Note { text });
+        Ok("Noted.".into())
+    }
+
+    fn answer(
+        &mut self,
+        id: u32,
+        answer: Answer,
+        by: String,
+        spectra: Vec<ImportedSpectrum>,
+    ) -> Result<String, String> {
+        let asked = self.state.prompt(id).ok_or_else(|| format!("there is no prompt {id}"))?;
+        let (corrects, open, at_rest) =
+            (!asked.answers.is_empty(), asked.is_open(), asked.prompt.sample);
+        match (&asked.prompt.ask, &answer) {
+            (ask, _) if ask.blocks() && !open => {
+                return Err(format!("prompt {id} is over, and cannot be changed"));
+            }
+            (Ask::Density { cells }, Answer::Density { g_per_l })
+                if g_per_l.len() == usize::from(*cells) => {}
+            (Ask::Confirm { .. }, Answer::Confirmed)
+            | (Ask::Cadmium { .. }, Answer::Cadmium { .. }) => {}
+            (Ask::SpectrumFile, Answer::File { name }) if !spectra.is_empty() => {
+                self.emit(EventKind::SweepStarted { at_rest, file: Some(name.clone()) });
+                for ImportedSpectrum { cell, points } in spectra {
+                    points
+                        .into_iter()
+                        .for_each(|point| self.emit(EventKind::PointMeasured { cell, point }));
+                    self.emit(EventKind::SpectrumDone { cell });
+                }
+            }
+            (ask, _) => return Err(format!("prompt {id} takes {}", ask.form())),
+        }
+        let reply =
+            format!("Prompt {id} {}: {answer}.", if corrects { "corrected" } else { "answered" });
+        self.emit(EventKind::Answered { prompt: id, answer, by });
+        Ok(reply)
+    }
+
+    /// Asks, in place of any earlier prompt of the same kind that is still open.
+    pub(super) fn ask(&mut self, ask: Ask, sample: &Sample) {
+        let Some(step) = self.state.current().map(|(record, _)| record.index) else { return };
+        self.lapse(|open| std::mem::discriminant(&open.prompt.ask) == std::mem::discriminant(&ask));
+        let id = self.state.prompts.last().map_or(1, |last| last.prompt.id + 1);
+        self.emit(EventKind::Prompted { prompt: Prompt { id, step, ask, sample: *sample } });
+    }
+
+    pub(super) fn lapse(&mut self, is_past: impl Fn(&PromptRecord) -> bool) {
+        let past: Vec<u32> = self
+            .state
+            .open_prompts()
+            .filter(|open| is_past(open))
+            .map(|open| open.prompt.id)
+            .collect();
+        past.into_iter().for_each(|prompt| self.emit(EventKind::PromptLapsed { prompt }));
+    }
+
+    pub(super) fn ask_density(&mut self, sample: &Sample) {
+        self.ask(Ask::Density { cells: self.state.plan().battery.cells }, sample);
+    }
+
+    /// From the bench's channels, or else from the operator.
+    pub(super) fn read_cadmium(&mut self, sample: &Sample, under_load: bool) {
+        let cell = self.state.plan().battery.cadmium_cell;
+        match sample.cadmium_v.zip(self.state.current()) {
+            Some((plates_v, (record, _))) => {
+                let reading = CadmiumReading::at(sample, record.index, cell, plates_v, under_load);
+                self.emit(EventKind::CadmiumRead { reading });
+            }
+            None => self.ask(Ask::Cadmium { cell, under_load }, sample),
+        }
+    }
+}
