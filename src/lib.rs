@@ -4,15 +4,27 @@
 //! public only for the binary, the tests and the emulator.
 
 pub mod analysis;
+pub mod procedure;
+pub mod runlog;
 
 #[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
+pub mod config;
+#[doc(hidden)]
 pub mod formats;
+#[doc(hidden)]
+pub mod history;
 #[doc(hidden)]
 pub mod link;
 #[doc(hidden)]
+pub mod runner;
+#[doc(hidden)]
+pub mod sequencer;
+#[doc(hidden)]
 pub mod simulator;
+#[doc(hidden)]
+pub mod summary;
 #[doc(hidden)]
 pub mod sweep;
 #[doc(hidden)]

@@ -58,6 +58,20 @@ pub fn si(value: f64, unit: &str) -> String {
     }
 }
 
+fn timestamp(unix_s: f64) -> jiff::Timestamp {
+    jiff::Timestamp::from_second(unix_s as i64).unwrap_or_default()
+}
+
+/// A calendar time for scripts, such as `2026-03-01T07:00:00Z`.
+pub fn utc(unix_s: f64) -> String {
+    timestamp(unix_s).to_string()
+}
+
+/// A calendar time in the user's zone, in a `strftime` format.
+pub fn local_time(unix_s: f64, format: &str) -> String {
+    timestamp(unix_s).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime(format).to_string()
+}
+
 /// The candidate that `word` is most likely a misspelling of.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();

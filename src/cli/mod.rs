@@ -1,18 +1,42 @@
 //! Arguments to calls, one file a command.
 
+mod act;
+mod attach;
+mod check;
+mod choices;
+mod headless;
+mod install;
 pub mod output;
+mod procedures;
+mod resume;
+mod run;
+mod sections;
+mod status;
+mod summary;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use color_eyre::Result;
 
+use crate::config::Config;
 use output::{Exit, UsageError};
 
 /// Bench controller for lead-acid batteries and supercapacitors.
 #[derive(Parser)]
-#[command(name = "plante", version)]
+#[command(
+    name = "plante",
+    version,
+    after_help = "Examples:
+  plante run nife --sim             try the whole NIFE procedure on the simulator
+  plante check nife                 see what it would do, and for how long
+  plante run nife --port /dev/ttyUSB0
+  plante attach                     look in on it from any terminal
+  plante eis fit spectrum.csv       fit a circuit, with no guess
+
+Exit codes: 0 done, 1 error, 2 wrong usage, 3 stopped by a safety limit, 4 aborted, 5 the part failed."
+)]
 struct Cli {
     /// Use this config file instead of the default one
     #[arg(long, global = true, value_name = "FILE")]
@@ -22,7 +46,28 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Run(run::Run),
+    Check(check::Check),
+    Procedures(procedures::Procedures),
+    Status(status::Status),
+    /// Turn a run's outputs off, and hold it until `resume`
+    Pause(act::Target),
+    Resume(resume::Resume),
+    /// End a run's current step, and go on to the next
+    Skip(act::Target),
+    /// Turn a run's outputs off, and end it for good
+    Abort(act::Target),
+    Answer(act::Answer),
+    Note(act::Note),
+    Summary(summary::Summary),
+    Config(install::StarterConfig),
+    Completions(install::Completions),
+    /// Print the man page
+    Man,
+    /// Print a systemd user unit that resumes runs after a reboot
+    Systemd,
+}
 
 pub fn main() -> ExitCode {
     let _ = color_eyre::install();
@@ -34,8 +79,26 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<Exit> {
+    // Read only where needed: a mistake in the config must never keep `abort` from working.
+    let config = || Config::load(cli.config.as_deref());
     match cli.command {
         None => Ok(Exit::Usage),
-        Some(command) => match command {},
+        Some(command) => match command {
+            Command::Run(arguments) => run::run(arguments, &config()?),
+            Command::Check(arguments) => check::check(&arguments, &config()?),
+            Command::Procedures(arguments) => procedures::procedures(&arguments),
+            Command::Status(arguments) => status::status(&arguments),
+            Command::Pause(target) => act::pause(&target),
+            Command::Resume(arguments) => resume::resume(arguments, &config()?),
+            Command::Skip(target) => act::skip(&target),
+            Command::Abort(target) => act::abort(&target),
+            Command::Answer(arguments) => act::answer(&arguments),
+            Command::Note(arguments) => act::note(&arguments),
+            Command::Summary(arguments) => summary::summary(&arguments),
+            Command::Config(arguments) => install::config(&arguments),
+            Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
+            Command::Man => install::man(Cli::command()),
+            Command::Systemd => install::systemd(),
+        },
     }
 }

@@ -49,7 +49,8 @@ pub fn tell(text: &str) {
     let _ = writeln!(std::io::stderr(), "{}", printable_lines(text));
 }
 
-fn write_line(text: &str) -> Result<()> {
+/// Prints text of our own as it is.
+pub fn write_line(text: &str) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
         // `plante … | head` is no error.
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),

@@ -5,6 +5,7 @@ mod board;
 mod capture;
 pub mod circuit;
 mod fault;
+pub mod operator;
 pub mod parts;
 mod tolerances;
 

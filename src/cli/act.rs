@@ -1,0 +1,160 @@
+//! `plante pause`, `skip`, `abort`, `answer` and `note`
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use color_eyre::eyre::{OptionExt, Result, bail, eyre};
+
+use super::output::{self, Exit};
+use crate::runlog::{Log, Prompt, RunState};
+use crate::runner::answer::ReadOptions;
+use crate::runner::{Order, answer as answers, client, registry};
+use crate::sequencer::Request;
+
+#[derive(Args)]
+pub struct Target {
+    /// The run's log [default: the only active run]
+    log: Option<PathBuf>,
+    /// Do not ask first, even on a terminal
+    #[arg(long, short)]
+    yes: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// Answer a run's prompt, or correct an earlier answer
+#[derive(Args)]
+#[command(after_help = "Examples:
+  plante answer yes
+  plante answer nife.plante 1,210 1,205 1,212
+  plante answer --prompt 4 2.12 0.17")]
+pub struct Answer {
+    /// The run's log, if there are several runs; then the answer
+    #[arg(value_name = "[LOG] ANSWER", allow_negative_numbers = true)]
+    words: Vec<String>,
+    /// The prompt's number [default: the only open one]
+    #[arg(long, value_name = "N")]
+    prompt: Option<u32>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// Add a note to a run's log
+#[derive(Args)]
+#[command(after_help = "Example:\n  plante note nife.plante \"topped up cell 2\"")]
+pub struct Note {
+    /// The run's log, if there are several runs; then the text
+    #[arg(value_name = "[LOG] TEXT", required = true, allow_negative_numbers = true)]
+    words: Vec<String>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn pause(target: &Target) -> Result<Exit> {
+    order(&registry::choose(target.log.as_deref())?, Request::Pause, target.json)
+}
+
+pub fn skip(target: &Target) -> Result<Exit> {
+    let log = Log::open(&registry::choose(target.log.as_deref())?)?;
+    let (record, _) =
+        log.state().current().ok_or_eyre("no step is under way, so there is none to skip")?;
+    order(log.path(), Request::Skip { step: record.index }, target.json)
+}
+
+pub fn abort(target: &Target) -> Result<Exit> {
+    let log = Log::open(&registry::choose(target.log.as_deref())?)?;
+    if !target.yes && super::run::has_terminal() && std::io::stderr().is_terminal() {
+        output::tell(&format!(
+            "Abort {} for good? `plante pause` would only hold it. [y/N]",
+            log.state().plan().name
+        ));
+        let mut reply = String::new();
+        std::io::stdin().read_line(&mut reply)?;
+        if !matches!(reply.trim().to_lowercase().as_str(), "y" | "yes") {
+            bail!("not aborted");
+        }
+    }
+    order(log.path(), Request::Abort, target.json)
+}
+
+pub fn note(note: &Note) -> Result<Exit> {
+    let (log, text) = split(&note.words)?;
+    order(&log, Request::Note { text }, note.json)
+}
+
+pub fn answer(answer: &Answer) -> Result<Exit> {
+    let (path, text) = split(&answer.words)?;
+    let log = Log::open(&path)?;
+    let prompt = choose_prompt(log.state(), answer.prompt)?;
+    let (request, warnings) = answers::request(prompt, &text, &ReadOptions::default())
+        .map_err(|why| eyre!("prompt {} ({}): {why}", prompt.id, prompt.ask.question()))?;
+    warnings.iter().for_each(|warning| output::warn(warning));
+    order(&path, request, answer.json)
+}
+
+/// Gives the order, waits until the outputs have obeyed, and prints the reply.
+pub fn order(path: &Path, request: Request, json: bool) -> Result<Exit> {
+    let mut log = Log::open(path)?;
+    let reply = client::send(path, Order::Run(request.clone()))?;
+    let is_done = |log: &Log| match (&request, log.state().current()) {
+        (Request::Pause, Some((record, _))) => record.powered_since_s.is_none(),
+        (Request::Skip { step }, Some((record, _))) => record.index != *step,
+        (Request::Abort, _) => false,
+        _ => true,
+    };
+    for _ in 0..200 {
+        log.refresh()?;
+        if !log.is_live() || is_done(&log) {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    match json {
+        true => {
+            output::print_json(&serde_json::json!({ "message": reply, "status": log.status() }))?
+        }
+        false => output::print(&reply)?,
+    }
+    Ok(Exit::Done)
+}
+
+/// The log that the first word names, or else the active one, and the other words.
+fn split(words: &[String]) -> Result<(PathBuf, String)> {
+    let is_log = |word: &str| {
+        let named_so = [".plante", ".sqlite", ".db"].iter().any(|ending| word.ends_with(ending));
+        (named_so && !word.contains(' ')) || Log::recognises(Path::new(word))
+    };
+    match words.split_first() {
+        Some((first, rest)) if is_log(first) => Ok((first.into(), rest.join(" "))),
+        _ => Ok((registry::choose(None)?, words.join(" "))),
+    }
+}
+
+fn choose_prompt(state: &RunState, id: Option<u32>) -> Result<&Prompt> {
+    if let Some(id) = id {
+        let record = state.prompt(id).ok_or_else(|| {
+            eyre!("there is no prompt {id}; this run has had {}", state.prompts.len())
+        })?;
+        return Ok(&record.prompt);
+    }
+    match state.open_prompts().collect::<Vec<_>>().as_slice() {
+        [] => bail!(
+            "no prompt is open. To enter or correct an earlier reading, give its number with --prompt"
+        ),
+        [only] => Ok(&only.prompt),
+        several => {
+            let lines = several
+                .iter()
+                .map(|open| format!("  {}: {}", open.prompt.id, open.prompt.ask.question()));
+            bail!(
+                "several prompts are open; choose one with --prompt:\n{}",
+                lines.collect::<Vec<_>>().join("\n")
+            )
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! `plante check`
+
+use clap::Args;
+use color_eyre::Result;
+use serde_json::json;
+
+use super::choices::Choices;
+use super::output::{self, Exit};
+use super::sections;
+use crate::config::Config;
+use crate::summary::dry_run;
+use crate::text::utc;
+
+/// Dry-run a procedure: its steps, limits and duration
+#[derive(Args)]
+#[command(after_help = "Examples:
+  plante check nife
+  plante check my-test.toml --set capacity=100Ah --set cells=6")]
+pub struct Check {
+    #[command(flatten)]
+    choices: Choices,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
+    let prepared = arguments.choices.recipe().prepare(config)?;
+    prepared.warnings.iter().for_each(|warning| output::warn(warning));
+    let (plan, now_s) = (&prepared.plan, jiff::Timestamp::now().as_second() as f64);
+    if !arguments.json {
+        return sections::print(&dry_run(plan, now_s)).map(|()| Exit::Done);
+    }
+    let steps = plan.steps.iter().map(|step| {
+        json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action })
+    });
+    output::print_json(&json!({
+        "procedure": plan.name,
+        "battery": plan.battery,
+        "parameters": plan.parameters,
+        "limits": plan.limits,
+        "criteria": plan.criteria,
+        "steps": steps.collect::<Vec<_>>(),
+        "duration_s": plan.expected_s(),
+        "longest_s": plan.longest_s(),
+        "ends": utc(now_s + plan.expected_s()),
+    }))?;
+    Ok(Exit::Done)
+}

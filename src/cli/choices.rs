@@ -1,0 +1,43 @@
+//! The arguments that choose a procedure and a part, which `run` and `check` share.
+
+use clap::Args;
+
+use crate::runner::recipe::Recipe;
+
+#[derive(Args)]
+pub struct Choices {
+    /// A built-in procedure (see `plante procedures`) or a procedure file
+    procedure: String,
+    /// Use the simulator, with the procedure's own model or the one named
+    #[arg(long, value_name = "MODEL", num_args = 0..=1, require_equals = true)]
+    sim: Option<Option<String>>,
+    /// The battery's identity, which its history is kept under; it may be one from the config
+    #[arg(long, value_name = "ID", value_parser = identity)]
+    battery: Option<String>,
+    /// Change a parameter of the procedure
+    #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
+    set: Vec<(String, String)>,
+}
+
+impl Choices {
+    pub fn recipe(&self) -> Recipe {
+        Recipe {
+            procedure: self.procedure.clone(),
+            battery: self.battery.clone(),
+            set: self.set.clone(),
+            simulate: self.sim.clone(),
+        }
+    }
+}
+
+fn setting(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) =
+        text.split_once('=').ok_or("write NAME=VALUE, as in --set capacity=100Ah")?;
+    Ok((name.trim().into(), value.into()))
+}
+
+fn identity(text: &str) -> Result<String, &'static str> {
+    Some(text.trim().to_string())
+        .filter(|id| (1..=200).contains(&id.chars().count()))
+        .ok_or("write 1 to 200 characters")
+}

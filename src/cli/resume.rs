@@ -1,0 +1,117 @@
+//! `plante resume`
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use clap::Args;
+use color_eyre::Result;
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::output::{self, Exit};
+use super::run::Manner;
+use super::{act, summary};
+use crate::config::Config;
+use crate::runlog::{Log, Status, StopCause};
+use crate::runner::{self, Order, Pace, Resumption, client, registry};
+use crate::sequencer::Request;
+
+/// End a pause, or restart a run whose process has died
+#[derive(Args)]
+#[command(after_help = "Examples:
+  plante resume
+  plante resume nife.plante --headless --port /dev/ttyUSB1")]
+pub struct Resume {
+    /// The run's log [default: the only unfinished run]
+    log: Option<PathBuf>,
+    /// The bench's serial port, if its name has changed
+    #[arg(long, value_name = "PATH")]
+    port: Option<PathBuf>,
+    /// A new speed for a simulated run
+    #[arg(long, value_name = "N|max")]
+    speed: Option<Pace>,
+    /// Go on after a tripped limit, whose cause you have put right
+    #[arg(long)]
+    clear_trip: bool,
+    /// Go on although the bench, or the battery's voltage, is not the one expected
+    #[arg(long)]
+    accept_changes: bool,
+    /// Restart every run that a crash or shutdown cut off, and wait for them; for the systemd unit
+    #[arg(long, conflicts_with_all = ["log", "port", "clear_trip", "accept_changes", "detach"])]
+    all: bool,
+    #[arg(long, hide = true, conflicts_with_all = ["clear_trip", "accept_changes"])]
+    unattended: bool,
+    #[command(flatten)]
+    manner: Manner,
+}
+
+pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
+    if arguments.all {
+        return resume_all();
+    }
+    let (path, manner) = (registry::choose(arguments.log.as_deref())?, &arguments.manner);
+    let log = Log::open(&path)?;
+    if log.is_live() && !manner.is_here() || log.status() == Status::Paused {
+        if let Some(port) = &arguments.port {
+            client::send(&path, Order::Port(std::path::absolute(port)?))?;
+        }
+        if let Some(pace) = arguments.speed {
+            client::send(&path, Order::Speed(pace.factor()))?;
+        }
+        return act::order(&path, Request::Resume, manner.json);
+    }
+    if !manner.is_here() {
+        return manner.hand_over(config);
+    }
+    // A run keeps the config that it started with, unless another is named.
+    let stored = Config::parse(&log.state().header.config_text).ok();
+    let stored = stored.filter(|stored| !config.chosen && !stored.text.is_empty());
+    drop(log);
+    let how = Resumption {
+        port: arguments.port,
+        pace: arguments.speed,
+        confirm_opening: manner.yes,
+        clear_trip: arguments.clear_trip,
+        accept_changes: arguments.accept_changes,
+        unattended: arguments.unattended,
+    };
+    let mut narrator = manner.narrator(&path);
+    runner::resume(&path, &how, stored.as_ref().unwrap_or(config), &mut |state, events| {
+        narrator.tell(state, events)
+    })?;
+    drop(narrator);
+    summary::conclude(&path, manner.json)
+}
+
+fn resume_all() -> Result<Exit> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    runtime.block_on(async {
+        let mut terminate = signal(SignalKind::terminate())?;
+        let mut children = Vec::new();
+        for log in registry::unfinished() {
+            // A run that a person, a limit or a fault stopped waits for a person.
+            let cut_off = log
+                .state()
+                .stopped
+                .as_ref()
+                .is_none_or(|(cause, _)| *cause == StopCause::Terminate);
+            if log.status() == Status::Interrupted && cut_off && !log.is_live() {
+                let mut command = Command::new(std::env::current_exe()?);
+                command.args(["resume", "--headless", "--unattended"]).arg(log.path());
+                children.push(tokio::process::Command::from(command).spawn()?);
+            }
+        }
+        output::tell(&format!("Runs to resume: {}", children.len()));
+        let ids: Vec<_> = children.iter().map(|child| child.id()).collect();
+        for (place, child) in children.iter_mut().enumerate() {
+            while tokio::select! { _ = child.wait() => false, _ = terminate.recv() => true } {
+                for id in ids[place..].iter().flatten() {
+                    let _ = nix::sys::signal::kill(
+                        nix::unistd::Pid::from_raw(*id as i32),
+                        nix::sys::signal::SIGTERM,
+                    );
+                }
+            }
+        }
+        Ok(Exit::Done)
+    })
+}

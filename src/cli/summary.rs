@@ -1,0 +1,90 @@
+//! `plante summary`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use color_eyre::Result;
+
+use super::output::{self, Exit};
+use super::sections;
+use crate::runlog::{Log, Status};
+use crate::summary::{Section, Summary as Results, Table, VerdictKind};
+use crate::text::duration;
+
+/// Give a run's results
+#[derive(Args)]
+#[command(after_help = "Example:\n  plante summary nife.plante --json | jq .capacity.ah")]
+pub struct Summary {
+    /// The run's log, finished or not
+    log: PathBuf,
+    /// List every step too
+    #[arg(long)]
+    steps: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn summary(arguments: &Summary) -> Result<Exit> {
+    let log = Log::open(&arguments.log)?;
+    log.check_pages();
+    print(&Results::of(&log)?, arguments.json, arguments.steps).map(|()| Exit::Done)
+}
+
+/// Prints the results of a run whose process has ended, and gives the exit code that they call for.
+pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
+    let results = Results::of(&Log::open(path)?)?;
+    // The terminal may have gone long ago, and that must not change the exit code.
+    let _ = print(&results, json, false);
+    let (path, why) = (path.display(), results.detail.unwrap_or_default());
+    Ok(match results.status {
+        Status::Completed
+            if results.verdict.is_some_and(|verdict| verdict.result == VerdictKind::Fail) =>
+        {
+            Exit::Failed
+        }
+        Status::Completed | Status::Running | Status::Paused => Exit::Done,
+        Status::Aborted => Exit::Aborted,
+        Status::Tripped => {
+            output::tell(&format!(
+                "error: the run tripped: {why}.\nOnce that is put right: plante resume --clear-trip {path}"
+            ));
+            Exit::Tripped
+        }
+        Status::Interrupted => {
+            output::tell(&format!(
+                "error: the run was interrupted: {why}.\nTo go on: plante resume {path}"
+            ));
+            Exit::Error
+        }
+    })
+}
+
+fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
+    if results.damaged {
+        output::warn("the log is damaged; these results come from what could be read");
+    }
+    if json {
+        return output::print_json(results);
+    }
+    let mut all = vec![results.run_section()];
+    all.extend(results.sections());
+    if with_steps || all.len() == 1 {
+        let rows = results.steps.iter().map(|step| {
+            let reason =
+                step.end_reason.map_or("-".into(), |reason| format!("{reason:?}").to_lowercase());
+            vec![
+                step.number.to_string(),
+                duration(step.end_s - step.start_s),
+                format!("{:+.3}", step.charge_ah),
+                reason,
+                step.text.clone(),
+            ]
+        });
+        all.push(Section {
+            table: Some(Table::new(&["#", "Took", "Ah", "End", "Step"], rows)),
+            ..Section::new("Steps")
+        });
+    }
+    sections::print(&all)
+}

@@ -1,0 +1,82 @@
+//! Acting on a run from another process.
+
+use std::io::{ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use color_eyre::eyre::{Result, bail, eyre};
+
+use super::control::{Order, Reply, by_short_name};
+use super::registry;
+use crate::runlog::{Lock, Log, Writer};
+use crate::sequencer::{Options, Request, Sequencer};
+
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// Gives `order` to the process that runs `log`, and returns its answer once that is stored.
+/// With no such process, a note, answer, skip or abort goes straight into the log.
+pub fn send(log: &Path, order: Order) -> Result<String> {
+    // A run that is just starting or ending holds its log and has no socket.
+    for _ in 0..100 {
+        match Lock::socket(log)
+            .map(|socket| by_short_name(&socket, |name| UnixStream::connect(name)))
+        {
+            Some(Ok(stream)) => return exchange(&stream, &order),
+            Some(Err(error)) if error.kind() == ErrorKind::PermissionDenied => {
+                bail!("this run belongs to another user; ask as that user")
+            }
+            _ if Lock::is_held(log) => std::thread::sleep(Duration::from_millis(50)),
+            _ => return write_directly(log, order),
+        }
+    }
+    bail!(
+        "the run of {} has no control socket. Stop it with SIGTERM, then `plante resume` it",
+        log.display()
+    )
+}
+
+fn exchange(mut stream: &UnixStream, order: &Order) -> Result<String> {
+    let mut talk = || {
+        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_write_timeout(Some(PATIENCE))?;
+        writeln!(stream, "{}", serde_json::to_string(order)?)?;
+        Ok::<Reply, std::io::Error>(serde_json::from_reader(stream)?)
+    };
+    let reply =
+        talk().map_err(|error| eyre!("the run did not answer ({error}). See `plante status`"))?;
+    reply.map_err(|why| eyre!(why))
+}
+
+fn write_directly(path: &Path, order: Order) -> Result<String> {
+    let request = match order {
+        Order::Run(request) if request != Request::Resume => request,
+        _ => {
+            let status = Log::open(path)?.status();
+            bail!(
+                "this run is {status}, and no process runs it. `plante resume` restarts an interrupted run"
+            )
+        }
+    };
+    let (mut writer, log) = Writer::reopen(path)?;
+    let mut state = log.state().clone();
+    // Aborting is how a tripped run is given up for good.
+    if request == Request::Abort && log.status() == crate::runlog::Status::Tripped {
+        registry::mark_done(path);
+        writer.close()?;
+        return Ok("The run stays recorded as tripped, and is no longer listed.".into());
+    }
+    if matches!(request, Request::Skip { .. }) && log.status() == crate::runlog::Status::Tripped {
+        state.outcome = None;
+    }
+    let mut sequencer = Sequencer::new(state, Options::default());
+    let reply = sequencer.request(request);
+    if reply.is_ok() {
+        sequencer.records().iter().try_for_each(|record| writer.append(record))?;
+    }
+    writer.close()?;
+    if sequencer.is_over() {
+        registry::mark_done(path);
+    }
+    reply.map_err(|why| eyre!(why))
+}

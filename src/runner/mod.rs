@@ -1,0 +1,20 @@
+//! The task that joins link, sequencer and log, and the ways to reach it from outside.
+
+mod analyst;
+pub mod answer;
+pub mod client;
+mod clock;
+mod control;
+pub mod launch;
+mod notify;
+pub mod recipe;
+pub mod registry;
+mod run;
+mod serial;
+mod simulated;
+mod start;
+
+pub use control::Order;
+pub use run::Watcher;
+pub use simulated::Pace;
+pub use start::{Resumption, Start, resume, start};

@@ -1,0 +1,103 @@
+//! Where this user's runs are: a link to each log, in `open` until its run is over, then in `done`.
+
+use std::fs::DirBuilder;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{DirBuilderExt, symlink};
+use std::path::{Path, PathBuf};
+
+use color_eyre::eyre::{Context, Result, bail};
+
+use crate::config::{Config, data_folder};
+use crate::runlog::{Lock, Log, Status};
+
+/// `log`'s place in one of the registry's folders.
+fn entry(folder: &str, log: &Path) -> Result<PathBuf> {
+    let folder = data_folder()?.join(folder);
+    let made = DirBuilder::new().recursive(true).mode(0o700).create(&folder);
+    made.wrap_err_with(|| {
+        format!("cannot make {}; set XDG_DATA_HOME to a folder of yours", folder.display())
+    })?;
+    // FNV-1a, since the standard hasher may change between releases.
+    let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+    let hash = log.canonicalize()?.as_os_str().as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
+    Ok(folder.join(format!("{hash:016x}")))
+}
+
+pub(super) fn socket_path(log: &Path) -> Result<PathBuf> {
+    entry("sockets", log)
+}
+
+pub(super) fn mark_open(log: &Path) -> Result<()> {
+    forget(log);
+    let link = entry("open", log)?;
+    symlink(log.canonicalize()?, &link)
+        .wrap_err_with(|| format!("cannot write {}", link.display()))?;
+    // The unit that resumes after a power cut finds the run by this link.
+    let _ = link
+        .parent()
+        .map(|folder| std::fs::File::open(folder).and_then(|folder| folder.sync_all()));
+    Ok(())
+}
+
+pub(super) fn mark_done(log: &Path) {
+    if let (Ok(open), Ok(done)) = (entry("open", log), entry("done", log)) {
+        let _ = std::fs::rename(open, done);
+    }
+}
+
+pub(super) fn forget(log: &Path) {
+    for link in ["open", "done"].into_iter().filter_map(|folder| entry(folder, log).ok()) {
+        let _ = std::fs::remove_file(link);
+    }
+}
+
+fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = folder.read_dir().into_iter().flatten();
+    entries.filter_map(|entry| entry.ok()?.path().canonicalize().ok()).collect()
+}
+
+fn linked(folder: &str) -> Vec<PathBuf> {
+    data_folder().map(|data| files_in(&data.join(folder))).unwrap_or_default()
+}
+
+/// The runs that are going on or can be resumed, oldest first.
+pub fn unfinished() -> Vec<Log> {
+    let logs = linked("open").into_iter().filter_map(|path| Log::open(&path).ok());
+    let mut logs: Vec<Log> =
+        logs.filter(|log| !matches!(log.status(), Status::Completed | Status::Aborted)).collect();
+    logs.sort_by(|a, b| {
+        a.state().header.started_unix_s.total_cmp(&b.state().header.started_unix_s)
+    });
+    logs
+}
+
+/// Every log that is known, or that somebody has put in the log folder.
+pub fn all(config: &Config) -> Vec<PathBuf> {
+    let mut paths = config.log_folder().map(|folder| files_in(&folder)).unwrap_or_default();
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "plante"));
+    paths.extend(linked("open").into_iter().chain(linked("done")));
+    paths.sort();
+    paths.dedup();
+    paths
+}
+
+/// The log that a command means: the one named, or else the only active run.
+pub fn choose(named: Option<&Path>) -> Result<PathBuf> {
+    if let Some(path) = named {
+        return Ok(path.into());
+    }
+    let mut candidates = linked("open");
+    candidates.retain(|path| Lock::is_held(path));
+    if candidates.is_empty() {
+        candidates = unfinished().iter().map(|log| log.path().into()).collect();
+    }
+    match candidates.as_slice() {
+        [] => bail!("no run is active. Name a log, or start one with `plante run`"),
+        [only] => Ok(only.clone()),
+        several => {
+            let names: Vec<_> =
+                several.iter().map(|path| format!("  {}", path.display())).collect();
+            bail!("there are {} runs; name one by its log:\n{}", names.len(), names.join("\n"))
+        }
+    }
+}

@@ -1,0 +1,285 @@
+//! Starting a run or taking one up again, and seeing it to the end of this process.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use color_eyre::eyre::{Context, OptionExt, Result, bail};
+
+use super::control::ControlSocket;
+use super::recipe::Prepared;
+use super::run::{Inputs, Run, Watcher};
+use super::simulated::{Pace, SimulatedBench};
+use super::{clock, registry, serial};
+use crate::config::Config;
+use crate::link::{GREETING_TIME, Port, fresh_session};
+use crate::runlog::{
+    Event, EventKind, Header, Log, LogError, Outcome, RunState, Simulation, Status, StopCause,
+    Writer,
+};
+use crate::sequencer::{Controller, Options, Request, Sequencer};
+
+pub struct Start {
+    pub prepared: Prepared,
+    pub battery_id: Option<String>,
+    pub port: Option<PathBuf>,
+    pub out: Option<PathBuf>,
+    pub pace: Option<Pace>,
+    pub seed: u64,
+    pub confirm_opening: bool,
+}
+
+#[derive(Default)]
+pub struct Resumption {
+    pub port: Option<PathBuf>,
+    pub pace: Option<Pace>,
+    pub confirm_opening: bool,
+    pub clear_trip: bool,
+    pub accept_changes: bool,
+    /// Nobody asked for this just now: wait for the port, and leave a paused run paused.
+    pub unattended: bool,
+}
+
+enum Bench {
+    Serial(Option<Port>, Vec<PathBuf>),
+    Simulated(Box<SimulatedBench>),
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime> {
+    Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
+}
+
+/// Runs until the procedure ends or the process must leave, and gives the log's path.
+/// `watcher` is made once that path is known.
+pub fn start<W: FnMut(&RunState, &[Event])>(
+    start: Start,
+    config: &Config,
+    watcher: impl FnOnce(&Path) -> W,
+) -> Result<PathBuf> {
+    let runtime = runtime()?;
+    let _entered = runtime.enter();
+    let header = Arc::new(header(&start, config)?);
+    if let Some(out) = start.out.as_ref().filter(|out| out.symlink_metadata().is_ok()) {
+        return Err(LogError::Exists(out.clone()).into());
+    }
+    let bench = match (&header.simulation, &start.port) {
+        (Some(simulation), _) => Bench::Simulated(SimulatedBench::new(simulation, None)?.into()),
+        (None, port) => {
+            let port = Port::open(port.as_ref().ok_or_eyre("no port is set")?)?;
+            let names = port.names().to_vec();
+            Bench::Serial(Some(port), names)
+        }
+    };
+    let writer = match &start.out {
+        Some(out) => Writer::create(out)?,
+        None => create_in(&config.log_folder()?, &header)?,
+    };
+    let options =
+        Options { confirm_opening: start.confirm_opening, clear_trip: true, ..timeouts(config) };
+    let mut sequencer = Sequencer::new(RunState::new(header.clone()), options);
+    sequencer.emit(EventKind::Started { header: header.clone() });
+    for text in start.prepared.warnings {
+        sequencer.emit(EventKind::Warning { text });
+    }
+    sequencer.start(0.0, false);
+    let pace = start.pace.unwrap_or(Pace::pleasant(header.plan.expected_s()));
+    let mut watcher = watcher(writer.path());
+    see_through(&runtime, sequencer, writer, bench, Some(pace), config, &mut watcher)
+}
+
+pub fn resume(
+    path: &Path,
+    how: &Resumption,
+    config: &Config,
+    watcher: Watcher<'_>,
+) -> Result<PathBuf> {
+    let runtime = runtime()?;
+    let _entered = runtime.enter();
+    may_resume(&Log::open(path)?, how)?;
+    let (writer, log) = Writer::reopen(path)?;
+    let now_s = clock::run_time_s(log.state(), &clock::wall_clock());
+    let bench = match may_resume(&log, how).and_then(|()| find_bench(&log, how, config, now_s)) {
+        Ok(bench) => bench,
+        Err(error) => return writer.close().map_err(Into::into).and(Err(error)),
+    };
+    let usual = timeouts(config);
+    let options = Options {
+        greeting_s: if how.unattended {
+            usual.reconnect_s.max(usual.greeting_s)
+        } else {
+            usual.greeting_s
+        },
+        confirm_opening: how.confirm_opening,
+        clear_trip: how.clear_trip,
+        accept_changes: how.accept_changes,
+        ..usual
+    };
+    let mut sequencer = Sequencer::new(log.state().clone(), options);
+    drop(log);
+    sequencer.start(now_s, true);
+    if !how.unattended {
+        let _ = sequencer.request(Request::Resume);
+    }
+    see_through(&runtime, sequencer, writer, bench, how.pace, config, watcher)
+}
+
+fn may_resume(log: &Log, how: &Resumption) -> Result<()> {
+    match (log.status(), &log.state().outcome) {
+        (Status::Tripped, Some((_, detail))) if !how.clear_trip => {
+            bail!(
+                "this run tripped: {detail}.\nOnce the cause is put right, resume it with --clear-trip"
+            )
+        }
+        (status @ (Status::Completed | Status::Aborted), _) => {
+            bail!(
+                "this run is {status}, so there is nothing to resume. `plante summary` gives its results"
+            )
+        }
+        _ => Ok(()),
+    }
+}
+
+fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Result<Bench> {
+    let state = log.state();
+    if let Some(simulation) = &state.header.simulation {
+        if how.port.is_some() {
+            bail!("this run is simulated, and cannot go on with a real bench. Leave out --port");
+        }
+        return Ok(Bench::Simulated(SimulatedBench::new(simulation, Some((log, now_s)))?.into()));
+    }
+    let names = match (&how.port, &config.bench.port) {
+        (Some(port), _) => vec![port.clone()],
+        (None, _) if !state.port_names.is_empty() => state.port_names.clone(),
+        (None, Some(port)) => vec![config.resolve(port)],
+        (None, None) => bail!("this run never reached its bench. Name the port with --port"),
+    };
+    match Port::open_any(&names) {
+        Ok(port) => Ok(Bench::Serial(Some(port), names)),
+        Err(_) if how.unattended => Ok(Bench::Serial(None, names)),
+        Err(error) => bail!("{error}. If the bench has a new name, give it with --port"),
+    }
+}
+
+fn timeouts(config: &Config) -> Options {
+    Options {
+        greeting_s: GREETING_TIME.as_secs_f64(),
+        reconnect_s: config.bench.reconnect_for.0,
+        ..Options::default()
+    }
+}
+
+fn header(start: &Start, config: &Config) -> Result<Header> {
+    let prepared = &start.prepared;
+    let mut header = Header::new(prepared.plan.clone(), prepared.source.text(), clock::unix_s());
+    header.config_text = config.text.clone();
+    header.battery_id = start.battery_id.clone();
+    header.simulation = prepared.model.clone().map(|model| Simulation { model, seed: start.seed });
+    if let Some(path) = &prepared.soc_calibration {
+        header.soc_calibration =
+            Some(serde_json::to_value(crate::formats::calibration::load(path)?)?);
+    }
+    header.baselines = crate::history::baselines(&header, config);
+    Ok(header)
+}
+
+/// A new log in `folder`, named by its procedure and the time.
+fn create_in(folder: &Path, header: &Header) -> Result<Writer> {
+    std::fs::create_dir_all(folder)
+        .wrap_err_with(|| format!("cannot make {}; name a log with --out", folder.display()))?;
+    let plain = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
+    let name: String = header.plan.name.chars().take(40).map(plain).collect();
+    let kind = if header.simulation.is_some() { "-simulated" } else { "" };
+    let stem =
+        format!("{}-{name}{kind}", crate::text::local_time(header.started_unix_s, "%Y%m%d-%H%M%S"));
+    let mut path = folder.join(format!("{stem}.plante"));
+    for copy in 2.. {
+        match Writer::create(&path) {
+            Err(LogError::Exists(_)) => path = folder.join(format!("{stem}-{copy}.plante")),
+            created => return Ok(created?),
+        }
+    }
+    Err(LogError::Exists(path).into())
+}
+
+fn see_through(
+    runtime: &tokio::runtime::Runtime,
+    mut sequencer: Sequencer,
+    mut writer: Writer,
+    bench: Bench,
+    pace: Option<Pace>,
+    config: &Config,
+    watcher: Watcher<'_>,
+) -> Result<PathBuf> {
+    let path = writer.path().to_owned();
+    let is_new = sequencer.state().steps.is_empty() && sequencer.state().clock.is_none();
+    let discard = |writer: Writer| {
+        registry::forget(&path);
+        writer.discard();
+    };
+    let mut inputs = match listen(&mut writer) {
+        Ok(inputs) => inputs,
+        Err(error) if is_new => return Err(error).inspect_err(|_| discard(writer)),
+        Err(error) => return Err(error),
+    };
+    sequencer.emit(EventKind::Clock { clock: clock::wall_clock() });
+    let start = Duration::from_secs_f64(sequencer.state().time_s);
+    let mut run = Run::new(
+        Controller::new(sequencer, fresh_session()),
+        writer,
+        config.notify.command.clone(),
+        watcher,
+    );
+    match bench {
+        Bench::Serial(port, names) => {
+            runtime.block_on(serial::drive(&mut run, &mut inputs, port, names, start))
+        }
+        Bench::Simulated(mut bench) => {
+            if let Some(pace) = pace {
+                run.emit(EventKind::Speed { factor: pace.factor() });
+            }
+            runtime.block_on(bench.drive(&mut run, &mut inputs, start));
+        }
+    }
+    let end = Duration::from_secs_f64(run.state().time_s);
+    run.store(end, true);
+    run.publish(end);
+    // Lets the last replies reach their clients.
+    runtime.block_on(tokio::time::sleep(Duration::from_millis(20)));
+    drop(inputs);
+
+    let state = run.state().clone();
+    let Run { writer, failure, mut notifier, .. } = run;
+    if is_new && state.bench.is_none() && state.outcome.is_none() {
+        discard(writer);
+        bail!("{}", state.stopped.map(|(_, why)| why).unwrap_or_default());
+    }
+    let closed = match failure {
+        None => writer.close().map_err(Into::into),
+        Some(failure) => {
+            let kind =
+                EventKind::Stopped { cause: StopCause::Storage, detail: failure.to_string() };
+            notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
+            writer.close_after_failure(kind);
+            Err(color_eyre::eyre::eyre!(
+                "{failure}, then `plante resume {}`. The outputs are off",
+                path.display()
+            ))
+        }
+    };
+    if closed.is_ok() && matches!(state.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
+        registry::mark_done(&path);
+    }
+    notifier.wait_briefly();
+    notifier.failures().iter().for_each(|failure| crate::cli::output::warn(failure));
+    closed.map(|()| path)
+}
+
+fn listen(writer: &mut Writer) -> Result<Inputs> {
+    registry::mark_open(writer.path())?;
+    let path = registry::socket_path(writer.path())?;
+    let mut listen = || {
+        let inputs = Inputs::new(ControlSocket::listen(&path)?)?;
+        writer.lock().announce(&path).map(|()| inputs)
+    };
+    listen().wrap_err_with(|| format!("cannot make the control socket {}", path.display()))
+}

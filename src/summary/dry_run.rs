@@ -1,0 +1,85 @@
+//! What a plan will do, told before it does it.
+
+use super::{Section, Table};
+use crate::procedure::{Action, Plan, Step};
+use crate::text::{duration, local_time};
+
+/// The plan's facts, limits, parameters and steps, for a start at `now_unix_s`.
+pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
+    let mut facts = Section::new("Procedure");
+    facts.row("Name", &plan.name);
+    if !plan.description.is_empty() {
+        facts.row("Does", &plan.description);
+    }
+    facts.row("Part", plan.battery.to_string());
+    facts.row(
+        "Duration",
+        format!("about {}, at most {}", duration(plan.expected_s()), duration(plan.longest_s())),
+    );
+    facts.row(
+        "Ends",
+        format!("about {}, if started now", local_time(now_unix_s + plan.expected_s(), "%a %F %R")),
+    );
+
+    let mut start_s = 0.0;
+    let rows = (1..).zip(&plan.steps).map(|(number, step): (usize, _)| {
+        let starts = duration(start_s);
+        start_s += step.expected_s;
+        let amps =
+            step.action.power().map_or(String::new(), |power| format!("{:+.2} A", power.current_a));
+        vec![number.to_string(), starts, takes(step), amps, step.text.clone()]
+    });
+    let steps = Section {
+        table: Some(Table::new(&["#", "Starts", "Takes", "Current", "Step"], rows)),
+        ..Section::new("Steps")
+    };
+    let rows =
+        plan.parameters.iter().map(|p| vec![p.name.clone(), p.value.clone(), p.help.clone()]);
+    let parameters = Section {
+        table: Some(Table::new(&["Name", "Value", "Meaning"], rows)),
+        ..Section::new("Parameters")
+    };
+    vec![facts, limits(plan), parameters, steps]
+}
+
+fn takes(step: &Step) -> String {
+    let exact = |duration_s: Option<f64>| duration_s == Some(step.expected_s);
+    match &step.action {
+        Action::Confirm { .. } | Action::ImportSpectrum => "waits".into(),
+        Action::ReadCadmium | Action::ReadDensity => String::new(),
+        _ if step.expected_s == 0.0 => "if needed".into(),
+        Action::Rest { .. } => duration(step.expected_s),
+        Action::Power(power) if exact(power.ends.duration_s) => duration(step.expected_s),
+        _ => format!("~{}", duration(step.expected_s)),
+    }
+}
+
+fn limits(plan: &Plan) -> Section {
+    let (mut section, limits) = (Section::new("Limits"), &plan.limits);
+    let each = match (plan.battery.capacity_ah, plan.battery.taps) {
+        (None, _) => "",
+        (_, true) => " on each cell",
+        (_, false) => " on the mean cell",
+    };
+    section.row("Voltage", format!("{:.2} to {:.2} V{each}", limits.min_cell_v, limits.max_cell_v));
+    section.row(
+        "Current",
+        format!(
+            "{:.2} A charging, {:.2} A discharging",
+            limits.max_charge_a, limits.max_discharge_a
+        ),
+    );
+    section.row(
+        "Temperature",
+        limits.max_temperature_c.map_or("not guarded".into(), |celsius| format!("{celsius} °C")),
+    );
+    section.row("Charge", format!("{:.2} Ah into any one step", limits.max_step_charge_ah));
+    section.row(
+        "Runaway",
+        format!(
+            "a rise of {:.2} A or {} K at constant voltage",
+            limits.current_rise_a, limits.temperature_rise_k
+        ),
+    );
+    section
+}

@@ -1,0 +1,89 @@
+//! What the sweeps say: each state's equivalents, the Cs line, and state of charge.
+
+use serde::Serialize;
+
+use crate::analysis::Parameter;
+use crate::analysis::equivalents::Equivalents;
+use crate::analysis::soc::{self, Calibration, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT};
+use crate::runlog::{RunState, SweepRecord};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Impedance {
+    /// Where the equivalents are taken.
+    pub frequency_hz: f64,
+    pub states: Vec<SweptState>,
+    /// Whether states of charge refer to the measured capacity, rather than the nominal one.
+    pub soc_of_measured_capacity: bool,
+    /// This run's own line of state of charge on Cs.
+    pub soc_line: Option<Calibration>,
+    /// The last sweep, read against the battery's saved line.
+    pub soc_estimate: Option<Estimate>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct SweptState {
+    pub time_s: f64,
+    pub soc_percent: Option<f64>,
+    pub open_circuit_v: f64,
+    /// Of the mean cell, or of the whole battery if it has no taps.
+    pub rs_ohm: Option<f64>,
+    pub cs_f: Option<f64>,
+    pub rp_ohm: Option<f64>,
+    pub cp_f: Option<f64>,
+    pub fits: Vec<CellFit>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CellFit {
+    pub cell: Option<u8>,
+    pub circuit: String,
+    pub chi2: f64,
+    pub parameters: Vec<Parameter>,
+    pub kramers_kronig: Option<&'static str>,
+}
+
+pub fn impedance(state: &RunState) -> Option<Impedance> {
+    let sweeps = || state.sweeps.iter().filter(|sweep| sweep.finished().next().is_some());
+    let last = state.sweep_spectra(sweeps().next_back()?);
+    let saved = state
+        .header
+        .soc_calibration
+        .clone()
+        .and_then(|line| serde_json::from_value::<Calibration>(line).ok());
+    Some(Impedance {
+        frequency_hz: DEFAULT_FREQUENCY_HZ,
+        states: sweeps().map(|sweep| swept_state(state, sweep)).collect(),
+        soc_of_measured_capacity: state.soc_basis_ah().is_some_and(|(_, measured)| measured),
+        soc_line: soc::calibrate(&state.spectra(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT)
+            .ok()
+            .map(|line| Calibration { simulated: state.simulated(), ..line }),
+        // A simulated battery's line says nothing of a real one.
+        soc_estimate: saved
+            .filter(|line| state.simulated() || !line.simulated)
+            .and_then(|line| line.estimate(&last).ok()),
+    })
+}
+
+fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
+    let at = Equivalents::at(&state.sweep_spectra(sweep), DEFAULT_FREQUENCY_HZ);
+    let fits = sweep.finished().filter_map(|record| {
+        let fit = record.fit.as_ref()?;
+        Some(CellFit {
+            cell: record.cell,
+            circuit: fit.circuit.clone(),
+            chi2: fit.chi2,
+            parameters: fit.parameters.clone(),
+            kramers_kronig: record.check.as_ref().map(|check| check.verdict.word()),
+        })
+    });
+    SweptState {
+        time_s: sweep.time_s,
+        soc_percent: state.soc_percent(sweep.drawn_ah),
+        open_circuit_v: sweep.at_rest.voltage_v,
+        rs_ohm: at.map(|at| at.rs_ohm.value),
+        cs_f: at.and_then(|at| at.cs_f).map(|cs| cs.value),
+        rp_ohm: at.map(|at| at.rp_ohm.value),
+        cp_f: at.and_then(|at| at.cp_f).map(|cp| cp.value),
+        fits: fits.collect(),
+    }
+}

@@ -1,0 +1,128 @@
+//! A run's results, worked out from its log: as data for scripts, and in words for people.
+
+mod capacity;
+mod dry_run;
+mod impedance;
+mod sections;
+mod verdict;
+
+use serde::Serialize;
+
+pub use capacity::{Capacity, TableRow};
+pub use dry_run::dry_run;
+pub use impedance::{Impedance, SweptState};
+pub use sections::{Section, Table};
+pub use verdict::{Check, Verdict, VerdictKind};
+
+use crate::runlog::{EndReason, Log, LogError, RunState, Status, StepRecord};
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Summary {
+    pub procedure: String,
+    pub battery: Option<String>,
+    pub part: String,
+    pub status: Status,
+    /// Why the run tripped or stopped.
+    pub detail: Option<String>,
+    pub simulated: bool,
+    pub started: String,
+    pub duration_s: f64,
+    pub charged_ah: f64,
+    pub discharged_ah: f64,
+    pub interruptions: u32,
+    pub unobserved_bound_ah: f64,
+    pub damaged: bool,
+    pub steps: Vec<StepSummary>,
+    pub capacity: Option<Capacity>,
+    pub readings: Vec<TableRow>,
+    pub spectra: usize,
+    pub impedance: Option<Impedance>,
+    pub cadmium: Vec<crate::runlog::CadmiumReading>,
+    pub verdict: Option<Verdict>,
+    /// A measured curve, and the one that the results predict.
+    #[serde(skip)]
+    pub overlay: Option<Overlay>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct StepSummary {
+    /// From 1.
+    pub number: usize,
+    pub kind: &'static str,
+    pub text: String,
+    pub start_s: f64,
+    /// For a step that has not ended, the time of the last record.
+    pub end_s: f64,
+    pub powered_s: f64,
+    pub charge_ah: f64,
+    pub end_reason: Option<EndReason>,
+    pub interruptions: u32,
+}
+
+/// Seconds and volts.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Overlay {
+    pub title: String,
+    pub measured: Vec<(f64, f64)>,
+    pub predicted: Vec<(f64, f64)>,
+}
+
+pub fn valid_cycles(state: &RunState) -> usize {
+    state.discharges.iter().filter(|discharge| discharge.cutoff.is_some()).count()
+}
+
+impl Summary {
+    pub fn of(log: &Log) -> Result<Self, LogError> {
+        Self::at(log, log.state(), log.is_live())
+    }
+
+    /// The results as they stood in `state`, which may be an earlier state of `log`.
+    pub fn at(log: &Log, state: &RunState, live: bool) -> Result<Self, LogError> {
+        let steps: Vec<StepSummary> =
+            state.steps.iter().map(|record| step(state, record)).collect();
+        let moved_ah = |sign: f64| {
+            let powered = steps.iter().filter(|step| step.kind != "sweep");
+            powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
+        };
+        let mut summary = Self {
+            procedure: state.plan().name.clone(),
+            battery: state.header.battery_id.clone(),
+            part: state.plan().battery.to_string(),
+            status: state.status(live),
+            detail: state.why_stopped().map(Into::into),
+            simulated: state.simulated(),
+            started: crate::text::utc(state.header.started_unix_s),
+            duration_s: state.duration_s(),
+            charged_ah: moved_ah(1.0),
+            discharged_ah: moved_ah(-1.0),
+            interruptions: steps.iter().map(|step| step.interruptions).sum(),
+            unobserved_bound_ah: state.unobserved_bound_ah,
+            damaged: log.is_damaged(),
+            capacity: capacity::capacity(state),
+            readings: capacity::readings(state),
+            spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
+            impedance: impedance::impedance(state),
+            cadmium: state.cadmium.clone(),
+            verdict: None,
+            overlay: None,
+            steps,
+        };
+        summary.verdict = verdict::judge(&summary, state);
+        Ok(summary)
+    }
+}
+
+fn step(state: &RunState, record: &StepRecord) -> StepSummary {
+    let step = state.step(record);
+    StepSummary {
+        number: record.index + 1,
+        kind: step.action.kind(),
+        text: step.text.clone(),
+        start_s: record.start_s,
+        end_s: record.end.as_ref().map_or(state.duration_s(), |(end_s, _)| *end_s),
+        powered_s: step.action.power().map_or(record.powered_s, |_| state.step_elapsed_s(record)),
+        charge_ah: (state.step_charge_ah(record) * 1e6).round() / 1e6,
+        end_reason: record.end.as_ref().map(|(_, end)| end.reason),
+        interruptions: record.interruptions,
+    }
+}

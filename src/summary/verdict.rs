@@ -1,0 +1,78 @@
+//! A finished run against its procedure's criteria.
+
+use serde::Serialize;
+
+use super::Summary;
+use crate::runlog::{RunState, Status};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum VerdictKind {
+    Pass,
+    Fail,
+    /// The test could not decide: it is not the part's fault.
+    Invalid,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Verdict {
+    pub result: VerdictKind,
+    pub checks: Vec<Check>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Check {
+    pub criterion: String,
+    pub found: String,
+    pub result: VerdictKind,
+}
+
+impl VerdictKind {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Pass => "PASS",
+            Self::Fail => "FAIL",
+            Self::Invalid => "INVALID",
+        }
+    }
+}
+
+impl Check {
+    /// `found` is what was measured and whether it passes, or why nothing can be said.
+    pub(super) fn new(criterion: String, found: Result<(String, bool), String>) -> Self {
+        let (found, result) = match found {
+            Ok((found, true)) => (found, VerdictKind::Pass),
+            Ok((found, false)) => (found, VerdictKind::Fail),
+            Err(why) => (why, VerdictKind::Invalid),
+        };
+        Self { criterion, found, result }
+    }
+}
+
+pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
+    if summary.status != Status::Completed {
+        return None;
+    }
+    let criteria = &state.plan().criteria;
+    let mut checks = Vec::new();
+    if let Some(least) = criteria.min_capacity_percent {
+        let found = match &summary.capacity {
+            None => Err("no discharge reached its end voltage".into()),
+            Some(capacity) => {
+                let percent = capacity.corrected_percent.unwrap_or(capacity.percent);
+                match percent >= least || capacity.from_full {
+                    true => Ok((format!("{percent:.1} %"), percent >= least)),
+                    false => {
+                        Err(format!("{percent:.1} %, but the battery was not charged full first"))
+                    }
+                }
+            }
+        };
+        checks.push(Check::new(format!("capacity at least {least} % of nominal"), found));
+    }
+    let any = |kind| checks.iter().any(|check| check.result == kind);
+    let result = [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::Pass]
+        .into_iter()
+        .find(|kind| any(*kind))?;
+    Some(Verdict { result, checks })
+}
