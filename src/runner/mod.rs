@@ -3,7 +3,7 @@
 mod analyst;
 pub mod answer;
 pub mod client;
-mod clock;
+pub mod clock;
 mod control;
 pub mod launch;
 mod notify;
@@ -15,6 +15,6 @@ mod simulated;
 mod start;
 
 pub use control::Order;
-pub use run::Watcher;
+pub use run::{Run, Watcher};
 pub use simulated::Pace;
 pub use start::{Resumption, Start, resume, start};

@@ -21,7 +21,7 @@ use plante_protocol::{Command, Identity};
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 
-use crate::runlog::{Event, EventKind, Record, RunState};
+use crate::runlog::{Event, EventKind, Outcome, Record, RunState};
 use meter::Meter;
 use powering::Powering;
 use stopping::{After, Stopping};
@@ -99,6 +99,16 @@ impl Sequencer {
     pub fn start(&mut self, now_s: f64, resumed: bool) {
         let outage_s = (now_s - self.state.time_s).max(0.0);
         self.set_time(now_s);
+        // Whoever starts it, a run that has ended stays ended, and a tripped one until it is cleared.
+        if self
+            .state
+            .outcome
+            .as_ref()
+            .is_some_and(|(outcome, _)| !(*outcome == Outcome::Tripped && self.options.clear_trip))
+        {
+            self.phase = Phase::Over;
+            return;
+        }
         if resumed {
             self.emit(EventKind::Restarted { outage_s });
         }
@@ -171,7 +181,7 @@ impl Sequencer {
     /// Ends the run on a safety limit. That is stored at once, so that no crash can lose it.
     fn trip(&mut self, detail: String) {
         if self.state.outcome.is_none() {
-            self.emit(EventKind::Finished { outcome: crate::runlog::Outcome::Tripped, detail });
+            self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail });
             self.stop_output(After::Exit);
         }
     }

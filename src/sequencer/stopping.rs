@@ -159,7 +159,11 @@ impl Sequencer {
         let (index, start_s, was_on) =
             (record.index, record.start_s, record.powered_since_s.is_some());
         let power = step.action.power().cloned();
-        if matches!(step.action, Action::Sweep(_)) && was_on && !self.sweep_is_whole() {
+        if matches!(step.action, Action::Sweep(_))
+            && was_on
+            && ending.reason != EndReason::Done
+            && !self.sweep_is_whole()
+        {
             self.emit(EventKind::SweepAbandoned);
         }
         let discharged = power.as_ref().is_some_and(|power| power.current_a < 0.0);

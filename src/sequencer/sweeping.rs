@@ -13,6 +13,8 @@ use crate::sweep::{Output, Sweep, SweepRequest};
 
 /// A sweep that a bad link keeps breaking must not hold the run up for ever.
 const MOST_TRIES: usize = 8;
+/// A sweep that got no point at all from some cell is repeated, then kept as it is.
+const TRIES_FOR_ALL_CELLS: usize = 3;
 
 pub fn most_current_a(plan: &Plan) -> f64 {
     plan.limits.max_charge_a.min(plan.limits.max_discharge_a)
@@ -25,7 +27,6 @@ pub fn request(sweep: &SweepPlan, plan: &Plan) -> SweepRequest {
 impl Sequencer {
     /// Starts the sweep from its beginning, unless the step needs no more.
     pub(super) fn begin_sweep(&mut self, plan: &SweepPlan) -> Option<EndReason> {
-        let step = self.state.current()?.0.index;
         if self.sweep_is_whole() {
             return Some(EndReason::Done);
         }
@@ -33,7 +34,7 @@ impl Sequencer {
             self.trip("a sense lead is open or a sensor has failed, so the sweep cannot start. `plante probe` shows which".into());
             return None;
         };
-        if self.state.sweeps.iter().filter(|sweep| sweep.step == step).count() >= MOST_TRIES {
+        if self.sweep_tries() >= MOST_TRIES {
             self.warn(format!("this sweep was broken off {MOST_TRIES} times, and is left out"));
             return Some(EndReason::Skipped);
         }
@@ -48,6 +49,11 @@ impl Sequencer {
             Err(error) => self.leave(StopCause::Unexpected, error.to_string()),
         }
         None
+    }
+
+    fn sweep_tries(&self) -> usize {
+        let step = self.state.current().map(|(record, _)| record.index);
+        self.state.sweeps.iter().filter(|sweep| Some(sweep.step) == step).count()
     }
 
     /// Whether the current step's sweep has every channel, though the step has not ended.
@@ -104,7 +110,12 @@ impl Sequencer {
                 Output::ChannelFinished { channel } => {
                     self.emit(EventKind::SpectrumDone { cell: cell(channel) })
                 }
-                Output::Finished => self.stop_output(EndReason::Done.into()),
+                Output::Finished
+                    if self.sweep_is_whole() || self.sweep_tries() >= TRIES_FOR_ALL_CELLS =>
+                {
+                    self.stop_output(EndReason::Done.into());
+                }
+                Output::Finished => self.stop_output(After::Interrupt),
             }
         }
     }

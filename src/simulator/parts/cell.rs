@@ -18,7 +18,7 @@ const DENSITY_TO_VOLTS: f64 = 0.85;
 const KNEE_V: f64 = 0.0045;
 /// Below this remaining share, a plate's voltage falls in a straight line into reversal.
 const KNEE_FLOOR: f64 = 0.004;
-const DEPLETION_TAU_S: f64 = 420.0;
+const DEPLETION_TAU_S: f64 = 600.0;
 const MAIN_SLOPE_V: f64 = 0.0125;
 const GAS_SLOPE_V: f64 = 0.085;
 const GAS_DOUBLING_K: f64 = 12.0;
@@ -159,7 +159,7 @@ impl Cell {
         let usable = (1.0 - self.drawn / self.design.usable).max(0.0);
         let area = (usable * usable + 0.012).sqrt();
         let scarcity = 1.0 + self.design.full_arc_rise / (1.0 + (self.drawn / 0.015).powi(2));
-        let ladder_scale = 1.0 / (0.45 + 0.55 * area);
+        let ladder_scale = (0.4 + 0.6 * scarcity) / (0.45 + 0.55 * area);
         let arc = 1.0 + self.design.empty_arc_rise * (1.0 / area - 1.0);
         Resistances { arc_ohm: self.design.arc_ohm * arc * scarcity, ladder_scale }
     }

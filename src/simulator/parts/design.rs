@@ -1,7 +1,8 @@
 //! The constants of each simulated lead-acid battery.
 
-/// Two lags a decade make a diffusion tail; the last is the acid's slow mixing.
-pub const LADDER_TAU_S: [f64; 7] = [0.05, 0.16, 0.5, 1.6, 5.0, 25.0, 5400.0];
+/// With resistances that grow as the fourth root of these, the lags make a porous electrode's
+/// diffusion tail. The last is the acid's slow mixing.
+pub const LADDER_TAU_S: [f64; 7] = [0.06, 0.28, 1.3, 6.0, 28.0, 130.0, 5400.0];
 
 #[derive(Clone, Copy)]
 pub struct CellDesign {
@@ -83,9 +84,9 @@ pub const LORICA: CellDesign = CellDesign {
     ohmic_ohm: 2.0e-3,
     arc_ohm: 0.092e-3,
     arc_tau_s: 0.016,
-    full_arc_rise: 4.4,
+    full_arc_rise: 3.2,
     empty_arc_rise: 2.0,
-    ladder_ohm: [0.06e-3, 0.10e-3, 0.15e-3, 0.25e-3, 0.35e-3, 0.5e-3, 0.5e-3],
+    ladder_ohm: [0.09e-3, 0.13e-3, 0.19e-3, 0.28e-3, 0.41e-3, 0.6e-3, 0.3e-3],
 };
 
 /// A starter battery that holds 25 A for about 310 minutes.

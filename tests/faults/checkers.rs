@@ -1,0 +1,249 @@
+//! Judgements of a finished simulation. They use the simulator's truth and the log, and share no
+//! logic with the sequencer.
+
+use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StopCause};
+use plante::simulator::Truth;
+use plante_firmware::design::LIMIT_DELAY_MS;
+
+use crate::script::{MAX_TEMPERATURE_C, MIN_CELL_V, Scheduled};
+
+/// The truth is noted this often.
+const TICK_S: f64 = 0.1;
+
+pub struct Instant {
+    pub truth: Truth,
+    pub lowest_cell_v: f64,
+    pub temperature_c: f64,
+    pub stop_pressed: bool,
+    /// When the host's last sound frame reached the bench.
+    pub heard_s: f64,
+    /// The step that last started an output.
+    pub step: Option<usize>,
+    pub held_by_trip: bool,
+}
+
+#[derive(Default)]
+pub struct History {
+    pub mishaps: Vec<Scheduled>,
+    pub instants: Vec<Instant>,
+    pub shown: Vec<Event>,
+    pub live_states: Vec<RunState>,
+    pub skips_asked: usize,
+    pub log: Option<(Log, tempfile::TempDir)>,
+    pub heard_s: f64,
+    pub powered_step: Option<usize>,
+    pub held_by_trip: bool,
+}
+
+type Verdict = Result<(), String>;
+type Checker = fn(&History) -> Verdict;
+
+pub const CHECKERS: [(&str, Checker); 7] = [
+    ("limits", limits),
+    ("watchdog", watchdog),
+    ("trips", trips),
+    ("charge", charge),
+    ("steps", steps),
+    ("ending", ending),
+    ("replay", replay),
+];
+
+fn require(holds: bool, complaint: impl FnOnce() -> String) -> Verdict {
+    if holds { Ok(()) } else { Err(complaint()) }
+}
+
+impl Instant {
+    fn time_s(&self) -> f64 {
+        self.truth.time.as_secs_f64()
+    }
+
+    fn flows(&self) -> bool {
+        self.truth.current_a.abs() > 0.01
+    }
+}
+
+impl History {
+    fn log(&self) -> &Log {
+        &self.log.as_ref().unwrap().0
+    }
+
+    /// The longest unbroken time for which `holds`.
+    fn longest_s(&self, holds: impl Fn(&Instant) -> bool) -> f64 {
+        let stretches =
+            self.instants.split(|instant| !holds(instant)).filter(|stretch| !stretch.is_empty());
+        stretches
+            .map(|stretch| stretch[stretch.len() - 1].time_s() - stretch[0].time_s())
+            .fold(0.0, f64::max)
+    }
+
+    fn total(&self, rate: impl Fn(&Instant) -> f64) -> f64 {
+        self.instants
+            .windows(2)
+            .map(|pair| rate(&pair[0]) * (pair[1].time_s() - pair[0].time_s()))
+            .sum()
+    }
+
+    /// What happened in this run, to show that the seeds reach every case.
+    pub fn tally(&self) -> Vec<String> {
+        let end_s = self.instants.last().unwrap().time_s();
+        let struck = self.mishaps.iter().filter(|scheduled| scheduled.at_s < end_s);
+        let names = struck.map(|scheduled| {
+            format!("{:?}", scheduled.mishap).split(' ').next().unwrap().to_string()
+        });
+        names.chain([format!("ended {}", self.log().status())]).collect()
+    }
+
+    pub fn print(&self) {
+        self.mishaps.iter().for_each(|scheduled| println!("{scheduled:?}"));
+        for event in self.log().events() {
+            println!("{:9.3} {}", event.time_s, event.describe(self.log().state()));
+        }
+    }
+}
+
+fn limits(history: &History) -> Verdict {
+    // The bench measures a cell within a few millivolts.
+    let beyond_s = history.longest_s(|at| {
+        let flat = at.truth.current_a < -1.0 && at.lowest_cell_v < MIN_CELL_V - 0.004;
+        flat || (at.flows()
+            && (at.temperature_c > MAX_TEMPERATURE_C || at.truth.current_a.abs() > 27.0))
+    });
+    require(beyond_s <= f64::from(LIMIT_DELAY_MS) / 1e3, || {
+        format!("a limit was exceeded for {beyond_s:.2} s")
+    })?;
+    let ignored_s = history.longest_s(|at| at.stop_pressed && at.flows());
+    require(ignored_s < TICK_S, || format!("the emergency stop was ignored for {ignored_s:.2} s"))?;
+    require(history.instants.last().unwrap().truth.clashes == 0, || {
+        "source and sink were on together".into()
+    })
+}
+
+fn watchdog(history: &History) -> Verdict {
+    let late = history
+        .instants
+        .iter()
+        .find(|at| (at.flows() || at.truth.outputs_on) && at.time_s() - at.heard_s > 3.0);
+    late.map_or(Ok(()), |at| {
+        Err(format!(
+            "an output was on at {:.2} s, with no host since {:.2} s",
+            at.time_s(),
+            at.heard_s
+        ))
+    })
+}
+
+fn trips(history: &History) -> Verdict {
+    let flowed = history.instants.iter().find(|at| at.held_by_trip && at.flows());
+    flowed.map_or(Ok(()), |at| {
+        Err(format!("current flowed at {:.2} s, after a trip that nobody cleared", at.time_s()))
+    })
+}
+
+fn charge(history: &History) -> Verdict {
+    let state = history.log().state();
+    let true_ah = history.instants.last().unwrap().truth.charge_as / 3600.0;
+    // The bound covers what nobody saw. What was seen is counted within 0.2 %, plus the clock's
+    // error in the first seconds of each process, before its rate is known.
+    let measuring_ah = 0.003 * history.total(|at| at.truth.current_a.abs()) / 3600.0 + 2e-4;
+    let (error_ah, allowed_ah) =
+        (state.charge_ah - true_ah, state.unobserved_bound_ah + measuring_ah);
+    require(error_ah.abs() <= allowed_ah, || {
+        format!("the count is off by {error_ah:.5} Ah, and is bounded by {allowed_ah:.5}")
+    })
+}
+
+fn steps(history: &History) -> Verdict {
+    let (state, mut expected, mut open) = (history.log().state(), 0, false);
+    for event in history.log().events() {
+        match event.kind {
+            EventKind::StepStarted { step, .. } => {
+                require(step == expected && !open, || {
+                    format!("step {step} began when {expected} was due, or inside another")
+                })?;
+                (expected, open) = (step + 1, true);
+            }
+            EventKind::StepEnded { .. } => {
+                require(std::mem::take(&mut open), || "a step ended twice".into())?
+            }
+            EventKind::StepsSkipped { to, .. } => {
+                let emptied = history.instants.iter().any(|at| at.lowest_cell_v < 1.785);
+                require(emptied, || "the repeats were left before the battery was empty".into())?;
+                expected = to;
+            }
+            _ => {}
+        }
+    }
+    let all_done = expected == state.plan().steps.len() && !open;
+    require(all_done || history.log().status() != Status::Completed, || {
+        "it completed with steps left".into()
+    })?;
+    let ends = || state.steps.iter().filter_map(|record| Some((record, record.end.as_ref()?)));
+    let skipped = ends().filter(|(_, (_, end))| end.reason == EndReason::Skipped).count();
+    require(skipped <= history.skips_asked, || "a step was skipped unasked".into())?;
+
+    for (record, (end_s, end)) in ends() {
+        let (step, index) = (state.step(record), record.index);
+        match (step.action.kind(), end.reason) {
+            ("charge" | "discharge", EndReason::Time) => {
+                let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
+                let true_s = history.total(|at| f64::from(at.step == Some(index) && at.flows()));
+                // Each start takes a moment, and each break may leave a few seconds unobserved.
+                let breaks = f64::from(record.interruptions);
+                let possible = planned_s - 1.5 - 2.5 * breaks..=planned_s + 2.6 + 7.6 * breaks;
+                require(possible.contains(&true_s), || {
+                    format!(
+                        "step {index} of {planned_s} s drove current for {true_s:.1} s, with {breaks} breaks"
+                    )
+                })?;
+            }
+            ("rest", EndReason::Time) => {
+                require(end_s - record.start_s > step.expected_s - 0.002, || {
+                    format!("rest {index} was short")
+                })?
+            }
+            ("sweep", EndReason::Done) => {
+                let spectra = state.spectra().len();
+                require(spectra == 3 || (spectra < 3 && state.sweeps.len() >= 3), || {
+                    format!("the sweep left {spectra} spectra")
+                })?;
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn ending(history: &History) -> Verdict {
+    let (log, last) = (history.log(), history.instants.last().unwrap());
+    let gave_up = matches!(log.state().stopped, Some((StopCause::LinkLost, _)));
+    require(log.status() != Status::Interrupted || gave_up, || {
+        format!("the run never ended: {:?}", log.state().stopped)
+    })?;
+    require(!last.truth.outputs_on && !last.flows(), || "an output was left on".into())
+}
+
+fn replay(history: &History) -> Verdict {
+    let log = history.log();
+    log.check_pages();
+    require(!log.is_damaged(), || "the log is damaged".into())?;
+    let mut stored = log.events().iter();
+    if let Some(lost) = history.shown.iter().find(|shown| !stored.any(|event| event == *shown)) {
+        return Err(format!("a shown event is not in the log: {lost:?}"));
+    }
+    // A later process stamps what it closes with the time of the last record before it.
+    let closes = |event: &Event| {
+        matches!(
+            event.kind,
+            EventKind::Unobserved { .. } | EventKind::Stopped { .. } | EventKind::Restarted { .. }
+        )
+    };
+    for live in &history.live_states {
+        if !log.events().iter().any(|event| event.time_s == live.time_s && closes(event)) {
+            let replayed = log.state_at(live.time_s).unwrap();
+            require(replayed == *live, || {
+                format!("the replay differs from the live state at {} s", live.time_s)
+            })?;
+        }
+    }
+    Ok(())
+}
