@@ -19,8 +19,11 @@
 mod circuit;
 mod fit;
 mod linear;
+mod sample;
 mod spectrum;
 
+#[doc(hidden)]
+pub mod battery;
 #[doc(hidden)]
 pub mod equivalents;
 #[doc(hidden)]
@@ -31,10 +34,13 @@ pub mod kramers_kronig;
 pub mod soc;
 #[doc(hidden)]
 pub mod statistics;
+#[doc(hidden)]
+pub mod supercap;
 
 pub use circuit::{Circuit, PRESETS, Preset};
 pub use fit::{Fit, FitOptions, Parameter, Weighting, fit};
 pub use num_complex::Complex64;
+pub use sample::Sample;
 pub use spectrum::{Point, Spectrum};
 
 /// Why an analysis cannot be done, in words meant for the user.

@@ -1,9 +1,21 @@
 //! Other people's files, in and out.
 
 pub mod calibration;
+mod instruments;
+mod options;
+mod record;
+mod source;
+mod spectra;
+mod table;
 pub mod text;
+mod xlsx;
 
 use std::path::Path;
+
+pub use options::{ColumnChoice, DateOrder, Decimal, ReadOptions};
+pub use record::{Record, parse_record, read_record};
+pub use spectra::{Imported, parse_spectra, read_spectra};
+pub use table::unit::Unit;
 
 /// Why a file cannot be read: the cause, the place and the fix.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

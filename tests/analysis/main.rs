@@ -1,5 +1,9 @@
+mod battery;
+mod cadmium;
 mod circuits;
 mod fitting;
 mod health;
 mod kramers_kronig;
 mod made;
+mod state_of_charge;
+mod supercap;

@@ -1,0 +1,203 @@
+//! Discharges in a record of voltage and current.
+
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::Sample;
+use crate::analysis::statistics::{median, roughness};
+
+/// A current below this share of the working one is a sensor's offset, or a rest.
+const IDLE_SHARE: f64 = 0.02;
+/// A charge that returns this share of what was drawn ends a discharge.
+const RECHARGE_SHARE: f64 = 0.05;
+/// A load that stops by itself does so a hair's breadth either side of its end voltage.
+const NEAR_CUTOFF: f64 = 0.002;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Discharge {
+    /// Positive, as are `wh` and `mean_current_a`.
+    pub ah: f64,
+    pub wh: f64,
+    /// Over the time under load.
+    pub mean_current_a: f64,
+    pub start_s: f64,
+    pub end_s: f64,
+    pub loaded_s: f64,
+    pub end_v: f64,
+    /// If not, `ah` is less than the capacity.
+    pub reached_cutoff: bool,
+    /// The longest time under load without a sample, over which the current is interpolated.
+    pub longest_gap_s: f64,
+    pub coup_de_fouet: Option<CoupDeFouet>,
+}
+
+/// The dip and recovery of voltage with which a full lead-acid battery starts to discharge.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CoupDeFouet {
+    pub trough_v: f64,
+    /// From the start of the discharge, as is `plateau_s`.
+    pub trough_s: f64,
+    pub plateau_v: f64,
+    pub plateau_s: f64,
+    /// The plateau less the trough.
+    pub depth_v: f64,
+}
+
+/// From the samples of one discharge at a steady current, with none from before the load came on.
+/// `None` if the voltage does not recover by more than its noise.
+pub fn coup_de_fouet(samples: &[Sample]) -> Option<CoupDeFouet> {
+    let (start_s, end_s) = (samples.first()?.time_s, samples.last()?.time_s);
+    let usual_a = median(samples.iter().map(|sample| sample.current_a))?;
+    let is_steady = |sample: &&Sample| (sample.current_a - usual_a).abs() <= 0.1 * usual_a.abs();
+    // It is over within a fifth of a discharge, and within half an hour of a short stage.
+    let until_s = start_s + (0.2 * (end_s - start_s)).max(1800.0);
+    let steady = samples.iter().skip_while(|sample| !is_steady(sample)).take_while(is_steady);
+    let opening: Vec<&Sample> = steady.take_while(|sample| sample.time_s <= until_s).collect();
+    let raw: Vec<f64> = opening.iter().map(|sample| sample.voltage_v).collect();
+    // The extremes of many noisy samples are noise. Those of running means are not.
+    let width = (raw.len() / 150).clamp(1, 50) | 1;
+    let volts: Vec<f64> =
+        raw.windows(width).map(|run| run.iter().sum::<f64>() / width as f64).collect();
+    let (mut lowest, mut best) = (0, (0, 0));
+    for (index, &volt) in volts.iter().enumerate() {
+        lowest = if volt < volts[lowest] { index } else { lowest };
+        best = if volt - volts[lowest] > volts[best.1] - volts[best.0] {
+            (lowest, index)
+        } else {
+            best
+        };
+    }
+    let (trough_v, plateau_v) = (*volts.get(best.0)?, volts[best.1]);
+    let floor_v = (6.0 * roughness(&raw) / (width as f64).sqrt()).max(5e-4 * plateau_v.abs());
+    let elapsed = |index: usize| opening[index + width / 2].time_s - start_s;
+    (plateau_v - trough_v > floor_v).then(|| CoupDeFouet {
+        trough_v,
+        trough_s: elapsed(best.0),
+        plateau_v,
+        plateau_s: elapsed(best.1),
+        depth_v: plateau_v - trough_v,
+    })
+}
+
+/// The current at which most of the charge moved, as a size.
+pub fn working_current_a(samples: &[Sample], counts: impl Fn(f64) -> bool) -> f64 {
+    let moved = |pair: &[Sample]| {
+        let amperes = pair[0].current_a.abs().min(pair[1].current_a.abs());
+        (counts(pair[0].current_a) && counts(pair[1].current_a))
+            .then_some((amperes, amperes * (pair[1].time_s - pair[0].time_s)))
+    };
+    let mut steps: Vec<(f64, f64)> = samples.windows(2).filter_map(moved).collect();
+    steps.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut rest = steps.iter().map(|step| step.1).sum::<f64>() / 2.0;
+    let half_way = steps.iter().find(|step| {
+        rest -= step.1;
+        rest < 0.0
+    });
+    half_way.map_or(0.0, |step| step.0)
+}
+
+/// Whether the record counts discharge as positive, judged by which way the voltage moves under
+/// each sign of current. `None` if it does not show.
+pub fn discharge_is_positive(samples: &[Sample]) -> Option<bool> {
+    let idle_a = IDLE_SHARE * working_current_a(samples, |_| true);
+    let direction = |sample: &Sample| {
+        if sample.current_a.abs() > idle_a { sample.current_a.signum() } else { 0.0 }
+    };
+    let (mut vote, mut total) = (0.0, 0.0);
+    for run in samples.chunk_by(|a, b| direction(a) == direction(b)) {
+        let change_v = direction(&run[0]) * (run[run.len() - 1].voltage_v - run[0].voltage_v);
+        (vote, total) = (vote + change_v, total + change_v.abs());
+    }
+    (vote.abs() > 0.5 * total && total > 1e-3 * samples.first()?.voltage_v.abs())
+        .then_some(vote < 0.0)
+}
+
+/// Each discharge in the record, by trapezoids. One runs through any rests, and ends where the
+/// voltage under load reaches `cutoff_v`, or else at a recharge or the end of the record.
+pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
+    let working_a = working_current_a(samples, |amperes| amperes < 0.0);
+    let idle_a = IDLE_SHARE * working_a;
+    let loaded = |sample: &Sample| sample.current_a < -idle_a;
+    let mut found = Vec::new();
+    // The open discharge, by its first and latest sample under load.
+    let mut open: Option<(usize, usize)> = None;
+    let (mut drawn_as, mut returned_as, mut spent) = (0.0, 0.0, false);
+    let mut close = |open: &mut Option<(usize, usize)>| {
+        found.extend(
+            open.take().and_then(|(first, last)| measure(&samples[first..=last], cutoff_v, idle_a)),
+        );
+    };
+    for (index, sample) in samples.iter().enumerate() {
+        let moved_as = sample.current_a * (sample.time_s - samples[index.saturating_sub(1)].time_s);
+        if sample.current_a > idle_a {
+            returned_as += moved_as;
+            if returned_as > RECHARGE_SHARE * drawn_as {
+                close(&mut open);
+                (drawn_as, spent) = (0.0, false);
+            }
+        } else if loaded(sample) && !spent {
+            open = Some((open.map_or(index, |(first, _)| first), index));
+            (drawn_as, returned_as) = (drawn_as - moved_as, 0.0);
+            // One low reading between two that are well above is a glitch.
+            let recovers = |next: &Sample| {
+                loaded(next) && cutoff_v.is_some_and(|cutoff| next.voltage_v > 1.02 * cutoff)
+            };
+            if cutoff_v.is_some_and(|cutoff| sample.voltage_v <= cutoff)
+                && !samples.get(index + 1).is_some_and(recovers)
+            {
+                close(&mut open);
+                spent = true;
+            }
+        } else if spent && cutoff_v.is_some_and(|cutoff| sample.voltage_v > 1.17 * cutoff) {
+            // No spent battery recovers this far: it was recharged while nothing was logged.
+            (drawn_as, spent) = (0.0, false);
+        }
+    }
+    close(&mut open);
+    let most_ah = found.iter().map(|discharge| discharge.ah).fold(0.0, f64::max);
+    found.retain(|discharge| discharge.ah > 0.01 * most_ah);
+    found
+}
+
+/// From the first sample under load to the last.
+fn measure(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Option<Discharge> {
+    let [.., before, last] = *samples else { return None };
+    let mut end = last;
+    if let Some(cutoff) =
+        cutoff_v.filter(|&cutoff| last.voltage_v < cutoff && before.voltage_v > cutoff)
+    {
+        let share = (before.voltage_v - cutoff) / (before.voltage_v - last.voltage_v);
+        let between = |from: f64, to: f64| from + share * (to - from);
+        end = Sample {
+            time_s: between(before.time_s, last.time_s),
+            voltage_v: cutoff,
+            current_a: between(before.current_a, last.current_a),
+        };
+    }
+    let ends = samples[1..samples.len() - 1].iter().chain([&end]);
+    let (mut coulombs, mut joules, mut loaded_s, mut longest_gap_s) = (0.0, 0.0, 0.0, 0.0f64);
+    for (from, to) in samples.iter().zip(ends) {
+        let loaded_ends = [from, to].iter().filter(|sample| sample.current_a < -idle_a).count();
+        let step_s = to.time_s - from.time_s;
+        // A sensor's offset through a long rest is no charge.
+        if from.current_a.abs().max(to.current_a.abs()) > idle_a {
+            coulombs -= step_s * (from.current_a + to.current_a) / 2.0;
+            joules -=
+                step_s * (from.current_a * from.voltage_v + to.current_a * to.voltage_v) / 2.0;
+            loaded_s += step_s * loaded_ends as f64 / 2.0;
+            longest_gap_s = longest_gap_s.max(step_s);
+        }
+    }
+    (coulombs > 0.0 && loaded_s > 0.0).then(|| Discharge {
+        ah: coulombs / 3600.0,
+        wh: joules / 3600.0,
+        mean_current_a: coulombs / loaded_s,
+        start_s: samples[0].time_s,
+        end_s: end.time_s,
+        loaded_s,
+        end_v: end.voltage_v,
+        reached_cutoff: cutoff_v
+            .is_some_and(|cutoff| end.voltage_v <= cutoff * (1.0 + NEAR_CUTOFF)),
+        longest_gap_s,
+        coup_de_fouet: coup_de_fouet(samples),
+    })
+}

@@ -1,0 +1,27 @@
+//! Capacity and density at a reference temperature. The coefficients come from secondary sources,
+//! so they are arguments.
+
+pub const REFERENCE_C: f64 = 25.0;
+/// In g/dm³ for each kelvin.
+pub const DENSITY_PER_K: f64 = 0.7;
+
+/// The usual share of capacity gained for each kelvin, which is larger in a discharge of 3 h or less.
+pub fn capacity_per_k(duration_s: f64) -> f64 {
+    if duration_s <= 3.0 * 3600.0 { 0.01 } else { 0.006 }
+}
+
+/// C/(1 + λ (T − Tref)). `None` so far from the reference that the line means nothing.
+pub fn corrected_capacity(
+    ah: f64,
+    temperature_c: f64,
+    reference_c: f64,
+    per_k: f64,
+) -> Option<f64> {
+    let factor = 1.0 + per_k * (temperature_c - reference_c);
+    (0.5..=1.5).contains(&factor).then(|| ah / factor)
+}
+
+/// In g/dm³. Warm acid reads light, so the correction adds.
+pub fn corrected_density(g_per_dm3: f64, temperature_c: f64, reference_c: f64, per_k: f64) -> f64 {
+    g_per_dm3 + per_k * (temperature_c - reference_c)
+}

@@ -1,0 +1,23 @@
+//! VersaStudio's PAR: sections in angle brackets, with the data in `<Segment…>`.
+
+use super::rewrite_lines;
+
+pub fn segments(text: &str) -> String {
+    let mut inside = false;
+    rewrite_lines(text, |line| {
+        let line = line.trim();
+        if line.starts_with('<') {
+            inside = line.to_lowercase().starts_with("<segment");
+        }
+        match line.split_once('=') {
+            _ if !inside || line.starts_with('<') => "".into(),
+            // The list of headings ends with a number that heads nothing.
+            Some((key, headings)) if key.eq_ignore_ascii_case("definition") => headings
+                .trim_end_matches(|c: char| c.is_ascii_digit())
+                .trim_end_matches([',', ';', ' '])
+                .into(),
+            Some(_) => "".into(),
+            None => line.into(),
+        }
+    })
+}

@@ -1,0 +1,168 @@
+//! Text to rows of cells.
+//!
+//! The `csv` crate cannot split on runs of spaces, and lets one stray quote in a title swallow the
+//! rest of a file. Here a quote counts only if it is closed nearby, at the end of a cell.
+
+use std::borrow::Cow;
+
+use crate::formats::{Result, refuse};
+
+pub const MAX_COLUMNS: usize = 2048;
+const MAX_LINE_BYTES: usize = 1 << 16;
+const MAX_QUOTED_BYTES: usize = 2048;
+
+/// In the order tried. A space stands for any run of blanks. The bar comes last, since `|Z|` has two.
+pub const SEPARATORS: [char; 5] = ['\t', ';', ',', ' ', '|'];
+
+pub struct Row<'a> {
+    /// From 1.
+    pub line: usize,
+    /// Trimmed, and without their quotes.
+    pub cells: Vec<Cow<'a, str>>,
+    /// Whether the file ends here with no line break, as one that was cut short does.
+    pub unfinished: bool,
+}
+
+impl Row<'_> {
+    pub fn cell(&self, index: usize) -> &str {
+        self.cells.get(index).map_or("", |cell| cell)
+    }
+
+    /// The number of cells, up to the last that holds anything.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+/// The rows that hold anything.
+pub struct Rows<'a> {
+    rest: &'a str,
+    separator: char,
+    line: usize,
+}
+
+impl<'a> Rows<'a> {
+    pub fn new(text: &'a str, separator: char) -> Self {
+        Self { rest: text, separator, line: 1 }
+    }
+
+    fn row(&mut self) -> Result<Row<'a>> {
+        let line = self.line;
+        let length = self.rest.find('\n').unwrap_or(self.rest.len());
+        if length > MAX_LINE_BYTES {
+            return refuse(format!(
+                "line {line} is longer than the limit of {} KiB",
+                MAX_LINE_BYTES >> 10
+            ));
+        }
+        let mut cells = Vec::with_capacity(8);
+        if self.separator == ' ' {
+            cells = words(&self.rest[..length]);
+            self.rest = &self.rest[length..];
+        } else {
+            cells.push(self.cell());
+            while let Some(rest) =
+                self.rest.strip_prefix(self.separator).filter(|_| cells.len() <= MAX_COLUMNS)
+            {
+                self.rest = rest;
+                cells.push(self.cell());
+            }
+        }
+        if cells.len() > MAX_COLUMNS {
+            return refuse(format!("line {line} has more columns than the limit of {MAX_COLUMNS}"));
+        }
+        let unfinished = self.rest.is_empty();
+        self.rest = self.rest.get(1..).unwrap_or("");
+        self.line += 1;
+        Ok(Row { line, cells, unfinished })
+    }
+
+    /// Takes one cell, and leaves `rest` at the separator or line break after it.
+    fn cell(&mut self) -> Cow<'a, str> {
+        let separator = self.separator as u8;
+        let ends = |byte: u8| byte == separator || byte == b'\n';
+        if let Some(quoted) = self.rest.trim_start_matches(' ').strip_prefix('"')
+            && let Some(close) = closing_quote(quoted)
+            && let after = quoted[close + 1..].trim_start_matches(' ')
+            && after.bytes().next().is_none_or(ends)
+        {
+            let inside = &quoted[..close];
+            self.line += inside.matches('\n').count();
+            self.rest = after;
+            return if inside.contains("\"\"") {
+                trim(inside).replace("\"\"", "\"").into()
+            } else {
+                trim(inside).into()
+            };
+        }
+        let (cell, rest) =
+            self.rest.split_at(self.rest.bytes().position(ends).unwrap_or(self.rest.len()));
+        self.rest = rest;
+        trim(cell).into()
+    }
+}
+
+impl<'a> Iterator for Rows<'a> {
+    type Item = Result<Row<'a>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        while !self.rest.is_empty() {
+            match self.row() {
+                Ok(row) if row.width() == 0 => {}
+                Ok(row) => return Some(Ok(row)),
+                Err(error) => {
+                    self.rest = "";
+                    return Some(Err(error));
+                }
+            }
+        }
+        None
+    }
+}
+
+fn trim(cell: &str) -> &str {
+    cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'))
+}
+
+fn closing_quote(quoted: &str) -> Option<usize> {
+    let bytes = &quoted.as_bytes()[..quoted.len().min(MAX_QUOTED_BYTES)];
+    let mut at = 0;
+    loop {
+        at += bytes.get(at..)?.iter().position(|&byte| byte == b'"')?;
+        if quoted.as_bytes().get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        at += 2;
+    }
+}
+
+/// Splits on blanks, keeping a heading with its unit and a date with its time.
+fn words(line: &str) -> Vec<Cow<'_, str>> {
+    let line = line.trim().trim_start_matches(['#', '%']).trim_start();
+    let numeric =
+        line.split_whitespace().any(|word| word.len() > 1 && super::number::looks_numeric(word));
+    // Headings with spaces of their own are quoted, or stand further apart.
+    if line.starts_with('"') && line.matches('"').count() > 2 && !numeric {
+        return line.split('"').skip(1).step_by(2).map(|cell| trim(cell).into()).collect();
+    }
+    if !numeric && line.split("  ").filter(|cell| !cell.trim().is_empty()).count() > 2 {
+        return line.split("  ").map(trim).filter(|cell| !cell.is_empty()).map(Cow::from).collect();
+    }
+    let is_date = |cell: &str| {
+        cell.len() >= 8 && cell.matches(['-', '/']).count() == 2 && !cell.contains([':', 'e', 'E'])
+    };
+    let mut cells: Vec<Cow<str>> = Vec::new();
+    for word in line.split_whitespace() {
+        let word = word.strip_prefix('"').map_or(word, |quoted| quoted.trim_end_matches('"'));
+        let continues = |last: &&mut Cow<str>| {
+            word.starts_with(['(', '[', '/'])
+                || last.ends_with('/')
+                || (word.contains(':') && is_date(last))
+        };
+        match cells.last_mut().filter(continues) {
+            Some(last) => last.to_mut().extend([" ", word]),
+            None => cells.push(word.into()),
+        }
+    }
+    cells
+}
