@@ -5,6 +5,7 @@
 
 mod board;
 mod charge;
+mod chips;
 pub mod design;
 mod device;
 mod guard;
@@ -18,5 +19,6 @@ mod voltage_loop;
 mod waveform;
 
 pub use board::{Board, Dac, Hardware, Output, Pace, Scan};
+pub use chips::Chips;
 pub use device::Device;
 pub use waveform::Waveform;

@@ -1,6 +1,6 @@
 //! The calibration as it lies in EEPROM: one protocol frame, so it has a version and a checksum.
 
-use plante_protocol::{Calibration, Decoder, MAX_FRAME_BYTES, encode};
+use plante_protocol::{Calibration, MAX_FRAME_BYTES, encode, parse, unseal};
 
 pub type Record = [u8; MAX_FRAME_BYTES];
 
@@ -12,10 +12,10 @@ pub fn write(calibration: &Calibration, record: &mut Record) {
     let _ = encode(calibration, record);
 }
 
-/// None for a blank or damaged record.
-pub fn read(record: &Record) -> Option<Calibration> {
-    let mut decoder = Decoder::new();
-    record.iter().find_map(|&byte| decoder.push(byte))?.ok()
+/// None for a blank or damaged record. Decodes in place.
+pub fn read(record: &mut Record) -> Option<Calibration> {
+    let frame = record[1..].split_mut(|&byte| byte == 0).next()?;
+    unseal(frame).and_then(parse).ok()
 }
 
 pub fn is_blank(record: &Record) -> bool {

@@ -4,11 +4,14 @@ use plante_protocol::{Excitation, MAX_TONES};
 
 use crate::design::EXCITER_STEP_UA;
 
-/// 127 sin((n + ½) π/128). The half step makes the other three quarters mirror images.
-const QUARTER_SINE: [i8; 64] = [
+/// 127 sin((n + ½) π/128).
+static HALF_SINE: [u8; 128] = [
     2, 5, 8, 11, 14, 17, 20, 23, 26, 29, 32, 35, 38, 41, 44, 47, 50, 53, 56, 58, 61, 64, 67, 69,
     72, 74, 77, 79, 82, 84, 86, 89, 91, 93, 95, 97, 99, 101, 103, 105, 106, 108, 110, 111, 113,
     114, 115, 117, 118, 119, 120, 121, 122, 123, 124, 124, 125, 125, 126, 126, 127, 127, 127, 127,
+    127, 127, 127, 127, 126, 126, 125, 125, 124, 124, 123, 122, 121, 120, 119, 118, 117, 115, 114,
+    113, 111, 110, 108, 106, 105, 103, 101, 99, 97, 95, 93, 91, 89, 86, 84, 82, 79, 77, 74, 72, 69,
+    67, 64, 61, 58, 56, 53, 50, 47, 44, 41, 38, 35, 32, 29, 26, 23, 20, 17, 14, 11, 8, 5, 2,
 ];
 
 #[derive(Clone, Copy)]
@@ -19,6 +22,7 @@ struct Oscillator {
 
 pub struct Waveform {
     oscillators: [Oscillator; MAX_TONES],
+    tones: u8,
     tone_level: i16,
     peak_level: i16,
     /// Rounds phases to the table at random. Cutting them off would favour odd or even steps, and
@@ -29,6 +33,7 @@ pub struct Waveform {
 impl Waveform {
     pub const SILENT: Self = Self {
         oscillators: [Oscillator { phase: 0, step: 0 }; MAX_TONES],
+        tones: 0,
         tone_level: 0,
         peak_level: 0,
         dither: 1,
@@ -39,6 +44,7 @@ impl Waveform {
         for (oscillator, tone) in self.oscillators.iter_mut().zip(&excitation.tones) {
             *oscillator = Oscillator { phase: u16::from(tone.phase) << 8, step: tone.step };
         }
+        self.tones = excitation.tones.iter().take_while(|tone| tone.step != 0).count() as u8;
         self.tone_level = (excitation.tone_ua / EXCITER_STEP_UA) as i16;
         self.peak_level = (excitation.peak_ua / EXCITER_STEP_UA) as i16;
     }
@@ -49,18 +55,22 @@ impl Waveform {
         self.dither = (self.dither >> 1) ^ if self.dither & 1 == 0 { 0 } else { 0xb8 };
         let dither = u16::from(self.dither);
         let mut sum: i16 = 0;
-        for oscillator in &mut self.oscillators {
-            if oscillator.step == 0 {
-                break;
-            }
+        for oscillator in self.oscillators.get_mut(..usize::from(self.tones)).unwrap_or_default() {
             let angle = (oscillator.phase.wrapping_add(dither) >> 8) as u8;
             oscillator.phase = oscillator.phase.wrapping_add(oscillator.step);
-            let mirrored = if angle & 0x40 == 0 { angle } else { !angle };
-            let sine = i16::from(QUARTER_SINE[usize::from(mirrored & 0x3f)]);
-            sum += if angle & 0x80 == 0 { sine } else { -sine };
+            let size = i16::from(HALF_SINE[usize::from(angle & 0x7f)]);
+            // Flipping the bits is cheaper than negating, and makes the wave half a unit low,
+            // which is put right below.
+            sum += size ^ i16::from(angle as i8 >> 7);
         }
-        let level = (i32::from(sum * 2) * i32::from(self.tone_level)) >> 8;
-        level.min(i32::from(self.peak_level)).max(-i32::from(self.peak_level)) as i16
+        let level = (i32::from(sum * 2 + i16::from(self.tones)) * i32::from(self.tone_level)) >> 8;
+        if level.unsigned_abs() <= u32::from(self.peak_level as u16) {
+            level as i16
+        } else if level < 0 {
+            -self.peak_level
+        } else {
+            self.peak_level
+        }
     }
 }
 

@@ -1,7 +1,5 @@
 //! The corrections that a bench keeps in its own memory.
 
-use serde::{Deserialize, Serialize};
-
 /// Places in [`Calibration::trims`], and bits in `Diagnostics::open_channels`.
 pub mod channel {
     pub const CURRENT: usize = 0;
@@ -15,7 +13,8 @@ pub mod channel {
 }
 
 /// The default corrects nothing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Calibration {
     pub serial: u32,
     pub trims: [Trim; channel::COUNT],
@@ -23,13 +22,15 @@ pub struct Calibration {
 }
 
 /// value = nominal × (1 + `gain` / [`Trim::GAIN_UNIT`]) + `offset` × [`Trim::OFFSET_MICRO`]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Trim {
     pub gain: i16,
     pub offset: i16,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct FrontEndTrim {
     /// Scales the voltage step, as [`Trim::gain`] does.
     pub gain: i16,

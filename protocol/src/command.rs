@@ -1,18 +1,18 @@
 //! What the host sends. Current is positive when charging.
 
-use serde::{Deserialize, Serialize};
-
 use crate::{Calibration, Excitation};
 
 /// A command and its number. The device answers a repeat of the last number with the same
 /// reply, and does not act again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Request {
     pub sequence: u8,
     pub command: Command,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Command {
     /// Opens a session, whose number is never 0: outputs go off and limits are forgotten.
     /// A trip stays latched. Readings follow once a second.
@@ -42,7 +42,8 @@ pub enum Command {
 }
 
 /// What the device enforces by itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Limits {
     /// Cells in series.
     pub cells: u8,
@@ -56,7 +57,8 @@ pub struct Limits {
     pub max_temperature_cdeg: Option<i16>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Program {
     /// Never 0. Readings carry it, so the host can tell which program they belong to.
     pub id: u16,
@@ -68,7 +70,8 @@ pub struct Program {
     pub raw: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Drive {
     Rest,
     Current {
@@ -82,7 +85,8 @@ pub enum Drive {
 }
 
 /// Voltages at which the device ends a program by itself.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct EndVoltages {
     pub any_cell_below_uv: Option<i32>,
     pub any_cell_above_uv: Option<i32>,

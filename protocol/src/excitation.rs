@@ -4,15 +4,15 @@
 //! ticks and the current on odd ones, adds up `decimation` conversions of each into one sample,
 //! and steps the waveform every `decimation` ticks: twice a sample.
 
-use serde::{Deserialize, Serialize};
-
-pub const MAX_TONES: usize = 20;
+/// The Nano keeps up with 18 at its full sample rate, and not with 20.
+pub const MAX_TONES: usize = 16;
 pub const BLOCK_SAMPLES: usize = 16;
 /// Keeps the sum of that many 10-bit conversions within 32 bits.
 pub const MAX_DECIMATION: u32 = 1 << 22;
 
 /// The impedance hardware, with its calibration applied. All zero on a bench without it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct FrontEnd {
     pub max_current_ua: i32,
     pub tick_us: u16,
@@ -26,7 +26,8 @@ pub struct FrontEnd {
 }
 
 /// A program that ends by itself, with `ExcitationDone`, after its last block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Excitation {
     /// As `Program::id`.
     pub id: u16,
@@ -42,7 +43,8 @@ pub struct Excitation {
     pub tones: [Tone; MAX_TONES],
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Tone {
     /// Phase gained at each step of the waveform, in 65,536ths of a turn.
     pub step: u16,
@@ -50,7 +52,8 @@ pub struct Tone {
     pub phase: u8,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct CaptureBlock {
     pub program: u16,
     /// Counts blocks from 0, so that a lost one shows.

@@ -1,13 +1,10 @@
-//! Frames: `0, COBS(version, postcard message, CRC-16), 0`.
-
-use crc::{CRC_16_IBM_3740, Crc, NoTable};
-use serde::{Serialize, de::DeserializeOwned};
+//! Frames: `0, COBS(version, message, CRC-16), 0`.
 
 use crate::VERSION;
+use crate::wire::{Reader, Wire, Writer};
 
 /// The longest frame on the wire, with both delimiters.
 pub const MAX_FRAME_BYTES: usize = 96;
-const CHECKSUM: Crc<u16, NoTable> = Crc::<u16, NoTable>::new(&CRC_16_IBM_3740);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FrameError {
@@ -21,20 +18,44 @@ pub enum FrameError {
 
 /// Frames `message` in `buffer`. The leading zero ends whatever noise came before it.
 pub fn encode<'a>(
-    message: &impl Serialize,
+    message: &impl Wire,
     buffer: &'a mut [u8; MAX_FRAME_BYTES],
 ) -> Result<&'a [u8], FrameError> {
-    let mut content = [0; MAX_FRAME_BYTES - 3];
-    content[0] = VERSION;
-    let body = &mut content[1..MAX_FRAME_BYTES - 5];
-    let end = 1 + postcard::to_slice(message, body).map_err(|_| FrameError::TooLong)?.len();
-    let checksum = CHECKSUM.checksum(&content[..end]);
-    content[end..end + 2].copy_from_slice(&checksum.to_le_bytes());
-    let length =
-        cobs::try_encode(&content[..end + 2], &mut buffer[1..]).map_err(|_| FrameError::TooLong)?;
-    buffer[0] = 0;
-    buffer[length + 1] = 0;
-    Ok(&buffer[..length + 2])
+    let mut writer = Writer::new(&mut buffer[2..MAX_FRAME_BYTES - 3]);
+    writer.byte(VERSION);
+    message.put(&mut writer);
+    let length = writer.length().ok_or(FrameError::TooLong)?;
+    seal(buffer, length).ok_or(FrameError::TooLong)
+}
+
+/// Frames the content that starts at the third byte, in place: the Nano has no room for a copy.
+fn seal(buffer: &mut [u8], length: usize) -> Option<&[u8]> {
+    let frame = buffer.get_mut(..length + 5)?;
+    let [start, code, content @ .., low, high, _] = frame else { return None };
+    [*low, *high] = checksum(content);
+    (*start, *code) = (0, 0);
+    // Short of 254 bytes, COBS only replaces each zero with the distance to the next.
+    let [_, stuffed @ .., end] = frame else { return None };
+    *end = 0;
+    let mut distance = 0;
+    for byte in stuffed.iter_mut().rev() {
+        distance += 1;
+        if *byte == 0 {
+            *byte = core::mem::take(&mut distance);
+        }
+    }
+    Some(frame)
+}
+
+/// CRC-16/IBM-3740, a byte at a time with no table. The low byte comes first.
+fn checksum(bytes: &[u8]) -> [u8; 2] {
+    let (mut low, mut high) = (0xff, 0xff);
+    for byte in bytes {
+        let top: u8 = high ^ byte;
+        let top = top ^ (top >> 4);
+        (low, high) = (top ^ (top << 5), low ^ (top << 4) ^ (top >> 3));
+    }
+    [low, high]
 }
 
 /// Gathers bytes into frames in a fixed buffer.
@@ -50,7 +71,14 @@ impl Decoder {
     }
 
     /// Takes one byte, and returns a message or an error when that byte ends a frame.
-    pub fn push<T: DeserializeOwned>(&mut self, byte: u8) -> Option<Result<T, FrameError>> {
+    #[inline]
+    pub fn push<T: Wire>(&mut self, byte: u8) -> Option<Result<T, FrameError>> {
+        Some(self.push_frame(byte)?.and_then(parse))
+    }
+
+    /// As [`Self::push`], leaving the message as bytes for [`parse`].
+    #[inline]
+    pub fn push_frame(&mut self, byte: u8) -> Option<Result<&[u8], FrameError>> {
         if byte != 0 {
             match self.buffer.get_mut(self.length) {
                 Some(slot) => {
@@ -65,7 +93,7 @@ impl Decoder {
         if core::mem::take(&mut self.overflowed) {
             return Some(Err(FrameError::TooLong));
         }
-        (length > 0).then(|| decode(&mut self.buffer[..length]))
+        self.buffer.get_mut(..length).filter(|frame| !frame.is_empty()).map(unseal)
     }
 }
 
@@ -75,15 +103,29 @@ impl Default for Decoder {
     }
 }
 
-fn decode<T: DeserializeOwned>(frame: &mut [u8]) -> Result<T, FrameError> {
-    let length = cobs::decode_in_place(frame).map_err(|_| FrameError::Corrupt)?;
-    let (content, checksum) = frame[..length].split_last_chunk().ok_or(FrameError::Corrupt)?;
-    if CHECKSUM.checksum(content) != u16::from_le_bytes(*checksum) {
-        return Err(FrameError::Corrupt);
+/// The message in a frame that has lost its delimiters, for [`parse`].
+pub fn unseal(frame: &mut [u8]) -> Result<&[u8], FrameError> {
+    let mut place = 0;
+    while let Some(code) = frame.get_mut(place).filter(|code| **code != 0) {
+        place += usize::from(core::mem::take(code));
     }
-    match content {
-        [VERSION, body @ ..] => postcard::from_bytes(body).map_err(|_| FrameError::Unknown),
-        [version, ..] => Err(FrameError::Version(*version)),
-        [] => Err(FrameError::Corrupt),
+    match &*frame {
+        [_, content @ .., low, high]
+            if place == frame.len() && checksum(content) == [*low, *high] =>
+        {
+            match content {
+                [VERSION, message @ ..] => Ok(message),
+                [version, ..] => Err(FrameError::Version(*version)),
+                [] => Err(FrameError::Corrupt),
+            }
+        }
+        _ => Err(FrameError::Corrupt),
     }
+}
+
+/// Bytes after the last known field are ignored, so that a newer peer can add fields.
+pub fn parse<T: Wire>(message: &[u8]) -> Result<T, FrameError> {
+    let mut reader = Reader::new(message);
+    let value = T::take(&mut reader);
+    if reader.failed { Err(FrameError::Unknown) } else { Ok(value) }
 }

@@ -1,10 +1,9 @@
 //! What a bench says of itself in the handshake.
 
-use serde::{Deserialize, Serialize};
-
 use crate::FrontEnd;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Identity {
     /// The session that this answer opens.
     pub session: u32,
@@ -20,7 +19,8 @@ pub struct Identity {
     pub front_end: FrontEnd,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum BenchKind {
     /// Too few chips answered to drive anything.
     Incomplete,
@@ -28,7 +28,8 @@ pub enum BenchKind {
     Battery,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum ResetCause {
     Unknown,
     PowerOn,
@@ -38,7 +39,8 @@ pub enum ResetCause {
     Panic,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Abilities {
     pub max_charge_ua: i32,
     /// 0 on a bench with no sink.
@@ -58,7 +60,8 @@ pub struct Abilities {
 pub const CHIP_ADDRESSES: [u8; 7] = [0x62, 0x63, 0x60, 0x48, 0x49, 0x4a, 0x4b];
 
 /// What helps to find a fault in a bench or its link.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Diagnostics {
     /// The chips that answered at start-up.
     pub chips: u8,

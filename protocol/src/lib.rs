@@ -1,6 +1,7 @@
 //! The wire protocol between plante and a bench, for both ends: `no_std`, no allocation.
 //!
-//! Variants and fields are encoded by position. Add new variants last, and never reorder.
+//! Variants and fields are encoded by position. Add new ones last, here and in `layout.rs`,
+//! and never reorder.
 #![no_std]
 
 mod calibration;
@@ -8,16 +9,19 @@ mod command;
 mod excitation;
 mod frame;
 mod identity;
+mod layout;
 mod report;
+mod wire;
 
 pub use calibration::{Calibration, FrontEndTrim, Trim, channel};
 pub use command::{Command, Drive, EndVoltages, Limits, Program, Request};
 pub use excitation::{
     BLOCK_SAMPLES, CaptureBlock, Excitation, FrontEnd, MAX_DECIMATION, MAX_TONES, Tone, sum_shift,
 };
-pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode};
+pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode, parse, unseal};
 pub use identity::{Abilities, BenchKind, CHIP_ADDRESSES, Diagnostics, Identity, ResetCause};
 pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Trip};
+pub use wire::Wire;
 
 /// The first byte of every frame's content.
 pub const VERSION: u8 = 1;

@@ -1,10 +1,9 @@
 //! What the device sends.
 
-use serde::{Deserialize, Serialize};
-
 use crate::{Calibration, CaptureBlock, Diagnostics, Identity, MAX_TAPS};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Report {
     Reply {
         sequence: u8,
@@ -18,7 +17,8 @@ pub enum Report {
     Capture(CaptureBlock),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Reply {
     Identity(Identity),
     Done,
@@ -27,7 +27,8 @@ pub enum Reply {
     Diagnostics(Diagnostics),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Refusal {
     /// No `Hello` since the last reset.
     NoSession,
@@ -39,7 +40,8 @@ pub enum Refusal {
     UnknownCommand,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Reading {
     pub session: u32,
     /// Time since the last reset, by a clock that may be 0.5 % off. It wraps.
@@ -62,7 +64,8 @@ pub struct Reading {
     pub measured: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Activity {
     /// Outputs off: no program, or a rest.
     Off,
@@ -78,7 +81,8 @@ pub enum Activity {
 }
 
 /// Cells count from 1; 0 stands for the mean cell of a part without taps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum EndCause {
     CellVoltage { cell: u8 },
     TotalVoltage,
@@ -86,7 +90,8 @@ pub enum EndCause {
     ExcitationDone,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Trip {
     OverVoltage {
         cell: u8,
@@ -118,7 +123,8 @@ pub enum Trip {
 }
 
 /// Unfiltered samples at a fixed period.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct RawBlock {
     pub program: u16,
     /// The first sample's place in the stream, so that a lost block shows.

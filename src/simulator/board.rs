@@ -5,10 +5,9 @@ use std::time::Duration;
 
 use plante_firmware::design::{CLOCK_AT_RESET_MS, Design, SLOW_SCAN_MS};
 use plante_firmware::storage::{self, Record};
-use plante_firmware::{Board, Dac, Hardware, Output, Pace, Scan};
+use plante_firmware::{Board, Chips, Dac, Hardware, Output, Pace, Scan};
 use plante_protocol::{
-    BLOCK_SAMPLES, BenchKind, CHIP_ADDRESSES, Diagnostics, Excitation, MAX_TAPS, ResetCause, Trip,
-    channel,
+    BLOCK_SAMPLES, BenchKind, CHIP_ADDRESSES, Diagnostics, Excitation, ResetCause, Trip, channel,
 };
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -22,8 +21,6 @@ use super::circuit::{Circuit, Controls, MID_RAIL_V, OUTPUTS, SUPPLY_V};
 const SLOW_CONVERSION_MS: u32 = 125;
 /// The basic bench's slow scan is the mean of this many conversions.
 const SLOW_CONVERSIONS: f64 = 64.0;
-const DAC_ADDRESSES: [u8; 3] = [0x62, 0x63, 0x60];
-const OPTIONAL_CHIPS: [u8; 2] = [0x60, 0x4b];
 
 pub struct SimulatedBoard {
     pub circuit: Circuit,
@@ -31,8 +28,7 @@ pub struct SimulatedBoard {
     pub incoming: VecDeque<u8>,
     pub outgoing: Vec<u8>,
     hardware: Hardware,
-    /// The chips that answered at start-up, as `Diagnostics::chips`.
-    chips: u8,
+    chips: Chips,
     booted_at: Duration,
     pace: Pace,
     next_scan_at: Duration,
@@ -60,7 +56,7 @@ impl SimulatedBoard {
             time: Duration::ZERO,
             incoming: VecDeque::new(),
             outgoing: Vec::new(),
-            chips: 0,
+            chips: Chips::default(),
             booted_at: Duration::ZERO,
             pace: Pace::Slow,
             next_scan_at: Duration::ZERO,
@@ -81,23 +77,16 @@ impl SimulatedBoard {
     /// What the Nano does before its logic starts: finds the chips, and zeroes the DACs.
     pub fn start_up(&mut self) {
         let fitted = if self.circuit.kind == BenchKind::Basic { 1 } else { CHIP_ADDRESSES.len() };
-        let answers = |address: u8| {
-            CHIP_ADDRESSES[..fitted].contains(&address) && self.reach(address).is_ok()
-        };
-        let complete =
-            CHIP_ADDRESSES[..fitted].iter().all(|&a| answers(a) || OPTIONAL_CHIPS.contains(&a));
-        let kind = if complete { self.circuit.kind } else { BenchKind::Incomplete };
-        let battery = kind == BenchKind::Battery;
-        let taps = if !battery {
-            0
-        } else if answers(0x4b) {
-            MAX_TAPS as u8
-        } else {
-            3
-        };
-        let impedance = battery && answers(0x60);
-        self.chips = (0..).zip(CHIP_ADDRESSES).map(|(bit, a)| u8::from(answers(a)) << bit).sum();
-        self.hardware = Hardware { kind, taps, impedance, ..self.hardware };
+        self.chips = Chips::find(|place| {
+            let address = CHIP_ADDRESSES[place];
+            self.reach(address).and(if place < fitted {
+                Ok(())
+            } else {
+                Err(Trip::ChipMissing { address })
+            })
+        });
+        self.hardware =
+            Hardware { simulated: true, ..self.chips.hardware(self.hardware.reset_cause) };
         self.control(|controls| *controls = Controls::default());
         self.booted_at = self.time;
         self.incoming.clear();
@@ -177,15 +166,6 @@ impl SimulatedBoard {
             (((code + self.noise(noise) + 65536.5) as i32) - 65536).clamp(-32768, 32767) as i16
         }))
     }
-
-    /// Why a bench with too few chips cannot scan.
-    fn missing_chip(&self) -> Trip {
-        let missing = (0..)
-            .zip(CHIP_ADDRESSES)
-            .find(|(bit, a)| self.chips >> bit & 1 == 0 && !OPTIONAL_CHIPS.contains(a));
-        let address = missing.map_or(0, |(_, address)| address);
-        self.reach(address).err().unwrap_or(Trip::ChipMissing { address })
-    }
 }
 
 impl Board for SimulatedBoard {
@@ -194,7 +174,7 @@ impl Board for SimulatedBoard {
     }
 
     fn diagnostics(&self) -> Diagnostics {
-        Diagnostics { chips: self.chips, ..Diagnostics::default() }
+        Diagnostics { chips: self.chips.answered, ..Diagnostics::default() }
     }
 
     fn now_ms(&self) -> u32 {
@@ -225,7 +205,7 @@ impl Board for SimulatedBoard {
         self.next_scan_at += self.scan_period();
         self.circuit.advance(self.time);
         Some(match self.hardware.kind {
-            BenchKind::Incomplete => Err(self.missing_chip()),
+            BenchKind::Incomplete => Err(self.chips.fault()),
             BenchKind::Basic => Ok(self.scan_basic()),
             BenchKind::Battery => self.scan_battery(),
         })
@@ -240,7 +220,7 @@ impl Board for SimulatedBoard {
     }
 
     fn set_dac(&mut self, dac: Dac, code: u16) -> Result<(), Trip> {
-        self.reach(DAC_ADDRESSES[dac as usize])?;
+        self.reach(CHIP_ADDRESSES[dac as usize])?;
         let volts = f64::from(code) / 4096.0 * SUPPLY_V;
         self.control(|controls| match dac {
             Dac::Source => controls.source_dac_v = volts,

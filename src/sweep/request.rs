@@ -14,7 +14,7 @@ const START_S: f64 = 0.45;
 pub enum Method {
     /// One sine after another, from the highest frequency down.
     Stepped,
-    /// Up to twenty sines at once, spread over the band whatever the points a decade.
+    /// Up to sixteen sines at once, spread over the band whatever the points a decade.
     SumOfSines,
 }
 

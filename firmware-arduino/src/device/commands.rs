@@ -2,7 +2,7 @@
 
 use plante_protocol::{
     Activity, Calibration, Command, Drive, EndVoltages, Excitation, FrameError, Limits,
-    MAX_DECIMATION, Program, Refusal, Reply, Report, Request,
+    MAX_DECIMATION, Program, Refusal, Reply, Report, Request, parse,
 };
 
 use super::run::{Job, Stage};
@@ -14,39 +14,77 @@ use crate::{Board, Output, storage};
 /// Readings closer together than this would crowd raw samples off the line.
 const MIN_READING_PERIOD_MS: u16 = 20;
 
+/// What to say to a frame. It is small, so that the request can leave the stack first.
+#[derive(Clone, Copy)]
+pub enum Answer {
+    Booted,
+    Reply { sequence: u8, topic: Result<Topic, Refusal> },
+}
+
+#[derive(Clone, Copy)]
+pub enum Topic {
+    Done,
+    Identity,
+    Calibration,
+    Diagnostics,
+}
+
 impl<B: Board> Device<B> {
-    #[inline(never)]
-    pub(super) fn serve_frame(&mut self, frame: &Result<Request, FrameError>) {
-        let Request { sequence, command } = match frame {
-            Ok(request) => request,
+    #[cfg_attr(target_arch = "avr", inline(never))]
+    pub(super) fn serve_byte(&mut self, byte: u8) -> Option<Answer> {
+        match self.decoder.push_frame(byte)? {
+            Ok(message) => {
+                let sequence = *message.first()?;
+                let request = parse::<Request>(message);
+                self.heard_at_ms = self.now_ms;
+                let topic = match &request {
+                    Ok(request) => self.serve_request(request),
+                    Err(_) => Err(Refusal::UnknownCommand),
+                };
+                Some(Answer::Reply { sequence, topic })
+            }
             // Any frame at all tells a host of another version which one this is.
-            Err(FrameError::Version(_)) => return self.send(&Report::Booted),
-            Err(_) => return self.bad_frames = self.bad_frames.wrapping_add(1),
-        };
-        self.heard_at_ms = self.now_ms;
+            Err(FrameError::Version(_)) => Some(Answer::Booted),
+            Err(_) => {
+                self.bad_frames = self.bad_frames.wrapping_add(1);
+                None
+            }
+        }
+    }
+
+    fn serve_request(&mut self, request: &Request) -> Result<Topic, Refusal> {
         // A new host knows nothing of the last one's numbers, and `Off` is never to be ignored.
-        let must_act = match command {
-            Command::Hello { session } => *session != self.session,
-            other => matches!(other, Command::Off),
+        let (topic, must_act) = match request.command {
+            Command::Hello { session } => (Topic::Identity, session != self.session),
+            Command::ReadCalibration => (Topic::Calibration, false),
+            Command::Diagnose => (Topic::Diagnostics, false),
+            Command::Off => (Topic::Done, true),
+            _ => (Topic::Done, false),
         };
         let result = match self.last_reply {
-            Some((last, result)) if last == *sequence && !must_act => result,
-            _ => self.obey(command),
+            Some((last, result)) if last == request.sequence && !must_act => result,
+            _ => self.obey(&request.command),
         };
-        self.last_reply = Some((*sequence, result));
-        self.reply(*sequence, command, result);
+        self.last_reply = Some((request.sequence, result));
+        result.map(|()| topic)
     }
 
     #[inline(never)]
-    fn reply(&mut self, sequence: u8, command: &Command, result: Result<(), Refusal>) {
-        let reply = match (result, command) {
-            (Err(refusal), _) => Reply::Refused(refusal),
-            (_, Command::Hello { .. }) => Reply::Identity(self.identity()),
-            (_, Command::ReadCalibration) => Reply::Calibration(self.calibration),
-            (_, Command::Diagnose) => Reply::Diagnostics(self.diagnostics()),
-            _ => Reply::Done,
+    pub(super) fn answer(&mut self, answer: Answer) {
+        let report = match answer {
+            Answer::Booted => Report::Booted,
+            Answer::Reply { sequence, topic } => Report::Reply {
+                sequence,
+                reply: match topic {
+                    Ok(Topic::Done) => Reply::Done,
+                    Ok(Topic::Identity) => Reply::Identity(self.identity()),
+                    Ok(Topic::Calibration) => Reply::Calibration(self.calibration),
+                    Ok(Topic::Diagnostics) => Reply::Diagnostics(self.diagnostics()),
+                    Err(refusal) => Reply::Refused(refusal),
+                },
+            },
         };
-        self.send(&Report::Reply { sequence, reply });
+        self.send(&report);
     }
 
     #[inline(never)]

@@ -1,11 +1,13 @@
 //! The device: one state machine, driven by bytes, scans and the clock.
+//!
+//! Functions that hold a message are never inlined, so that the Nano's stack holds one at a time.
 
 mod commands;
 mod reports;
 mod run;
 
 use plante_protocol::{
-    Activity, Calibration, Decoder, EndCause, EndVoltages, Limits, Refusal, Report, Trip, channel,
+    Activity, Calibration, Decoder, EndCause, EndVoltages, Limits, Refusal, Trip, channel,
 };
 
 use crate::charge::ChargeCounter;
@@ -14,6 +16,7 @@ use crate::pacing::SlopeWatch;
 use crate::raw::RawStream;
 use crate::sensing::Sensing;
 use crate::{Board, Dac, Output, Pace, storage};
+use commands::Answer;
 use run::{Job, Stage};
 
 const IDLE_READING_PERIOD_MS: u16 = 1_000;
@@ -99,19 +102,24 @@ impl<B: Board> Device<B> {
         }
     }
 
-    #[inline(never)]
     pub fn boot(&mut self) {
         self.now_ms = self.board.now_ms();
         self.booted_at_ms = self.now_ms;
         self.scanned_at_ms = self.now_ms;
         self.switched_at_ms = self.now_ms;
+        self.load_calibration();
+        self.answer(Answer::Booted);
+    }
+
+    #[inline(never)]
+    fn load_calibration(&mut self) {
         let mut record = [0; size_of::<storage::Record>()];
         self.board.load(&mut record);
-        match storage::read(&record) {
+        let is_blank = storage::is_blank(&record);
+        match storage::read(&mut record) {
             Some(calibration) => self.calibration = calibration,
-            None => self.calibration_damaged = !storage::is_blank(&record),
+            None => self.calibration_damaged = !is_blank,
         }
-        self.send(&Report::Booted);
     }
 
     /// Does whatever is due. Call it again when the board has a byte, a scan or a block, when the
@@ -128,8 +136,8 @@ impl<B: Board> Device<B> {
         self.serve_capture();
         for _ in 0..BYTES_PER_POLL {
             let Some(byte) = self.board.read_byte() else { break };
-            if let Some(frame) = self.decoder.push(byte) {
-                self.serve_frame(&frame);
+            if let Some(answer) = self.serve_byte(byte) {
+                self.answer(answer);
             }
         }
         self.choose_pace();

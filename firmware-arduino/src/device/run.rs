@@ -186,15 +186,22 @@ impl<B: Board> Device<B> {
         Ok(())
     }
 
-    #[inline(never)]
     pub(super) fn serve_capture(&mut self) {
+        if self.send_block() {
+            self.finish(Activity::Ended(EndCause::ExcitationDone));
+        }
+    }
+
+    /// True when the capture is over.
+    #[inline(never)]
+    fn send_block(&mut self) -> bool {
         let (Stage::Capturing { next_block }, Job::Excite(excitation)) =
             (&mut self.stage, &self.job)
         else {
-            return;
+            return false;
         };
         let mut samples = [[0; 2]; BLOCK_SAMPLES];
-        let done = if let Some(clipped) = self.board.take_block(&mut samples) {
+        if let Some(clipped) = self.board.take_block(&mut samples) {
             let index = *next_block;
             *next_block += 1;
             let done = *next_block >= excitation.blocks;
@@ -207,9 +214,6 @@ impl<B: Board> Device<B> {
             done
         } else {
             self.board.capture_overran()
-        };
-        if done {
-            self.finish(Activity::Ended(EndCause::ExcitationDone));
         }
     }
 }
