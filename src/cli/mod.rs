@@ -11,6 +11,7 @@ mod procedures;
 mod resume;
 mod run;
 mod sections;
+pub mod sim;
 mod status;
 mod summary;
 
@@ -67,6 +68,8 @@ enum Command {
     Man,
     /// Print a systemd user unit that resumes runs after a reboot
     Systemd,
+    /// Serve a simulated bench, in real time, on a pseudo-terminal
+    Sim(sim::Args),
 }
 
 pub fn main() -> ExitCode {
@@ -99,6 +102,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),
+            Command::Sim(args) => sim::run(args),
         },
     }
 }

@@ -1,5 +1,8 @@
 //! What can go wrong on a bench.
 
+use std::str::FromStr;
+use std::time::Duration;
+
 /// A fault lasts until the circuit is repaired.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
@@ -25,4 +28,38 @@ pub enum Fault {
     },
     ProbeUnplugged,
     CadmiumRodOut,
+}
+
+const NAMES: [(&str, Fault); 11] = [
+    ("emergency-stop", Fault::EmergencyStop),
+    ("stuck-bus", Fault::StuckBus),
+    ("missing-chip", Fault::MissingChip(0x49)),
+    ("reversed", Fault::ReversedPart),
+    ("open-lead", Fault::OpenSenseLead(0)),
+    ("welded-relay", Fault::WeldedRelay),
+    ("blown-fuse", Fault::OpenCircuit),
+    ("shorted-stage", Fault::ShortedStage { amperes: 35.0 }),
+    ("overheat", Fault::Heat { kelvin: 50.0 }),
+    ("no-probe", Fault::ProbeUnplugged),
+    ("no-cadmium", Fault::CadmiumRodOut),
+];
+
+/// A fault and when it strikes, written `NAME@SECONDS`, or `NAME` for one there from the start.
+#[derive(Clone, Copy, Debug)]
+pub struct TimedFault {
+    pub fault: Fault,
+    pub at: Duration,
+}
+
+impl FromStr for TimedFault {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (name, seconds) = text.split_once('@').unwrap_or((text, "0"));
+        let Some(&(_, fault)) = NAMES.iter().find(|(known, _)| *known == name) else {
+            return Err(format!("the faults are {}", NAMES.map(|(name, _)| name).join(", ")));
+        };
+        let at = seconds.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        Ok(Self { fault, at: at.ok_or(format!("give the time in seconds, as in {name}@30"))? })
+    }
 }

@@ -7,13 +7,14 @@ pub mod circuit;
 mod fault;
 pub mod operator;
 pub mod parts;
+pub mod pty;
 mod tolerances;
 
 use std::time::Duration;
 
 pub use bench::Bench;
 pub use circuit::Truth;
-pub use fault::Fault;
+pub use fault::{Fault, TimedFault};
 pub use tolerances::Tolerances;
 
 /// A bench in virtual time: the firmware's logic on a simulated board, or its image in an emulator.

@@ -1,0 +1,79 @@
+//! `plante sim`: a simulated bench on a pty. The emulator takes the same arguments.
+
+use std::path::PathBuf;
+
+use color_eyre::Result;
+use plante_protocol::BenchKind;
+
+use super::output::{self, Exit, UsageError};
+use crate::simulator::circuit::Circuit;
+use crate::simulator::parts::{Network, Part, model};
+use crate::simulator::pty::{Pty, Trace};
+use crate::simulator::{Bench, Rig, TimedFault, Tolerances};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Where to put the link that hosts open as their port
+    #[arg(long, value_name = "PATH")]
+    link: PathBuf,
+    /// The simulated part, such as lorica:soc=50, vrla, supercap-25f, network or resistor:0.01
+    #[arg(long, default_value = "lorica")]
+    model: String,
+    /// Write the true current and voltage to this CSV file, ten rows a second
+    #[arg(long, value_name = "FILE")]
+    trace: Option<PathBuf>,
+    /// Decides the bench's tolerances and noise
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// Break something at a time, such as emergency-stop@30 or blown-fuse@60; may be repeated
+    #[arg(long, value_name = "NAME@SECONDS")]
+    fault: Vec<TimedFault>,
+    /// Start with an empty calibration, as a new bench does
+    #[arg(long)]
+    uncalibrated: bool,
+}
+
+pub fn run(args: Args) -> Result<Exit> {
+    serve(&args, "a simulated", |circuit, seed| Ok(Box::new(Bench::on(circuit, seed))))
+}
+
+pub fn serve(
+    args: &Args,
+    what: &str,
+    rig: impl FnOnce(Circuit, u64) -> Result<Box<dyn Rig>>,
+) -> Result<Exit> {
+    let (kind, part) = part(&args.model)?;
+    let mut tolerances = Tolerances::draw(kind, args.seed);
+    tolerances.calibration.take_if(|_| args.uncalibrated);
+    let mut rig = rig(Circuit::new(kind, part, tolerances), args.seed)?;
+    let trace = args.trace.as_deref().map(Trace::create).transpose()?;
+    let mut pty = Pty::create(&args.link)?;
+    let link = args.link.display();
+    output::tell(&format!(
+        "Serving {what} bench with {} at {link}. Stop it with Ctrl-C.",
+        args.model
+    ));
+    pty.serve(&mut *rig, trace, &args.fault)?;
+    Ok(Exit::Done)
+}
+
+/// The catalogue's models, and the known networks that a bench is calibrated and checked on.
+fn part(spec: &str) -> Result<(BenchKind, Box<dyn Part>), UsageError> {
+    let network = match spec.strip_prefix("resistor:") {
+        Some(ohms) => {
+            let ohm = ohms.parse().ok().filter(|ohm| (1e-4..=1e3).contains(ohm));
+            let advice = || {
+                UsageError(
+                    "give the resistor in ohms, from 0.0001 to 1000, as in resistor:0.01".into(),
+                )
+            };
+            Network::resistor(ohm.ok_or_else(advice)?)
+        }
+        None if spec == "network" => Network::cell_like(),
+        None => {
+            let model = model(spec).map_err(|error| UsageError(error.to_string()))?;
+            return Ok((model.bench, model.part));
+        }
+    };
+    Ok((BenchKind::Battery, Box::new(network)))
+}
