@@ -206,3 +206,66 @@ fn a_seed_decides_everything() {
     assert_eq!(readings(1), readings(1));
     assert_ne!(readings(1), readings(2));
 }
+
+#[test]
+fn no_sequence_of_requests_panics_the_logic_or_joins_two_stages() {
+    use rand::seq::IndexedRandom;
+    use rand::{Rng, SeedableRng};
+
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(9);
+    let mut driven = 0;
+    for spec in ["lorica", "supercap-5f", "supercap-5f:bench=battery,resistor=100"] {
+        let mut host = Host::on(spec);
+        for id in 1..3000 {
+            let edges = [i32::MIN, -30_000_000, -1, 0, 1, 1000, 2_000_000, 15_000_000, i32::MAX];
+            let [a, b, c, d] = [0; 4].map(|_| *edges.choose(&mut random).unwrap());
+            let drive =
+                [Drive::Current { current_ua: a }, Drive::Voltage { voltage_uv: a, limit_ua: b }]
+                    [usize::from(id % 2)];
+            let end =
+                EndVoltages { any_cell_below_uv: (id % 5 == 0).then_some(c), ..Default::default() };
+            let trim = Trim { gain: (a >> 16) as i16, offset: (b >> 16) as i16 };
+            let tones = [Tone { step: random.random(), phase: random.random() }; MAX_TONES];
+            let command = match random.random_range(0..12) {
+                0 => Command::SetLimits(Limits {
+                    cells: random.random_range(0..8),
+                    tapped: id % 4 == 0,
+                    min_cell_uv: a.min(0),
+                    max_cell_uv: b.max(c),
+                    max_charge_ua: c,
+                    max_discharge_ua: d,
+                    max_temperature_cdeg: None,
+                }),
+                1 => Command::WriteCalibration(Calibration {
+                    serial: 1,
+                    trims: [trim; channel::COUNT],
+                    front_end: None,
+                }),
+                2 => Command::Excite(Excitation {
+                    id,
+                    channel: c as u8,
+                    tone_ua: a,
+                    peak_ua: b,
+                    decimation: d as u32,
+                    blocks: c as u16,
+                    tones,
+                }),
+                3 => Command::Zero,
+                4..=6 => Command::ClearTrip,
+                _ => Command::Start(Program {
+                    id,
+                    drive,
+                    end,
+                    reading_period_ms: d as u16,
+                    raw: id % 3 == 0,
+                }),
+            };
+            host.ask(command);
+            host.run(random.random_range(0.0..0.6));
+            host.reports.clear();
+            driven += usize::from(host.truth().outputs_on);
+        }
+        assert_eq!(host.truth().clashes, 0);
+    }
+    assert!(driven > 100, "{driven}");
+}

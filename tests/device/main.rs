@@ -4,9 +4,11 @@ mod conformance;
 mod logic;
 mod sweeps;
 
+use plante::simulator::Bench;
 use plante::simulator::circuit::Circuit;
-use plante::simulator::{Bench, Rig};
 
-fn rig(circuit: Circuit, seed: u64) -> Box<dyn Rig> {
-    Box::new(Bench::on(circuit, seed))
+type TestRig = Bench;
+
+fn rig(circuit: Circuit, seed: u64) -> TestRig {
+    Bench::on(circuit, seed)
 }

@@ -87,18 +87,18 @@ fn a_sum_of_sines_measures_a_battery_on_float_within_a_minute() {
         let request = SweepRequest { cells: 6, capacity_ah: 100.0, ..request(0, 700.0, 1.0) };
         sweep(&mut host, request.clone()).assert_accurate(spec, 16);
         let swept = sweep(&mut host, SweepRequest { method: Method::SumOfSines, ..request });
-        swept.assert_accurate(spec, 20);
+        swept.assert_accurate(spec, 16);
         let excitation = swept.excitations.last().unwrap();
-        let crest = f64::from(excitation.peak_ua) / (f64::from(excitation.tone_ua) * 10f64.sqrt());
+        let crest = f64::from(excitation.peak_ua) / (f64::from(excitation.tone_ua) * 8f64.sqrt());
         println!("crest factor {crest:.2}");
         assert!(swept.seconds < 30.0 && crest < 2.7);
         let frequencies: Vec<f64> =
             swept.points.iter().map(|(point, _)| point.frequency_hz).collect();
         assert!(
-            (frequencies[0] / 700.0 - 1.0).abs() < 0.01 && (frequencies[19] - 1.0).abs() < 0.05
+            (frequencies[0] / 700.0 - 1.0).abs() < 0.01 && (frequencies[15] - 1.0).abs() < 0.05
         );
         assert!(
-            frequencies[..18].windows(2).all(|pair| pair[0] / pair[1] < 1.51),
+            frequencies[..13].windows(2).all(|pair| pair[0] / pair[1] < 1.61),
             "{frequencies:?}"
         );
     }

@@ -1,4 +1,5 @@
 use plante::simulator::Fault;
+use plante::simulator::Rig;
 use plante_firmware::design::UNREACHABLE_MS;
 use plante_protocol::*;
 use rand::{Rng, SeedableRng};

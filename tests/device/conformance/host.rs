@@ -32,7 +32,7 @@ pub fn voltage(volts: f64, limit_a: f64) -> Drive {
 type Line = Box<dyn FnMut(&mut Vec<u8>)>;
 
 pub struct Host {
-    pub rig: Box<dyn Rig>,
+    pub rig: crate::TestRig,
     pub link: Link,
     pub now: Duration,
     pub clock: ClockEstimate,
@@ -63,8 +63,12 @@ impl Host {
     }
 
     pub fn greeted(circuit: Circuit) -> Self {
+        Self::greeting(crate::rig(circuit, 1))
+    }
+
+    pub fn greeting(rig: crate::TestRig) -> Self {
         let mut host = Self {
-            rig: crate::rig(circuit, 1),
+            rig,
             link: Link::new(77),
             now: Duration::ZERO,
             clock: ClockEstimate::default(),

@@ -1,4 +1,4 @@
-use plante::simulator::Fault;
+use plante::simulator::{Fault, Rig};
 use plante_firmware::design::{EMERGENCY_STOP_DELAY_MS, LIMIT_DELAY_MS};
 use plante_protocol::*;
 

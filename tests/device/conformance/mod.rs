@@ -1,4 +1,4 @@
-//! What any bench must do. The crate that includes this module supplies `rig`.
+//! What any bench must do. The crate that includes this module supplies `rig` and `TestRig`.
 
 mod faults;
 pub mod host;

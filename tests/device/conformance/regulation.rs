@@ -1,3 +1,4 @@
+use plante::simulator::Rig;
 use plante::simulator::parts::Network;
 use plante_protocol::*;
 
@@ -142,4 +143,22 @@ fn a_fast_capacitor_stops_at_its_end_voltage_and_its_raw_stream_is_whole() {
             }
         }
     }
+}
+
+#[test]
+fn a_calibration_is_applied_and_outlasts_a_reset() {
+    let mut circuit = circuit("lorica", 5);
+    let calibration = circuit.tolerances.calibration.take().unwrap();
+    let mut host = Host::greeted(circuit);
+    let error_v = |host: &mut Host| {
+        (f64::from(host.next_reading().voltage_uv) / 1e6 - host.truth().voltage_v).abs()
+    };
+    assert!(!host.identity.unwrap().calibrated && !host.diagnose().calibration_damaged);
+    assert!(error_v(&mut host) > 0.005);
+    assert_eq!(host.ask(Command::WriteCalibration(calibration)), Reply::Done);
+    host.rig.reboot();
+    let identity = host.await_greeting();
+    assert!(identity.calibrated && identity.front_end.calibrated);
+    assert_eq!(host.ask(Command::ReadCalibration), Reply::Calibration(calibration));
+    assert!(error_v(&mut host) < 0.003);
 }

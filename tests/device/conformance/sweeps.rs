@@ -1,5 +1,6 @@
 use std::time::Duration;
 
+use plante::simulator::Rig;
 use plante::simulator::parts::{Network, Part};
 use plante::sweep::{Method, Output, Sweep, SweepPoint, SweepRequest};
 use plante_protocol::*;
@@ -133,11 +134,11 @@ fn a_known_network_is_swept_from_700_hz_to_100_mhz_with_no_sample_lost() {
 }
 
 #[test]
-fn a_sum_of_twenty_sines_measures_the_network_with_no_sample_lost() {
+fn a_sum_of_sixteen_sines_measures_the_network_with_no_sample_lost() {
     let mut host = on_the_network();
     let swept =
         sweep(&mut host, SweepRequest { method: Method::SumOfSines, ..request(0, 700.0, 1.0) });
-    swept.assert_accurate("sum of sines on the network", 20);
+    swept.assert_accurate("sum of sines on the network", 16);
     assert_nothing_lost(&host, &swept);
 }
 

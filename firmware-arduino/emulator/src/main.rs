@@ -1,0 +1,32 @@
+//! What `firmware-arduino/emulate` runs.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::Parser;
+use plante::cli::output::{self, Exit, UsageError};
+use plante::cli::sim;
+use plante_emulator::Emulator;
+
+/// Serve the Nano's image, running in simavr, on a pseudo-terminal.
+#[derive(Parser)]
+#[command(name = "emulate", bin_name = "emulate", args_override_self = true)]
+struct Cli {
+    /// The image, as Intel hex
+    #[arg(long, value_name = "FILE")]
+    image: PathBuf,
+    #[command(flatten)]
+    bench: sim::Args,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let served = sim::serve(&cli.bench, "an emulated", |circuit, seed| {
+        Ok(Box::new(Emulator::new(&cli.image, circuit, seed)?))
+    });
+    let exit = served.unwrap_or_else(|error| {
+        output::tell(&format!("error: {error:#}"));
+        if error.is::<UsageError>() { Exit::Usage } else { Exit::Error }
+    });
+    ExitCode::from(exit as u8)
+}

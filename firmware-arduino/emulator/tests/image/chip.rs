@@ -1,0 +1,117 @@
+//! What only the real image can show.
+
+use std::process::Command as Process;
+use std::time::Duration;
+
+use plante::simulator::Rig;
+use plante::simulator::parts::Network;
+use plante::sweep::{Method, SweepRequest};
+use plante_emulator::Emulator;
+use plante_firmware::storage;
+use plante_protocol::*;
+
+use crate::conformance::host::*;
+use crate::conformance::sweeps::{request, sweep};
+
+#[test]
+fn dacs_that_wake_at_mid_scale_drive_nothing_and_are_cleared_once() {
+    for (spec, dacs) in [("lorica", 0b111), ("supercap-25f", 0b001)] {
+        let mut rig = crate::rig(circuit(spec, 1), 1);
+        assert_eq!(rig.circuit().controls().source_dac_v, 2.5);
+        let mut host = Host::greeting(rig);
+        assert_eq!(host.diagnose().dacs_cleared, dacs);
+        assert_eq!(host.rig.circuit().controls().source_dac_v, 0.0);
+        assert_eq!(host.truth().charge_as, 0.0);
+        host.rig.reboot();
+        host.await_greeting();
+        assert_eq!(host.diagnose().dacs_cleared, 0);
+    }
+}
+
+fn address_of(symbol: &str) -> u32 {
+    let listing =
+        Process::new("avr-nm").arg(crate::built("firmware/plante-nano.elf")).output().unwrap();
+    let listing = String::from_utf8(listing.stdout).unwrap();
+    let line = listing.lines().find(|line| line.ends_with(symbol)).unwrap();
+    u32::from_str_radix(&line[..8], 16).unwrap()
+}
+
+#[test]
+fn a_panic_or_a_hang_turns_the_outputs_off_and_is_reported() {
+    type Derail = fn(&mut Emulator);
+    let cases: [(Derail, f64, ResetCause); 3] = [
+        (|rig| rig.jump(address_of(" plante_panic")), 0.003, ResetCause::Panic),
+        (|rig| rig.hang(true), 0.3, ResetCause::Watchdog),
+        (|rig| rig.hang(false), 0.6, ResetCause::Watchdog),
+    ];
+    for (derail, within_s, cause) in cases {
+        let mut host = Host::on("lorica");
+        host.drive(-15.0);
+        derail(&mut host.rig);
+        let delay_s = host.time_to_off();
+        println!("{cause:?}: off after {delay_s:.3} s");
+        assert!(delay_s < within_s);
+        assert_eq!(host.await_greeting().reset_cause, cause);
+        assert!(!host.truth().outputs_on);
+    }
+}
+
+#[test]
+fn a_reset_while_a_chip_is_talking_does_not_leave_the_bus_stuck() {
+    let mut host = Host::on("lorica");
+    while !host.rig.chip_is_talking() {
+        host.step(host.now + Duration::from_micros(40));
+    }
+    host.rig.reboot();
+    assert_eq!(host.await_greeting().kind, BenchKind::Battery);
+}
+
+#[test]
+fn a_converter_that_loses_power_for_a_moment_gives_no_false_reading() {
+    let mut host = Host::on("lorica");
+    host.drive(-15.0);
+    host.run(2.0);
+    host.next_reading();
+    host.run(0.25);
+    host.rig.brown_out_converter(1);
+    let reading = host.outcome(1.0);
+    assert_eq!(reading.activity, Activity::Tripped(Trip::ChipMissing { address: 0x49 }));
+    assert!(!reading.measured);
+}
+
+#[test]
+fn a_damaged_calibration_is_reported_and_not_used() {
+    let circuit = circuit("lorica", 1);
+    let mut eeprom = storage::BLANK;
+    storage::write(&circuit.tolerances.calibration.unwrap(), &mut eeprom);
+    eeprom[9] ^= 0x10;
+    let mut host =
+        Host::greeting(Emulator::with_eeprom(&crate::image(), circuit, 1, &eeprom).unwrap());
+    assert!(!host.identity.unwrap().calibrated && host.diagnose().calibration_damaged);
+    assert_eq!(host.ask(Command::ReadCalibration), Reply::Calibration(Calibration::default()));
+}
+
+#[test]
+fn the_heaviest_work_leaves_stack_to_spare_and_drops_no_byte() {
+    let mut host = Host::ready(wired(BenchKind::Battery, Box::new(Network::cell_like()), 1));
+    let Reply::Calibration(calibration) = host.ask(Command::ReadCalibration) else { panic!() };
+    host.ask(Command::WriteCalibration(calibration));
+    let program = Program { raw: true, reading_period_ms: 20, ..host.program(voltage(2.02, 10.0)) };
+    host.start_program(program);
+    host.run(2.0);
+
+    let swept =
+        sweep(&mut host, SweepRequest { method: Method::SumOfSines, ..request(0, 700.0, 1.0) });
+
+    // Every answer again, under the capture's interrupts.
+    host.ask(Command::Excite(Excitation { id: 5, ..swept.excitations[0] }));
+    for _ in 0..10 {
+        host.run(0.2);
+        host.ask(Command::ReadCalibration);
+        host.ask(Command::Excite(Excitation { id: 5, ..swept.excitations[0] }));
+    }
+    let Diagnostics { stack_used_bytes, stack_room_bytes, .. } = host.diagnose();
+    println!("stack {stack_used_bytes} of {stack_room_bytes} bytes");
+    assert!(stack_used_bytes > 200 && stack_used_bytes + 100 < stack_room_bytes);
+    assert_eq!(host.rig.bytes_overrun(), 0);
+}

@@ -1,0 +1,24 @@
+//! The conformance suite, and more, on the image that `firmware-arduino/build` made.
+
+mod chip;
+#[path = "../../../../tests/device/conformance/mod.rs"]
+mod conformance;
+
+use std::path::{Path, PathBuf};
+
+use plante::simulator::circuit::Circuit;
+use plante_emulator::Emulator;
+
+fn built(file: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../target").join(file)
+}
+
+fn image() -> PathBuf {
+    built("firmware/plante-nano.hex")
+}
+
+type TestRig = Emulator;
+
+fn rig(circuit: Circuit, seed: u64) -> TestRig {
+    Emulator::new(&image(), circuit, seed).unwrap()
+}

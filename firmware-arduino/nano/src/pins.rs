@@ -1,0 +1,62 @@
+//! Enables, relays, the multiplexer and the two safety inputs.
+//!
+//! Every output is active high and has a pull-down, so a floating pin is off. D13 is left alone:
+//! the bootloader blinks it.
+
+use plante_firmware::Output;
+
+use crate::chip;
+
+pub fn init() {
+    let chip = chip();
+    all_off();
+    chip.PORTD.ddrd().write(|w| {
+        w.pd3().set_bit().pd4().set_bit().pd5().set_bit().pd6().set_bit().pd7().set_bit()
+    });
+    chip.PORTB.ddrb().write(|w| {
+        w.pb0().set_bit().pb1().set_bit().pb2().set_bit().pb3().set_bit().pb4().set_bit()
+    });
+    // Both inputs are loops to ground, so a broken wire reads as the unsafe case.
+    chip.PORTD.portd().modify(|_, w| w.pd2().set_bit());
+    chip.PORTC.portc().write(|w| w.pc3().set_bit());
+}
+
+pub fn all_off() {
+    set_enable(None);
+    set_relay(None);
+}
+
+/// D4, D5 and D6.
+pub fn set_enable(output: Option<Output>) {
+    let is = |which| output == Some(which);
+    chip().PORTD.portd().modify(|_, w| {
+        w.pd4().bit(is(Output::Source)).pd5().bit(is(Output::Sink)).pd6().bit(is(Output::Exciter))
+    });
+}
+
+/// D7, D8 and D9.
+pub fn set_relay(output: Option<Output>) {
+    let is = |which| output == Some(which);
+    chip().PORTD.portd().modify(|_, w| w.pd7().bit(is(Output::Source)));
+    chip()
+        .PORTB
+        .portb()
+        .modify(|_, w| w.pb0().bit(is(Output::Sink)).pb1().bit(is(Output::Exciter)));
+}
+
+/// D10, D11 and D12.
+pub fn select_channel(channel: u8) {
+    chip().PORTB.portb().modify(|_, w| {
+        w.pb2().bit(channel & 1 != 0).pb3().bit(channel & 2 != 0).pb4().bit(channel & 4 != 0)
+    });
+}
+
+/// D2.
+pub fn emergency_stop() -> bool {
+    chip().PORTD.pind().read().pd2().bit_is_set()
+}
+
+/// A3.
+pub fn relays_open() -> bool {
+    chip().PORTC.pinc().read().pc3().bit_is_clear()
+}
