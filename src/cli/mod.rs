@@ -5,6 +5,7 @@ mod attach;
 mod check;
 mod choices;
 mod headless;
+mod history;
 mod install;
 pub mod output;
 mod procedures;
@@ -62,6 +63,7 @@ enum Command {
     Answer(act::Answer),
     Note(act::Note),
     Summary(summary::Summary),
+    History(history::History),
     Config(install::StarterConfig),
     Completions(install::Completions),
     /// Print the man page
@@ -98,7 +100,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Answer(arguments) => act::answer(&arguments),
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),
-            Command::Config(arguments) => install::config(&arguments),
+            Command::History(arguments) => history::history(&arguments, &config()?),
+Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),

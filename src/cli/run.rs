@@ -34,6 +34,9 @@ pub struct Run {
     /// The same seed gives the same simulated results [default: 1]
     #[arg(long, value_name = "N", requires = "sim")]
     seed: Option<u64>,
+    /// A line saved by `eis soc --save`, from which sweeps estimate state of charge
+    #[arg(long, value_name = "FILE")]
+    soc_calibration: Option<PathBuf>,
     #[command(flatten)]
     manner: Manner,
 }
@@ -91,7 +94,8 @@ pub fn has_terminal() -> bool {
 
 pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
     let (recipe, manner) = (arguments.choices.recipe(), &arguments.manner);
-    let prepared = recipe.prepare(config)?;
+    let mut prepared = recipe.prepare(config)?;
+    prepared.soc_calibration = arguments.soc_calibration.or(prepared.soc_calibration);
     let port = arguments.port.or(config.bench.port.as_ref().map(|port| config.resolve(port)));
     if port.is_none() && prepared.model.is_none() {
         return Err(UsageError(format!(

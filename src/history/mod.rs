@@ -1,18 +1,17 @@
 //! One battery's runs over time.
 
+mod trend;
+
+pub use trend::{Entry, Trend};
+
 use crate::config::Config;
 use crate::procedure::Test;
-use crate::runlog::{Baseline, Header, Log, Status};
+use crate::runlog::{Baseline, Header, Log, LogError, Status};
 use crate::runner::registry;
 
-/// Every readable run, oldest first.
-pub fn runs(config: &Config) -> Vec<Log> {
-    let mut logs: Vec<Log> =
-        registry::all(config).iter().filter_map(|path| Log::open(path).ok()).collect();
-    logs.sort_by(|a, b| {
-        a.state().header.started_unix_s.total_cmp(&b.state().header.started_unix_s)
-    });
-    logs
+/// Every known run, opened one at a time.
+pub fn runs(config: &Config) -> impl Iterator<Item = Result<Log, LogError>> {
+    registry::all(config).into_iter().map(|path| Log::open(&path))
 }
 
 /// The first health check of the battery that `header` is about to check: its first real one and
@@ -21,22 +20,19 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
     if header.plan.test != Some(Test::Health) || header.battery_id.is_none() {
         return Vec::new();
     }
-    let logs = runs(config);
-    let checks =
-        logs.iter().filter(|log| log.status() == Status::Completed).map(Log::state).filter(
-            |state| {
-                let (earlier, now) = (&state.plan().battery, &header.plan.battery);
-                state.header.battery_id == header.battery_id
-                    && state.plan().test == Some(Test::Health)
-                    && earlier.taps == now.taps
-            },
-        );
-    let first = |simulated: bool| {
-        checks.clone().filter(|state| state.simulated() == simulated).find_map(|state| {
-            let points =
-                state.sweeps.iter().find_map(|sweep| sweep.finished().next())?.points.clone();
-            Some(Baseline { started_unix_s: state.header.started_unix_s, simulated, points })
+    let as_baseline = |log: Log| {
+        let state = log.state();
+        let alike = state.header.battery_id == header.battery_id
+            && (state.plan().test, state.plan().battery.taps) == (header.plan.test, header.plan.battery.taps);
+        let spectrum = state.sweeps.iter().find_map(|sweep| sweep.finished().next())?;
+        (alike && log.status() == Status::Completed).then(|| Baseline {
+            started_unix_s: state.header.started_unix_s,
+            simulated: state.simulated(),
+            points: spectrum.points.clone(),
         })
     };
-    [false, true].into_iter().filter_map(first).collect()
+    let mut checks: Vec<Baseline> = runs(config).flatten().filter_map(as_baseline).collect();
+    checks.sort_by(|a, b| a.simulated.cmp(&b.simulated).then(a.started_unix_s.total_cmp(&b.started_unix_s)));
+    checks.dedup_by_key(|check| check.simulated);
+    checks
 }

@@ -1,6 +1,8 @@
 //! A stored run, finished or not.
 
-use std::cell::Cell;
+use std::any::Any;
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension};
@@ -8,6 +10,9 @@ use rusqlite::{Connection, OptionalExtension};
 use super::scan::{Access, is_damage, scan};
 use super::schema::{read_sample, to_ms};
 use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
+
+/// A result, and the time that it holds for.
+type Remembered = (f64, Box<dyn Any + Send>);
 
 /// A run log, opened for reading. It keeps no file open, so it never slows a live run.
 pub struct Log {
@@ -18,6 +23,7 @@ pub struct Log {
     state: RunState,
     live: bool,
     pub(super) damaged: Cell<bool>,
+    remembered: RefCell<HashMap<&'static str, Remembered>>,
 }
 
 impl Log {
@@ -42,6 +48,7 @@ impl Log {
             next_id: 2,
             live: false,
             damaged: Cell::new(false),
+            remembered: RefCell::default(),
         };
         log.refresh()?;
         Ok(log)
@@ -182,6 +189,23 @@ impl Log {
         };
         self.note_damage(read())?;
         Ok(samples)
+    }
+
+    /// Keeps the last result under `name`, so that a screen does not work it out for every frame.
+    pub(crate) fn remember<T: Clone + Send + 'static>(
+        &self,
+        name: &'static str,
+        time_s: f64,
+        work_out: impl FnOnce() -> Result<T, LogError>,
+    ) -> Result<T, LogError> {
+        if let Some((_, known)) = self.remembered.borrow().get(name).filter(|(at_s, _)| *at_s == time_s)
+            && let Some(result) = known.downcast_ref::<T>()
+        {
+            return Ok(result.clone());
+        }
+        let result = work_out()?;
+        self.remembered.borrow_mut().insert(name, (time_s, Box::new(result.clone())));
+        Ok(result)
     }
 
     pub(super) fn note_damage(&self, whole: rusqlite::Result<bool>) -> Result<(), LogError> {

@@ -1,8 +1,13 @@
 //! A run's results, worked out from its log: as data for scripts, and in words for people.
 
 mod capacity;
+mod data_sheet;
 mod dry_run;
+mod health;
 mod impedance;
+mod plates;
+mod reserve;
+mod supercap;
 mod sections;
 mod verdict;
 
@@ -11,9 +16,16 @@ use serde::Serialize;
 pub use capacity::{Capacity, TableRow};
 pub use dry_run::dry_run;
 pub use impedance::{Impedance, SweptState};
+pub use health::Health;
+pub use plates::Plates;
+pub use reserve::{Reserve, valid_cycles};
+pub use supercap::Supercap;
 pub use sections::{Section, Table};
 pub use verdict::{Check, Verdict, VerdictKind};
 
+use crate::analysis::Sample;
+use crate::analysis::battery::discharge::CoupDeFouet;
+use crate::procedure::Test;
 use crate::runlog::{EndReason, Log, LogError, RunState, Status, StepRecord};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -38,6 +50,14 @@ pub struct Summary {
     pub spectra: usize,
     pub impedance: Option<Impedance>,
     pub cadmium: Vec<crate::runlog::CadmiumReading>,
+    pub plates: Option<Plates>,
+    pub coup_de_fouet: Option<CoupDeFouet>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reserve: Option<Reserve>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub supercap: Option<Supercap>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub health: Option<Health>,
     pub verdict: Option<Verdict>,
     /// A measured curve, and the one that the results predict.
     #[serde(skip)]
@@ -67,9 +87,6 @@ pub struct Overlay {
     pub predicted: Vec<(f64, f64)>,
 }
 
-pub fn valid_cycles(state: &RunState) -> usize {
-    state.discharges.iter().filter(|discharge| discharge.cutoff.is_some()).count()
-}
 
 impl Summary {
     pub fn of(log: &Log) -> Result<Self, LogError> {
@@ -84,6 +101,8 @@ impl Summary {
             let powered = steps.iter().filter(|step| step.kind != "sweep");
             powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
         };
+        let is = |test| state.plan().test == Some(test);
+        let supercap = supercap::supercap(log, state)?;
         let mut summary = Self {
             procedure: state.plan().name.clone(),
             battery: state.header.battery_id.clone(),
@@ -103,8 +122,13 @@ impl Summary {
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
             impedance: impedance::impedance(state),
             cadmium: state.cadmium.clone(),
+            plates: plates::plates(state),
+            coup_de_fouet: reserve::opening_dip(log, state)?,
+            reserve: is(Test::Reserve).then(|| reserve::reserve(state)).flatten(),
+            health: is(Test::Health).then(|| health::health(state)).flatten(),
             verdict: None,
-            overlay: None,
+            overlay: supercap.as_ref().and_then(|results| results.overlay.clone()),
+            supercap,
             steps,
         };
         summary.verdict = verdict::judge(&summary, state);
@@ -125,4 +149,11 @@ fn step(state: &RunState, record: &StepRecord) -> StepSummary {
         end_reason: record.end.as_ref().map(|(_, end)| end.reason),
         interruptions: record.interruptions,
     }
+}
+
+/// The logged samples between two times, as the analysis takes them.
+fn series(log: &Log, from_s: f64, to_s: f64) -> Result<Vec<Sample>, LogError> {
+    let mut samples = Vec::new();
+    log.each_sample(from_s, to_s, |s| samples.push(Sample { time_s: s.time_s, voltage_v: s.voltage_v, current_a: s.current_a }))?;
+    Ok(samples)
 }

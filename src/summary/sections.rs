@@ -1,6 +1,6 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
-use super::{Capacity, Impedance, Summary, TableRow, Verdict};
+use super::{Capacity, Impedance, Summary, TableRow, Verdict, data_sheet, health, plates, reserve};
 use crate::analysis::statistics::{Line, mean};
 use crate::text::{duration, si};
 
@@ -48,7 +48,11 @@ impl Summary {
     pub fn sections(&self) -> Vec<Section> {
         [
             self.verdict.as_ref().map(verdict),
-            self.capacity.as_ref().map(capacity),
+            self.reserve.as_ref().map(reserve::section),
+            self.supercap.as_ref().map(data_sheet::section),
+            self.health.as_ref().map(health::section),
+            self.capacity.as_ref().map(|found| capacity(found, self)),
+            self.plates.as_ref().map(plates::section),
             self.impedance.as_ref().map(impedance),
             (!self.readings.is_empty()).then(|| readings(&self.readings)),
         ]
@@ -106,7 +110,7 @@ fn verdict(verdict: &Verdict) -> Section {
     section
 }
 
-fn capacity(capacity: &Capacity) -> Section {
+fn capacity(capacity: &Capacity, summary: &Summary) -> Section {
     let mut section = Section::new("Capacity");
     let time = duration(capacity.discharge_s);
     section.row(
@@ -123,6 +127,9 @@ fn capacity(capacity: &Capacity) -> Section {
     }
     if let Some(cell) = capacity.limiting_cell {
         section.row("Limiting cell", cell.to_string());
+    }
+    if let Some(dip) = &summary.coup_de_fouet {
+        section.row("Coup de fouet", reserve::describe_dip(dip));
     }
     if !capacity.from_full {
         section.row("Caution", "this run did not charge the battery full first");

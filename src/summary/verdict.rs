@@ -2,7 +2,8 @@
 
 use serde::Serialize;
 
-use super::Summary;
+use super::{Summary, data_sheet, health, plates, reserve};
+use crate::procedure::Test;
 use crate::runlog::{RunState, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -12,6 +13,8 @@ pub enum VerdictKind {
     Fail,
     /// The test could not decide: it is not the part's fault.
     Invalid,
+    /// A first health check, which has nothing to be compared with.
+    NoBaseline,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -33,6 +36,7 @@ impl VerdictKind {
             Self::Pass => "PASS",
             Self::Fail => "FAIL",
             Self::Invalid => "INVALID",
+            Self::NoBaseline => "NO BASELINE",
         }
     }
 }
@@ -70,8 +74,15 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
         };
         checks.push(Check::new(format!("capacity at least {least} % of nominal"), found));
     }
+    checks.extend(reserve::check(reserve::reserve(state).as_ref(), state));
+    checks.extend(data_sheet::checks(summary.supercap.as_ref(), criteria));
+    match state.plan().test {
+        Some(Test::Formation) => checks.extend(plates::formation_checks(summary.plates.as_ref())),
+        Some(Test::Health) => checks.push(health::check(summary.health.as_ref(), state)),
+        _ => {}
+    }
     let any = |kind| checks.iter().any(|check| check.result == kind);
-    let result = [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::Pass]
+    let result = [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::NoBaseline, VerdictKind::Pass]
         .into_iter()
         .find(|kind| any(*kind))?;
     Some(Verdict { result, checks })
