@@ -39,6 +39,12 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+/// A run time as hours, minutes and seconds, such as `102:36:04`.
+pub fn elapsed(seconds: f64) -> String {
+    let whole_s = seconds as u64;
+    format!("{}:{:02}:{:02}", whole_s / 3600, whole_s / 60 % 60, whole_s % 60)
+}
+
 /// `value` to four significant figures with an SI prefix, such as `32.40 mΩ`.
 pub fn si(value: f64, unit: &str) -> String {
     const PREFIXES: [&str; 9] = ["p", "n", "µ", "m", "", "k", "M", "G", "T"];

@@ -8,8 +8,8 @@ use clap::Args;
 use color_eyre::eyre::{OptionExt, Result, bail, eyre};
 
 use super::output::{self, Exit};
+use crate::formats::ReadOptions;
 use crate::runlog::{Log, Prompt, RunState};
-use crate::runner::answer::ReadOptions;
 use crate::runner::{Order, answer as answers, client, registry};
 use crate::sequencer::Request;
 
@@ -41,6 +41,8 @@ pub struct Answer {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    reading: ReadOptions,
 }
 
 /// Add a note to a run's log
@@ -91,7 +93,7 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
     let (path, text) = split(&answer.words)?;
     let log = Log::open(&path)?;
     let prompt = choose_prompt(log.state(), answer.prompt)?;
-    let (request, warnings) = answers::request(prompt, &text, &ReadOptions::default())
+    let (request, warnings) = answers::request(prompt, &text, &answer.reading)
         .map_err(|why| eyre!("prompt {} ({}): {why}", prompt.id, prompt.ask.question()))?;
     warnings.iter().for_each(|warning| output::warn(warning));
     order(&path, request, answer.json)

@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::output;
 use crate::runlog::{Event, EventKind, RunState, Severity};
 use crate::runner::launch;
-use crate::text::{duration, local_time, printable};
+use crate::text::{duration, elapsed, local_time, printable};
 
 /// A reader that has stalled for this many lines misses the next ones; the log has them all.
 const MOST_WAITING: usize = 4096;
@@ -50,11 +50,9 @@ impl Narrator {
             return;
         };
         let line = |time_s: f64, text: &str| {
-            let (clock, whole_s) = (local_time(state.unix_s(time_s), "%F %T"), time_s as u64);
-            let elapsed =
-                format!("{:3}:{:02}:{:02}", whole_s / 3600, whole_s / 60 % 60, whole_s % 60);
-            let _ =
-                updates.try_send(Update::Line(format!("{clock} {elapsed}  {}", printable(text))));
+            let (clock, elapsed) = (local_time(state.unix_s(time_s), "%F %T"), elapsed(time_s));
+            let _ = updates
+                .try_send(Update::Line(format!("{clock} {elapsed:>9}  {}", printable(text))));
         };
         if let Some(first) =
             events.first().filter(|_| !std::mem::replace(&mut self.introduced, true))

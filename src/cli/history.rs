@@ -34,11 +34,19 @@ pub fn history(arguments: &History, config: &Config) -> Result<Exit> {
     match &arguments.id {
         Some(id) => follow(id, entries, arguments.json)?,
         None if arguments.json => output::print_json(&json!({ "runs": entries }))?,
-        None if entries.is_empty() => output::print("No run is stored yet. Try `plante run nife --sim`.")?,
+        None if entries.is_empty() => {
+            output::print("No run is stored yet. Try `plante run nife --sim`.")?
+        }
         None => {
-            let (simulated, measured): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| entry.simulated);
+            let (simulated, measured): (Vec<_>, Vec<_>) =
+                entries.into_iter().partition(|entry| entry.simulated);
             let lists = [("Measured runs", measured), ("SIMULATED runs", simulated)].into_iter();
-            sections::print(&lists.filter(|(_, runs)| !runs.is_empty()).map(|(title, runs)| list(title, &runs)).collect::<Vec<_>>())?;
+            sections::print(
+                &lists
+                    .filter(|(_, runs)| !runs.is_empty())
+                    .map(|(title, runs)| list(title, &runs))
+                    .collect::<Vec<_>>(),
+            )?;
         }
     }
     Ok(Exit::Done)
@@ -47,13 +55,23 @@ pub fn history(arguments: &History, config: &Config) -> Result<Exit> {
 fn list(title: &'static str, runs: &[Entry]) -> Section {
     let rows = runs.iter().map(|run| {
         let result = run.verdict.map_or(run.status.to_string(), |verdict| verdict.word().into());
-        vec![local_time(run.started_unix_s, "%F %R"), run.battery.clone().unwrap_or("-".into()), run.procedure.clone(), result, run.log.clone()]
+        vec![
+            local_time(run.started_unix_s, "%F %R"),
+            run.battery.clone().unwrap_or("-".into()),
+            run.procedure.clone(),
+            result,
+            run.log.clone(),
+        ]
     });
-    Section { table: Some(Table::new(&["Started", "Battery", "Procedure", "Result", "Log"], rows)), ..Section::new(title) }
+    Section {
+        table: Some(Table::new(&["Started", "Battery", "Procedure", "Result", "Log"], rows)),
+        ..Section::new(title)
+    }
 }
 
 fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
-    let (own, others): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| entry.battery.as_deref() == Some(id));
+    let (own, others): (Vec<_>, Vec<_>) =
+        entries.into_iter().partition(|entry| entry.battery.as_deref() == Some(id));
     if own.is_empty() {
         match closest(id, others.iter().filter_map(|entry| entry.battery.as_deref())) {
             Some(near) => bail!("no run is stored for battery `{id}`; did you mean `{near}`?"),
@@ -63,10 +81,17 @@ fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
     let (simulated, measured) = own.into_iter().partition(|entry| entry.simulated);
     let (measured, simulated) = (Trend::of(measured), Trend::of(simulated));
     if json {
-        return output::print_json(&json!({ "battery": id, "measured": measured, "simulated": simulated }));
+        return output::print_json(
+            &json!({ "battery": id, "measured": measured, "simulated": simulated }),
+        );
     }
     let trends = [("Measured history", measured), ("SIMULATED history", simulated)].into_iter();
-    sections::print(&trends.filter(|(_, trend)| !trend.runs.is_empty()).map(|(title, trend)| show(title, id, &trend)).collect::<Vec<_>>())
+    sections::print(
+        &trends
+            .filter(|(_, trend)| !trend.runs.is_empty())
+            .map(|(title, trend)| show(title, id, &trend))
+            .collect::<Vec<_>>(),
+    )
 }
 
 fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
@@ -85,14 +110,24 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
         ("C", |run| run.capacitance_f.map(|farads| si(farads, "F"))),
         ("ESR", |run| run.esr_ohm.map(|ohm| si(ohm, "Ω"))),
     ];
-    let used = || columns.iter().filter(|(_, cell)| trend.runs.iter().any(|run| cell(run).is_some()));
-    let rows = trend.runs.iter().map(|run| used().map(|(_, cell)| cell(run).unwrap_or("-".into())).collect());
+    let used =
+        || columns.iter().filter(|(_, cell)| trend.runs.iter().any(|run| cell(run).is_some()));
+    let rows = trend
+        .runs
+        .iter()
+        .map(|run| used().map(|(_, cell)| cell(run).unwrap_or("-".into())).collect());
     let mut section = Section::new(title);
     section.table = Some(Table::new(&used().map(|(name, _)| *name).collect::<Vec<_>>(), rows));
     section.row("Battery", id);
     trend.warnings.iter().for_each(|warning| section.row("WARNING", warning));
     match &trend.end_of_life {
-        Some(end) => section.row("End of life", format!("about {} ({} to {}), at {:.1} points a year", end.date, end.earliest, end.latest, end.loss_percent_per_year)),
+        Some(end) => section.row(
+            "End of life",
+            format!(
+                "about {} ({} to {}), at {:.1} points a year",
+                end.date, end.earliest, end.latest, end.loss_percent_per_year
+            ),
+        ),
         None if trend.runs.iter().any(|run| run.capacity_ah.is_some()) => {
             section.row("End of life", "not projected: that takes three like tests over a month or more, and a clear decline");
         }

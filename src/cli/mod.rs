@@ -101,7 +101,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),
             Command::History(arguments) => history::history(&arguments, &config()?),
-Command::Config(arguments) => install::config(&arguments),
+            Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),

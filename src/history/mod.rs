@@ -23,7 +23,8 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
     let as_baseline = |log: Log| {
         let state = log.state();
         let alike = state.header.battery_id == header.battery_id
-            && (state.plan().test, state.plan().battery.taps) == (header.plan.test, header.plan.battery.taps);
+            && (state.plan().test, state.plan().battery.taps)
+                == (header.plan.test, header.plan.battery.taps);
         let spectrum = state.sweeps.iter().find_map(|sweep| sweep.finished().next())?;
         (alike && log.status() == Status::Completed).then(|| Baseline {
             started_unix_s: state.header.started_unix_s,
@@ -32,7 +33,9 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
         })
     };
     let mut checks: Vec<Baseline> = runs(config).flatten().filter_map(as_baseline).collect();
-    checks.sort_by(|a, b| a.simulated.cmp(&b.simulated).then(a.started_unix_s.total_cmp(&b.started_unix_s)));
+    checks.sort_by(|a, b| {
+        a.simulated.cmp(&b.simulated).then(a.started_unix_s.total_cmp(&b.started_unix_s))
+    });
     checks.dedup_by_key(|check| check.simulated);
     checks
 }

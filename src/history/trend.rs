@@ -61,11 +61,17 @@ impl Entry {
         let (state, summary) = (log.state(), Summary::of(log)?);
         let capacity = summary.capacity.as_ref().filter(|capacity| capacity.from_full);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
-        let channels = if state.plan().battery.taps { state.plan().battery.cells.into() } else { 1 };
-        let sweep = state.sweeps.iter().find(|sweep| sweep.file.is_none() && sweep.finished().count() == channels);
+        let channels =
+            if state.plan().battery.taps { state.plan().battery.cells.into() } else { 1 };
+        let sweep = state
+            .sweeps
+            .iter()
+            .find(|sweep| sweep.file.is_none() && sweep.finished().count() == channels);
         let spectra = sweep.map(|sweep| state.sweep_spectra(sweep)).unwrap_or_default();
-        let whole_ohm = spectra.iter().map(|cell| cell.at(COMPARISON_HZ)).reduce(|sum, ohm| Some(sum? + ohm?));
-        let minima: Option<Vec<f64>> = spectra.iter().map(|cell| Some(phase_minimum(cell)?.f_min_hz)).collect();
+        let whole_ohm =
+            spectra.iter().map(|cell| cell.at(COMPARISON_HZ)).reduce(|sum, ohm| Some(sum? + ohm?));
+        let minima: Option<Vec<f64>> =
+            spectra.iter().map(|cell| Some(phase_minimum(cell)?.f_min_hz)).collect();
         let reading = summary.readings.iter().find(|row| row.density_g_per_l.is_some());
         Ok(Self {
             log: log.path().to_string_lossy().into(),
@@ -78,12 +84,14 @@ impl Entry {
             simulated: summary.simulated,
             capacity_ah: capacity.map(|capacity| capacity.ah),
             corrected_capacity_ah: capacity.and_then(|capacity| capacity.corrected_ah),
-            capacity_percent: capacity.map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
+            capacity_percent: capacity
+                .map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
             impedance_ohm: whole_ohm.flatten().map(|ohm| ohm.norm()),
             f_min_hz: minima.and_then(|each| mean(&each)),
             density_g_per_l: reading.and_then(|row| mean(row.density_g_per_l.as_ref()?)),
-            corrected_density_g_per_l: reading.and_then(|row| mean(row.corrected_density_g_per_l.as_ref()?)),
+            corrected_density_g_per_l: reading
+                .and_then(|row| mean(row.corrected_density_g_per_l.as_ref()?)),
             capacitance_f: summary.supercap.as_ref().and_then(|found| found.capacitance_f),
             esr_ohm: summary.supercap.as_ref().and_then(|found| found.esr_ohm),
         })
@@ -95,7 +103,9 @@ impl Trend {
     pub fn of(runs: Vec<Entry>) -> Self {
         let mut warnings = Vec::new();
         let last_capacity = runs.iter().rfind(|run| run.capacity_percent.is_some());
-        if let Some(percent) = last_capacity.and_then(|run| run.capacity_percent).filter(|p| *p <= END_OF_LIFE_PERCENT) {
+        if let Some(percent) =
+            last_capacity.and_then(|run| run.capacity_percent).filter(|p| *p <= END_OF_LIFE_PERCENT)
+        {
             warnings.push(format!("capacity is down to {percent:.1} % of nominal; a battery's life ends at {END_OF_LIFE_PERCENT} %"));
         }
         let impedances: Vec<f64> = runs.iter().filter_map(|run| run.impedance_ohm).collect();
@@ -106,16 +116,24 @@ impl Trend {
             warnings.push(format!("impedance is {rise:.0} % above its first value; from {RISK_PERCENT} % a battery is at risk of failure"));
         }
         // Capacity depends on the rate, so only one procedure's results make a line.
-        let alike = runs.iter().filter(|run| last_capacity.is_some_and(|last| last.procedure == run.procedure));
-        let tests: Vec<(f64, f64)> = alike.filter_map(|run| Some((run.started_unix_s / DAY_S, run.capacity_percent?))).collect();
-        let long_enough = matches!(tests[..], [(first, _), .., (last, _)] if last - first >= SHORTEST_TREND_DAYS);
+        let alike = runs
+            .iter()
+            .filter(|run| last_capacity.is_some_and(|last| last.procedure == run.procedure));
+        let tests: Vec<(f64, f64)> = alike
+            .filter_map(|run| Some((run.started_unix_s / DAY_S, run.capacity_percent?)))
+            .collect();
+        let long_enough =
+            matches!(tests[..], [(first, _), .., (last, _)] if last - first >= SHORTEST_TREND_DAYS);
         let date = |day: f64| utc((day * DAY_S).clamp(0.0, 2.5e11)).chars().take(10).collect();
-        let end_of_life = end_of_life(&tests, END_OF_LIFE_PERCENT).filter(|_| long_enough).map(|found| EndOfLife {
-            date: date(found.day),
-            earliest: date(found.earliest_day),
-            latest: date(found.latest_day),
-            loss_percent_per_year: found.loss_percent_per_year,
-        });
+        let end_of_life =
+            end_of_life(&tests, END_OF_LIFE_PERCENT).filter(|_| long_enough).map(|found| {
+                EndOfLife {
+                    date: date(found.day),
+                    earliest: date(found.earliest_day),
+                    latest: date(found.latest_day),
+                    loss_percent_per_year: found.loss_percent_per_year,
+                }
+            });
         Self { runs, warnings, end_of_life }
     }
 }

@@ -198,7 +198,8 @@ impl Log {
         time_s: f64,
         work_out: impl FnOnce() -> Result<T, LogError>,
     ) -> Result<T, LogError> {
-        if let Some((_, known)) = self.remembered.borrow().get(name).filter(|(at_s, _)| *at_s == time_s)
+        if let Some((_, known)) =
+            self.remembered.borrow().get(name).filter(|(at_s, _)| *at_s == time_s)
             && let Some(result) = known.downcast_ref::<T>()
         {
             return Ok(result.clone());

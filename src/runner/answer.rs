@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
+use crate::formats::{ReadOptions, read_spectra};
 use crate::runlog::{Answer, Ask, Prompt};
 use crate::sequencer::{ImportedSpectrum, Request};
 
@@ -147,16 +148,6 @@ fn import(
         points: spectrum.points.into_iter().map(Into::into).collect(),
     });
     Ok((spectra.collect(), read.warnings))
-}
-
-#[derive(Default)]
-pub struct ReadOptions {}
-struct Read {
-    spectra: Vec<crate::analysis::Spectrum>,
-    warnings: Vec<String>,
-}
-fn read_spectra(_: &Path, _: &ReadOptions) -> Result<Read, String> {
-    Err("no reader for this file".into())
 }
 
 #[cfg(test)]

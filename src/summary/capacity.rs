@@ -57,7 +57,9 @@ pub fn capacity(state: &RunState) -> Option<Capacity> {
     let temperatures: Vec<f64> =
         discharge.start_temperature_c.into_iter().chain(discharge.end_temperature_c()).collect();
     let temperature_c = mean(&temperatures);
-    let corrected_ah = temperature_c.and_then(|celsius| corrected_capacity(ah, celsius, criteria.reference_c, criteria.capacity_per_k));
+    let corrected_ah = temperature_c.and_then(|celsius| {
+        corrected_capacity(ah, celsius, criteria.reference_c, criteria.capacity_per_k)
+    });
     let (discharge_s, interrupted) = under_load(state, discharge);
     Some(Capacity {
         ah,
@@ -85,7 +87,14 @@ pub fn readings(state: &RunState) -> Vec<TableRow> {
         let correct = |(densities, celsius): (&[f64], f64)| {
             densities
                 .iter()
-                .map(|raw| corrected_density(*raw, celsius, criteria.reference_c, criteria.density_g_per_l_per_k))
+                .map(|raw| {
+                    corrected_density(
+                        *raw,
+                        celsius,
+                        criteria.reference_c,
+                        criteria.density_g_per_l_per_k,
+                    )
+                })
                 .collect()
         };
         TableRow {

@@ -21,8 +21,10 @@ pub struct Health {
 
 pub fn health(state: &RunState) -> Option<Health> {
     let spectrum = state.sweeps.iter().find_map(|sweep| sweep.finished().next())?.to_spectrum();
-    let baseline = state.header.baselines.iter().find(|baseline| baseline.simulated == state.simulated());
-    let first = baseline.map(|baseline| Spectrum::new("", baseline.points.iter().map(Point::from).collect()));
+    let baseline =
+        state.header.baselines.iter().find(|baseline| baseline.simulated == state.simulated());
+    let first = baseline
+        .map(|baseline| Spectrum::new("", baseline.points.iter().map(Point::from).collect()));
     let minimum = phase_minimum(&spectrum);
     Some(Health {
         f_min_hz: minimum.map(|minimum| minimum.f_min_hz),
@@ -43,21 +45,34 @@ pub fn check(health: Option<&Health>, state: &RunState) -> Check {
             let rise = change.impedance_percent;
             return Check::new(criterion, Ok((format!("{rise:+.1} %"), rise < most)));
         }
-        (_, Some(id)) => format!("this is the first check of {id}, and later ones are judged against it"),
-        (_, None) => "name the battery with --battery, and later checks are judged against its first".into(),
+        (_, Some(id)) => {
+            format!("this is the first check of {id}, and later ones are judged against it")
+        }
+        (_, None) => {
+            "name the battery with --battery, and later checks are judged against its first".into()
+        }
     };
     Check { criterion, found, result: VerdictKind::NoBaseline }
 }
 
 pub fn section(health: &Health) -> Section {
     let mut section = Section::new("Health");
-    let mut row = |label: &str, value: Option<f64>, unit: &str, percent: fn(Change) -> Option<f64>| {
-        let since = health.change.and_then(percent).map_or(String::new(), |percent| format!(", {percent:+.1} % from the baseline"));
-        section.row(label, value.map_or("not found in this band".into(), |value| si(value, unit) + &since));
-    };
+    let mut row =
+        |label: &str, value: Option<f64>, unit: &str, percent: fn(Change) -> Option<f64>| {
+            let since = health
+                .change
+                .and_then(percent)
+                .map_or(String::new(), |percent| format!(", {percent:+.1} % from the baseline"));
+            section.row(
+                label,
+                value.map_or("not found in this band".into(), |value| si(value, unit) + &since),
+            );
+        };
     row("f_min", health.f_min_hz, "Hz", |change| change.f_min_percent);
     row("Cdl", health.cdl_f, "F", |change| change.cdl_percent);
-    row(&format!("|Z| at {} Hz", health.frequency_hz), health.impedance_ohm, "Ω", |change| Some(change.impedance_percent));
+    row(&format!("|Z| at {} Hz", health.frequency_hz), health.impedance_ohm, "Ω", |change| {
+        Some(change.impedance_percent)
+    });
     if let Some(started) = &health.baseline_started {
         section.row("Baseline", started);
     }

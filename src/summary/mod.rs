@@ -7,20 +7,20 @@ mod health;
 mod impedance;
 mod plates;
 mod reserve;
-mod supercap;
 mod sections;
+mod supercap;
 mod verdict;
 
 use serde::Serialize;
 
 pub use capacity::{Capacity, TableRow};
 pub use dry_run::dry_run;
-pub use impedance::{Impedance, SweptState};
 pub use health::Health;
+pub use impedance::{Impedance, SweptState};
 pub use plates::Plates;
 pub use reserve::{Reserve, valid_cycles};
-pub use supercap::Supercap;
 pub use sections::{Section, Table};
+pub use supercap::Supercap;
 pub use verdict::{Check, Verdict, VerdictKind};
 
 use crate::analysis::Sample;
@@ -86,7 +86,6 @@ pub struct Overlay {
     pub measured: Vec<(f64, f64)>,
     pub predicted: Vec<(f64, f64)>,
 }
-
 
 impl Summary {
     pub fn of(log: &Log) -> Result<Self, LogError> {
@@ -154,6 +153,8 @@ fn step(state: &RunState, record: &StepRecord) -> StepSummary {
 /// The logged samples between two times, as the analysis takes them.
 fn series(log: &Log, from_s: f64, to_s: f64) -> Result<Vec<Sample>, LogError> {
     let mut samples = Vec::new();
-    log.each_sample(from_s, to_s, |s| samples.push(Sample { time_s: s.time_s, voltage_v: s.voltage_v, current_a: s.current_a }))?;
+    log.each_sample(from_s, to_s, |s| {
+        samples.push(Sample { time_s: s.time_s, voltage_v: s.voltage_v, current_a: s.current_a })
+    })?;
     Ok(samples)
 }

@@ -49,12 +49,16 @@ fn corrected(state: &RunState, discharge: &Discharge) -> Option<Cycle> {
 
 /// The discharges that have ended inside the rule's temperature window.
 pub fn valid_cycles(state: &RunState) -> usize {
-    finished(state).filter_map(|discharge| corrected(state, discharge)).filter(|cycle| cycle.valid).count()
+    finished(state)
+        .filter_map(|discharge| corrected(state, discharge))
+        .filter(|cycle| cycle.valid)
+        .count()
 }
 
 pub fn reserve(state: &RunState) -> Option<Reserve> {
     let cycle = |discharge: &Discharge| {
-        let ((loaded_s, interrupted), corrected) = (under_load(state, discharge), corrected(state, discharge));
+        let ((loaded_s, interrupted), corrected) =
+            (under_load(state, discharge), corrected(state, discharge));
         ReserveCycle {
             minutes: loaded_s / 60.0,
             corrected_minutes: corrected.map(|cycle| cycle.corrected_minutes),
@@ -65,8 +69,11 @@ pub fn reserve(state: &RunState) -> Option<Reserve> {
     };
     let cycles: Vec<ReserveCycle> = finished(state).map(cycle).collect();
     let last = cycles.last()?;
-    let series = Series::of(&finished(state).filter_map(|discharge| corrected(state, discharge)).collect::<Vec<_>>());
-    let valid_minutes: Vec<f64> = cycles.iter().filter(|cycle| cycle.valid).map(|cycle| cycle.minutes).collect();
+    let series = Series::of(
+        &finished(state).filter_map(|discharge| corrected(state, discharge)).collect::<Vec<_>>(),
+    );
+    let valid_minutes: Vec<f64> =
+        cycles.iter().filter(|cycle| cycle.valid).map(|cycle| cycle.minutes).collect();
     Some(Reserve {
         minutes: crate::analysis::statistics::mean(&valid_minutes).unwrap_or(last.minutes),
         corrected_minutes: series.map(|series| series.mean_minutes).or(last.corrected_minutes),
@@ -83,7 +90,8 @@ pub fn opening_dip(log: &Log, state: &RunState) -> Result<Option<CoupDeFouet>, L
     let openings = state.discharges.iter().rev().filter(|discharge| discharge.from_full);
     let mut spans = openings.filter_map(|discharge| {
         let first = &state.steps[*discharge.steps.first()?];
-        let end_s = first.end.as_ref().map_or(f64::MAX, |(end_s, _)| *end_s).min(first.start_s + OPENING_S);
+        let end_s =
+            first.end.as_ref().map_or(f64::MAX, |(end_s, _)| *end_s).min(first.start_s + OPENING_S);
         (end_s <= state.time_s).then_some((first.start_s, end_s))
     });
     let Some((start_s, end_s)) = spans.next() else { return Ok(None) };
@@ -96,7 +104,12 @@ pub fn opening_dip(log: &Log, state: &RunState) -> Result<Option<CoupDeFouet>, L
 
 pub fn describe_dip(dip: &CoupDeFouet) -> String {
     let (trough, plateau) = (duration(dip.trough_s), duration(dip.plateau_s));
-    format!("{:.0} mV: {:.3} V at {trough}, back to {:.3} V at {plateau}", dip.depth_v * 1e3, dip.trough_v, dip.plateau_v)
+    format!(
+        "{:.0} mV: {:.3} V at {trough}, back to {:.3} V at {plateau}",
+        dip.depth_v * 1e3,
+        dip.trough_v,
+        dip.plateau_v
+    )
 }
 
 pub fn check(reserve: Option<&Reserve>, state: &RunState) -> Option<Check> {
@@ -105,12 +118,20 @@ pub fn check(reserve: Option<&Reserve>, state: &RunState) -> Option<Check> {
     let found = match reserve.map(|reserve| (reserve, reserve.corrected_minutes)) {
         None => Err("no discharge reached its end voltage".into()),
         Some((reserve, Some(mean_minutes))) if reserve.valid => {
-            let series = Series { valid_cycles: reserve.valid_cycles, mean_minutes, cv_percent: None };
-            let above = if mean_minutes > rated * (1.0 + tolerance / 100.0) { ", above the band, which is no fault" } else { "" };
+            let series =
+                Series { valid_cycles: reserve.valid_cycles, mean_minutes, cv_percent: None };
+            let above = if mean_minutes > rated * (1.0 + tolerance / 100.0) {
+                ", above the band, which is no fault"
+            } else {
+                ""
+            };
             Ok((format!("{mean_minutes:.1} min{above}"), series.meets(rated, tolerance)))
         }
         Some((_, None)) => Err("the final temperature was not measured".into()),
-        Some((reserve, _)) => Err(format!("{} of {} cycles ended inside the temperature window", reserve.valid_cycles, criteria.valid_cycles)),
+        Some((reserve, _)) => Err(format!(
+            "{} of {} cycles ended inside the temperature window",
+            reserve.valid_cycles, criteria.valid_cycles
+        )),
     };
     Some(Check::new(format!("reserve of {rated} min ± {tolerance} %"), found))
 }
@@ -119,10 +140,19 @@ pub fn section(reserve: &Reserve) -> Section {
     let mut section = Section::new("Reserve capacity");
     let corrected = or_dash(reserve.corrected_minutes, |minutes| format!("{minutes:.1} min"));
     let validity = if reserve.valid_cycles == 0 { ", not valid" } else { "" };
-    section.row("Reserve", format!("{corrected} corrected, {:.1} min measured{validity}", reserve.minutes));
+    section.row(
+        "Reserve",
+        format!("{corrected} corrected, {:.1} min measured{validity}", reserve.minutes),
+    );
     section.row("Rule", format!("{:?}: {}", reserve.rule, reserve.rule.description()));
     if let Some(cv_percent) = reserve.cv_percent {
-        section.row("Spread", format!("coefficient of variation {cv_percent:.2} % over {} valid cycles", reserve.valid_cycles));
+        section.row(
+            "Spread",
+            format!(
+                "coefficient of variation {cv_percent:.2} % over {} valid cycles",
+                reserve.valid_cycles
+            ),
+        );
     }
     let rows = (1..).zip(&reserve.cycles).map(|(number, cycle): (usize, _)| {
         vec![
@@ -130,7 +160,11 @@ pub fn section(reserve: &Reserve) -> Section {
             format!("{:.1}", cycle.minutes),
             or_dash(cycle.final_temperature_c, |celsius| format!("{celsius:.1}")),
             or_dash(cycle.corrected_minutes, |minutes| format!("{minutes:.1}")),
-            format!("{}{}", if cycle.valid { "yes" } else { "no" }, if cycle.interrupted { ", interrupted" } else { "" }),
+            format!(
+                "{}{}",
+                if cycle.valid { "yes" } else { "no" },
+                if cycle.interrupted { ", interrupted" } else { "" }
+            ),
         ]
     });
     section.table = Some(Table::new(&["Cycle", "Minutes", "Final °C", "Corrected", "Valid"], rows));

@@ -2,7 +2,7 @@
 
 use super::{Capacity, Impedance, Summary, TableRow, Verdict, data_sheet, health, plates, reserve};
 use crate::analysis::statistics::{Line, mean};
-use crate::text::{duration, si};
+use crate::text::{duration, elapsed, si};
 
 /// Any of its text may be the user's.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -172,7 +172,7 @@ fn impedance(impedance: &Impedance) -> Section {
     section.row("Equivalents", format!("at {} Hz{basis}", impedance.frequency_hz));
     let rows = impedance.states.iter().map(|state| {
         vec![
-            duration(state.time_s),
+            elapsed(state.time_s),
             or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
             format!("{:.3} V", state.open_circuit_v),
             or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),
@@ -206,7 +206,7 @@ fn readings(readings: &[TableRow]) -> Section {
     };
     let rows = readings.iter().map(|row| {
         vec![
-            duration(row.time_s),
+            elapsed(row.time_s),
             or_dash(row.discharged_ah, |ah| format!("{ah:.1}")),
             if row.cell_v.is_empty() {
                 format!("{:.3}", row.voltage_v)

@@ -42,8 +42,14 @@ pub struct CrossCheck {
 pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogError> {
     let Some(rated_v) = state.plan().battery.rated_voltage_v else { return Ok(None) };
     // Self-discharge is shown as it goes, anew every few minutes.
-    let ended_s = state.steps.iter().rev().find_map(|record| record.end.as_ref()).map_or(0.0, |(end_s, _)| *end_s);
-    let until_s = ended_s + ((state.duration_s() - ended_s) / LEAKAGE_REST_S).floor() * LEAKAGE_REST_S;
+    let ended_s = state
+        .steps
+        .iter()
+        .rev()
+        .find_map(|record| record.end.as_ref())
+        .map_or(0.0, |(end_s, _)| *end_s);
+    let until_s =
+        ended_s + ((state.duration_s() - ended_s) / LEAKAGE_REST_S).floor() * LEAKAGE_REST_S;
     log.remember("supercap", until_s, || {
         let mut results = Supercap::default();
         for record in &state.steps {
@@ -56,22 +62,45 @@ pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogErro
 }
 
 impl Supercap {
-    fn take_step(&mut self, log: &Log, state: &RunState, record: &StepRecord, until_s: f64) -> Result<(), LogError> {
+    fn take_step(
+        &mut self,
+        log: &Log,
+        state: &RunState,
+        record: &StepRecord,
+        until_s: f64,
+    ) -> Result<(), LogError> {
         let end_s = record.end.as_ref().map(|(end_s, _)| *end_s);
         let resistor_ohm = state.plan().criteria.resistor_ohm;
         let found = match (&state.step(record).action, self.capacitance_f) {
             (Action::Power(power), _) if power.raw && end_s.is_some() => {
                 let raw = log.raw_samples(record.index)?.into_iter();
-                let raw: Vec<Sample> = raw.map(|s| Sample { time_s: s.time_s, voltage_v: s.voltage_v, current_a: s.current_a }).collect();
+                let raw: Vec<Sample> = raw
+                    .map(|s| Sample {
+                        time_s: s.time_s,
+                        voltage_v: s.voltage_v,
+                        current_a: s.current_a,
+                    })
+                    .collect();
                 match (power.hold_v, state.plan().battery.rated_voltage_v) {
                     (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
-                    (None, Some(rated_v)) if power.current_a < 0.0 => self.take_discharge(&raw, rated_v),
-                    (None, _) => self.take_charge(&raw, resistor_ohm),
+                    (None, Some(rated_v)) if power.current_a < 0.0 => {
+                        self.take_discharge(&raw, rated_v, scale_error(state, power.current_a))
+                    }
+                    (None, _) => {
+                        self.take_charge(&raw, resistor_ohm, scale_error(state, power.current_a))
+                    }
                 }
             }
-            (Action::Rest { .. }, Some(farads)) if end_s.unwrap_or(until_s) - record.start_s >= LEAKAGE_REST_S - 1e-3 => {
+            (Action::Rest { .. }, Some(farads))
+                if end_s.unwrap_or(until_s) - record.start_s >= LEAKAGE_REST_S - 1e-3 =>
+            {
                 let samples = series(log, record.start_s, end_s.unwrap_or(until_s))?;
-                supercap::leakage(&samples, farads).map(|leakage| self.leakage = Some(leakage))
+                let scale_error = self.capacitance_margin_f.unwrap_or(0.0) / 2.0 / farads;
+                supercap::leakage(&samples, farads).map(|leakage| {
+                    let resistance_ohm =
+                        leakage.resistance_ohm.map(|ohm| widened(ohm, scale_error));
+                    self.leakage = Some(Leakage { resistance_ohm, ..leakage });
+                })
             }
             _ => Ok(()),
         };
@@ -80,55 +109,108 @@ impl Supercap {
     }
 
     fn set_capacitance(&mut self, farads: Measured, method: String) {
-        (self.capacitance_f, self.capacitance_margin_f, self.method) = (Some(farads.value), Some(farads.margin()), Some(method));
+        (self.capacitance_f, self.capacitance_margin_f, self.method) =
+            (Some(farads.value), Some(farads.margin()), Some(method));
     }
 
     fn set_esr(&mut self, ohm: Measured, method: String) {
-        (self.esr_ohm, self.esr_margin_ohm, self.esr_method) = (Some(ohm.value), Some(ohm.margin()), Some(method));
+        (self.esr_ohm, self.esr_margin_ohm, self.esr_method) =
+            (Some(ohm.value), Some(ohm.margin()), Some(method));
     }
 
-    fn take_charge(&mut self, raw: &[Sample], resistor_ohm: f64) -> Result<(), crate::analysis::Error> {
+    fn take_charge(
+        &mut self,
+        raw: &[Sample],
+        resistor_ohm: f64,
+        scale_error: f64,
+    ) -> Result<(), crate::analysis::Error> {
         let ramp = supercap::ramp(raw)?;
-        self.set_capacitance(ramp.capacitance_f, format!("{:.3} A over a slope of {:.5} V/s", ramp.current_a.value, ramp.slope_v_per_s));
+        self.set_capacitance(
+            widened(ramp.capacitance_f, scale_error),
+            format!("{:.3} A over a slope of {:.5} V/s", ramp.current_a.value, ramp.slope_v_per_s),
+        );
         let cut = supercap::cut(raw)?;
-        let less = if resistor_ohm > 0.0 { format!(", less the {resistor_ohm} Ω resistor") } else { String::new() };
+        let less = if resistor_ohm > 0.0 {
+            format!(", less the {resistor_ohm} Ω resistor")
+        } else {
+            String::new()
+        };
         let method = format!("{:.3} V to {:.3} V across the cut{less}", cut.before_v, cut.after_v);
-        self.set_esr(Measured { value: cut.esr_ohm.value - resistor_ohm, ..cut.esr_ohm }, method);
+        self.set_esr(
+            Measured {
+                value: cut.esr_ohm.value - resistor_ohm,
+                ..widened(cut.esr_ohm, scale_error)
+            },
+            method,
+        );
         self.overlay = Some(predicted(raw, ramp.capacitance_f.value, cut.esr_ohm.value));
         Ok(())
     }
 
-    fn take_discharge(&mut self, raw: &[Sample], rated_v: f64) -> Result<(), crate::analysis::Error> {
+    fn take_discharge(
+        &mut self,
+        raw: &[Sample],
+        rated_v: f64,
+        scale_error: f64,
+    ) -> Result<(), crate::analysis::Error> {
         let found = supercap::eighty_forty(raw, rated_v, None, None)?;
         let time_s = found.at_40_s - found.at_80_s;
-        self.set_capacitance(found.capacitance_f, format!("80 to 40 % of the rated voltage in {time_s:.2} s at {:.3} A", found.current_a));
+        self.set_capacitance(
+            widened(found.capacitance_f, scale_error),
+            format!("80 to 40 % of the rated voltage in {time_s:.2} s at {:.3} A", found.current_a),
+        );
         if let Some(esr_ohm) = found.esr_ohm {
             let (from_s, to_s) = found.esr_window_s;
-            self.set_esr(esr_ohm, format!("the line from {from_s:.2} to {to_s:.2} s, extended to the start"));
+            self.set_esr(
+                esr_ohm,
+                format!("the line from {from_s:.2} to {to_s:.2} s, extended to the start"),
+            );
             self.overlay = Some(predicted(raw, found.capacitance_f.value, esr_ohm.value));
         }
         Ok(())
     }
 
     /// The bench holds resistor and capacitor together, so the capacitor's share is V − I·R.
-    fn take_hold(&mut self, raw: &[Sample], resistor_ohm: f64, limit_a: f64) -> Result<(), crate::analysis::Error> {
-        let (esr_ohm, last_s) = (self.esr_ohm.unwrap_or(0.0), raw.last().map_or(0.0, |last| last.time_s));
+    fn take_hold(
+        &mut self,
+        raw: &[Sample],
+        resistor_ohm: f64,
+        limit_a: f64,
+    ) -> Result<(), crate::analysis::Error> {
+        let (esr_ohm, last_s) =
+            (self.esr_ohm.unwrap_or(0.0), raw.last().map_or(0.0, |last| last.time_s));
         // Leave out the current limit, the settling of the loop, and the second after the cut.
-        let limited_s = raw.iter().rfind(|sample| sample.current_a > 0.95 * limit_a).map_or(0.0, |sample| sample.time_s);
-        let steady = raw.iter().filter(|sample| (limited_s + 0.1 * last_s..last_s - 1.5).contains(&sample.time_s));
-        let across = |sample: &Sample| Sample { voltage_v: sample.voltage_v - sample.current_a * (resistor_ohm + esr_ohm), ..*sample };
+        let limited_s = raw
+            .iter()
+            .rfind(|sample| sample.current_a > 0.95 * limit_a)
+            .map_or(0.0, |sample| sample.time_s);
+        let steady = raw
+            .iter()
+            .filter(|sample| (limited_s + 0.1 * last_s..last_s - 1.5).contains(&sample.time_s));
+        let across = |sample: &Sample| Sample {
+            voltage_v: sample.voltage_v - sample.current_a * (resistor_ohm + esr_ohm),
+            ..*sample
+        };
         let samples: Vec<Sample> = steady.map(across).collect();
         let found = supercap::constant_voltage(&samples, resistor_ohm, esr_ohm)?;
-        let by_resistance_f = found.capacitance_f.value * self.esr_margin_ohm.unwrap_or(0.0) / (resistor_ohm + esr_ohm);
+        let by_resistance_f = found.capacitance_f.value * self.esr_margin_ohm.unwrap_or(0.0)
+            / (resistor_ohm + esr_ohm);
         self.constant_voltage = Some(CrossCheck {
             tau_s: found.tau_s.value,
             capacitance_f: found.capacitance_f.value,
             capacitance_margin_f: found.capacitance_f.margin().hypot(by_resistance_f),
         });
         if self.capacitance_f.is_none() {
-            self.set_capacitance(found.capacitance_f, "the time constant over the resistor alone, so high by the ESR's share".into());
+            self.set_capacitance(
+                found.capacitance_f,
+                "the time constant over the resistor alone, so high by the ESR's share".into(),
+            );
         }
-        let curve = |time_s: f64| found.final_v + (found.start_v - found.final_v) * ((found.start_s - time_s) / found.tau_s.value).exp();
+        let curve = |time_s: f64| {
+            found.final_v
+                + (found.start_v - found.final_v)
+                    * ((found.start_s - time_s) / found.tau_s.value).exp()
+        };
         self.overlay = Some(Overlay {
             title: "Capacitor voltage, and the fitted exponential".into(),
             measured: thinned(samples.iter().map(|sample| (sample.time_s, sample.voltage_v))),
@@ -138,12 +220,28 @@ impl Supercap {
     }
 }
 
+/// The relative standard error that no samples can show: the current sensor's zero, which the
+/// bench knows to about a tenth of a step, and the calibration of current, voltage and time.
+fn scale_error(state: &RunState, current_a: f64) -> f64 {
+    let bench = state.bench.as_ref();
+    let calibration = if bench.is_some_and(|bench| bench.calibrated) { 5e-4 } else { 0.015 };
+    (bench.map_or(0.0, |bench| bench.raw_current_step_a) / 10.0 / current_a).hypot(calibration)
+}
+
+fn widened(measured: Measured, scale_error: f64) -> Measured {
+    Measured { uncertainty: measured.uncertainty.hypot(measured.value * scale_error), ..measured }
+}
+
 /// The voltage that an ideal capacitor and resistor would have shown under the measured current.
 fn predicted(raw: &[Sample], farads: f64, ohm: f64) -> Overlay {
     let lead = &raw[..raw.len().min(4)];
-    let mut stored_v = lead.iter().map(|sample| sample.voltage_v - sample.current_a * ohm).sum::<f64>() / lead.len() as f64;
+    let mut stored_v =
+        lead.iter().map(|sample| sample.voltage_v - sample.current_a * ohm).sum::<f64>()
+            / lead.len() as f64;
     let ideal = raw.windows(2).map(|pair| {
-        stored_v += (pair[0].current_a + pair[1].current_a) / 2.0 * (pair[1].time_s - pair[0].time_s) / farads;
+        stored_v += (pair[0].current_a + pair[1].current_a) / 2.0
+            * (pair[1].time_s - pair[0].time_s)
+            / farads;
         (pair[1].time_s, stored_v + pair[1].current_a * ohm)
     });
     Overlay {

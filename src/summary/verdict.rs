@@ -82,8 +82,9 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
         _ => {}
     }
     let any = |kind| checks.iter().any(|check| check.result == kind);
-    let result = [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::NoBaseline, VerdictKind::Pass]
-        .into_iter()
-        .find(|kind| any(*kind))?;
+    let result =
+        [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::NoBaseline, VerdictKind::Pass]
+            .into_iter()
+            .find(|kind| any(*kind))?;
     Some(Verdict { result, checks })
 }

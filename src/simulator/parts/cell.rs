@@ -159,7 +159,7 @@ impl Cell {
         let usable = (1.0 - self.drawn / self.design.usable).max(0.0);
         let area = (usable * usable + 0.012).sqrt();
         let scarcity = 1.0 + self.design.full_arc_rise / (1.0 + (self.drawn / 0.015).powi(2));
-        let ladder_scale = (0.4 + 0.6 * scarcity) / (0.45 + 0.55 * area);
+        let ladder_scale = (0.75 + 0.25 * scarcity) / (0.45 + 0.55 * area);
         let arc = 1.0 + self.design.empty_arc_rise * (1.0 / area - 1.0);
         Resistances { arc_ohm: self.design.arc_ohm * arc * scarcity, ladder_scale }
     }

@@ -17,6 +17,8 @@ pub struct CellDesign {
     pub full_density_g_per_l: f64,
     /// Gassing on open circuit at 25 °C, as a C-rate.
     pub self_discharge_c: f64,
+    /// How unequal the cells of one battery are; 1 is a few percent.
+    pub mismatch: f64,
     pub recombines: bool,
     pub inductance_h: f64,
     pub ohmic_ohm: f64,
@@ -42,7 +44,7 @@ impl CellDesign {
 
     /// The cell at this place in a battery. The second is the weakest, and holds the cadmium rod.
     pub fn varied(self, place: usize) -> Self {
-        let material = [1.025, 1.0, 1.04, 1.03, 1.02, 1.045][place % 6];
+        let material = 1.0 + self.mismatch * [0.025, 0.0, 0.04, 0.03, 0.02, 0.045][place % 6];
         let resistance = [1.08, 1.0, 0.94, 1.03, 0.97, 1.01][place % 6];
         Self {
             positive: self.positive * material,
@@ -73,18 +75,19 @@ impl CellDesign {
 /// Calibrated to the published NIFE Lórica: 81.3 Ah at 15 A, and its line of Cs at 10 Hz.
 pub const LORICA: CellDesign = CellDesign {
     nominal_ah: 75.0,
-    positive: 1.296,
+    positive: 1.2995,
     negative: 1.42,
     usable: 1.084,
     depletion_h: 0.8,
     full_density_g_per_l: 1210.0,
     self_discharge_c: 8e-5,
+    mismatch: 1.0,
     recombines: false,
     inductance_h: 1.2e-7,
     ohmic_ohm: 2.0e-3,
     arc_ohm: 0.092e-3,
     arc_tau_s: 0.016,
-    full_arc_rise: 3.2,
+    full_arc_rise: 3.8,
     empty_arc_rise: 2.0,
     ladder_ohm: [0.09e-3, 0.13e-3, 0.19e-3, 0.28e-3, 0.41e-3, 0.6e-3, 0.3e-3],
 };
@@ -92,8 +95,9 @@ pub const LORICA: CellDesign = CellDesign {
 /// A starter battery that holds 25 A for about 310 minutes.
 pub const STARTER: CellDesign = CellDesign {
     nominal_ah: 145.0,
-    positive: 1.045,
-    negative: 1.16,
+    positive: 1.058,
+    negative: 1.08,
+    mismatch: 0.2,
     usable: 0.92,
     full_density_g_per_l: 1265.0,
     self_discharge_c: 1.2e-4,

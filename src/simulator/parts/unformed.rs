@@ -12,7 +12,7 @@ use super::Part;
 const OHMIC_OHM_AH: f64 = 0.13;
 const POLARISATION_TAU_S: f64 = 20.0;
 /// The C-rate at which the plates show the whole of their overvoltage.
-const FORMING_RATE_C: f64 = 0.1;
+const FORMING_RATE_C: f64 = 0.05;
 
 pub struct Unformed {
     cells: usize,
