@@ -40,9 +40,9 @@ pub fn model(spec: &str) -> Result<Model> {
     let (name, options) = spec.split_once(':').unwrap_or((spec, ""));
     let mut options = Options::parse(options)?;
     let weak_positive =
-        |design: CellDesign| CellDesign { positive: design.positive * 0.78, ..design };
+        |design: CellDesign| CellDesign { positive: design.positive * 0.72, ..design };
     let weak_negative =
-        |design: CellDesign| CellDesign { negative: design.negative * 0.7, ..design };
+        |design: CellDesign| CellDesign { negative: design.negative * 0.68, ..design };
     let mut model = match name.to_lowercase().as_str() {
         "lorica" | "lórica" => battery(vented(LORICA, 3, 70.0), &mut options),
         "weak-positive" => battery(vented(weak_positive(LORICA), 3, 70.0), &mut options),

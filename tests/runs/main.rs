@@ -1,0 +1,10 @@
+//! The real binary, as a user or a script would drive it.
+
+mod built_ins;
+mod guards;
+mod history;
+mod home;
+mod install;
+mod logs;
+mod operating;
+mod surviving;

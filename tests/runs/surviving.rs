@@ -1,0 +1,140 @@
+//! The real binary, killed and cut off, against `plante sim` on a pty.
+
+use std::process::Stdio;
+
+use nix::sys::signal::Signal;
+
+use crate::home::{Home, PROGRAM, Process, read, wait_until};
+
+const RUN: &str = "run p.toml --port tty --headless --out r.plante";
+
+fn discharging(steps: &str) -> (Home, Process, Process) {
+    let home = Home::new();
+    home.write("p.toml", format!("steps = [{steps}]"));
+    let (bench, run) = (home.bench("tty", ""), home.spawn(RUN));
+    home.wait_for_current("r.plante");
+    (home, bench, run)
+}
+
+#[test]
+fn a_killed_run_goes_on_inside_its_step_with_its_charge_accounted_for() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 8 s', 'Rest for 1 s'");
+    home.wait_for("r.plante", "some is done", |state| state.charge_ah < -0.012);
+    run.signal(Signal::SIGKILL);
+    let shown = run.end().err;
+    home.wait_for_no_current("tty");
+    assert_eq!(home.json("summary r.plante")["status"], "interrupted");
+    let log = home.log("r.plante");
+    let stored: Vec<String> =
+        log.events().iter().map(|event| event.describe(log.state())).collect();
+    assert!(
+        shown.lines().skip(1).all(|line| stored.iter().any(|text| line.ends_with(text))),
+        "{shown}"
+    );
+
+    let summary = home.json("resume --headless");
+    let step = &summary["steps"][0];
+    assert_eq!((&summary["status"], &step["interruptions"]), (&"completed".into(), &1.into()));
+    assert!((step["powered_s"].as_f64().unwrap() - 8.0).abs() < 1.0);
+    let true_ah: f64 =
+        home.trace("tty").windows(2).map(|rows| rows[0].1 * (rows[1].0 - rows[0].0) / 3600.0).sum();
+    let error_ah = step["charge_ah"].as_f64().unwrap() - true_ah;
+    assert!(error_ah.abs() <= summary["unobserved_bound_ah"].as_f64().unwrap(), "{error_ah}");
+}
+
+#[test]
+fn hangup_is_ignored_and_a_shutdown_is_resumed_by_the_unit() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    run.signal(Signal::SIGHUP);
+    home.wait_for_current("r.plante");
+    home.plante("run p.toml --port tty --headless").expect(1).says("busy");
+    run.signal(Signal::SIGTERM);
+    run.end().expect(1).says("plante resume");
+    assert_eq!(home.log("r.plante").state().sample.unwrap().current_a.round(), 0.0);
+
+    let unit = home.spawn("resume --all");
+    home.wait_for_current("r.plante");
+    unit.signal(Signal::SIGTERM);
+    unit.end().expect(0);
+    home.wait_for_no_current("tty");
+
+    // What a person has stopped stays stopped.
+    let run = home.spawn("resume --headless");
+    home.wait_for_current("r.plante");
+    run.signal(Signal::SIGINT);
+    run.end().expect(1);
+    home.plante("resume --all").expect(0).says("resume: 0");
+}
+
+#[test]
+fn a_bench_that_comes_back_is_found_and_one_that_does_not_stops_the_run() {
+    let (home, bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    drop(bench);
+    home.wait_for("r.plante", "the link is lost", |state| state.link_lost_s.is_some());
+    // Holding a pty makes the next one take another name.
+    let _other = nix::pty::openpty(None, None).unwrap();
+    let bench = home.bench("tty", "");
+    home.wait_for_current("r.plante");
+
+    drop(bench);
+    home.wait_for("r.plante", "the link is lost", |state| state.link_lost_s.is_some());
+    let bench = home.bench("elsewhere", "");
+    home.plante("resume --port elsewhere").expect(0);
+    home.wait_for_current("r.plante");
+    run.signal(Signal::SIGINT);
+    run.end();
+
+    home.write("c.toml", "bench.reconnect_for = '2 s'");
+    let run = home.spawn("resume --headless --config c.toml");
+    home.wait_for_current("r.plante");
+    drop(bench);
+    run.end().expect(1).says("plante resume");
+    assert_eq!(home.json("status")["runs"][0]["status"], "interrupted");
+}
+
+#[test]
+fn another_bench_or_battery_gets_no_current_until_it_is_accepted() {
+    let (home, bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    drop((run, bench));
+    for (options, why) in [("--model lorica:soc=0", "should read"), ("--seed 9", "the run was on")]
+    {
+        let _bench = home.bench("tty", options);
+        home.plante("resume --headless --yes").expect(1).says(why).says("--accept-changes");
+        assert!(home.trace("tty").iter().all(|row| row.1 == 0.0));
+    }
+    let _bench = home.bench("tty", "--seed 9");
+    let _run = home.spawn("resume --headless --accept-changes");
+    home.wait_for_current("r.plante");
+}
+
+#[test]
+fn a_full_disk_stops_the_run_with_its_log_intact() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
+    let _bench = home.bench("tty", "");
+    // A limit on file size fails writes as a full disk does.
+    let mut limited = home.program("sh");
+    limited.args(["-c", "ulimit -f 240; exec \"$0\" \"$@\"", PROGRAM]).args(RUN.split(' '));
+    let output = limited.stdout(Stdio::null()).output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.code() == Some(1) && said.contains("plante resume"), "{said}");
+    assert!(home.trace("tty").iter().any(|row| row.1 < -14.0), "{said}");
+    home.wait_for_no_current("tty");
+    let summary = home.json("summary r.plante");
+    assert_eq!((&summary["status"], &summary["damaged"]), (&"interrupted".into(), &false.into()));
+    let _run = home.spawn("resume --headless");
+    home.wait_for_current("r.plante");
+}
+
+#[test]
+fn a_lost_link_is_told_to_the_notify_command() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Rest for 1 h']");
+    home.write("c.toml", "notify.command = ['tee', 'told']");
+    let (bench, _run) = (home.bench("tty", ""), home.spawn(&format!("{RUN} --config c.toml")));
+    home.wait_for("r.plante", "it rests", |state| state.current().is_some());
+    bench.signal(Signal::SIGSTOP);
+    wait_until("it is told", || read(&home.path("told")).contains(r#""event":"link_lost""#));
+    bench.signal(Signal::SIGCONT);
+    home.wait_for("r.plante", "it reconnects", |state| state.link_lost_s.is_none());
+}
