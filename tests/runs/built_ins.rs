@@ -193,7 +193,7 @@ fn a_health_check_is_quick_and_agrees_with_a_stepped_sweep() {
     let home = Home::new();
     let summary = home.simulate("health-check --sim --out sum.plante", 0);
     assert!(summary["duration_s"].as_f64().unwrap() < 60.0);
-    home.write("p.toml", "steps = ['Sweep to 1 Hz at 10 points a decade']");
+    home.write("p.toml", "steps = ['Sweep to 0.8 Hz at 10 points a decade']");
     home.simulate("p.toml --sim=vrla --out stepped.plante", 0);
     let [sum, stepped] =
         ["sum.plante", "stepped.plante"].map(|log| home.log(log).state().spectra().remove(0));

@@ -17,7 +17,7 @@ fn trips(steps: &str, model: &str, why: &str) -> serde_json::Value {
 fn every_guard_fires() {
     trips("steps = ['Discharge at 15 A for 9 h']", "lorica", "cell 2 fell below");
     trips(
-        "steps = ['Charge at 20 A for 9 h']\nlimits.max_temperature = '30 C'",
+        "steps = ['Charge at 15 A for 9 h']\nlimits.max_temperature = '30 C'",
         "lorica",
         "temperature passed",
     );

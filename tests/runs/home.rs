@@ -11,6 +11,8 @@ use serde_json::Value;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_plante");
 
+const PATIENCE: Duration = Duration::from_secs(120);
+
 pub struct Home(tempfile::TempDir);
 
 pub struct Ended {
@@ -43,7 +45,8 @@ impl Home {
 
     /// `line` is split at spaces.
     pub fn plante(&self, line: &str) -> Ended {
-        let output = self.program(PROGRAM).args(line.split(' ')).output().unwrap();
+        let mut command = assert_cmd::Command::from_std(self.program(PROGRAM));
+        let output = command.args(line.split(' ')).timeout(PATIENCE).output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Ended { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
     }
@@ -156,7 +159,7 @@ pub fn read(path: &Path) -> String {
 pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     let started = Instant::now();
     while !holds() {
-        assert!(started.elapsed() < Duration::from_secs(120), "gave up waiting until {what}");
+        assert!(started.elapsed() < PATIENCE, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(50));
     }
 }

@@ -96,13 +96,14 @@ fn a_bench_that_comes_back_is_found_and_one_that_does_not_stops_the_run() {
 fn another_bench_or_battery_gets_no_current_until_it_is_accepted() {
     let (home, bench, run) = discharging("'Discharge at 15 A for 1 h'");
     drop((run, bench));
-    for (options, why) in [("--model lorica:soc=0", "should read"), ("--seed 9", "the run was on")]
+    for (options, why) in
+        [("--model lorica:soc=0", "should read"), ("--uncalibrated", "the run was on")]
     {
         let _bench = home.bench("tty", options);
         home.plante("resume --headless --yes").expect(1).says(why).says("--accept-changes");
         assert!(home.trace("tty").iter().all(|row| row.1 == 0.0));
     }
-    let _bench = home.bench("tty", "--seed 9");
+    let _bench = home.bench("tty", "--uncalibrated");
     let _run = home.spawn("resume --headless --accept-changes");
     home.wait_for_current("r.plante");
 }
