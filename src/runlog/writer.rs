@@ -38,6 +38,7 @@ pub struct Writer {
     path: PathBuf,
     spans: OpenSpans,
     lock: Lock,
+    is_new: bool,
 }
 
 impl Writer {
@@ -82,12 +83,14 @@ impl Writer {
             let connection = Connection::open(&path)?;
             connection.pragma_update(None, "journal_mode", "WAL")?;
             connection.pragma_update(None, "synchronous", "FULL")?;
+            // Keeps the main file within a minute or two of the run, for whoever copies it alone.
+            connection.pragma_update(None, "wal_autocheckpoint", 100)?;
             // The control loop must not wait long on somebody's `sqlite3`.
             connection.busy_timeout(Duration::from_millis(1500))?;
             Ok(connection)
         };
         let connection = connect().map_err(|error| LogError::from_sqlite(&path, error))?;
-        Ok(Self { connection, path, spans: OpenSpans::default(), lock })
+        Ok(Self { connection, path, spans: OpenSpans::default(), lock, is_new: true })
     }
 
     fn refill_spans(&mut self, last_ms: i64) -> rusqlite::Result<()> {
@@ -116,7 +119,12 @@ impl Writer {
         if self.connection.is_autocommit() {
             return Ok(());
         }
-        self.connection.execute_batch("COMMIT").map_err(|error| self.explain(error))
+        self.connection.execute_batch("COMMIT").map_err(|error| self.explain(error))?;
+        if std::mem::take(&mut self.is_new) {
+            // Until this, the main file alone is not a log at all.
+            let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
+        }
+        Ok(())
     }
 
     /// Drops what is not committed, after a failure, so that a last word may still fit.

@@ -38,7 +38,10 @@ pub fn detached(arguments: impl IntoIterator<Item = OsString>) -> Result<PathBuf
 /// In the child: tells [`detached`] the log's path, and lets go of its pipes.
 pub fn report_ready(log: &Path) {
     let mut stdout = std::io::stdout();
-    let _ = stdout.write_all(log.as_os_str().as_bytes()).and_then(|()| stdout.flush());
+    if stdout.write_all(log.as_os_str().as_bytes()).and_then(|()| stdout.flush()).is_err() {
+        // Whoever asked for the run has given up waiting, and does not know that it would go on.
+        let _ = nix::sys::signal::raise(nix::sys::signal::SIGINT);
+    }
     if let Ok(nowhere) = File::options().write(true).open("/dev/null") {
         let _ =
             nix::unistd::dup2_stderr(&nowhere).and_then(|()| nix::unistd::dup2_stdout(&nowhere));
