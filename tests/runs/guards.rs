@@ -82,10 +82,12 @@ fn files_saved_on_windows_mean_the_same() {
     let utf16 = |text: &str| {
         [0xfeff].into_iter().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect()
     };
-    let encodings: [&dyn Fn(&str) -> Vec<u8>; 3] =
-        [&|text| format!("\u{feff}{text}").into(), &utf16, &|text| {
-            text.chars().map(|c| c as u8).collect()
-        }];
+    type Encode = fn(&str) -> Vec<u8>;
+    let encodings: [Encode; 3] = [
+        |text| format!("\u{feff}{text}").into(),
+        utf16,
+        |text| text.chars().map(|c| c as u8).collect(),
+    ];
     for encode in encodings {
         home.write("p.toml", encode(procedure));
         home.write("c.toml", encode(config));
