@@ -18,6 +18,8 @@ pub mod history;
 #[doc(hidden)]
 pub mod link;
 #[doc(hidden)]
+pub mod plot;
+#[doc(hidden)]
 pub mod runner;
 #[doc(hidden)]
 pub mod sequencer;
@@ -31,3 +33,5 @@ pub mod sweep;
 pub mod text;
 #[doc(hidden)]
 pub mod trip;
+#[doc(hidden)]
+pub mod tui;

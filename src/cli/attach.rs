@@ -1,14 +1,92 @@
-//! `plante attach`
+//! `plante attach`, and `plante` alone.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use clap::Args;
 use color_eyre::Result;
 
-use super::output::{self, Exit};
+use super::output::{self, Exit, UsageError};
+use super::run::has_terminal;
+use super::summary;
 use crate::config::Config;
+use crate::runlog::Log;
+use crate::runner::registry;
+use crate::tui::start::{self, Choice};
+use crate::tui::{self, Console, Look, Signalled, Terminal};
+
+/// Watch a run, and act on it, from any terminal
+#[derive(Args)]
+#[command(after_help = "Examples:
+  plante attach
+  ssh -t lab plante attach nife.plante --ascii
+
+`?` lists the keys. `q` leaves the run going; Ctrl-O turns its outputs off.")]
+pub struct Attach {
+    /// The run's log [default: the only active run]
+    log: Option<PathBuf>,
+    /// If the run has ended on leaving, print its summary as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn attach(arguments: &Attach, config: &Config) -> Result<Exit> {
+    watch(&registry::choose(arguments.log.as_deref())?, config, arguments.json)
+}
 
 /// Shows the run of `log` until the user leaves.
-pub fn watch(log: &Path, _config: &Config, _json: bool) -> Result<Exit> {
-    output::tell(&format!("The run goes on in the background: plante status {}", log.display()));
+pub fn watch(log: &Path, config: &Config, json: bool) -> Result<Exit> {
+    let console = Console::live(Log::open(log)?);
+    let advice = "Use `plante status`, or start runs with --headless; over SSH, add -t";
+    show(open_terminal(config, advice)?, console, log, json)
+}
+
+pub fn start_screen(config: &Config) -> Result<Exit> {
+    let advice =
+        "Name a command, such as `plante run nife --sim --headless`; `plante --help` lists them";
+    let mut terminal = open_terminal(config, advice)?;
+    match start::choose(&mut terminal, config) {
+        Ok(Choice::Attach(log)) => show(terminal, Console::live(Log::open(&log)?), &log, false),
+        Ok(Choice::Replay(log)) => show(terminal, Console::replay(Log::open(&log)?)?, &log, false),
+        Ok(Choice::Leave) => Ok(Exit::Done),
+        Err(signal) => {
+            drop(terminal);
+            exit_by(&signal)
+        }
+    }
+}
+
+/// `advice` says what to do instead if there is no terminal.
+pub fn open_terminal(config: &Config, advice: &str) -> Result<Terminal> {
+    if !has_terminal() {
+        return Err(UsageError(format!("there is no terminal to draw on. {advice}")).into());
+    }
+    Ok(Terminal::open(Look::detect(config.display.ascii))?)
+}
+
+pub fn show(mut terminal: Terminal, mut console: Console, log: &Path, json: bool) -> Result<Exit> {
+    let shown = tui::show(&mut terminal, &mut console);
+    drop(terminal);
+    let is_replay = console.is_replay();
+    for reply in console.finish() {
+        output::tell(&reply.unwrap_or_else(|why| format!("error: {why}")));
+    }
+    if let Err(signal) = shown {
+        exit_by(&signal);
+    }
+    if is_replay {
+        return Ok(Exit::Done);
+    }
+    let run = Log::open(log)?;
+    if !run.is_live() || run.state().outcome.is_some() {
+        return summary::conclude(log, json);
+    }
+    let (status, log) = (run.status(), log.display());
+    output::tell(&format!(
+        "The run goes on in the background, and is {status}.\n  To come back: plante attach {log}\n  To end it:    plante abort {log}"
+    ));
     Ok(Exit::Done)
+}
+
+fn exit_by(Signalled(signal): &Signalled) -> ! {
+    std::process::exit(128 + signal)
 }

@@ -9,6 +9,7 @@ mod history;
 mod install;
 pub mod output;
 mod procedures;
+mod replay;
 mod resume;
 mod run;
 mod sections;
@@ -43,6 +44,9 @@ struct Cli {
     /// Use this config file instead of the default one
     #[arg(long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Draw the screen in plain ASCII, for fonts without braille
+    #[arg(long, global = true)]
+    ascii: bool,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -53,6 +57,7 @@ enum Command {
     Check(check::Check),
     Procedures(procedures::Procedures),
     Status(status::Status),
+    Attach(attach::Attach),
     /// Turn a run's outputs off, and hold it until `resume`
     Pause(act::Target),
     Resume(resume::Resume),
@@ -62,6 +67,7 @@ enum Command {
     Abort(act::Target),
     Answer(act::Answer),
     Note(act::Note),
+    Replay(replay::Replay),
     Summary(summary::Summary),
     History(history::History),
     Config(install::StarterConfig),
@@ -84,15 +90,28 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(cli: Cli) -> Result<Exit> {
+    let with_flags = |mut config: Config| {
+        config.display.ascii |= cli.ascii;
+        config
+    };
     // Read only where needed: a mistake in the config must never keep `abort` from working.
-    let config = || Config::load(cli.config.as_deref());
+    let config = || Config::load(cli.config.as_deref()).map(with_flags);
+    // Nor may it keep anybody from the screen, and its outputs-off key.
+    let look_config = || {
+        config().unwrap_or_else(|error| {
+            output::warn(&format!("{error:#}"));
+            with_flags(Config::default())
+        })
+    };
     match cli.command {
-        None => Ok(Exit::Usage),
+        None => attach::start_screen(&config()?),
         Some(command) => match command {
             Command::Run(arguments) => run::run(arguments, &config()?),
             Command::Check(arguments) => check::check(&arguments, &config()?),
             Command::Procedures(arguments) => procedures::procedures(&arguments),
             Command::Status(arguments) => status::status(&arguments),
+            Command::Attach(arguments) => attach::attach(&arguments, &look_config()),
+            Command::Replay(arguments) => replay::replay(&arguments, &look_config()),
             Command::Pause(target) => act::pause(&target),
             Command::Resume(arguments) => resume::resume(arguments, &config()?),
             Command::Skip(target) => act::skip(&target),

@@ -1,0 +1,189 @@
+//! A chart in characters.
+
+use ratatui::layout::Rect;
+
+use super::canvas::{Canvas, Cut, span};
+use super::dots::Dots;
+use super::look::{self, ALARM, BOLD, FAINT, GOOD, PLAIN, WARNING};
+use crate::plot::{AxisKind, Chart, Scale, Stroke, Tick};
+
+/// The same for every chart, so that stacked ones line up.
+pub const GUTTER: u16 = 7;
+/// A character cell is about twice as tall as it is wide.
+const CELL_ASPECT: f64 = 2.0;
+
+#[derive(Clone, Copy, Default)]
+pub struct Extras {
+    /// Leave the x axis to the chart below.
+    pub stacked: bool,
+    pub cursor: Option<f64>,
+    /// Leave the right of the heading to the caller.
+    pub no_legend: bool,
+}
+
+/// Draws `chart`, and gives the part of its heading's row that is still free.
+pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, chart: &Chart, extras: Extras) -> Rect {
+    let heading = area.cut_top(1);
+    let x_axis = area.cut_bottom(if extras.stacked { 0 } else { 2 });
+    let gutter = area.cut_left(GUTTER);
+    let Some([x, y]) = chart.ranges().filter(|_| area.width >= 4 && area.height >= 2) else {
+        canvas.placeholder(area, if chart.series.is_empty() { "nothing measured yet" } else { "" });
+        return canvas.line(heading, span(&chart.title, BOLD));
+    };
+    let (x, y, y_ticks) = scales(Scale::new(&chart.x, x), Scale::new(&chart.y, y), chart, area);
+    let mut free = draw_heading(canvas, heading, chart, &y);
+    if !extras.no_legend {
+        free = draw_legend(canvas, free, chart);
+    }
+    let plot = Plot { area, x, y };
+    plot.draw_y_axis(canvas, gutter, &y_ticks);
+    plot.draw_x_axis(canvas, x_axis, chart);
+    plot.draw_guides(canvas, chart, extras);
+    plot.draw_series(canvas, chart);
+    free
+}
+
+pub fn plain(canvas: &mut Canvas<'_>, area: Rect, chart: &Chart) {
+    draw(canvas, area, chart, Extras::default());
+}
+
+fn scales<'a>(
+    x: Scale<'a>,
+    y: Scale<'a>,
+    chart: &'a Chart,
+    area: Rect,
+) -> (Scale<'a>, Scale<'a>, Vec<Tick>) {
+    let x = x.padded(0.02);
+    if !chart.equal_scales {
+        // A limit that the data comes near is worth a little room.
+        let reach = y.widened(1.5 * y.span());
+        let near = chart.limits.iter().filter(|limit| (reach.low..=reach.high).contains(*limit));
+        let range = near.fold((y.low, y.high), |(low, high), l| (low.min(*l), high.max(*l)));
+        let (y, ticks) = Scale::new(&chart.y, range).on_rows(area.height);
+        return (x, y, ticks);
+    }
+    let aspect = f64::from(area.width) / (CELL_ASPECT * f64::from(area.height));
+    let (y, ticks) = y.widened(x.span() / aspect).on_rows(area.height);
+    (x.widened(y.span() * aspect), y, ticks)
+}
+
+fn draw_heading(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart, y: &Scale<'_>) -> Rect {
+    let caption = if chart.title == chart.y.name { y.unit() } else { y.caption() };
+    canvas.line(row, vec![span(&chart.title, BOLD), span(format!(" {caption} "), FAINT)])
+}
+
+pub fn draw_legend(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart) -> Rect {
+    let named = chart.series.iter().filter(|series| !series.name.is_empty());
+    let mut entries: Vec<_> = named
+        .map(|series| {
+            let key = match series.stroke {
+                Stroke::Marks => canvas.look.mark(series.hue),
+                Stroke::Line => '━',
+                Stroke::Dashed => '┄',
+            };
+            let name = series.name.trim_start_matches(if row.width < 36 { "cell " } else { "" });
+            span(format!(" {key} {name}"), look::hue(series.hue))
+        })
+        .collect();
+    entries.extend(chart.band.map(|_| span(" ╌ band", GOOD)));
+    canvas.right(row, entries)
+}
+
+struct Plot<'a> {
+    area: Rect,
+    x: Scale<'a>,
+    y: Scale<'a>,
+}
+
+impl Plot<'_> {
+    fn column(&self, x: f64) -> Option<u16> {
+        Some(self.area.x + place(self.x.share(x), self.area.width)?)
+    }
+
+    fn row(&self, y: f64) -> Option<u16> {
+        Some(self.area.y + place(1.0 - self.y.share(y), self.area.height)?)
+    }
+
+    fn draw_y_axis(&self, canvas: &mut Canvas<'_>, mut gutter: Rect, ticks: &[Tick]) {
+        let line = gutter.cut_right(1);
+        canvas.fill(line, '│', FAINT);
+        for (tick, y) in ticks.iter().filter_map(|tick| Some((tick, self.row(tick.value)?))) {
+            canvas.fill(Rect { y, height: 1, ..gutter }, ' ', PLAIN);
+            canvas.right(Rect { y, height: 1, ..gutter }, span(&tick.label, FAINT));
+            canvas.put(line.x, y, '┤', FAINT);
+        }
+    }
+
+    fn draw_x_axis(&self, canvas: &mut Canvas<'_>, mut area: Rect, chart: &Chart) {
+        if area.height < 2 {
+            return;
+        }
+        let (line, mut labels) = (area.cut_top(1), area);
+        canvas.fill(Rect { x: self.area.x, width: self.area.width, ..line }, '─', FAINT);
+        canvas.put(self.area.x - 1, line.y, '└', FAINT);
+        let label_width = if chart.x.kind == AxisKind::RunTime { 12 } else { 7 };
+        for tick in self.x.ticks(usize::from(self.area.width / label_width).max(2)) {
+            let Some(x) = self.column(tick.value) else { continue };
+            let width = tick.label.len() as u16;
+            let start = x.saturating_sub(width / 2).min(labels.right().saturating_sub(width));
+            if start >= labels.x {
+                canvas.put(x, line.y, '┬', FAINT);
+                labels.cut_left(start - labels.x);
+                canvas.line(labels.cut_left(width + 1), span(tick.label, FAINT));
+            }
+        }
+        if chart.x.kind != AxisKind::RunTime {
+            let roomy = self.area.width >= 60 || chart.x.kind != AxisKind::Logarithmic;
+            let caption = if roomy { self.x.caption() } else { self.x.unit() };
+            canvas.right(line, span(format!(" {caption}"), PLAIN));
+        }
+    }
+
+    fn draw_guides(&self, canvas: &mut Canvas<'_>, chart: &Chart, extras: Extras) {
+        let (across, down) = (Rect { height: 1, ..self.area }, Rect { width: 1, ..self.area });
+        for y in chart.limits.iter().filter_map(|y| self.row(*y)) {
+            canvas.fill(Rect { y, ..across }, '╌', ALARM);
+        }
+        // Crowded boundaries would hide the curves, so they shrink to marks along the top.
+        let is_crowded = chart.boundaries.len() > usize::from(self.area.width / 8);
+        let mut free_from = 0;
+        for (x, name) in chart.boundaries.iter().filter_map(|b| Some((self.column(b.0)?, &b.1))) {
+            if is_crowded {
+                canvas.put(x, self.area.y, '\'', FAINT);
+                continue;
+            }
+            canvas.fill(Rect { x, ..down }, '┊', FAINT);
+            let end = x + name.len() as u16;
+            if x >= free_from && end <= self.area.right() {
+                canvas.line(Rect { x, width: end - x, ..across }, span(name, FAINT));
+                free_from = end + 1;
+            }
+        }
+        for y in chart.band.into_iter().flat_map(<[f64; 2]>::from).filter_map(|y| self.row(y)) {
+            canvas.fill(Rect { y, ..across }, '╌', GOOD);
+        }
+        if let Some(x) = extras.cursor.and_then(|x| self.column(x)) {
+            canvas.fill(Rect { x, ..down }, '│', WARNING);
+        }
+    }
+
+    fn draw_series(&self, canvas: &mut Canvas<'_>, chart: &Chart) {
+        let mut dots = Dots::new(self.area);
+        for series in chart.series.iter().filter(|series| series.stroke != Stroke::Marks) {
+            let points = series.points.iter().map(|(x, y)| (self.x.share(*x), self.y.share(*y)));
+            dots.line(points, series.stroke == Stroke::Dashed, look::hue(series.hue));
+        }
+        dots.draw(canvas);
+        for series in chart.series.iter().filter(|series| series.stroke == Stroke::Marks) {
+            for (x, y) in series.points.iter().filter_map(|p| self.column(p.0).zip(self.row(p.1))) {
+                canvas.put(x, y, canvas.look.mark(series.hue), look::hue(series.hue));
+            }
+        }
+    }
+}
+
+/// The cell that `share` of the way along `cells` falls in.
+fn place(share: f64, cells: u16) -> Option<u16> {
+    let is_inside = (-1e-6..=1.0 + 1e-6).contains(&share);
+    is_inside.then(|| ((share * f64::from(cells)) as u16).min(cells - 1))
+}

@@ -1,0 +1,270 @@
+//! The screen of one run, live or replayed: inputs and time in, frames out.
+
+use std::time::Duration;
+
+use crossterm::event::KeyEvent;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+
+use super::canvas::{self, Canvas, Cut};
+use super::dialog::{Dialog, Outcome};
+use super::keys::{self, Action, Context, OFF_KEY, Press};
+use super::orders::{Errand, Orders, Reply};
+use super::player::{Player, next_speed};
+use super::scene::Scene;
+use super::views::Views;
+use super::{Change, Input, Look, chrome, health};
+use crate::runlog::{Log, LogError, Status};
+use crate::runner::Order;
+use crate::sequencer::Request;
+
+const MESSAGE_TIME: Duration = Duration::from_secs(5);
+/// A live run that stores nothing for this long, beyond the time between its samples, is stuck.
+const SILENCE_S: f64 = 4.0;
+/// Faster than this is as fast as possible.
+const FASTEST: f64 = 50_000.0;
+
+enum Mode {
+    Live(Orders),
+    Replay(Player),
+}
+
+pub struct Console {
+    scene: Scene,
+    mode: Mode,
+    views: Views,
+    dialog: Option<Dialog>,
+    /// A reply, and how much longer to show it. A refusal stays until a key is pressed.
+    message: Option<(Reply, Duration)>,
+    /// Real time since the log last grew.
+    quiet: Duration,
+    /// The speed last asked for, while the log does not show it yet.
+    asked_speed: Option<Option<f64>>,
+    closed: bool,
+}
+
+impl Console {
+    pub fn live(log: Log) -> Self {
+        let orders = Orders::new(log.path());
+        Self::new(Scene::new(log), Mode::Live(orders))
+    }
+
+    pub fn replay(log: Log) -> Result<Self, LogError> {
+        let player = Player::new(&log);
+        let mut scene = Scene::new(log);
+        scene.go_to(player.time_s)?;
+        Ok(Self::new(scene, Mode::Replay(player)))
+    }
+
+    fn new(scene: Scene, mode: Mode) -> Self {
+        let (views, quiet) = (Views::default(), Duration::ZERO);
+        Self {
+            scene,
+            mode,
+            views,
+            dialog: None,
+            message: None,
+            quiet,
+            asked_speed: None,
+            closed: false,
+        }
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed
+    }
+
+    pub fn is_replay(&self) -> bool {
+        matches!(self.mode, Mode::Replay(_))
+    }
+
+    /// Waits for the orders still under way, and gives their replies.
+    pub fn finish(self) -> Vec<Reply> {
+        match self.mode {
+            Mode::Live(orders) => orders.finish(),
+            Mode::Replay(_) => Vec::new(),
+        }
+    }
+
+    /// Moves a replay to run time `time_s`.
+    pub fn seek(&mut self, time_s: f64) {
+        if let Mode::Replay(player) = &mut self.mode {
+            player.seek(time_s, &self.scene.log);
+            if let Err(error) = self.scene.go_to(player.time_s) {
+                player.playing = false;
+                self.tell(Err(error.to_string()));
+            }
+        }
+    }
+
+    /// Lets `elapsed` of real time pass.
+    pub fn tick(&mut self, elapsed: Duration) -> Change {
+        let standing = |console: &Self| {
+            let (scene, has_message) = (&console.scene, console.message.is_some());
+            let is_held = scene.state.open_prompts().any(|open| open.prompt.ask.blocks());
+            (scene.status(), scene.is_stale(), is_held, has_message)
+        };
+        let before = standing(self);
+        if let Some((Ok(_), left)) = &mut self.message {
+            *left = left.saturating_sub(elapsed);
+        }
+        self.message.take_if(|(_, left)| left.is_zero());
+        let change = match &mut self.mode {
+            Mode::Replay(player) if player.playing => {
+                if self.scene.log.is_live() {
+                    let _ = self.scene.log.refresh();
+                }
+                player.advance(elapsed.as_secs_f64(), &self.scene.log);
+                let time_s = player.time_s;
+                self.seek(time_s);
+                Change::Routine
+            }
+            Mode::Replay(_) => Change::None,
+            Mode::Live(orders) => match orders.reply() {
+                Some(reply) => {
+                    self.asked_speed.take_if(|_| !orders.is_waiting());
+                    self.tell(reply);
+                    self.follow(elapsed).max(Change::Urgent)
+                }
+                None => self.follow(elapsed),
+            },
+        };
+        if standing(self) == before { change } else { Change::Urgent }
+    }
+
+    fn follow(&mut self, elapsed: Duration) -> Change {
+        match self.scene.log.refresh() {
+            Ok(true) => {
+                self.quiet = Duration::ZERO;
+                self.scene.catch_up();
+                return Change::Routine;
+            }
+            Ok(false) => {}
+            Err(error) => self.tell(Err(error.to_string())),
+        }
+        self.quiet += elapsed;
+        let between_samples_s = self.scene.state.speed.map_or(0.0, f64::recip);
+        self.scene.silent = self.quiet.as_secs_f64() > SILENCE_S + between_samples_s;
+        Change::None
+    }
+
+    fn tell(&mut self, reply: Reply) {
+        self.message = Some((reply, MESSAGE_TIME));
+    }
+
+    fn context(&self) -> Context {
+        let is_paced = self.scene.state.header.simulation.is_some() && self.scene.is_active();
+        let replay = self.is_replay();
+        Context { view: self.views.shown, replay, paced: is_paced && !replay }
+    }
+
+    pub fn input(&mut self, input: Input) {
+        match input {
+            Input::Key(key) => self.key(key),
+            Input::Paste(text) => self.dialog.iter_mut().for_each(|dialog| dialog.paste(&text)),
+            Input::Resized => {}
+        }
+    }
+
+    fn key(&mut self, key: KeyEvent) {
+        self.message = None;
+        let press = keys::bare(key).and_then(|code| self.context().press(code));
+        let is_typing = self.dialog.as_ref().is_some_and(Dialog::takes_text);
+        let is_off = press.is_some_and(|press| press.action == Action::OutputsOff) && !is_typing;
+        if (key == OFF_KEY || is_off) && !self.is_replay() {
+            self.dialog.take_if(|_| !is_typing);
+            self.send(Request::Pause.into());
+        } else if key == keys::control('c') {
+            self.closed = true;
+        } else if let Some(dialog) = &mut self.dialog {
+            let outcome = dialog.key(key, &self.scene);
+            self.conclude(outcome);
+        } else if let Some(press) = press {
+            self.press(press);
+        }
+    }
+
+    fn conclude(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Stay => return,
+            Outcome::Open(dialog) => return self.dialog = Some(dialog),
+            Outcome::Close => {}
+            Outcome::Refuse(why) => self.tell(Err(why)),
+            Outcome::Send(errand, warnings) => {
+                self.send(errand);
+                let dialog = Dialog::text("Sent, with warnings", warnings.join(" "));
+                return self.dialog = (!warnings.is_empty()).then_some(dialog);
+            }
+            Outcome::Search(text) => self.views.events.search(text),
+            Outcome::Seek(time_s) => self.seek(time_s),
+        }
+        self.dialog = None;
+    }
+
+    fn send(&mut self, errand: Errand) {
+        if let Mode::Live(orders) = &mut self.mode {
+            orders.send(errand);
+        }
+    }
+
+    fn press(&mut self, press: Press) {
+        use Action::*;
+        let (scene, context) = (&self.scene, self.context());
+        let outcome = match (press.action, &mut self.mode) {
+            (Quit, _) => return self.closed = true,
+            (Help, _) => Outcome::Open(Dialog::help(context)),
+            (
+                Play | Speed | Seek | Ends | JumpStep | JumpSweep | JumpAlarm,
+                Mode::Replay(player),
+            ) => match player.act(press, &scene.log) {
+                Ok(()) => Outcome::Seek(player.time_s),
+                Err(why) => Outcome::Refuse(why),
+            },
+            (Speed, _) => {
+                let speed = self.asked_speed.unwrap_or(scene.state.speed).unwrap_or(2.0 * FASTEST);
+                let next = next_speed(speed, press.direction()).max(1.0);
+                let next = (next <= FASTEST).then_some(next);
+                self.asked_speed = Some(next);
+                Outcome::Send(Errand::Order(Order::Speed(next)), Vec::new())
+            }
+            (Pause | Resume, _) if scene.status() == Status::Paused => {
+                Outcome::Send(Request::Resume.into(), Vec::new())
+            }
+            (Pause | Resume | Skip | Abort, _) => Dialog::confirm(press.action, scene),
+            (Answer, _) => Dialog::answer(scene),
+            (Correct, _) => Dialog::choose_entry(scene),
+            (Note, _) => Outcome::Open(Dialog::note()),
+            _ => self.views.act(press, scene),
+        };
+        self.conclude(outcome);
+    }
+
+    /// One frame, for tests and benchmarks.
+    pub fn frame(&mut self, (width, height): (u16, u16), look: Look) -> Buffer {
+        canvas::frame(Rect::new(0, 0, width, height), look, |canvas, area| self.draw(canvas, area))
+    }
+
+    pub(super) fn draw(&mut self, canvas: &mut Canvas<'_>, mut area: Rect) {
+        let (scene, context) = (&self.scene, self.context());
+        chrome::header(canvas, area.cut_top(1), scene);
+        let footer = area.cut_bottom(1);
+        chrome::footer(canvas, footer, context, self.dialog.is_some());
+        let mut is_waiting = false;
+        match &self.mode {
+            Mode::Replay(player) => {
+                chrome::timeline(canvas, area.cut_bottom(1), player, &scene.log)
+            }
+            Mode::Live(orders) => is_waiting = orders.is_waiting(),
+        }
+        health::banner(canvas, &mut area, scene, context);
+        chrome::tabs(canvas, area.cut_top(1), context.view);
+        self.views.draw(canvas, area, scene);
+        let waiting = is_waiting.then(|| Ok("Waiting for the run to answer…".into()));
+        if let Some(reply) = self.message.as_ref().map(|(reply, _)| reply).or(waiting.as_ref()) {
+            chrome::message(canvas, area, reply);
+        }
+        if let Some(dialog) = &mut self.dialog {
+            dialog.draw(canvas, area, scene);
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The line that says whether all is well, and whether the run needs anybody.
+
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+
+use super::canvas::{Canvas, Cut, span};
+use super::keys::{Action, Context};
+use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
+use super::player::is_alarm;
+use super::scene::Scene;
+use crate::runlog::Status;
+use crate::summary::VerdictKind;
+
+const MOST_ROWS: usize = 3;
+
+struct Health {
+    style: Style,
+    text: String,
+    /// What the user can do about it.
+    remedy: Option<(Action, &'static str)>,
+}
+
+fn health(scene: &Scene) -> Health {
+    let (state, why) = (&scene.state, scene.state.why_stopped());
+    let since = |time_s: f64| scene.calendar(time_s, "%a %T");
+    let held = state.open_prompts().find(|open| open.prompt.ask.blocks());
+    let answer = Some((Action::Answer, "answer"));
+    let (style, text, remedy) = match (scene.status(), held.or(state.open_prompts().next())) {
+        (Status::Completed, _) => completed(scene),
+        (Status::Aborted, _) => (ALARM, format!("Aborted {}.", why.unwrap_or("early")), None),
+        (Status::Tripped, _) => {
+            let text = format!("A limit stopped the run: {}.", why.unwrap_or("see the events"));
+            (ALARM, text, Some((Action::Resume, "clear the trip")))
+        }
+        (Status::Interrupted, _) => {
+            let why = why.unwrap_or("its process has died");
+            let text = format!("Stopped since {}: {why}.", since(state.time_s));
+            (ALARM, text, Some((Action::Resume, "resume")))
+        }
+        _ if state.bench.is_none() => (WARNING, "Waiting for the bench.".into(), None),
+        _ if state.link_lost_s.is_some() => {
+            let lost = since(state.link_lost_s.unwrap_or_default());
+            (ALARM, format!("No link to the bench since {lost}. Reconnecting."), None)
+        }
+        _ if scene.is_stale() && state.sample.is_some() => {
+            let last = since(state.sample.map_or(0.0, |sample| sample.time_s));
+            (ALARM, format!("No reading since {last}."), None)
+        }
+        (Status::Paused, _) => {
+            let is_on = state.current().is_some_and(|(record, _)| record.powered_since_s.is_some());
+            let text = if is_on { "Pausing: outputs going off." } else { "Paused, outputs off." };
+            (WARNING, text.into(), Some((Action::Resume, "go on")))
+        }
+        (_, Some(open)) => {
+            let lead = if held.is_some() { "Waiting for you" } else { "When you can" };
+            (WARNING, format!("{lead}: {}.", open.prompt.ask.question()), answer)
+        }
+        (_, None) => match scene.events().iter().rfind(|event| is_alarm(event)) {
+            Some(last) => {
+                let text = format!("Running well now. The last alarm was {}.", since(last.time_s));
+                (GOOD, text, None)
+            }
+            None => (GOOD, "All is well. Nothing needs you.".into(), None),
+        },
+    };
+    Health { style, text, remedy }
+}
+
+fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
+    let verdict = scene.summary().and_then(|summary| summary.verdict.as_ref());
+    let Some(verdict) = verdict else { return (GOOD, "Completed.".into(), None) };
+    let style = match verdict.result {
+        VerdictKind::Pass => GOOD,
+        VerdictKind::Fail => ALARM,
+        VerdictKind::Invalid | VerdictKind::NoBaseline => WARNING,
+    };
+    let check = verdict.checks.iter().find(|check| check.result == verdict.result);
+    let reason = check.map_or(String::new(), |c| format!(": {}: {}", c.criterion, c.found));
+    (style, format!("Completed. {}{reason}.", verdict.result.word()), None)
+}
+
+/// Draws on rows cut off the top of `area`.
+pub fn banner(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
+    let Health { style, mut text, remedy } = health(scene);
+    if scene.log.is_damaged() {
+        text.push_str(" Part of the log is damaged.");
+    }
+    let lines = canvas.wrap(&text, area.width.saturating_sub(24));
+    let mut rows = area.cut_top(lines.len().min(MOST_ROWS) as u16);
+    let sign = [(GOOD, " ✓ "), (WARNING, " ! ")].into_iter().find(|sign| sign.0 == style);
+    canvas.line(rows.cut_left(3), span(sign.map_or(" ✗ ", |sign| sign.1), style.patch(BOLD)));
+    if let Some((key, does)) =
+        remedy.and_then(|(action, does)| context.key_for(action).zip(Some(does)))
+    {
+        canvas.right(rows, vec![span(key, BOLD), span(format!(" to {does} "), PLAIN)]);
+    }
+    canvas.lines(&mut rows, lines.into_iter().map(|line| span(line, style.patch(BOLD)).into()));
+}

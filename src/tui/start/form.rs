@@ -1,0 +1,223 @@
+//! Picking a procedure, a battery and a bench, over the dry run that they give.
+
+use std::ffi::OsString;
+
+use crossterm::event::{KeyCode, KeyEvent};
+use ratatui::layout::Rect;
+
+use crate::config::Config;
+use crate::procedure::Source;
+use crate::runner::recipe::Recipe;
+use crate::summary::{Section, dry_run};
+use crate::tui::canvas::{Canvas, Cut, span};
+use crate::tui::field::Field;
+use crate::tui::keys::{Action, Press, bare};
+use crate::tui::list::{self, Scroll};
+use crate::tui::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN};
+
+const SIMULATOR: &str = "simulator";
+
+pub enum Reaction {
+    Stay,
+    Back,
+    /// The arguments of `plante`.
+    Start(Vec<OsString>),
+}
+
+/// A value that is picked from a list, or typed over.
+struct Question {
+    name: &'static str,
+    advice: &'static str,
+    offers: Vec<String>,
+    field: Field,
+}
+
+pub struct Form<'a> {
+    config: &'a Config,
+    questions: [Question; 4],
+    focus: usize,
+    dry_run: Result<Vec<Section>, String>,
+    scroll: Scroll,
+    is_confirming: bool,
+}
+
+impl<'a> Form<'a> {
+    pub fn new(config: &'a Config) -> Self {
+        let question = |name, advice, offers: Vec<String>| {
+            let field = Field::with(offers.first().map_or("", String::as_str));
+            Question { name, advice, offers, field }
+        };
+        let batteries = [String::new()].into_iter().chain(config.batteries.keys().cloned());
+        let configured =
+            config.bench.port.as_ref().map(|port| config.resolve(port).display().to_string());
+        let benches = configured.into_iter().chain([SIMULATOR.into()]);
+        let questions = [
+            question(
+                "Procedure",
+                "or type a file's path",
+                Source::built_in_names().map(Into::into).collect(),
+            ),
+            question("Battery", "a name, for its history", batteries.collect()),
+            question("Bench", "or type a port's path", benches.collect()),
+            question("Settings", "such as capacity=100Ah; cells=6", Vec::new()),
+        ];
+        let (dry_run, scroll) = (Ok(Vec::new()), Scroll::default());
+        let mut form = Self { config, questions, focus: 0, dry_run, scroll, is_confirming: false };
+        form.dry_run = form.check();
+        form
+    }
+
+    fn answers(&self) -> [String; 4] {
+        self.questions.each_ref().map(|question| question.field.text().trim().into())
+    }
+
+    fn recipe(&self) -> Result<Recipe, String> {
+        let [procedure, battery, bench, settings] = self.answers();
+        if procedure.is_empty() || bench.is_empty() {
+            return Err("Choose a procedure and a bench.".into());
+        }
+        let set = settings.split(';').filter(|setting| !setting.trim().is_empty()).map(|setting| {
+            let pair = setting
+                .split_once('=')
+                .map(|(name, value)| (name.trim().into(), value.trim().into()));
+            pair.ok_or("Write each setting as NAME=VALUE, with ; between them.")
+        });
+        Ok(Recipe {
+            procedure,
+            battery: Some(battery).filter(|battery| !battery.is_empty()),
+            set: set.collect::<Result<_, _>>()?,
+            simulate: (bench == SIMULATOR).then_some(None),
+        })
+    }
+
+    fn check(&self) -> Result<Vec<Section>, String> {
+        let prepared = self.recipe()?.prepare(self.config).map_err(|error| format!("{error:#}"))?;
+        let mut sections = dry_run(&prepared.plan, jiff::Timestamp::now().as_second() as f64);
+        if let Some(first) = sections.first_mut() {
+            first.title = "Dry run";
+            prepared.warnings.iter().for_each(|warning| first.row("Warning", warning));
+        }
+        Ok(sections)
+    }
+
+    fn arguments(&self, recipe: Recipe) -> Vec<OsString> {
+        let mut words = vec!["run".to_string()];
+        words.push(match recipe.simulate {
+            Some(_) => "--sim".into(),
+            None => format!("--port={}", self.answers()[2]),
+        });
+        words.extend(recipe.battery.map(|battery| format!("--battery={battery}")));
+        words.extend(recipe.set.iter().map(|(name, value)| format!("--set={name}={value}")));
+        let mut arguments: Vec<OsString> = words.into_iter().map(Into::into).collect();
+        arguments.extend(self.config.path.iter().flat_map(|path| ["--config".into(), path.into()]));
+        arguments.extend(["--".into(), recipe.procedure.into()]);
+        arguments
+    }
+
+    pub fn paste(&mut self, text: &str) {
+        self.questions[self.focus].field.insert(text);
+        (self.dry_run, self.is_confirming) = (self.check(), false);
+    }
+
+    pub fn key(&mut self, key: KeyEvent) -> Reaction {
+        let (code, count) = (bare(key), self.questions.len());
+        if std::mem::take(&mut self.is_confirming) {
+            return match (code, self.recipe()) {
+                (Some(KeyCode::Char('y' | 'Y')), Ok(recipe)) => {
+                    Reaction::Start(self.arguments(recipe))
+                }
+                _ => Reaction::Stay,
+            };
+        }
+        match code {
+            Some(KeyCode::Esc) => return Reaction::Back,
+            Some(KeyCode::Enter) => self.is_confirming = self.dry_run.is_ok(),
+            Some(KeyCode::Down | KeyCode::Tab) => self.focus = (self.focus + 1) % count,
+            Some(KeyCode::Up | KeyCode::BackTab) => self.focus = (self.focus + count - 1) % count,
+            Some(KeyCode::PageUp | KeyCode::PageDown) => {
+                let choice = usize::from(code == Some(KeyCode::PageDown));
+                self.scroll.act(Press { action: Action::Page, choice });
+            }
+            _ => {
+                self.questions[self.focus].edit(key);
+                self.dry_run = self.check();
+            }
+        }
+        Reaction::Stay
+    }
+
+    /// Gives the keys in force.
+    pub fn draw(
+        &mut self,
+        canvas: &mut Canvas<'_>,
+        mut area: Rect,
+    ) -> Vec<(&'static str, &'static str)> {
+        area.cut_left(1);
+        for (place, question) in self.questions.iter().enumerate() {
+            question.draw(canvas, area.cut_top(1), place == self.focus);
+        }
+        area.cut_top(1);
+        let width = area.width.saturating_sub(2);
+        let lines = match &self.dry_run {
+            Ok(sections) => list::sections(canvas, sections, width),
+            Err(why) => why.lines().flat_map(|line| canvas.paragraph(line, width, ALARM)).collect(),
+        };
+        self.scroll.draw(canvas, area, lines);
+        if !self.is_confirming {
+            return vec![
+                ("↑/↓", "field"),
+                ("←/→", "choose"),
+                ("PgUp/PgDn", "scroll"),
+                ("Enter", "start"),
+                ("Esc", "back"),
+            ];
+        }
+        let [procedure, _, bench, _] = self.answers();
+        let text = match bench.as_str() {
+            SIMULATOR => format!("Run {procedure} on the simulator."),
+            port => format!("Run {procedure} on the bench at {port}. Real current will flow."),
+        };
+        let lines = canvas.paragraph(&text, 50, PLAIN);
+        let mut inside = canvas.dialog(area, "Start? y/n", (50, lines.len() as u16));
+        canvas.lines(&mut inside, lines);
+        vec![("y", "start"), ("n", "not yet")]
+    }
+}
+
+impl Question {
+    fn offered(&self) -> Option<usize> {
+        self.offers.iter().position(|offer| *offer == self.field.text())
+    }
+
+    fn edit(&mut self, key: KeyEvent) {
+        let (count, is_empty) = (self.offers.len(), self.field.text().is_empty());
+        let offered = self.offered().or((is_empty && count > 0).then(|| count - 1));
+        match (bare(key), offered) {
+            (Some(KeyCode::Right), Some(place)) => {
+                self.field = Field::with(&self.offers[(place + 1) % count])
+            }
+            (Some(KeyCode::Left), Some(place)) => {
+                self.field = Field::with(&self.offers[(place + count - 1) % count])
+            }
+            _ => self.field.edit(key),
+        }
+    }
+
+    fn draw(&self, canvas: &mut Canvas<'_>, row: Rect, has_focus: bool) {
+        let (pointer, style) = if has_focus { ("▶", BOLD) } else { (" ", FAINT) };
+        let row = canvas
+            .line(row, vec![span(pointer, ACCENT), span(format!(" {:11}", self.name), style)]);
+        if !has_focus {
+            canvas.line(row, span(self.field.text(), PLAIN));
+            return;
+        }
+        let choices = match self.offered().filter(|_| self.offers.len() > 1) {
+            Some(place) => format!("‹ {} of {} › ", place + 1, self.offers.len()),
+            None => String::new(),
+        };
+        let is_short = self.field.text().len() < 28;
+        let advice = if is_short { format!(" {choices}{} ", self.advice) } else { String::new() };
+        let row = canvas.right(row, span(advice, FAINT));
+        self.field.draw(canvas, row);
+    }
+}

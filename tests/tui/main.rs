@@ -1,0 +1,7 @@
+mod acting;
+mod binary;
+mod frames;
+mod pty;
+mod replaying;
+mod story;
+mod views;
