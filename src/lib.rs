@@ -24,6 +24,8 @@ pub mod runner;
 #[doc(hidden)]
 pub mod sequencer;
 #[doc(hidden)]
+pub mod setup;
+#[doc(hidden)]
 pub mod simulator;
 #[doc(hidden)]
 pub mod summary;

@@ -48,7 +48,8 @@ impl Regulator {
 
     /// Takes a scan made at the last code, and returns the next code.
     pub fn step(&mut self, sensing: &Sensing, design: &Design, now_ms: u32) -> Result<u16, Trip> {
-        let sensor_is_coarser = self.target_ua < self.limit_ua
+        let sensor_is_coarser = design.is_basic()
+            && self.target_ua < self.limit_ua
             && self.voltage.as_ref().is_some_and(|voltage| voltage.band_uv > COARSE_BAND_UV);
         if self.target_ua > 0 && !sensor_is_coarser {
             self.trim(sensing, design);

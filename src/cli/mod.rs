@@ -2,12 +2,16 @@
 
 mod act;
 mod attach;
+mod calibrate;
 mod check;
 mod choices;
+mod flash;
 mod headless;
 mod history;
 mod install;
 pub mod output;
+mod ports;
+mod probe;
 mod procedures;
 mod replay;
 mod resume;
@@ -78,6 +82,10 @@ enum Command {
     Systemd,
     /// Serve a simulated bench, in real time, on a pseudo-terminal
     Sim(sim::Args),
+    Ports(ports::Ports),
+    Probe(probe::Probe),
+    Calibrate(calibrate::Calibrate),
+    Flash(flash::Flash),
 }
 
 pub fn main() -> ExitCode {
@@ -125,6 +133,10 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),
             Command::Sim(args) => sim::run(args),
+            Command::Ports(arguments) => ports::ports(&arguments),
+            Command::Probe(arguments) => probe::probe(&arguments, &config()?),
+            Command::Calibrate(arguments) => calibrate::calibrate(&arguments, &config()?),
+            Command::Flash(arguments) => flash::flash(&arguments, &config()?),
         },
     }
 }

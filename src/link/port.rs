@@ -102,7 +102,7 @@ fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {
 }
 
 /// udev's links to `device`, which follow it when `ttyUSB0` becomes `ttyUSB1`.
-pub(super) fn stable_names(device: &Path, root: &Path) -> Vec<PathBuf> {
+pub fn stable_names(device: &Path, root: &Path) -> Vec<PathBuf> {
     // By socket first: clones without a serial number all share one id.
     ["by-path", "by-id"]
         .iter()

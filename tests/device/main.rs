@@ -1,5 +1,7 @@
 //! The device side on the simulated board. The emulator runs `conformance` on the real image too.
 
+mod calibration;
+mod commands;
 mod conformance;
 mod logic;
 mod sweeps;
@@ -11,4 +13,14 @@ type TestRig = Bench;
 
 fn rig(circuit: Circuit, seed: u64) -> TestRig {
     Bench::on(circuit, seed)
+}
+
+fn plante_binary() -> std::path::PathBuf {
+    env!("CARGO_BIN_EXE_plante").into()
+}
+
+fn server() -> std::process::Command {
+    let mut command = std::process::Command::new(plante_binary());
+    command.arg("sim");
+    command
 }

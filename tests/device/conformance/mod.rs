@@ -1,7 +1,10 @@
-//! What any bench must do. The crate that includes this module supplies `rig` and `TestRig`.
+//! What any bench must do. The crate that includes this module supplies the bench: in
+//! process as `rig` and `TestRig`, and on a pty as `server`, with `plante_binary` for its host.
 
 mod faults;
 pub mod host;
 mod limits;
+pub mod place;
 mod regulation;
+mod serial;
 pub mod sweeps;

@@ -22,3 +22,16 @@ type TestRig = Emulator;
 fn rig(circuit: Circuit, seed: u64) -> TestRig {
     Emulator::new(&image(), circuit, seed).unwrap()
 }
+
+const EMULATOR: &str = env!("CARGO_BIN_EXE_plante-emulator");
+
+/// `cargo build` makes it.
+fn plante_binary() -> PathBuf {
+    Path::new(EMULATOR).with_file_name("plante")
+}
+
+fn server() -> std::process::Command {
+    let mut command = std::process::Command::new(EMULATOR);
+    command.arg("--image").arg(image());
+    command
+}

@@ -1,0 +1,65 @@
+//! `plante flash`
+
+use std::path::PathBuf;
+
+use clap::Args;
+use color_eyre::eyre::{Result, WrapErr, bail};
+
+use super::output::{self, Exit};
+use super::ports::PortChoice;
+use crate::config::Config;
+use crate::setup::flash::{self, Bootloader};
+use crate::setup::{SerialLine, Session};
+
+/// Put the firmware on an Arduino Nano with avrdude; its calibration is kept
+#[derive(Args)]
+pub struct Flash {
+    #[command(flatten)]
+    port: PortChoice,
+    /// The image that firmware-arduino/build wrote
+    #[arg(long, value_name = "FILE", default_value = "target/firmware/plante-nano.hex")]
+    image: PathBuf,
+    /// The Nano's bootloader [default: try the new one, then the old]
+    #[arg(long)]
+    bootloader: Option<Bootloader>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
+    let port = arguments.port.path(config)?;
+    let bytes = flash::check_image(&arguments.image)?;
+    // avrdude ignores locks, and would flash a bench in the middle of a run.
+    drop(SerialLine::open(&port)?);
+    let both = [Bootloader::New, Bootloader::Old];
+    let mut complaint = String::new();
+    for bootloader in
+        both.into_iter().filter(|one| arguments.bootloader.is_none_or(|chosen| chosen == *one))
+    {
+        output::tell(&format!("Writing {bytes} bytes at {} baud…", bootloader.baud()));
+        if let Err(said) = flash::write(&port, &arguments.image, bootloader)? {
+            complaint = said;
+            continue;
+        }
+        let greeted = SerialLine::open(&port).and_then(Session::open);
+        let [major, minor, patch] =
+            greeted.wrap_err("the image was written, but does not run")?.identity.firmware_version;
+        let firmware = format!("{major}.{minor}.{patch}");
+        if arguments.json {
+            output::print_json(
+                &serde_json::json!({ "firmware": firmware, "bootloader": bootloader, "bytes": bytes }),
+            )?;
+        } else {
+            output::print(&format!(
+                "Firmware {firmware} is running. Check the bench with `plante probe`."
+            ))?;
+        }
+        return Ok(Exit::Done);
+    }
+    output::tell(&complaint);
+    bail!(
+        "avrdude could not flash the board. Check the port with `plante ports`, that the chip is an \
+         ATmega328P, and that nothing is wired to D0, D1 or RST. Then unplug it, and try again"
+    )
+}

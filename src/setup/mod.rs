@@ -1,0 +1,9 @@
+//! Setting a bench up: finding it, flashing it, looking at it and calibrating it.
+
+pub mod calibrate;
+pub mod flash;
+pub mod ports;
+pub mod probe;
+mod session;
+
+pub use session::{Line, SerialLine, Session};

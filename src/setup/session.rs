@@ -1,0 +1,198 @@
+//! A conversation with a bench, one question at a time.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use color_eyre::eyre::{Result, bail, eyre};
+use plante_protocol::{
+    Activity, Calibration, Command, Diagnostics, Identity, Reading, Reply, Report,
+};
+
+use crate::link::{
+    ClockEstimate, GREETING_TIME, Link, LinkEvent, LinkQuality, Port, fresh_session,
+};
+use crate::trip;
+
+/// Bytes to and from a bench, and the time.
+pub trait Line {
+    /// Sends `outgoing`, then waits for bytes until `until` at most. Returns the time reached.
+    fn exchange(
+        &mut self,
+        outgoing: &[u8],
+        until: Duration,
+        incoming: &mut Vec<u8>,
+    ) -> Result<Duration>;
+}
+
+pub struct SerialLine {
+    port: Port,
+    runtime: tokio::runtime::Runtime,
+    opened_at: Instant,
+}
+
+impl SerialLine {
+    pub fn open(path: &Path) -> Result<Self> {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let port = runtime.block_on(async { Port::open(path) })?;
+        Ok(Self { port, runtime, opened_at: Instant::now() })
+    }
+}
+
+impl Line for SerialLine {
+    fn exchange(
+        &mut self,
+        outgoing: &[u8],
+        until: Duration,
+        incoming: &mut Vec<u8>,
+    ) -> Result<Duration> {
+        let failed = |error| eyre!("the port failed ({error}). Check the cable");
+        let mut buffer = [0; 4096];
+        let read = self.runtime.block_on(async {
+            self.port.write(outgoing)?;
+            let deadline = (self.opened_at + until).into();
+            tokio::time::timeout_at(deadline, self.port.read(&mut buffer)).await.unwrap_or(Ok(0))
+        });
+        incoming.extend(&buffer[..read.map_err(failed)?]);
+        Ok(self.opened_at.elapsed())
+    }
+}
+
+pub struct Session<L> {
+    line: L,
+    link: Link,
+    now: Duration,
+    clock: ClockEstimate,
+    answer: Option<Reply>,
+    pub identity: Identity,
+    /// Whatever has arrived unasked, until the caller takes it.
+    pub reports: Vec<Report>,
+}
+
+impl<L: Line> Session<L> {
+    /// Greets the bench, which turns its outputs off.
+    pub fn open(mut line: L) -> Result<Self> {
+        let mut link = Link::new(fresh_session());
+        let mut now = line.exchange(&[], Duration::ZERO, &mut Vec::new())?;
+        let deadline = now + GREETING_TIME;
+        while now < deadline {
+            now = exchange(&mut line, &mut link, now, deadline)?;
+            if let Some(LinkEvent::Up(identity)) = link.next_event() {
+                let clock = ClockEstimate::default();
+                return Ok(Self {
+                    line,
+                    link,
+                    now,
+                    clock,
+                    answer: None,
+                    identity,
+                    reports: Vec::new(),
+                });
+            }
+        }
+        bail!(link.why_silent())
+    }
+
+    pub fn now(&self) -> Duration {
+        self.now
+    }
+
+    pub fn quality(&self) -> LinkQuality {
+        self.link.quality()
+    }
+
+    /// True seconds in one of the bench's.
+    pub fn clock_ratio(&self) -> f64 {
+        self.clock.ratio()
+    }
+
+    /// Keeps the link alive until something arrives, or for `most`.
+    pub fn listen(&mut self, most: Duration) -> Result<()> {
+        self.now = exchange(&mut self.line, &mut self.link, self.now, self.now + most)?;
+        while let Some(event) = self.link.next_event() {
+            match event {
+                LinkEvent::Up(_) | LinkEvent::Down(_) => {
+                    bail!(
+                        "the bench reset or fell silent, and its outputs are off. Check its cable and power"
+                    )
+                }
+                LinkEvent::Answered { reply, .. } => self.answer = Some(reply),
+                LinkEvent::Report(report) => {
+                    if let Report::Reading(reading) = &report {
+                        self.clock.observe(reading.time_ms, self.now);
+                    }
+                    self.reports.push(report);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// A refusal is an error. So is silence, which the link bounds.
+    pub fn ask(&mut self, command: Command) -> Result<Reply> {
+        self.link.send(command);
+        loop {
+            self.listen(Duration::from_secs(1))?;
+            match self.answer.take() {
+                Some(Reply::Refused(refusal)) => bail!(trip::describe_refusal(refusal)),
+                Some(reply) => return Ok(reply),
+                None => {}
+            }
+        }
+    }
+
+    pub fn diagnostics(&mut self) -> Result<Diagnostics> {
+        match self.ask(Command::Diagnose)? {
+            Reply::Diagnostics(diagnostics) => Ok(diagnostics),
+            _ => bail!(WRONG_ANSWER),
+        }
+    }
+
+    pub fn calibration(&mut self) -> Result<Calibration> {
+        match self.ask(Command::ReadCalibration)? {
+            Reply::Calibration(calibration) => Ok(calibration),
+            _ => bail!(WRONG_ANSWER),
+        }
+    }
+
+    /// The first reading to arrive from now on.
+    pub fn next_reading(&mut self) -> Result<Reading> {
+        loop {
+            self.reports.clear();
+            self.listen(Duration::from_secs(1))?;
+            if let Some(reading) = self.readings().next_back() {
+                return Ok(*reading);
+            }
+        }
+    }
+
+    /// Fails with the cause if any waiting reading shows a trip.
+    pub fn check_not_tripped(&self) -> Result<()> {
+        self.readings().try_for_each(|reading| match reading.activity {
+            Activity::Tripped(cause) => bail!("the bench has tripped: {}", trip::describe(cause)),
+            _ => Ok(()),
+        })
+    }
+
+    fn readings(&self) -> impl DoubleEndedIterator<Item = &Reading> {
+        self.reports.iter().filter_map(|report| match report {
+            Report::Reading(reading) => Some(reading),
+            _ => None,
+        })
+    }
+}
+
+const WRONG_ANSWER: &str = "the bench gave the wrong kind of answer; update it with `plante flash`";
+
+fn exchange(
+    line: &mut impl Line,
+    link: &mut Link,
+    now: Duration,
+    until: Duration,
+) -> Result<Duration> {
+    link.tick(now);
+    let mut incoming = Vec::new();
+    let outgoing = std::mem::take(link.outgoing());
+    let now = line.exchange(&outgoing, until.min(link.deadline()), &mut incoming)?;
+    link.receive(&incoming, now);
+    Ok(now)
+}

@@ -1,0 +1,34 @@
+use super::place::Place;
+
+#[test]
+#[ignore = "takes over a minute of real time"]
+fn a_shortened_nife_runs_to_its_end_through_the_serial_port() {
+    let place = Place::new();
+    let _server = place.serve("--model lorica:soc=0");
+    let settings = [
+        "longest_charge=5s",
+        "equalize_time=4s",
+        "first_rest=3s",
+        "long_stages=1",
+        "long_stage=4s",
+        "short_stages=0",
+        "rest=3s",
+        "lowest_frequency=250Hz",
+        "cutoff=1.85V/cell",
+        "min_capacity=0%",
+    ];
+    let set = settings.join(" --set ");
+    let summary =
+        place.json(&format!("run nife --port port --headless --yes --json --out log --set {set}"));
+    assert_eq!(summary["status"], "completed");
+    assert_eq!(summary["spectra"], 9);
+    assert_eq!(summary["capacity"]["limiting_cell"], 2);
+
+    let currents_a = place.true_currents_a();
+    assert_eq!(currents_a.last(), Some(&0.0));
+    let drawn_ah =
+        -currents_a.iter().filter(|amperes| **amperes < -5.0).sum::<f64>() * 0.1 / 3600.0;
+    let capacity_ah = summary["capacity"]["ah"].as_f64().unwrap();
+    // The trace's rows are 0.1 s apart, which blurs each end of each discharge.
+    assert!((capacity_ah - drawn_ah).abs() < 15.0 * 0.3 / 3600.0, "{capacity_ah} for {drawn_ah}");
+}
