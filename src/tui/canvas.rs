@@ -141,7 +141,8 @@ impl Canvas<'_> {
         let height = height.saturating_add(2).min(area.height);
         let (x, y) = (area.x + (area.width - width) / 2, area.y + (area.height - height) / 2);
         let outer = Rect::new(x, y, width, height);
-        Clear.render(outer, self.buffer);
+        // Scraps of the view on either side would read as part of the box.
+        Clear.render(Rect { y, height, ..area }, self.buffer);
         let block = Block::bordered().border_type(BorderType::Rounded).border_style(ACCENT);
         block.render(outer, self.buffer);
         self.line(outer.inner(Margin::new(1, 0)), span(format!(" {title} "), BOLD));

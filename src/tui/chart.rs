@@ -68,7 +68,8 @@ fn scales<'a>(
 }
 
 fn draw_heading(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart, y: &Scale<'_>) -> Rect {
-    let caption = if chart.title == chart.y.name { y.unit() } else { y.caption() };
+    let is_named = chart.title.to_lowercase().contains(&chart.y.name.to_lowercase());
+    let caption = if is_named { y.unit() } else { y.caption() };
     canvas.line(row, vec![span(&chart.title, BOLD), span(format!(" {caption} "), FAINT)])
 }
 

@@ -4,7 +4,7 @@ use ratatui::layout::Rect;
 use ratatui::text::Span;
 
 use super::canvas::{Canvas, Cut, span};
-use super::keys::{Action, Context, OFF_NAME};
+use super::keys::{Action, Context, OFF_NAME, Scope};
 use super::look::{ACCENT, ALARM, BOLD, FAINT, GOOD, PLAIN, SIMULATED, WARNING, badge};
 use super::orders::Reply;
 use super::player::{Player, is_alarm};
@@ -75,16 +75,25 @@ pub fn hint(key: &str, does: &str) -> [Span<'static>; 2] {
     [span(format!(" {key}"), BOLD), span(format!(" {does} "), FAINT)]
 }
 
-pub fn footer(canvas: &mut Canvas<'_>, mut row: Rect, context: Context, has_dialog: bool) {
-    if !context.replay {
+pub fn footer(
+    canvas: &mut Canvas<'_>,
+    mut row: Rect,
+    context: Context,
+    status: Status,
+    has_dialog: bool,
+) {
+    let is_over = !context.replay && matches!(status, Status::Completed | Status::Aborted);
+    if !context.replay && !is_over {
         row = canvas.line(row, span(format!(" {OFF_NAME} outputs off "), badge(ALARM)));
     }
     if has_dialog {
         return;
     }
     let named = |action, does| hint(&context.key_for(action).unwrap_or_default(), does);
-    row = canvas.right(row, [named(Action::Help, "help"), named(Action::Quit, "leave")].concat());
-    for binding in context.bindings().filter(|binding| !binding.hint.is_empty()) {
+    let leave = if is_over { "leave, with the summary" } else { "leave" };
+    row = canvas.right(row, [named(Action::Help, "help"), named(Action::Quit, leave)].concat());
+    let in_force = context.bindings().filter(|binding| !(is_over && binding.scope == Scope::Live));
+    for binding in in_force.filter(|binding| !binding.hint.is_empty()) {
         let hint = named(binding.action, binding.hint).to_vec().into();
         if canvas.width(&hint) > row.width {
             break;

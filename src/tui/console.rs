@@ -248,7 +248,7 @@ impl Console {
         let (scene, context) = (&self.scene, self.context());
         chrome::header(canvas, area.cut_top(1), scene);
         let footer = area.cut_bottom(1);
-        chrome::footer(canvas, footer, context, self.dialog.is_some());
+        chrome::footer(canvas, footer, context, scene.status(), self.dialog.is_some());
         let mut is_waiting = false;
         match &self.mode {
             Mode::Replay(player) => {

@@ -3,7 +3,7 @@
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 
-use super::canvas::{Canvas, Cut, span};
+use super::canvas::{Canvas, Cut, Text, span};
 use super::keys::{Action, Context};
 use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
 use super::player::is_alarm;
@@ -85,14 +85,17 @@ pub fn banner(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: 
     if scene.log.is_damaged() {
         text.push_str(" Part of the log is damaged.");
     }
-    let lines = canvas.wrap(&text, area.width.saturating_sub(24));
+    let remedy = remedy.and_then(|(action, does)| Some((context.key_for(action)?, does)));
+    let remedy: Text = remedy
+        .map(|(key, does)| {
+            vec![span(format!(" {key}"), BOLD), span(format!(" to {does} "), PLAIN)].into()
+        })
+        .unwrap_or_default();
+    let width = area.width.saturating_sub(3 + canvas.width(&remedy));
+    let lines = canvas.paragraph(&text, width, style.patch(BOLD));
     let mut rows = area.cut_top(lines.len().min(MOST_ROWS) as u16);
     let sign = [(GOOD, " ✓ "), (WARNING, " ! ")].into_iter().find(|sign| sign.0 == style);
     canvas.line(rows.cut_left(3), span(sign.map_or(" ✗ ", |sign| sign.1), style.patch(BOLD)));
-    if let Some((key, does)) =
-        remedy.and_then(|(action, does)| context.key_for(action).zip(Some(does)))
-    {
-        canvas.right(rows, vec![span(key, BOLD), span(format!(" to {does} "), PLAIN)]);
-    }
-    canvas.lines(&mut rows, lines.into_iter().map(|line| span(line, style.patch(BOLD)).into()));
+    canvas.right(rows, remedy);
+    canvas.lines(&mut rows, lines);
 }

@@ -8,7 +8,7 @@ use super::list::Scroll;
 use super::look::{ACCENT, BOLD, PLAIN};
 
 const COLUMN: u16 = 38;
-const KEYS_WIDTH: usize = 14;
+const KEYS_WIDTH: usize = 15;
 
 pub fn draw(canvas: &mut Canvas<'_>, area: Rect, context: Context, scroll: &mut Scroll) {
     let (mut own, mut run, mut always) = (Vec::<Text>::new(), Vec::new(), Vec::new());

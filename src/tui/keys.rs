@@ -120,7 +120,7 @@ const BINDINGS: &[Binding] = &[
     bind(IMPEDANCE, &[Char('c')], Action::Cell, "cell", "next cell"),
     bind(IMPEDANCE, &[Char('v')], Action::Plot, "plot", "next plot"),
     bind(IMPEDANCE, &[Char('m')], Action::Compare, "compare", "compare: sweeps, cells"),
-    bind(IMPEDANCE, &[Char('t')], Action::Parameter, "trend", "trend of next parameter"),
+    bind(IMPEDANCE, &[Char('t')], Action::Parameter, "trend", "next parameter's trend"),
     bind(IMPEDANCE, &[Char('0'), Esc], Action::Reset, "", "follow the latest"),
     bind(LISTS, VERTICAL, Action::Scroll, "scroll", "scroll"),
     bind(LISTS, &[PageUp, PageDown], Action::Page, "", "by pages"),

@@ -58,6 +58,10 @@ impl Look {
                 'Ω' => spelled.push_str("Ohm"),
                 '±' => spelled.push_str("+-"),
                 '°' => spelled.push_str("deg"),
+                '←' => spelled.push_str("Left"),
+                '→' => spelled.push_str("Right"),
+                '↑' => spelled.push_str("Up"),
+                '↓' => spelled.push_str("Down"),
                 '≥' => spelled.push_str(">="),
                 '≤' => spelled.push_str("<="),
                 c => spelled.push(plain(c)),
@@ -96,7 +100,7 @@ impl Look {
 
 /// The nearest ASCII character.
 fn plain(c: char) -> char {
-    const LIKE: [(&str, char); 24] = [
+    const LIKE: [(&str, char); 22] = [
         ("─−–┄╌", '-'),
         ("│┤┃", '|'),
         ("┊", ':'),
@@ -106,10 +110,8 @@ fn plain(c: char) -> char {
         ("…", '~'),
         ("×✗", 'x'),
         ("•●", 'o'),
-        ("▶→›", '>'),
-        ("←‹", '<'),
-        ("↑▲", '^'),
-        ("↓▼", 'v'),
+        ("▶›", '>'),
+        ("‹", '<'),
         ("█", '#'),
         ("µúü", 'u'),
         ("²", '2'),

@@ -172,7 +172,7 @@ fn an_unfinished_log_replays_from_read_only_media_in_ascii() {
 fn the_start_screen_starts_a_run_and_finds_it_again() {
     let lab = Lab::new();
     let mut pty = lab.open(&[]);
-    pty.expect("Start a new run").send("\r").expect("Dry run").send("\x15long.toml\tbank 4");
+    pty.expect("Start a new run").send("\r").expect("Dry run").send("long.toml\tbank 4");
     pty.expect("40 h").send("\r").expect("Start?").send("y").expect("long on bank 4").send("q");
     assert!(pty.exit().success());
     lab.open(&[]).expect("long on bank 4").send("\r").expect("1 Overview");

@@ -8,6 +8,7 @@ use ratatui::layout::Rect;
 use crate::config::Config;
 use crate::procedure::Source;
 use crate::runner::recipe::Recipe;
+use crate::setup::ports::likely_ports;
 use crate::summary::{Section, dry_run};
 use crate::tui::canvas::{Canvas, Cut, span};
 use crate::tui::field::Field;
@@ -30,6 +31,8 @@ struct Question {
     advice: &'static str,
     offers: Vec<String>,
     field: Field,
+    /// Typing replaces a value that was picked, and adds to one that was typed.
+    is_picked: bool,
 }
 
 pub struct Form<'a> {
@@ -45,12 +48,16 @@ impl<'a> Form<'a> {
     pub fn new(config: &'a Config) -> Self {
         let question = |name, advice, offers: Vec<String>| {
             let field = Field::with(offers.first().map_or("", String::as_str));
-            Question { name, advice, offers, field }
+            Question { name, advice, offers, field, is_picked: true }
         };
         let batteries = [String::new()].into_iter().chain(config.batteries.keys().cloned());
         let configured =
             config.bench.port.as_ref().map(|port| config.resolve(port).display().to_string());
-        let benches = configured.into_iter().chain([SIMULATOR.into()]);
+        let found = likely_ports()
+            .into_iter()
+            .map(|port| port.lasting_path.unwrap_or(port.path).display().to_string());
+        let found: Vec<String> = found.filter(|port| Some(port) != configured.as_ref()).collect();
+        let benches = configured.into_iter().chain([SIMULATOR.into()]).chain(found);
         let questions = [
             question(
                 "Procedure",
@@ -115,7 +122,7 @@ impl<'a> Form<'a> {
     }
 
     pub fn paste(&mut self, text: &str) {
-        self.questions[self.focus].field.insert(text);
+        self.questions[self.focus].type_over().insert(text);
         (self.dry_run, self.is_confirming) = (self.check(), false);
     }
 
@@ -192,15 +199,23 @@ impl Question {
     fn edit(&mut self, key: KeyEvent) {
         let (count, is_empty) = (self.offers.len(), self.field.text().is_empty());
         let offered = self.offered().or((is_empty && count > 0).then(|| count - 1));
-        match (bare(key), offered) {
-            (Some(KeyCode::Right), Some(place)) => {
-                self.field = Field::with(&self.offers[(place + 1) % count])
+        let place = match (bare(key), offered) {
+            (Some(KeyCode::Right), Some(place)) => place + 1,
+            (Some(KeyCode::Left), Some(place)) => place + count - 1,
+            (Some(KeyCode::Char(_)), _) => return self.type_over().edit(key),
+            _ => {
+                self.is_picked = false;
+                return self.field.edit(key);
             }
-            (Some(KeyCode::Left), Some(place)) => {
-                self.field = Field::with(&self.offers[(place + count - 1) % count])
-            }
-            _ => self.field.edit(key),
+        };
+        (self.field, self.is_picked) = (Field::with(&self.offers[place % count]), true);
+    }
+
+    fn type_over(&mut self) -> &mut Field {
+        if std::mem::take(&mut self.is_picked) {
+            self.field = Field::default();
         }
+        &mut self.field
     }
 
     fn draw(&self, canvas: &mut Canvas<'_>, row: Rect, has_focus: bool) {

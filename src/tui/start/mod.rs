@@ -202,7 +202,10 @@ impl<'a> Start<'a> {
 }
 
 fn run_line(log: &Log) -> Text {
-    let (state, badge) = (log.state(), status_badge(log.status()));
+    let (state, mut badge) = (log.state(), status_badge(log.status()));
+    if matches!(log.status(), Status::Completed | Status::Aborted) {
+        badge.style = FAINT;
+    }
     let gap = " ".repeat(14 - badge.content.len());
     let id = state.header.battery_id.as_ref().map_or(String::new(), |id| format!(" on {id}"));
     let progress = match state.outcome {

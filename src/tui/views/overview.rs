@@ -6,7 +6,7 @@ use super::procedure::rough;
 use super::{events, parameters, procedure, readings};
 use crate::plot::impedance::Projection;
 use crate::plot::{self, Chart, electrodes};
-use crate::runlog::Status;
+use crate::runlog::{Channel, Status};
 use crate::text::duration;
 use crate::tui::canvas::{Canvas, Cut, Text, span};
 use crate::tui::look::{ACCENT, BOLD, FAINT, PLAIN};
@@ -25,18 +25,25 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     }
     draw_progress(canvas, area.cut_top(3), scene);
     area.cut_top(gap);
-    let lanes = readings::lanes(scene).len() as u16;
+    let (title, remark, lines) = latest_results(canvas, scene, area.width);
+    let mut channels = readings::lanes(scene);
+    // Cadmium has a view of its own, so it is the first to make room.
+    if usize::from(area.height) < channels.len() + 6 + lines.len().min(2) {
+        channels.retain(|channel| {
+            !matches!(channel, Channel::CadmiumPositive | Channel::CadmiumNegative)
+        });
+    }
+    let lanes = channels.len() as u16;
     if area.height >= lanes + 5 {
         readings::draw_large(canvas, area.cut_top(4), scene);
     }
     area.cut_top(gap);
-    let (title, remark, lines) = latest_results(canvas, scene, area.width);
     let room = area.height.saturating_sub(lanes + 1 + gap).min(area.height / 3 + 1);
     let result_rows =
         if lines.is_empty() || room < 2 { 0 } else { room.min(lines.len() as u16 + 1) };
     let spare = area.height.saturating_sub(result_rows + 1 + gap);
     let lane_rows = lanes * readings::lane_height(spare - spare / 6 * gap, lanes);
-    readings::draw_lanes(canvas, area.cut_top(1 + lane_rows), scene);
+    readings::draw_lanes(canvas, area.cut_top(1 + lane_rows), scene, &channels);
     area.cut_top(gap);
     if result_rows > 0 {
         let mut results = area.cut_top(result_rows);

@@ -8,12 +8,12 @@ use ratatui::style::{Modifier, Style};
 use crate::analysis::statistics::range;
 use crate::plot::timeline::{Pane, Quantity, trace};
 use crate::plot::{Axis, Scale};
-use crate::runlog::{Channel, Envelope};
+use crate::runlog::{Channel, Envelope, Status};
 use crate::text::{duration, si};
 use crate::tui::canvas::{Canvas, Cut, span};
 use crate::tui::digits;
 use crate::tui::dots::Dots;
-use crate::tui::look::{self, ALARM, BOLD, FAINT, PLAIN};
+use crate::tui::look::{self, ALARM, BOLD, FAINT};
 use crate::tui::scene::Scene;
 
 const WINDOWS_S: [f64; 8] = [30.0, 120.0, 600.0, 3600.0, 7200.0, 21_600.0, 43_200.0, 86_400.0];
@@ -23,6 +23,11 @@ fn value_style(scene: &Scene) -> Style {
         true => FAINT.add_modifier(Modifier::DIM),
         false => BOLD,
     }
+}
+
+/// Whether readings have stopped although the run has not come to its end.
+fn is_cut_off(scene: &Scene) -> bool {
+    scene.is_stale() && !matches!(scene.status(), Status::Completed | Status::Aborted)
 }
 
 pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
@@ -35,7 +40,7 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     for (channel, width) in shown {
         let (mut block, quantity) = (area.cut_left(width + spare), Quantity::of(channel));
         let Some(value) = sample.value(channel).filter(|_| block.width >= width) else { continue };
-        let stale = if scene.is_stale() && scene.state.outcome.is_none() { " STALE" } else { "" };
+        let stale = if is_cut_off(scene) { " STALE" } else { "" };
         let name = if channel == Channel::Temperature && !stale.is_empty() {
             "Temp."
         } else {
@@ -98,8 +103,8 @@ pub fn lane_height(rows: u16, lanes: u16) -> u16 {
     (rows / lanes.max(1)).clamp(1, 6)
 }
 
-pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
-    let (Some(sample), lanes, span_s) = (scene.state.sample, lanes(scene), window_s(scene)) else {
+pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, lanes: &[Channel]) {
+    let (Some(sample), span_s) = (scene.state.sample, window_s(scene)) else {
         return;
     };
     let format = if span_s.end - span_s.start < 3600.0 { "%T" } else { "%a %R" };
@@ -113,15 +118,15 @@ pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let mut labels = area.cut_left(21);
     let mut extremes = area.cut_right(if height > 1 { 0 } else { 16 });
     let buckets = scene.curve(&span_s, usize::from(area.width) * if height > 1 { 2 } else { 1 });
-    for channel in lanes {
+    for &channel in lanes {
         let (quantity, lane) = (Quantity::of(channel), area.cut_top(height));
         let (mut label, extreme) = (labels.cut_top(height), extremes.cut_top(height));
-        let style = if scene.is_stale() { FAINT } else { look::hue(quantity.hue) };
+        let style = if is_cut_off(scene) { FAINT } else { look::hue(quantity.hue) };
         label.cut_top(height.saturating_sub(2) / 2);
         label.cut_right(1);
         let value = sample.value(channel).map(|value| quantity.show(value)).unwrap_or_default();
         let rest = canvas.right(label.cut_top(1), span(value, value_style(scene)));
-        canvas.line(rest, span(&quantity.name, if scene.is_stale() { PLAIN } else { style }));
+        canvas.line(rest, span(&quantity.name, style));
         let all =
             buckets.iter().filter_map(|bucket| bucket.range(channel)).flat_map(<[f64; 2]>::from);
         let Some((low, high)) = range(all) else { continue };
