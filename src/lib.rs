@@ -20,6 +20,8 @@ pub mod link;
 #[doc(hidden)]
 pub mod plot;
 #[doc(hidden)]
+pub mod report;
+#[doc(hidden)]
 pub mod runner;
 #[doc(hidden)]
 pub mod sequencer;

@@ -5,6 +5,8 @@ mod attach;
 mod calibrate;
 mod check;
 mod choices;
+mod destination;
+mod export;
 mod flash;
 mod headless;
 mod history;
@@ -14,6 +16,7 @@ mod ports;
 mod probe;
 mod procedures;
 mod replay;
+mod report;
 mod resume;
 mod run;
 mod sections;
@@ -73,6 +76,8 @@ enum Command {
     Note(act::Note),
     Replay(replay::Replay),
     Summary(summary::Summary),
+    Report(report::Report),
+    Export(export::Export),
     History(history::History),
     Config(install::StarterConfig),
     Completions(install::Completions),
@@ -128,6 +133,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),
             Command::History(arguments) => history::history(&arguments, &config()?),
+            Command::Report(arguments) => report::report(&arguments),
+            Command::Export(arguments) => export::export(&arguments),
             Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Man => install::man(Cli::command()),

@@ -1,6 +1,7 @@
 //! Other people's files, in and out.
 
 pub mod calibration;
+pub mod export;
 mod instruments;
 mod options;
 mod record;

@@ -1,0 +1,90 @@
+//! `plante export`
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use color_eyre::eyre::{Context, Result};
+use serde_json::json;
+
+use super::destination;
+use super::output::{self, Exit, UsageError};
+use crate::formats::export::{self, Content};
+use crate::runlog::Log;
+
+/// Write a run's data as CSV: Battery Data Format, spectra, fits, steps or readings
+#[derive(Args)]
+#[command(after_help = "Examples:
+  plante export nife.plante -o nife.bdf.csv
+  plante export nife.plante --what spectra -o spectra/     a file for each spectrum
+  plante export nife.plante --what readings --decimal-comma -o readings.csv")]
+pub struct Export {
+    /// The run's log, finished or not
+    log: PathBuf,
+    /// The file to write, or for spectra a folder [default: standard output]
+    #[arg(long, short, visible_alias = "out", value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The table to write
+    #[arg(long, value_enum, default_value = "samples")]
+    what: Content,
+    /// Write 1,5 for 1.5, with semicolons between columns, for spreadsheets that expect it
+    #[arg(long)]
+    decimal_comma: bool,
+    /// Print the files written as JSON
+    #[arg(long, requires = "output")]
+    json: bool,
+}
+
+pub fn export(arguments: &Export) -> Result<Exit> {
+    let log = Log::open(&arguments.log)?;
+    let (content, decimal_comma) = (arguments.what, arguments.decimal_comma);
+    let write = |path: Option<&Path>, spectrum| {
+        destination::write(path, |out| {
+            export::Export { content, decimal_comma, spectrum }.write(&log, out)
+        })
+    };
+    let is_folder = |path: &&Path| path.is_dir() || path.to_string_lossy().ends_with('/');
+    let (mut files, mut rows) = (Vec::new(), 0);
+    match arguments.output.as_deref().filter(is_folder) {
+        Some(folder) if content == Content::Spectra => {
+            std::fs::create_dir_all(folder)
+                .wrap_err_with(|| format!("cannot make {}", folder.display()))?;
+            for (place, name) in export::file_names(log.state()).iter().enumerate() {
+                rows += write(Some(&folder.join(name)), Some(place))?;
+                files.push(folder.join(name));
+            }
+        }
+        Some(folder) => {
+            let advice =
+                "is a folder, which only --what spectra fills. Name a file, such as run.bdf.csv";
+            return Err(UsageError(format!("{} {advice}", folder.display())).into());
+        }
+        None => {
+            rows = write(arguments.output.as_deref(), None)?;
+            files.extend(arguments.output.clone());
+        }
+    }
+    if log.is_damaged() {
+        output::warn("the log is damaged; the export holds what could be read");
+    }
+    if decimal_comma && content == Content::Samples {
+        output::warn(
+            "Battery Data Format has decimal points, so this file is for spreadsheets only",
+        );
+    }
+    let simulated = log.state().simulated();
+    match &arguments.output {
+        Some(_) if arguments.json => {
+            let files: Vec<_> = files.iter().map(|file| file.to_string_lossy()).collect();
+            output::print_json(&json!({ "files": files, "rows": rows, "simulated": simulated }))?;
+        }
+        Some(_) if rows == 0 => {
+            output::warn("this run has nothing of that kind, so there are no rows")
+        }
+        Some(path) => {
+            let kind = if simulated { "SIMULATED rows" } else { "rows" };
+            output::tell(&format!("Wrote {rows} {kind} to {}", path.display()));
+        }
+        None => {}
+    }
+    Ok(Exit::Done)
+}

@@ -1,0 +1,173 @@
+//! The tables that say how a run was made, and what befell it.
+
+use plante_protocol::{Trim, channel};
+
+use super::Block;
+use crate::runlog::{Event, EventKind, Log, RunState, Severity};
+use crate::summary::{Table, dry_run};
+use crate::text::{duration, local_time, si};
+
+pub fn cadmium(state: &RunState) -> Table {
+    let rows = state.cadmium.iter().map(|reading| {
+        vec![
+            duration(reading.time_s),
+            (reading.step + 1).to_string(),
+            if reading.under_load {
+                format!("{:+.2} A", reading.current_a)
+            } else {
+                "open circuit".into()
+            },
+            format!("{:.3}", reading.positive_v),
+            format!("{:+.3}", reading.negative_v),
+            reading.cell_v.map_or("-".into(), |volts| format!("{volts:.3}")),
+            if reading.prompt.is_some() { "operator" } else { "bench" }.into(),
+        ]
+    });
+    Table::new(&["Time", "Step", "Load", "Cd(+), V", "Cd(−), V", "Cell, V", "Read by"], rows)
+}
+
+/// Every interruption, warning, correction and note.
+pub fn incidents(log: &Log) -> Block {
+    let (state, mut block) = (log.state(), Block::new("Interruptions, corrections and notes"));
+    let (mut answered, mut connections) = (std::collections::HashMap::new(), 0);
+    let mut remark = |event: &Event| match &event.kind {
+        EventKind::Answered { prompt, answer, .. } => {
+            answered.insert(*prompt, answer.clone()).map(|earlier| format!(" (it was {earlier})"))
+        }
+        EventKind::Connected { .. } => {
+            connections += 1;
+            (connections > 1).then(String::new)
+        }
+        EventKind::StepEnded { end } => {
+            (end.reason == crate::runlog::EndReason::Skipped).then(String::new)
+        }
+        EventKind::Note { .. } | EventKind::Unpaused | EventKind::PromptLapsed { .. } => {
+            Some(String::new())
+        }
+        EventKind::Prompted { .. } => None,
+        _ => (event.severity() >= Severity::Attention).then(String::new),
+    };
+    let rows = log.events().iter().filter_map(|event| {
+        let text = remark(event).map(|remark| event.describe(state) + &remark)?;
+        let when = [local_time(state.unix_s(event.time_s), "%F %T"), duration(event.time_s)];
+        Some(when.into_iter().chain([text]).collect())
+    });
+    block.section.table = Some(Table::new(&["When", "Run time", "What"], rows));
+    if block.is_empty() {
+        block.section.row("None", "nothing broke into the run, and no entry was corrected");
+    }
+    block
+}
+
+pub fn bench(log: &Log) -> Block {
+    let (state, mut block) = (log.state(), Block::new("Bench"));
+    let section = &mut block.section;
+    if let Some(simulation) = &state.header.simulation {
+        section.row("Simulator", format!("model {}, seed {}", simulation.model, simulation.seed));
+    }
+    let mut seen = Vec::new();
+    for event in log.events() {
+        let EventKind::Connected { bench } = &event.kind else { continue };
+        let simulated = if bench.simulated { "SIMULATED " } else { "" };
+        let text = format!(
+            "{simulated}{} bench {:08x}, firmware {}",
+            bench.kind, bench.serial, bench.firmware
+        );
+        if !seen.contains(&text) {
+            section.row("Device", &text);
+            seen.push(text);
+        }
+    }
+    if let Some(port) = state.port_names.first() {
+        section.row("Port", port.to_string_lossy());
+    }
+    let (losses, corrupt) = (state.link_losses, state.corrupt_frames);
+    section.row(
+        "Link",
+        format!("{losses} losses, {corrupt} corrupt frames, {} retries", state.retries),
+    );
+    section.row("Software", format!("plante {}", state.header.release));
+    block
+}
+
+pub fn calibration(state: &RunState) -> Block {
+    let mut block = Block::new("Calibration");
+    let Some(bench) = &state.bench else { return block };
+    if !bench.calibrated {
+        block.section.row(
+            "Caution",
+            "this bench was not calibrated, so its readings carry its parts' tolerances",
+        );
+        return block;
+    }
+    block.section.row("Source", "the corrections in the bench's memory when it last connected");
+    let gain = |trim: &serde_json::Value| {
+        let percent = trim["gain"].as_f64().map(|gain| 100.0 * gain / f64::from(Trim::GAIN_UNIT));
+        percent.map_or("-".into(), |percent| format!("{percent:+.3} %"))
+    };
+    let front_end = &bench.calibration["front_end"];
+    if let Some(delay_ns) = front_end["delay_ns"].as_f64() {
+        block.section.row(
+            "Impedance",
+            format!("gain {}, delay {}", gain(front_end), si(delay_ns / 1e9, "s")),
+        );
+    }
+    let sample = state.sample.unwrap_or_default();
+    // The probe gives 10 mV a degree.
+    let mut channels = vec![
+        ("Current".into(), channel::CURRENT, "mA", 1e-3),
+        ("Voltage".into(), channel::TOTAL, "mV", 1e-3),
+    ];
+    let cells = 0..sample.cell_v().len();
+    channels.extend(
+        cells.map(|tap| (format!("Cell {}", tap + 1), channel::FIRST_CELL + tap, "mV", 1e-3)),
+    );
+    let plates = [("Cd(+)", channel::CADMIUM_POSITIVE), ("Cd(−)", channel::CADMIUM_NEGATIVE)];
+    channels.extend(
+        plates
+            .map(|(name, place)| (name.into(), place, "mV", 1e-3))
+            .into_iter()
+            .filter(|_| sample.cadmium_v.is_some()),
+    );
+    channels.extend(
+        sample.temperature_c.map(|_| ("Temperature".into(), channel::TEMPERATURE, "K", 1e-4)),
+    );
+    let rows = channels.into_iter().map(|(name, place, unit, per_micro)| {
+        let trim = &bench.calibration["trims"][place];
+        let offset =
+            trim["offset"].as_f64().map(|steps| steps * f64::from(Trim::OFFSET_MICRO) * per_micro);
+        vec![name, gain(trim), offset.map_or("-".into(), |offset| format!("{offset:+.2} {unit}"))]
+    });
+    block.section.table = Some(Table::new(&["Channel", "Gain", "Offset"], rows));
+    block
+}
+
+/// The procedure, its limits and parameters, and its steps as they went.
+pub fn procedure(state: &RunState) -> Vec<Block> {
+    let planned = dry_run(state.plan(), state.header.started_unix_s).into_iter();
+    let mut blocks: Vec<Block> =
+        planned.filter(|section| section.title != "Steps").map(Block::from).collect();
+    if let Some(facts) = blocks.first_mut() {
+        facts.section.rows.retain(|(label, _)| !["Duration", "Ends"].contains(&label.as_str()));
+        facts.listing = Some(state.header.procedure_text.clone());
+    }
+    let rows = state.steps.iter().map(|record| {
+        let step = state.step(record);
+        vec![
+            (record.index + 1).to_string(),
+            duration(record.start_s),
+            duration(state.step_elapsed_s(record)),
+            if step.action.drives_current() {
+                format!("{:+.3}", state.step_charge_ah(record))
+            } else {
+                String::new()
+            },
+            record.end.as_ref().map_or("not ended".into(), |(_, end)| end.why()),
+            step.text.clone(),
+        ]
+    });
+    let mut steps = Block::new("Steps");
+    steps.section.table = Some(Table::new(&["#", "Began", "Took", "Ah", "Ended by", "Step"], rows));
+    blocks.push(steps);
+    blocks
+}
