@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::Spectrum;
+use super::spectrum::{Point, Spectrum, interpolate};
 use super::statistics::{Line, deviation, mean};
 
 /// A value and, given two cells or more, its standard deviation across them.
@@ -36,8 +36,13 @@ impl Equivalents {
         spectra: impl IntoIterator<Item = &'a Spectrum>,
         frequency_hz: f64,
     ) -> Option<Self> {
-        let ohms: Vec<Complex64> =
-            spectra.into_iter().filter_map(|cell| cell.at(frequency_hz)).collect();
+        Self::of(
+            spectra.into_iter().filter_map(|cell| cell.at(frequency_hz)).collect(),
+            frequency_hz,
+        )
+    }
+
+    fn of(ohms: Vec<Complex64>, frequency_hz: f64) -> Option<Self> {
         let moduli: Vec<f64> = ohms.iter().map(|z| z.norm()).collect();
         let phases: Vec<f64> = ohms.iter().map(|z| z.arg()).collect();
         let (modulus, phase) = (mean(&moduli)?, mean(&phases)?);
@@ -66,13 +71,18 @@ impl Equivalents {
         })
     }
 
+    /// ω^(−3/4) and Cs.
+    pub fn porous_point(&self) -> Option<(f64, f64)> {
+        Some(((TAU * self.frequency_hz).powf(-0.75), self.cs_f?.value))
+    }
+
     /// At each frequency of the first of `cells`, from the lowest up.
     pub fn across_band(cells: &[&Spectrum]) -> Vec<Self> {
-        let points = cells.first().map(|first| first.ascending()).unwrap_or_default();
-        points
-            .iter()
-            .filter_map(|point| Self::at(cells.iter().copied(), point.frequency_hz))
-            .collect()
+        let sorted: Vec<Vec<Point>> = cells.iter().map(|cell| cell.ascending()).collect();
+        let at = |hz: f64| {
+            Self::of(sorted.iter().filter_map(|points| interpolate(points, hz)).collect(), hz)
+        };
+        sorted.first().into_iter().flatten().filter_map(|point| at(point.frequency_hz)).collect()
     }
 }
 
@@ -93,10 +103,9 @@ pub struct PorousTest {
 
 /// `None` with fewer than three capacitive points.
 pub fn porous_test(band: &[Equivalents]) -> Option<PorousTest> {
-    let capacitive = || band.iter().filter_map(|e| Some((TAU * e.frequency_hz, e.cs_f?.value)));
-    let points: Vec<(f64, f64)> = capacitive().map(|(omega, cs)| (omega.powf(-0.75), cs)).collect();
+    let points: Vec<(f64, f64)> = band.iter().filter_map(Equivalents::porous_point).collect();
     let logarithms: Vec<(f64, f64)> =
-        capacitive().map(|(omega, cs)| (omega.ln(), cs.ln())).collect();
+        points.iter().map(|(x, cs)| (x.ln() / -0.75, cs.ln())).collect();
     let free = Line::through(&points).filter(|line| line.count > 2)?;
     let sum = |term: &dyn Fn(f64, f64) -> f64| points.iter().map(|&(x, y)| term(x, y)).sum::<f64>();
     let slope = sum(&|x, y| x * y) / sum(&|x, _| x * x);

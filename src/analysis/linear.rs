@@ -46,3 +46,40 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     }
     sum
 }
+
+/// Minimises xᵀ·matrix·x/2 − vectorᵀ·x over x ≥ 0 (Lawson and Hanson), starting from `x`.
+pub fn solve_nonnegative(matrix: &[f64], vector: &[f64], x: &mut [f64]) {
+    let size = x.len();
+    let tolerance = 1e-11 * vector.iter().fold(0.0, |most, value| value.abs().max(most));
+    let mut free: Vec<usize> = (0..size).filter(|&i| x[i] > 0.0).collect();
+    for _ in 0..10 * size {
+        let entry =
+            |i: usize, j: usize| matrix[i * size + j] * if i == j { 1.0 + 1e-13 } else { 1.0 };
+        let mut system: Vec<f64> =
+            free.iter().flat_map(|&i| free.iter().map(move |&j| entry(i, j))).collect();
+        let mut goal: Vec<f64> = free.iter().map(|&i| vector[i]).collect();
+        if !solve_positive(&mut system, &mut goal) {
+            return;
+        }
+        // Go toward the goal until the first unknown reaches zero.
+        let blocked = free.iter().zip(&goal).filter(|(_, goal)| **goal <= 0.0);
+        let first = blocked
+            .map(|(&i, goal)| (i, x[i] / (x[i] - goal).max(f64::MIN_POSITIVE)))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
+        for (&i, goal) in free.iter().zip(&goal) {
+            x[i] = (x[i] + first.map_or(1.0, |first| first.1) * (goal - x[i])).max(0.0);
+        }
+        if let Some((stopped, _)) = first {
+            x[stopped] = 0.0;
+            free.retain(|&i| i != stopped);
+            continue;
+        }
+        let pulls = (0..size)
+            .filter(|&i| x[i] == 0.0)
+            .map(|i| (i, vector[i] - dot(&matrix[i * size..], x)));
+        match pulls.max_by(|a, b| a.1.total_cmp(&b.1)) {
+            Some((i, pull)) if pull > tolerance => free.push(i),
+            _ => return,
+        }
+    }
+}

@@ -25,11 +25,15 @@ mod spectrum;
 #[doc(hidden)]
 pub mod battery;
 #[doc(hidden)]
+pub mod drt;
+#[doc(hidden)]
 pub mod equivalents;
 #[doc(hidden)]
 pub mod health;
 #[doc(hidden)]
 pub mod kramers_kronig;
+#[doc(hidden)]
+pub mod passive;
 #[doc(hidden)]
 pub mod soc;
 #[doc(hidden)]
@@ -37,7 +41,11 @@ pub mod statistics;
 #[doc(hidden)]
 pub mod supercap;
 
+#[doc(hidden)]
+pub use circuit::element::element_formulas;
 pub use circuit::{Circuit, PRESETS, Preset};
+#[doc(hidden)]
+pub use fit::evolution;
 pub use fit::{Fit, FitOptions, Parameter, Weighting, fit};
 pub use num_complex::Complex64;
 pub use sample::Sample;

@@ -67,19 +67,7 @@ impl Spectrum {
     /// The impedance at a frequency inside the band. Between points, its logarithm is
     /// interpolated over the logarithm of frequency.
     pub fn at(&self, frequency_hz: f64) -> Option<Complex64> {
-        // Tables round their frequencies, and a bench's clock is a little off.
-        const SAME: f64 = 1e-3;
-        const BEYOND_EDGE: f64 = 0.02;
-        let points = self.ascending();
-        let distance = |point: &Point| (point.frequency_hz / frequency_hz).ln().abs();
-        let nearest = points.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        let above = points.partition_point(|point| point.frequency_hz < frequency_hz);
-        if above == 0 || above == points.len() || distance(nearest) < SAME {
-            return (distance(nearest) < BEYOND_EDGE).then_some(nearest.z_ohm);
-        }
-        let (low, high) = (points[above - 1], points[above]);
-        let share = distance(&low) / (distance(&low) + distance(&high));
-        Some(low.z_ohm * (high.z_ohm / low.z_ohm).powf(share))
+        interpolate(&self.ascending(), frequency_hz)
     }
 
     /// The usable points, from the lowest frequency up.
@@ -88,4 +76,20 @@ impl Spectrum {
         points.sort_by(|a, b| a.frequency_hz.total_cmp(&b.frequency_hz));
         points
     }
+}
+
+/// [`Spectrum::at`], on points that ascend already.
+pub(super) fn interpolate(points: &[Point], frequency_hz: f64) -> Option<Complex64> {
+    // Tables round their frequencies, and a bench's clock is a little off.
+    const SAME: f64 = 1e-3;
+    const BEYOND_EDGE: f64 = 0.02;
+    let above = points.partition_point(|point| point.frequency_hz < frequency_hz);
+    let (low, high) = (points.get(above.saturating_sub(1))?, &points[above.min(points.len() - 1)]);
+    let distance = |point: &Point| (point.frequency_hz / frequency_hz).ln().abs();
+    let nearest = if distance(low) < distance(high) { low } else { high };
+    if above == 0 || above == points.len() || distance(nearest) < SAME {
+        return (distance(nearest) < BEYOND_EDGE).then_some(nearest.z_ohm);
+    }
+    let share = distance(low) / (distance(low) + distance(high));
+    Some(low.z_ohm * (high.z_ohm / low.z_ohm).powf(share))
 }

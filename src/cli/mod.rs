@@ -1,11 +1,13 @@
 //! Arguments to calls, one file a command.
 
 mod act;
+mod analyze;
 mod attach;
 mod calibrate;
 mod check;
 mod choices;
 mod destination;
+mod eis;
 mod export;
 mod flash;
 mod headless;
@@ -79,6 +81,10 @@ enum Command {
     Report(report::Report),
     Export(export::Export),
     History(history::History),
+    #[command(subcommand)]
+    Eis(eis::Eis),
+    #[command(subcommand)]
+    Analyze(analyze::Analyze),
     Config(install::StarterConfig),
     Completions(install::Completions),
     /// Print the man page
@@ -137,6 +143,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Export(arguments) => export::export(&arguments),
             Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
+            Command::Eis(command) => eis::eis(&command),
+            Command::Analyze(command) => analyze::analyze(&command),
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),
             Command::Sim(args) => sim::run(args),

@@ -16,7 +16,12 @@ const SOUND: &[(&str, &[f64])] = &[
 fn sound_spectra_pass_with_or_without_noise() {
     let mut failures = Vec::new();
     for (circuit, values) in SOUND {
-        for frequencies in [band(0.01, 700.0, 5.0), band(1e-3, 1e5, 10.0), band(1.0, 700.0, 5.0)] {
+        for frequencies in [
+            band(0.01, 700.0, 5.0),
+            band(1e-3, 1e5, 10.0),
+            band(1.0, 700.0, 5.0),
+            band(1e-4, 1e5, 3.0),
+        ] {
             for (seed, noise) in [0.0, 0.001, 0.002, 0.005, 0.01].into_iter().enumerate() {
                 let found =
                     check(&noisy(spectrum(circuit, values, &frequencies), noise, seed as u64));

@@ -1,9 +1,13 @@
 mod battery;
 mod cadmium;
 mod circuits;
+mod commands;
 mod fitting;
 mod health;
 mod kramers_kronig;
 mod made;
+mod passive;
+mod relaxation;
+mod shared_data;
 mod state_of_charge;
 mod supercap;

@@ -162,7 +162,11 @@ pub fn diagnose(readings: &[Reading], regime: Regime) -> Diagnosis {
     let mut in_band = |name: &str, read: fn(&Reading) -> f64, (low, high): (f64, f64)| {
         let Some((least, most)) = range(sound.iter().map(read)) else { return false };
         let inside = least >= low - BAND_MARGIN_V && most <= high + BAND_MARGIN_V;
-        let verb = if inside { "keeps to" } else { "leaves" };
+        let verb = match inside {
+            true if least >= low && most <= high => "keeps to".to_owned(),
+            true => format!("keeps within {:.0} mV of", 1e3 * BAND_MARGIN_V),
+            false => "leaves".to_owned(),
+        };
         findings.push(format!("{name} runs between {least:.3} and {most:.3} V, and {verb} its band of {low:.2} to {high:.2} V"));
         inside
     };

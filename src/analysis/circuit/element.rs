@@ -43,24 +43,46 @@ const POWER: Slot = (Exponent, "");
 const NUMBER: Slot = (Shape, "");
 const PSEUDO_FARAD: Slot = (Admittance, "S·s^α");
 
-/// Each element with its symbol and its parameters.
-pub const ELEMENTS: [(Element, &str, &[Slot]); 15] = [
-    (Resistor, "R", &[OHM]),
-    (Capacitor, "C", &[(Admittance, "F")]),
-    (Inductor, "L", &[(Impedance, "H")]),
-    (ConstantPhase, "CPE", &[PSEUDO_FARAD, POWER]),
-    (DistributedInductor, "La", &[(Impedance, "Ω·s^β"), POWER]),
-    (Warburg, "W", &[(Impedance, "Ω·s^-1/2")]),
-    (OpenWarburg, "Wo", &[OHM, SECOND]),
-    (ShortWarburg, "Ws", &[OHM, SECOND]),
-    (Gerischer, "G", &[OHM, SECOND]),
-    (FiniteGerischer, "Gs", &[OHM, SECOND, NUMBER]),
-    (Voigt, "K", &[OHM, SECOND]),
-    (Zarc, "Zarc", &[OHM, SECOND, POWER]),
-    (TransmissionLine, "TLMQ", &[OHM, PSEUDO_FARAD, POWER]),
-    (Paasch, "T", &[OHM, OHM, NUMBER, SECOND]),
-    (Porous, "Pe", &[(Impedance, "Ω·s^-1/4")]),
+pub struct Entry {
+    pub element: Element,
+    pub symbol: &'static str,
+    pub slots: &'static [Slot],
+    /// Its name with its parameters in order, and its impedance.
+    pub description: [&'static str; 2],
+}
+
+const fn entry(
+    element: Element,
+    symbol: &'static str,
+    slots: &'static [Slot],
+    description: [&'static str; 2],
+) -> Entry {
+    Entry { element, symbol, slots, description }
+}
+
+#[rustfmt::skip]
+pub static ELEMENTS: [Entry; 15] = [
+    entry(Resistor, "R", &[OHM], ["resistor (R)", "R"]),
+    entry(Capacitor, "C", &[(Admittance, "F")], ["capacitor (C)", "1/(jωC)"]),
+    entry(Inductor, "L", &[(Impedance, "H")], ["inductor (L)", "jωL"]),
+    entry(ConstantPhase, "CPE", &[PSEUDO_FARAD, POWER], ["constant phase (Q, α)", "1/(Q (jω)^α)"]),
+    entry(DistributedInductor, "La", &[(Impedance, "Ω·s^β"), POWER], ["distributed inductance (D, β)", "D (jω)^β"]),
+    entry(Warburg, "W", &[(Impedance, "Ω·s^-1/2")], ["Warburg (σ)", "σ (1 − j)/√ω"]),
+    entry(OpenWarburg, "Wo", &[OHM, SECOND], ["open Warburg (R, τ)", "R coth(x)/x, x = √(jωτ)"]),
+    entry(ShortWarburg, "Ws", &[OHM, SECOND], ["short Warburg (R, τ)", "R tanh(x)/x, x = √(jωτ)"]),
+    entry(Gerischer, "G", &[OHM, SECOND], ["Gerischer (R, τ)", "R/x, x = √(1 + jωτ)"]),
+    entry(FiniteGerischer, "Gs", &[OHM, SECOND, NUMBER], ["finite Gerischer (R, τ, φ)", "R coth(φx)/x, x = √(1 + jωτ)"]),
+    entry(Voigt, "K", &[OHM, SECOND], ["ideal arc (R, τ)", "R/(1 + jωτ)"]),
+    entry(Zarc, "Zarc", &[OHM, SECOND, POWER], ["depressed arc (R, τ, γ)", "R/(1 + (jωτ)^γ)"]),
+    entry(TransmissionLine, "TLMQ", &[OHM, PSEUDO_FARAD, POWER], ["blocking pores (R, Q, γ)", "R coth(x)/x, x = √(R Q (jω)^γ)"]),
+    entry(Paasch, "T", &[OHM, OHM, NUMBER, SECOND], ["porous layer (A, B, a, b)", "(A coth x + B/sinh x)/x, x = √(a + jωb)"]),
+    entry(Porous, "Pe", &[(Impedance, "Ω·s^-1/4")], ["deep pores with diffusion (A)", "A (jω)^(−1/4)"]),
 ];
+
+/// Each element's symbol, name and impedance.
+pub fn element_formulas() -> impl Iterator<Item = [&'static str; 3]> {
+    ELEMENTS.iter().map(|entry| [entry.symbol, entry.description[0], entry.description[1]])
+}
 
 impl Element {
     /// Values that give about `ohm` at `omega`, with any bend of the curve there too. `ratio`

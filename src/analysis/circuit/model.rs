@@ -109,13 +109,13 @@ fn compile(node: &Node, steps: &mut Vec<Step>) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use super::super::element::{ELEMENTS, Role};
+    use super::super::element::{ELEMENTS, Entry, Role};
     use super::*;
 
     #[test]
     fn every_derivative_matches_differences() {
         let frequencies_hz = [1e-9, 1e-3, 0.07, 1.0, 30.0, 1e5];
-        for (element, symbol, slots) in ELEMENTS {
+        for Entry { element, symbol, slots, .. } in &ELEMENTS {
             for text in [format!("{symbol}1"), format!("p({symbol}1,R2-L3,C4)-W5")] {
                 let circuit: Circuit = text.parse().unwrap();
                 let mut values = element.sized(1.7, 2.3, 0.73, 0.6)[..slots.len()].to_vec();

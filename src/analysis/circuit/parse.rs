@@ -1,6 +1,6 @@
 //! impedance.py's notation: `-` joins in series and `p(a,b)` in parallel.
 
-use super::element::ELEMENTS;
+use super::element::{ELEMENTS, Entry};
 use super::{Circuit, MAX_PARAMETERS, Node, PRESETS, Shape};
 use crate::analysis::{Error, Result, refuse};
 use crate::text::closest;
@@ -99,7 +99,9 @@ impl<'a> Parser<'a> {
         self.take_while(|c| c.is_ascii_digit() || c == '_');
         let label = &self.text[start..self.at];
         self.at = start;
-        let Some(&(element, _, slots)) = ELEMENTS.iter().find(|entry| entry.1 == symbol) else {
+        let Some(&Entry { element, slots, .. }) =
+            ELEMENTS.iter().find(|entry| entry.symbol == symbol)
+        else {
             return Err(self.mistake(&self.unknown(symbol)));
         };
         if self.labels.contains(&label) {
@@ -128,7 +130,7 @@ impl<'a> Parser<'a> {
     }
 
     fn unknown(&self, symbol: &str) -> String {
-        let symbols = ELEMENTS.map(|entry| entry.1);
+        let symbols = ELEMENTS.each_ref().map(|entry| entry.symbol);
         let presets = PRESETS.iter().map(|preset| preset.name);
         let preset =
             closest(self.text, presets.clone()).filter(|_| symbol.len() > 4 || self.at == 0);

@@ -12,7 +12,7 @@ pub struct Preset {
     pub about: &'static str,
 }
 
-pub(super) const POROUS_RANDLES: &str = "L0-R0-p(R1-Pe1,CPE1)";
+pub(super) const POROUS_RANDLES: &str = "L0-R0-p(R1-Pe1,C1)";
 
 const fn preset(name: &'static str, circuit: &'static str, about: &'static str) -> Preset {
     Preset { name, circuit, about }

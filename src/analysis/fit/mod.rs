@@ -3,8 +3,11 @@
 mod arcs;
 mod descent;
 mod diagnose;
+pub mod evolution;
+mod objective;
 mod problem;
 mod search;
+mod sizes;
 mod starts;
 
 use num_complex::Complex64;
@@ -57,6 +60,13 @@ impl Default for FitOptions {
             robust: false,
             effort: 1,
         }
+    }
+}
+
+impl FitOptions {
+    /// Whether the guesses, fixed values and bounds suit `circuit`, whatever it is fitted to.
+    pub fn check(&self, circuit: &Circuit) -> Result<()> {
+        Problem::check_options(circuit, self)
     }
 }
 

@@ -49,33 +49,47 @@ impl<'a> Problem<'a> {
                 points.remove(index);
             }
         }
-        let count = circuit.names.len();
-        let free = count.saturating_sub(options.fixed.len());
+        let free = circuit.names.len().saturating_sub(options.fixed.len());
         if 2 * points.len() <= free {
             let (needed, found) = (free / 2 + 1, points.len());
             return refuse(format!(
                 "{circuit} needs at least {needed} points, and there are {found}; widen the band or take a simpler circuit"
             ));
         }
-        let mut problem = Self {
-            circuit,
-            weighting: options.weighting,
-            weights: points
-                .iter()
-                .map(|point| weight(point, options.weighting))
-                .collect::<Result<_>>()?,
-            points,
-            lower: vec![LARGEST; count],
-            upper: vec![SMALLEST; count],
-            guesses: vec![None; count],
-            limited: vec![false; count],
-            outliers_hz,
-            robust: options.robust,
-            unusable,
-        };
+        let weights =
+            points.iter().map(|point| weight(point, options.weighting)).collect::<Result<_>>()?;
+        let mut problem =
+            Self { points, weights, outliers_hz, unusable, ..Self::without_data(circuit, options) };
         problem.scale_limits_to_data();
         problem.apply(options)?;
         Ok(problem)
+    }
+
+    pub fn check_options(circuit: &'a Circuit, options: &FitOptions) -> Result<()> {
+        Self::without_data(circuit, options).apply(options)
+    }
+
+    fn without_data(circuit: &'a Circuit, options: &FitOptions) -> Self {
+        let limits = |exponent: f64, other: f64| {
+            circuit
+                .slots
+                .iter()
+                .map(|slot| if slot.0 == Role::Exponent { exponent } else { other })
+                .collect()
+        };
+        Self {
+            circuit,
+            weighting: options.weighting,
+            points: Vec::new(),
+            weights: Vec::new(),
+            lower: limits(EXPONENTS.0, SMALLEST),
+            upper: limits(EXPONENTS.1, LARGEST),
+            guesses: vec![None; circuit.slots.len()],
+            limited: vec![false; circuit.slots.len()],
+            outliers_hz: Vec::new(),
+            robust: options.robust,
+            unusable: 0,
+        }
     }
 
     pub fn model(&self) -> Model {
@@ -106,6 +120,8 @@ impl<'a> Problem<'a> {
     /// Limits so wide that an element at one of them has no effect inside the band.
     fn scale_limits_to_data(&mut self) {
         let ((slow, fast), (small, large)) = (self.omega_range(), self.modulus_range());
+        self.lower.fill(LARGEST);
+        self.upper.fill(SMALLEST);
         for node in self.circuit.root.descendants() {
             let Shape::Element(element) = node.shape else { continue };
             for corner in 0..8 {

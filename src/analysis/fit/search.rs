@@ -4,38 +4,31 @@ use super::descent::{Descent, Walker};
 use super::problem::Problem;
 use super::starts::Starts;
 
-const STARTS: usize = 64;
-const SHAKES: usize = 24;
-const FIRST_STEPS: usize = 6;
+const STARTS_PER_PARAMETER: usize = 12;
+const SHAKEN_PER_PARAMETER: usize = 5;
+const FIRST_STEPS: usize = 5;
+const MAX_SHAKES: usize = 8;
+/// Walkers this close in χ² are in the same valley.
+const SAME: f64 = 1e-3;
 
 pub fn best_values(problem: &Problem, effort: u32) -> Vec<f64> {
-    let effort = effort.max(1) as usize;
-    let mut starts = Starts::new(problem, effort as u64);
+    let size = effort.max(1) as usize * problem.lower.len();
+    let mut starts = Starts::new(problem, effort.into());
     let mut descent = Descent::new(problem);
-    let field = (0..STARTS * effort).map(|_| Walker::new(starts.fresh())).collect();
-    let mut best = race(&mut descent, field);
+    let mut best = race(&mut descent, (0..STARTS_PER_PARAMETER * size).map(|_| starts.fresh()));
     if problem.guesses.iter().any(Option::is_some) {
         let guessed =
             problem.guesses.iter().zip(&best.values).map(|(guess, found)| guess.unwrap_or(*found));
-        let guided = race(&mut descent, vec![Walker::new(guessed.collect())]);
-        if guided.chi2 <= best.chi2 * (1.0 + 1e-6) {
+        let guided = race(&mut descent, [guessed.collect()]);
+        // Among equals, the user's arrangement of the arcs wins.
+        if guided.chi2 <= best.chi2 * (1.0 + 1e-4) {
             best = guided;
         }
     }
-    let parts = problem.circuit.root.descendants();
-    let parts: Vec<_> = parts.into_iter().skip(1).collect();
-    for _ in 0..8 {
-        let shaken = parts.iter().cycle().take(SHAKES * effort).map(|part| {
-            let mut values = best.values.clone();
-            starts.redraw(part, &mut values);
-            Walker::new(values)
-        });
-        let field: Vec<Walker> = shaken.collect();
-        if field.is_empty() {
-            break;
-        }
-        let rival = race(&mut descent, field);
-        if rival.chi2 >= best.chi2 * 0.999 {
+    for _ in 0..MAX_SHAKES {
+        let rival =
+            race(&mut descent, (0..SHAKEN_PER_PARAMETER * size).map(|_| starts.near(&best.values)));
+        if rival.chi2 >= best.chi2 * (1.0 - SAME) {
             break;
         }
         best = rival;
@@ -45,18 +38,22 @@ pub fn best_values(problem: &Problem, effort: u32) -> Vec<f64> {
     polished.values
 }
 
-fn race(descent: &mut Descent, mut field: Vec<Walker>) -> Walker {
-    let mut steps = FIRST_STEPS;
-    loop {
-        for walker in &mut field {
-            descent.advance(walker, steps, 1e-5);
-        }
+/// Walks all of `starts` a little way, then the best third twice as far, and so on.
+fn race(descent: &mut Descent, starts: impl IntoIterator<Item = Vec<f64>>) -> Walker {
+    let mut field: Vec<Walker> = starts.into_iter().map(Walker::new).collect();
+    let (mut steps, mut places) = (FIRST_STEPS, field.len());
+    while field.len() > 1 {
+        field.iter_mut().for_each(|walker| descent.advance(walker, steps, 1e-5));
         field.sort_by(|a, b| a.chi2.total_cmp(&b.chi2));
-        if field.len() == 1 {
-            descent.advance(&mut field[0], 200, 1e-5);
-            return field.remove(0);
-        }
-        field.truncate(field.len().div_ceil(3));
+        // An easy valley must not crowd out a deeper one that is slower to reach.
+        field.dedup_by(|worse, better| worse.chi2 <= better.chi2 * (1.0 + SAME));
+        let leader = field.remove(0);
+        field.retain(|walker| !walker.settled);
+        field.insert(0, leader);
+        places = places.div_ceil(3);
+        field.truncate(places);
         steps *= 2;
     }
+    descent.advance(&mut field[0], 200, 1e-5);
+    field.remove(0)
 }

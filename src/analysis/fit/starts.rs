@@ -6,14 +6,27 @@ use rand_pcg::Pcg64Mcg;
 use super::problem::Problem;
 use crate::analysis::circuit::{Node, Shape};
 
+/// How far beyond the band an arc may start.
+const REACH: f64 = 5.0;
+
 pub struct Starts<'a> {
     problem: &'a Problem<'a>,
+    /// The terms, branches and elements that [`Self::near`] chooses from.
+    parts: Vec<&'a Node>,
     random: Pcg64Mcg,
 }
 
 impl<'a> Starts<'a> {
     pub fn new(problem: &'a Problem<'a>, seed: u64) -> Self {
-        Self { problem, random: Pcg64Mcg::seed_from_u64(seed) }
+        let terms = problem.circuit.root.terms();
+        let mut parts: Vec<&Node> = terms
+            .iter()
+            .filter(|term| term.parameters.len() > 1)
+            .flat_map(Node::descendants)
+            .collect();
+        // Each term counts twice, against the many parts inside it.
+        parts.extend(terms);
+        Self { problem, parts, random: Pcg64Mcg::seed_from_u64(seed) }
     }
 
     pub fn fresh(&mut self) -> Vec<f64> {
@@ -24,8 +37,17 @@ impl<'a> Starts<'a> {
         values
     }
 
-    /// Moves one part of the circuit to a new place in the spectrum, and leaves the rest.
-    pub fn redraw(&mut self, part: &Node, values: &mut [f64]) {
+    /// `values` with one or two parts of the circuit moved elsewhere.
+    pub fn near(&mut self, values: &[f64]) -> Vec<f64> {
+        let mut values = values.to_vec();
+        for _ in 0..self.random.random_range(1..=2) {
+            let part = self.parts[self.random.random_range(0..self.parts.len())];
+            self.redraw(part, &mut values);
+        }
+        values
+    }
+
+    fn redraw(&mut self, part: &Node, values: &mut [f64]) {
         let omega = self.omega();
         let points = &self.problem.points;
         let nearest = points.partition_point(|point| point.omega() < omega).min(points.len() - 1);
@@ -57,7 +79,7 @@ impl<'a> Starts<'a> {
 
     fn omega(&mut self) -> f64 {
         let (slow, fast) = self.problem.omega_range();
-        self.between(slow / 5.0, fast * 5.0)
+        self.between(slow / REACH, fast * REACH)
     }
 
     /// Evenly spread in the logarithm.

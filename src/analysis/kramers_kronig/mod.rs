@@ -3,26 +3,22 @@
 //! A chain of resistor-capacitor pairs with fixed time constants obeys the relations whatever its
 //! resistances are. What the best such chain cannot follow is the spectrum's fault.
 
-use nalgebra::{DMatrix, DVector};
+mod chain;
+
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::statistics::{median, robust_deviation};
+use super::statistics::robust_deviation;
 use super::{Point, Spectrum};
 use crate::text::si;
+use chain::Chain;
+pub(super) use chain::basis;
 
 const MIN_POINTS: usize = 6;
-const PAIRS_PER_DECADE: f64 = 5.0;
-const MAX_PAIRS: usize = 70;
-/// How far the time constants reach beyond the band, so that unfinished arcs pass.
-const REACH: f64 = 3.0;
-/// The penalty on large resistances. Without it, huge ones of opposite sign cancel inside the band
-/// and follow any fault at its ends.
-const RESTRAINT: f64 = 3e-5;
 /// One point is an outlier beyond this share of |Z|, and this many times the noise.
 const OUTLIER: (f64, f64) = (0.02, 6.0);
 /// Neighbouring residuals lean one way beyond this share of |Z|, and this many times their noise.
-const LEAN: (f64, f64) = (0.004, 4.0);
+const LEAN: (f64, f64) = (0.005, 5.0);
 const NEIGHBOURS: usize = 4;
 /// With residuals above this share of |Z|, nothing can be told.
 const TOO_NOISY: f64 = 0.05;
@@ -97,7 +93,7 @@ pub fn check(spectrum: &Spectrum) -> Check {
         (kept.iter().map(|&i| chain.errors[i].norm_sqr()).sum::<f64>() / kept.len() as f64).sqrt();
     let places = list_hz(&outliers.iter().map(|&i| points[i].frequency_hz).collect::<Vec<_>>());
     let also = if outliers.is_empty() { String::new() } else { format!("; outliers at {places}") };
-    let drift = "the part changed during the sweep, or was driven too hard";
+    let drift = "the part or its contacts changed during the sweep, or it was driven too hard";
     // A sweep spends most of its time on its lowest frequencies, so drift shows there first.
     let (verdict, explanation) = if outliers.starts_with(&[0, 1]) {
         (Verdict::Drift, format!("the slowest points disagree with the rest: {drift}{also}"))
@@ -136,12 +132,18 @@ pub(super) fn list_hz(frequencies_hz: &[f64]) -> String {
 
 /// Fits the chain, dropping the worst point for as long as it is an outlier.
 fn screen(points: &[Point]) -> Option<(Chain, Vec<usize>)> {
-    let mut outliers = Vec::new();
+    let most = (points.len() / 3).min(MAX_OUTLIERS);
+    // At the ends of the band the chain could bend to a wild point, and blame its neighbours.
+    let mut outliers: Vec<usize> =
+        (0..points.len()).filter(|&i| leaps(points, i)).take(most).collect();
+    outliers.truncate(points.len().saturating_sub(MIN_POINTS));
     let mut chain = Chain::fit(points, &outliers)?;
-    while outliers.len() < (points.len() / 3).min(MAX_OUTLIERS) {
+    while outliers.len() < most {
         let kept = || (0..points.len()).filter(|i| !outliers.contains(i));
+        // Outliers spread their error over their neighbours, so half the usual proof will do for now.
+        let floor = (OUTLIER.1 / 2.0 * chain.typical_error()).max(OUTLIER.0);
         let excess =
-            |i: usize| chain.standardised[i].norm() / (OUTLIER.1 * chain.stated[i]).max(OUTLIER.0);
+            |i: usize| chain.standardised[i].norm() / (OUTLIER.1 * chain.stated[i]).max(floor);
         let worst = kept().max_by(|&a, &b| excess(a).total_cmp(&excess(b)))?;
         if excess(worst) < 1.0 {
             break;
@@ -155,16 +157,31 @@ fn screen(points: &[Point]) -> Option<(Chain, Vec<usize>)> {
             }
         }
     }
-    // Only now is the noise known, since outliers spread their error over their neighbours.
+    // Only now is the noise known.
     let suspects = outliers.len();
-    let noise = robust_deviation(chain.standardised.iter().flat_map(|e| [e.re, e.im]));
+    let kept = (0..points.len())
+        .filter(|i| !outliers.contains(i))
+        .map(|i| chain.standardised[i].norm_sqr() / 2.0);
+    let noise =
+        chain.typical_error().max((kept.sum::<f64>() / (points.len() - suspects) as f64).sqrt());
     outliers.retain(|&i| {
-        chain.standardised[i].norm() > (OUTLIER.1 * noise.max(chain.stated[i])).max(OUTLIER.0)
+        let wild = leaps(points, i) && chain.errors[i].norm() > 0.5;
+        wild || chain.standardised[i].norm()
+            > (OUTLIER.1 * noise.max(chain.stated[i])).max(OUTLIER.0)
     });
     if outliers.len() < suspects {
         chain = Chain::fit(points, &outliers)?;
     }
     Some((chain, outliers))
+}
+
+/// Whether |Z| changes to each of the point's neighbours far faster than a capacitor's or a coil's.
+fn leaps(points: &[Point], index: usize) -> bool {
+    let own = &points[index];
+    [index.wrapping_sub(1), index + 1].into_iter().filter_map(|i| points.get(i)).all(|other| {
+        (own.z_ohm.norm() / other.z_ohm.norm()).ln().abs()
+            > (own.frequency_hz / other.frequency_hz).ln().abs() + 2f64.ln()
+    })
 }
 
 /// The middle and the size of the worst run of residuals that noise does not explain.
@@ -179,82 +196,4 @@ fn lean(points: &[Point], chain: &Chain, kept: &[usize]) -> Option<(usize, f64)>
         (size > LEAN.0.max(LEAN.1 * spread)).then_some((run[width / 2], size))
     });
     runs.max_by(|a, b| a.1.total_cmp(&b.1))
-}
-
-/// The best chain's errors at every point, as shares of |Z|.
-struct Chain {
-    errors: Vec<Complex64>,
-    /// The errors, scaled to the size that the noise alone would give them.
-    standardised: Vec<Complex64>,
-    /// The points' own uncertainty, or zero.
-    stated: Vec<f64>,
-}
-
-impl Chain {
-    fn fit(points: &[Point], left_out: &[usize]) -> Option<Self> {
-        let count = points.len();
-        let used = count - left_out.len();
-        let span = points.last()?.frequency_hz / points[0].frequency_hz;
-        if used < MIN_POINTS || span < 3.0 {
-            return None;
-        }
-        let (shortest, span) = (1.0 / (REACH * points[count - 1].omega()), span * REACH * REACH);
-        let pairs = ((PAIRS_PER_DECADE * span.log10()) as usize).min(used - 3).min(MAX_PAIRS);
-        let times: Vec<f64> =
-            (0..pairs).map(|k| shortest * span.powf(k as f64 / (pairs - 1) as f64)).collect();
-        // A point misprinted tenfold must not set its own weight.
-        let moduli: Vec<f64> = (0..count)
-            .map(|i| {
-                let around = &points[i.saturating_sub(1).min(count - 3)..][..3];
-                let usual = median(around.iter().map(|point| point.z_ohm.norm())).unwrap_or(1.0);
-                points[i].z_ohm.norm().clamp(usual / 2.5, usual * 2.5)
-            })
-            .collect();
-        let part = |z: Complex64, row: usize| if row.is_multiple_of(2) { z.re } else { z.im } / moduli[row / 2];
-        let mut design = DMatrix::from_fn(2 * count, pairs + 3, |row, column| {
-            let omega = points[row / 2].omega();
-            let basis = match column {
-                0 => Complex64::ONE,
-                1 => Complex64::new(0.0, omega),
-                2 => Complex64::new(0.0, -1.0 / omega),
-                _ => Complex64::new(1.0, omega * times[column - 3]).inv(),
-            };
-            part(basis, row)
-        });
-        // A pair and a resistor less that pair span the same curves. Take the smaller of the two,
-        // so that the restraint weighs no more on inductive spectra than on capacitive ones.
-        for column in 3..pairs + 3 {
-            let inductive = design.column(0) - design.column(column);
-            if inductive.norm() < design.column(column).norm() {
-                design.set_column(column, &inductive);
-            }
-        }
-        design.column_iter_mut().for_each(|mut column| column /= column.norm());
-        let target = DVector::from_fn(2 * count, |row, _| part(points[row / 2].z_ohm, row));
-
-        let mut active = design.clone();
-        left_out.iter().for_each(|&i| active.rows_mut(2 * i, 2).fill(0.0));
-        let across = active.transpose();
-        let mut normal = &across * &active;
-        normal.set_diagonal(&normal.diagonal().add_scalar(RESTRAINT));
-        let factors = normal.cholesky()?;
-        let misses = &target - &design * factors.solve(&(across * &target));
-        let whitened = factors.l().solve_lower_triangular(&design.transpose())?;
-        let standardised = |row: usize| {
-            let leverage = whitened.column(row).norm_squared();
-            let variance =
-                if left_out.contains(&(row / 2)) { 1.0 + leverage } else { 1.0 - leverage };
-            misses[row] / variance.max(1e-3).sqrt()
-        };
-        let stated = |i: usize| {
-            points[i].uncertainty_ohm.filter(|u| u.is_finite()).unwrap_or(0.0) / moduli[i]
-        };
-        misses.iter().all(|miss| miss.is_finite()).then(|| Self {
-            errors: (0..count).map(|i| Complex64::new(misses[2 * i], misses[2 * i + 1])).collect(),
-            standardised: (0..count)
-                .map(|i| Complex64::new(standardised(2 * i), standardised(2 * i + 1)))
-                .collect(),
-            stated: (0..count).map(stated).collect(),
-        })
-    }
 }

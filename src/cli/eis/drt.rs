@@ -1,0 +1,136 @@
+//! `plante eis drt`
+
+use clap::Args;
+use color_eyre::Result;
+use serde_json::{Value, json};
+
+use super::inputs::{Entry, Inputs};
+use super::plot;
+use super::results::{Form, Results, cells, labelled, table, titled};
+use crate::analysis::drt::{Distribution, Peak, distribution};
+use crate::cli::output::Exit;
+use crate::text::si;
+
+/// A distribution that misses its spectrum by more than this does not describe it.
+const POOR_PERCENT: f64 = 3.0;
+
+/// Find each spectrum's distribution of relaxation times, and its peaks
+#[derive(Args)]
+#[command(after_help = "Example:\n  plante eis drt sweep.mpt --csv > gamma.csv")]
+pub struct Drt {
+    /// The weight of smoothness [default: the most that the noise allows]
+    #[arg(long, value_parser = weight)]
+    lambda: Option<f64>,
+    #[command(flatten)]
+    form: Form,
+    #[command(flatten, next_help_heading = None)]
+    inputs: Inputs,
+}
+
+fn weight(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|lambda| (1e-12..=1e8).contains(lambda))
+        .ok_or("it must be a number from 1e-12 to 1e8")
+}
+
+pub fn drt(arguments: &Drt) -> Result<Exit> {
+    let mut batch = arguments.inputs.load()?;
+    let found = batch.each(|spectrum| distribution(spectrum, arguments.lambda));
+    let results = Distributions(
+        found.into_iter().map(|(place, found)| (&batch.entries[place], found)).collect(),
+    );
+    arguments.form.print(&results, results.0.len(), &batch.errors)?;
+    Ok(batch.exit())
+}
+
+struct Distributions<'a>(Vec<(&'a Entry, Distribution)>);
+
+impl Results for Distributions<'_> {
+    fn json(&self) -> Value {
+        let each = self
+            .0
+            .iter()
+            .map(|(entry, found)| labelled(&entry.spectrum.label, entry.simulated, found));
+        json!({ "distributions": each.collect::<Vec<_>>() })
+    }
+
+    fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
+        let rows = self.0.iter().flat_map(|(entry, found)| {
+            found
+                .tau_s
+                .iter()
+                .zip(&found.gamma_ohm)
+                .map(|(tau, gamma)| cells![entry.spectrum.label, tau, gamma, entry.simulated])
+        });
+        (&["label", "tau_s", "gamma_ohm", "simulated"], rows.collect())
+    }
+
+    fn text(&self, detail: bool) -> Vec<String> {
+        if detail {
+            return self
+                .0
+                .iter()
+                .map(|(entry, found)| titled(&entry.spectrum.label, in_full(found)))
+                .collect();
+        }
+        let row = |(entry, found): &(&Entry, Distribution)| {
+            let peaks = found.peaks.iter().filter(|peak| peak.in_band);
+            let peaks: Vec<String> = peaks
+                .map(|peak| format!("{} at {}", si(peak.resistance_ohm, "Ω"), si(peak.tau_s, "s")))
+                .collect();
+            vec![
+                entry.spectrum.label.clone(),
+                si(found.series_ohm, "Ω"),
+                format!("{:.2} %", found.rms_error_percent),
+                peaks.join(", "),
+            ]
+        };
+        vec![
+            table(&["Spectrum", "R∞", "RMS error", "Peaks in the band"], self.0.iter().map(row)),
+            "--detail plots each distribution.".into(),
+        ]
+    }
+}
+
+fn in_full(found: &Distribution) -> Vec<String> {
+    let capacitor = found
+        .series_capacitance_f
+        .map(|farads| format!(", C {}", si(farads, "F")))
+        .unwrap_or_default();
+    let (ohms, henries) = (si(found.series_ohm, "Ω"), si(found.inductance_h, "H"));
+    let row = |peak: &Peak| {
+        let place = if peak.in_band { "" } else { "outside the measured band" };
+        vec![
+            si(peak.tau_s, "s"),
+            si(peak.frequency_hz, "Hz"),
+            si(peak.resistance_ohm, "Ω"),
+            si(peak.capacitance_f, "F"),
+            place.into(),
+        ]
+    };
+    let mut parts = vec![
+        format!(
+            "R∞ {ohms}, L {henries}{capacitor}; λ {:.1e}, RMS error {:.2} %\n",
+            found.lambda, found.rms_error_percent
+        ),
+        if found.peaks.is_empty() {
+            "No peaks.".into()
+        } else {
+            table(&["Peak at τ", "Frequency", "R", "C", ""], found.peaks.iter().map(row))
+        },
+    ];
+    if !found.outliers_hz.is_empty() {
+        parts.push(format!(
+            "Note: {} outliers are left out; `eis check` names them",
+            found.outliers_hz.len()
+        ));
+    }
+    if found.rms_error_percent > POOR_PERCENT {
+        parts.push("Note: relaxations do not describe this spectrum. It may have an inductive loop; narrow the band".into());
+    }
+    let curve: Vec<(f64, f64)> =
+        found.tau_s.iter().copied().zip(found.gamma_ohm.iter().copied()).collect();
+    parts.push(plot::semilog("γ against τ", &[], &curve, "s", &|ohm| si(ohm, "Ω")));
+    parts
+}

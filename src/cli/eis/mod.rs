@@ -1,0 +1,56 @@
+//! `plante eis`: analysing spectra from run logs and from other instruments.
+
+mod cells;
+mod check;
+mod circuits;
+mod drt;
+mod extract;
+mod fit;
+mod fit_text;
+mod health;
+mod inputs;
+mod plot;
+mod results;
+mod show;
+mod soc;
+
+use clap::Subcommand;
+use color_eyre::Result;
+
+use super::output::Exit;
+pub(super) use inputs::positive;
+
+/// Analyse impedance spectra, from run logs or from other instruments
+#[derive(Subcommand)]
+#[command(after_help = "Examples:
+  plante eis show sweep.DTA
+  plante eis fit nife.plante --cell 2 --circuit battery
+  plante eis soc examples/lorica-75ah-eis.csv --frequency 10 --max-soc 99
+
+Files are recognised by their content: run logs, Gamry, BioLogic, ZPlot, Autolab, Parstat, VersaStudio, \
+CH Instruments, PowerSuite, Digatron, Battery Data Format, and tables in CSV, TSV or xlsx.")]
+pub enum Eis {
+    Show(show::Show),
+    Fit(fit::Fit),
+    Check(check::Check),
+    Drt(drt::Drt),
+    Soc(soc::Soc),
+    Health(health::Health),
+    Cells(cells::Cells),
+    Extract(extract::Extract),
+    Circuits(circuits::Circuits),
+}
+
+pub fn eis(command: &Eis) -> Result<Exit> {
+    match command {
+        Eis::Show(arguments) => show::show(arguments),
+        Eis::Fit(arguments) => fit::fit(arguments),
+        Eis::Check(arguments) => check::check(arguments),
+        Eis::Drt(arguments) => drt::drt(arguments),
+        Eis::Soc(arguments) => soc::soc(arguments),
+        Eis::Health(arguments) => health::health(arguments),
+        Eis::Cells(arguments) => cells::cells(arguments),
+        Eis::Extract(arguments) => extract::extract(arguments),
+        Eis::Circuits(arguments) => circuits::circuits(arguments),
+    }
+}
