@@ -27,9 +27,7 @@ pub const MAKE_MS: u32 = 30;
 pub type Step = u16;
 
 pub const CELL_STEP: Step = 125 * 16;
-/// The temperature probe is read against the mid-rail reference.
 pub const PROBE_STEP: Step = 1_000;
-pub const MID_RAIL_UV: i32 = 2_500_000;
 pub const PROBE_ZERO_CELSIUS_UV: i32 = 500_000;
 
 pub const TICK_US: u16 = 125;

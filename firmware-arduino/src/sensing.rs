@@ -2,7 +2,7 @@
 
 use plante_protocol::{Calibration, channel};
 
-use crate::design::{CELL_STEP, Design, MID_RAIL_UV, PROBE_STEP, PROBE_ZERO_CELSIUS_UV};
+use crate::design::{CELL_STEP, Design, PROBE_STEP, PROBE_ZERO_CELSIUS_UV};
 use crate::{Pace, Scan};
 
 /// Values in µV or µA, in the order of [`channel`].
@@ -29,14 +29,14 @@ impl Sensing {
         let was_open = core::mem::take(&mut self.open_channels);
         let mut bit = 1;
         for (index, &code) in scan.iter().enumerate() {
-            let (step, base) = match index {
-                channel::CURRENT => (design.current_step, 0),
-                channel::TOTAL => (design.voltage_step, 0),
-                channel::TEMPERATURE => (PROBE_STEP, MID_RAIL_UV),
-                _ => (CELL_STEP, 0),
+            let step = match index {
+                channel::CURRENT => design.current_step,
+                channel::TOTAL => design.voltage_step,
+                channel::TEMPERATURE => PROBE_STEP,
+                _ => CELL_STEP,
             };
             let mut value =
-                calibration.trims[index].apply(((i32::from(code) * i32::from(step)) >> 4) + base);
+                calibration.trims[index].apply((i32::from(code) * i32::from(step)) >> 4);
             if index == channel::CURRENT {
                 value -= self.zero_ua;
             } else if code >= OPEN_CODE {

@@ -187,6 +187,16 @@ fn a_reversed_capacitor_on_the_basic_bench_trips() {
 }
 
 #[test]
+fn a_frost_is_measured_and_a_shorted_probe_trips() {
+    let mut host = Host::on("lorica:ambient=-10");
+    assert!((host.next_reading().temperature_cdeg.unwrap() + 1000).abs() < 20);
+    host.drive(1.0);
+    // A probe shorted to ground gives the voltage of −50 °C.
+    host.inject(Fault::Heat { kelvin: -40.0 });
+    assert_eq!(host.outcome(1.1).activity, Activity::Tripped(Trip::TemperatureProbe));
+}
+
+#[test]
 fn cadmium_is_absent_without_its_rod() {
     let mut host = Host::on("lorica");
     assert!(host.next_reading().cadmium_uv.is_some());

@@ -1,13 +1,14 @@
 /* Runs simavr's ATmega328P until something happens that the rest of the board must see.
  *
- * simavr keeps the core, timers, ports, EEPROM and watchdog. Its TWI gives a wrong status, its ADC
- * has no timer trigger, and its USART has no buffers to overrun, so those are taken over: the USART
- * here, the other two in Rust. */
+ * simavr keeps the core, timers 0 and 1, ports, EEPROM and watchdog. Its TWI gives a wrong status,
+ * its ADC has no timer trigger, and its USART has no buffers to overrun, so those are taken over:
+ * the USART here, the other two in Rust. */
 
 #include <stdlib.h>
 #include <string.h>
 
 #include <simavr/avr_eeprom.h>
+#include <simavr/avr_extint.h>
 #include <simavr/avr_uart.h>
 #include <simavr/sim_avr.h>
 #include <simavr/sim_core.h>
@@ -15,8 +16,8 @@
 
 enum {
     PINC = 0x26, PIND = 0x29, TIFR1 = 0x36, MCUSR = 0x54, ADCL = 0x78, ADCSRA = 0x7a, ADCSRB = 0x7b,
-    OCR2B = 0xb4, TWBR = 0xb8, TWCR = 0xbc, UCSR0A = 0xc0, UCSR0B = 0xc1, UBRR0L = 0xc4, UDR0 = 0xc6,
-    FIRST_PORT = 0x24, SRAM = 0x100, SRAM_BYTES = 2048, NONE = -1,
+    TCCR2A = 0xb0, OCR2B = 0xb4, TWBR = 0xb8, TWCR = 0xbc, UCSR0A = 0xc0, UCSR0B = 0xc1,
+    UBRR0L = 0xc4, UDR0 = 0xc6, FIRST_PORT = 0x24, SRAM = 0x100, SRAM_BYTES = 2048, NONE = -1,
 };
 
 /* Mirrored by `Shared` in cpu.rs. */
@@ -141,6 +142,9 @@ struct cpu *cpu_new(const char *hex_path, uint8_t *eeprom, uint32_t eeprom_bytes
         hook(cpu, address, NULL, address == TWCR ? note_write : NULL);
     for (int address = UCSR0A; address < UDR0; address++)
         hook(cpu, address, NULL, NULL);
+    /* Only the PWM's mean matters past its filter, so timer 2 need not run. */
+    for (int address = TCCR2A; address <= OCR2B; address++)
+        hook(cpu, address, NULL, NULL);
     hook(cpu, UDR0, read_usart, write_usart);
     hook(cpu, PINC, read_pins, NULL);
     hook(cpu, PIND, read_pins, NULL);
@@ -155,12 +159,19 @@ void cpu_free(struct cpu *cpu) {
     free(cpu);
 }
 
+/* While D2 or D3 is low, simavr would look at it every cycle, for interrupts that are not in use. */
+static void stop_polling_pins(avr_t *avr) {
+    avr_extint_set_strict_lvl_trig(avr, 0, 0);
+    avr_extint_set_strict_lvl_trig(avr, 1, 0);
+}
+
 /* A reset keeps RAM, and leaves `flags` in MCUSR. */
 void cpu_reset(struct cpu *cpu, uint8_t flags) {
     avr_t *avr = cpu->avr;
     uint8_t sram[SRAM_BYTES];
     memcpy(sram, avr->data + SRAM, SRAM_BYTES);
     avr_reset(avr);
+    stop_polling_pins(avr);
     memcpy(avr->data + SRAM, sram, SRAM_BYTES);
     avr->data[MCUSR] = flags;
     avr->cycle = cpu->shared.cycle;
@@ -195,6 +206,7 @@ void cpu_run(struct cpu *cpu, uint64_t until) {
             /* The watchdog has swapped in a reset. */
             shared->cycle = avr->cycle;
             avr->run(avr);
+            stop_polling_pins(avr);
             avr->cycle = shared->cycle;
         } else if (avr->state == cpu_Running) {
             avr->pc = avr_run_one(avr);

@@ -20,7 +20,8 @@ impl Circuit {
         let value = self.tolerances.channels[index].apply(value);
         let pin_v = match (index, self.kind == BenchKind::Basic) {
             (channel::CURRENT, true) => MID_RAIL_V + 0.066 * value,
-            (channel::TOTAL, true) | (channel::TEMPERATURE, _) => value,
+            (channel::TOTAL, true) => value,
+            (channel::TEMPERATURE, _) => MID_RAIL_V + value,
             (channel::CURRENT, false) => MID_RAIL_V + 0.05 * value,
             (channel::TOTAL, false) => MID_RAIL_V + 0.1 * value,
             _ => MID_RAIL_V + 0.5 * value,
