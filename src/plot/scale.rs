@@ -72,7 +72,7 @@ impl<'a> Scale<'a> {
                 let row = step / gap;
                 let (first, last) = ((self.low / row).round(), (self.high / row).round());
                 let spare = rows - (last - first + 1.0);
-                if spare >= 0.0 || !step.is_finite() {
+                if spare >= 0.0 || !step.is_normal() {
                     let mut first = first - (spare / 2.0).floor();
                     if self.low >= 0.0 {
                         first = first.max(0.0);

@@ -17,7 +17,7 @@ use crate::text::{local_time, si};
 const FIGURES: [(&str, f64); 6] = [
     ("Last discharge", 260.0),
     ("Capacitor curves", 260.0),
-    ("First spectrum, of the first cell", 220.0),
+    ("Each run's first spectrum", 220.0),
     ("The Cs line, and density", 220.0),
     ("Cadmium under load", 220.0),
     ("The whole runs", 200.0),

@@ -27,6 +27,8 @@ struct Block {
     figures: Vec<Figure>,
     /// Text to show as it is.
     listing: Option<String>,
+    /// Lines for signatures follow it.
+    is_signed: bool,
 }
 
 /// Charts side by side.
@@ -71,6 +73,7 @@ impl Block {
         });
         context! {
             title => self.section.title,
+            is_signed => self.is_signed,
             rows => rows.collect::<Value>(),
             table,
             figures => figures.collect::<Value>(),

@@ -5,12 +5,12 @@ use plante_protocol::{Trim, channel};
 use super::Block;
 use crate::runlog::{Event, EventKind, Log, RunState, Severity};
 use crate::summary::{Table, dry_run};
-use crate::text::{duration, local_time, si};
+use crate::text::{duration, elapsed, local_time, si};
 
 pub fn cadmium(state: &RunState) -> Table {
     let rows = state.cadmium.iter().map(|reading| {
         vec![
-            duration(reading.time_s),
+            elapsed(reading.time_s),
             (reading.step + 1).to_string(),
             if reading.under_load {
                 format!("{:+.2} A", reading.current_a)
@@ -49,7 +49,7 @@ pub fn incidents(log: &Log) -> Block {
     };
     let rows = log.events().iter().filter_map(|event| {
         let text = remark(event).map(|remark| event.describe(state) + &remark)?;
-        let when = [local_time(state.unix_s(event.time_s), "%F %T"), duration(event.time_s)];
+        let when = [local_time(state.unix_s(event.time_s), "%F %T"), elapsed(event.time_s)];
         Some(when.into_iter().chain([text]).collect())
     });
     block.section.table = Some(Table::new(&["When", "Run time", "What"], rows));
@@ -155,7 +155,7 @@ pub fn procedure(state: &RunState) -> Vec<Block> {
         let step = state.step(record);
         vec![
             (record.index + 1).to_string(),
-            duration(record.start_s),
+            elapsed(record.start_s),
             duration(state.step_elapsed_s(record)),
             if step.action.drives_current() {
                 format!("{:+.3}", state.step_charge_ah(record))

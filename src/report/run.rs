@@ -33,11 +33,12 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
     let is_headline =
         |block: &&Block| block.figures.is_empty() || block.section.title == "Supercapacitor";
     let headlines = blocks.iter().take_while(is_headline).count();
-    blocks.splice(headlines..headlines, [curves::discharges(log)?, records::incidents(log)]);
+    let incidents = Block { is_signed: true, ..records::incidents(log) };
+    blocks.splice(headlines..headlines, [curves::discharges(log)?, incidents]);
     blocks.extend([
-        curves::whole_run(log)?,
         spectra::plots(state),
         spectra::fits(state),
+        curves::whole_run(log)?,
         records::bench(log),
         records::calibration(state),
     ]);

@@ -8,7 +8,7 @@ use crate::plot::{AxisKind, Chart, Hue, Scale, Series, Stroke, Tick};
 use crate::text::printable;
 
 pub const PAGE_WIDTH: f64 = 720.0;
-const LEFT: f64 = 48.0;
+const LEFT: f64 = 52.0;
 const RIGHT: f64 = 12.0;
 const TOP: f64 = 20.0;
 const BOTTOM: f64 = 34.0;
@@ -47,9 +47,11 @@ pub fn layout(chart: &Chart, (width, height): (f64, f64)) -> Option<Value> {
             .collect()
     };
     let label_width = if chart.x.kind == AxisKind::RunTime { 60.0 } else { 34.0 };
-    let paths = chart
-        .series
-        .iter()
+    // A solid line shows through a dashed one, and would hide it.
+    let mut series: Vec<&Series> = chart.series.iter().collect();
+    series.sort_by_key(|series| series.stroke == Stroke::Dashed);
+    let paths = series
+        .into_iter()
         .map(|series| path(series, series.points.iter().map(|&(x, y)| (across(x), down(y)))));
     Some(context! {
         title => printable(&chart.title),
