@@ -75,6 +75,7 @@ fn draw_heading(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart, y: &Scale<'_>
 
 pub fn draw_legend(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart) -> Rect {
     let named = chart.series.iter().filter(|series| !series.name.is_empty());
+    let is_tight = usize::from(row.width) < 9 * named.clone().count();
     let mut entries: Vec<_> = named
         .map(|series| {
             let key = match series.stroke {
@@ -82,7 +83,7 @@ pub fn draw_legend(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart) -> Rect {
                 Stroke::Line => '━',
                 Stroke::Dashed => '┄',
             };
-            let name = series.name.trim_start_matches(if row.width < 36 { "cell " } else { "" });
+            let name = series.name.trim_start_matches(if is_tight { "cell " } else { "" });
             span(format!(" {key} {name}"), look::hue(series.hue))
         })
         .collect();

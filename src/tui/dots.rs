@@ -25,7 +25,8 @@ impl Dots {
         for (x, y) in points {
             // Far points are pulled in, which bounds the work and leaves what is in view in place.
             let (x, y) = (x.clamp(-4.0, 5.0), y.clamp(-4.0, 5.0));
-            let to = (x * (width - 1e-6), (1.0 - y) * (height - 1e-6));
+            // Round values lie between two dots, where their noise would draw a double line.
+            let to = (x * (width - 1e-6), (1.0 - y) * (height - 1e-6) - 0.45);
             if to.0.is_nan() || to.1.is_nan() {
                 last = None;
                 continue;
@@ -47,7 +48,7 @@ impl Dots {
     fn set(&mut self, x: f64, y: f64, style: Style) {
         let (column, row, width) = (x as usize, y as usize, usize::from(self.area.width));
         if x >= 0.0
-            && y >= 0.0
+            && y >= -0.5
             && column / 2 < width
             && let Some(cell) = self.cells.get_mut(row / 4 * width + column / 2)
         {

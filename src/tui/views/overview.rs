@@ -73,7 +73,8 @@ fn draw_progress(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
             (0.0, format!("waiting for {}", rough(elapsed_s)))
         }
         Some(_) if state.outcome.is_none() => {
-            (state.step_progress(), format!("{} left", rough(state.step_remaining_s())))
+            let [left, done] = [state.step_remaining_s(), elapsed_s].map(rough);
+            (state.step_progress(), format!("{left} left, {done} done"))
         }
         Some(_) => (state.step_progress(), format!("stopped after {}", duration(elapsed_s))),
         None => (f64::from(record.is_some()), format!("took {}", duration(elapsed_s))),

@@ -55,7 +55,10 @@ impl Row<'_> {
                 ('▶', ACCENT, format!("{:.0} %", (100.0 * state.step_progress()).floor()), BOLD)
             }
             None if self.index < state.next_step => ('–', FAINT, "not needed".into(), FAINT),
-            None if step.expected_s == 0.0 => (' ', PLAIN, String::new(), PLAIN),
+            None if step.expected_s == 0.0 => {
+                let is_spare = step.action.drives_current() || step.action.kind() == "rest";
+                (' ', PLAIN, if is_spare { "if needed" } else { "" }.into(), PLAIN)
+            }
             None => (' ', PLAIN, rough(step.expected_s), PLAIN),
         };
         [
