@@ -29,7 +29,8 @@ fn health(scene: &Scene) -> Health {
         (Status::Completed, _) => completed(scene),
         (Status::Aborted, _) => (ALARM, format!("Aborted {}.", why.unwrap_or("early")), None),
         (Status::Tripped, _) => {
-            let text = format!("A limit stopped the run: {}.", why.unwrap_or("see the events"));
+            let text =
+                format!("A limit turned the outputs off: {}.", why.unwrap_or("see the events"));
             (ALARM, text, Some((Action::Resume, "clear the trip")))
         }
         (Status::Interrupted, _) => {
