@@ -108,8 +108,8 @@ def capture_replay(plante: str, folder: str) -> str:
     tmux("new-session", "-d", "-x", str(COLUMNS), "-y", str(ROWS), plante, "replay", log)
     try:
         time.sleep(2)
-        # Pause, then go to the ninth sweep, and on into the discharge that follows it.
-        tmux("send-keys", "Space", *["w"] * 9, "s", *["-"] * 5, "Right")
+        # Pause, then go to the third sweep, and on into the discharge that follows it.
+        tmux("send-keys", "Space", *["w"] * 3, "s", *["-"] * 5, "Right")
         time.sleep(2)
         return tmux("capture-pane", "-e", "-N", "-p")
     finally:
