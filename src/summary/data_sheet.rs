@@ -1,6 +1,6 @@
 //! A capacitor's results in words, and against its data sheet.
 
-use super::{Check, Section, Supercap};
+use super::{Check, Section, Supercap, VerdictKind};
 use crate::procedure::Criteria;
 use crate::text::si;
 
@@ -17,52 +17,47 @@ fn with_margin(value: f64, margin: f64, unit: &str) -> String {
     format!("{} ± {digits} {prefixed}", si(value, unit))
 }
 
-/// A part fails only if it misses its limit by more than the measurement can be off.
-fn against(
-    measured: Option<(f64, f64)>,
-    limit: f64,
-    sign: f64,
-    unit: &str,
-) -> Result<(String, bool), String> {
-    let (value, margin) = measured.ok_or("it could not be measured")?;
-    let close =
-        if (value - limit).abs() <= margin { ", too close to the limit to tell" } else { "" };
-    Ok((with_margin(value, margin, unit) + close, sign * (value - limit) >= -margin))
+/// A part passes or fails only by more than the measurement can be off. `sign` is 1 for a least value.
+fn against(name: &str, measured: Option<(f64, f64)>, limit: f64, sign: f64, unit: &str) -> Check {
+    let criterion =
+        format!("{name} at {} {}", if sign > 0.0 { "least" } else { "most" }, si(limit, unit));
+    let Some((value, margin)) = measured else {
+        return Check::new(criterion, Err("it could not be measured".into()));
+    };
+    let check =
+        Check::new(criterion, Ok((with_margin(value, margin, unit), sign * (value - limit) > 0.0)));
+    if (value - limit).abs() <= margin {
+        Check { result: VerdictKind::TooClose, ..check }
+    } else {
+        check
+    }
 }
 
 pub fn checks(results: Option<&Supercap>, criteria: &Criteria) -> Vec<Check> {
     let capacitance = criteria.min_capacitance_f.map(|least_f| {
         let measured =
             results.and_then(|found| found.capacitance_f.zip(found.capacitance_margin_f));
-        Check::new(
-            format!("capacitance at least {}", si(least_f, "F")),
-            against(measured, least_f, 1.0, "F"),
-        )
+        against("capacitance", measured, least_f, 1.0, "F")
     });
     let esr = criteria.max_esr_ohm.map(|most_ohm| {
         let measured = results.and_then(|found| found.esr_ohm.zip(found.esr_margin_ohm));
-        Check::new(
-            format!("ESR at most {}", si(most_ohm, "Ω")),
-            against(measured, most_ohm, -1.0, "Ω"),
-        )
+        against("ESR", measured, most_ohm, -1.0, "Ω")
     });
     let leakage = criteria.min_leakage_ohm.map(|least_ohm| {
-        let found = match results
-            .and_then(|found| found.leakage)
-            .map(|leakage| (leakage.resistance_ohm, leakage.at_least_ohm))
-        {
-            Some((None, bound_ohm)) if bound_ohm >= least_ohm => {
-                Ok((format!("above {}", si(bound_ohm, "Ω")), true))
+        let leakage = results.and_then(|found| found.leakage);
+        let measured =
+            leakage.and_then(|found| found.resistance_ohm).map(|ohm| (ohm.value, ohm.margin()));
+        let check = against("leakage resistance", measured, least_ohm, 1.0, "Ω");
+        match leakage.filter(|_| measured.is_none()).map(|found| found.at_least_ohm) {
+            Some(ohm) if ohm >= least_ohm => {
+                Check::new(check.criterion, Ok((format!("above {}", si(ohm, "Ω")), true)))
             }
-            Some((None, _)) => Err("the voltage fell too little to tell; rest for longer".into()),
-            other => against(
-                other.and_then(|(ohm, _)| ohm).map(|ohm| (ohm.value, ohm.margin())),
-                least_ohm,
-                1.0,
-                "Ω",
+            Some(_) => Check::new(
+                check.criterion,
+                Err("the voltage fell too little to tell; rest for longer".into()),
             ),
-        };
-        Check::new(format!("leakage resistance at least {}", si(least_ohm, "Ω")), found)
+            None => check,
+        }
     });
     [capacitance, esr, leakage].into_iter().flatten().collect()
 }

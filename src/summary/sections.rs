@@ -76,8 +76,7 @@ impl Summary {
                 .map_or(self.status.to_string(), |why| format!("{}: {why}", self.status)),
         );
         section.row("Started", &self.started);
-        section
-            .row("Duration", format!("{}, {} steps", duration(self.duration_s), self.steps.len()));
+        section.row("Duration", duration(self.duration_s));
         section.row(
             "Charge",
             format!("{} in, {} out", si(self.charged_ah, "Ah"), si(self.discharged_ah, "Ah")),

@@ -15,6 +15,8 @@ pub enum VerdictKind {
     Invalid,
     /// A first health check, which has nothing to be compared with.
     NoBaseline,
+    /// The limit lies within the result's uncertainty.
+    TooClose,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -37,6 +39,7 @@ impl VerdictKind {
             Self::Fail => "FAIL",
             Self::Invalid => "INVALID",
             Self::NoBaseline => "NO BASELINE",
+            Self::TooClose => "TOO CLOSE",
         }
     }
 }
@@ -82,9 +85,14 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
         _ => {}
     }
     let any = |kind| checks.iter().any(|check| check.result == kind);
-    let result =
-        [VerdictKind::Fail, VerdictKind::Invalid, VerdictKind::NoBaseline, VerdictKind::Pass]
-            .into_iter()
-            .find(|kind| any(*kind))?;
+    let result = [
+        VerdictKind::Fail,
+        VerdictKind::Invalid,
+        VerdictKind::NoBaseline,
+        VerdictKind::TooClose,
+        VerdictKind::Pass,
+    ]
+    .into_iter()
+    .find(|kind| any(*kind))?;
     Some(Verdict { result, checks })
 }

@@ -73,7 +73,7 @@ fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
     let style = match verdict.result {
         VerdictKind::Pass => GOOD,
         VerdictKind::Fail => ALARM,
-        VerdictKind::Invalid | VerdictKind::NoBaseline => WARNING,
+        VerdictKind::Invalid | VerdictKind::NoBaseline | VerdictKind::TooClose => WARNING,
     };
     let check = verdict.checks.iter().find(|check| check.result == verdict.result);
     let reason = check.map_or(String::new(), |c| format!(": {}: {}", c.criterion, c.found));

@@ -176,6 +176,10 @@ fn the_published_capacitors_are_recovered() {
         near(&found["capacitance_f"], farads, 0.02);
         near(&found["esr_ohm"], ohms, 0.05);
     }
+    assert_eq!(
+        home.simulate("supercap --sim --set max_esr=40mohm", 0)["verdict"]["result"],
+        "too_close"
+    );
     near(
         &home.simulate("supercap-cv --sim", 0)["supercap"]["constant_voltage"]["capacitance_f"],
         22.53,
