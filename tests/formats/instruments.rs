@@ -17,7 +17,7 @@ pub fn samples() -> Vec<(&'static str, usize, String)> {
             [f, 0.01, 0.0, 5.0, re, im, 0.0, 0.0, 3.0].map(|v| format!("{v:E}")).join(sign)
         })
     };
-    let quoted = "\"  Freq (Hz)  Ampl  Bias  Time(Sec)  Z'(a)  Z''(b)  GD  Err  Range\"";
+    let quoted = "\"  Freq\u{a0}(Hz)  Ampl  Bias  Time(Sec)  Z'(a)  Z''(b)  GD  Err  Range\"";
     vec![
         (
             "Gamry",

@@ -128,3 +128,20 @@ fn columns_describe_their_spectra_in_any_order_of_rows() {
     );
     assert!(read.spectra.len() == 2 && matches(second, &POINTS));
 }
+
+#[test]
+fn empty_cells_repeat_a_value_only_where_it_is_given_once() {
+    let states = |cells: [&str; 6]| -> Vec<Option<f64>> {
+        let rows: String =
+            ROWS.lines().cycle().zip(cells).map(|(row, soc)| format!("{soc},{row}\n")).collect();
+        spectra(format!("soc,f,re,im\n{rows}"), "")
+            .unwrap()
+            .spectra
+            .iter()
+            .map(|s| s.soc_percent)
+            .collect()
+    };
+    assert_eq!(states(["80", "", "", "40", "", ""]), [Some(80.0), Some(40.0)]);
+    assert_eq!(states(["", "80", "80", "40", "", "40"]), [Some(80.0), Some(40.0)]);
+    assert_eq!(states(["80", "80", "80", "", "", ""]), [Some(80.0), None]);
+}

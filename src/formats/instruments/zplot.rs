@@ -24,9 +24,9 @@ pub fn table(text: &str) -> String {
     rewrite_lines(text, |line| {
         if !is_row(line) && is_headings(line) {
             inside = true;
-            let joined = line.replace(" (", "(");
-            let words = joined.split(|c: char| c.is_whitespace() || "\",;".contains(c));
-            words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(separator).into()
+            let words = line.split(|c: char| c.is_whitespace() || "\",;".contains(c));
+            let words: Vec<&str> = words.filter(|word| !word.is_empty()).collect();
+            words.join(separator).replace(&format!("{separator}("), "(").into()
         } else if !named && is_end(line) {
             inside = true;
             HEADINGS.join(separator).into()

@@ -1,9 +1,9 @@
 //! Impedance spectra from any instrument's or spreadsheet's file.
 
 mod doubts;
+mod groups;
 mod sweeps;
 
-use std::collections::HashMap;
 use std::f64::consts::PI;
 use std::path::Path;
 
@@ -46,10 +46,10 @@ pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<
             _ => name.to_owned(),
         };
         let points = points(table, options, &mut warnings)?;
-        let own = describe(table, &points, &name, options, &mut warnings)?;
+        let own = groups::describe(table, &points, &name, options, &mut warnings)?;
         if table.is_assumed() {
             doubts::check_assumed_order(&own)?;
-            warnings.push("the columns have no headings, and are taken as frequency, real and imaginary part; --columns and --unit say otherwise".to_owned());
+            warnings.push(format!("the columns from line {} on have no headings, and are taken as frequency, real and imaginary part; --columns and --unit say otherwise", table.lines[0]));
         }
         spectra.extend(own);
         if spectra.len() > MAX_SPECTRA {
@@ -59,7 +59,7 @@ pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<
     if spectra.is_empty() {
         return refuse("no row has both a frequency and an impedance");
     }
-    number_namesakes(&mut spectra);
+    groups::number_namesakes(&mut spectra);
     warnings.extend(doubts::about_sign(&spectra, options.flip_sign));
     warnings.dedup();
     Ok(Imported { format, spectra, warnings, simulated: tables.iter().any(Table::is_simulated) })
@@ -135,107 +135,4 @@ fn points(
         ));
     }
     Ok(points)
-}
-
-/// Sorts the points into spectra: by the columns that describe them, then by sweep.
-fn describe(
-    table: &Table,
-    points: &[Option<Point>],
-    name: &str,
-    options: &ReadOptions,
-    warnings: &mut Vec<String>,
-) -> Result<Vec<Spectrum>> {
-    let mut socs = table.numbers(StateOfCharge, 1.0, options, warnings)?;
-    if table.unit(StateOfCharge, options)?.is_none()
-        && socs.iter().flatten().all(|&soc| soc <= 1.0)
-        && socs.iter().flatten().any(|&soc| soc > 0.0)
-    {
-        warnings.push("no state of charge is above 1, so they are taken as fractions; --unit % says otherwise".to_owned());
-        socs.iter_mut().flatten().for_each(|soc| *soc *= 100.0);
-    }
-    let volts = table.numbers(OpenCircuit, 1.0, options, warnings)?;
-    let mut words = [Label, Cell, Sweep].map(|quantity| table.texts(quantity));
-
-    let mut groups: Vec<(Key, Vec<usize>)> = Vec::new();
-    let mut places: HashMap<Key, usize> = HashMap::new();
-    let mut key = Key::default();
-    for (row, point) in points.iter().enumerate() {
-        // A spreadsheet gives a value once, and leaves the cells below it empty.
-        for (word, column) in key.words.iter_mut().zip(&mut words) {
-            *word = column.next().filter(|cell| !cell.is_empty()).unwrap_or(word);
-        }
-        key.soc_bits = socs[row].map(f64::to_bits).or(key.soc_bits);
-        if point.is_some() {
-            let place = *places.entry(key).or_insert(groups.len());
-            if place == groups.len() {
-                groups.push((key, Vec::new()));
-            }
-            groups[place].1.push(row);
-        }
-    }
-    let rows = groups.iter().map(|group| group.1.len()).sum::<usize>();
-    // A column that changes with every row counts points, or follows the charge within a sweep.
-    if groups.len() > 2 && 2 * groups.len() > rows && has_many_frequencies(points) {
-        groups = vec![(
-            Key::default(),
-            (0..points.len()).filter(|&row| points[row].is_some()).collect(),
-        )];
-    }
-
-    let sweep_varies = groups.iter().any(|group| group.0.words[2] != groups[0].0.words[2]);
-    let mut spectra = Vec::new();
-    for (key, rows) in &groups {
-        let own: Vec<Point> = rows.iter().filter_map(|&row| points[row]).collect();
-        for sweep in sweeps::split(&own, warnings) {
-            let soc_percent = key.soc_bits.map(f64::from_bits).or(socs[rows[sweep.start]]);
-            let (label, cell, number) =
-                (key.words[0], counter(key.words[1]), counter(key.words[2]));
-            let parts = [
-                Some(if label.is_empty() { name } else { label }.to_owned()),
-                soc_percent
-                    .filter(|_| !label.contains('%'))
-                    .map(|soc| format!("{} %", (soc * 100.0).round() / 100.0)),
-                (!cell.is_empty() && !label.contains("cell")).then(|| format!("cell {cell}")),
-                sweep_varies.then(|| format!("cycle {number}")),
-            ];
-            spectra.push(Spectrum {
-                label: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
-                cell: cell.parse().ok(),
-                soc_percent,
-                open_circuit_v: rows[sweep.clone()].iter().find_map(|&row| volts[row]),
-                points: own[sweep].to_vec(),
-            });
-        }
-    }
-    Ok(spectra)
-}
-
-/// What the rows of one spectrum share.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-struct Key<'a> {
-    /// Label, cell and sweep.
-    words: [&'a str; 3],
-    soc_bits: Option<u64>,
-}
-
-fn has_many_frequencies(points: &[Option<Point>]) -> bool {
-    let distinct: std::collections::HashSet<u64> =
-        points.iter().flatten().map(|point| point.frequency_hz.to_bits()).collect();
-    distinct.len() > 2
-}
-
-/// `12` for `1.200E+001`, as instruments write their counters. Other words stay as they are.
-fn counter(cell: &str) -> String {
-    cell.replace(',', ".").parse::<f64>().map_or(cell.to_owned(), |number| number.to_string())
-}
-
-fn number_namesakes(spectra: &mut [Spectrum]) {
-    let mut counts: HashMap<String, (usize, usize)> = HashMap::new();
-    spectra.iter().for_each(|spectrum| counts.entry(spectrum.label.clone()).or_default().0 += 1);
-    for spectrum in spectra {
-        if let Some((2.., seen)) = counts.get_mut(&spectrum.label) {
-            *seen += 1;
-            spectrum.label = format!("{}, sweep {seen}", spectrum.label);
-        }
-    }
 }
