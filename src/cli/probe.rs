@@ -12,6 +12,9 @@ use crate::setup::probe::{self, Facts, LinkFigures, Live};
 use crate::setup::{SerialLine, Session};
 use crate::summary::Section;
 
+/// More than either bench reads with no current. The bench may hold an earlier trip, or none yet.
+const STRAY_A: f64 = 1.0;
+
 /// Show a bench's firmware, chips, live readings and link quality; no current flows
 #[derive(Args)]
 pub struct Probe {
@@ -57,6 +60,13 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
         output::warn("frames are being lost. Use a shorter USB cable, away from the power leads");
     }
     match readings.pop() {
+        Some(Live { current_a: Some(amps), .. }) if amps.abs() >= STRAY_A => {
+            output::tell(&format!(
+                "{amps:.1} A: {}.",
+                crate::trip::describe(plante_protocol::Trip::StrayCurrent)
+            ));
+            return Ok(Exit::Tripped);
+        }
         Some(Live { trip: Some(cause), .. }) => {
             output::tell(&format!("The bench has tripped: {cause}."));
             return Ok(Exit::Tripped);

@@ -75,7 +75,7 @@ impl Event {
             }
             OutputStarted => "Output on".into(),
             OutputInterrupted { powered_s } => {
-                format!("Output off, {} into the step", duration(*powered_s))
+                format!("Output switched off, {} into the step", duration(*powered_s))
             }
             StepEnded { end } => self.describe_end(end, state),
             StepsSkipped { to, why } if *to >= steps.len() => format!("No more repeats: {why}"),
@@ -128,9 +128,8 @@ impl Event {
     }
 
     fn describe_end(&self, end: &StepEnd, state: &RunState) -> String {
-        let ended = state.steps.iter().rfind(|record| {
-            record.end.as_ref().is_some_and(|(s, e)| *s == self.time_s && e == end)
-        });
+        let ended =
+            state.steps.iter().rfind(|record| record.index == end.step && record.end.is_some());
         let Some(record) = ended else { return format!("Step ended: {}", end.why()) };
         let charge = match state.step(record).action.drives_current() {
             true => format!(", {:+.3} Ah", state.step_charge_ah(record)),

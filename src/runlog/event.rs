@@ -141,6 +141,8 @@ pub enum EventKind {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StepEnd {
+    /// Its place in the plan.
+    pub step: usize,
     pub reason: EndReason,
     pub charge_ah: f64,
     pub powered_s: f64,

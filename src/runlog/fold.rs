@@ -191,7 +191,9 @@ impl RunState {
 
     fn end_step(&mut self, time_s: f64, end: &StepEnd) {
         let header = Arc::clone(&self.header);
-        let Some(record) = self.open_step() else { return };
+        let Some(record) = self.open_step().filter(|record| record.index == end.step) else {
+            return;
+        };
         (record.powered_s, record.powered_since_s) = (end.powered_s, None);
         record.end = Some((time_s, end.clone()));
         let Some(power) = header.plan.steps[record.index].action.power() else { return };

@@ -35,9 +35,9 @@ impl RunState {
         (step.expected_s.max(1.02 * elapsed_s).min(most_s) - elapsed_s).max(0.0)
     }
 
-    /// An estimate for the whole run; 0 once it has finished.
+    /// An estimate for the whole run; 0 once it has completed or been aborted.
     pub fn remaining_s(&self) -> f64 {
-        if self.outcome.is_some() {
+        if self.outcome.as_ref().is_some_and(|(outcome, _)| *outcome != super::Outcome::Tripped) {
             return 0.0;
         }
         let to_come = self.plan().steps.iter().skip(self.next_step);

@@ -83,3 +83,9 @@ pub struct RawSample {
     pub voltage_v: f64,
     pub current_a: f64,
 }
+
+impl From<RawSample> for crate::analysis::Sample {
+    fn from(RawSample { time_s, voltage_v, current_a }: RawSample) -> Self {
+        Self { time_s, voltage_v, current_a }
+    }
+}

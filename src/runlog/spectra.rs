@@ -104,6 +104,20 @@ impl SweepRecord {
         }
     }
 
+    /// The spectrum of all the cells in series, at the frequencies that each of them has.
+    pub fn whole_battery(&self) -> Option<Spectrum> {
+        let mut cells = self.finished().map(SpectrumRecord::to_spectrum);
+        let mut whole =
+            cells.next().filter(|_| self.finished().count() >= self.at_rest.cell_v().len())?;
+        for cell in cells {
+            whole.points.retain_mut(|point| {
+                point.uncertainty_ohm = None;
+                cell.at(point.frequency_hz).map(|ohm| point.z_ohm += ohm).is_some()
+            });
+        }
+        Some(whole)
+    }
+
     /// The spectra that count.
     pub fn finished(&self) -> impl Iterator<Item = &SpectrumRecord> {
         self.spectra.iter().filter(|spectrum| spectrum.complete && !self.abandoned)

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use plante_protocol::{Abilities, BenchKind, Identity, Limits};
+use plante_firmware::design::Design;
+use plante_protocol::{Abilities, BenchKind, Identity, Limits, Trip};
 
 use super::micro;
 use crate::procedure::{Action, Plan};
@@ -95,6 +96,13 @@ pub fn describe(identity: &Identity, calibration: serde_json::Value) -> BenchInf
     }
 }
 
+/// The alarm for a reading that shows current although every output is off.
+pub fn stray_current(bench: &Identity, sample: &Sample) -> Option<String> {
+    (micro(sample.current_a.abs()) >= Design::of(bench.kind).stray_current_ua).then(|| {
+        format!("{:.1} A: {}", sample.current_a, crate::trip::describe(Trip::StrayCurrent))
+    })
+}
+
 /// Catches a reversed part or a wrong number of cells, before the first current.
 pub fn is_plausible(plan: &Plan, sample: &Sample) -> Result<(), String> {
     let (battery, volts) = (&plan.battery, sample.voltage_v);
@@ -108,7 +116,8 @@ pub fn is_plausible(plan: &Plan, sample: &Sample) -> Result<(), String> {
     if !(low_v..=high_v).contains(&volts) {
         return Err(format!(
             "the part reads {volts:.2} V, and the procedure expects {low_v:.2} to {high_v:.2} V ({battery}). \
-             Check the leads, and describe this part with --set, as in --set cells=6"
+             Check the leads, and describe this part with --set, as in --set {}",
+            if battery.capacity_ah.is_some() { "cells=6" } else { "rated_voltage=3V" }
         ));
     }
     if plan.limits.max_temperature_c.is_some() && sample.temperature_c.is_none() {

@@ -7,12 +7,16 @@ use plante_protocol::{Activity, Command, Identity, Reading, Refusal, Reply, Repo
 use super::{Phase, Sequencer, admission, reached};
 use crate::link::{LinkEvent, LossCause};
 use crate::procedure::Action;
-use crate::runlog::{EventKind, Record, Sample, StopCause};
+use crate::runlog::{EventKind, Outcome, Record, Sample, StopCause};
 
 /// The device's watchdog, with its clock's error and the time that its relay takes.
 const WATCHDOG_S: f64 = 3.1;
 /// A link that keeps failing within a minute will not carry a run.
 const STEADY_S: f64 = 60.0;
+/// The reading that tells of a trip is from before it, and the next may still be filtered.
+const DYING_AWAY_S: f64 = 1.5;
+/// A fault that is still there trips the bench again within this.
+const RETRIP_S: f64 = 1.2;
 const MOST_FLAPS: u32 = 20;
 
 /// How long an output may have stayed on after the last reading.
@@ -48,7 +52,7 @@ impl Sequencer {
     }
 
     fn greet(&mut self, identity: &Identity) {
-        self.identity = Some(*identity);
+        (self.identity, self.connected_s) = (Some(*identity), self.now_s);
         self.meter.forget_counter();
         if let Err(why) = admission::can_run(self.state.plan(), identity) {
             return self.leave(StopCause::Unexpected, why);
@@ -94,6 +98,16 @@ impl Sequencer {
             .then(|| self.meter.sample(reading, &self.state.plan().battery, self.now_s));
         let tripped = matches!(reading.activity, Activity::Tripped(_));
         if matches!(self.phase, Phase::Preparing { .. }) {
+            let is_cleared = self.options.clear_trip && self.state.bench.is_some();
+            if is_cleared && !tripped && self.now_s < self.connected_s + RETRIP_S {
+                return;
+            }
+            let stray = sample
+                .zip(self.identity)
+                .and_then(|(sample, bench)| admission::stray_current(&bench, &sample));
+            if let Some(detail) = stray {
+                return self.trip(detail);
+            }
             match self.admit(sample.as_ref()) {
                 // Its sample is not kept, so that another try meets the same expectation.
                 Err(why) if !tripped => return self.leave(StopCause::Unexpected, why),
@@ -127,8 +141,20 @@ impl Sequencer {
             format!(" (at {:.3} V, {:.2} A{temperature})", sample.voltage_v, sample.current_a)
         });
         self.trip(format!("{}{readings}", crate::trip::describe(trip)));
-        // The reading shows that the outputs are off already.
-        self.output_is_off();
+        // The bench keeps its first trip, so it would not tell of a current that goes on flowing.
+        let tripped_s = self.state.finished_s.unwrap_or(self.now_s);
+        let stray = sample
+            .zip(self.identity.as_ref())
+            .and_then(|(sample, bench)| admission::stray_current(bench, sample));
+        match stray {
+            Some(_) if self.now_s - tripped_s < DYING_AWAY_S && !self.is_over() => {}
+            Some(detail) => {
+                self.output_is_off();
+                self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail });
+                self.phase = Phase::Over;
+            }
+            None => self.output_is_off(),
+        }
     }
 
     /// Checks the bench and the part on a session's first reading.

@@ -172,6 +172,7 @@ impl Sequencer {
             self.last_readings(power, ending.reason, last);
         }
         let end = StepEnd {
+            step: index,
             reason: ending.reason,
             charge_ah: self.meter.charge_ah(),
             powered_s,

@@ -187,9 +187,10 @@ fn steps(history: &History) -> Verdict {
             ("charge" | "discharge", EndReason::Time) => {
                 let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
                 let true_s = history.total(|at| f64::from(at.step == Some(index) && at.flows()));
-                // Each start takes a moment, and each break may leave a few seconds unobserved.
+                // A start or a stop takes 0.3 s, and may be retried for the link's 2.5 s. Each break
+                // may leave a few seconds unobserved.
                 let breaks = f64::from(record.interruptions);
-                let possible = planned_s - 1.5 - 2.5 * breaks..=planned_s + 2.6 + 7.6 * breaks;
+                let possible = planned_s - 2.8 * (1.0 + breaks)..=planned_s + 2.6 + 7.6 * breaks;
                 require(possible.contains(&true_s), || {
                     format!(
                         "step {index} of {planned_s} s drove current for {true_s:.1} s, with {breaks} breaks"

@@ -139,3 +139,31 @@ fn a_lost_link_is_told_to_the_notify_command() {
     bench.signal(Signal::SIGCONT);
     home.wait_for("r.plante", "it reconnects", |state| state.link_lost_s.is_none());
 }
+
+#[test]
+fn the_relay_stops_a_shorted_stage_and_a_welded_one_raises_the_alarm() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
+    let bench = home.bench("tty", "--fault shorted-stage@0");
+    let ended = home.plante(RUN).expect(3).says("current passed its limit");
+    assert!(!ended.err.contains("Disconnect"));
+    home.wait_for_no_current("tty");
+    drop(bench);
+
+    let _bench = home.bench("tty", "--fault shorted-stage@0 --fault welded-relay@0");
+    home.plante("resume --headless --clear-trip").expect(3).says("Disconnect the part");
+    home.plante("resume --headless --clear-trip --accept-changes")
+        .expect(3)
+        .says("Disconnect the part");
+    home.plante("probe --port tty --readings 1").expect(3).says("Disconnect the part");
+}
+
+#[test]
+fn a_trip_whose_cause_remains_cannot_be_cleared() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 2 s', 'Rest for 3 s']");
+    let _bench = home.bench("tty", "--fault welded-relay@0");
+    home.plante(RUN).expect(3);
+    std::thread::sleep(std::time::Duration::from_secs(3));
+    home.plante("resume --headless --clear-trip").expect(3).says("relay");
+}

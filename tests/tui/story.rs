@@ -41,6 +41,7 @@ struct Story {
     time_s: f64,
     charge_ah: f64,
     last: Value,
+    step: usize,
 }
 
 pub fn time_s(record: &Record) -> f64 {
@@ -83,12 +84,13 @@ impl Story {
     }
 
     fn begin(&mut self, step: usize) {
+        self.step = step;
         let celsius = self.last["temperature_c"].clone();
         self.event(json!({ "kind": "step_started", "step": step, "charge_ah": self.charge_ah, "temperature_c": celsius }));
     }
 
     fn end(&mut self, reason: &str, powered_s: f64) {
-        let end = json!({ "reason": reason, "charge_ah": self.charge_ah, "powered_s": powered_s, "cell": 2, "last": self.last, "clock_ratio": 1 });
+        let end = json!({ "step": self.step, "reason": reason, "charge_ah": self.charge_ah, "powered_s": powered_s, "cell": 2, "last": self.last, "clock_ratio": 1 });
         self.event(json!({ "kind": "step_ended", "end": end }));
     }
 

@@ -86,6 +86,17 @@ impl Circuit {
         if time <= self.time && !self.stale {
             return;
         }
+        // A contact that moves late is all that stops a shorted stage.
+        while let Some(moves_at) = self
+            .relays
+            .iter()
+            .map(Relay::settles_at)
+            .filter(|at| self.time < *at && *at <= time)
+            .min()
+        {
+            self.flow_until(moves_at);
+            self.update_current();
+        }
         self.flow_until(time);
         self.limit_by_compliance();
     }

@@ -22,6 +22,10 @@ impl Relay {
         self.welded |= coil && welds;
     }
 
+    pub fn settles_at(&self) -> Duration {
+        self.settles_at
+    }
+
     pub fn free(&mut self) {
         self.welded = false;
     }

@@ -160,7 +160,13 @@ impl Purpose {
             Self::Note if text.trim().is_empty() => Err("type the note first".into()),
             Self::Note => Ok(Outcome::Send(Request::Note { text }.into(), Vec::new())),
             Self::Answer(record) => answer::request(&record.prompt, &text, &Default::default())
-                .map(|(request, warnings)| Outcome::Send(request.into(), warnings)),
+                .and_then(|(request, warnings)| match answer::doubts_the_sign(&warnings) {
+                    true => {
+                        Err("its sign looks wrong; use `plante answer` with --flip-sign or --as-is"
+                            .into())
+                    }
+                    false => Ok(Outcome::Send(request.into(), warnings)),
+                }),
         }
     }
 }
