@@ -38,6 +38,9 @@ pub struct Calibration {
     /// Whether the spectra came from a simulated battery.
     #[serde(default)]
     pub simulated: bool,
+    /// Whether the spectra were of single cells, rather than of a whole battery or of nothing stated.
+    #[serde(default)]
+    pub per_cell: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -99,6 +102,7 @@ pub fn calibrate(
         loo_rmse_percent,
         states,
         simulated: false,
+        per_cell: spectra.iter().all(|spectrum| spectrum.cell.is_some()),
     })
 }
 

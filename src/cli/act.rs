@@ -41,6 +41,9 @@ pub struct Answer {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    /// Store a spectrum although its sign looks wrong
+    #[arg(long)]
+    as_is: bool,
     #[command(flatten)]
     reading: ReadOptions,
 }
@@ -96,6 +99,11 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
     let (request, warnings) = answers::request(prompt, &text, &answer.reading)
         .map_err(|why| eyre!("prompt {} ({}): {why}", prompt.id, prompt.ask.question()))?;
     warnings.iter().for_each(|warning| output::warn(warning));
+    if answers::doubts_the_sign(&warnings) && !answer.as_is {
+        bail!(
+            "nothing is stored, since an import cannot be changed. Follow the warning, or add --as-is if the file is right"
+        );
+    }
     order(&path, request, answer.json)
 }
 

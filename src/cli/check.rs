@@ -2,12 +2,15 @@
 
 use clap::Args;
 use color_eyre::Result;
+use plante_firmware::design::Design;
+use plante_protocol::{BenchKind, MAX_TAPS};
 use serde_json::json;
 
 use super::choices::Choices;
 use super::output::{self, Exit};
 use super::sections;
 use crate::config::Config;
+use crate::procedure::Plan;
 use crate::summary::dry_run;
 use crate::text::utc;
 
@@ -28,6 +31,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let prepared = arguments.choices.recipe().prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
     let (plan, now_s) = (&prepared.plan, jiff::Timestamp::now().as_second() as f64);
+    beyond_any_bench(plan).iter().for_each(|warning| output::warn(warning));
     if !arguments.json {
         return sections::print(&dry_run(plan, now_s)).map(|()| Exit::Done);
     }
@@ -46,4 +50,16 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         "ends": utc(now_s + plan.expected_s()),
     }))?;
     Ok(Exit::Done)
+}
+
+/// Only a warning, since somebody may have built a larger bench than ours.
+fn beyond_any_bench(plan: &Plan) -> Option<String> {
+    let design = Design::of(BenchKind::Battery);
+    let (charge_a, discharge_a) =
+        (f64::from(design.max_charge_ua) / 1e6, f64::from(design.max_discharge_ua) / 1e6);
+    let mut currents =
+        plan.steps.iter().filter_map(|step| step.action.power()).map(|power| power.current_a);
+    (currents.any(|amps| amps > charge_a || -amps > discharge_a) || usize::from(plan.battery.cells) > MAX_TAPS).then(|| {
+        format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge")
+    })
 }

@@ -29,10 +29,10 @@ pub struct Run {
     #[arg(long, value_name = "LOG")]
     out: Option<PathBuf>,
     /// Simulated seconds in a real one, or `max` [default: a few minutes in all]
-    #[arg(long, value_name = "N|max", requires = "sim")]
+    #[arg(long, value_name = "N|max", requires = "sim", conflicts_with = "port")]
     speed: Option<Pace>,
     /// The same seed gives the same simulated results [default: 1]
-    #[arg(long, value_name = "N", requires = "sim")]
+    #[arg(long, value_name = "N", requires = "sim", conflicts_with = "port")]
     seed: Option<u64>,
     /// A line saved by `eis soc --save`, from which sweeps estimate state of charge
     #[arg(long, value_name = "FILE")]

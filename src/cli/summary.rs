@@ -7,7 +7,7 @@ use color_eyre::Result;
 
 use super::output::{self, Exit};
 use super::sections;
-use crate::runlog::{Log, Status};
+use crate::runlog::{Log, Status, StopCause};
 use crate::summary::{Section, Summary as Results, Table, VerdictKind};
 use crate::text::duration;
 
@@ -33,7 +33,9 @@ pub fn summary(arguments: &Summary) -> Result<Exit> {
 
 /// Prints the results of a run whose process has ended, and gives the exit code that they call for.
 pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
-    let results = Results::of(&Log::open(path)?)?;
+    let log = Log::open(path)?;
+    let results = Results::of(&log)?;
+    let is_unexpected = matches!(log.state().stopped, Some((StopCause::Unexpected, _)));
     // The terminal may have gone long ago, and that must not change the exit code.
     let _ = print(&results, json, false);
     let (path, why) = (path.display(), results.detail.unwrap_or_default());
@@ -50,6 +52,11 @@ pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
                 "error: the run tripped: {why}.\nOnce that is put right: plante resume --clear-trip {path}"
             ));
             Exit::Tripped
+        }
+        // The reason already says what to do.
+        Status::Interrupted if is_unexpected => {
+            output::tell(&format!("error: {why}"));
+            Exit::Error
         }
         Status::Interrupted => {
             output::tell(&format!(
@@ -75,7 +82,11 @@ fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
                 step.end_reason.map_or("-".into(), |reason| format!("{reason:?}").to_lowercase());
             vec![
                 step.number.to_string(),
-                duration(step.end_s - step.start_s),
+                duration(if step.interruptions > 0 {
+                    step.powered_s
+                } else {
+                    step.end_s - step.start_s
+                }),
                 format!("{:+.3}", step.charge_ah),
                 reason,
                 step.text.clone(),

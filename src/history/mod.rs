@@ -6,7 +6,7 @@ pub use trend::{Entry, Trend};
 
 use crate::config::Config;
 use crate::procedure::Test;
-use crate::runlog::{Baseline, Header, Log, LogError, Status};
+use crate::runlog::{Baseline, Header, Log, LogError, Status, SweepRecord};
 use crate::runner::registry;
 
 /// Every known run, opened one at a time.
@@ -23,13 +23,13 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
     let as_baseline = |log: Log| {
         let state = log.state();
         let alike = state.header.battery_id == header.battery_id
-            && (state.plan().test, state.plan().battery.taps)
-                == (header.plan.test, header.plan.battery.taps);
-        let spectrum = state.sweeps.iter().find_map(|sweep| sweep.finished().next())?;
+            && (state.plan().test, &state.plan().battery)
+                == (header.plan.test, &header.plan.battery);
+        let spectrum = state.sweeps.iter().find_map(SweepRecord::whole_battery)?;
         (alike && log.status() == Status::Completed).then(|| Baseline {
             started_unix_s: state.header.started_unix_s,
             simulated: state.simulated(),
-            points: spectrum.points.clone(),
+            points: spectrum.points.into_iter().map(Into::into).collect(),
         })
     };
     let mut checks: Vec<Baseline> = runs(config).flatten().filter_map(as_baseline).collect();

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::analysis::battery::life::{END_OF_LIFE_PERCENT, end_of_life};
 use crate::analysis::health::{COMPARISON_HZ, RISK_PERCENT, phase_minimum};
 use crate::analysis::statistics::mean;
-use crate::runlog::{Log, LogError, Status};
+use crate::runlog::{Log, LogError, Status, SweepRecord};
 use crate::summary::{Summary, VerdictKind};
 use crate::text::utc;
 
@@ -20,6 +20,7 @@ pub struct Entry {
     #[serde(skip)]
     pub started_unix_s: f64,
     pub battery: Option<String>,
+    pub part: String,
     pub procedure: String,
     pub status: Status,
     pub verdict: Option<VerdictKind>,
@@ -61,23 +62,18 @@ impl Entry {
         let (state, summary) = (log.state(), Summary::of(log)?);
         let capacity = summary.capacity.as_ref().filter(|capacity| capacity.from_full);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
-        let channels =
-            if state.plan().battery.taps { state.plan().battery.cells.into() } else { 1 };
-        let sweep = state
+        let whole = state
             .sweeps
             .iter()
-            .find(|sweep| sweep.file.is_none() && sweep.finished().count() == channels);
-        let spectra = sweep.map(|sweep| state.sweep_spectra(sweep)).unwrap_or_default();
-        let whole_ohm =
-            spectra.iter().map(|cell| cell.at(COMPARISON_HZ)).reduce(|sum, ohm| Some(sum? + ohm?));
-        let minima: Option<Vec<f64>> =
-            spectra.iter().map(|cell| Some(phase_minimum(cell)?.f_min_hz)).collect();
+            .filter(|sweep| sweep.file.is_none())
+            .find_map(SweepRecord::whole_battery);
         let reading = summary.readings.iter().find(|row| row.density_g_per_l.is_some());
         Ok(Self {
             log: log.path().to_string_lossy().into(),
             started: summary.started.clone(),
             started_unix_s: state.header.started_unix_s,
             battery: summary.battery.clone(),
+            part: summary.part.clone(),
             procedure: summary.procedure.clone(),
             status: summary.status,
             verdict: summary.verdict.as_ref().map(|verdict| verdict.result),
@@ -87,8 +83,11 @@ impl Entry {
             capacity_percent: capacity
                 .map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
-            impedance_ohm: whole_ohm.flatten().map(|ohm| ohm.norm()),
-            f_min_hz: minima.and_then(|each| mean(&each)),
+            impedance_ohm: whole
+                .as_ref()
+                .and_then(|whole| whole.at(COMPARISON_HZ))
+                .map(|ohm| ohm.norm()),
+            f_min_hz: whole.as_ref().and_then(phase_minimum).map(|minimum| minimum.f_min_hz),
             density_g_per_l: reading.and_then(|row| mean(row.density_g_per_l.as_ref()?)),
             corrected_density_g_per_l: reading
                 .and_then(|row| mean(row.corrected_density_g_per_l.as_ref()?)),
@@ -108,7 +107,12 @@ impl Trend {
         {
             warnings.push(format!("capacity is down to {percent:.1} % of nominal; a battery's life ends at {END_OF_LIFE_PERCENT} %"));
         }
-        let impedances: Vec<f64> = runs.iter().filter_map(|run| run.impedance_ohm).collect();
+        let is_same_part = |run: &&Entry| runs.last().is_some_and(|last| last.part == run.part);
+        if let Some(other) = runs.iter().find(|run| !is_same_part(run)) {
+            warnings.push(format!("some of these runs describe another part ({}), and are left out of the comparisons", other.part));
+        }
+        let impedances: Vec<f64> =
+            runs.iter().filter(is_same_part).filter_map(|run| run.impedance_ohm).collect();
         if let [first_ohm, .., last_ohm] = impedances[..]
             && last_ohm >= first_ohm * (1.0 + RISK_PERCENT / 100.0)
         {
@@ -118,6 +122,7 @@ impl Trend {
         // Capacity depends on the rate, so only one procedure's results make a line.
         let alike = runs
             .iter()
+            .filter(is_same_part)
             .filter(|run| last_capacity.is_some_and(|last| last.procedure == run.procedure));
         let tests: Vec<(f64, f64)> = alike
             .filter_map(|run| Some((run.started_unix_s / DAY_S, run.capacity_percent?)))

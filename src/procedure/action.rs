@@ -161,7 +161,7 @@ fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
     let mut hertz = |clause: &str, usual_hz: f64| {
         let hz = sentence.take(clause).map_or(Ok(usual_hz), |q| q.of(Unit::Hertz))?;
         if !SWEEP_BAND_HZ.contains(&hz) {
-            return Err("the bench sweeps from 700 Hz to 0.1 mHz; keep within that, or bring an \
+            return Err("the bench sweeps from 700 Hz to 0.1 mHz (a small m is milli); keep within that, or bring an \
                         analyser's file in with `Import a spectrum`"
                 .to_string());
         }

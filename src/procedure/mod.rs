@@ -10,6 +10,7 @@
 //! ```
 
 mod action;
+mod cautions;
 mod document;
 mod estimate;
 mod mistake;

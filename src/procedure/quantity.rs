@@ -228,6 +228,7 @@ impl<'a> Words<'a> {
             (None, Some(_), Some(_)) => Err(format!(
                 "`{word}` could be milli or mega; mind the capitals, as in mHz and MHz"
             )),
+            _ if word == "m" => Err("unknown unit `m`; did you mean `min`?".into()),
             _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => {
                 Err("the bench holds a current or a voltage, not a power; write it in A or C"
                     .into())

@@ -40,8 +40,14 @@ pub fn request(
     ))
 }
 
+/// Whether a file's warnings say that its spectrum may be upside down.
+pub fn doubts_the_sign(warnings: &[String]) -> bool {
+    warnings.iter().any(|warning| warning.contains("--flip-sign"))
+}
+
 /// Each number of `text` with its unit in lower case. A comma is decimal unless a space follows.
 fn values(text: &str) -> Result<Vec<(f64, String)>, String> {
+    let is_unit = |word: &str| word.contains('/') || word.chars().count() <= 2;
     let mut values: Vec<(f64, String)> = Vec::new();
     for word in
         text.replace('−', "-").split([' ', '\t', ';']).map(|word| word.trim_end_matches(','))
@@ -50,7 +56,7 @@ fn values(text: &str) -> Result<Vec<(f64, String)>, String> {
         match (digits.replace(',', ".").parse::<f64>(), values.last_mut()) {
             (Ok(value), _) => values.push((value, unit.to_lowercase())),
             (Err(_), _) if word.is_empty() => {}
-            (Err(_), Some((_, last))) if digits.is_empty() && last.is_empty() => {
+            (Err(_), Some((_, last))) if digits.is_empty() && last.is_empty() && is_unit(unit) => {
                 *last = unit.to_lowercase()
             }
             (Err(_), _) => {

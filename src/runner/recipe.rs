@@ -49,12 +49,17 @@ impl Recipe {
                     let line = facts.0.iter().find(|(key, _)| key == "soc_calibration");
                     soc_calibration = line.map(|(_, path)| path.into());
                 }
+                None if config.batteries.keys().any(|known| known.eq_ignore_ascii_case(id)) => {
+                    bail!("the config spells battery `{id}` with other capitals; write it as it is there")
+                }
                 None => warnings.extend(closest(id, config.batteries.keys().map(String::as_str)).map(|near| {
                     format!("battery `{id}` is not in the config, so it is only a name; did you mean `{near}`?")
                 })),
             }
         }
         let mut plan = source.plan(&settings)?;
+        warnings.extend(self.unused_facts(config, &plan));
+        warnings.extend(plan.cautions());
         if self.simulate.is_none() {
             warnings.extend(fit_to_bench(&mut plan, config)?);
             let usual = (Some(config.battery.capacity.0), config.battery.cells);
@@ -77,6 +82,30 @@ impl Recipe {
             .map(|model| with_bench(model.clone().unwrap_or_else(|| usual_model(&plan)), &plan));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
         Ok(Prepared { source, plan, model, soc_calibration, warnings })
+    }
+
+    /// A named battery's keys that this procedure has no parameter for, which may be misspelt limits.
+    fn unused_facts(&self, config: &Config, plan: &Plan) -> Vec<String> {
+        let Some((id, facts)) =
+            self.battery.as_ref().and_then(|id| config.batteries.get_key_value(id))
+        else {
+            return Vec::new();
+        };
+        let known = || {
+            plan.parameters
+                .iter()
+                .map(|parameter| parameter.name.as_str())
+                .chain(["soc_calibration"])
+        };
+        let unused = facts.0.iter().filter(|(key, _)| known().all(|name| name != key));
+        let warning = |(key, _): &(String, String)| {
+            let guess = closest(key, known())
+                .map_or(String::new(), |near| format!("; did you mean `{near}`?"));
+            format!(
+                "`{key}` of battery `{id}` is not used, since this procedure has no such parameter{guess}"
+            )
+        };
+        unused.map(warning).collect()
     }
 }
 

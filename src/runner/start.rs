@@ -249,6 +249,10 @@ fn see_through(
 
     let state = run.state().clone();
     let Run { writer, failure, mut notifier, .. } = run;
+    if let Some(failure) = failure.as_ref().filter(|_| is_new && Log::open(&path).is_err()) {
+        discard(writer);
+        bail!("{failure}, then start the run again. Nothing was stored, and the outputs are off");
+    }
     if is_new && state.bench.is_none() && state.outcome.is_none() {
         discard(writer);
         bail!("{}", state.stopped.map(|(_, why)| why).unwrap_or_default());

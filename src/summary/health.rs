@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::{Check, Section, VerdictKind};
 use crate::analysis::health::{COMPARISON_HZ, Change, change, phase_minimum};
 use crate::analysis::{Point, Spectrum};
-use crate::runlog::RunState;
+use crate::runlog::{RunState, SweepRecord};
 use crate::text::{si, utc};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -20,7 +20,7 @@ pub struct Health {
 }
 
 pub fn health(state: &RunState) -> Option<Health> {
-    let spectrum = state.sweeps.iter().find_map(|sweep| sweep.finished().next())?.to_spectrum();
+    let spectrum = state.sweeps.iter().find_map(SweepRecord::whole_battery)?;
     let baseline =
         state.header.baselines.iter().find(|baseline| baseline.simulated == state.simulated());
     let first = baseline
@@ -46,7 +46,9 @@ pub fn check(health: Option<&Health>, state: &RunState) -> Check {
             return Check::new(criterion, Ok((format!("{rise:+.1} %"), rise < most)));
         }
         (_, Some(id)) => {
-            format!("this is the first check of {id}, and later ones are judged against it")
+            format!(
+                "this is the first check of {id} as this type of battery, and later ones are judged against it"
+            )
         }
         (_, None) => {
             "name the battery with --battery, and later checks are judged against its first".into()

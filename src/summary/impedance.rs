@@ -2,15 +2,20 @@
 
 use serde::Serialize;
 
-use crate::analysis::Parameter;
 use crate::analysis::equivalents::Equivalents;
 use crate::analysis::soc::{self, Calibration, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT};
+use crate::analysis::{Parameter, Spectrum};
 use crate::runlog::{RunState, SweepRecord};
+
+/// No rested cell stands above this.
+const FLOAT_CELL_V: f64 = 2.2;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Impedance {
     /// Where the equivalents are taken.
     pub frequency_hz: f64,
+    /// Whether the equivalents are of the mean cell, rather than of the whole battery.
+    pub per_cell: bool,
     pub states: Vec<SweptState>,
     /// Whether states of charge refer to the measured capacity, rather than the nominal one.
     pub soc_of_measured_capacity: bool,
@@ -52,6 +57,7 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
         .and_then(|line| serde_json::from_value::<Calibration>(line).ok());
     Some(Impedance {
         frequency_hz: DEFAULT_FREQUENCY_HZ,
+        per_cell: last.iter().all(|spectrum| spectrum.cell.is_some()),
         states: sweeps().map(|sweep| swept_state(state, sweep)).collect(),
         soc_of_measured_capacity: state.soc_basis_ah().is_some_and(|(_, measured)| measured),
         soc_line: soc::calibrate(&state.spectra(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT)
@@ -60,8 +66,26 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
         // A simulated battery's line says nothing of a real one.
         soc_estimate: saved
             .filter(|line| state.simulated() || !line.simulated)
-            .and_then(|line| line.estimate(&last).ok()),
+            .and_then(|line| estimate(&line, last, state.plan().battery.cells)),
     })
+}
+
+/// Puts the spectra on the line's own footing first: one cell, or the whole battery.
+fn estimate(line: &Calibration, mut spectra: Vec<Spectrum>, cells: u8) -> Option<Estimate> {
+    let floating = spectra
+        .iter()
+        .any(|spectrum| spectrum.open_circuit_v.is_some_and(|volts| volts > FLOAT_CELL_V));
+    for spectrum in &mut spectra {
+        let scale =
+            f64::from(cells).powi(i32::from(spectrum.cell.is_some()) - i32::from(line.per_cell));
+        spectrum.points.iter_mut().for_each(|point| point.z_ohm *= scale);
+    }
+    let mut estimate = line.estimate(&spectra).ok()?;
+    if floating {
+        (estimate.ambiguous, estimate.high_percent) = (true, 100.0);
+        estimate.notes.insert(0, "the battery is on float or just off charge, where the line does not hold; it may well be full".into());
+    }
+    Some(estimate)
 }
 
 fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {

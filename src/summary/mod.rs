@@ -97,7 +97,9 @@ impl Summary {
         let steps: Vec<StepSummary> =
             state.steps.iter().map(|record| step(state, record)).collect();
         let moved_ah = |sign: f64| {
-            let powered = steps.iter().filter(|step| step.kind != "sweep");
+            let powered = steps
+                .iter()
+                .filter(|step| step.kind != "sweep" && (step.kind == "discharge") == (sign < 0.0));
             powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
         };
         let is = |test| state.plan().test == Some(test);

@@ -168,7 +168,14 @@ fn impedance(impedance: &Impedance) -> Section {
         (true, true) => "; SoC of the measured capacity",
         (true, false) => "; SoC of the nominal capacity",
     };
-    section.row("Equivalents", format!("at {} Hz{basis}", impedance.frequency_hz));
+    section.row(
+        "Equivalents",
+        format!(
+            "of {} at {} Hz{basis}",
+            if impedance.per_cell { "the mean cell" } else { "the whole battery" },
+            impedance.frequency_hz
+        ),
+    );
     let rows = impedance.states.iter().map(|state| {
         vec![
             elapsed(state.time_s),

@@ -56,7 +56,12 @@ pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogErro
             results.take_step(log, state, record, until_s)?;
         }
         results.energy_j = results.capacitance_f.map(|farads| supercap::energy_j(farads, rated_v));
-        results.peak_power_w = results.esr_ohm.and_then(|ohm| supercap::peak_power_w(rated_v, ohm));
+        let is_determined =
+            |ohm: &f64| results.esr_margin_ohm.is_some_and(|margin| margin < ohm / 2.0);
+        results.peak_power_w = results
+            .esr_ohm
+            .filter(is_determined)
+            .and_then(|ohm| supercap::peak_power_w(rated_v, ohm));
         Ok((results != Supercap::default()).then_some(results))
     })
 }
@@ -73,14 +78,8 @@ impl Supercap {
         let resistor_ohm = state.plan().criteria.resistor_ohm;
         let found = match (&state.step(record).action, self.capacitance_f) {
             (Action::Power(power), _) if power.raw && end_s.is_some() => {
-                let raw = log.raw_samples(record.index)?.into_iter();
-                let raw: Vec<Sample> = raw
-                    .map(|s| Sample {
-                        time_s: s.time_s,
-                        voltage_v: s.voltage_v,
-                        current_a: s.current_a,
-                    })
-                    .collect();
+                let raw: Vec<Sample> =
+                    log.raw_samples(record.index)?.into_iter().map(Into::into).collect();
                 match (power.hold_v, state.plan().battery.rated_voltage_v) {
                     (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
                     (None, Some(rated_v)) if power.current_a < 0.0 => {

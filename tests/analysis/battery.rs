@@ -142,3 +142,10 @@ fn end_of_life_is_projected_only_from_a_real_decline() {
         None
     );
 }
+
+#[test]
+fn a_long_pause_is_no_coup_de_fouet() {
+    let paused =
+        record(&[(60.0, -10.0, 6.02, 6.0), (600.0, 0.0, 6.05, 6.07), (60.0, -10.0, 6.0, 5.99)]);
+    assert_eq!(coup_de_fouet(&paused), None);
+}

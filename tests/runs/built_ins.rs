@@ -217,4 +217,8 @@ fn a_saved_line_gives_a_health_check_its_state_of_charge() {
     home.plante("eis soc n.plante --max-soc 99 --save line.json").expect(0);
     let summary = home.simulate("health-check --sim=lorica:soc=50 --soc-calibration line.json", 0);
     near(&summary["impedance"]["soc_estimate"]["soc_percent"], 50.0, 0.15);
+    let untapped = "health-check --sim=lorica:soc=50 --set taps=false --soc-calibration line.json";
+    near(&home.simulate(untapped, 0)["impedance"]["soc_estimate"]["soc_percent"], 50.0, 0.15);
+    let floating = home.simulate("health-check --sim --soc-calibration line.json", 0);
+    assert_eq!(floating["impedance"]["soc_estimate"]["ambiguous"], true);
 }

@@ -102,3 +102,35 @@ fn files_saved_on_windows_mean_the_same() {
         );
     }
 }
+
+#[test]
+fn check_warns_of_likely_slips() {
+    let home = Home::new();
+    for (step, warning) in [
+        ("Charge at 50 A for 1 h", "would refuse"),
+        ("Charge at 5 A until 1.75 V/cell", "end at once"),
+        ("Discharge at 5 A until 2.4 V/cell", "end at once"),
+        ("Discharge at 15 A for 20 h", "asks 300 Ah of 75 Ah"),
+    ] {
+        home.write("p.toml", format!("steps = ['{step}']"));
+        home.plante("check p.toml").expect(0).says(warning);
+    }
+    home.write("c.toml", "[batteries.van]\nmax_temprature = '35 °C'");
+    home.plante("check nife --config c.toml --battery van")
+        .expect(0)
+        .says("did you mean `max_temperature`");
+    home.plante("check nife --config c.toml --battery Van").expect(1).says("capitals");
+    assert_eq!(home.plante("check nife").expect(0).err, "");
+    home.plante("run nife --port tty --speed 10").expect(2);
+}
+
+#[test]
+fn steps_that_end_in_one_instant_keep_their_numbers() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Read cadmium', 'Read cadmium']");
+    home.simulate("p.toml --sim --out r.plante", 0);
+    home.plante("export r.plante --what events")
+        .expect(0)
+        .says("Step 1 ended")
+        .says("Step 2 ended");
+}

@@ -71,6 +71,11 @@ fn prompts_are_checked_answered_and_corrected() {
     home.plante("answer --prompt 2 1210 1205 120").expect(1).says("cell 3");
     home.plante("answer --prompt 2 1,210 1,205 1,120").expect(0);
     home.plante("answer --prompt 3 missing.csv").expect(1).says("missing.csv");
+    home.write(
+        "up.csv",
+        "f (Hz),Re (ohm),Im (ohm)\n1000,1,0.1\n100,2,1\n10,4,2\n1,8,4\n0.1,16,8\n",
+    );
+    home.plante("answer --prompt 3 up.csv").expect(1).says("nothing is stored");
     home.write("z.csv", "freq/Hz;Re(Z)/mOhm;-Im(Z)/mOhm\n1000000;9;-800\n1000;6;-1\n10;7;0,5\n");
     home.plante("answer r.plante --prompt 3 z.csv").expect(0);
     run.end().expect(0).says("plante answer");

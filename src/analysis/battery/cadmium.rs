@@ -191,7 +191,7 @@ fn limiting_plate(readings: &[Reading], findings: &mut Vec<String>) -> Option<Pl
     let (first, last) = (readings[0], readings[end]);
     if last.cell_v > END_OF_DISCHARGE_V {
         findings.push(format!(
-            "this cell stopped at {:.2} V, before either plate gave out",
+            "the readings go down to {:.2} V, where neither plate has given out",
             last.cell_v
         ));
         return None;

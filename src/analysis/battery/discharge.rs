@@ -46,7 +46,11 @@ pub struct CoupDeFouet {
 /// `None` if the voltage does not recover by more than its noise.
 pub fn coup_de_fouet(samples: &[Sample]) -> Option<CoupDeFouet> {
     let (start_s, end_s) = (samples.first()?.time_s, samples.last()?.time_s);
-    let usual_a = median(samples.iter().map(|sample| sample.current_a))?;
+    // Rests may outnumber the samples under load.
+    let least_a = 0.5 * working_current_a(samples, |_| true);
+    let usual_a = median(
+        samples.iter().map(|sample| sample.current_a).filter(|amperes| amperes.abs() >= least_a),
+    )?;
     let is_steady = |sample: &&Sample| (sample.current_a - usual_a).abs() <= 0.1 * usual_a.abs();
     // It is over within a fifth of a discharge, and within half an hour of a short stage.
     let until_s = start_s + (0.2 * (end_s - start_s)).max(1800.0);

@@ -33,7 +33,7 @@ pub fn analyze(command: &Analyze) -> Result<Exit> {
 }
 
 fn volts(text: &str) -> Result<f64, String> {
-    positive(text, Unit::Volts)
+    positive(text, Unit::Volts).map_err(|_| "write the whole part's voltage, such as 10.8V".into())
 }
 
 /// The size of a current, whichever sign it is given.

@@ -11,7 +11,8 @@ use super::results::{Form, Results};
 use super::show::Spectra;
 use crate::analysis::{Spectrum, passive};
 use crate::cli::output::{self, Exit};
-use crate::formats::{ReadOptions, read_record};
+use crate::formats::{ReadOptions, Record, read_record};
+use crate::runlog::Log;
 
 /// Find the impedance in a record of voltage and current, with the load's own noise as the excitation
 #[derive(Args)]
@@ -48,12 +49,10 @@ pub fn extract(arguments: &Extract) -> Result<Exit> {
 
 fn one(arguments: &Extract, file: usize, path: &Path) -> Result<(Entry, Vec<f64>), String> {
     let shown = path.display();
-    if path.is_file() && crate::runlog::Log::recognises(path) {
-        return Err(format!(
-            "{shown}: this is a run log; `plante eis show` gives its sweeps, and `plante export` its voltage and current"
-        ));
-    }
-    let record = read_record(path, &arguments.read).map_err(|error| error.to_string())?;
+    let record = match path.is_file() && Log::recognises(path) {
+        true => raw_record(path)?,
+        false => read_record(path, &arguments.read).map_err(|error| error.to_string())?,
+    };
     if !record.has_current {
         return Err(format!(
             "{shown}: there is no current column; name it with --columns current=HEADING"
@@ -73,6 +72,36 @@ fn one(arguments: &Extract, file: usize, path: &Path) -> Result<(Entry, Vec<f64>
         },
         found.coherence,
     ))
+}
+
+/// A run's longest stream of raw samples. Its other readings are filtered, and unevenly spaced.
+fn raw_record(path: &Path) -> Result<Record, String> {
+    let log = Log::open(path).map_err(|error| error.to_string())?;
+    let mut longest = Vec::new();
+    for record in log
+        .state()
+        .steps
+        .iter()
+        .filter(|record| log.state().step(record).action.power().is_some_and(|power| power.raw))
+    {
+        let raw = log.raw_samples(record.index).map_err(|error| error.to_string())?;
+        longest = std::cmp::max_by_key(longest, raw, Vec::len);
+    }
+    if longest.len() < 2 {
+        return Err(format!(
+            "{}: this run kept no raw samples. Give a step `raw = true`; `plante eis show` gives a run's sweeps",
+            path.display()
+        ));
+    }
+    Ok(Record {
+        format: "run log",
+        samples: longest.into_iter().map(Into::into).collect(),
+        has_current: true,
+        seconds_assumed: false,
+        temperatures: Vec::new(),
+        warnings: Vec::new(),
+        simulated: log.state().simulated(),
+    })
 }
 
 struct Extracted<'a> {
