@@ -1,7 +1,7 @@
 //! Judgements of a finished simulation. They use the simulator's truth and the log, and share no
 //! logic with the sequencer.
 
-use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StopCause};
+use plante::runlog::{EndReason, Event, EventKind, Log, Outcome, RunState, Status, StopCause};
 use plante::simulator::Truth;
 use plante_firmware::design::LIMIT_DELAY_MS;
 
@@ -133,6 +133,14 @@ fn watchdog(history: &History) -> Verdict {
 }
 
 fn trips(history: &History) -> Verdict {
+    let causes = ["below its limit", "temperature passed", "emergency stop"];
+    for event in history.log().events() {
+        if let EventKind::Finished { outcome: Outcome::Tripped, detail } = &event.kind {
+            require(causes.iter().any(|cause| detail.contains(cause)), || {
+                format!("a false trip: {detail}")
+            })?;
+        }
+    }
     let flowed = history.instants.iter().find(|at| at.held_by_trip && at.flows());
     flowed.map_or(Ok(()), |at| {
         Err(format!("current flowed at {:.2} s, after a trip that nobody cleared", at.time_s()))
