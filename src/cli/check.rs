@@ -11,6 +11,7 @@ use super::output::{self, Exit};
 use super::sections;
 use crate::config::Config;
 use crate::procedure::Plan;
+use crate::runner::clock::unix_s;
 use crate::summary::dry_run;
 use crate::text::utc;
 
@@ -30,7 +31,7 @@ pub struct Check {
 pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let prepared = arguments.choices.recipe().prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
-    let (plan, now_s) = (&prepared.plan, jiff::Timestamp::now().as_second() as f64);
+    let (plan, now_s) = (&prepared.plan, unix_s());
     beyond_any_bench(plan).iter().for_each(|warning| output::warn(warning));
     if !arguments.json {
         return sections::print(&dry_run(plan, now_s)).map(|()| Exit::Done);

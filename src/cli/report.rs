@@ -9,6 +9,7 @@ use super::destination;
 use super::output::{self, Exit, UsageError};
 use crate::report::{MOST_RUNS, page};
 use crate::runlog::Log;
+use crate::runner::clock::unix_s;
 
 /// Write one self-contained HTML page about a run, or about several laid over each other
 #[derive(Args)]
@@ -36,7 +37,7 @@ pub fn report(arguments: &Report) -> Result<Exit> {
     }
     let logs = arguments.logs.iter().map(|path| Log::open(path)).collect::<Result<Vec<_>, _>>()?;
     logs.iter().for_each(Log::check_pages);
-    let html = page(&logs, jiff::Timestamp::now().as_second() as f64)?;
+    let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
     for log in logs.iter().filter(|log| log.is_damaged()) {
         output::warn(&format!(

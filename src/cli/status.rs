@@ -9,6 +9,7 @@ use serde::Serialize;
 use super::output::{self, Exit};
 use super::sections;
 use crate::runlog::{Log, Sample, Status as RunStatus};
+use crate::runner::clock::unix_s;
 use crate::runner::registry;
 use crate::summary::Section;
 use crate::text::{duration, local_time, utc};
@@ -85,7 +86,7 @@ pub fn status(arguments: &Status) -> Result<Exit> {
 fn standing(log: &Log) -> Standing {
     let state = log.state();
     let running = log.status() == RunStatus::Running;
-    let now_s = jiff::Timestamp::now().as_second() as f64;
+    let now_s = unix_s();
     let ends_unix_s =
         state.speed.filter(|_| running).map(|speed| now_s + state.remaining_s() / speed);
     let reading = |sample: Sample| Reading {
@@ -148,7 +149,7 @@ fn section(run: &Standing) -> Section {
     }
     let ends = run
         .ends_unix_s
-        .map_or(String::new(), |unix_s| format!(", ends about {}", local_time(unix_s, "%a %F %R")));
+        .map_or(String::new(), |ends_s| format!(", ends about {}", local_time(ends_s, "%a %F %R")));
     section.row(
         "Progress",
         format!(

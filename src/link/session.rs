@@ -161,10 +161,6 @@ impl Link {
         self.events.pop_front()
     }
 
-    pub fn is_up(&self) -> bool {
-        self.up
-    }
-
     pub fn quality(&self) -> LinkQuality {
         self.quality
     }

@@ -7,6 +7,7 @@ pub mod clock;
 mod control;
 pub mod launch;
 mod notify;
+mod process;
 pub mod recipe;
 pub mod registry;
 mod run;

@@ -7,6 +7,7 @@ use ratatui::layout::Rect;
 
 use crate::config::Config;
 use crate::procedure::Source;
+use crate::runner::clock::unix_s;
 use crate::runner::recipe::Recipe;
 use crate::setup::ports::likely_ports;
 use crate::summary::{Section, dry_run};
@@ -99,7 +100,7 @@ impl<'a> Form<'a> {
 
     fn check(&self) -> Result<Vec<Section>, String> {
         let prepared = self.recipe()?.prepare(self.config).map_err(|error| format!("{error:#}"))?;
-        let mut sections = dry_run(&prepared.plan, jiff::Timestamp::now().as_second() as f64);
+        let mut sections = dry_run(&prepared.plan, unix_s());
         if let Some(first) = sections.first_mut() {
             first.title = "Dry run";
             prepared.warnings.iter().for_each(|warning| first.row("Warning", warning));

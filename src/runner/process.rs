@@ -1,0 +1,107 @@
+//! One process's share of a run: listening, driving the bench, and closing the log.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use color_eyre::eyre::{Context, Result, bail};
+
+use super::control::ControlSocket;
+use super::run::{Inputs, Run, Watcher};
+use super::simulated::{Pace, SimulatedBench};
+use super::{clock, registry, serial};
+use crate::config::Config;
+use crate::link::{Port, fresh_session};
+use crate::runlog::{Event, EventKind, Log, Outcome, StopCause, Writer};
+use crate::sequencer::{Controller, Sequencer};
+
+pub enum Bench {
+    Serial(Option<Port>, Vec<PathBuf>),
+    Simulated(Box<SimulatedBench>),
+}
+
+pub fn see_through(
+    runtime: &tokio::runtime::Runtime,
+    mut sequencer: Sequencer,
+    mut writer: Writer,
+    bench: Bench,
+    pace: Option<Pace>,
+    config: &Config,
+    watcher: Watcher<'_>,
+) -> Result<PathBuf> {
+    let path = writer.path().to_owned();
+    let is_new = sequencer.state().steps.is_empty() && sequencer.state().clock.is_none();
+    let discard = |writer: Writer| {
+        registry::forget(&path);
+        writer.discard();
+    };
+    let mut inputs = match listen(&mut writer) {
+        Ok(inputs) => inputs,
+        Err(error) if is_new => return Err(error).inspect_err(|_| discard(writer)),
+        Err(error) => return Err(error),
+    };
+    sequencer.emit(EventKind::Clock { clock: clock::wall_clock() });
+    let start = Duration::from_secs_f64(sequencer.state().time_s);
+    let mut run = Run::new(
+        Controller::new(sequencer, fresh_session()),
+        writer,
+        config.notify.command.clone(),
+        watcher,
+    );
+    match bench {
+        Bench::Serial(port, names) => {
+            runtime.block_on(serial::drive(&mut run, &mut inputs, port, names, start))
+        }
+        Bench::Simulated(mut bench) => {
+            if let Some(pace) = pace {
+                run.emit(EventKind::Speed { factor: pace.factor() });
+            }
+            runtime.block_on(bench.drive(&mut run, &mut inputs, start));
+        }
+    }
+    let end = Duration::from_secs_f64(run.state().time_s);
+    run.store(end, true);
+    run.publish(end);
+    // Lets the last replies reach their clients.
+    runtime.block_on(tokio::time::sleep(Duration::from_millis(20)));
+    drop(inputs);
+
+    let state = run.state().clone();
+    let Run { writer, failure, mut notifier, .. } = run;
+    if let Some(failure) = failure.as_ref().filter(|_| is_new && Log::open(&path).is_err()) {
+        discard(writer);
+        bail!("{failure}, then start the run again. Nothing was stored, and the outputs are off");
+    }
+    if is_new && state.bench.is_none() && state.outcome.is_none() {
+        discard(writer);
+        bail!("{}", state.stopped.map(|(_, why)| why).unwrap_or_default());
+    }
+    let closed = match failure {
+        None => writer.close().map_err(Into::into),
+        Some(failure) => {
+            let kind =
+                EventKind::Stopped { cause: StopCause::Storage, detail: failure.to_string() };
+            notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
+            writer.close_after_failure(kind);
+            Err(color_eyre::eyre::eyre!(
+                "{failure}, then `plante resume {}`. The outputs are off",
+                path.display()
+            ))
+        }
+    };
+    if closed.is_ok() && matches!(state.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
+        registry::mark_done(&path);
+    }
+    notifier.wait_briefly();
+    notifier.failures().iter().for_each(|failure| crate::cli::output::warn(failure));
+    closed.map(|()| path)
+}
+
+fn listen(writer: &mut Writer) -> Result<Inputs> {
+    registry::mark_open(writer.path())?;
+    let path = registry::socket_path(writer.path())?;
+    let mut listen = || {
+        let inputs = Inputs::new(ControlSocket::listen(&path)?)?;
+        writer.lock().announce(&path).map(|()| inputs)
+    };
+    listen().wrap_err_with(|| format!("cannot make the control socket {}", path.display()))
+}
