@@ -19,7 +19,7 @@ pub use health::Health;
 pub use impedance::{Impedance, SweptState};
 pub use plates::Plates;
 pub use reserve::{Reserve, valid_cycles};
-pub use sections::{Section, Table};
+pub use sections::{Section, Table, or_dash};
 pub use supercap::Supercap;
 pub use verdict::{Check, Verdict, VerdictKind};
 

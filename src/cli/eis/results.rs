@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use crate::cli::{output, sections};
 use crate::summary::Table;
+pub use crate::summary::or_dash;
 use crate::text::printable;
 
 /// More spectra than this are summarised, unless `--detail` asks for each.
@@ -97,10 +98,6 @@ pub fn titled(title: &str, parts: impl IntoIterator<Item = String>) -> String {
         .iter()
         .flat_map(|part| part.split('\n'))
         .fold(printable(title), |text, line| text + format!("\n  {line}").trim_end_matches(' '))
-}
-
-pub fn or_dash(value: Option<f64>, show: impl FnOnce(f64) -> String) -> String {
-    value.map_or("-".to_owned(), show)
 }
 
 /// Four significant figures, with a prefix where the unit takes one.
