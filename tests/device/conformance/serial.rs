@@ -1,4 +1,4 @@
-use super::place::Place;
+use super::place::{Place, wait_for};
 
 #[test]
 #[ignore = "takes over a minute of real time"]
@@ -24,8 +24,11 @@ fn a_shortened_nife_runs_to_its_end_through_the_serial_port() {
     assert_eq!(summary["spectra"], 9);
     assert_eq!(summary["capacity"]["limiting_cell"], 2);
 
+    // The last row so far may be from the final sweep. Only a later one shows what the host left.
+    let rows_at_exit = place.true_currents_a().len();
+    wait_for("the trace's next row", || place.true_currents_a().len() > rows_at_exit);
     let currents_a = place.true_currents_a();
-    assert_eq!(currents_a.last(), Some(&0.0));
+    assert_eq!(currents_a[rows_at_exit], 0.0);
     let drawn_ah =
         -currents_a.iter().filter(|amperes| **amperes < -5.0).sum::<f64>() * 0.1 / 3600.0;
     let capacity_ah = summary["capacity"]["ah"].as_f64().unwrap();
