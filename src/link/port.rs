@@ -1,7 +1,9 @@
 //! A serial port that one process holds, and can find again under another name.
 
+use std::fs::DirEntry;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, BorrowedFd};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use plante_protocol::BAUD;
@@ -22,6 +24,11 @@ pub enum PortError {
          (`uucp` on Arch), then log in again"
     )]
     Denied(PathBuf),
+    #[error(
+        "{0} leads to a terminal that somebody is using, not to a bench. If it is a simulator's \
+         link, start `plante sim` again; otherwise list the ports with `plante ports`"
+    )]
+    Terminal(PathBuf),
     #[error("cannot use {0} as a serial port: {1}. List the ports with `plante ports`")]
     Unusable(PathBuf, String),
 }
@@ -38,6 +45,10 @@ impl Port {
             ErrorKind::PermissionDenied => PortError::Denied(path.into()),
             _ => PortError::Missing(path.into()),
         })?;
+        // A killed simulator's link leads to whatever takes its pty's number next, such as a login.
+        if is_controlling_terminal(&device) {
+            return Err(PortError::Terminal(path.into()));
+        }
         // The kernel's exclusive flag would outlive a killed process on a pty.
         let stream = tokio_serial::new(device.to_string_lossy(), BAUD)
             .exclusive(!device.starts_with("/dev/pts"))
@@ -88,6 +99,18 @@ impl Port {
             _ => Ok(()),
         }
     }
+}
+
+/// Whether some process has `device` as its terminal, as far as `/proc` tells.
+fn is_controlling_terminal(device: &Path) -> bool {
+    let number = device.metadata().map_or(0, |metadata| metadata.rdev());
+    let terminal_of = |process: io::Result<DirEntry>| {
+        let stat = std::fs::read_to_string(process.ok()?.path().join("stat")).ok()?;
+        // It is the fifth field after the program's name, which may itself hold anything.
+        stat.rsplit_once(')')?.1.split_whitespace().nth(4)?.parse::<u64>().ok()
+    };
+    let processes = Path::new("/proc").read_dir().into_iter().flatten();
+    number != 0 && processes.filter_map(terminal_of).any(|terminal| terminal == number)
 }
 
 fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {

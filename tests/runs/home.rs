@@ -23,6 +23,12 @@ pub struct Ended {
 
 pub struct Process(pub Child, PathBuf);
 
+/// Dropping it unplugs it.
+pub struct Bench {
+    pub process: Process,
+    link: PathBuf,
+}
+
 impl Home {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
@@ -70,11 +76,10 @@ impl Home {
     }
 
     /// A simulated bench on a pty at `link`, which traces its truth to `LINK.csv`.
-    pub fn bench(&self, link: &str, options: &str) -> Process {
-        let _ = std::fs::remove_file(self.path(link));
-        let bench = self.spawn(format!("sim --link {link} --trace {link}.csv {options}").trim());
+    pub fn bench(&self, link: &str, options: &str) -> Bench {
+        let process = self.spawn(format!("sim --link {link} --trace {link}.csv {options}").trim());
         wait_until("the pty appears", || self.path(link).exists());
-        bench
+        Bench { process, link: self.path(link) }
     }
 
     /// The true time and current.
@@ -148,6 +153,13 @@ impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
+    }
+}
+
+impl Drop for Bench {
+    fn drop(&mut self) {
+        // A link left behind would lead to whichever test's pty takes the same number next.
+        let _ = std::fs::remove_file(&self.link);
     }
 }
 

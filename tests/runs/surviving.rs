@@ -4,11 +4,11 @@ use std::process::Stdio;
 
 use nix::sys::signal::Signal;
 
-use crate::home::{Home, PROGRAM, Process, read, wait_until};
+use crate::home::{Bench, Home, PROGRAM, Process, read, wait_until};
 
 const RUN: &str = "run p.toml --port tty --headless --out r.plante";
 
-fn discharging(steps: &str) -> (Home, Process, Process) {
+fn discharging(steps: &str) -> (Home, Bench, Process) {
     let home = Home::new();
     home.write("p.toml", format!("steps = [{steps}]"));
     let (bench, run) = (home.bench("tty", ""), home.spawn(RUN));
@@ -134,9 +134,9 @@ fn a_lost_link_is_told_to_the_notify_command() {
     home.write("c.toml", "notify.command = ['tee', 'told']");
     let (bench, _run) = (home.bench("tty", ""), home.spawn(&format!("{RUN} --config c.toml")));
     home.wait_for("r.plante", "it rests", |state| state.current().is_some());
-    bench.signal(Signal::SIGSTOP);
+    bench.process.signal(Signal::SIGSTOP);
     wait_until("it is told", || read(&home.path("told")).contains(r#""event":"link_lost""#));
-    bench.signal(Signal::SIGCONT);
+    bench.process.signal(Signal::SIGCONT);
     home.wait_for("r.plante", "it reconnects", |state| state.link_lost_s.is_none());
 }
 

@@ -196,6 +196,18 @@ fn an_interrupted_run_resumes_from_the_screen() {
 }
 
 #[test]
+fn a_link_that_leads_to_somebodys_terminal_is_not_opened() {
+    let lab = Lab::new();
+    let mut terminal = lab.open(&[]);
+    terminal.expect("Start a new run");
+    std::os::unix::fs::symlink(&terminal.name, lab.0.path().join("bench")).unwrap();
+    let output = lab.command(&["probe", "--port", "bench"]).output().unwrap();
+    holds(&String::from_utf8_lossy(&output.stderr), "a terminal that somebody is using");
+    terminal.read(0);
+    assert!(!terminal.sent.contains(&0), "a frame reached the screen");
+}
+
+#[test]
 fn without_a_terminal_the_advice_is_headless() {
     let lab = Lab::new();
     story::stored(lab.0.path(), 10.0);

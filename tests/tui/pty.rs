@@ -37,6 +37,7 @@ pub struct Pty {
     pub parser: vt100::Parser,
     /// Everything that the program has sent.
     pub sent: Vec<u8>,
+    pub name: String,
     master: Option<PtyMaster>,
     slave: File,
 }
@@ -66,7 +67,7 @@ impl Pty {
             })
         };
         let (child, parser) = (command.spawn().unwrap(), vt100::Parser::new(rows, columns, 0));
-        Self { child, parser, sent: Vec::new(), master: Some(master), slave }
+        Self { child, parser, sent: Vec::new(), name, master: Some(master), slave }
     }
 
     /// Takes in what has been sent, waiting up to `patience_ms` for the first of it.
