@@ -1,4 +1,4 @@
-use crate::support::{POINTS, assert_refused, assert_usual, matches, spectra};
+use crate::support::{POINTS, assert_refused, assert_usual, matches, record, spectra};
 
 const ROWS: &str = "2000,0.011,-0.001\n20,0.015,-0.004\n0.2,0.025,-0.0125\n";
 
@@ -144,4 +144,17 @@ fn empty_cells_repeat_a_value_only_where_it_is_given_once() {
     assert_eq!(states(["80", "", "", "40", "", ""]), [Some(80.0), Some(40.0)]);
     assert_eq!(states(["", "80", "80", "40", "", "40"]), [Some(80.0), Some(40.0)]);
     assert_eq!(states(["80", "80", "80", "", "", ""]), [Some(80.0), None]);
+}
+
+#[test]
+fn a_long_stretch_of_words_is_refused_where_it_passes_the_limit() {
+    let with_words = |rows| format!("f,re,im\n{ROWS}{}", "some, words\n".repeat(rows));
+    assert_usual(with_words(5000), "");
+    assert_refused(spectra(with_words(6000), ""), "line 5005: more than the limit of 5000 rows");
+}
+
+#[test]
+fn a_table_of_the_other_kind_names_the_command_that_reads_it() {
+    assert_refused(spectra("Time (s),Voltage (V)\n0,2.1\n1,2.0\n", ""), "`plante analyze`");
+    assert_refused(record(format!("f,re,im\n{ROWS}"), ""), "`plante eis show`");
 }

@@ -19,6 +19,8 @@ pub use values::Table;
 
 const MAX_ROWS: usize = 5_000_000;
 const MAX_TABLES: usize = 10_000;
+/// Above a table or within it. Each of these rows is tried as headings, which is slow.
+const MAX_ROWS_OF_WORDS: usize = 5000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
@@ -97,7 +99,8 @@ pub fn read(
     options: &ReadOptions,
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Table>> {
-    let start = start::find_start(text, purpose, options)?;
+    let start = start::find_start(text, purpose, options)
+        .map_err(|error| start::of_another_purpose(text, purpose).unwrap_or(error))?;
     let mut reader = Reader {
         purpose,
         options,
@@ -108,6 +111,7 @@ pub fn read(
         foreign: false,
         passed_over: Vec::new(),
         last_cells: 0,
+        rows_of_words: 0,
     };
     for (count, row) in Rows::new(text, start.separator).enumerate() {
         let row = row?;
@@ -150,10 +154,23 @@ struct Reader<'a> {
     foreign: bool,
     passed_over: Vec<usize>,
     last_cells: usize,
+    /// Since the last row that held a number.
+    rows_of_words: usize,
 }
 
 impl Reader<'_> {
     fn take(&mut self, row: &Row) -> Result<()> {
+        if row.cells.iter().any(|cell| looks_numeric(cell)) {
+            self.rows_of_words = 0;
+        } else if !row.cells.iter().all(|cell| is_missing(cell)) {
+            self.rows_of_words += 1;
+        }
+        if self.rows_of_words > MAX_ROWS_OF_WORDS {
+            return refuse(format!(
+                "line {}: more than the limit of {MAX_ROWS_OF_WORDS} rows without a number; remove the text from the table",
+                row.line
+            ));
+        }
         let layout = &self.table.layout;
         let measured = || {
             layout

@@ -3,10 +3,8 @@
 use super::layout::{Layout, chosen_columns, places};
 use super::number::{looks_numeric, parse};
 use super::rows::{Row, Rows, SEPARATORS};
-use super::{Purpose, names, shorten};
-use crate::formats::{Decimal, ReadOptions, Result, refuse};
-
-const MAX_OPENING_ROWS: usize = 5000;
+use super::{MAX_ROWS_OF_WORDS, Purpose, names, shorten};
+use crate::formats::{Decimal, ReadError, ReadOptions, Result, refuse};
 
 pub struct Start {
     pub separator: char,
@@ -20,7 +18,7 @@ fn by_headings(text: &str, purpose: Purpose, options: &ReadOptions) -> Option<St
     let named = options.columns.iter().filter(|choice| choice.quantity.is_some()).count();
     let mut unconfirmed = None;
     for separator in SEPARATORS {
-        let mut rows = Rows::new(text, separator).take(MAX_OPENING_ROWS).flatten();
+        let mut rows = Rows::new(text, separator).take(MAX_ROWS_OF_WORDS).flatten();
         let headed = |row: Row| {
             let numbers = row.cells.iter().filter(|cell| looks_numeric(cell)).count();
             let layout = (3 * numbers <= row.width())
@@ -41,13 +39,29 @@ fn by_headings(text: &str, purpose: Purpose, options: &ReadOptions) -> Option<St
     unconfirmed
 }
 
+/// Points to the right command, if the headings are those of the other kind of table.
+pub fn of_another_purpose(text: &str, purpose: Purpose) -> Option<ReadError> {
+    let (other, commands) = match purpose {
+        Purpose::Spectra => (Purpose::Record, "`plante analyze` and `plante eis extract` read"),
+        Purpose::Record => (Purpose::Spectra, "`plante eis show` reads"),
+    };
+    let start = by_headings(text, other, &ReadOptions::default())?;
+    Some(ReadError(format!(
+        "line {}: these headings name {}, not {}; {commands} such a file. If it does hold them, name the columns in order, as in --columns {}",
+        start.line - 1,
+        other.needs(),
+        purpose.needs(),
+        purpose.example()
+    )))
+}
+
 pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result<Start> {
     if places(options).all(|place| place.is_none())
         && let Some(start) = by_headings(text, purpose, options)
     {
         return Ok(start);
     }
-    let opening = |separator: char| Rows::new(text, separator).take(MAX_OPENING_ROWS);
+    let opening = |separator: char| Rows::new(text, separator).take(MAX_ROWS_OF_WORDS);
     // Otherwise the longest run of numbers does.
     let runs = SEPARATORS
         .into_iter()
@@ -56,7 +70,7 @@ pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result
     let Some((separator, Run { above, first, .. })) = runs.max_by_key(|(_, run)| run.length) else {
         opening(',').try_for_each(|row| row.map(drop))?;
         return refuse(format!(
-            "found no table of {} in the first {MAX_OPENING_ROWS} rows; {}",
+            "found no table of {} in the first {MAX_ROWS_OF_WORDS} rows; {}",
             purpose.needs(),
             "a table has a column for each, separated by tabs, semicolons, commas or spaces"
         ));
