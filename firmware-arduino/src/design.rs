@@ -1,6 +1,6 @@
 //! The nominal values of the two benches, and the delays that the logic promises.
 
-use plante_protocol::BenchKind;
+use plante_protocol::{BenchKind, HOST_TIMEOUT_MS};
 
 pub const SLOW_SCAN_MS: u16 = 500;
 /// Boards start their clock here, so that every session proves the wrap within seconds.
@@ -17,7 +17,7 @@ pub const EMERGENCY_STOP_DELAY_MS: u32 = 10;
 /// How long the current may miss its setpoint before the bench trips.
 pub const UNREACHABLE_MS: u32 = 5_000;
 /// Short of the protocol's timeout by enough for a slow clock and a busy loop.
-pub const HOST_SILENCE_MS: u32 = 2_900;
+pub const HOST_SILENCE_MS: u32 = HOST_TIMEOUT_MS - 100;
 /// The least time between one relay opening and the next closing.
 pub const BREAK_MS: u32 = 60;
 /// The time a relay gets to close and stop bouncing before current flows.

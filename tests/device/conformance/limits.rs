@@ -1,5 +1,5 @@
 use plante::simulator::{Fault, Rig};
-use plante_firmware::design::{EMERGENCY_STOP_DELAY_MS, LIMIT_DELAY_MS};
+use plante_firmware::design::{EMERGENCY_STOP_DELAY_MS, FAST_LIMIT_DELAY_MS, LIMIT_DELAY_MS};
 use plante_protocol::*;
 
 use super::host::*;
@@ -51,6 +51,24 @@ fn a_cell_below_its_limit_trips() {
         }
     };
     assert_trips(&mut host, -15.0, drain, Trip::UnderVoltage { cell: 2 });
+}
+
+#[test]
+fn a_limit_trips_sooner_while_the_voltage_moves_fast() {
+    for spec in ["supercap-25f:volts=1", "supercap-25f:volts=1,bench=battery"] {
+        // Four instants spread over the longer of the two benches' scans.
+        for lead_s in [1.0, 1.005, 1.01, 1.015] {
+            let mut host = Host::on(spec);
+            host.drive(2.0);
+            host.run(lead_s);
+            host.rig.circuit().part.advance(45.0, 1.0);
+            let delay_s = host.time_to_off();
+            println!("{spec}: off after {delay_s:.3} s");
+            assert!(delay_s * 1e3 <= f64::from(FAST_LIMIT_DELAY_MS));
+            let tripped = host.outcome(0.1).activity;
+            assert!(matches!(tripped, Activity::Tripped(Trip::OverVoltage { .. })), "{tripped:?}");
+        }
+    }
 }
 
 #[test]
