@@ -64,6 +64,12 @@ pub fn si(value: f64, unit: &str) -> String {
     }
 }
 
+/// `value` with its sign, such as `+7.50`. What rounds to zero has no direction, and so no sign.
+pub fn signed(value: f64, decimals: usize) -> String {
+    let text = format!("{value:+.decimals$}");
+    if text.parse() == Ok(0.0) { text[1..].into() } else { text }
+}
+
 fn timestamp(unix_s: f64) -> jiff::Timestamp {
     jiff::Timestamp::from_second(unix_s as i64).unwrap_or_default()
 }
@@ -104,6 +110,14 @@ mod tests {
         assert_eq!(duration(19_500.0), "5 h 25 min");
         assert_eq!(duration(72.0 * 3600.0), "72 h");
         assert_eq!(duration(219.0 * 3600.0), "9 d 3 h");
+    }
+
+    #[test]
+    fn zero_has_no_sign() {
+        assert_eq!(
+            [-0.004, 0.0, -0.006, 7.5].map(|a| signed(a, 2)),
+            ["0.00", "0.00", "-0.01", "+7.50"]
+        );
     }
 
     #[test]

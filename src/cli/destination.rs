@@ -35,6 +35,14 @@ pub fn write<T: Default>(
     })
 }
 
+/// Warns if the name promises a format that the file does not have.
+pub fn doubt_ending(path: Option<&Path>, endings: &[&str], truth: &str) {
+    let ending = path.and_then(Path::extension).map(|ending| ending.to_ascii_lowercase());
+    if let Some(ending) = endings.iter().find(|&&known| ending.as_deref() == Some(known.as_ref())) {
+        super::output::warn(&format!("although its name ends in .{ending}, the file is {truth}"));
+    }
+}
+
 fn write_file<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
     // A device, a pipe or a link must stay what it is.
     if path.symlink_metadata().is_ok_and(|file| !file.is_file()) {

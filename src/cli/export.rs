@@ -63,6 +63,11 @@ pub fn export(arguments: &Export) -> Result<Exit> {
             files.extend(arguments.output.clone());
         }
     }
+    destination::doubt_ending(
+        arguments.output.as_deref(),
+        &["xlsx", "xls", "ods", "json", "parquet", "mat", "gz", "zip", "tsv"],
+        "CSV. Name it .csv, which spreadsheets open",
+    );
     if log.is_damaged() {
         output::warn("the log is damaged; the export holds what could be read");
     }

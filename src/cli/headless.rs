@@ -9,7 +9,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::output;
 use crate::runlog::{Event, EventKind, RunState, Severity};
 use crate::runner::launch;
-use crate::text::{duration, elapsed, local_time, printable};
+use crate::text::{duration, elapsed, local_time, printable, signed};
 
 /// A reader that has stalled for this many lines misses the next ones; the log has them all.
 const MOST_WAITING: usize = 4096;
@@ -75,9 +75,9 @@ impl Narrator {
             }
         }
         if self.shows_bar {
-            let readings = state
-                .sample
-                .map_or(String::new(), |s| format!("{:.3} V {:+.2} A", s.voltage_v, s.current_a));
+            let readings = state.sample.map_or(String::new(), |s| {
+                format!("{:.3} V {} A", s.voltage_v, signed(s.current_a, 2))
+            });
             let (step, left) = (
                 format!("step {}/{}", state.next_step, state.plan().steps.len()),
                 duration(state.remaining_s()),

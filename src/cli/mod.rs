@@ -29,10 +29,12 @@ mod summary;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 use color_eyre::Result;
 
 use crate::config::Config;
+use crate::text::printable;
 use output::{Exit, UsageError};
 
 /// Bench controller for lead-acid batteries and supercapacitors.
@@ -101,11 +103,25 @@ enum Command {
 
 pub fn main() -> ExitCode {
     let _ = color_eyre::install();
-    let exit = dispatch(Cli::parse()).unwrap_or_else(|error| {
+    let exit = dispatch(parse()).unwrap_or_else(|error| {
         output::tell(&format!("error: {error:#}"));
         if error.downcast_ref::<UsageError>().is_some() { Exit::Usage } else { Exit::Error }
     });
     ExitCode::from(exit as u8)
+}
+
+/// As clap's own, with a tip for `--sim MODEL`, which it takes for a stray word.
+fn parse() -> Cli {
+    Cli::try_parse().unwrap_or_else(|mut error| {
+        let after_sim = std::env::args_os().skip_while(|word| word != "--sim").nth(1);
+        if let Some(ContextValue::String(stray)) = error.get(ContextKind::InvalidArg)
+            && after_sim.is_some_and(|word| word == stray.as_str() && !stray.starts_with('-'))
+        {
+            let tip = format!("to choose a model, write --sim={}", printable(stray));
+            error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+        }
+        error.exit()
+    })
 }
 
 fn dispatch(cli: Cli) -> Result<Exit> {

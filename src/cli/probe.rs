@@ -11,6 +11,7 @@ use crate::config::Config;
 use crate::setup::probe::{self, Facts, LinkFigures, Live};
 use crate::setup::{SerialLine, Session};
 use crate::summary::Section;
+use crate::text::signed;
 
 /// More than either bench reads with no current. The bench may hold an earlier trip, or none yet.
 const STRAY_A: f64 = 1.0;
@@ -142,7 +143,7 @@ fn reading_line(live: &Live) -> String {
     let parts = [
         Some(format!("  {:7.1} s", live.time_s)),
         Some(live.voltage_v.map_or("nothing measured".into(), |volts| format!("{volts:.4} V"))),
-        live.current_a.map(|amperes| format!("{amperes:+.3} A")),
+        live.current_a.map(|amperes| format!("{} A", signed(amperes, 3))),
         live.temperature_c.map(|celsius| format!("{celsius:.1} °C")),
         (!cells.is_empty()).then(|| format!("cells {}", cells.join(" "))),
         live.cadmium_v.map(|[positive, negative]| format!("Cd {positive:+.3} {negative:+.3}")),

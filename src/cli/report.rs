@@ -39,6 +39,11 @@ pub fn report(arguments: &Report) -> Result<Exit> {
     logs.iter().for_each(Log::check_pages);
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
+    destination::doubt_ending(
+        arguments.output.as_deref(),
+        &["pdf", "doc", "docx", "odt", "png", "svg"],
+        "HTML. Name it .html; a browser can print it to PDF",
+    );
     for log in logs.iter().filter(|log| log.is_damaged()) {
         output::warn(&format!(
             "{} is damaged; the report holds what could be read",

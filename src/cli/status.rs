@@ -12,7 +12,7 @@ use crate::runlog::{Log, Sample, Status as RunStatus};
 use crate::runner::clock::unix_s;
 use crate::runner::registry;
 use crate::summary::Section;
-use crate::text::{duration, local_time, utc};
+use crate::text::{duration, local_time, signed, utc};
 
 /// Show where each unfinished run stands
 #[derive(Args)]
@@ -166,8 +166,10 @@ fn section(run: &Standing) -> Section {
         section.row(
             label,
             format!(
-                "{:.3} V, {:+.2} A, {:+.3} Ah{temperature}",
-                reading.voltage_v, reading.current_a, reading.charge_ah
+                "{:.3} V, {} A, {} Ah{temperature}",
+                reading.voltage_v,
+                signed(reading.current_a, 2),
+                signed(reading.charge_ah, 3)
             ),
         );
     }

@@ -9,7 +9,7 @@ use super::output::{self, Exit};
 use super::sections;
 use crate::runlog::{Log, Status, StopCause};
 use crate::summary::{Section, Summary as Results, Table, VerdictKind};
-use crate::text::duration;
+use crate::text::{duration, signed};
 
 /// Give a run's results
 #[derive(Args)]
@@ -87,7 +87,7 @@ fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
                 } else {
                     step.end_s - step.start_s
                 }),
-                format!("{:+.3}", step.charge_ah),
+                signed(step.charge_ah, 3),
                 reason,
                 step.text.clone(),
             ]

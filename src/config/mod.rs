@@ -97,6 +97,7 @@ pub struct Logs {
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Notify {
+    #[serde(deserialize_with = "values::command_words")]
     pub command: Vec<String>,
 }
 
@@ -192,5 +193,7 @@ mod tests {
         assert!(error.contains("line 2") && error.contains("such as 30 min"), "{error}");
         let error = Config::parse("\n[bench]\nprot = 'x'").unwrap_err();
         assert!(error.contains("line 3") && error.contains("`port`"), "{error}");
+        let error = Config::parse("[notify]\ncommand = 'mail root'").unwrap_err();
+        assert!(error.contains("line 2") && error.contains("a list of words"), "{error}");
     }
 }

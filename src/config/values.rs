@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 
 use crate::procedure::quantity::{Quantity, Unit};
 
@@ -29,6 +30,14 @@ fn positive(value: &toml::Value, unit: Unit) -> Result<f64, String> {
     Some(Quantity::parse_in(text, unit)?)
         .filter(|value| *value > 0.0)
         .ok_or("write a value above zero".into())
+}
+
+pub fn command_words<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>, D::Error> {
+    Vec::deserialize(source).map_err(|_| {
+        D::Error::custom(
+            r#"no shell splits the command, so write a list of words, such as ["mail", "-s", "plante", "root"]"#,
+        )
+    })
 }
 
 /// A named part's values, as procedure parameters.

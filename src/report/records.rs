@@ -5,7 +5,7 @@ use plante_protocol::{Trim, channel};
 use super::Block;
 use crate::runlog::{Event, EventKind, Log, RunState, Severity};
 use crate::summary::{Table, dry_run};
-use crate::text::{duration, elapsed, local_time, si};
+use crate::text::{duration, elapsed, local_time, si, signed};
 
 pub fn cadmium(state: &RunState) -> Table {
     let rows = state.cadmium.iter().map(|reading| {
@@ -13,7 +13,7 @@ pub fn cadmium(state: &RunState) -> Table {
             elapsed(reading.time_s),
             (reading.step + 1).to_string(),
             if reading.under_load {
-                format!("{:+.2} A", reading.current_a)
+                format!("{} A", signed(reading.current_a, 2))
             } else {
                 "open circuit".into()
             },
@@ -158,7 +158,7 @@ pub fn procedure(state: &RunState) -> Vec<Block> {
             elapsed(record.start_s),
             duration(state.step_elapsed_s(record)),
             if step.action.drives_current() {
-                format!("{:+.3}", state.step_charge_ah(record))
+                signed(state.step_charge_ah(record), 3)
             } else {
                 String::new()
             },

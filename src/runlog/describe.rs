@@ -1,7 +1,7 @@
 //! Events in words, for the headless output, the screen and the report.
 
 use super::{EndReason, Event, EventKind, Outcome, RunState, StepEnd};
-use crate::text::{duration, si};
+use crate::text::{duration, si, signed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -67,7 +67,10 @@ impl Event {
                 format!("Link noise so far: {corrupt_frames} corrupt frames, {retries} retries")
             }
             Unobserved { estimate_ah, bound_ah, .. } => {
-                format!("Charge that flowed unobserved: {estimate_ah:+.4} ± {bound_ah:.4} Ah")
+                format!(
+                    "Charge that flowed unobserved: {} ± {bound_ah:.4} Ah",
+                    signed(*estimate_ah, 4)
+                )
             }
             StepStarted { step, .. } => {
                 let text = steps.get(*step).map_or("", |step| &step.text);
@@ -132,7 +135,7 @@ impl Event {
             state.steps.iter().rfind(|record| record.index == end.step && record.end.is_some());
         let Some(record) = ended else { return format!("Step ended: {}", end.why()) };
         let charge = match state.step(record).action.drives_current() {
-            true => format!(", {:+.3} Ah", state.step_charge_ah(record)),
+            true => format!(", {} Ah", signed(state.step_charge_ah(record), 3)),
             false => String::new(),
         };
         let elapsed = duration(state.step_elapsed_s(record));

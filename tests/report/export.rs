@@ -157,3 +157,15 @@ fn a_run_log_is_never_written_over() {
     }
     assert_eq!(std::fs::read(&log).unwrap(), before);
 }
+
+#[test]
+fn a_name_that_promises_another_format_gets_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    let log = simulate(folder.path(), "health-check", &[]);
+    let said = |command, name| {
+        String::from_utf8(plante(folder.path(), &[command, &log, "-o", name]).stderr).unwrap()
+    };
+    assert!(said("export", "run.XLSX").contains("ends in .xlsx, the file is CSV"));
+    assert!(said("report", "run.pdf").contains("ends in .pdf, the file is HTML"));
+    assert!(!said("export", "run.csv").contains("warning"));
+}

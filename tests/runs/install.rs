@@ -16,3 +16,8 @@ fn printed_files_work_as_they_are() {
     home.plante("systemd").expect(0).says("plante\" resume --all");
     home.plante("--help").expect(0).says("plante run nife --sim");
 }
+
+#[test]
+fn a_model_after_a_space_gets_a_tip() {
+    Home::new().plante("run nife --sim lorica").expect(2).says("--sim=lorica");
+}

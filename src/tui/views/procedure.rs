@@ -3,7 +3,7 @@
 use ratatui::layout::Rect;
 
 use crate::runlog::{EndReason, Status, StepRecord};
-use crate::text::duration;
+use crate::text::{duration, signed};
 use crate::tui::canvas::{Canvas, Cut, Text, span};
 use crate::tui::list::Scroll;
 use crate::tui::look::{ACCENT, ALARM, BOLD, FAINT, GOOD, PLAIN, WARNING};
@@ -109,8 +109,11 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, scroll: &mut
             row.record.filter(|record| state.step(record).action.power().is_some())
         {
             let why = record.end.as_ref().filter(|_| is_wide).map(|(_, end)| end.why());
-            let result =
-                format!("{:+9.3}  {}", state.step_charge_ah(record), why.unwrap_or_default());
+            let result = format!(
+                "{:>9}  {}",
+                signed(state.step_charge_ah(record), 3),
+                why.unwrap_or_default()
+            );
             canvas.line(line.cut_right(result_width), span(result, text.style));
         }
         let starts =

@@ -9,7 +9,7 @@ use crate::analysis::statistics::range;
 use crate::plot::timeline::{Pane, Quantity, trace};
 use crate::plot::{Axis, Scale};
 use crate::runlog::{Channel, Envelope, Status};
-use crate::text::{duration, si};
+use crate::text::{duration, si, signed};
 use crate::tui::canvas::{Canvas, Cut, span};
 use crate::tui::digits;
 use crate::tui::dots::Dots;
@@ -59,7 +59,7 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
 fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let state = &scene.state;
     let ah = |ah: f64| match state.plan().battery.capacity_ah {
-        Some(_) => format!("{:+.2} Ah", (ah * 100.0).round() / 100.0 + 0.0),
+        Some(_) => format!("{} Ah", signed(ah, 2)),
         None => si(ah, "Ah"),
     };
     let estimate = || scene.summary()?.impedance.as_ref()?.soc_estimate.as_ref();
