@@ -91,8 +91,12 @@ fn main() -> Result<()> {
         .replacen("\nsteps = [\n", "\nsteps = [{ repeat = 10, steps = [\n", 1)
         .replacen("\n]\n", "\n]}]\n", 1);
     std::fs::write(folder.path().join("ten-nifes"), tenfold)?;
-    let (once_mb, ten_times_mb) =
-        (at_full_speed(folder.path(), "nife")?, at_full_speed(folder.path(), "ten-nifes")?);
-    println!("ten times the length takes {:.2} times the memory", ten_times_mb / once_mb);
+    let long_rests = nife.text().replacen(r#"default = "8 h""#, r#"default = "162 h""#, 1);
+    std::fs::write(folder.path().join("long-rests"), long_rests)?;
+    let once_mb = at_full_speed(folder.path(), "nife")?;
+    for longer in ["long-rests", "ten-nifes"] {
+        let ratio = at_full_speed(folder.path(), longer)? / once_mb;
+        println!("{longer} takes {ratio:.2} times the memory of nife");
+    }
     in_real_time(folder.path())
 }
