@@ -5,6 +5,7 @@ use super::plan::{Battery, Plan, Power};
 /// A rested lead-acid cell lies between these, so an end voltage beyond them is met at once.
 const EMPTY_CELL_V: f64 = 1.9;
 const FULL_CELL_V: f64 = 2.2;
+const LEAST_CURRENT_A: f64 = 0.02;
 
 impl Plan {
     /// One warning for each line that looks like a slip.
@@ -20,8 +21,10 @@ impl Plan {
 }
 
 fn caution(power: &Power, battery: &Battery) -> Option<String> {
-    let (capacity_ah, ends) = (battery.capacity_ah?, &power.ends);
-    let end_v = ends.cell_v.or(ends.total_v.map(|volts| volts / f64::from(battery.cells)));
+    if power.current_a.abs() < LEAST_CURRENT_A {
+        return Some("the bench sets its current in steps of 4 to 8 mA, so it cannot hold this one; raise it to 20 mA or more".into());
+    }
+    let (capacity_ah, ends, end_v) = (battery.capacity_ah?, &power.ends, power.end_cell_v(battery));
     let asked_ah =
         ends.charge_ah.into_iter().chain(ends.duration_s.map(|s| -power.current_a * s / 3600.0));
     match (power.current_a > 0.0, end_v) {

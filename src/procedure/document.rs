@@ -5,6 +5,8 @@ use toml::de::{DeTable, DeValue};
 
 use super::mistake::{Mistake, unknown};
 
+pub const REPEAT_FORM: &str = "write a cycle as { repeat = 2, steps = [\"…\"] }";
+
 pub struct Node {
     pub line: usize,
     pub value: Value,
@@ -25,8 +27,13 @@ pub fn parse(text: &str) -> Result<Table, Mistake> {
     let line = |offset: usize| 1 + breaks.partition_point(|&at| at < offset);
     let root = DeTable::parse(text).map_err(|error| {
         let offset = error.span().map_or(0, |span| span.start.min(text.trim_end().len()));
-        let advice = "steps are quoted sentences with commas between, as in \
-                      steps = [\"Rest for 1 h\", \"Sweep\"]";
+        let is_python = text.lines().nth(line(offset) - 1).is_some_and(|line| {
+            line.trim() == "(" || ["(\"", "('", "] *", "]*", ") *"].iter().any(|sign| line.contains(sign))
+        });
+        let advice = match is_python {
+            true => REPEAT_FORM,
+            false => "steps are quoted sentences with commas between, as in steps = [\"Rest for 1 h\", \"Sweep\"]",
+        };
         Mistake::at(line(offset), format!("not valid TOML: {}; {advice}", error.message()))
     })?;
     Ok(table(root.get_ref(), &line))

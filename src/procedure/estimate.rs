@@ -9,6 +9,26 @@ const STARTING_SHARE: f64 = 0.7;
 /// A healthy battery gives a little more than its label says.
 const USABLE_SHARE: f64 = 1.05;
 
+/// The highest end voltage that data sheets give a capacity for.
+const EMPTY_CELL_V: f64 = 1.85;
+/// Above that, a cell's voltage under load falls about evenly from one of these to the other.
+const SLOPE_CELL_V: (f64, f64) = (2.05, 1.8);
+
+impl Power {
+    /// The end voltage of the mean cell. Of two, the one that a discharge meets first.
+    pub(crate) fn end_cell_v(&self, battery: &Battery) -> Option<f64> {
+        let mean_v = self.ends.total_v.map(|volts| volts / f64::from(battery.cells));
+        self.ends.cell_v.into_iter().chain(mean_v).reduce(f64::max)
+    }
+
+    /// About how much of a battery's charge a discharge leaves at its end voltage.
+    pub(crate) fn share_left(&self, battery: &Battery) -> f64 {
+        let (full_v, empty_v) = SLOPE_CELL_V;
+        let high_v = self.end_cell_v(battery).filter(|volts| *volts > EMPTY_CELL_V + 1e-6);
+        high_v.map_or(0.0, |volts| ((volts - empty_v) / (full_v - empty_v)).min(1.0))
+    }
+}
+
 pub fn fill_in(steps: &mut [Step], battery: &Battery) {
     let whole_ah = USABLE_SHARE * whole_charge_ah(battery);
     let mut held_ah = battery.capacity_ah.map_or(0.0, |_| STARTING_SHARE * whole_ah);
@@ -26,7 +46,8 @@ pub fn fill_in(steps: &mut [Step], battery: &Battery) {
             Action::Power(power) => {
                 let seconds = power_s(power, held_ah, whole_ah, battery);
                 held_ah = (held_ah + power.current_a * seconds / 3600.0).clamp(0.0, whole_ah);
-                cycles += u32::from(power.current_a < 0.0 && held_ah < 1e-6);
+                let left_ah = whole_ah * power.share_left(battery);
+                cycles += u32::from(power.current_a < 0.0 && held_ah < left_ah + 1e-6);
                 seconds
             }
             _ => 0.0,
@@ -41,7 +62,7 @@ fn power_s(power: &Power, held_ah: f64, whole_ah: f64, battery: &Battery) -> f64
     let room_ah = match (end_v.zip(battery.rated_voltage_v), power.current_a > 0.0) {
         (Some((end_v, rated_v)), _) => (whole_ah * end_v / rated_v - held_ah).abs(),
         (None, true) => whole_ah - held_ah,
-        (None, false) => held_ah,
+        (None, false) => held_ah - whole_ah * power.share_left(battery),
     };
     let taper_s = battery.capacity_ah.map_or(30.0, |_| 3.0 * 3600.0);
     [

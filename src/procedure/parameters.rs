@@ -54,6 +54,12 @@ pub struct Parameters(Vec<(Parameter, Option<usize>)>);
 impl Parameters {
     pub fn gather(root: &Table, settings: &Settings) -> Result<Self, Mistake> {
         let (battery, declared) = (root.table("battery")?, root.table("parameters")?);
+        if let Some(node) = battery.get("voltage").or(battery.get("nominal_voltage")) {
+            return Err(Mistake::at(
+                node.line,
+                "give a battery's `cells`, as in cells = 6 for 12 V, or a capacitor's `rated_voltage`",
+            ));
+        }
         battery.allow_only(&BATTERY_KEYS.map(|(key, ..)| key))?;
         if let Some((_, node)) = declared.0.get(MOST_PARAMETERS) {
             return Err(Mistake::at(node.line, format!("keep to {MOST_PARAMETERS} parameters")));

@@ -156,6 +156,14 @@ impl<'a> Words<'a> {
         }
         let number = self.number()?;
         let (mut unit, scale) = self.unit()?;
+        if unit == Unit::CRate && self.0.starts_with(|c: char| c.is_numeric()) {
+            return Err(format!(
+                "a C-rate refers to the part's `capacity`, whatever its hours; write {number} C"
+            ));
+        }
+        if unit == Unit::None && self.0.starts_with(':') {
+            return Err("write a time with its units, as in 1 h 30 min".into());
+        }
         let mut value = number * scale;
         if unit == Unit::Volts && self.per_cell() {
             unit = Unit::VoltsPerCell;
@@ -228,6 +236,9 @@ impl<'a> Words<'a> {
             (None, Some(_), Some(_)) => Err(format!(
                 "`{word}` could be milli or mega; mind the capitals, as in mHz and MHz"
             )),
+            _ if word == "hh" || word == "hs" => {
+                Err(format!("unknown unit `{word}`; did you mean `h`?"))
+            }
             _ if word == "m" => Err("unknown unit `m`; did you mean `min`?".into()),
             _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => {
                 Err("the bench holds a current or a voltage, not a power; write it in A or C"

@@ -1,7 +1,7 @@
 //! The `steps` list, with its repeats written out.
 
 use super::action::{action, seconds};
-use super::document::{Node, Table, Value};
+use super::document::{Node, REPEAT_FORM, Table, Value};
 use super::mistake::Mistake;
 use super::parameters::Parameters;
 use super::plan::{Action, Battery, Condition, PowerKind, ReadingRule, Skip, Step};
@@ -34,6 +34,7 @@ impl StepReader<'_> {
                 Value::Table(table) if table.get("do").is_none() => {
                     self.repeat(table, item.line, depth)
                 }
+                Value::List(_) => Err(vec![Mistake::at(item.line, REPEAT_FORM)]),
                 _ => self.single(item).map(|step| vec![step]).map_err(|mistake| vec![mistake]),
             };
             match read {
@@ -88,7 +89,7 @@ impl StepReader<'_> {
             };
         match passes.zip(table.get("steps")) {
             Some((passes, body)) => Ok((passes as usize, until, body)),
-            None => Err(Mistake::at(line, "write a repeat as { repeat = 2, steps = [\"…\"] }")),
+            None => Err(Mistake::at(line, REPEAT_FORM)),
         }
     }
 

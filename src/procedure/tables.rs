@@ -82,6 +82,12 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
         line: parameters.get(key).and_then(|(_, line)| line),
         message: fix.into(),
     };
+    if capacitance_f.is_none() && capacity_ah.is_some() && rated_voltage_v.is_some() {
+        return Err(lacks(
+            "rated_voltage",
+            "`rated_voltage` is a capacitor's; give a battery's `cells`, as in cells = 6 for 12 V",
+        ));
+    }
     let cells = match (capacity_ah, capacitance_f, cells) {
         (Some(_), None, Some(cells)) => cells as u8,
         (Some(_), None, None) => {
@@ -108,7 +114,7 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
         cadmium_cell: cadmium_cell.map_or(cells.min(2), |cell| cell as u8),
         capacity_ah,
         capacitance_f,
-        rated_voltage_v: rated_voltage_v.filter(|_| capacity_ah.is_none()),
+        rated_voltage_v,
     })
 }
 

@@ -91,6 +91,9 @@ fn mistakes_name_their_line_and_fix() {
         ("Discharge at 30 W for 1 h", "not a power"),
         ("Charge at 1 A until 3.5 V/cell", "outside the limits"),
         ("Rest for 8 huors", "did you mean `hours`"),
+        ("Rest for 1 hh", "did you mean `h`"),
+        ("Rest for 1:30", "1 h 30 min"),
+        ("Discharge at 0.1 C10 for 1 h", "write 0.1 C"),
         ("Rest for 1 h at 2 A", "no meaning"),
         ("Rest for {nap}", "unknown parameter `nap`"),
         ("Sweep from 1 MHz to 1 Hz", "Import a spectrum"),
@@ -102,6 +105,19 @@ fn mistakes_name_their_line_and_fix() {
     }
     assert!(plan("[limits]\nsteps = ['Rest for 1 s']").unwrap_err().contains("move it above"));
     assert_eq!(plan("steps = ['Rset',\n'Sweeep']").unwrap_err().matches("did you mean").count(), 2);
+}
+
+#[test]
+fn habits_from_python_and_from_labels_get_their_fix() {
+    for (text, fix) in [
+        ("steps = [['Rest for 1 h', 'Sweep']]", "{ repeat = 2"),
+        ("steps = [('Rest for 1 h', 'Sweep')] * 3", "{ repeat = 2"),
+        ("steps = ['Sweep']\nbattery.voltage = '12 V'", "cells = 6"),
+        ("steps = ['Sweep']\nbattery.rated_voltage = '12 V'", "cells = 6"),
+    ] {
+        assert!(plan(text).unwrap_err().contains(fix), "{text}");
+    }
+    assert!(plan("steps = ['Discharge at 5 mA for 1 h']").unwrap().cautions()[0].contains("20 mA"));
 }
 
 #[test]
