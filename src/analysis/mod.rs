@@ -58,6 +58,6 @@ pub struct Error(String);
 
 type Result<T> = std::result::Result<T, Error>;
 
-fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+pub(crate) fn refuse<T>(reason: impl Into<String>) -> Result<T> {
     Err(Error(reason.into()))
 }

@@ -25,7 +25,7 @@ pub struct Entry {
     pub status: Status,
     pub verdict: Option<VerdictKind>,
     pub simulated: bool,
-    /// Only of a discharge that this run charged the battery for.
+    /// Only of a discharge that this run charged the battery for, and that emptied it.
     pub capacity_ah: Option<f64>,
     pub corrected_capacity_ah: Option<f64>,
     /// Of nominal, corrected where there was a temperature.
@@ -60,7 +60,8 @@ pub struct EndOfLife {
 impl Entry {
     pub fn of(log: &Log) -> Result<Self, LogError> {
         let (state, summary) = (log.state(), Summary::of(log)?);
-        let capacity = summary.capacity.as_ref().filter(|capacity| capacity.from_full);
+        let capacity =
+            summary.capacity.as_ref().filter(|capacity| capacity.from_full && !capacity.partial);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
         let whole = state
             .sweeps

@@ -6,7 +6,7 @@ use super::{
     Answer, Ask, CadmiumReading, Discharge, EndReason, Event, EventKind, Header, Prompt,
     PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
 };
-use crate::procedure::Power;
+use crate::procedure::{Power, Test};
 
 /// A hold below this only floats a battery, and proves nothing of its charge.
 const FILLING_CELL_V: f64 = 2.3;
@@ -167,6 +167,7 @@ impl RunState {
                         start_temperature_c: temperature_c,
                         from_full: self.full_at_ah.is_some(),
                         cutoff: None,
+                        partial: false,
                     });
                 }
                 if let Some(discharge) = self.discharges.last_mut() {
@@ -205,6 +206,9 @@ impl RunState {
             && end.reason == EndReason::Voltage
         {
             discharge.cutoff = Some(end.clone());
+            // A procedure that calls itself a capacity test has the last word on where empty is.
+            discharge.partial = !matches!(header.plan.test, Some(Test::Capacity | Test::Reserve))
+                && power.share_left(&header.plan.battery) > 0.0;
         }
     }
 

@@ -11,6 +11,9 @@ use super::{
 };
 use crate::procedure::{Plan, Step};
 
+/// Beyond the time between two samples.
+const SILENCE_S: f64 = 4.0;
+
 /// The fold of a run's events, with its latest sample.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -82,6 +85,8 @@ pub struct Discharge {
     pub from_full: bool,
     /// How its last step ended, once an end voltage was reached.
     pub cutoff: Option<StepEnd>,
+    /// Whether that end voltage leaves charge behind, so that the discharge measures no capacity.
+    pub partial: bool,
 }
 
 impl Discharge {
@@ -171,14 +176,15 @@ impl RunState {
         self.discharging && self.discharges.last().is_some_and(|d| d.cutoff.is_some())
     }
 
-    /// The last discharge that reached its end voltage.
+    /// The last discharge that emptied the battery, or else the last that reached its end voltage.
     pub fn last_capacity(&self) -> Option<&Discharge> {
-        self.discharges.iter().rfind(|discharge| discharge.cutoff.is_some())
+        let ended = self.discharges.iter().filter(|discharge| discharge.cutoff.is_some());
+        ended.max_by_key(|discharge| !discharge.partial)
     }
 
     /// The capacity that states of charge refer to, and whether it was measured or is nominal.
     pub fn soc_basis_ah(&self) -> Option<(f64, bool)> {
-        let from_full = self.discharges.iter().rev().filter(|discharge| discharge.from_full);
+        let from_full = self.discharges.iter().rev().filter(|d| d.from_full && !d.partial);
         let measured_ah = from_full.filter_map(Discharge::capacity_ah).find(|ah| *ah > 0.0);
         measured_ah.map(|ah| (ah, true)).or(self.plan().battery.capacity_ah.map(|ah| (ah, false)))
     }
@@ -200,6 +206,11 @@ impl RunState {
             Some((at_s, clock)) => clock.unix_s + time_s - at_s,
             None => self.header.started_unix_s + time_s,
         }
+    }
+
+    /// Whether a live run that has stored nothing for `quiet_s` of real time is stuck.
+    pub(crate) fn is_stuck_after(&self, quiet_s: f64) -> bool {
+        quiet_s > SILENCE_S + self.speed.map_or(0.0, f64::recip)
     }
 
     /// From the start to the finish, or to the latest record.

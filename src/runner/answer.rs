@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::Path;
 
+use crate::analysis::battery::cadmium::SUM_TOLERANCE_V;
 use crate::formats::{ReadOptions, read_spectra};
 use crate::runlog::{Answer, Ask, Prompt};
 use crate::sequencer::{ImportedSpectrum, Request};
@@ -14,7 +15,7 @@ const NEGATIVE_V: RangeInclusive<f64> = -0.6..=1.0;
 const MOST_MISMATCH_V: f64 = 0.25;
 const MOST_IMPORTED_POINTS: usize = 3000;
 
-/// The request that answers `prompt` with `text`, and any warnings about the file that it names.
+/// The request that answers `prompt` with `text`, and any warnings about it.
 pub fn request(
     prompt: &Prompt,
     text: &str,
@@ -27,7 +28,14 @@ pub fn request(
             _ => return Err("answer `yes` when it is so; to give the run up, abort it".into()),
         },
         Ask::Density { cells } => Answer::Density { g_per_l: densities(text, *cells)? },
-        Ask::Cadmium { cell, .. } => cadmium(text, prompt.sample.cell(*cell))?,
+        Ask::Cadmium { cell, .. } => {
+            let cell_v = prompt.sample.cell(*cell);
+            let answer = cadmium(text, cell_v)?;
+            warnings.extend(mismatch(&answer, cell_v, SUM_TOLERANCE_V).map(|how| {
+                format!("{how}, so the diagnosis leaves this pair out. Read again, and correct prompt {}", prompt.id)
+            }));
+            answer
+        }
         Ask::SpectrumFile => {
             (spectra, warnings) =
                 import(Path::new(text.trim()), options, prompt.sample.cell_v().len())?;
@@ -119,13 +127,18 @@ fn cadmium(text: &str, cell_v: Option<f64>) -> Result<Answer, String> {
     if !POSITIVE_V.contains(&positive_v) || !NEGATIVE_V.contains(&negative_v) {
         return Err("Cd(+) lies between 1.0 and 2.9 V, and Cd(−) between −0.6 and 1.0 V; add mV if that is the unit".into());
     }
-    match cell_v.filter(|cell_v| (positive_v - negative_v - cell_v).abs() > MOST_MISMATCH_V) {
-        Some(cell_v) => Err(format!(
-            "Cd(+) − Cd(−) is {:.3} V, and the cell read {cell_v:.3} V; check the sign of Cd(−), and read again",
-            positive_v - negative_v
-        )),
-        None => Ok(Answer::Cadmium { positive_v, negative_v }),
+    let answer = Answer::Cadmium { positive_v, negative_v };
+    match mismatch(&answer, cell_v, MOST_MISMATCH_V) {
+        Some(how) => Err(format!("{how}; check the sign of Cd(−), and read again")),
+        None => Ok(answer),
     }
+}
+
+fn mismatch(answer: &Answer, cell_v: Option<f64>, tolerance_v: f64) -> Option<String> {
+    let Answer::Cadmium { positive_v, negative_v } = answer else { return None };
+    let sum_v = positive_v - negative_v;
+    let cell_v = cell_v.filter(|cell_v| (sum_v - cell_v).abs() > tolerance_v)?;
+    Some(format!("Cd(+) − Cd(−) is {sum_v:.3} V, and the cell read {cell_v:.3} V"))
 }
 
 /// One spectrum is of the whole battery, and several are of its cells in order, unless they say.
@@ -139,6 +152,11 @@ fn import(
     if count > most {
         return Err(format!(
             "the file holds {count} spectra, and a state takes at most {most}, one a tapped cell; save this state's alone"
+        ));
+    }
+    if (2..taps).contains(&count) && read.spectra.iter().any(|spectrum| spectrum.cell.is_none()) {
+        return Err(format!(
+            "the file holds {count} spectra, and the battery has {taps} cells; save one spectrum of the whole battery, or add a `Cell` column"
         ));
     }
     if read.spectra.iter().map(|spectrum| spectrum.points.len()).sum::<usize>()
@@ -175,6 +193,16 @@ mod tests {
         ] {
             assert!(densities(text, 3).unwrap_err().contains(fix), "{text}");
         }
+    }
+
+    #[test]
+    fn a_pair_that_the_diagnosis_will_leave_out_is_stored_with_a_warning() {
+        let sample = crate::runlog::Sample { tap_v: [2.028; 6], taps: 3, ..Default::default() };
+        let prompt =
+            Prompt { id: 4, step: 0, ask: Ask::Cadmium { cell: 2, under_load: false }, sample };
+        let warnings = |text| request(&prompt, text, &ReadOptions::default()).unwrap().1;
+        assert!(warnings("2.3 0.15")[0].contains("is 2.150 V, and the cell read 2.028 V"));
+        assert!(warnings("2.18 0.15").is_empty());
     }
 
     #[test]

@@ -15,6 +15,12 @@ pub struct Capacity {
     pub limiting_cell: Option<u8>,
     /// Time under load.
     pub discharge_s: f64,
+    /// The mean over that time.
+    pub current_a: f64,
+    /// The end voltage that the procedure set, for one cell.
+    pub cutoff_cell_v: f64,
+    /// Whether that end voltage leaves charge behind, so that this is less than the capacity.
+    pub partial: bool,
     /// The mean of the temperatures at its start and end.
     pub temperature_c: Option<f64>,
     pub reference_c: f64,
@@ -51,9 +57,10 @@ pub fn under_load(state: &RunState, discharge: &Discharge) -> (f64, bool) {
     )
 }
 
-pub fn capacity(state: &RunState) -> Option<Capacity> {
-    let (discharge, nominal_ah) = (state.last_capacity()?, state.plan().battery.capacity_ah?);
-    let (ah, criteria) = (discharge.capacity_ah()?.max(0.0), &state.plan().criteria);
+pub fn capacity(state: &RunState, discharge: &Discharge) -> Option<Capacity> {
+    let (plan, cutoff) = (state.plan(), discharge.cutoff.as_ref()?);
+    let nominal_ah = plan.battery.capacity_ah?;
+    let (ah, criteria) = (discharge.capacity_ah()?.max(0.0), &plan.criteria);
     let temperatures: Vec<f64> =
         discharge.start_temperature_c.into_iter().chain(discharge.end_temperature_c()).collect();
     let temperature_c = mean(&temperatures);
@@ -64,8 +71,11 @@ pub fn capacity(state: &RunState) -> Option<Capacity> {
     Some(Capacity {
         ah,
         percent: 100.0 * ah / nominal_ah,
-        limiting_cell: discharge.cutoff.as_ref()?.cell,
+        limiting_cell: cutoff.cell,
         discharge_s,
+        current_a: -3600.0 * ah / discharge_s.max(1e-3),
+        cutoff_cell_v: plan.steps.get(cutoff.step)?.action.power()?.end_cell_v(&plan.battery)?,
+        partial: discharge.partial,
         temperature_c,
         reference_c: criteria.reference_c,
         corrected_ah,

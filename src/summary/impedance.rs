@@ -14,7 +14,7 @@ const FLOAT_CELL_V: f64 = 2.2;
 pub struct Impedance {
     /// Where the equivalents are taken.
     pub frequency_hz: f64,
-    /// Whether the equivalents are of the mean cell, rather than of the whole battery.
+    /// Whether the last state's equivalents are of the mean cell, rather than of the whole battery.
     pub per_cell: bool,
     pub states: Vec<SweptState>,
     /// Whether states of charge refer to the measured capacity, rather than the nominal one.
@@ -30,7 +30,8 @@ pub struct SweptState {
     pub time_s: f64,
     pub soc_percent: Option<f64>,
     pub open_circuit_v: f64,
-    /// Of the mean cell, or of the whole battery if it has no taps.
+    /// Whether the values below are of the mean cell, rather than of the whole battery.
+    pub per_cell: bool,
     pub rs_ohm: Option<f64>,
     pub cs_f: Option<f64>,
     pub rp_ohm: Option<f64>,
@@ -104,6 +105,7 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
         time_s: sweep.time_s,
         soc_percent: state.soc_percent(sweep.drawn_ah),
         open_circuit_v: sweep.at_rest.voltage_v,
+        per_cell: sweep.finished().all(|record| record.cell.is_some()),
         rs_ohm: at.map(|at| at.rs_ohm.value),
         cs_f: at.and_then(|at| at.cs_f).map(|cs| cs.value),
         rp_ohm: at.map(|at| at.rp_ohm.value),

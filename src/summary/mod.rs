@@ -46,6 +46,8 @@ pub struct Summary {
     pub damaged: bool,
     pub steps: Vec<StepSummary>,
     pub capacity: Option<Capacity>,
+    /// Every discharge that reached its end voltage.
+    pub discharges: Vec<Capacity>,
     pub readings: Vec<TableRow>,
     pub spectra: usize,
     pub impedance: Option<Impedance>,
@@ -103,6 +105,7 @@ impl Summary {
             powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
         };
         let is = |test| state.plan().test == Some(test);
+        let capacity = |discharge| capacity::capacity(state, discharge);
         let supercap = supercap::supercap(log, state)?;
         let mut summary = Self {
             procedure: state.plan().name.clone(),
@@ -118,7 +121,8 @@ impl Summary {
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
             unobserved_bound_ah: state.unobserved_bound_ah,
             damaged: log.is_damaged(),
-            capacity: capacity::capacity(state),
+            capacity: state.last_capacity().and_then(capacity),
+            discharges: state.discharges.iter().filter_map(capacity).collect(),
             readings: capacity::readings(state),
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
             impedance: impedance::impedance(state),

@@ -1,7 +1,11 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
-use super::{Capacity, Impedance, Summary, TableRow, Verdict, data_sheet, health, plates, reserve};
+use super::{
+    Capacity, Impedance, Summary, SweptState, TableRow, Verdict, data_sheet, health, plates,
+    reserve,
+};
 use crate::analysis::statistics::{Line, mean};
+use crate::runlog::EndReason;
 use crate::text::{duration, elapsed, si};
 
 /// Any of its text may be the user's.
@@ -82,14 +86,14 @@ impl Summary {
             format!("{} in, {} out", si(self.charged_ah, "Ah"), si(self.discharged_ah, "Ah")),
         );
         if self.interruptions > 0 {
-            section.row(
-                "Interruptions",
-                format!(
-                    "{}; charge is known within {}",
-                    self.interruptions,
-                    si(self.unobserved_bound_ah, "Ah")
-                ),
-            );
+            let charge = match self.unobserved_bound_ah {
+                0.0 => "no charge flowed unobserved".into(),
+                bound_ah => format!("charge is known within {}", si(bound_ah, "Ah")),
+            };
+            section.row("Interruptions", format!("{}; {charge}", self.interruptions));
+        }
+        for step in self.steps.iter().filter(|step| step.end_reason == Some(EndReason::Skipped)) {
+            section.row("Skipped", format!("step {}: {}", step.number, step.text));
         }
         if self.damaged {
             section.row(
@@ -116,6 +120,10 @@ fn capacity(capacity: &Capacity, summary: &Summary) -> Section {
         "Delivered",
         format!("{:.2} Ah in {time}, {:.1} % of nominal", capacity.ah, capacity.percent),
     );
+    section.row(
+        "Discharge",
+        format!("at {} to {:.2} V/cell", si(-capacity.current_a, "A"), capacity.cutoff_cell_v),
+    );
     if let (Some(ah), Some(percent), Some(celsius)) =
         (capacity.corrected_ah, capacity.corrected_percent, capacity.temperature_c)
     {
@@ -133,8 +141,27 @@ fn capacity(capacity: &Capacity, summary: &Summary) -> Section {
     if !capacity.from_full {
         section.row("Caution", "this run did not charge the battery full first");
     }
+    if capacity.partial {
+        section.row("Caution", "this end voltage leaves charge behind, so the capacity is higher");
+    }
     if capacity.interrupted {
         section.row("Caution", "the discharge was interrupted, and a break lets a battery recover");
+    }
+    // A reserve test lists its cycles itself.
+    if summary.discharges.len() > 1 && summary.reserve.is_none() {
+        let rows = (1..).zip(&summary.discharges).map(|(number, each): (usize, _)| {
+            vec![
+                format!("{number}{}", if each == capacity { ", as above" } else { "" }),
+                si(-each.current_a, "A"),
+                format!("{:.2}", each.cutoff_cell_v),
+                duration(each.discharge_s),
+                format!("{:.2}", each.ah),
+                or_dash(each.corrected_ah, |ah| format!("{ah:.2}")),
+                if each.from_full { "yes" } else { "no" }.into(),
+            ]
+        });
+        let header = ["Discharge", "Current", "V/cell", "Took", "Ah", "Corrected", "From full"];
+        section.table = Some(Table::new(&header, rows));
     }
     section
 }
@@ -168,17 +195,19 @@ fn impedance(impedance: &Impedance) -> Section {
         (true, true) => "; SoC of the measured capacity",
         (true, false) => "; SoC of the nominal capacity",
     };
+    let subject = |per_cell| if per_cell { "the mean cell" } else { "the whole battery" };
+    let frequency_hz = impedance.frequency_hz;
     section.row(
         "Equivalents",
-        format!(
-            "of {} at {} Hz{basis}",
-            if impedance.per_cell { "the mean cell" } else { "the whole battery" },
-            impedance.frequency_hz
-        ),
+        format!("of {} at {frequency_hz} Hz{basis}", subject(impedance.per_cell)),
     );
+    let differs = |state: &SweptState| state.per_cell != impedance.per_cell;
+    if impedance.states.iter().any(differs) {
+        section.row("", format!("* of {}", subject(!impedance.per_cell)));
+    }
     let rows = impedance.states.iter().map(|state| {
         vec![
-            elapsed(state.time_s),
+            elapsed(state.time_s) + if differs(state) { "*" } else { "" },
             or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
             format!("{:.3} V", state.open_circuit_v),
             or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),

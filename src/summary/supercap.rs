@@ -6,10 +6,13 @@ use super::{Overlay, series};
 use crate::analysis::Sample;
 use crate::analysis::supercap::{self, Leakage, Measured};
 use crate::procedure::Action;
-use crate::runlog::{Log, LogError, RunState, StepRecord};
+use crate::runlog::{EndReason, Log, LogError, RunState, StepRecord};
+use crate::text::si;
 
 /// A shorter rest is only a pause between steps.
 const LEAKAGE_REST_S: f64 = 600.0;
+/// With the time that the relays take.
+const SHORTEST_RAMP_S: f64 = 1.5;
 const OVERLAY_POINTS: usize = 600;
 
 /// Each margin is half the width of a 95 % interval.
@@ -81,6 +84,10 @@ impl Supercap {
                 let raw: Vec<Sample> =
                     log.raw_samples(record.index)?.into_iter().map(Into::into).collect();
                 match (power.hold_v, state.plan().battery.rated_voltage_v) {
+                    // Its time constant means nothing without the resistance that the ramp doubted.
+                    (Some(_), _) if self.capacitance_f.is_some() && self.esr_ohm.is_none() => {
+                        Ok(())
+                    }
                     (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
                     (None, Some(rated_v)) if power.current_a < 0.0 => {
                         self.take_discharge(&raw, rated_v, scale_error(state, power.current_a))
@@ -103,7 +110,8 @@ impl Supercap {
             }
             _ => Ok(()),
         };
-        self.notes.extend(found.err().map(|why| format!("step {}: {why}", record.index + 1)));
+        let why = found.err().map(|why| likelier_cause(state, record).unwrap_or(why.to_string()));
+        self.notes.extend(why.map(|why| format!("step {}: {why}", record.index + 1)));
         Ok(())
     }
 
@@ -129,6 +137,12 @@ impl Supercap {
             format!("{:.3} A over a slope of {:.5} V/s", ramp.current_a.value, ramp.slope_v_per_s),
         );
         let cut = supercap::cut(raw)?;
+        if resistor_ohm > 0.0 && cut.esr_ohm.value + cut.esr_ohm.margin() < 0.99 * resistor_ohm {
+            return crate::analysis::refuse(format!(
+                "the bench sees only {} in series, so the {resistor_ohm} Ω resistor is missing, smaller, or outside the voltage leads",
+                si(cut.esr_ohm.value, "Ω")
+            ));
+        }
         let less = if resistor_ohm > 0.0 {
             format!(", less the {resistor_ohm} Ω resistor")
         } else {
@@ -217,6 +231,16 @@ impl Supercap {
         });
         Ok(())
     }
+}
+
+/// What the run knows of why a step's samples gave no result.
+fn likelier_cause(state: &RunState, record: &StepRecord) -> Option<String> {
+    let (power, (_, end)) = (state.step(record).action.power()?, record.end.as_ref()?);
+    if record.interruptions > 0 {
+        return Some("it was interrupted, and too little of it was left; discharge the part and test it again".into());
+    }
+    (power.current_a > 0.0 && end.reason == EndReason::Voltage && end.powered_s < SHORTEST_RAMP_S)
+        .then(|| "the part was at its end voltage at once; discharge it first, or if it is empty, check the connections".into())
 }
 
 /// The relative standard error that no samples can show: the current sensor's zero, which the

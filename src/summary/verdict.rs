@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
-use super::{Summary, data_sheet, health, plates, reserve};
+use super::{StepSummary, Summary, data_sheet, health, plates, reserve};
 use crate::procedure::Test;
-use crate::runlog::{RunState, Status};
+use crate::runlog::{EndReason, RunState, Status};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -80,7 +80,18 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
     checks.extend(reserve::check(reserve::reserve(state).as_ref(), state));
     checks.extend(data_sheet::checks(summary.supercap.as_ref(), criteria));
     match state.plan().test {
-        Some(Test::Formation) => checks.extend(plates::formation_checks(summary.plates.as_ref())),
+        Some(Test::Formation) => {
+            checks.extend(plates::formation_checks(summary.plates.as_ref()));
+            let is_cut_short = |step: &&StepSummary| {
+                step.end_reason == Some(EndReason::Skipped) && step.kind == "charge"
+            };
+            checks.extend(summary.steps.iter().find(is_cut_short).map(|step| {
+                Check::new(
+                    "the whole charge".into(),
+                    Err(format!("step {} was skipped", step.number)),
+                )
+            }));
+        }
         Some(Test::Health) => checks.push(health::check(summary.health.as_ref(), state)),
         _ => {}
     }

@@ -222,3 +222,49 @@ fn a_saved_line_gives_a_health_check_its_state_of_charge() {
     let floating = home.simulate("health-check --sim --soc-calibration line.json", 0);
     assert_eq!(floating["impedance"]["soc_estimate"]["ambiguous"], true);
 }
+
+#[test]
+fn a_discharge_that_stops_early_is_not_taken_for_the_capacity() {
+    let home = Home::new();
+    let fill = "'Hold at 2.45 V/cell until C/100', 'Rest for 1 h'";
+    let early = "'Discharge at C/5 until 1.92 V/cell'";
+    home.write("p.toml", format!("steps = [{fill}, {early}, 'Rest for 1 h', 'Sweep to 5 Hz']"));
+    let summary = home.simulate("p.toml --sim --battery b", 0);
+    let capacity = &summary["capacity"];
+    assert_eq!((&capacity["partial"], &capacity["cutoff_cell_v"]), (&true.into(), &1.92.into()));
+    let left_percent = 100.0 - capacity["percent"].as_f64().unwrap();
+    near(&summary["impedance"]["states"][0]["soc_percent"], left_percent, 0.01);
+    assert!(!home.plante("history b").expect(0).out.contains("capacity is down"));
+
+    let whole = "'Discharge at 30 A until 1.75 V/cell'";
+    home.write("p.toml", format!("steps = [{fill}, {whole}, {fill}, {early}]"));
+    let summary = home.simulate("p.toml --sim --out two.plante", 0);
+    assert_eq!(summary["capacity"], summary["discharges"][0]);
+    near(&summary["discharges"][0]["current_a"], -30.0, 0.005);
+    near(&summary["discharges"][1]["current_a"], -15.0, 0.005);
+    home.plante("summary two.plante").says("1, as above");
+}
+
+#[test]
+fn a_formation_whose_charge_is_skipped_does_not_pass() {
+    let home = Home::new();
+    let run = home.spawn("run formation --sim --speed 300 --yes --headless --out f.plante");
+    home.wait_for("f.plante", "it has readings", |state| state.cadmium.len() > 1);
+    home.plante("skip").expect(0);
+    run.end().expect(0);
+    assert_eq!(home.json("summary f.plante")["verdict"]["result"], "invalid");
+    home.plante("summary f.plante").says("Skipped");
+}
+
+#[test]
+fn a_capacitor_test_that_was_set_up_wrongly_says_how() {
+    let home = Home::new();
+    let full = home.simulate("supercap --sim=supercap-25f:volts=2.6", 0);
+    assert!(
+        full["supercap"]["notes"][0].as_str().unwrap().contains("discharge it first"),
+        "{full}"
+    );
+    let bare = &home.simulate("supercap-cv --sim=supercap-25f:resistor=0 --yes", 0)["supercap"];
+    assert!(bare["notes"][0].as_str().unwrap().contains("resistor is missing"), "{bare}");
+    assert!(bare["esr_ohm"].is_null() && bare["constant_voltage"].is_null());
+}
