@@ -75,9 +75,10 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
         unattended: arguments.unattended,
     };
     let mut narrator = manner.narrator(&path);
-    runner::resume(&path, &how, stored.as_ref().unwrap_or(config), &mut |state, events| {
-        narrator.tell(state, events)
-    })?;
+    let path =
+        runner::resume(&path, &how, stored.as_ref().unwrap_or(config), &mut |state, events| {
+            narrator.tell(state, events)
+        })?;
     drop(narrator);
     summary::conclude(&path, manner.json)
 }

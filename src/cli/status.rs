@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::output::{self, Exit};
 use super::sections;
-use crate::runlog::{Log, Sample, Status as RunStatus};
+use crate::runlog::{Lock, Log, Sample, Status as RunStatus};
 use crate::runner::clock::unix_s;
-use crate::runner::registry;
+use crate::runner::{client, registry};
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed, utc};
 
@@ -34,6 +34,9 @@ struct Standing {
     simulated: bool,
     port: Option<String>,
     link_up: bool,
+    process_id: Option<u32>,
+    /// How long a live run has stored nothing, if that is too long.
+    silent_s: Option<f64>,
     /// From 1.
     step: usize,
     steps: usize,
@@ -85,7 +88,10 @@ pub fn status(arguments: &Status) -> Result<Exit> {
 
 fn standing(log: &Log) -> Standing {
     let state = log.state();
-    let running = log.status() == RunStatus::Running;
+    let connected = log.is_live() && state.bench.is_some() && state.link_lost_s.is_none();
+    let silent_s =
+        Some(log.quiet_s()).filter(|quiet_s| connected && state.is_stuck_after(*quiet_s));
+    let running = log.status() == RunStatus::Running && silent_s.is_none();
     let now_s = unix_s();
     let ends_unix_s =
         state.speed.filter(|_| running).map(|speed| now_s + state.remaining_s() / speed);
@@ -111,7 +117,9 @@ fn standing(log: &Log) -> Standing {
         detail: state.why_stopped().map(Into::into),
         simulated: state.simulated(),
         port: state.port_names.last().map(|name| name.to_string_lossy().into()),
-        link_up: log.is_live() && state.bench.is_some() && state.link_lost_s.is_none(),
+        link_up: connected && silent_s.is_none(),
+        process_id: Lock::holder(log.path()).map(|holder| holder.process_id),
+        silent_s,
         step: state.steps.last().map_or(0, |record| record.index + 1),
         steps: state.plan().steps.len(),
         step_text: state.current().map(|(_, step)| step.text.clone()),
@@ -133,10 +141,12 @@ fn section(run: &Standing) -> Section {
         format!("{}{battery}{}", run.procedure, if run.simulated { " (SIMULATED)" } else { "" }),
     );
     section.row("Log", &run.log);
-    let link = if run.status == RunStatus::Running && !run.link_up {
-        ", waiting for the bench"
-    } else {
-        ""
+    let link = match run.silent_s {
+        Some(silent_s) => format!(", but NO READING for {}", duration(silent_s)),
+        None if run.status == RunStatus::Running && !run.link_up => {
+            ", waiting for the bench".into()
+        }
+        None => String::new(),
     };
     section.row(
         "Status",
@@ -181,6 +191,13 @@ fn section(run: &Standing) -> Section {
                 "{}: {} (plante answer --prompt {} {})",
                 prompt.id, prompt.question, prompt.id, prompt.form
             ),
+        );
+    }
+    if let Some(process_id) = run.process_id.filter(|_| run.silent_s.is_some()) {
+        let advice = client::if_hung(process_id);
+        section.row(
+            "Next",
+            format!("`plante attach` shows any sensor fault. Otherwise the run has hung. {advice}"),
         );
     }
     match run.status {

@@ -14,6 +14,8 @@ pub struct Scale<'a> {
     axis: &'a Axis,
     pub low: f64,
     pub high: f64,
+    /// The unit's prefix suits a value of at least this size.
+    least_size: f64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -24,7 +26,16 @@ pub struct Tick {
 
 impl<'a> Scale<'a> {
     pub fn new(axis: &'a Axis, (low, high): (f64, f64)) -> Self {
-        Self { axis, low, high }
+        Self { axis, low, high, least_size: 0.0 }
+    }
+
+    /// With the prefix of `other` if that is the larger, so that equal scales read as equal.
+    pub fn in_unit_of(self, other: &Self) -> Self {
+        Self { least_size: other.size(), ..self }
+    }
+
+    fn size(&self) -> f64 {
+        self.low.abs().max(self.high.abs()).max(self.least_size)
     }
 
     /// From 0 at the low end to 1 at the high end.
@@ -126,7 +137,7 @@ impl<'a> Scale<'a> {
         if !takes_prefix || self.axis.unit.chars().count() != 1 {
             return 0;
         }
-        ((self.low.abs().max(self.high.abs()).log10() / 3.0).floor() as i32).clamp(-4, 4)
+        ((self.size().log10() / 3.0).floor() as i32).clamp(-4, 4)
     }
 
     fn every(&self, step: f64) -> Vec<Tick> {

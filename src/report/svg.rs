@@ -37,6 +37,7 @@ pub fn layout(chart: &Chart, (width, height): (f64, f64)) -> Option<Value> {
     if chart.equal_scales {
         y = y.widened(x.span() * inner_height / inner_width);
         x = x.widened(y.span() * inner_width / inner_height);
+        (x, y) = (x.in_unit_of(&y), y.in_unit_of(&x));
     }
     let across = |value: f64| tenth(x.share(value) * inner_width);
     let down = |value: f64| tenth((1.0 - y.share(value)) * inner_height);

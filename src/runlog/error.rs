@@ -7,7 +7,7 @@ use rusqlite::ErrorCode;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum LogError {
-    #[error("there is no run log {0}. `plante history` lists the stored runs")]
+    #[error("there is no run log {0}. `plante status` and `plante history` list the known runs")]
     Missing(PathBuf),
     #[error("{0} is not a plante run log, or its first page is destroyed. Check the name")]
     NotALog(PathBuf),

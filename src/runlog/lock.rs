@@ -1,10 +1,11 @@
-//! `LOG.lock`, held by the one process that may write a log. It names that process's socket.
+//! `LOG.lock`, held by the one process that may write a log. It names that process and its socket.
 //!
 //! The lock is a file of its own because closing any handle on the log would drop SQLite's locks.
 
-use std::fs::{File, TryLockError};
-use std::io::Write;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::ffi::OsStr;
+use std::fs::{File, Metadata, TryLockError};
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -14,6 +15,19 @@ use super::LogError;
 pub struct Lock {
     file: File,
     path: PathBuf,
+}
+
+/// The process that runs a log.
+pub struct Holder {
+    pub process_id: u32,
+    pub socket: PathBuf,
+}
+
+/// The device and inode.
+pub(super) type FileId = (u64, u64);
+
+pub(super) fn file_id(metadata: io::Result<Metadata>) -> Option<FileId> {
+    metadata.ok().map(|metadata| (metadata.dev(), metadata.ino()))
 }
 
 /// `log`'s real path with `suffix` added.
@@ -30,11 +44,9 @@ impl Lock {
         // Readers hold the lock for an instant, to see whether anyone else does.
         for _ in 0..25 {
             let file = File::options().create(true).append(true).open(&path).map_err(storage)?;
-            let inode =
-                |metadata: std::io::Result<std::fs::Metadata>| metadata.ok().map(|m| m.ino());
             match file.try_lock() {
                 // The last holder may have removed this file since it was opened.
-                Ok(()) if inode(file.metadata()) == inode(path.metadata()) => {
+                Ok(()) if file_id(file.metadata()) == file_id(path.metadata()) => {
                     file.set_len(0).map_err(storage)?;
                     return Ok(Self { file, path });
                 }
@@ -50,19 +62,37 @@ impl Lock {
         file.is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 
-    pub fn announce(&mut self, socket: &Path) -> std::io::Result<()> {
-        self.file.write_all(socket.as_os_str().as_bytes())
+    pub fn announce(&mut self, socket: &Path) -> io::Result<()> {
+        let process = format!("{}\n", std::process::id());
+        self.file.write_all(&[process.as_bytes(), socket.as_os_str().as_bytes()].concat())
     }
 
-    /// The control socket of the process that holds `log`.
-    pub fn socket(log: &Path) -> Option<PathBuf> {
-        let name = std::fs::read(beside(log, ".lock")).ok()?;
-        (!name.is_empty() && Self::is_held(log)).then(|| std::ffi::OsString::from_vec(name).into())
+    pub fn holder(log: &Path) -> Option<Holder> {
+        let text = std::fs::read(beside(log, ".lock")).ok().filter(|_| Self::is_held(log))?;
+        let mut lines = text.splitn(2, |byte| *byte == b'\n');
+        let process_id = str::from_utf8(lines.next()?).ok()?.parse().ok()?;
+        Some(Holder { process_id, socket: OsStr::from_bytes(lines.next()?).into() })
+    }
+
+    pub(super) fn is_in_place(&self) -> bool {
+        file_id(self.file.metadata()) == file_id(self.path.metadata())
+    }
+
+    /// Gives way to a lock beside `log`, which may be this very file under a new name.
+    pub(super) fn move_beside(&mut self, log: &Path) -> Result<(), LogError> {
+        if self.is_in_place() {
+            let _ = std::fs::remove_file(&self.path);
+        }
+        let _ = self.file.unlock();
+        *self = Self::take(log)?;
+        Ok(())
     }
 }
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.path);
+        if self.is_in_place() {
+            let _ = std::fs::remove_file(&self.path);
+        }
     }
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension};
 
+use super::lock::beside;
 use super::scan::{Access, is_damage, scan};
 use super::schema::{read_sample, to_ms};
 use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
@@ -104,6 +105,14 @@ impl Log {
 
     pub fn status(&self) -> Status {
         self.state.status(self.live)
+    }
+
+    /// Real time since anything was stored, as far as the files' dates tell.
+    pub(crate) fn quiet_s(&self) -> f64 {
+        let age =
+            |suffix| beside(&self.path, suffix).metadata().and_then(|file| file.modified()).ok();
+        let written = ["", "-wal"].into_iter().filter_map(age).max();
+        written.and_then(|time| time.elapsed().ok()).map_or(0.0, |quiet| quiet.as_secs_f64())
     }
 
     /// Whether anything read so far was damaged, and left out.

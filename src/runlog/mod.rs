@@ -8,6 +8,7 @@
 //! # Ok::<(), plante::runlog::LogError>(())
 //! ```
 
+mod anchor;
 mod curve;
 mod describe;
 mod envelope;

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use rusqlite::{Connection, params, params_from_iter};
 
+use super::anchor::Anchor;
 use super::envelope::{OpenSpans, WIDTHS_MS};
-use super::lock::beside;
+use super::lock::{FileId, beside, file_id};
 use super::schema::{self, read_sample, sample_row, to_ms};
 use super::{Event, EventKind, Lock, Log, LogError, Sample};
 
@@ -38,6 +39,10 @@ pub struct Writer {
     path: PathBuf,
     spans: OpenSpans,
     lock: Lock,
+    /// After `connection`, so that it is closed later.
+    anchor: Anchor,
+    /// The `-wal` file that `connection` writes to.
+    journal: Option<FileId>,
     is_new: bool,
 }
 
@@ -47,8 +52,8 @@ impl Writer {
             ErrorKind::AlreadyExists => LogError::Exists(path.into()),
             _ => LogError::storage(path, error),
         })?;
-        let created = Lock::take(path).and_then(|lock| {
-            let writer = Self::connect(path, lock)?;
+        let created = claim(path).and_then(|claimed| {
+            let writer = Self::connect(path, claimed)?;
             writer
                 .begin()
                 .and_then(|()| schema::create(&writer.connection))
@@ -65,32 +70,64 @@ impl Writer {
     pub fn reopen(path: &Path) -> Result<(Self, Log), LogError> {
         // A file that is no log must not gain a lock, or be changed.
         let mut log = Log::open(path)?;
-        let lock = Lock::take(path)?;
+        let claimed = claim(path)?;
         log.refresh()?;
         log.check_pages();
         if log.is_damaged() {
             return Err(LogError::Damaged(path.into()));
         }
-        let mut writer = Self::connect(path, lock)?;
+        let mut writer = Self::connect(path, claimed)?;
         let last_ms = log.state().sample.map_or(0, |sample| to_ms(sample.time_s));
         writer.refill_spans(last_ms).map_err(|error| writer.explain(error))?;
         Ok((writer, log))
     }
 
-    fn connect(path: &Path, lock: Lock) -> Result<Self, LogError> {
+    fn connect(path: &Path, (anchor, lock): (Anchor, Lock)) -> Result<Self, LogError> {
         let path = path.canonicalize().map_err(|error| LogError::storage(path, error))?;
-        let connect = || {
-            let connection = Connection::open(&path)?;
-            connection.pragma_update(None, "journal_mode", "WAL")?;
-            connection.pragma_update(None, "synchronous", "FULL")?;
-            // Keeps the main file within a minute or two of the run, for whoever copies it alone.
-            connection.pragma_update(None, "wal_autocheckpoint", 100)?;
-            // The control loop must not wait long on somebody's `sqlite3`.
-            connection.busy_timeout(Duration::from_millis(1500))?;
-            Ok(connection)
+        let (connection, journal) = connect(&path)?;
+        let spans = OpenSpans::default();
+        Ok(Self { connection, path, spans, lock, anchor, journal, is_new: true })
+    }
+
+    /// Whether the log, its journal and its lock are still where other processes look for them.
+    pub fn is_in_place(&self) -> bool {
+        file_id(self.path.metadata()) == self.anchor.id()
+            && file_id(beside(&self.path, "-wal").metadata()) == self.journal
+            && self.lock.is_in_place()
+    }
+
+    /// Goes on in a log that somebody has moved, or puts back one that was deleted.
+    /// Gives what happened. The lock is then a new one, with no socket announced.
+    pub fn recover_place(&mut self) -> Result<String, LogError> {
+        self.commit()?;
+        let old = self.path.clone();
+        let explain = |error| LogError::from_sqlite(&old, error);
+        // The journal's name follows the log's, so it must be emptied before the name changes.
+        let checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)";
+        if self.connection.query_row(checkpoint, [], |row| row.get(0)).map_err(explain)? {
+            return Err(LogError::storage(&old, "it was moved while another program held it"));
+        }
+        self.connection = Connection::open_in_memory().map_err(explain)?;
+        for suffix in ["-wal", "-shm"] {
+            let _ = std::fs::remove_file(beside(&old, suffix));
+        }
+        let happened = match self.anchor.whereabouts() {
+            Some(path) if path == old => "a file beside the log was removed, and is back".into(),
+            Some(path) => {
+                self.path = path;
+                format!("the log was moved, and the run goes on in {}", self.path.display())
+            }
+            None => {
+                let restored = self.anchor.restore(&old);
+                self.path = restored.map_err(|error| LogError::storage(&old, error))?;
+                self.anchor = Anchor::hold(&self.path)?;
+                let path = self.path.display();
+                format!("the log was deleted, and is back as {path}. `plante abort` ends a run")
+            }
         };
-        let connection = connect().map_err(|error| LogError::from_sqlite(&path, error))?;
-        Ok(Self { connection, path, spans: OpenSpans::default(), lock, is_new: true })
+        self.lock.move_beside(&self.path)?;
+        (self.connection, self.journal) = connect(&self.path)?;
+        Ok(happened)
     }
 
     fn refill_spans(&mut self, last_ms: i64) -> rusqlite::Result<()> {
@@ -217,6 +254,28 @@ impl Writer {
     fn explain(&self, error: rusqlite::Error) -> LogError {
         LogError::from_sqlite(&self.path, error)
     }
+}
+
+fn claim(log: &Path) -> Result<(Anchor, Lock), LogError> {
+    Ok((Anchor::hold(log)?, Lock::take(log)?))
+}
+
+/// Gives the connection and its journal.
+fn connect(log: &Path) -> Result<(Connection, Option<FileId>), LogError> {
+    let connect = || {
+        let connection = Connection::open(log)?;
+        connection.pragma_update(None, "journal_mode", "WAL")?;
+        connection.pragma_update(None, "synchronous", "FULL")?;
+        // Keeps the main file within a minute or two of the run, for whoever copies it alone.
+        connection.pragma_update(None, "wal_autocheckpoint", 100)?;
+        // The control loop must not wait long on somebody's `sqlite3`.
+        connection.busy_timeout(Duration::from_millis(1500))?;
+        // The first read opens the journal.
+        connection.execute_batch("SELECT count(*) FROM sqlite_schema")?;
+        Ok(connection)
+    };
+    let connection = connect().map_err(|error| LogError::from_sqlite(log, error))?;
+    Ok((connection, file_id(beside(log, "-wal").metadata())))
 }
 
 fn remove(log: &Path) {

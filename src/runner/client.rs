@@ -3,13 +3,13 @@
 use std::io::{ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use color_eyre::eyre::{Result, bail, eyre};
 
 use super::control::{Order, Reply, by_short_name};
 use super::registry;
-use crate::runlog::{Lock, Log, Writer};
+use crate::runlog::{Lock, Log, LogError, Writer};
 use crate::sequencer::{Options, Request, Sequencer};
 
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -17,17 +17,21 @@ const PATIENCE: Duration = Duration::from_secs(20);
 /// Gives `order` to the process that runs `log`, and returns its answer once that is stored.
 /// With no such process, a note, answer, skip or abort goes straight into the log.
 pub fn send(log: &Path, order: Order) -> Result<String> {
-    // A run that is just starting or ending holds its log and has no socket.
-    for _ in 0..100 {
-        match Lock::socket(log)
-            .map(|socket| by_short_name(&socket, |name| UnixStream::connect(name)))
+    // A run that is just starting or ending, or whose log was just moved, holds it with no socket.
+    let started = Instant::now();
+    while started.elapsed() < Duration::from_secs(5) {
+        let connect = |socket| by_short_name(socket, |name| UnixStream::connect(name));
+        match Lock::holder(log).as_ref().map(|holder| (holder.process_id, connect(&holder.socket)))
         {
-            Some(Ok(stream)) => return exchange(&stream, &order),
-            Some(Err(error)) if error.kind() == ErrorKind::PermissionDenied => {
+            Some((process_id, Ok(stream))) => return exchange(&stream, &order, process_id),
+            Some((_, Err(error))) if error.kind() == ErrorKind::PermissionDenied => {
                 bail!("this run belongs to another user; ask as that user")
             }
             _ if Lock::is_held(log) => std::thread::sleep(Duration::from_millis(50)),
-            _ => return write_directly(log, order),
+            _ => match write_directly(log, order.clone()) {
+                Err(error) if matches!(error.downcast_ref(), Some(LogError::InUse(_))) => {}
+                done => return done,
+            },
         }
     }
     bail!(
@@ -36,16 +40,25 @@ pub fn send(log: &Path, order: Order) -> Result<String> {
     )
 }
 
-fn exchange(mut stream: &UnixStream, order: &Order) -> Result<String> {
+fn exchange(mut stream: &UnixStream, order: &Order, process_id: u32) -> Result<String> {
     let mut talk = || {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
         writeln!(stream, "{}", serde_json::to_string(order)?)?;
         Ok::<Reply, std::io::Error>(serde_json::from_reader(stream)?)
     };
-    let reply =
-        talk().map_err(|error| eyre!("the run did not answer ({error}). See `plante status`"))?;
+    let reply = talk().map_err(|error| match error.kind() {
+        ErrorKind::WouldBlock => eyre!("the run does not answer. {}", if_hung(process_id)),
+        _ => eyre!("the run did not answer ({error}). See `plante status`"),
+    })?;
     reply.map_err(|why| eyre!(why))
+}
+
+/// What to do about a run's process that has stopped working.
+pub fn if_hung(process_id: u32) -> String {
+    format!(
+        "The bench turns its outputs off after 3 s of silence. If this lasts, `kill -9 {process_id}`, then `plante resume`"
+    )
 }
 
 fn write_directly(path: &Path, order: Order) -> Result<String> {
@@ -69,6 +82,11 @@ fn write_directly(path: &Path, order: Order) -> Result<String> {
     if matches!(request, Request::Skip { .. }) && log.status() == crate::runlog::Status::Tripped {
         state.outcome = None;
     }
+    // Whoever acts on a copy of a live log must not believe that its current has stopped.
+    let caveat = match request {
+        Request::Pause | Request::Abort => " No process was running this log.",
+        _ => "",
+    };
     let mut sequencer = Sequencer::new(state, Options::default());
     let reply = sequencer.request(request);
     if reply.is_ok() {
@@ -78,5 +96,5 @@ fn write_directly(path: &Path, order: Order) -> Result<String> {
     if sequencer.is_over() {
         registry::mark_done(path);
     }
-    reply.map_err(|why| eyre!(why))
+    reply.map(|done| done + caveat).map_err(|why| eyre!(why))
 }

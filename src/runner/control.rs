@@ -31,7 +31,7 @@ pub enum Order {
 pub type Reply = Result<String, String>;
 
 pub struct ControlSocket {
-    path: PathBuf,
+    pub path: PathBuf,
     pub orders: mpsc::Receiver<(Order, oneshot::Sender<Reply>)>,
 }
 

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use color_eyre::eyre::{Context, Result, bail};
+use color_eyre::eyre::{Context, Result, bail, eyre};
 
 use super::control::ControlSocket;
 use super::run::{Inputs, Run, Watcher};
@@ -28,10 +28,9 @@ pub fn see_through(
     config: &Config,
     watcher: Watcher<'_>,
 ) -> Result<PathBuf> {
-    let path = writer.path().to_owned();
     let is_new = sequencer.state().steps.is_empty() && sequencer.state().clock.is_none();
     let discard = |writer: Writer| {
-        registry::forget(&path);
+        registry::forget(writer.path());
         writer.discard();
     };
     let mut inputs = match listen(&mut writer) {
@@ -47,6 +46,7 @@ pub fn see_through(
         config.notify.command.clone(),
         watcher,
     );
+    run.socket = Some(inputs.socket_path().into());
     match bench {
         Bench::Serial(port, names) => {
             runtime.block_on(serial::drive(&mut run, &mut inputs, port, names, start))
@@ -67,7 +67,10 @@ pub fn see_through(
 
     let state = run.state().clone();
     let Run { writer, failure, mut notifier, .. } = run;
-    if let Some(failure) = failure.as_ref().filter(|_| is_new && Log::open(&path).is_err()) {
+    let path = writer.path().to_owned();
+    if let Some(failure) =
+        failure.as_ref().filter(|_| is_new && path.exists() && Log::open(&path).is_err())
+    {
         discard(writer);
         bail!("{failure}, then start the run again. Nothing was stored, and the outputs are off");
     }
@@ -82,10 +85,13 @@ pub fn see_through(
                 EventKind::Stopped { cause: StopCause::Storage, detail: failure.to_string() };
             notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
             writer.close_after_failure(kind);
-            Err(color_eyre::eyre::eyre!(
-                "{failure}, then `plante resume {}`. The outputs are off",
-                path.display()
-            ))
+            let name = path.display();
+            Err(match path.exists() {
+                true => eyre!("{failure}, then `plante resume {name}`. The outputs are off"),
+                false => eyre!(
+                    "{name} is gone, and could not be put back. The outputs are off. If it was moved to another disk, `plante resume` it there"
+                ),
+            })
         }
     };
     if closed.is_ok() && matches!(state.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
@@ -97,11 +103,9 @@ pub fn see_through(
 }
 
 fn listen(writer: &mut Writer) -> Result<Inputs> {
-    registry::mark_open(writer.path())?;
     let path = registry::socket_path(writer.path())?;
-    let mut listen = || {
-        let inputs = Inputs::new(ControlSocket::listen(&path)?)?;
-        writer.lock().announce(&path).map(|()| inputs)
-    };
-    listen().wrap_err_with(|| format!("cannot make the control socket {}", path.display()))
+    let inputs = ControlSocket::listen(&path)
+        .and_then(Inputs::new)
+        .wrap_err_with(|| format!("cannot make the control socket {}", path.display()))?;
+    registry::publish(writer, &path).map(|()| inputs)
 }

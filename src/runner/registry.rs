@@ -2,13 +2,13 @@
 
 use std::fs::DirBuilder;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{DirBuilderExt, symlink};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
 use std::path::{Path, PathBuf};
 
 use color_eyre::eyre::{Context, Result, bail};
 
 use crate::config::{Config, data_folder};
-use crate::runlog::{Lock, Log, Status};
+use crate::runlog::{Lock, Log, Status, Writer};
 
 /// `log`'s place in one of the registry's folders.
 fn entry(folder: &str, log: &Path) -> Result<PathBuf> {
@@ -24,10 +24,17 @@ fn entry(folder: &str, log: &Path) -> Result<PathBuf> {
 }
 
 pub(super) fn socket_path(log: &Path) -> Result<PathBuf> {
-    entry("sockets", log)
+    // A run keeps its socket when its log is moved, and another log may then take the name.
+    Ok(entry("sockets", log)?.with_extension(log.metadata()?.ino().to_string()))
 }
 
-pub(super) fn mark_open(log: &Path) -> Result<()> {
+/// Lets other processes find the run that `writer` holds, and give it orders at `socket`.
+pub(super) fn publish(writer: &mut Writer, socket: &Path) -> Result<()> {
+    mark_open(writer.path())?;
+    writer.lock().announce(socket).wrap_err("cannot write the log's lock")
+}
+
+fn mark_open(log: &Path) -> Result<()> {
     forget(log);
     let link = entry("open", log)?;
     symlink(log.canonicalize()?, &link)
@@ -57,7 +64,11 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
 }
 
 fn linked(folder: &str) -> Vec<PathBuf> {
-    data_folder().map(|data| files_in(&data.join(folder))).unwrap_or_default()
+    let mut logs = data_folder().map(|data| files_in(&data.join(folder))).unwrap_or_default();
+    // A log that was moved and left a link in its place is listed under both names.
+    logs.sort();
+    logs.dedup();
+    logs
 }
 
 /// The runs that are going on or can be resumed, oldest first.

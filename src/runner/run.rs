@@ -1,5 +1,6 @@
 //! What a run does with its records, on any bench: store them, and only then show them.
 
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -8,6 +9,7 @@ use tokio::sync::oneshot;
 use super::analyst::Analyst;
 use super::control::{ControlSocket, Order, Reply};
 use super::notify::Notifier;
+use super::registry;
 use crate::runlog::{Event, EventKind, LogError, Record, RunState, StopCause, Writer};
 use crate::sequencer::Controller;
 
@@ -20,6 +22,8 @@ pub struct Run<'a> {
     /// The first failure to store. Nothing is shown or stored after it.
     pub failure: Option<LogError>,
     pub notifier: Notifier,
+    /// Where the run takes orders, if it does.
+    pub socket: Option<PathBuf>,
     analyst: Analyst,
     watcher: Watcher<'a>,
     uncommitted: Vec<Event>,
@@ -41,6 +45,7 @@ impl<'a> Run<'a> {
             writer,
             failure: None,
             notifier,
+            socket: None,
             analyst,
             watcher,
             uncommitted: Vec::new(),
@@ -84,6 +89,9 @@ impl<'a> Run<'a> {
         for text in self.notifier.failures() {
             self.emit(EventKind::Warning { text });
         }
+        if self.failure.is_none() && !self.writer.is_in_place() {
+            self.follow_log(now);
+        }
         self.store(now, false);
         let committed = if self.failure.is_none() { self.writer.commit() } else { Ok(()) };
         self.survive(committed, now);
@@ -99,6 +107,19 @@ impl<'a> Run<'a> {
             let _ = client
                 .send(self.failure.as_ref().map_or(reply, |failure| Err(failure.to_string())));
         }
+    }
+
+    /// A run must stay within reach of `pause` and `abort`, whatever is done to its log.
+    fn follow_log(&mut self, now: Duration) {
+        let followed = self.writer.recover_place().and_then(|text| {
+            self.emit(EventKind::Warning { text });
+            let Some(socket) = &self.socket else { return Ok(()) };
+            registry::publish(&mut self.writer, socket).map_err(|error| LogError::Storage {
+                path: self.writer.path().into(),
+                cause: format!("{error:#}"),
+            })
+        });
+        self.survive(followed, now);
     }
 
     /// A run that cannot be recorded must not go on.
@@ -162,6 +183,10 @@ impl Inputs {
             interrupt: signal(SignalKind::interrupt())?,
             terminate: signal(SignalKind::terminate())?,
         })
+    }
+
+    pub fn socket_path(&self) -> &Path {
+        &self.socket.path
     }
 
     pub async fn next(&mut self) -> Input {

@@ -63,8 +63,10 @@ fn scales<'a>(
         return (x, y, ticks);
     }
     let aspect = f64::from(area.width) / (CELL_ASPECT * f64::from(area.height));
-    let (y, ticks) = y.widened(x.span() / aspect).on_rows(area.height);
-    (x.widened(y.span() * aspect), y, ticks)
+    let y = y.widened(x.span() / aspect);
+    let x = x.widened(y.on_rows(area.height).0.span() * aspect);
+    let (y, ticks) = y.in_unit_of(&x).on_rows(area.height);
+    (x.in_unit_of(&y), y, ticks)
 }
 
 fn draw_heading(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart, y: &Scale<'_>) -> Rect {

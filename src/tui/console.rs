@@ -19,8 +19,6 @@ use crate::runner::Order;
 use crate::sequencer::Request;
 
 const MESSAGE_TIME: Duration = Duration::from_secs(5);
-/// A live run that stores nothing for this long, beyond the time between its samples, is stuck.
-const SILENCE_S: f64 = 4.0;
 /// Faster than this is as fast as possible.
 const FASTEST: f64 = 50_000.0;
 
@@ -143,8 +141,7 @@ impl Console {
             Err(error) => self.tell(Err(error.to_string())),
         }
         self.quiet += elapsed;
-        let between_samples_s = self.scene.state.speed.map_or(0.0, f64::recip);
-        self.scene.silent = self.quiet.as_secs_f64() > SILENCE_S + between_samples_s;
+        self.scene.silent = self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
         Change::None
     }
 

@@ -11,7 +11,7 @@ use super::scene::Scene;
 use crate::runlog::Status;
 use crate::summary::VerdictKind;
 
-const MOST_ROWS: usize = 3;
+const MOST_ROWS: usize = 4;
 
 struct Health {
     style: Style,
@@ -92,11 +92,18 @@ pub fn banner(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: 
             vec![span(format!(" {key}"), BOLD), span(format!(" to {does} "), PLAIN)].into()
         })
         .unwrap_or_default();
-    let width = area.width.saturating_sub(3 + canvas.width(&remedy));
-    let lines = canvas.paragraph(&text, width, style.patch(BOLD));
-    let mut rows = area.cut_top(lines.len().min(MOST_ROWS) as u16);
+    let width = area.width.saturating_sub(3);
+    let mut lines = canvas.wrap(&text, width);
+    // The key follows the last line, clear of it. A longer text ends in an ellipsis.
+    let last = span(lines.last().cloned().unwrap_or_default(), PLAIN).into();
+    let has_own_row =
+        canvas.width(&remedy) > 0 && canvas.width(&last) + 1 + canvas.width(&remedy) > width;
+    let overflow = lines.split_off(lines.len().min(MOST_ROWS - 1)).join(" ");
+    lines.extend(Some(overflow).filter(|rest| !rest.is_empty()));
+    let mut rows = area.cut_top(lines.len() as u16 + u16::from(has_own_row));
     let sign = [(GOOD, " ✓ "), (WARNING, " ! ")].into_iter().find(|sign| sign.0 == style);
     canvas.line(rows.cut_left(3), span(sign.map_or(" ✗ ", |sign| sign.1), style.patch(BOLD)));
-    canvas.right(rows, remedy);
-    canvas.lines(&mut rows, lines);
+    let last_row = { rows }.cut_bottom(1);
+    canvas.lines(&mut rows, lines.into_iter().map(|line| span(line, style.patch(BOLD)).into()));
+    canvas.right(last_row, remedy);
 }

@@ -11,9 +11,23 @@ use crate::sequencer::Request;
 pub enum Errand {
     Order(Order),
     /// Starts a process for a run that has none.
-    Restart {
-        clear_trip: bool,
-    },
+    Restart(Option<Waiver>),
+}
+
+/// A check that the user has chosen to let a restarted run past.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Waiver {
+    Trip,
+    Changes,
+}
+
+impl Waiver {
+    pub fn flag(self) -> &'static str {
+        match self {
+            Self::Trip => "--clear-trip",
+            Self::Changes => "--accept-changes",
+        }
+    }
 }
 
 impl From<Request> for Errand {
@@ -71,12 +85,12 @@ impl Orders {
 fn carry_out(log: &Path, errand: Errand) -> Reply {
     let done = match errand {
         Errand::Order(order) => client::send(log, order),
-        Errand::Restart { clear_trip } => restart(log, clear_trip).map(|_| "Resumed.".into()),
+        Errand::Restart(waiver) => restart(log, waiver).map(|_| "Resumed.".into()),
     };
     done.map_err(|error| format!("{error:#}"))
 }
 
-pub fn restart(log: &Path, clear_trip: bool) -> color_eyre::Result<PathBuf> {
-    let words = ["resume"].into_iter().chain(clear_trip.then_some("--clear-trip")).chain(["--"]);
+pub fn restart(log: &Path, waiver: Option<Waiver>) -> color_eyre::Result<PathBuf> {
+    let words = ["resume"].into_iter().chain(waiver.map(Waiver::flag)).chain(["--"]);
     launch::detached(words.map(OsString::from).chain([log.into()]))
 }

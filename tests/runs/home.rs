@@ -143,9 +143,14 @@ impl Process {
         kill(Pid::from_raw(self.0.id() as i32), signal).unwrap();
     }
 
+    /// Its standard error so far.
+    pub fn said(&self) -> String {
+        read(&self.1)
+    }
+
     pub fn end(mut self) -> Ended {
         wait_until("the process ends", || self.0.try_wait().unwrap().is_some());
-        Ended { code: self.0.wait().unwrap().code(), out: String::new(), err: read(&self.1) }
+        Ended { code: self.0.wait().unwrap().code(), out: String::new(), err: self.said() }
     }
 }
 

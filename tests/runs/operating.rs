@@ -44,7 +44,7 @@ fn several_detached_runs_are_listed_and_each_socket_is_private() {
             .says(log);
     }
     let (listed, ambiguous) = (home.json("status"), home.plante("pause"));
-    let socket = Lock::socket(&home.path("a.plante")).unwrap();
+    let socket = Lock::holder(&home.path("a.plante")).unwrap().socket;
     let modes = [&socket, socket.parent().unwrap()]
         .map(|path| path.metadata().unwrap().permissions().mode() & 0o777);
     for log in ["a.plante", "b.plante"] {
@@ -76,6 +76,8 @@ fn prompts_are_checked_answered_and_corrected() {
         "f (Hz),Re (ohm),Im (ohm)\n1000,1,0.1\n100,2,1\n10,4,2\n1,8,4\n0.1,16,8\n",
     );
     home.plante("answer --prompt 3 up.csv").expect(1).says("nothing is stored");
+    home.write("two.csv", format!("f,re,im\n{}", "100,1,-1\n10,2,-2\n1,3,-3\n".repeat(2)));
+    home.plante("answer --prompt 3 two.csv").expect(1).says("has 3 cells");
     home.write("z.csv", "freq/Hz;Re(Z)/mOhm;-Im(Z)/mOhm\n1000000;9;-800\n1000;6;-1\n10;7;0,5\n");
     home.plante("answer r.plante --prompt 3 z.csv").expect(0);
     run.end().expect(0).says("plante answer");

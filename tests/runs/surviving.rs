@@ -3,6 +3,7 @@
 use std::process::Stdio;
 
 use nix::sys::signal::Signal;
+use plante::runlog::{Event, EventKind};
 
 use crate::home::{Bench, Home, PROGRAM, Process, read, wait_until};
 
@@ -166,4 +167,59 @@ fn a_trip_whose_cause_remains_cannot_be_cleared() {
     home.plante(RUN).expect(3);
     std::thread::sleep(std::time::Duration::from_secs(3));
     home.plante("resume --headless --clear-trip").expect(3).says("relay");
+}
+
+#[test]
+fn a_run_stays_within_reach_when_its_files_are_moved_or_deleted() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    let shell = |line| assert!(home.program("sh").args(["-c", line]).status().unwrap().success());
+    for (line, log) in [
+        ("mkdir a && mv r.plante a/s.plante", "a/s.plante"),
+        ("mv a b", "b/s.plante"),
+        ("rm b/s.plante", "b/s.plante"),
+        ("rm b/s.plante.lock", "b/s.plante"),
+        ("rm b/s.plante-wal", "b/s.plante"),
+        ("echo other > other && mv other b/s.plante", "b/s.restored.plante"),
+    ] {
+        let warned = run.said().matches("arning").count();
+        shell(line);
+        wait_until(line, || run.said().matches("arning").count() > warned);
+        home.wait_for_current(log);
+        let listed = home.json("status");
+        assert!(listed["runs"][0]["log"].as_str().unwrap().ends_with(log), "{line}: {listed}");
+        home.plante(&format!("note {log} {line}")).expect(0);
+    }
+    assert_eq!(read(&home.path("b/s.plante")), "other\n");
+
+    // An order that comes before the run has noticed must reach it too.
+    shell("mv b/s.restored.plante t.plante");
+    assert_eq!(home.plante("abort t.plante").expect(0).out, "Aborted.\n");
+    run.end().expect(4);
+    home.wait_for_no_current("tty");
+    let summary = home.json("summary t.plante");
+    assert_eq!((&summary["status"], &summary["damaged"]), (&"aborted".into(), &false.into()));
+    let is_note = |event: &&Event| matches!(event.kind, EventKind::Note { .. });
+    assert_eq!(home.log("t.plante").events().iter().filter(is_note).count(), 6);
+}
+
+#[test]
+fn a_run_whose_folder_is_gone_turns_its_outputs_off() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
+    std::fs::create_dir(home.path("a")).unwrap();
+    let (_bench, run) = (home.bench("tty", ""), home.spawn(&RUN.replace("r.plante", "a/r.plante")));
+    home.wait_for_current("a/r.plante");
+    // The run puts its files back for as long as the folder is there.
+    wait_until("it is gone", || std::fs::remove_dir_all(home.path("a")).is_ok());
+    run.end().expect(1).says("The outputs are off");
+    home.wait_for_no_current("tty");
+}
+
+#[test]
+fn status_does_not_pass_a_hung_runs_reading_for_a_live_one() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    run.signal(Signal::SIGSTOP);
+    wait_until("it shows", || home.json("status r.plante")["link_up"] == false);
+    let advice = format!("kill -9 {}", run.0.id());
+    home.plante("status").expect(0).says("NO READING").says("Last reading").says(&advice);
 }

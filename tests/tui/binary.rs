@@ -196,6 +196,25 @@ fn an_interrupted_run_resumes_from_the_screen() {
 }
 
 #[test]
+fn a_changed_battery_is_explained_in_full_and_can_be_accepted() {
+    let lab = Lab::new();
+    let serve = |model| {
+        let bench = lab.open(&["sim", "--link", "bench", "--model", model]);
+        eventually("the link", || lab.0.path().join("bench").exists());
+        bench
+    };
+    let bench = serve("lorica:soc=90");
+    let mut pty = lab.open(&["run", "long.toml", "--port", "bench", "--out", "run.plante"]);
+    pty.expect("-1.00 A");
+    std::fs::remove_file(lab.0.path().join("bench")).unwrap();
+    drop(bench);
+    let _bench = serve("lorica:soc=5");
+    pty.expect("INTERRUPTED").expect("--accept-changes").expect("r to resume");
+    eventually("its process has left", || !lab.log().is_live());
+    pty.send("r").expect("Accept the change?").send("y").expect("Running well");
+}
+
+#[test]
 fn a_link_that_leads_to_somebodys_terminal_is_not_opened() {
     let lab = Lab::new();
     let mut terminal = lab.open(&[]);

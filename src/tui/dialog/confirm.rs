@@ -4,12 +4,14 @@ use super::{Dialog, Outcome};
 use crate::runlog::Status;
 use crate::sequencer::Request;
 use crate::tui::keys::Action;
-use crate::tui::orders::Errand;
+use crate::tui::orders::{Errand, Waiver};
 use crate::tui::scene::Scene;
 
 impl Dialog {
     pub fn confirm(action: Action, scene: &Scene) -> Outcome {
         let (state, status) = (&scene.state, scene.status());
+        let is_changed =
+            state.why_stopped().is_some_and(|why| why.ends_with(Waiver::Changes.flag()));
         let (title, text, errand) = match (action, status, state.current()) {
             (_, Status::Completed | Status::Aborted, _) => {
                 return Outcome::Refuse("The run has ended.".into());
@@ -21,10 +23,18 @@ impl Dialog {
                     .into(),
                 Request::Pause.into(),
             ),
+            (Action::Resume, Status::Interrupted, _) if is_changed => (
+                "Accept the change?",
+                "The bench or the battery is not as the run left it. Go on only if you know why: \
+                 current flows with no further check. To have it checked again, leave and use \
+                 `plante resume`."
+                    .into(),
+                Errand::Restart(Some(Waiver::Changes)),
+            ),
             (Action::Resume, Status::Interrupted, _) => (
                 "Resume?",
                 "The bench and the battery's voltage are checked, then current flows again.".into(),
-                Errand::Restart { clear_trip: false },
+                Errand::Restart(None),
             ),
             (Action::Resume, Status::Tripped, _) => (
                 "Clear the trip?",
@@ -32,7 +42,7 @@ impl Dialog {
                     "The run stopped because {}. Go on only if you have put that right.",
                     state.why_stopped().unwrap_or("a limit tripped")
                 ),
-                Errand::Restart { clear_trip: true },
+                Errand::Restart(Some(Waiver::Trip)),
             ),
             (Action::Skip, _, Some((record, step))) => (
                 "Skip this step?",

@@ -66,7 +66,7 @@ pub fn choose(terminal: &mut Terminal, config: &Config) -> Result<Choice, Signal
         };
         let started = match task {
             Task::Done(choice) => return Ok(choice),
-            Task::Resume(log) => show_progress().map(|_| orders::restart(&log, false))?,
+            Task::Resume(log) => show_progress().map(|_| orders::restart(&log, None))?,
             Task::Start(arguments) => show_progress().map(|_| launch::detached(arguments))?,
         };
         match started {

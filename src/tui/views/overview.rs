@@ -77,6 +77,11 @@ fn draw_progress(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
             (state.step_progress(), format!("{left} left, {done} done"))
         }
         Some(_) => (state.step_progress(), format!("stopped after {}", duration(elapsed_s))),
+        None if status == Status::Aborted => {
+            let expected_s = record.map_or(0.0, |record| state.step(record).expected_s);
+            let share = elapsed_s / expected_s.max(1.02 * elapsed_s).max(1.0);
+            (share, format!("stopped after {}", duration(elapsed_s)))
+        }
         None => (f64::from(record.is_some()), format!("took {}", duration(elapsed_s))),
     };
     let format = if left_s < 3600.0 { "%T" } else { "%a %-d %b %R" };
