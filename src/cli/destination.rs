@@ -28,6 +28,9 @@ pub fn write<T: Default>(
         bail!("{name} belongs to a run log, which is never overwritten. Choose another name");
     }
     write_file(path, fill).map_err(|error| match error.downcast_ref::<io::Error>() {
+        Some(cause) if cause.kind() == ErrorKind::NotFound => {
+            eyre!("cannot write {name}: its folder does not exist. Make it, or name another")
+        }
         Some(cause) => {
             eyre!("cannot write {name}: {}. Check its folder and the free space", cause.kind())
         }

@@ -2,6 +2,7 @@
 
 pub mod calibration;
 pub mod export;
+mod glitches;
 mod instruments;
 mod options;
 mod record;

@@ -40,6 +40,8 @@ pub enum DateOrder {
     Dmy,
     /// Month first
     Mdy,
+    /// Year first, in two digits
+    Ymd,
 }
 
 /// One item of `--columns`.

@@ -2,16 +2,19 @@
 
 use std::path::Path;
 
-use super::table::names::Quantity::{Current, Temperature, Voltage};
+use super::table::names::Quantity::{Current, Mode, Temperature, Voltage};
 use super::table::{Purpose, Table, list_lines};
 use super::{ReadOptions, Result, refuse, source, text};
 use crate::analysis::Sample;
+use crate::analysis::statistics::range;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Record {
     pub format: &'static str,
     /// At least two, in order of time, from zero. Current has the file's own sign.
     pub samples: Vec<Sample>,
+    /// Each sample's line in the file; empty for a run log.
+    pub lines: Vec<usize>,
     /// Without a current column, every sample's current is zero.
     pub has_current: bool,
     /// Whether the time had no unit, and was taken as seconds.
@@ -67,7 +70,9 @@ pub fn parse_record(bytes: &[u8], options: &ReadOptions) -> Result<Record> {
         }));
     }
     if samples.len() < 2 || samples[0].time_s == samples[samples.len() - 1].time_s {
-        return refuse("fewer than two rows have both a time of their own and a voltage");
+        return refuse(
+            "fewer than two rows have both a time of their own and a voltage; check the columns, or name them with --columns",
+        );
     }
     if tables.iter().any(Table::is_assumed) {
         check_assumed_order(&samples, first_current.is_some(), &mut warnings)?;
@@ -76,6 +81,11 @@ pub fn parse_record(bytes: &[u8], options: &ReadOptions) -> Result<Record> {
     Ok(Record {
         format,
         samples,
+        lines: entries
+            .iter()
+            .filter(|entry| entry.voltage_v.is_some())
+            .map(|entry| entry.line)
+            .collect(),
         has_current: first_current.is_some(),
         seconds_assumed,
         temperatures: entries
@@ -98,7 +108,8 @@ fn collect(
     const OVERLOAD: f64 = 1e15;
     let (times, seconds_assumed) = table.times(options, warnings)?;
     let volts = table.numbers(Voltage, 1.0, options, warnings)?;
-    let amperes = table.numbers(Current, 1.0, options, warnings)?;
+    let mut amperes = table.numbers(Current, 1.0, options, warnings)?;
+    sign_by_mode(table, &mut amperes, warnings);
     // No result needs the temperature, so a fault in it does not stop the rest.
     let degrees = table.numbers(Temperature, 1.0, options, warnings).unwrap_or_else(|error| {
         warnings.push(format!("temperature is left out: {error}"));
@@ -130,6 +141,27 @@ fn collect(
     Ok(seconds_assumed)
 }
 
+/// Some cyclers log the size of the current, and its direction as a word.
+fn sign_by_mode(table: &Table, amperes: &mut [Option<f64>], warnings: &mut Vec<String>) {
+    let is_discharge = |word: &str| {
+        let word = word.to_lowercase();
+        word == "d" || ["disch", "dch", "descarg"].iter().any(|part| word.contains(part))
+    };
+    let (low_a, high_a) = range(amperes.iter().flatten().copied()).unwrap_or_default();
+    let mut others = table.texts(Mode).zip(amperes.iter()).filter(|(word, _)| !is_discharge(word));
+    // A file that holds no other current counts discharge as positive, and is known by that.
+    let has_charge =
+        others.any(|(_, amperes)| amperes.is_some_and(|amperes| amperes > 0.02 * high_a));
+    if low_a < -0.02 * high_a || !has_charge || !table.texts(Mode).any(is_discharge) {
+        return;
+    }
+    for (_, amperes) in table.texts(Mode).zip(amperes).filter(|(word, _)| is_discharge(word)) {
+        *amperes = amperes.map(|size| -size);
+    }
+    warnings
+        .push("the current has no sign, so its direction is taken from the column of modes".into());
+}
+
 /// Sorts by time, unless that would weave together two stretches whose clock started again.
 fn put_in_order(entries: &mut [Entry], warnings: &mut Vec<String>) -> Result<()> {
     if entries.first().zip(entries.last()).is_some_and(|(first, last)| first.time_s > last.time_s)
@@ -141,7 +173,10 @@ fn put_in_order(entries: &mut [Entry], warnings: &mut Vec<String>) -> Result<()>
     let count = steps_back().count();
     let largest = steps_back()
         .max_by(|a, b| (a[0].time_s - a[1].time_s).total_cmp(&(b[0].time_s - b[1].time_s)));
-    let Some(line) = largest.map(|pair| pair[1].line) else { return Ok(()) };
+    let Some((line, back_s)) = largest.map(|pair| (pair[1].line, pair[0].time_s - pair[1].time_s))
+    else {
+        return Ok(());
+    };
     let travel = |entries: &[Entry]| {
         let volts: Vec<f64> = entries.iter().filter_map(|entry| entry.voltage_v).collect();
         volts.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>()
@@ -149,8 +184,12 @@ fn put_in_order(entries: &mut [Entry], warnings: &mut Vec<String>) -> Result<()>
     let before = travel(entries);
     entries.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     if travel(entries) > 1.5 * before {
+        let how = match count == 1 && (3300.0..=3600.0).contains(&back_s) {
+            true => "goes back an hour, as when summer time ends",
+            false => "starts again, as a step's own clock does",
+        };
         return refuse(format!(
-            "line {line}: the time starts again, as a step's own clock does; choose a column of total time with --columns time=HEADING, or split the file there"
+            "line {line}: the time {how}; choose a column of total time with --columns time=HEADING, or split the file there"
         ));
     }
     warnings.push(format!("the time steps back at {count} of {} rows, furthest at line {line}; the rows are sorted by time", entries.len()));
@@ -163,9 +202,7 @@ fn check_assumed_order(
     has_current: bool,
     warnings: &mut Vec<String>,
 ) -> Result<()> {
-    let range = |value: fn(&Sample) -> f64| {
-        crate::analysis::statistics::range(samples.iter().map(value)).unwrap_or_default()
-    };
+    let range = |value: fn(&Sample) -> f64| range(samples.iter().map(value)).unwrap_or_default();
     let (volts, amperes) = (range(|sample| sample.voltage_v), range(|sample| sample.current_a));
     let plainly_voltage = volts.0 > 0.3 * volts.1 && volts.1 > volts.0;
     if has_current && !(plainly_voltage && amperes.0 < 0.1 * amperes.1.abs()) {

@@ -10,13 +10,13 @@ use crate::made::{assert_near, band, spectrum};
 const LORICA: &str = "examples/lorica-75ah-eis.csv";
 const LOOP: &str = "examples/inductive-loop.csv";
 
-struct Ran {
-    code: i32,
-    out: String,
-    err: String,
+pub struct Ran {
+    pub code: i32,
+    pub out: String,
+    pub err: String,
 }
 
-fn run(arguments: &str) -> Ran {
+pub fn run(arguments: &str) -> Ran {
     let home = TempDir::new().unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_plante"));
     command.env_clear().env("HOME", home.path()).current_dir(env!("CARGO_MANIFEST_DIR"));
@@ -47,7 +47,7 @@ fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
-fn file(folder: &TempDir, name: &str, content: &str) -> String {
+pub fn file(folder: &TempDir, name: &str, content: &str) -> String {
     let path = folder.path().join(name);
     std::fs::write(&path, content).unwrap();
     path.display().to_string()

@@ -5,6 +5,7 @@ mod commands;
 mod fitting;
 mod health;
 mod kramers_kronig;
+mod loggers;
 mod made;
 mod passive;
 mod relaxation;

@@ -158,3 +158,17 @@ fn a_table_of_the_other_kind_names_the_command_that_reads_it() {
     assert_refused(spectra("Time (s),Voltage (V)\n0,2.1\n1,2.0\n", ""), "`plante analyze`");
     assert_refused(record(format!("f,re,im\n{ROWS}"), ""), "`plante eis show`");
 }
+
+#[test]
+fn headings_that_could_mislead_are_questioned() {
+    for (headings, words) in [
+        ("f,Z' (M Ohm),Z'' (M Ohm)", "milli or mega"),
+        ("f,Re(Y)/Ohm-1,Im(Y)/Ohm-1", "admittance"),
+        ("f,Zreal,Zimag,Zreal.1,Zimag.1", "real=2 or real=4"),
+    ] {
+        assert_refused(spectra(format!("{headings}\n{ROWS}"), ""), words);
+    }
+    let titled = assert_usual(format!("Impedance in mOhm\nf,re,im\n{ROWS}"), "");
+    assert!(titled.warnings[0].contains("line 1 speaks of mOhm"));
+    assert_usual(format!("Freq (Hz) Z real (Ohm) Z imag (Ohm)\n{}", ROWS.replace(',', " ")), "");
+}

@@ -83,3 +83,10 @@ fn a_damaged_or_oversized_workbook_is_refused() {
     book[entry + 24..entry + 28].copy_from_slice(&(1u32 << 30).to_le_bytes());
     assert_refused(spectra(&book, ""), "more than the limit of 256 MiB");
 }
+
+#[test]
+fn a_cell_shown_as_a_percentage_holds_a_fraction() {
+    let book = workbook(&[("a", "SoC / %,f,re,im\n0.8,100,1,-1\n0.8,10,2,-2\n0.8,1,3,-3")]);
+    let soc = |flags| spectra(&book, flags).unwrap().spectra[0].soc_percent;
+    assert_eq!((soc(""), soc("--unit %")), (Some(80.0), Some(0.8)));
+}

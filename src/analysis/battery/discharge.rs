@@ -7,6 +7,8 @@ use crate::analysis::statistics::{median, roughness};
 
 /// A current below this share of the working one is a sensor's offset, or a rest.
 const IDLE_SHARE: f64 = 0.02;
+/// Below this share, a little current before or after a discharge is noise, and no part of it.
+const WEAK_SHARE: f64 = 0.1;
 /// A charge that returns this share of what was drawn ends a discharge.
 const RECHARGE_SHARE: f64 = 0.05;
 /// A load that stops by itself does so a hair's breadth either side of its end voltage.
@@ -115,6 +117,30 @@ pub fn discharge_is_positive(samples: &[Sample]) -> Option<bool> {
         .then_some(vote < 0.0)
 }
 
+/// A step in time longer than this is a hole in the record, and not its usual pace.
+pub fn hole_s(samples: &[Sample]) -> f64 {
+    let steps_s = samples.windows(2).map(|pair| pair[1].time_s - pair[0].time_s);
+    (20.0 * median(steps_s.filter(|step_s| *step_s > 0.0)).unwrap_or(0.0)).max(600.0)
+}
+
+/// In a record that shows no charging current, the end of the first stretch under load that stands
+/// well above the voltage that it started from. No discharge does that.
+pub fn rises_under_load(samples: &[Sample]) -> Option<&Sample> {
+    let strong_a = 0.25 * working_current_a(samples, |amperes| amperes < 0.0);
+    if samples.iter().any(|sample| sample.current_a > strong_a) {
+        return None;
+    }
+    let loaded = |sample: &Sample| sample.current_a < -strong_a;
+    let mut rest_v = 0.0;
+    samples.chunk_by(|a, b| loaded(a) == loaded(b)).find_map(|run| {
+        let last = run.last()?;
+        let from_v = run.iter().take(3).map(|sample| sample.voltage_v).fold(rest_v, f64::max);
+        rest_v = last.voltage_v;
+        // From less than half, it was a lead being connected.
+        (loaded(last) && (1.07..2.0).contains(&(last.voltage_v / from_v))).then_some(last)
+    })
+}
+
 /// Each discharge in the record, by trapezoids. One runs through any rests, and ends where the
 /// voltage under load reaches `cutoff_v`, or else at a recharge or the end of the record.
 pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
@@ -126,12 +152,21 @@ pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
     let mut open: Option<(usize, usize)> = None;
     let (mut drawn_as, mut returned_as, mut spent) = (0.0, 0.0, false);
     let mut close = |open: &mut Option<(usize, usize)>| {
-        found.extend(
-            open.take().and_then(|(first, last)| measure(&samples[first..=last], cutoff_v, idle_a)),
-        );
+        let run =
+            open.take().map(|(first, last)| trimmed(&samples[first..=last], working_a, cutoff_v));
+        found.extend(run.and_then(|run| measure(run, cutoff_v, idle_a)));
     };
+    let hole_s = hole_s(samples);
     for (index, sample) in samples.iter().enumerate() {
-        let moved_as = sample.current_a * (sample.time_s - samples[index.saturating_sub(1)].time_s);
+        let step_s = sample.time_s - samples[index.saturating_sub(1)].time_s;
+        let moved_as = sample.current_a * step_s;
+        // No rest brings a battery back to where it began: it was recharged while nothing was logged.
+        let began = open.map(|(first, _)| &samples[first.saturating_sub(1)]).filter(|s| !loaded(s));
+        if step_s > hole_s && began.is_some_and(|began| sample.voltage_v >= 0.998 * began.voltage_v)
+        {
+            close(&mut open);
+            drawn_as = 0.0;
+        }
         if sample.current_a > idle_a {
             returned_as += moved_as;
             if returned_as > RECHARGE_SHARE * drawn_as {
@@ -160,6 +195,26 @@ pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
     let most_ah = found.iter().map(|discharge| discharge.ah).fold(0.0, f64::max);
     found.retain(|discharge| discharge.ah > 0.01 * most_ah);
     found
+}
+
+/// Without the weak current at either end, if that moves next to nothing.
+fn trimmed(samples: &[Sample], working_a: f64, cutoff_v: Option<f64>) -> &[Sample] {
+    let counts = |sample: &Sample| {
+        sample.current_a < -WEAK_SHARE * working_a
+            || cutoff_v.is_some_and(|cutoff| sample.voltage_v <= cutoff)
+    };
+    let (Some(first), Some(last)) =
+        (samples.iter().position(counts), samples.iter().rposition(counts))
+    else {
+        return samples;
+    };
+    let drawn_as = |part: &[Sample]| -> f64 {
+        part.windows(2).map(|pair| pair[1].current_a * (pair[0].time_s - pair[1].time_s)).sum()
+    };
+    let least_as = 0.005 * drawn_as(samples);
+    let start = if drawn_as(&samples[..first]) < least_as { first } else { 0 };
+    let end = if drawn_as(&samples[last..]) < least_as { last + 1 } else { samples.len() };
+    &samples[start..end]
 }
 
 /// From the first sample under load to the last.

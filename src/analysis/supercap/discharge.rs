@@ -3,12 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, current, level, step_of, voltage_at};
+use super::level::{between, check_steady, current, level, step_of, voltage_at, voltage_line};
 use crate::analysis::statistics::{median, range, roughness};
 use crate::analysis::{Result, Sample, refuse};
 
 /// The shares of the rated voltage between which the line for ESR is fitted, unless told otherwise.
 const ESR_WINDOW: (f64, f64) = (0.9, 0.7);
+/// A discharge through a resistor bends 1.6 times.
+const MOST_BEND: f64 = 1.35;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct EightyForty {
@@ -28,6 +30,12 @@ pub struct EightyForty {
     pub esr_window_s: (f64, f64),
 }
 
+/// The first sample at 40 % of the rated voltage, after one near all of it.
+pub fn reaches_forty(samples: &[Sample], rated_v: f64) -> Option<usize> {
+    let charged = samples.iter().position(|sample| sample.voltage_v > 0.85 * rated_v)?;
+    Some(charged + samples[charged..].iter().position(|sample| sample.voltage_v <= 0.4 * rated_v)?)
+}
+
 /// From samples that hold the end of the hold and the discharge. `current_a` stands in for the
 /// samples' own. `esr_window_s` is by default the time from 90 to 70 % of the rated voltage.
 pub fn eighty_forty(
@@ -39,8 +47,7 @@ pub fn eighty_forty(
     let below = |from: usize, share: f64| {
         Some(from + samples[from..].iter().position(|s| s.voltage_v <= share * rated_v)?)
     };
-    let charged = samples.iter().position(|sample| sample.voltage_v > 0.85 * rated_v);
-    let Some(end) = charged.and_then(|charged| below(charged, 0.4)) else {
+    let Some(end) = reaches_forty(samples, rated_v) else {
         let (low, high) = range(samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
         return refuse(format!(
             "the voltage never falls from near the rated {rated_v} V to 40 % of it: it stays between {low:.3} and {high:.3} V"
@@ -67,6 +74,7 @@ pub fn eighty_forty(
     else {
         return refuse("no current flows while the voltage falls");
     };
+    check_steady(&samples[begin..end], MOST_BEND)?;
 
     // Each crossing comes from a short line about it, not from one noisy sample.
     let crossing = |index: usize, share: f64| {
@@ -76,7 +84,7 @@ pub fn eighty_forty(
         // The load may stop at 40 %, so nothing after that counts.
         let near = if share < 0.5 { &near[..near.len().min(reach + 1)] } else { near };
         let there = voltage_at(near, samples[index].time_s, step_v)?;
-        let slope = super::level::voltage_line(near)?.slope.min(-0.5 * rate);
+        let slope = voltage_line(near)?.slope.min(-0.5 * rate);
         Some(Measured {
             value: samples[index].time_s + (share * rated_v - there.value) / slope,
             uncertainty: there.uncertainty / rate,
@@ -91,14 +99,11 @@ pub fn eighty_forty(
     let start = load_start(&samples[..=begin], rate, current_a.is_none().then_some(amperes.value));
     let (start_s, gap_s) =
         (samples[start].time_s, samples[start + 1].time_s - samples[start].time_s);
-    let held: Vec<f64> =
-        between(&samples[..=start], start_s - 0.2, start_s).iter().map(|s| s.voltage_v).collect();
+    let (held_v, step_share) = before_load(&samples[..=start], &samples[begin], rate, step_v);
     let time_at = |share: f64| samples[below(start + 1, share).unwrap_or(end)].time_s - start_s;
     let window = esr_window_s.unwrap_or_else(|| (time_at(ESR_WINDOW.0), time_at(ESR_WINDOW.1)));
     let fitted = between(&samples[start + 1..=end], start_s + window.0, start_s + window.1);
-    let (Some(held_v), Some(extended_v)) =
-        (level(&held, step_v), voltage_at(fitted, start_s, step_v))
-    else {
+    let (Some(held_v), Some(extended_v)) = (held_v, voltage_at(fitted, start_s, step_v)) else {
         return refuse(format!(
             "the discharge has fewer than two samples from {} to {} s, the window for ESR",
             window.0, window.1
@@ -106,20 +111,45 @@ pub fn eighty_forty(
     };
     // The load came on anywhere between two samples.
     let timing = Measured { value: 0.0, uncertainty: rate * gap_s / 3f64.sqrt() };
-    let esr = held_v.less(extended_v).less(timing).over(amperes);
+    let esr = held_v.less(extended_v).less(timing).over(amperes.times(step_share.unwrap_or(1.0)));
     let first_fall_v = samples[start].voltage_v - samples[(start + 2).min(end)].voltage_v;
     let loaded_already =
         start == 0 && first_fall_v < 2.0 * rate * gap_s + 0.25 * esr.value * amperes.value;
     Ok(EightyForty {
         capacitance_f,
-        esr_ohm: Some(esr).filter(|esr| esr.value > esr.margin() && !loaded_already),
+        esr_ohm: Some(esr)
+            .filter(|esr| esr.value > esr.margin() && !loaded_already && step_share.is_some()),
         current_a: amperes.value,
         start_s,
         start_v: held_v.value,
         at_80_s: at_80.value,
         at_40_s: at_40.value,
-        esr_window_s: window,
+        esr_window_s: (window.0, window.1.min(samples[end].time_s - start_s)),
     })
+}
+
+/// The voltage at the last of `samples`, and the step in current from there as a share of `loaded`'s.
+/// That is more than 1 if a charge turned straight into the discharge, and unknown if it was not logged.
+fn before_load(
+    samples: &[Sample],
+    loaded: &Sample,
+    rate: f64,
+    step_v: f64,
+) -> (Option<Measured>, Option<f64>) {
+    let last_s = samples[samples.len() - 1].time_s;
+    let lead = between(samples, last_s - 0.2, last_s);
+    // Long enough for a charge to show above the noise.
+    let approach = between(samples, last_s - 0.02 * loaded.voltage_v / rate, last_s);
+    let is_charging = voltage_line(approach)
+        .is_some_and(|line| line.count > 2 && line.slope - 3.0 * line.slope_error() > 0.1 * rate);
+    if !is_charging {
+        return (
+            level(&lead.iter().map(|sample| sample.voltage_v).collect::<Vec<_>>(), step_v),
+            Some(1.0),
+        );
+    }
+    let share = current(approach, 0.0).map(|before| 1.0 - before.value / loaded.current_a);
+    (voltage_at(approach, last_s, step_v), share.filter(|share| share.is_finite()))
 }
 
 /// The last sample before the load came on: by the current if it was logged, else by the voltage.

@@ -3,8 +3,8 @@
 use std::f64::consts::PI;
 
 use super::Measured;
-use crate::analysis::Sample;
 use crate::analysis::statistics::{Line, deviation, mean};
+use crate::analysis::{Result, Sample, refuse};
 
 /// The converter's step: the least difference between two readings. Zero if they are all the same.
 pub fn step_of(readings: impl Iterator<Item = f64>) -> f64 {
@@ -56,6 +56,44 @@ pub fn voltage_at(samples: &[Sample], time_s: f64, step_v: f64) -> Option<Measur
         value: line.at(time_s),
         uncertainty: (line.scatter * line.leverage(time_s).sqrt()).hypot(rounding),
     })
+}
+
+/// Refuses a stretch whose current changes, or whose slope changes by more than `most_bend` times.
+/// A real part's capacitance grows with its voltage, which bends a ramp a little.
+pub fn check_steady(samples: &[Sample], most_bend: f64) -> Result<()> {
+    let third = samples.len() / 3;
+    let ends = [&samples[..third], &samples[samples.len() - third..]];
+    let differ = |[a, b]: [Measured; 2], ratio: f64| {
+        let (small, large) = (a.value.abs().min(b.value.abs()), a.value.abs().max(b.value.abs()));
+        large - ratio * small > 3.0 * ratio * a.uncertainty.hypot(b.uncertainty)
+    };
+    if let [Some(first), Some(last)] = ends.map(|part| current(part, 0.0))
+        && third > 2
+        && differ([first, last], 1.15)
+    {
+        return refuse(format!(
+            "the current goes from {:.3} to {:.3} A, and the method needs a steady one; use a current source or an electronic load",
+            first.value.abs(),
+            last.value.abs()
+        ));
+    }
+    let step_v = step_of(samples.iter().map(|sample| sample.voltage_v));
+    let slope = |part: &[Sample]| {
+        let (line, span_s) = (voltage_line(part)?, part.last()?.time_s - part[0].time_s);
+        Some(Measured {
+            value: line.slope,
+            uncertainty: line.slope_error().hypot(step_v / 12f64.sqrt() / span_s),
+        })
+    };
+    match ends.map(slope) {
+        [Some(first), Some(last)] if third > 2 && differ([first, last], most_bend) => {
+            refuse(format!(
+                "the voltage is no straight ramp: its slope goes from {:.4} to {:.4} V/s, as through a resistor. The method needs a steady current",
+                first.value, last.value
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// The samples from `from_s` to `to_s`.

@@ -10,9 +10,9 @@ mod ramp;
 
 use serde::{Deserialize, Serialize};
 
-pub use discharge::{EightyForty, eighty_forty};
+pub use discharge::{EightyForty, eighty_forty, reaches_forty};
 pub use exponential::{ConstantVoltage, Leakage, constant_voltage, leakage};
-pub use ramp::{Cut, Ramp, cut, ramp};
+pub use ramp::{Cut, Ramp, charging_stretch, cut, ramp};
 
 /// A value and its standard uncertainty, in one unit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,18 +1,19 @@
 //! A constant current: capacitance from the slope of the voltage, and ESR from its step at the cut.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, current, step_of, voltage_at, voltage_line};
+use super::level::{between, check_steady, current, step_of, voltage_at, voltage_line};
 use crate::analysis::battery::discharge::working_current_a;
-use crate::analysis::statistics::{Line, deviation};
+use crate::analysis::statistics::{Line, deviation, mean, range, roughness};
 use crate::analysis::{Result, Sample, refuse};
 
 const MIN_SAMPLES: usize = 5;
 /// The start of a ramp is left out, while the current and the pores settle.
 const SETTLING_SHARE: f64 = 0.1;
+const MOST_BEND: f64 = 1.6;
 /// The lines on either side of the cut are fitted over these times, or over `MIN_SAMPLES`.
 const BEFORE_CUT_S: f64 = 0.5;
 const AFTER_CUT_S: f64 = 0.25;
@@ -62,6 +63,31 @@ fn driven(samples: &[Sample]) -> Result<Range<usize>> {
     }
 }
 
+/// The samples over which a record of voltage alone shows a steady charge: from where it leaves its
+/// rest to the cut, or to where a supply's voltage limit takes over. Also whether it was a cut.
+pub fn charging_stretch(samples: &[Sample]) -> Option<(RangeInclusive<usize>, bool)> {
+    let volts: Vec<f64> = samples.iter().map(|sample| sample.voltage_v).collect();
+    let (rest_v, top_v) = (*volts.first()?, range(volts.iter().copied())?.1);
+    let level_v = |share: f64| rest_v + share * (top_v - rest_v);
+    let high = volts.iter().position(|volts| *volts >= level_v(0.8))?;
+    let last_below = |share: f64| volts[..high].iter().rposition(|volts| *volts <= level_v(share));
+    let (start, low) = (last_below(0.05)?, last_below(0.3)?);
+    let slope = (volts[high] - volts[low]) / (samples[high].time_s - samples[low].time_s);
+    // With half the slope taken away, the ramp still rises and whatever follows it falls.
+    let levelled = |place: usize| volts[place] - 0.5 * slope * samples[place].time_s;
+    let knee = (low..samples.len()).max_by(|&a, &b| levelled(a).total_cmp(&levelled(b)))?;
+    // Noise puts that knee a little early, so the cut is the steepest fall soon after it.
+    let noise_v = roughness(&volts[low..=high]);
+    let doubt_s = 12.0 * noise_v / slope;
+    let soon = (knee..samples.len() - 1)
+        .take_while(|&place| samples[place].time_s <= samples[knee].time_s + doubt_s);
+    let fall_v = |&place: &usize| volts[place] - volts[place + 1];
+    let end = soon.max_by(|a, b| fall_v(a).total_cmp(&fall_v(b))).unwrap_or(knee);
+    let after_v = mean(&volts[end + 1..volts.len().min(end + 5)]);
+    let falls = after_v.is_some_and(|after_v| volts[end] - after_v > 5.0 * noise_v);
+    Some((start..=end, falls))
+}
+
 /// C = I/slope, from samples that hold one charge or discharge at a constant current.
 pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
     let run = &samples[driven(samples)?];
@@ -80,6 +106,7 @@ pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
             "the voltage does not ramp with the current, as a capacitor's does; check the connections",
         );
     }
+    check_steady(run, MOST_BEND)?;
     Ok(Ramp {
         capacitance_f: current_a.over(Measured { value: line.slope, uncertainty }),
         current_a,

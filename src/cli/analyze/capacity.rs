@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use color_eyre::Result;
 use color_eyre::eyre::bail;
 use serde::Serialize;
 use serde_json::json;
 
-use super::{amperes, read, volts, warn};
-use crate::analysis::battery::discharge::{Discharge, discharge_is_positive, discharges};
+use super::load::Load;
+use super::{read, volts, warn};
+use crate::analysis::battery::discharge::{Discharge, discharges, hole_s};
 use crate::analysis::battery::life::{Peukert, peukert};
 use crate::analysis::battery::temperature::{REFERENCE_C, capacity_per_k, corrected_capacity};
 use crate::analysis::statistics::{mean, range};
@@ -22,6 +23,8 @@ use crate::text::{duration, si};
 
 /// A shorter discharge in unnamed units of time is more likely in minutes or hours.
 const SHORTEST_PLAIN_S: f64 = 1000.0;
+/// Hotter readings are more likely Fahrenheit, or a heat sink's.
+const HOTTEST_C: f64 = 60.0;
 
 /// Find a battery's capacity in records of its discharge
 #[derive(Args)]
@@ -36,12 +39,8 @@ pub struct Capacity {
     /// The voltage at which a discharge ends [default: wherever its load stops]
     #[arg(long, value_name = "VOLTS", value_parser = volts)]
     cutoff: Option<f64>,
-    /// The steady current of a record that has none, and that starts with the load on
-    #[arg(long, value_name = "AMPERES", value_parser = amperes, allow_hyphen_values = true)]
-    current: Option<f64>,
-    /// The sign of the file's current during discharge [default: judged from the voltage]
-    #[arg(long, value_name = "SIGN")]
-    discharge_sign: Option<Sign>,
+    #[command(flatten)]
+    load: Load,
     /// The rated capacity, to give the result as a share of it
     #[arg(long, value_name = "AH", value_parser = |text: &str| crate::cli::eis::positive(text, Unit::AmpHours))]
     nominal: Option<f64>,
@@ -52,7 +51,7 @@ pub struct Capacity {
     #[arg(long, value_name = "CELSIUS", default_value_t = REFERENCE_C)]
     reference_temperature: f64,
     /// The share of capacity gained for each °C [default: 0.006, or 0.01 for 3 h or less]
-    #[arg(long, value_name = "SHARE")]
+    #[arg(long, value_name = "SHARE", value_parser = share_per_kelvin)]
     temperature_coefficient: Option<f64>,
     /// Print the result as JSON
     #[arg(long)]
@@ -61,10 +60,9 @@ pub struct Capacity {
     read: ReadOptions,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Sign {
-    Positive,
-    Negative,
+fn share_per_kelvin(text: &str) -> Result<f64, &'static str> {
+    let share = text.replace(',', ".").parse().ok().filter(|share| (0.0..=0.02).contains(share));
+    share.ok_or("write a share from 0 to 0.02, such as 0.006 for 0.6 %")
 }
 
 #[derive(Serialize)]
@@ -119,17 +117,20 @@ impl Capacity {
         let mut record = read(path, &self.read)?;
         let file = path.display().to_string();
         let mut assumptions = record.warnings.clone();
-        if let Some(assumed) = self
-            .settle_current(&mut record)
-            .map_err(|reason| UsageError(format!("{file}: {reason}")))?
-        {
+        let ask = |reason: String| UsageError(format!("{file}: {reason}"));
+        if let Some(assumed) = self.load.settle(&mut record).map_err(ask)? {
             warn(path, assumed);
             assumptions.push(assumed.to_owned());
         }
         let all = discharges(&record.samples, self.cutoff);
+        let (low, high) =
+            range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
+        if self.cutoff.is_some_and(|cutoff| low > 500.0 * cutoff) {
+            bail!(ask(format!(
+                "the voltage runs between {low:.0} and {high:.0}, which looks like millivolts; give --unit mV, or --unit mV,mA"
+            )));
+        }
         if all.is_empty() {
-            let (low, high) =
-                range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
             bail!(
                 "{file}: there is no discharge above the cutoff; the voltage runs between {low:.3} and {high:.3} V. Check --cutoff, --unit and --discharge-sign"
             );
@@ -142,69 +143,48 @@ impl Capacity {
                 "{file}: the discharge lasts {length:.1} units of time, which is short for seconds; say which with --unit s, min or h"
             )));
         }
+        let hole_s = hole_s(&record.samples);
         let describe = |discharge: Discharge| {
+            let mut doubts = self.load.doubts(&discharge, &record.samples, hole_s).map_err(ask)?;
             if let Some(cutoff) = self.cutoff.filter(|_| !discharge.reached_cutoff) {
-                warn(
-                    path,
-                    &format!(
-                        "a discharge stops at {:.3} V, above the cutoff of {cutoff} V, so the capacity is more than its {:.2} Ah",
-                        discharge.end_v, discharge.ah
-                    ),
-                );
+                doubts.push(format!(
+                    "a discharge stops at {:.3} V, above the cutoff of {cutoff} V, so the capacity is more than its {:.2} Ah",
+                    discharge.end_v, discharge.ah
+                ));
             }
-            if discharge.longest_gap_s > (0.1 * discharge.loaded_s).max(600.0) {
-                warn(
-                    path,
-                    &format!(
-                        "the current is interpolated across {} without a sample",
-                        duration(discharge.longest_gap_s)
-                    ),
-                );
-            }
-            let during = record
-                .temperatures
-                .iter()
-                .filter(|(time_s, _)| (discharge.start_s..=discharge.end_s).contains(time_s));
             let temperature_c =
-                self.temperature.or(mean(&during.map(|reading| reading.1).collect::<Vec<_>>()));
-            let per_k = self.temperature_coefficient.unwrap_or(capacity_per_k(discharge.loaded_s));
-            Found {
+                self.temperature.or_else(|| mean_temperature_c(&record, &discharge));
+            let corrected = temperature_c.map(|celsius| self.corrected_ah(&discharge, celsius));
+            let corrected_ah = corrected.and_then(|ah| ah.map_err(|why| doubts.push(why)).ok());
+            doubts.iter().for_each(|doubt| warn(path, doubt));
+            Ok(Found {
                 file: file.clone(),
                 simulated: record.simulated,
                 percent: self.nominal.map(|nominal| 100.0 * discharge.ah / nominal),
-                corrected_ah: temperature_c.and_then(|celsius| {
-                    corrected_capacity(discharge.ah, celsius, self.reference_temperature, per_k)
-                }),
+                corrected_ah,
                 temperature_c,
                 discharge,
-                assumptions: assumptions.clone(),
-            }
+                assumptions: [assumptions.clone(), doubts].concat(),
+            })
         };
-        Ok(all.into_iter().map(describe).collect())
+        all.into_iter().map(describe).collect()
     }
 
-    /// Gives every sample a current that is negative in discharge, and says what that assumed.
-    fn settle_current(&self, record: &mut Record) -> Result<Option<&'static str>, &'static str> {
-        match (record.has_current, self.current) {
-            (true, Some(_)) => return Err("the record has its own current; leave --current out"),
-            (false, None) => {
-                return Err(
-                    "there is no current column; name it with --columns current=HEADING, or give the load with --current",
-                );
-            }
-            (false, Some(amperes)) => {
-                record.samples.iter_mut().for_each(|sample| sample.current_a = -amperes);
-                return Ok(Some("the load is taken to be on from the first row"));
-            }
-            (true, None) => {}
+    fn corrected_ah(&self, discharge: &Discharge, celsius: f64) -> Result<f64, String> {
+        if self.temperature.is_none() && celsius > HOTTEST_C {
+            return Err(format!(
+                "{celsius:.0} °C is too hot for a battery, so the capacity is not corrected; give --unit degF, another column, or --temperature"
+            ));
         }
-        let stated = self.discharge_sign.map(|sign| sign == Sign::Positive);
-        let positive = stated.or(discharge_is_positive(&record.samples));
-        if positive.ok_or("the voltage does not show which sign of current is discharge; say with --discharge-sign positive or negative")? {
-            record.samples.iter_mut().for_each(|sample| sample.current_a = -sample.current_a);
-            return Ok(stated.is_none().then_some("discharge is taken as positive, since the voltage falls under that current"));
-        }
-        Ok(None)
+        let per_k = self.temperature_coefficient.unwrap_or(capacity_per_k(discharge.loaded_s));
+        corrected_capacity(discharge.ah, celsius, self.reference_temperature, per_k).ok_or_else(
+            || {
+                format!(
+                    "{celsius:.0} °C is too far from {} °C to correct the capacity",
+                    self.reference_temperature
+                )
+            },
+        )
     }
 
     fn in_full(&self, found: &Found) -> Section {
@@ -248,6 +228,12 @@ impl Capacity {
         }
         section
     }
+}
+
+fn mean_temperature_c(record: &Record, discharge: &Discharge) -> Option<f64> {
+    let is_during =
+        |(time_s, _): &&(f64, f64)| (discharge.start_s..=discharge.end_s).contains(time_s);
+    mean(&record.temperatures.iter().filter(is_during).map(|reading| reading.1).collect::<Vec<_>>())
 }
 
 fn overview(found: &[Found], law: Option<Peukert>) -> Section {

@@ -1,6 +1,7 @@
 //! `plante analyze`: the bench's analyses on any logger's record.
 
 mod capacity;
+mod load;
 mod supercap;
 
 use std::path::Path;
@@ -45,7 +46,8 @@ fn read(path: &Path, options: &ReadOptions) -> Result<Record> {
     if path.is_file() && Log::recognises(path) {
         bail!("{0} is a run log, and has its results already: plante summary {0}", path.display());
     }
-    let record = read_record(path, options)?;
+    let mut record = read_record(path, options)?;
+    record.bridge_glitches();
     record.warnings.iter().for_each(|warning| warn(path, warning));
     Ok(record)
 }

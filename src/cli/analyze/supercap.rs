@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::{amperes, read, volts, warn};
 use crate::analysis::Sample;
+use crate::analysis::battery::discharge::working_current_a;
 use crate::analysis::statistics::range;
 use crate::analysis::supercap::{self, Measured, energy_j, peak_power_w};
 use crate::cli::eis::positive;
@@ -110,8 +111,26 @@ pub fn supercap(arguments: &Supercap) -> Result<Exit> {
         range(part.iter().map(|sample| sample.voltage_v)).map_or(0.0, |(low, high)| high - low)
     };
     let (rise_v, fall_v) = (fall_v(&samples[..=top]), fall_v(&samples[top..]));
+    let falls_far = arguments
+        .rated_voltage
+        .and_then(|rated_v| supercap::reaches_forty(samples, rated_v))
+        .is_some();
+    let logged_a = working_current_a(samples, |_| true);
+    if let Some(given_a) = arguments
+        .current
+        .filter(|given_a| logged_a > 0.0 && (logged_a / given_a - 1.0).abs() > 0.02)
+    {
+        warn(
+            &arguments.file,
+            &format!(
+                "the record's own current is {}, and --current {} is used instead",
+                si(logged_a, "A"),
+                si(given_a, "A")
+            ),
+        );
+    }
     let found = match arguments.rated_voltage {
-        _ if fall_v < 0.5 * rise_v => arguments.charge(&mut record, top),
+        _ if fall_v < 0.5 * rise_v && !falls_far => arguments.charge(&mut record, top),
         Some(rated_v) => {
             supercap::eighty_forty(samples, rated_v, arguments.current, arguments.esr_window).map(
                 |found| Found {
@@ -134,7 +153,7 @@ pub fn supercap(arguments: &Supercap) -> Result<Exit> {
     if found.esr_ohm.is_none() {
         warn(
             &arguments.file,
-            "there is no ESR, since the record does not show the step in voltage where the current starts or stops",
+            "there is no ESR, since the record does not show the step in voltage between a rest and the steady current",
         );
     }
     if arguments.json {
@@ -148,22 +167,18 @@ pub fn supercap(arguments: &Supercap) -> Result<Exit> {
 }
 
 impl Supercap {
-    /// `top` is the sample with the highest voltage, at which the current is cut.
+    /// `top` is the sample with the highest voltage.
     fn charge(&self, record: &mut Record, top: usize) -> Result<Found, crate::analysis::Error> {
         let samples = &mut record.samples;
+        if self.esr_window.is_some() {
+            warn(&self.file, "--esr-window is for a discharge, and this is a charge");
+        }
+        let mut is_cut = true;
         if let Some(amperes) = self.current {
-            // Without a logged current, the charge runs from where the voltage leaves its rest to its steepest fall.
-            let threshold_v =
-                samples[0].voltage_v + 0.05 * (samples[top].voltage_v - samples[0].voltage_v);
-            let start = samples[..top]
-                .iter()
-                .rposition(|sample| sample.voltage_v <= threshold_v)
-                .unwrap_or(0);
-            let fall = |&index: &usize| samples[index].voltage_v - samples[index + 1].voltage_v;
-            let end =
-                (top..samples.len() - 1).max_by(|a, b| fall(a).total_cmp(&fall(b))).unwrap_or(top);
+            let stretch;
+            (stretch, is_cut) = supercap::charging_stretch(samples).unwrap_or((0..=top, false));
             for (index, sample) in samples.iter_mut().enumerate() {
-                sample.current_a = if (start..=end).contains(&index) { amperes } else { 0.0 };
+                sample.current_a = if stretch.contains(&index) { amperes } else { 0.0 };
             }
         } else if samples[..top].iter().map(|sample| sample.current_a).sum::<f64>() < 0.0 {
             warn(
@@ -176,7 +191,7 @@ impl Supercap {
         let esr = supercap::cut(samples)
             .ok()
             .map(|cut| cut.esr_ohm)
-            .filter(|esr| esr.value > esr.margin());
+            .filter(|esr| is_cut && esr.value > esr.margin());
         let voltage_v = self.rated_voltage.unwrap_or(ramp.end_v);
         Ok(Found::new("ramp and cut", ramp.capacitance_f, esr, ramp.current_a.value, voltage_v))
     }

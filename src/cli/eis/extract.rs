@@ -94,6 +94,7 @@ fn raw_record(path: &Path) -> Result<Record, String> {
         ));
     }
     Ok(Record {
+        lines: Vec::new(),
         format: "run log",
         samples: longest.into_iter().map(Into::into).collect(),
         has_current: true,

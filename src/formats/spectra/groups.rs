@@ -17,7 +17,12 @@ pub fn describe(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Spectrum>> {
     let mut socs = table.numbers(StateOfCharge, 1.0, options, warnings)?;
-    if table.unit(StateOfCharge, options)?.is_none()
+    let is_stated = match table.sheet {
+        // A workbook keeps a cell that shows 80 % as 0.8, whatever its heading says.
+        Some(_) => options.units.iter().any(|unit| unit.dimension == StateOfCharge.dimension()),
+        None => table.unit(StateOfCharge, options)?.is_some(),
+    };
+    if !is_stated
         && socs.iter().flatten().all(|&soc| soc <= 1.0)
         && socs.iter().flatten().any(|&soc| soc > 0.0)
     {

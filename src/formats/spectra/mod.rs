@@ -57,7 +57,10 @@ pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<
         }
     }
     if spectra.is_empty() {
-        return refuse("no row has both a frequency and an impedance");
+        return refuse(format!(
+            "no row from line {} on has both a frequency and an impedance under their headings; name the columns in order, as in --columns frequency,real,imag --unit mOhm",
+            tables[0].lines[0]
+        ));
     }
     groups::number_namesakes(&mut spectra);
     warnings.extend(doubts::about_sign(&spectra, options.flip_sign));

@@ -4,6 +4,7 @@ mod layout;
 pub mod names;
 mod number;
 pub mod rows;
+mod stamp;
 mod start;
 mod time;
 pub mod unit;
@@ -42,6 +43,7 @@ impl Purpose {
         let describing = [Uncertainty, StateOfCharge, OpenCircuit, Cell, Sweep, Label];
         self.measured().contains(&quantity)
             || quantity == Simulated
+            || (self == Self::Record && quantity == Mode)
             || (self == Self::Spectra && describing.contains(&quantity))
     }
 
@@ -100,7 +102,7 @@ pub fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Vec<Table>> {
     let start = start::find_start(text, purpose, options)
-        .map_err(|error| start::of_another_purpose(text, purpose).unwrap_or(error))?;
+        .map_err(|error| start::with_other_purpose(error, text, purpose))?;
     let mut reader = Reader {
         purpose,
         options,
@@ -132,6 +134,10 @@ pub fn read(
             "there are no rows of numbers below the headings on line {}",
             start.line - 1
         ));
+    }
+    let lacks_unit = |part| matches!(finished[0].unit(part, options), Ok(None));
+    if purpose == Purpose::Spectra && lacks_unit(Real) && lacks_unit(Modulus) {
+        warnings.extend(start::unit_in_title(text, start.line));
     }
     if !passed_over.is_empty() {
         warnings.push(format!(

@@ -24,13 +24,15 @@ pub enum Quantity {
     Voltage,
     Current,
     Temperature,
+    /// Words such as `Charge` and `Discharge`.
+    Mode,
 }
 
 use Quantity::*;
 
 /// In the order of [`Quantity`]. Names are as [`key`] leaves them. The first is the one that
 /// `--columns` takes, and an earlier name wins over a later one.
-const NAMES: [(Quantity, Dimension, &str); 17] = [
+const NAMES: [(Quantity, Dimension, &str); 18] = [
     (
         Frequency,
         Dimension::Frequency,
@@ -90,9 +92,14 @@ const NAMES: [(Quantity, Dimension, &str); 17] = [
     (
         Temperature,
         Dimension::Temperature,
-        "temperature temperatura temp electrolytetemperature surfacetemperature temperaturet1 surfacetemperaturet1 ambienttemperature",
+        "temperature temperatura temp batterytemperature batterytemp celltemperature celltemp temperaturadabateria electrolytetemperature surfacetemperature temperaturet1 surfacetemperaturet1 ambienttemperature",
     ),
+    (Mode, Dimension::Count, "mode steptype state status md modo estado"),
 ];
+
+/// Times from the start of the test. They beat a plain `Time`, which may be each step's own.
+const ELAPSED: [&str; 6] =
+    ["testtime", "totaltime", "progtime", "elapsedtime", "elapsed", "tempodecorrido"];
 
 const MAX_HEADING_BYTES: usize = 100;
 /// Ranks from here on are guesses, which any column with a known name and unit beats.
@@ -125,7 +132,13 @@ pub struct Heading {
 pub fn recognise(cell: &str) -> Option<Heading> {
     static KNOWN: LazyLock<HashMap<&str, (Quantity, usize)>> = LazyLock::new(|| {
         let ranked = |&(quantity, _, names): &(_, _, &'static str)| {
-            names.split(' ').zip(0..).map(move |(name, rank)| (name, (quantity, rank)))
+            let rank = |name, place| {
+                if ELAPSED.contains(&name) { place } else { ELAPSED.len() + 1 + place }
+            };
+            names
+                .split(' ')
+                .zip(0..)
+                .map(move |(name, place)| (name, (quantity, rank(name, place))))
         };
         NAMES.iter().flat_map(ranked).collect()
     });
@@ -133,6 +146,10 @@ pub fn recognise(cell: &str) -> Option<Heading> {
         return None;
     }
     let cell = cell.trim_start_matches(['#', '%', ' ', '\'']);
+    // pandas tells a repeated heading apart as `Zreal.1`.
+    let is_count = |end: &str| end.parse::<u8>().is_ok();
+    let cell =
+        cell.rsplit_once('.').filter(|(_, end)| is_count(end)).map_or(cell, |(name, _)| name);
     let minus = ["-", "−", "–", "minus", "neg"]
         .iter()
         .find(|sign| cell.get(..sign.len()).is_some_and(|start| start.eq_ignore_ascii_case(sign)));
@@ -179,6 +196,11 @@ pub fn recognise(cell: &str) -> Option<Heading> {
         (None, Some(quantity)) => Some(heading(quantity, unit, 2 * GUESSED)),
         (doubtful, _) => doubtful,
     }
+}
+
+/// Whether a heading of time counts from the start of the test, whatever the date.
+pub fn is_elapsed(heading: &str) -> bool {
+    ELAPSED.iter().any(|name| key(heading).starts_with(name))
 }
 
 /// The unit that ends any heading, or nothing.

@@ -151,12 +151,16 @@ fn words(line: &str) -> Vec<Cow<'_, str>> {
     let is_date = |cell: &str| {
         cell.len() >= 8 && cell.matches(['-', '/']).count() == 2 && !cell.contains([':', 'e', 'E'])
     };
+    let is_part = |word: &str| {
+        ["real", "imag", "re", "im"].iter().any(|part| word.eq_ignore_ascii_case(part))
+    };
     let mut cells: Vec<Cow<str>> = Vec::new();
     for word in line.split_whitespace() {
         let word = word.strip_prefix('"').map_or(word, |quoted| quoted.trim_end_matches('"'));
         let continues = |last: &&mut Cow<str>| {
             word.starts_with(['(', '[', '/'])
                 || last.ends_with('/')
+                || (matches!(last.as_ref(), "Z" | "-Z") && is_part(word))
                 || (word.contains(':') && is_date(last))
         };
         match cells.last_mut().filter(continues) {

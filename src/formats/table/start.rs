@@ -3,6 +3,7 @@
 use super::layout::{Layout, chosen_columns, places};
 use super::number::{looks_numeric, parse};
 use super::rows::{Row, Rows, SEPARATORS};
+use super::unit::{Dimension, Spelling};
 use super::{MAX_ROWS_OF_WORDS, Purpose, names, shorten};
 use crate::formats::{Decimal, ReadError, ReadOptions, Result, refuse};
 
@@ -39,20 +40,18 @@ fn by_headings(text: &str, purpose: Purpose, options: &ReadOptions) -> Option<St
     unconfirmed
 }
 
-/// Points to the right command, if the headings are those of the other kind of table.
-pub fn of_another_purpose(text: &str, purpose: Purpose) -> Option<ReadError> {
+/// Adds the right command to `error`, if the headings are those of the other kind of table.
+pub fn with_other_purpose(error: ReadError, text: &str, purpose: Purpose) -> ReadError {
     let (other, commands) = match purpose {
         Purpose::Spectra => (Purpose::Record, "`plante analyze` and `plante eis extract` read"),
         Purpose::Record => (Purpose::Spectra, "`plante eis show` reads"),
     };
-    let start = by_headings(text, other, &ReadOptions::default())?;
-    Some(ReadError(format!(
-        "line {}: these headings name {}, not {}; {commands} such a file. If it does hold them, name the columns in order, as in --columns {}",
-        start.line - 1,
-        other.needs(),
-        purpose.needs(),
-        purpose.example()
-    )))
+    match by_headings(text, other, &ReadOptions::default()) {
+        Some(_) => {
+            ReadError(format!("{error}. The table does have {}, which {commands}", other.needs()))
+        }
+        None => error,
+    }
 }
 
 pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result<Start> {
@@ -82,8 +81,7 @@ pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result
     };
     let is_units = |row: &&Row| {
         row.cells.iter().all(|cell| {
-            cell.len() < 2
-                || super::unit::Spelling::of(names::bare_unit(cell)).dimension().is_some()
+            cell.len() < 2 || Spelling::of(names::bare_unit(cell)).dimension().is_some()
         })
     };
     let headings = above
@@ -132,6 +130,21 @@ pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result
             first.line,
             first.width()
         ),
+    })
+}
+
+/// A warning, if the lines above a table with no unit of impedance speak of another than ohms.
+pub fn unit_in_title(text: &str, table_line: usize) -> Option<String> {
+    let is_prefixed = |word: &&str| match Spelling::of(word) {
+        Spelling::Known(unit) => unit.dimension == Dimension::Impedance && unit.scale != 1.0,
+        other => other.dimension() == Some(Dimension::Impedance),
+    };
+    (1..table_line).zip(text.lines()).find_map(|(number, line)| {
+        let unit = line.split(|c: char| !c.is_alphabetic()).find(is_prefixed)?;
+        Some(format!(
+            "the headings give no unit, so ohms are assumed, although line {number} speaks of {unit}; {} settles it",
+            Dimension::Impedance.examples()
+        ))
     })
 }
 

@@ -37,7 +37,7 @@ const UNITS: [(Dimension, f64, bool, &str); 16] = [
     (Angle, 1.0, false, "rad radian radians radianos"),
     (Time, 1.0, true, "s sec secs second seconds seg segundo segundos"),
     (Time, 60.0, false, "min mins minute minutes minuto minutos mm:ss"),
-    (Time, 3600.0, false, "h hr hrs hour hours hora horas hh:mm"),
+    (Time, 3600.0, false, "h hr hrs hour hours hora horas hh:mm h:mm"),
     (Time, 86_400.0, false, "d day days dia dias"),
     (Voltage, 1.0, true, "v volt volts vdc vvs.ref."),
     (Current, 1.0, true, "a amp amps ampere amperes ampère ampères adc"),
@@ -72,6 +72,8 @@ pub enum Spelling {
 
 impl Spelling {
     pub fn of(text: &str) -> Self {
+        // A heading in title case turns `m ohm` into `M Ohm`.
+        let is_parted = text.trim_start().starts_with("M ");
         let text: String = text.split_whitespace().collect();
         let lower = text.to_lowercase();
         let find =
@@ -93,7 +95,7 @@ impl Spelling {
         // Nobody logs megavolts, but hertz and ohms come in both sizes.
         if prefix == "m" && matches!(dimension, Frequency | Impedance) {
             match text.as_str() {
-                "MHz" | "MOhm" | "MOhms" | "MΩ" | "M\u{2126}" => scale = 1e6,
+                "MHz" | "MOhm" | "MOhms" | "MΩ" | "M\u{2126}" if !is_parted => scale = 1e6,
                 other if other.starts_with('M') || other == "mhz" => {
                     return Self::MilliOrMega(dimension);
                 }

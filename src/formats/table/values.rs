@@ -88,6 +88,11 @@ impl Table {
             known if known.dimension() == Some(dimension) => refuse(format!(
                 "the unit of `{heading}` could be milli or mega; say which with {fix}"
             )),
+            _ if dimension == Dimension::Impedance
+                && (unit.starts_with("Y)") || unit.ends_with("-1")) =>
+            {
+                refuse(format!("`{heading}` is an admittance; export the impedance too"))
+            }
             _ => refuse(format!(
                 "`{}` in `{heading}` is not a known unit of {}; give one with {fix}",
                 shorten(unit),
@@ -173,9 +178,14 @@ impl Table {
                 index + 1
             ));
         }
-        if column.guessed
-            && !matches!(quantity.dimension(), Dimension::Time | Dimension::Temperature)
-        {
+        let name =
+            super::names::key(heading.trim_end_matches([')', ']']).trim_end_matches(&column.unit));
+        let is_doubtful = match quantity.dimension() {
+            Dimension::Time => false,
+            Dimension::Temperature => (column.guessed && name != "t") || name.contains("ambient"),
+            _ => column.guessed,
+        };
+        if is_doubtful {
             warnings.push(format!(
                 "`{heading}` is taken as the {word} column; --columns {word}=NUMBER chooses another"
             ));
