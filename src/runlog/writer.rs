@@ -41,9 +41,14 @@ pub struct Writer {
     lock: Lock,
     /// After `connection`, so that it is closed later.
     anchor: Anchor,
-    /// The `-wal` file that `connection` writes to.
-    journal: Option<FileId>,
+    journal: Journal,
     is_new: bool,
+}
+
+/// The `-wal` file that a connection writes to.
+struct Journal {
+    path: PathBuf,
+    id: Option<FileId>,
 }
 
 impl Writer {
@@ -92,7 +97,7 @@ impl Writer {
     /// Whether the log, its journal and its lock are still where other processes look for them.
     pub fn is_in_place(&self) -> bool {
         file_id(self.path.metadata()) == self.anchor.id()
-            && file_id(beside(&self.path, "-wal").metadata()) == self.journal
+            && file_id(self.journal.path.metadata()) == self.journal.id
             && self.lock.is_in_place()
     }
 
@@ -260,8 +265,7 @@ fn claim(log: &Path) -> Result<(Anchor, Lock), LogError> {
     Ok((Anchor::hold(log)?, Lock::take(log)?))
 }
 
-/// Gives the connection and its journal.
-fn connect(log: &Path) -> Result<(Connection, Option<FileId>), LogError> {
+fn connect(log: &Path) -> Result<(Connection, Journal), LogError> {
     let connect = || {
         let connection = Connection::open(log)?;
         connection.pragma_update(None, "journal_mode", "WAL")?;
@@ -275,7 +279,8 @@ fn connect(log: &Path) -> Result<(Connection, Option<FileId>), LogError> {
         Ok(connection)
     };
     let connection = connect().map_err(|error| LogError::from_sqlite(log, error))?;
-    Ok((connection, file_id(beside(log, "-wal").metadata())))
+    let path = beside(log, "-wal");
+    Ok((connection, Journal { id: file_id(path.metadata()), path }))
 }
 
 fn remove(log: &Path) {
