@@ -37,7 +37,7 @@ pub fn attach(arguments: &Attach, config: &Config) -> Result<Exit> {
 pub fn watch(log: &Path, config: &Config, json: bool) -> Result<Exit> {
     let console = Console::live(Log::open(log)?);
     let advice = "Use `plante status`, or start runs with --headless; over SSH, add -t";
-    show(open_terminal(config, advice)?, console, log, json)
+    show(open_terminal(config, advice)?, console, json)
 }
 
 pub fn start_screen(config: &Config) -> Result<Exit> {
@@ -45,8 +45,8 @@ pub fn start_screen(config: &Config) -> Result<Exit> {
         "Name a command, such as `plante run nife --sim --headless`; `plante --help` lists them";
     let mut terminal = open_terminal(config, advice)?;
     match start::choose(&mut terminal, config) {
-        Ok(Choice::Attach(log)) => show(terminal, Console::live(Log::open(&log)?), &log, false),
-        Ok(Choice::Replay(log)) => show(terminal, Console::replay(Log::open(&log)?)?, &log, false),
+        Ok(Choice::Attach(log)) => show(terminal, Console::live(Log::open(&log)?), false),
+        Ok(Choice::Replay(log)) => show(terminal, Console::replay(Log::open(&log)?)?, false),
         Ok(Choice::Leave) => Ok(Exit::Done),
         Err(signal) => {
             drop(terminal);
@@ -63,10 +63,10 @@ pub fn open_terminal(config: &Config, advice: &str) -> Result<Terminal> {
     Ok(Terminal::open(Look::detect(config.display.ascii))?)
 }
 
-pub fn show(mut terminal: Terminal, mut console: Console, log: &Path, json: bool) -> Result<Exit> {
+pub fn show(mut terminal: Terminal, mut console: Console, json: bool) -> Result<Exit> {
     let shown = tui::show(&mut terminal, &mut console);
     drop(terminal);
-    let is_replay = console.is_replay();
+    let (is_replay, log) = (console.is_replay(), &console.log_path().to_owned());
     for reply in console.finish() {
         output::tell(&reply.unwrap_or_else(|why| format!("error: {why}")));
     }

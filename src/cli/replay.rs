@@ -25,5 +25,5 @@ pub struct Replay {
 pub fn replay(arguments: &Replay, config: &Config) -> Result<Exit> {
     let console = Console::replay(Log::open(&arguments.log)?)?;
     let advice = "Use `plante summary` or `plante report`, which work on --headless runs too; over SSH, add -t";
-    show(open_terminal(config, advice)?, console, &arguments.log, false)
+    show(open_terminal(config, advice)?, console, false)
 }

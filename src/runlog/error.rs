@@ -40,6 +40,7 @@ impl LogError {
     pub(super) fn from_sqlite(path: &Path, error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
             Some(ErrorCode::DiskFull) => Self::Full(path.into()),
+            Some(ErrorCode::CannotOpen) if !path.exists() => Self::Missing(path.into()),
             Some(ErrorCode::NotADatabase) => Self::NotALog(path.into()),
             Some(ErrorCode::DatabaseCorrupt) => Self::Damaged(path.into()),
             _ => Self::storage(path, error),

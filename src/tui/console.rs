@@ -1,5 +1,6 @@
 //! The screen of one run, live or replayed: inputs and time in, frames out.
 
+use std::path::Path;
 use std::time::Duration;
 
 use crossterm::event::KeyEvent;
@@ -15,7 +16,7 @@ use super::scene::Scene;
 use super::views::Views;
 use super::{Change, Input, Look, chrome, health};
 use crate::runlog::{Log, LogError, Status};
-use crate::runner::Order;
+use crate::runner::{Order, registry};
 use crate::sequencer::Request;
 
 const MESSAGE_TIME: Duration = Duration::from_secs(5);
@@ -43,8 +44,7 @@ pub struct Console {
 
 impl Console {
     pub fn live(log: Log) -> Self {
-        let orders = Orders::new(log.path());
-        Self::new(Scene::new(log), Mode::Live(orders))
+        Self::new(Scene::new(log), Mode::Live(Orders::new()))
     }
 
     pub fn replay(log: Log) -> Result<Self, LogError> {
@@ -70,6 +70,10 @@ impl Console {
 
     pub fn is_closed(&self) -> bool {
         self.closed
+    }
+
+    pub fn log_path(&self) -> &Path {
+        self.scene.log.path()
     }
 
     pub fn is_replay(&self) -> bool {
@@ -138,11 +142,28 @@ impl Console {
                 return Change::Routine;
             }
             Ok(false) => {}
-            Err(error) => self.tell(Err(error.to_string())),
+            Err(error) => match self.moved_log(&error) {
+                Some(log) => {
+                    self.tell(Ok(format!("The log is now {}.", log.path().display())));
+                    self.scene = Scene::new(log);
+                    return Change::Urgent;
+                }
+                None => self.tell(Err(error.to_string())),
+            },
         }
         self.quiet += elapsed;
         self.scene.silent = self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
         Change::None
+    }
+
+    /// The same run under another name, so that the outputs-off key goes on working.
+    fn moved_log(&self, error: &LogError) -> Option<Log> {
+        let is_same_run =
+            |log: &Log| log.is_live() && log.state().header == self.scene.state.header;
+        matches!(error, LogError::Missing(_))
+            .then(registry::unfinished)?
+            .into_iter()
+            .find(is_same_run)
     }
 
     fn tell(&mut self, reply: Reply) {
@@ -200,7 +221,7 @@ impl Console {
 
     fn send(&mut self, errand: Errand) {
         if let Mode::Live(orders) = &mut self.mode {
-            orders.send(errand);
+            orders.send(self.scene.log.path().into(), errand);
         }
     }
 

@@ -40,31 +40,32 @@ impl From<Request> for Errand {
 pub type Reply = Result<String, String>;
 
 pub struct Orders {
-    log: PathBuf,
-    queue: Sender<Errand>,
+    queue: Sender<(PathBuf, Errand)>,
     replier: Sender<Reply>,
     replies: Receiver<Reply>,
     awaited: usize,
 }
 
 impl Orders {
-    pub fn new(log: &Path) -> Self {
+    pub fn new() -> Self {
         let ((queue, errands), (replier, replies)) = (mpsc::channel(), mpsc::channel());
-        let (path, sender) = (log.to_owned(), replier.clone());
+        let sender = replier.clone();
         std::thread::spawn(move || {
-            errands.iter().try_for_each(|errand| sender.send(carry_out(&path, errand)))
+            errands
+                .iter()
+                .try_for_each(|(log, errand): (PathBuf, _)| sender.send(carry_out(&log, errand)))
         });
-        Self { log: log.into(), queue, replier, replies, awaited: 0 }
+        Self { queue, replier, replies, awaited: 0 }
     }
 
     /// Errands keep their order, except that turning the outputs off waits for none.
-    pub fn send(&mut self, errand: Errand) {
+    pub fn send(&mut self, log: PathBuf, errand: Errand) {
         self.awaited += 1;
         if errand == Request::Pause.into() {
-            let (path, sender) = (self.log.clone(), self.replier.clone());
-            std::thread::spawn(move || sender.send(carry_out(&path, errand)));
+            let sender = self.replier.clone();
+            std::thread::spawn(move || sender.send(carry_out(&log, errand)));
         } else {
-            let _ = self.queue.send(errand);
+            let _ = self.queue.send((log, errand));
         }
     }
 

@@ -87,6 +87,17 @@ fn the_off_key_works_even_while_typing() {
 }
 
 #[test]
+fn the_off_key_works_after_the_log_has_been_renamed() {
+    let lab = Lab::new();
+    let mut pty = lab.open(&RUN);
+    pty.expect("-1.00 A");
+    std::fs::rename(lab.path(), lab.0.path().join("new.plante")).unwrap();
+    pty.expect("The log is now").send("\x0f").expect("Paused, outputs off").send("q");
+    assert!(pty.exit().success());
+    pty.expect("new.plante");
+}
+
+#[test]
 fn a_dead_terminal_ends_its_client_and_not_the_run() {
     let lab = Lab::new();
     let mut first = lab.open(&RUN);
