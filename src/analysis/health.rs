@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use super::statistics::roughness;
-use super::{Point, Spectrum};
+use super::{Point, Spectrum, kramers_kronig};
 
 /// A battery whose impedance has risen by this much is at risk of failure.
 pub const RISK_PERCENT: f64 = 30.0;
@@ -28,6 +28,10 @@ pub struct PhaseMinimum {
 pub fn phase_minimum(spectrum: &Spectrum) -> Option<PhaseMinimum> {
     let mut points = spectrum.ascending();
     points.dedup_by(|a, b| a.frequency_hz == b.frequency_hz);
+    // One wrong point would make a minimum of its own.
+    for outlier in kramers_kronig::outliers(&points).into_iter().rev() {
+        points.remove(outlier);
+    }
     let phases: Vec<f64> = points.iter().map(Point::phase_deg).collect();
     // The curve's own bends pass for noise unless there are enough points to outvote them.
     let scatter = if phases.len() >= 12 { roughness(&phases) } else { 0.0 };
@@ -39,7 +43,7 @@ pub fn phase_minimum(spectrum: &Spectrum) -> Option<PhaseMinimum> {
         let climbs = |side: &mut dyn Iterator<Item = &f64>| {
             side.take_while(|&&phase| phase >= phases[i]).any(|&phase| phase > phases[i] + dip)
         };
-        (-90.0..0.0).contains(&phases[i])
+        (-90.0..-dip).contains(&phases[i])
             && climbs(&mut phases[i + 1..].iter())
             && climbs(&mut phases[..i].iter().rev())
     };
@@ -54,7 +58,7 @@ pub fn phase_minimum(spectrum: &Spectrum) -> Option<PhaseMinimum> {
     let (f_min_hz, phase_deg) = ((x(lowest) + shift).exp(), phases[lowest] + tilt * shift / 2.0);
 
     // There a line from the origin touches the Randles semicircle, which fixes both its ends.
-    let modulus = spectrum.at(f_min_hz)?.norm();
+    let modulus = Spectrum::new("", points).at(f_min_hz)?.norm();
     let (sine, cosine) = (-phase_deg).to_radians().sin_cos();
     let (rs_ohm, rct_ohm) = (modulus * (1.0 - sine) / cosine, 2.0 * modulus * sine / cosine);
     let cdl_f = ((rct_ohm + rs_ohm) / rs_ohm).sqrt() / (TAU * rct_ohm * f_min_hz);

@@ -182,9 +182,11 @@ impl Spectra {
         let averages = self.segments as f64
             * (current.powi(2) / sum(|bin| bin.current.powi(2)) / 2.0).max(1.0);
         let z_ohm = cross / current;
-        let uncertainty_ohm = Some(
-            z_ohm.norm() * ((1.0 - coherence).max(1e-12) / (2.0 * averages * coherence)).sqrt(),
-        );
+        let unexplained = (1.0 - coherence).max(1e-12) / coherence;
+        // Noise on the current lowers |Z| by up to this share, and no averaging removes that.
+        let bias = unexplained / 3f64.sqrt();
+        let uncertainty_ohm =
+            Some(z_ohm.norm() * (unexplained / (2.0 * averages)).sqrt().hypot(bias));
         let frequency_hz = sum(|bin| bin.moment) / current / (self.length as f64 * period_s);
         coherence
             .is_finite()

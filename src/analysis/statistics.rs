@@ -40,6 +40,17 @@ pub fn roughness(values: &[f64]) -> f64 {
     robust_deviation(values.windows(5).map(fourth)) / 70f64.sqrt()
 }
 
+/// The converter's step: the least difference between two readings. Zero if they are all the same.
+pub fn step_of(readings: impl Iterator<Item = f64>) -> f64 {
+    let mut readings: Vec<f64> = readings.collect();
+    readings.sort_by(f64::total_cmp);
+    let gaps = || readings.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 1e-12);
+    let least = gaps().reduce(f64::min).unwrap_or(0.0);
+    // Two levels far apart, such as on and off, show nothing of the steps between them.
+    let span = readings.last().zip(readings.first()).map_or(0.0, |(high, low)| high - low);
+    if least > 0.25 * span { 0.0 } else { least }
+}
+
 /// Student's t for a two-sided 95 % interval.
 pub fn student_t95(degrees_of_freedom: usize) -> f64 {
     match degrees_of_freedom {

@@ -3,9 +3,12 @@
 use super::Record;
 use super::table::list_lines;
 use crate::analysis::Sample;
+use crate::analysis::statistics::roughness;
 
 /// A spike lasts no longer. A reading of nothing, as from a loose lead, may last for any time.
 const LONGEST_SPIKE_ROWS: usize = 3;
+/// More spikes of current are a load's pulses, whose answer is lost in the voltage's noise.
+const MOST_LONE_SPIKES: usize = 10;
 
 impl Record {
     /// Lets the readings on either side stand in for each glitch, and adds a warning of it.
@@ -58,20 +61,27 @@ fn bridge_voltage(samples: &mut [Sample]) -> Vec<usize> {
 /// Bridges each lone, huge current that leaves the voltage where it was, and gives their places.
 fn bridge_current(samples: &mut [Sample]) -> Vec<usize> {
     let usual_a = usual_size(samples, |sample| sample.current_a);
-    let mut bridged = Vec::new();
-    for place in 1..samples.len().saturating_sub(1) {
-        let [before, this, after] = [place - 1, place, place + 1].map(|place| samples[place]);
+    let noise_v = roughness(&samples.iter().map(|sample| sample.voltage_v).collect::<Vec<_>>());
+    let is_glitch = |&place: &usize| {
+        let [earlier, before, this, after] =
+            [place.saturating_sub(2), place - 1, place, place + 1].map(|place| samples[place]);
         let around_a = usual_a.max(before.current_a.abs()).max(after.current_a.abs());
+        let moved_v = |sample: &Sample| (sample.voltage_v - before.voltage_v).abs();
+        let unmoved_v = 5.0 * noise_v + 3.0 * moved_v(&earlier) + 5e-4 * before.voltage_v.abs();
         // The voltage may be read before the current, and so answer a row later.
-        let is_unmoved = [this, after]
-            .iter()
-            .all(|sample| (sample.voltage_v / before.voltage_v - 1.0).abs() < 0.005);
-        if around_a > 0.0 && this.current_a.abs() > 5.0 * around_a && is_unmoved {
-            samples[place].current_a = (before.current_a + after.current_a) / 2.0;
-            bridged.push(place);
-        }
+        around_a > 0.0
+            && this.current_a.abs() > 5.0 * around_a
+            && moved_v(&this).max(moved_v(&after)) < unmoved_v
+    };
+    let places: Vec<usize> = (1..samples.len() - 1).filter(is_glitch).collect();
+    if places.len() > MOST_LONE_SPIKES {
+        return Vec::new();
     }
-    bridged
+    for &place in &places {
+        samples[place].current_a =
+            (samples[place - 1].current_a + samples[place + 1].current_a) / 2.0;
+    }
+    places
 }
 
 /// The size that nineteen samples in twenty stay within.

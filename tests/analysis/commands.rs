@@ -117,6 +117,12 @@ fn the_third_inductive_loop_ranks_first_and_comes_back() {
 }
 
 #[test]
+fn a_value_fixed_at_zero_is_shown_as_zero() {
+    let fit = json(&format!("eis fit {LOOP} --circuit R0-p(R1,C1) --fix R0=0"));
+    assert_eq!(fit["fits"][0]["parameters"][0]["value"], 0.0);
+}
+
+#[test]
 fn differential_evolution_agrees_with_the_search() {
     let command = format!("eis fit {LOOP} --circuit inductive-loop-1");
     let (searched, evolved) = (json(&command), json(&format!("{command} --method de --repeats 3")));

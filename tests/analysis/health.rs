@@ -33,6 +33,22 @@ fn a_phase_that_only_falls_has_no_minimum_even_with_noise() {
 }
 
 #[test]
+fn neither_one_wrong_point_nor_noise_makes_a_minimum() {
+    let sound = spectrum("R0-p(R1,C1)", &[4e-3, 3e-3, 2.5], &band(1.0, 700.0, 10.0));
+    let mut wrong = sound.clone();
+    let point = wrong.points.iter_mut().find(|point| (300.0..400.0).contains(&point.frequency_hz));
+    point.unwrap().z_ohm *= plante::analysis::Complex64::from_polar(1.0, -0.05);
+    assert_near(
+        phase_minimum(&wrong).unwrap().f_min_hz,
+        phase_minimum(&sound).unwrap().f_min_hz,
+        1e-9,
+    );
+
+    let resistor = spectrum("R0", &[0.01], &band(1.0, 700.0, 10.0));
+    assert!((0..30).all(|seed| phase_minimum(&noisy(resistor.clone(), 0.003, seed)).is_none()));
+}
+
+#[test]
 fn thirty_percent_more_impedance_is_a_risk() {
     let cell = |age: f64| {
         spectrum(

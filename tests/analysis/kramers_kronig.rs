@@ -84,6 +84,31 @@ fn one_wrong_point_is_named_wherever_it_is() {
 }
 
 #[test]
+fn a_small_fault_near_an_end_is_not_blamed_on_its_neighbour() {
+    let sound =
+        noisy(spectrum("R0-p(R1,C1)", &[0.01, 0.02, 2.0], &band(0.01, 700.0, 5.0)), 0.002, 3);
+    let last = sound.points.len() - 1;
+    for index in [1, 2, last - 2, last - 1].into_iter().chain([0, last]) {
+        let mut wrong = sound.clone();
+        wrong.points[index].z_ohm *= if index % last == 0 { 1.3 } else { 1.07 };
+        let flagged: Vec<f64> =
+            check(&wrong).residuals.iter().filter(|r| r.outlier).map(|r| r.frequency_hz).collect();
+        assert_eq!(flagged, [sound.points[index].frequency_hz]);
+    }
+}
+
+#[test]
+fn a_contact_that_changes_during_a_sweep_is_drift() {
+    let mut jumped = spectrum("R0-p(R1,C1)", &[0.01, 0.02, 2.0], &band(0.01, 700.0, 5.0));
+    jumped
+        .points
+        .iter_mut()
+        .filter(|point| point.frequency_hz < 0.05)
+        .for_each(|point| point.z_ohm += 0.01);
+    assert_eq!(check(&jumped).verdict, Verdict::Drift);
+}
+
+#[test]
 fn no_verdict_is_given_on_too_little() {
     assert_eq!(check(&spectrum("R0", &[1.0], &[1.0, 10.0, 100.0])).verdict, Verdict::TooFewPoints);
     assert_eq!(check(&Spectrum::default()).verdict, Verdict::TooFewPoints);

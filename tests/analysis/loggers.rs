@@ -118,6 +118,47 @@ fn noise_after_the_load_does_not_move_the_end() {
 }
 
 #[test]
+fn a_standby_load_under_pulses_is_named_and_can_be_counted() {
+    let rows = battery(&[[(-0.3, 100), (-20.0, 6)]; 21].concat());
+    assert_says(&capacity(&rows, ""), 0, "--idle");
+    assert_fifty(&capacity(&rows, "--idle 10mA"));
+}
+
+#[test]
+fn pulses_of_charge_are_netted_and_a_pulse_of_load_can_reach_the_cutoff() {
+    assert_fifty(&capacity(&battery(&[[(-20.0, 8), (10.0, 2)]; 23].concat()), ""));
+
+    let mut rows = battery(&PLAIN);
+    rows[250] = [rows[250][0], 10.8, -80.0];
+    assert_eq!(result(&capacity(&rows, ""), "/capacity/end_s"), Some(rows[250][0]));
+}
+
+#[test]
+fn small_pulses_that_the_voltage_answers_are_no_glitches() {
+    let mut rows = battery(&[(-1.0, 2000)]);
+    for row in rows.iter_mut().skip(50).step_by(400) {
+        *row = [row[0], row[1] - 0.04, -10.0];
+    }
+    let ran = capacity(&rows, "");
+    assert_near(result(&ran, "/capacity/ah").unwrap(), (1999.0 + 5.0 * 9.0) / 60.0, 1e-6);
+}
+
+#[test]
+fn recovery_is_neither_a_recharge_nor_a_coup_de_fouet() {
+    let rows = battery(&[(0.0, 10), (-10.0, 330), (0.0, 30), (-10.0, 60)]);
+    let rested = rows.iter().map(|row| {
+        if row[0] < 20_400.0 { line(row) } else { line(&[row[0], 11.9 + row[2] / 20.0, row[2]]) }
+    });
+    let ran = analyze("capacity --cutoff 10V", HEADINGS, rested);
+    assert!(ran.code == 0 && ran.out.matches("\"reached_cutoff\"").count() == 2, "{}", ran.out);
+
+    let mut stepped = battery(&[(-30.0, 20), (-12.0, 220)]);
+    (stepped.iter_mut().zip(0..))
+        .for_each(|(row, minute)| row[1] -= 0.3 * 0.7f64.powi(0.max(minute - 20)));
+    assert_eq!(result(&capacity(&stepped, ""), "/capacity/coup_de_fouet"), None);
+}
+
+#[test]
 fn only_the_batterys_own_temperature_corrects_its_capacity() {
     let with = |headings: &str, cells: &str| {
         let rows = battery(&PLAIN).into_iter().map(|row| format!("{},{cells}", line(&row)));
@@ -182,6 +223,27 @@ fn a_curve_through_a_resistor_is_refused() {
         assert_says(&by_voltage(&rows), 1, "no straight ramp");
         assert_says(&by_both(&rows, ""), 1, "the current goes from");
     }
+}
+
+#[test]
+fn a_ramp_with_a_pause_in_it_is_refused() {
+    let pause: Stage = (1.0, |_| 0.0);
+    let discharge = capacitor(3.0, 0.01, &[REST, (9.0, |_| -3.0), pause, (12.0, |_| -3.0)]);
+    let charge = capacitor(0.0, 0.01, &[REST, (10.0, |_| 3.0), pause, (11.0, |_| 3.0), REST]);
+    assert_says(&by_both(&discharge, ""), 1, "the current goes from");
+    for rows in [discharge, charge] {
+        assert_says(&by_voltage(&rows), 1, "with a pause");
+    }
+}
+
+#[test]
+fn the_cut_is_found_through_a_coarse_converter() {
+    let mut rows = capacitor(0.0, 0.01, &[REST, (22.0, |_| 3.0), REST]);
+    rows.iter_mut().for_each(|row| row[1] = (row[1] / 0.0195).round() * 0.0195);
+    let ran = by_voltage(&rows);
+    let [esr, margin] =
+        ["esr_ohm", "esr_margin_ohm"].map(|key| result(&ran, &format!("/supercap/{key}")).unwrap());
+    assert!((esr - 0.03).abs() < margin && margin < 0.01, "{esr} ± {margin}");
 }
 
 #[test]

@@ -43,6 +43,21 @@ fn broad_noise_gives_the_spectrum_where_the_load_has_power() {
 }
 
 #[test]
+fn the_uncertainty_covers_the_bias_from_noise_on_the_current() {
+    let mut random = random(3);
+    let mut samples = record(&[100.0], 1e-6, 40_000);
+    let peak_a =
+        samples.iter().map(|s| (s.current_a - samples[0].current_a).abs()).fold(0.0, f64::max);
+    samples.iter_mut().for_each(|sample| sample.current_a += 3.0 * peak_a * random.random::<f64>());
+    let point = impedance(&samples, 0.8).unwrap().points[0];
+    let error_ohm = (point.z_ohm - truth(point.frequency_hz)).norm();
+    assert!(
+        error_ohm > 0.02 * point.z_ohm.norm() && error_ohm < 2.5 * point.uncertainty_ohm.unwrap(),
+        "{point:?} {error_ohm}"
+    );
+}
+
+#[test]
 fn ripple_gives_its_own_frequencies_and_no_others_whatever_the_sign_of_current() {
     let mut samples = record(&[60.0, 180.0], 1e-6, 20_000);
     samples.iter_mut().for_each(|sample| sample.current_a *= -1.0);

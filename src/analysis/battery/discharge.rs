@@ -2,15 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+pub use super::dip::{CoupDeFouet, coup_de_fouet};
 use crate::analysis::Sample;
-use crate::analysis::statistics::{median, roughness};
+use crate::analysis::statistics::median;
 
 /// A current below this share of the working one is a sensor's offset, or a rest.
 const IDLE_SHARE: f64 = 0.02;
 /// Below this share, a little current before or after a discharge is noise, and no part of it.
 const WEAK_SHARE: f64 = 0.1;
-/// A charge that returns this share of what was drawn ends a discharge.
+/// A charge that returns this share of what was drawn ends a discharge, unless it is a mere pulse.
 const RECHARGE_SHARE: f64 = 0.05;
+const LONGEST_PULSE_S: f64 = 600.0;
 /// A load that stops by itself does so a hair's breadth either side of its end voltage.
 const NEAR_CUTOFF: f64 = 0.002;
 
@@ -29,59 +31,9 @@ pub struct Discharge {
     pub reached_cutoff: bool,
     /// The longest time under load without a sample, over which the current is interpolated.
     pub longest_gap_s: f64,
+    /// What the rests within it would add to `ah`, if their current were no sensor's offset.
+    pub idle_ah: f64,
     pub coup_de_fouet: Option<CoupDeFouet>,
-}
-
-/// The dip and recovery of voltage with which a full lead-acid battery starts to discharge.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct CoupDeFouet {
-    pub trough_v: f64,
-    /// From the start of the discharge, as is `plateau_s`.
-    pub trough_s: f64,
-    pub plateau_v: f64,
-    pub plateau_s: f64,
-    /// The plateau less the trough.
-    pub depth_v: f64,
-}
-
-/// From the samples of one discharge at a steady current, with none from before the load came on.
-/// `None` if the voltage does not recover by more than its noise.
-pub fn coup_de_fouet(samples: &[Sample]) -> Option<CoupDeFouet> {
-    let (start_s, end_s) = (samples.first()?.time_s, samples.last()?.time_s);
-    // Rests may outnumber the samples under load.
-    let least_a = 0.5 * working_current_a(samples, |_| true);
-    let usual_a = median(
-        samples.iter().map(|sample| sample.current_a).filter(|amperes| amperes.abs() >= least_a),
-    )?;
-    let is_steady = |sample: &&Sample| (sample.current_a - usual_a).abs() <= 0.1 * usual_a.abs();
-    // It is over within a fifth of a discharge, and within half an hour of a short stage.
-    let until_s = start_s + (0.2 * (end_s - start_s)).max(1800.0);
-    let steady = samples.iter().skip_while(|sample| !is_steady(sample)).take_while(is_steady);
-    let opening: Vec<&Sample> = steady.take_while(|sample| sample.time_s <= until_s).collect();
-    let raw: Vec<f64> = opening.iter().map(|sample| sample.voltage_v).collect();
-    // The extremes of many noisy samples are noise. Those of running means are not.
-    let width = (raw.len() / 150).clamp(1, 50) | 1;
-    let volts: Vec<f64> =
-        raw.windows(width).map(|run| run.iter().sum::<f64>() / width as f64).collect();
-    let (mut lowest, mut best) = (0, (0, 0));
-    for (index, &volt) in volts.iter().enumerate() {
-        lowest = if volt < volts[lowest] { index } else { lowest };
-        best = if volt - volts[lowest] > volts[best.1] - volts[best.0] {
-            (lowest, index)
-        } else {
-            best
-        };
-    }
-    let (trough_v, plateau_v) = (*volts.get(best.0)?, volts[best.1]);
-    let floor_v = (6.0 * roughness(&raw) / (width as f64).sqrt()).max(5e-4 * plateau_v.abs());
-    let elapsed = |index: usize| opening[index + width / 2].time_s - start_s;
-    (plateau_v - trough_v > floor_v).then(|| CoupDeFouet {
-        trough_v,
-        trough_s: elapsed(best.0),
-        plateau_v,
-        plateau_s: elapsed(best.1),
-        depth_v: plateau_v - trough_v,
-    })
 }
 
 /// The current at which most of the charge moved, as a size.
@@ -144,41 +96,60 @@ pub fn rises_under_load(samples: &[Sample]) -> Option<&Sample> {
 /// Each discharge in the record, by trapezoids. One runs through any rests, and ends where the
 /// voltage under load reaches `cutoff_v`, or else at a recharge or the end of the record.
 pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
-    let working_a = working_current_a(samples, |amperes| amperes < 0.0);
-    let idle_a = IDLE_SHARE * working_a;
+    let idle_a = IDLE_SHARE * working_current_a(samples, |amperes| amperes < 0.0);
+    discharges_above(samples, cutoff_v, idle_a)
+}
+
+/// As [`discharges`], where a current of up to `idle_a` counts as a rest.
+pub fn discharges_above(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Vec<Discharge> {
+    let (working_a, hole_s) =
+        (working_current_a(samples, |amperes| amperes < 0.0), hole_s(samples));
     let loaded = |sample: &Sample| sample.current_a < -idle_a;
     let mut found = Vec::new();
     // The open discharge, by its first and latest sample under load.
     let mut open: Option<(usize, usize)> = None;
-    let (mut drawn_as, mut returned_as, mut spent) = (0.0, 0.0, false);
     let mut close = |open: &mut Option<(usize, usize)>| {
         let run =
             open.take().map(|(first, last)| trimmed(&samples[first..=last], working_a, cutoff_v));
         found.extend(run.and_then(|run| measure(run, cutoff_v, idle_a)));
     };
-    let hole_s = hole_s(samples);
+    let (mut drawn_as, mut returned_as, mut charging_s, mut spent) = (0.0, 0.0, 0.0, false);
+    // The voltage that the battery rested at before the latest discharge.
+    let mut began_v = f64::MAX;
     for (index, sample) in samples.iter().enumerate() {
-        let step_s = sample.time_s - samples[index.saturating_sub(1)].time_s;
+        let before = &samples[index.saturating_sub(1)];
+        let step_s = sample.time_s - before.time_s;
         let moved_as = sample.current_a * step_s;
-        // No rest brings a battery back to where it began: it was recharged while nothing was logged.
-        let began = open.map(|(first, _)| &samples[first.saturating_sub(1)]).filter(|s| !loaded(s));
-        if step_s > hole_s && began.is_some_and(|began| sample.voltage_v >= 0.998 * began.voltage_v)
-        {
+        // No rest brings a battery back to where it began, so it was recharged unseen.
+        let is_recharged = match spent {
+            true => {
+                sample.voltage_v >= 0.98 * began_v
+                    || step_s > hole_s
+                        && cutoff_v.is_some_and(|cutoff| sample.voltage_v > 1.17 * cutoff)
+            }
+            false => step_s > hole_s && sample.voltage_v >= 0.998 * began_v,
+        };
+        if is_recharged {
             close(&mut open);
-            drawn_as = 0.0;
+            (drawn_as, spent) = (0.0, false);
         }
         if sample.current_a > idle_a {
-            returned_as += moved_as;
-            if returned_as > RECHARGE_SHARE * drawn_as {
+            (returned_as, charging_s) = (returned_as + moved_as, charging_s + step_s);
+            let least_share = if charging_s > LONGEST_PULSE_S { RECHARGE_SHARE } else { 0.9 };
+            if returned_as > least_share * drawn_as {
                 close(&mut open);
                 (drawn_as, spent) = (0.0, false);
             }
         } else if loaded(sample) && !spent {
+            if open.is_none() {
+                began_v = before.voltage_v * if loaded(before) { 1.025 } else { 1.0 };
+            }
             open = Some((open.map_or(index, |(first, _)| first), index));
-            (drawn_as, returned_as) = (drawn_as - moved_as, 0.0);
-            // One low reading between two that are well above is a glitch.
+            (drawn_as, returned_as, charging_s) = (drawn_as - moved_as, 0.0, 0.0);
+            // One low reading that the next, under a like load, is well above, is a glitch.
             let recovers = |next: &Sample| {
-                loaded(next) && cutoff_v.is_some_and(|cutoff| next.voltage_v > 1.02 * cutoff)
+                next.current_a < sample.current_a / 1.5
+                    && cutoff_v.is_some_and(|cutoff| next.voltage_v > 1.02 * cutoff)
             };
             if cutoff_v.is_some_and(|cutoff| sample.voltage_v <= cutoff)
                 && !samples.get(index + 1).is_some_and(recovers)
@@ -186,9 +157,6 @@ pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
                 close(&mut open);
                 spent = true;
             }
-        } else if spent && cutoff_v.is_some_and(|cutoff| sample.voltage_v > 1.17 * cutoff) {
-            // No spent battery recovers this far: it was recharged while nothing was logged.
-            (drawn_as, spent) = (0.0, false);
         }
     }
     close(&mut open);
@@ -234,6 +202,7 @@ fn measure(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Option<Dis
     }
     let ends = samples[1..samples.len() - 1].iter().chain([&end]);
     let (mut coulombs, mut joules, mut loaded_s, mut longest_gap_s) = (0.0, 0.0, 0.0, 0.0f64);
+    let mut idle_as = 0.0;
     for (from, to) in samples.iter().zip(ends) {
         let loaded_ends = [from, to].iter().filter(|sample| sample.current_a < -idle_a).count();
         let step_s = to.time_s - from.time_s;
@@ -244,6 +213,8 @@ fn measure(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Option<Dis
                 step_s * (from.current_a * from.voltage_v + to.current_a * to.voltage_v) / 2.0;
             loaded_s += step_s * loaded_ends as f64 / 2.0;
             longest_gap_s = longest_gap_s.max(step_s);
+        } else {
+            idle_as -= step_s * (from.current_a + to.current_a) / 2.0;
         }
     }
     (coulombs > 0.0 && loaded_s > 0.0).then(|| Discharge {
@@ -257,6 +228,7 @@ fn measure(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Option<Dis
         reached_cutoff: cutoff_v
             .is_some_and(|cutoff| end.voltage_v <= cutoff * (1.0 + NEAR_CUTOFF)),
         longest_gap_s,
+        idle_ah: idle_as / 3600.0,
         coup_de_fouet: coup_de_fouet(samples),
     })
 }

@@ -1,6 +1,7 @@
 //! What a discharge says about a battery.
 
 pub mod cadmium;
+mod dip;
 pub mod discharge;
 pub mod life;
 pub mod reserve;

@@ -53,7 +53,12 @@ pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
             let scale = if problem.is_exponent(i) { 1.0 } else { values[i] };
             Parameter {
                 name: problem.circuit.names[i].clone(),
-                value: values[i],
+                // The search works in logarithms, and holds a zero as the least value that it admits.
+                value: if problem.is_fixed(i) && problem.circuit.admit(i, 0.0) == Ok(values[i]) {
+                    0.0
+                } else {
+                    values[i]
+                },
                 stderr: covariance[i][i]
                     .map(|own| scale * (own * variance).sqrt())
                     .filter(|e| e.is_finite()),

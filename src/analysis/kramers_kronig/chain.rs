@@ -32,6 +32,8 @@ pub struct Chain {
     pub standardised: Vec<Complex64>,
     /// The points' own uncertainty, or zero.
     pub stated: Vec<f64>,
+    /// What the fit minimised: the squared errors of the points used, and the restraint.
+    pub cost: f64,
 }
 
 impl Chain {
@@ -88,7 +90,12 @@ impl Chain {
         let mut normal = &across * &active;
         normal.set_diagonal(&normal.diagonal().add_scalar(RESTRAINT));
         let factors = normal.cholesky()?;
-        let misses = &target - &design * factors.solve(&(across * &target));
+        let sizes = factors.solve(&(across * &target));
+        let misses = &target - &design * &sizes;
+        let used_misses =
+            misses.iter().enumerate().filter(|(row, _)| !left_out.contains(&(row / 2)));
+        let cost = used_misses.map(|(_, miss)| miss * miss).sum::<f64>()
+            + RESTRAINT * sizes.norm_squared();
         let whitened = factors.l().solve_lower_triangular(&design.transpose())?;
         let standardised = |row: usize| {
             let leverage = whitened.column(row).norm_squared();
@@ -105,6 +112,7 @@ impl Chain {
                 .map(|i| Complex64::new(standardised(2 * i), standardised(2 * i + 1)))
                 .collect(),
             stated: (0..count).map(stated).collect(),
+            cost,
         })
     }
 }

@@ -20,6 +20,7 @@ const OUTLIER: (f64, f64) = (0.02, 6.0);
 /// Neighbouring residuals lean one way beyond this share of |Z|, and this many times their noise.
 const LEAN: (f64, f64) = (0.005, 5.0);
 const NEIGHBOURS: usize = 4;
+const END_POINTS: usize = 3;
 /// With residuals above this share of |Z|, nothing can be told.
 const TOO_NOISY: f64 = 0.05;
 const MAX_OUTLIERS: usize = 40;
@@ -94,9 +95,15 @@ pub fn check(spectrum: &Spectrum) -> Check {
     let places = list_hz(&outliers.iter().map(|&i| points[i].frequency_hz).collect::<Vec<_>>());
     let also = if outliers.is_empty() { String::new() } else { format!("; outliers at {places}") };
     let drift = "the part or its contacts changed during the sweep, or it was driven too hard";
+    // Neighbours do not go wrong by chance. At the top of the band they are the analyser's limit.
+    let top = (0..points.len()).rposition(|i| !outliers.contains(&i)).unwrap_or(0);
+    let is_run = |run: &&[usize]| run[2] - run[0] < NEIGHBOURS && run[2] + 1 < top;
     // A sweep spends most of its time on its lowest frequencies, so drift shows there first.
     let (verdict, explanation) = if outliers.starts_with(&[0, 1]) {
         (Verdict::Drift, format!("the slowest points disagree with the rest: {drift}{also}"))
+    } else if let Some(run) = outliers.windows(3).find(is_run) {
+        let near = si(points[run[1]].frequency_hz, "Hz");
+        (Verdict::Drift, format!("the points near {near} disagree with the rest: {drift}{also}"))
     } else if let Some((middle, size)) = lean(&points, &chain, &kept) {
         let (percent, near) = (100.0 * size, si(points[middle].frequency_hz, "Hz"));
         (
@@ -148,14 +155,18 @@ fn screen(points: &[Point]) -> Option<(Chain, Vec<usize>)> {
         if excess(worst) < 1.0 {
             break;
         }
-        outliers.push(worst);
-        match Chain::fit(points, &outliers) {
-            Some(without) => chain = without,
-            None => {
-                outliers.pop();
-                break;
-            }
-        }
+        // Near an end the chain bends toward a wrong point, and may miss its neighbour by more.
+        let near_end = |i: usize| i < END_POINTS || i + END_POINTS >= points.len();
+        let rivals =
+            kept().filter(|&i| i == worst || (near_end(i) && i.abs_diff(worst) < END_POINTS));
+        let without = |i: usize| Some((i, Chain::fit(points, &[&outliers[..], &[i]].concat())?));
+        let Some((culprit, without)) =
+            rivals.filter_map(without).min_by(|a, b| a.1.cost.total_cmp(&b.1.cost))
+        else {
+            break;
+        };
+        outliers.push(culprit);
+        chain = without;
     }
     // Only now is the noise known.
     let suspects = outliers.len();

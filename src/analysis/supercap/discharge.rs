@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, check_steady, current, level, step_of, voltage_at, voltage_line};
-use crate::analysis::statistics::{median, range, roughness};
+use super::level::{between, check_steady, current, level, voltage_at, voltage_line};
+use crate::analysis::statistics::{median, range, roughness, step_of};
 use crate::analysis::{Result, Sample, refuse};
 
 /// The shares of the rated voltage between which the line for ESR is fitted, unless told otherwise.

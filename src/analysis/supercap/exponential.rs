@@ -3,8 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::step_of;
-use crate::analysis::statistics::Line;
+use crate::analysis::statistics::{Line, step_of};
 use crate::analysis::{Result, Sample, refuse};
 
 const MIN_SAMPLES: usize = 8;

@@ -3,19 +3,8 @@
 use std::f64::consts::PI;
 
 use super::Measured;
-use crate::analysis::statistics::{Line, deviation, mean};
+use crate::analysis::statistics::{Line, deviation, mean, roughness, step_of};
 use crate::analysis::{Result, Sample, refuse};
-
-/// The converter's step: the least difference between two readings. Zero if they are all the same.
-pub fn step_of(readings: impl Iterator<Item = f64>) -> f64 {
-    let mut readings: Vec<f64> = readings.collect();
-    readings.sort_by(f64::total_cmp);
-    let gaps = || readings.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 1e-12);
-    let least = gaps().reduce(f64::min).unwrap_or(0.0);
-    // Two levels far apart, such as on and off, show nothing of the steps between them.
-    let span = readings.last().zip(readings.first()).map_or(0.0, |(high, low)| high - low);
-    if least > 0.25 * span { 0.0 } else { least }
-}
 
 /// The rounding error that averaging cannot remove. Noise of half a step dithers it away, but a
 /// quiet, steady signal gives the same wrong code every time.
@@ -58,41 +47,57 @@ pub fn voltage_at(samples: &[Sample], time_s: f64, step_v: f64) -> Option<Measur
     })
 }
 
-/// Refuses a stretch whose current changes, or whose slope changes by more than `most_bend` times.
-/// A real part's capacitance grows with its voltage, which bends a ramp a little.
+/// Refuses a stretch whose current or slope changes: from end to end, or in one part of it.
+/// A real part's capacitance grows with its voltage, so the slope may change `most_bend` times.
 pub fn check_steady(samples: &[Sample], most_bend: f64) -> Result<()> {
-    let third = samples.len() / 3;
-    let ends = [&samples[..third], &samples[samples.len() - third..]];
-    let differ = |[a, b]: [Measured; 2], ratio: f64| {
-        let (small, large) = (a.value.abs().min(b.value.abs()), a.value.abs().max(b.value.abs()));
-        large - ratio * small > 3.0 * ratio * a.uncertainty.hypot(b.uncertainty)
-    };
-    if let [Some(first), Some(last)] = ends.map(|part| current(part, 0.0))
-        && third > 2
-        && differ([first, last], 1.15)
-    {
-        return refuse(format!(
-            "the current goes from {:.3} to {:.3} A, and the method needs a steady one; use a current source or an electronic load",
-            first.value.abs(),
-            last.value.abs()
-        ));
+    let (count, third) = (samples.len(), samples.len() / 3);
+    if third < 3 {
+        return Ok(());
     }
-    let step_v = step_of(samples.iter().map(|sample| sample.voltage_v));
-    let slope = |part: &[Sample]| {
-        let (line, span_s) = (voltage_line(part)?, part.last()?.time_s - part[0].time_s);
+    let pieces: Vec<&[Sample]> = samples.chunks_exact((count / 12).max(5)).collect();
+    let ends = [&samples[..third], &samples[count - third..]];
+    let pairs = || [ends].into_iter().chain(pieces.windows(2).map(|pair| [pair[0], pair[1]]));
+    let first_apart =
+        |measure: &dyn Fn(&[Sample]) -> Option<Measured>, ratio: f64| {
+            pairs().find_map(|[first, last]| {
+                let (a, b) = (measure(first)?, measure(last)?);
+                let sign = (a.value + b.value).signum();
+                let (small, large) =
+                    ((sign * a.value).min(sign * b.value), (sign * a.value).max(sign * b.value));
+                (large - ratio * small > 3.0 * ratio * a.uncertainty.hypot(b.uncertainty))
+                    .then_some((a.value, b.value, last[0].time_s))
+            })
+        };
+    // The noise is taken from the whole, since a fault inflates the scatter of its own piece.
+    let noise = |value: fn(&Sample) -> f64| {
+        let values: Vec<f64> = samples.iter().map(value).collect();
+        (roughness(&values), step_of(values.into_iter()) / 12f64.sqrt())
+    };
+    let ((noise_a, rounding_a), (noise_v, rounding_v)) =
+        (noise(|s| s.current_a), noise(|s| s.voltage_v));
+    let amperes = |part: &[Sample]| {
         Some(Measured {
-            value: line.slope,
-            uncertainty: line.slope_error().hypot(step_v / 12f64.sqrt() / span_s),
+            uncertainty: (noise_a / (part.len() as f64).sqrt()).hypot(rounding_a),
+            ..current(part, 0.0)?
         })
     };
-    match ends.map(slope) {
-        [Some(first), Some(last)] if third > 2 && differ([first, last], most_bend) => {
-            refuse(format!(
-                "the voltage is no straight ramp: its slope goes from {:.4} to {:.4} V/s, as through a resistor. The method needs a steady current",
-                first.value, last.value
-            ))
-        }
-        _ => Ok(()),
+    if let Some((from, to, time_s)) = first_apart(&amperes, 1.15) {
+        return refuse(format!(
+            "the current goes from {:.3} to {:.3} A by {time_s:.1} s, and the method needs a steady one; use a current source or an electronic load",
+            from.abs(),
+            to.abs()
+        ));
+    }
+    let slope = |part: &[Sample]| {
+        let span_s = part.last()?.time_s - part[0].time_s;
+        let spread_v = (noise_v * (12.0 / part.len() as f64).sqrt()).hypot(2.0 * rounding_v);
+        Some(Measured { value: voltage_line(part)?.slope, uncertainty: spread_v / span_s })
+    };
+    match first_apart(&slope, most_bend) {
+        Some((from, to, time_s)) => refuse(format!(
+            "the voltage is no straight ramp: its slope goes from {from:.4} to {to:.4} V/s by {time_s:.1} s, as through a resistor or with a pause. The method needs a steady current"
+        )),
+        None => Ok(()),
     }
 }
 

@@ -7,12 +7,14 @@ mod discharge;
 mod exponential;
 mod level;
 mod ramp;
+mod stretch;
 
 use serde::{Deserialize, Serialize};
 
 pub use discharge::{EightyForty, eighty_forty, reaches_forty};
 pub use exponential::{ConstantVoltage, Leakage, constant_voltage, leakage};
-pub use ramp::{Cut, Ramp, charging_stretch, cut, ramp};
+pub use ramp::{Cut, Ramp, cut, ramp};
+pub use stretch::charging_stretch;
 
 /// A value and its standard uncertainty, in one unit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,13 +1,13 @@
 //! A constant current: capacitance from the slope of the voltage, and ESR from its step at the cut.
 
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, check_steady, current, step_of, voltage_at, voltage_line};
+use super::level::{between, check_steady, current, voltage_at, voltage_line};
 use crate::analysis::battery::discharge::working_current_a;
-use crate::analysis::statistics::{Line, deviation, mean, range, roughness};
+use crate::analysis::statistics::{Line, deviation, median, roughness, step_of};
 use crate::analysis::{Result, Sample, refuse};
 
 const MIN_SAMPLES: usize = 5;
@@ -63,34 +63,14 @@ fn driven(samples: &[Sample]) -> Result<Range<usize>> {
     }
 }
 
-/// The samples over which a record of voltage alone shows a steady charge: from where it leaves its
-/// rest to the cut, or to where a supply's voltage limit takes over. Also whether it was a cut.
-pub fn charging_stretch(samples: &[Sample]) -> Option<(RangeInclusive<usize>, bool)> {
-    let volts: Vec<f64> = samples.iter().map(|sample| sample.voltage_v).collect();
-    let (rest_v, top_v) = (*volts.first()?, range(volts.iter().copied())?.1);
-    let level_v = |share: f64| rest_v + share * (top_v - rest_v);
-    let high = volts.iter().position(|volts| *volts >= level_v(0.8))?;
-    let last_below = |share: f64| volts[..high].iter().rposition(|volts| *volts <= level_v(share));
-    let (start, low) = (last_below(0.05)?, last_below(0.3)?);
-    let slope = (volts[high] - volts[low]) / (samples[high].time_s - samples[low].time_s);
-    // With half the slope taken away, the ramp still rises and whatever follows it falls.
-    let levelled = |place: usize| volts[place] - 0.5 * slope * samples[place].time_s;
-    let knee = (low..samples.len()).max_by(|&a, &b| levelled(a).total_cmp(&levelled(b)))?;
-    // Noise puts that knee a little early, so the cut is the steepest fall soon after it.
-    let noise_v = roughness(&volts[low..=high]);
-    let doubt_s = 12.0 * noise_v / slope;
-    let soon = (knee..samples.len() - 1)
-        .take_while(|&place| samples[place].time_s <= samples[knee].time_s + doubt_s);
-    let fall_v = |&place: &usize| volts[place] - volts[place + 1];
-    let end = soon.max_by(|a, b| fall_v(a).total_cmp(&fall_v(b))).unwrap_or(knee);
-    let after_v = mean(&volts[end + 1..volts.len().min(end + 5)]);
-    let falls = after_v.is_some_and(|after_v| volts[end] - after_v > 5.0 * noise_v);
-    Some((start..=end, falls))
-}
-
 /// C = I/slope, from samples that hold one charge or discharge at a constant current.
 pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
     let run = &samples[driven(samples)?];
+    // A supply that reaches its voltage limit lets the current fall away.
+    let sizes_a: Vec<f64> = run.iter().map(|sample| sample.current_a.abs()).collect();
+    let full_a = 0.95 * median(sizes_a.iter().copied()).unwrap_or(0.0) - 4.0 * roughness(&sizes_a);
+    let full = sizes_a.iter().rposition(|size| *size >= full_a).map_or(run.len(), |last| last + 1);
+    let run = &run[..full.max(MIN_SAMPLES)];
     // The last sample may straddle the cut.
     let run = &run[(SETTLING_SHARE * run.len() as f64).ceil() as usize..run.len() - 1];
     let step_a = step_of(samples.iter().map(|sample| sample.current_a));

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::load::Load;
 use super::{read, volts, warn};
-use crate::analysis::battery::discharge::{Discharge, discharges, hole_s};
+use crate::analysis::battery::discharge::{Discharge, hole_s};
 use crate::analysis::battery::life::{Peukert, peukert};
 use crate::analysis::battery::temperature::{REFERENCE_C, capacity_per_k, corrected_capacity};
 use crate::analysis::statistics::{mean, range};
@@ -122,7 +122,7 @@ impl Capacity {
             warn(path, assumed);
             assumptions.push(assumed.to_owned());
         }
-        let all = discharges(&record.samples, self.cutoff);
+        let all = self.load.discharges(&record.samples, self.cutoff);
         let (low, high) =
             range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
         if self.cutoff.is_some_and(|cutoff| low > 500.0 * cutoff) {

@@ -5,7 +5,7 @@ use clap::{Args, ValueEnum};
 use super::amperes;
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{
-    Discharge, discharge_is_positive, hole_s, rises_under_load,
+    Discharge, discharge_is_positive, discharges, discharges_above, hole_s, rises_under_load,
 };
 use crate::formats::Record;
 use crate::text::{duration, elapsed};
@@ -21,6 +21,9 @@ pub struct Load {
     /// What the battery did in long stretches without a row [default: the load stayed on]
     #[arg(long, value_name = "STATE")]
     gaps: Option<Gaps>,
+    /// The largest current that is only the sensor's offset in a rest [default: 2 % of the load]
+    #[arg(long, value_name = "AMPERES", value_parser = amperes)]
+    idle: Option<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -81,7 +84,14 @@ impl Load {
         Ok(None)
     }
 
-    /// What to warn of in `discharge`, where rows are far apart. Fails if that decides the result.
+    pub fn discharges(&self, samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
+        match self.idle {
+            Some(idle_a) => discharges_above(samples, cutoff_v, idle_a),
+            None => discharges(samples, cutoff_v),
+        }
+    }
+
+    /// What to warn of in `discharge`, where the load is in doubt. Fails if a hole decides the result.
     pub fn doubts(
         &self,
         discharge: &Discharge,
@@ -120,6 +130,9 @@ impl Load {
                 "the load came on up to {} before its first row, and that is not counted",
                 duration(lead_s)
             ));
+        }
+        if self.idle.is_none() && discharge.idle_ah > 0.005 * discharge.ah {
+            doubts.push(format!("{:.2} Ah at under 2 % of the load is left out, as the sensor's offset in rests; if it is a real load, give a smaller --idle, such as 10mA", discharge.idle_ah));
         }
         Ok(doubts)
     }
