@@ -168,7 +168,7 @@ impl Sequencer {
         if self.state.bench.is_none() {
             admission::is_plausible(self.state.plan(), sample)?;
             if !bench.calibrated {
-                self.warn("this bench is not calibrated, so its readings may be a few percent off; see `plante calibrate`");
+                self.warn("this bench is not calibrated for both voltage and current, so its readings may be a few percent off; see `plante calibrate`");
             }
         } else if let Err(change) = admission::is_unchanged(&self.state, &bench, sample) {
             if !self.options.accept_changes {

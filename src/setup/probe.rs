@@ -78,7 +78,7 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
         ),
         (
             !identity.calibrated && !diagnostics.calibration_damaged,
-            "the bench is not calibrated; run `plante calibrate`",
+            "the bench is not calibrated; run `plante calibrate`, whose voltage and current stages are both needed",
         ),
         (
             abilities.max_frequency_hz > 0 && !identity.front_end.calibrated,

@@ -138,7 +138,8 @@ impl<B: Board> Device<B> {
             serial: self.calibration.serial,
             kind: hardware.kind,
             simulated: hardware.simulated,
-            calibrated: self.calibration.trims[channel::TOTAL] != Trim::default(),
+            calibrated: self.calibration.trims[channel::TOTAL] != Trim::default()
+                && self.calibration.trims[channel::CURRENT] != Trim::default(),
             reset_cause: hardware.reset_cause,
             uptime_ms: self.since(self.booted_at_ms),
             abilities: self.abilities(),

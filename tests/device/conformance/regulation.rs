@@ -155,6 +155,11 @@ fn a_calibration_is_applied_and_outlasts_a_reset() {
     };
     assert!(!host.identity.unwrap().calibrated && !host.diagnose().calibration_damaged);
     assert!(error_v(&mut host) > 0.005);
+    let mut voltage_only = calibration;
+    voltage_only.trims[channel::CURRENT] = Trim::default();
+    assert_eq!(host.ask(Command::WriteCalibration(voltage_only)), Reply::Done);
+    host.rig.reboot();
+    assert!(!host.await_greeting().calibrated);
     assert_eq!(host.ask(Command::WriteCalibration(calibration)), Reply::Done);
     host.rig.reboot();
     let identity = host.await_greeting();
