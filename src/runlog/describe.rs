@@ -21,7 +21,7 @@ impl Event {
             Clock { .. } | Port { .. } | Speed { .. } | OutputStarted | PointMeasured { .. } => {
                 Severity::Detail
             }
-            SpectrumDone { .. } | LinkNoise { .. } => Severity::Detail,
+            SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
             Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
@@ -83,6 +83,7 @@ impl Event {
             StepEnded { end } => self.describe_end(end, state),
             StepsSkipped { to, why } if *to >= steps.len() => format!("No more repeats: {why}"),
             StepsSkipped { to, why } => format!("On to step {}: {why}", to + 1),
+            LowsSeen { lows } => format!("Lowest current so far: {:.2} A", lows.current_a),
             PlateauRead { voltage_v } => format!("Charge reading: {voltage_v:.3} V"),
             CadmiumRead { reading } => format!(
                 "Cd(+) {:.3} V, Cd(−) {:+.3} V, {}",

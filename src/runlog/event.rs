@@ -75,6 +75,10 @@ pub enum EventKind {
     PlateauRead {
         voltage_v: f64,
     },
+    /// What the guard against thermal runaway measures a rise from.
+    LowsSeen {
+        lows: Lows,
+    },
     CadmiumRead {
         reading: CadmiumReading,
     },
@@ -206,4 +210,12 @@ pub enum Outcome {
     Completed,
     Aborted,
     Tripped,
+}
+
+/// The lowest current and temperature so far in a step at constant voltage.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Lows {
+    pub current_a: f64,
+    pub temperature_c: Option<f64>,
 }

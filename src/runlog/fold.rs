@@ -83,13 +83,19 @@ impl RunState {
             }
             EventKind::OutputStarted => {
                 if let Some(record) = self.open_step() {
-                    record.powered_since_s = Some(time_s);
+                    (record.powered_since_s, record.lows) = (Some(time_s), record.lows_at(time_s));
+                }
+            }
+            EventKind::LowsSeen { lows } => {
+                if let Some(record) = self.open_step() {
+                    record.lows = Some(*lows);
                 }
             }
             EventKind::OutputInterrupted { powered_s } => {
                 if let Some(record) = self.open_step() {
                     (record.powered_s, record.powered_since_s) = (*powered_s, None);
-                    record.interruptions += 1;
+                    (record.interruptions, record.interrupted_s) =
+                        (record.interruptions + 1, time_s);
                 }
             }
             EventKind::StepEnded { end } => self.end_step(time_s, end),
@@ -187,6 +193,8 @@ impl RunState {
             powered_since_s: None,
             interruptions: 0,
             end: None,
+            lows: None,
+            interrupted_s: start_s,
         });
     }
 

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{
-    BenchInfo, CadmiumReading, Header, Outcome, PromptRecord, Sample, StepEnd, StopCause,
+    BenchInfo, CadmiumReading, Header, Lows, Outcome, PromptRecord, Sample, StepEnd, StopCause,
     SweepRecord, WallClock,
 };
 use crate::procedure::{Plan, Step};
 
 /// Beyond the time between two samples.
 const SILENCE_S: f64 = 4.0;
+const LONG_BREAK_S: f64 = 3600.0;
 
 /// The fold of a run's events, with its latest sample.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +71,15 @@ pub struct StepRecord {
     pub powered_since_s: Option<f64>,
     pub interruptions: u32,
     pub end: Option<(f64, StepEnd)>,
+    pub(crate) lows: Option<Lows>,
+    pub(super) interrupted_s: f64,
+}
+
+impl StepRecord {
+    /// After a long break a battery takes more current for a while, which is no runaway.
+    pub(crate) fn lows_at(&self, restart_s: f64) -> Option<Lows> {
+        self.lows.filter(|_| restart_s - self.interrupted_s < LONG_BREAK_S)
+    }
 }
 
 /// The discharge steps between two charges, and the rests and sweeps among them.

@@ -1,7 +1,7 @@
 //! Judgements over time that the bench cannot make: a settled charge, and one that runs away.
 
 use crate::procedure::{Limits, Plan, Power, Stability};
-use crate::runlog::{Output, Sample};
+use crate::runlog::{Lows, Output, Sample};
 use crate::text::duration;
 
 /// A hold's current needs this long to find its level, after a charge or a break.
@@ -90,19 +90,30 @@ pub struct RunawayWatch {
     coolest_c: Option<f64>,
 }
 
-impl From<f64> for RunawayWatch {
-    fn from(started_s: f64) -> Self {
+impl RunawayWatch {
+    /// `earlier` is from before a break in the same step.
+    pub fn new(started_s: f64, earlier: Option<Lows>) -> Self {
         Self {
             window_end_s: started_s + SETTLING_S,
             current: Mean::default(),
             at_voltage: false,
-            lowest_a: None,
-            coolest_c: None,
+            lowest_a: earlier.map(|lows| lows.current_a),
+            coolest_c: earlier.and_then(|lows| lows.temperature_c),
         }
     }
-}
 
-impl RunawayWatch {
+    /// The low points, if they are enough below the `stored` ones to be worth an event.
+    pub fn new_lows(&self, stored: Option<Lows>, limits: &Limits) -> Option<Lows> {
+        let lows = Lows { current_a: self.lowest_a?, temperature_c: self.coolest_c };
+        let is_lower = |stored: Lows| {
+            let cooler_k =
+                stored.temperature_c.zip(lows.temperature_c).map_or(0.0, |(was, is)| was - is);
+            stored.current_a - lows.current_a > limits.current_rise_a / 10.0
+                || cooler_k > limits.temperature_rise_k / 10.0
+        };
+        stored.is_none_or(is_lower).then_some(lows)
+    }
+
     pub fn watch(
         &mut self,
         power: &Power,

@@ -49,7 +49,7 @@ impl Sequencer {
     /// Starts the output, unless the step was already done when it was interrupted.
     pub(super) fn begin_power(&mut self, power: &Power) -> Option<EndReason> {
         let (record, _) = self.state.current()?;
-        let (step, powered_s) = (record.index, record.powered_s);
+        let (step, powered_s, lows) = (record.index, record.powered_s, record.lows_at(self.now_s));
         if power.ends.duration_s.is_some_and(|duration_s| reached(powered_s, duration_s)) {
             return Some(EndReason::Time);
         }
@@ -69,7 +69,7 @@ impl Sequencer {
             last_driven: None,
             tapered_since_s: None,
             plateau: Plateau::from(powered_s),
-            runaway: RunawayWatch::from(powered_s),
+            runaway: RunawayWatch::new(powered_s, lows),
             read_at_s: (powered_s > 0.0).then_some(powered_s),
             cadmium_due_s: power
                 .cadmium_every_s
@@ -127,6 +127,7 @@ impl Sequencer {
         if let Some(danger) = danger {
             return self.trip(danger);
         }
+        let lows = powering.runaway.new_lows(record.lows, &plan.limits);
 
         let tapered = power
             .ends
@@ -147,6 +148,9 @@ impl Sequencer {
         } else {
             plateau.filter(|(_, stable)| *stable).map(|_| EndReason::Stable)
         };
+        if let Some(lows) = lows {
+            self.emit(EventKind::LowsSeen { lows });
+        }
         if let Some((voltage_v, _)) = plateau {
             self.emit(EventKind::PlateauRead { voltage_v });
         }

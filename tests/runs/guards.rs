@@ -134,3 +134,20 @@ fn steps_that_end_in_one_instant_keep_their_numbers() {
         .says("Step 1 ended")
         .says("Step 2 ended");
 }
+
+#[test]
+fn breaks_do_not_hide_a_runaway() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Hold at 2.4 V/cell for 3 d']");
+    let unbroken = home.simulate("p.toml --sim=runaway", 3);
+    let trip_s = unbroken["duration_s"].as_f64().unwrap();
+    let run = home.spawn("run p.toml --sim=runaway --speed 2000 --headless --out r.plante");
+    home.wait_for("r.plante", "the current has begun to rise", |state| state.time_s > 0.6 * trip_s);
+    drop(run);
+    let resumed = home.plante("resume r.plante --headless --speed max --json").expect(3).json();
+    let lowest_a = |summary: &serde_json::Value| -> f64 {
+        let (_, rest) = summary["detail"].as_str().unwrap().split_once("risen from ").unwrap();
+        rest.split(' ').next().unwrap().parse().unwrap()
+    };
+    assert!((lowest_a(&resumed) - lowest_a(&unbroken)).abs() < 0.11, "{resumed}");
+}
