@@ -7,7 +7,7 @@ use std::time::Duration;
 use clap::Args;
 use color_eyre::eyre::{OptionExt, Result, bail, eyre};
 
-use super::output::{self, Exit};
+use super::output::{self, Exit, UsageError};
 use crate::formats::ReadOptions;
 use crate::runlog::{Log, Prompt, RunState};
 use crate::runner::{Order, answer as answers, client, registry};
@@ -141,6 +141,11 @@ fn split(words: &[String]) -> Result<(PathBuf, String)> {
     };
     match words.split_first() {
         Some((first, rest)) if is_log(first) => Ok((first.into(), rest.join(" "))),
+        Some((_, [.., last])) if Log::recognises(Path::new(last)) => {
+            bail!(UsageError(format!(
+                "name the log {last} first, or if it is part of the text, put all of that in quotes"
+            )))
+        }
         _ => Ok((registry::choose(None)?, words.join(" "))),
     }
 }

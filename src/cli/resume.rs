@@ -32,7 +32,7 @@ pub struct Resume {
     /// Go on after a tripped limit, whose cause you have put right
     #[arg(long)]
     clear_trip: bool,
-    /// Go on although the bench, or the battery's voltage, is not the one expected
+    /// Go on although the bench or the battery's voltage is not the one expected, or the log's journal is lost
     #[arg(long)]
     accept_changes: bool,
     /// Restart every run that a crash or shutdown cut off, and wait for them; for the systemd unit

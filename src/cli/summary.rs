@@ -28,6 +28,11 @@ pub struct Summary {
 pub fn summary(arguments: &Summary) -> Result<Exit> {
     let log = Log::open(&arguments.log)?;
     log.check_pages();
+    if log.lacks_journal() {
+        output::warn(
+            "this run was cut off, and the -wal file that holds its last minutes is not beside the log",
+        );
+    }
     print(&Results::of(&log)?, arguments.json, arguments.steps).map(|()| Exit::Done)
 }
 

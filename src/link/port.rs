@@ -1,6 +1,5 @@
 //! A serial port that one process holds, and can find again under another name.
 
-use std::fs::DirEntry;
 use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
@@ -103,14 +102,18 @@ impl Port {
 
 /// Whether some process has `device` as its terminal, as far as `/proc` tells.
 fn is_controlling_terminal(device: &Path) -> bool {
-    let number = device.metadata().map_or(0, |metadata| metadata.rdev());
-    let terminal_of = |process: io::Result<DirEntry>| {
-        let stat = std::fs::read_to_string(process.ok()?.path().join("stat")).ok()?;
+    let node = |path: &Path| path.metadata().ok().map(|metadata| (metadata.dev(), metadata.rdev()));
+    let Some(own @ (_, number @ 1..)) = node(device) else { return false };
+    let terminal_of = |process: &Path| {
+        let stat = std::fs::read_to_string(process.join("stat")).ok()?;
         // It is the fifth field after the program's name, which may itself hold anything.
         stat.rsplit_once(')')?.1.split_whitespace().nth(4)?.parse::<u64>().ok()
     };
-    let processes = Path::new("/proc").read_dir().into_iter().flatten();
-    number != 0 && processes.filter_map(terminal_of).any(|terminal| terminal == number)
+    let processes = Path::new("/proc").read_dir().into_iter().flatten().flatten();
+    // A container numbers its own ptys, so the number alone proves nothing.
+    processes.map(|entry| entry.path()).any(|process| {
+        terminal_of(&process) == Some(number) && node(&process.join("fd/0")) == Some(own)
+    })
 }
 
 fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {

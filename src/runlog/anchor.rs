@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Seek};
 use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -40,6 +41,13 @@ impl Anchor {
 
     pub fn id(&self) -> Option<FileId> {
         file_id(self.0.metadata())
+    }
+
+    /// False once the file has been emptied, or anything but another open log written over it.
+    pub fn holds_open_log(&self) -> bool {
+        // SQLite's header has a 2 in these bytes while it keeps a journal.
+        let mut versions = [0; 2];
+        self.0.read_exact_at(&mut versions, 18).is_ok() && versions == [2, 2]
     }
 
     /// The file's present name; none if it has been deleted.

@@ -26,6 +26,8 @@ pub enum LogError {
     Exists(PathBuf),
     #[error("{0} belongs to a run that is going on. See `plante status`")]
     InUse(PathBuf),
+    #[error("another program has written over {0}, and the run's record is lost. Start it again")]
+    Overwritten(PathBuf),
     #[error("the disk that holds {0} is full. Free some space")]
     Full(PathBuf),
     #[error("cannot use {path}: {cause}. Check its folder, its permissions and the free space")]

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::lock::beside;
+use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan};
 use super::schema::{read_sample, to_ms};
 use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
@@ -18,6 +18,7 @@ type Remembered = (f64, Box<dyn Any + Send>);
 /// A run log, opened for reading. It keeps no file open, so it never slows a live run.
 pub struct Log {
     path: PathBuf,
+    file: Option<FileId>,
     pub(super) access: Access,
     events: Vec<Event>,
     next_id: i64,
@@ -35,7 +36,10 @@ impl Log {
                 Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
             });
         let first = match first {
-            Err(error) if !is_damage(&error) => return Err(access.explain(error)),
+            // A log that was cut short may have lost the table itself.
+            Err(error) if !is_damage(&error) && !error.to_string().contains("no such table") => {
+                return Err(access.explain(error));
+            }
             other => other.ok().flatten().ok_or_else(|| LogError::Headless(path.into()))?,
         };
         let EventKind::Started { header } = &first.kind else {
@@ -43,6 +47,7 @@ impl Log {
         };
         let mut log = Self {
             path: path.into(),
+            file: file_id(path.metadata()),
             access,
             state: RunState::new(header.clone()),
             events: vec![first],
@@ -62,6 +67,9 @@ impl Log {
 
     /// Reads what a live run has added, and gives whether anything changed.
     pub fn refresh(&mut self) -> Result<bool, LogError> {
+        if !self.is_in_place() {
+            return Err(LogError::Missing(self.path.clone()));
+        }
         let before = (self.next_id, self.state.sample, self.live);
         // Asked first: a run that ends after this has written its end by the time it is read.
         self.live = Lock::is_held(&self.path);
@@ -87,6 +95,23 @@ impl Log {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    /// Whether its path still leads to the file that was opened, and not to another run's.
+    pub(crate) fn is_in_place(&self) -> bool {
+        file_id(self.path.metadata()) == self.file
+    }
+
+    /// Whether a run was cut off, and the journal that holds its last minutes is not beside its log.
+    pub(crate) fn lacks_journal(&self) -> bool {
+        let mode = |connection: Connection| {
+            connection.pragma_query_value(None, "journal_mode", |row| row.get::<_, String>(0)).ok()
+        };
+        let was_cut_off =
+            !self.live && self.state.stopped.is_none() && self.state.outcome.is_none();
+        was_cut_off
+            && !beside(&self.path, "-wal").metadata().is_ok_and(|journal| journal.len() > 0)
+            && self.access.connect().ok().and_then(mode).is_some_and(|mode| mode == "wal")
     }
 
     /// The state at the end of what is stored.

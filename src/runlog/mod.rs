@@ -16,6 +16,7 @@ mod error;
 mod event;
 mod fold;
 mod header;
+mod journal;
 mod lock;
 mod log;
 mod progress;
@@ -31,7 +32,7 @@ mod writer;
 pub use describe::Severity;
 pub use envelope::Envelope;
 pub use error::LogError;
-pub use event::{CadmiumReading, EndReason, Event, EventKind, Outcome, StepEnd, StopCause};
+pub use event::{CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause};
 pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
 #[doc(hidden)]
 pub use lock::Lock;

@@ -8,9 +8,13 @@ use rusqlite::{Connection, params, params_from_iter};
 
 use super::anchor::Anchor;
 use super::envelope::{OpenSpans, WIDTHS_MS};
-use super::lock::{FileId, beside, file_id};
+use super::journal::{self, Journal};
+use super::lock::file_id;
 use super::schema::{self, read_sample, sample_row, to_ms};
 use super::{Event, EventKind, Lock, Log, LogError, Sample};
+
+/// The control loop must not wait long on somebody's `sqlite3`.
+const PATIENCE: Duration = Duration::from_millis(1500);
 
 /// Anything that a run stores.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,12 +47,6 @@ pub struct Writer {
     anchor: Anchor,
     journal: Journal,
     is_new: bool,
-}
-
-/// The `-wal` file that a connection writes to.
-struct Journal {
-    path: PathBuf,
-    id: Option<FileId>,
 }
 
 impl Writer {
@@ -97,42 +95,54 @@ impl Writer {
     /// Whether the log, its journal and its lock are still where other processes look for them.
     pub fn is_in_place(&self) -> bool {
         file_id(self.path.metadata()) == self.anchor.id()
-            && file_id(self.journal.path.metadata()) == self.journal.id
+            && self.anchor.holds_open_log()
+            && self.journal.is_in_place()
             && self.lock.is_in_place()
     }
 
-    /// Goes on in a log that somebody has moved, or puts back one that was deleted.
-    /// Gives what happened. The lock is then a new one, with no socket announced.
-    pub fn recover_place(&mut self) -> Result<String, LogError> {
+    /// Goes on in a log that somebody has moved, or puts back one that was deleted. Gives what
+    /// happened, or none if it must wait for a reader. The lock is then new, with no socket announced.
+    pub fn recover_place(&mut self) -> Result<Option<String>, LogError> {
+        let (old, found) = (self.path.clone(), self.anchor.whereabouts());
+        if !self.anchor.holds_open_log() {
+            return Err(LogError::Overwritten(old));
+        }
         self.commit()?;
-        let old = self.path.clone();
         let explain = |error| LogError::from_sqlite(&old, error);
-        // The journal's name follows the log's, so it must be emptied before the name changes.
-        let checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)";
-        if self.connection.query_row(checkpoint, [], |row| row.get(0)).map_err(explain)? {
-            return Err(LogError::storage(&old, "it was moved while another program held it"));
+        if !self.journal.survives(found.as_ref().unwrap_or(&old))
+            && !self.empty_journal().map_err(explain)?
+        {
+            return Ok(None);
         }
         self.connection = Connection::open_in_memory().map_err(explain)?;
-        for suffix in ["-wal", "-shm"] {
-            let _ = std::fs::remove_file(beside(&old, suffix));
-        }
-        let happened = match self.anchor.whereabouts() {
+        let storage = |error| LogError::storage(&old, error);
+        let happened = match found {
             Some(path) if path == old => "a file beside the log was removed, and is back".into(),
             Some(path) => {
                 self.path = path;
                 format!("the log was moved, and the run goes on in {}", self.path.display())
             }
             None => {
-                let restored = self.anchor.restore(&old);
-                self.path = restored.map_err(|error| LogError::storage(&old, error))?;
+                self.path = self.anchor.restore(&old).map_err(storage)?;
                 self.anchor = Anchor::hold(&self.path)?;
                 let path = self.path.display();
                 format!("the log was deleted, and is back as {path}. `plante abort` ends a run")
             }
         };
+        self.journal.move_beside(&self.path).map_err(storage)?;
         self.lock.move_beside(&self.path)?;
         (self.connection, self.journal) = connect(&self.path)?;
-        Ok(happened)
+        Ok(Some(happened))
+    }
+
+    /// Moves all of the journal into the log, unless a reader is in the way. It does not wait.
+    fn empty_journal(&self) -> rusqlite::Result<bool> {
+        self.connection.busy_timeout(Duration::ZERO)?;
+        let is_busy = self
+            .connection
+            .query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get::<_, bool>(0));
+        self.connection.busy_timeout(PATIENCE)?;
+        Ok(!is_busy?)
     }
 
     fn refill_spans(&mut self, last_ms: i64) -> rusqlite::Result<()> {
@@ -272,19 +282,16 @@ fn connect(log: &Path) -> Result<(Connection, Journal), LogError> {
         connection.pragma_update(None, "synchronous", "FULL")?;
         // Keeps the main file within a minute or two of the run, for whoever copies it alone.
         connection.pragma_update(None, "wal_autocheckpoint", 100)?;
-        // The control loop must not wait long on somebody's `sqlite3`.
-        connection.busy_timeout(Duration::from_millis(1500))?;
+        connection.busy_timeout(PATIENCE)?;
         // The first read opens the journal.
         connection.execute_batch("SELECT count(*) FROM sqlite_schema")?;
         Ok(connection)
     };
     let connection = connect().map_err(|error| LogError::from_sqlite(log, error))?;
-    let path = beside(log, "-wal");
-    Ok((connection, Journal { id: file_id(path.metadata()), path }))
+    Ok((connection, Journal::of(log)))
 }
 
 fn remove(log: &Path) {
-    for suffix in ["-wal", "-shm", ""] {
-        let _ = std::fs::remove_file(beside(log, suffix));
-    }
+    journal::remove(log);
+    let _ = std::fs::remove_file(log);
 }

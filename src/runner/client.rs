@@ -34,8 +34,10 @@ pub fn send(log: &Path, order: Order) -> Result<String> {
             },
         }
     }
+    let how = Lock::holder(log)
+        .map_or("SIGTERM".into(), |holder| format!("`kill {}`", holder.process_id));
     bail!(
-        "the run of {} has no control socket. Stop it with SIGTERM, then `plante resume` it",
+        "the run of {} has no control socket. Stop it with {how}, which turns the outputs off, then `plante resume` it",
         log.display()
     )
 }
@@ -71,6 +73,13 @@ fn write_directly(path: &Path, order: Order) -> Result<String> {
             )
         }
     };
+    if let Some(live) = registry::live_twin(&Log::open(path)?).filter(|_| !Lock::is_held(path)) {
+        bail!(
+            "{} is only a copy; the run goes on in {}. Name that log",
+            path.display(),
+            live.path().display()
+        );
+    }
     let (mut writer, log) = Writer::reopen(path)?;
     let mut state = log.state().clone();
     // Aborting is how a tripped run is given up for good.

@@ -11,7 +11,7 @@ use super::simulated::{Pace, SimulatedBench};
 use super::{clock, registry, serial};
 use crate::config::Config;
 use crate::link::{Port, fresh_session};
-use crate::runlog::{Event, EventKind, Log, Outcome, StopCause, Writer};
+use crate::runlog::{Event, EventKind, Log, LogError, Outcome, StopCause, Writer};
 use crate::sequencer::{Controller, Sequencer};
 
 pub enum Bench {
@@ -68,8 +68,9 @@ pub fn see_through(
     let state = run.state().clone();
     let Run { writer, failure, mut notifier, .. } = run;
     let path = writer.path().to_owned();
+    let is_lost = !path.exists() || matches!(failure, Some(LogError::Overwritten(_)));
     if let Some(failure) =
-        failure.as_ref().filter(|_| is_new && path.exists() && Log::open(&path).is_err())
+        failure.as_ref().filter(|_| is_new && !is_lost && Log::open(&path).is_err())
     {
         discard(writer);
         bail!("{failure}, then start the run again. Nothing was stored, and the outputs are off");
@@ -86,9 +87,12 @@ pub fn see_through(
             notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
             writer.close_after_failure(kind);
             let name = path.display();
-            Err(match path.exists() {
-                true => eyre!("{failure}, then `plante resume {name}`. The outputs are off"),
-                false => eyre!(
+            Err(match failure {
+                LogError::Overwritten(_) => eyre!("{failure}. The outputs are off"),
+                _ if !is_lost => {
+                    eyre!("{failure}, then `plante resume {name}`. The outputs are off")
+                }
+                _ => eyre!(
                     "{name} is gone, and could not be put back. The outputs are off. If it was moved to another disk, `plante resume` it there"
                 ),
             })

@@ -82,6 +82,12 @@ pub fn unfinished() -> Vec<Log> {
     logs
 }
 
+/// The live log of the run that `log` is, or was, a record of.
+pub fn live_twin(log: &Log) -> Option<Log> {
+    let is_twin = |other: &Log| other.is_live() && other.state().header == log.state().header;
+    unfinished().into_iter().find(is_twin)
+}
+
 /// Every log that is known, or that somebody has put in the log folder.
 pub fn all(config: &Config) -> Vec<PathBuf> {
     let mut paths = config.log_folder().map(|folder| files_in(&folder)).unwrap_or_default();

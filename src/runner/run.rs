@@ -111,7 +111,8 @@ impl<'a> Run<'a> {
 
     /// A run must stay within reach of `pause` and `abort`, whatever is done to its log.
     fn follow_log(&mut self, now: Duration) {
-        let followed = self.writer.recover_place().and_then(|text| {
+        let followed = self.writer.recover_place().and_then(|happened| {
+            let Some(text) = happened else { return Ok(()) };
             self.emit(EventKind::Warning { text });
             let Some(socket) = &self.socket else { return Ok(()) };
             registry::publish(&mut self.writer, socket).map_err(|error| LogError::Storage {

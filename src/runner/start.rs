@@ -88,7 +88,17 @@ pub fn resume(
 ) -> Result<PathBuf> {
     let runtime = runtime()?;
     let _entered = runtime.enter();
-    may_resume(&Log::open(path)?, how)?;
+    let found = Log::open(path)?;
+    may_resume(&found, how)?;
+    let lacks_journal = found.lacks_journal();
+    if lacks_journal && !how.accept_changes {
+        bail!(
+            "this run was cut off, and its last minutes are in a file that is not beside the log. If the log was moved or copied, \
+             bring the file that ends in -wal too, as {}-wal. Otherwise resume with --accept-changes; those minutes may then be done twice",
+            path.display()
+        );
+    }
+    drop(found);
     let (writer, log) = Writer::reopen(path)?;
     let now_s = clock::run_time_s(log.state(), &clock::wall_clock());
     let bench = match may_resume(&log, how).and_then(|()| find_bench(&log, how, config, now_s)) {
@@ -110,6 +120,10 @@ pub fn resume(
     let mut sequencer = Sequencer::new(log.state().clone(), options);
     drop(log);
     sequencer.start(now_s, true);
+    if lacks_journal {
+        let text = "the log's journal was missing, so the minutes before this break may be done twice, and their charge not counted".into();
+        sequencer.emit(EventKind::Warning { text });
+    }
     if !how.unattended {
         let _ = sequencer.request(Request::Resume);
     }

@@ -135,35 +135,32 @@ impl Console {
     }
 
     fn follow(&mut self, elapsed: Duration) -> Change {
-        match self.scene.log.refresh() {
+        match self
+            .find_log()
+            .and_then(|()| self.scene.log.refresh().map_err(|error| error.to_string()))
+        {
             Ok(true) => {
                 self.quiet = Duration::ZERO;
                 self.scene.catch_up();
                 return Change::Routine;
             }
             Ok(false) => {}
-            Err(error) => match self.moved_log(&error) {
-                Some(log) => {
-                    self.tell(Ok(format!("The log is now {}.", log.path().display())));
-                    self.scene = Scene::new(log);
-                    return Change::Urgent;
-                }
-                None => self.tell(Err(error.to_string())),
-            },
+            Err(why) => self.tell(Err(why)),
         }
         self.quiet += elapsed;
         self.scene.silent = self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
         Change::None
     }
 
-    /// The same run under another name, so that the outputs-off key goes on working.
-    fn moved_log(&self, error: &LogError) -> Option<Log> {
-        let is_same_run =
-            |log: &Log| log.is_live() && log.state().header == self.scene.state.header;
-        matches!(error, LogError::Missing(_))
-            .then(registry::unfinished)?
-            .into_iter()
-            .find(is_same_run)
+    /// Follows a log that has been moved, so that no key reaches a run that has taken its name.
+    fn find_log(&mut self) -> Result<(), String> {
+        if !self.scene.log.is_in_place() {
+            let log = registry::live_twin(&self.scene.log)
+                .ok_or("the log has been moved or deleted; `plante status` lists the runs")?;
+            self.tell(Ok(format!("The log is now {}.", log.path().display())));
+            self.scene = Scene::new(log);
+        }
+        Ok(())
     }
 
     fn tell(&mut self, reply: Reply) {
@@ -220,8 +217,10 @@ impl Console {
     }
 
     fn send(&mut self, errand: Errand) {
-        if let Mode::Live(orders) = &mut self.mode {
-            orders.send(self.scene.log.path().into(), errand);
+        match (self.find_log(), &mut self.mode) {
+            (Err(why), _) => self.tell(Err(why)),
+            (Ok(()), Mode::Live(orders)) => orders.send(self.scene.log.path().into(), errand),
+            (Ok(()), Mode::Replay(_)) => {}
         }
     }
 

@@ -173,6 +173,9 @@ fn a_trip_whose_cause_remains_cannot_be_cleared() {
 fn a_run_stays_within_reach_when_its_files_are_moved_or_deleted() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
     let shell = |line| assert!(home.program("sh").args(["-c", line]).status().unwrap().success());
+    // Somebody's query, left open through the first move.
+    let mut reader = rusqlite::Connection::open(home.path("r.plante")).ok();
+    reader.as_ref().unwrap().execute_batch("BEGIN; SELECT count(*) FROM readings").unwrap();
     for (line, log) in [
         ("mkdir a && mv r.plante a/s.plante", "a/s.plante"),
         ("mv a b", "b/s.plante"),
@@ -185,11 +188,16 @@ fn a_run_stays_within_reach_when_its_files_are_moved_or_deleted() {
         shell(line);
         wait_until(line, || run.said().matches("arning").count() > warned);
         home.wait_for_current(log);
+        drop(reader.take());
         let listed = home.json("status");
         assert!(listed["runs"][0]["log"].as_str().unwrap().ends_with(log), "{line}: {listed}");
         home.plante(&format!("note {log} {line}")).expect(0);
     }
     assert_eq!(read(&home.path("b/s.plante")), "other\n");
+
+    shell("cp b/s.restored.plante copy.plante");
+    home.plante("abort copy.plante").expect(1).says("only a copy");
+    home.plante("note topped up copy.plante").expect(2).says("first");
 
     // An order that comes before the run has noticed must reach it too.
     shell("mv b/s.restored.plante t.plante");
@@ -211,8 +219,27 @@ fn a_run_whose_folder_is_gone_turns_its_outputs_off() {
     home.wait_for_current("a/r.plante");
     // The run puts its files back for as long as the folder is there.
     wait_until("it is gone", || std::fs::remove_dir_all(home.path("a")).is_ok());
-    run.end().expect(1).says("The outputs are off");
+    run.end().expect(1).says("outputs are off");
     home.wait_for_no_current("tty");
+}
+
+#[test]
+fn a_run_whose_log_is_written_over_turns_its_outputs_off() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    home.write("r.plante", "");
+    run.end().expect(1).says("written over").says("The outputs are off");
+    home.wait_for_no_current("tty");
+}
+
+#[test]
+fn a_crashed_log_without_its_journal_is_resumed_only_on_request() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    drop(run);
+    std::fs::rename(home.path("r.plante"), home.path("s.plante")).unwrap();
+    home.plante("summary s.plante").expect(0).says("-wal");
+    home.plante("resume s.plante --headless").expect(1).says("s.plante-wal");
+    let run = home.spawn("resume s.plante --headless --port tty --accept-changes");
+    wait_until("it warns", || run.said().contains("may be done twice"));
 }
 
 #[test]
