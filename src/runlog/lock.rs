@@ -91,7 +91,8 @@ impl Lock {
 
 impl Drop for Lock {
     fn drop(&mut self) {
-        if self.is_in_place() {
+        // As after any crash, the file stays to mark where the log was written.
+        if self.is_in_place() && !std::thread::panicking() {
             let _ = std::fs::remove_file(&self.path);
         }
     }

@@ -109,7 +109,9 @@ impl Log {
         };
         let was_cut_off =
             !self.live && self.state.stopped.is_none() && self.state.outcome.is_none();
+        // `sqlite3` merges a journal and removes it. The lock then shows that the log has not moved.
         was_cut_off
+            && !beside(&self.path, ".lock").exists()
             && !beside(&self.path, "-wal").metadata().is_ok_and(|journal| journal.len() > 0)
             && self.access.connect().ok().and_then(mode).is_some_and(|mode| mode == "wal")
     }

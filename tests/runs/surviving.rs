@@ -243,6 +243,18 @@ fn a_crashed_log_without_its_journal_is_resumed_only_on_request() {
 }
 
 #[test]
+fn a_crashed_log_that_sqlite_has_tidied_resumes() {
+    let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
+    drop(run);
+    let connection = rusqlite::Connection::open(home.path("r.plante")).unwrap();
+    connection.execute_batch("SELECT count(*) FROM readings").unwrap();
+    drop(connection);
+    assert!(!home.path("r.plante-wal").exists());
+    let _run = home.spawn("resume --headless");
+    home.wait_for_current("r.plante");
+}
+
+#[test]
 fn status_does_not_pass_a_hung_runs_reading_for_a_live_one() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
     run.signal(Signal::SIGSTOP);
