@@ -119,7 +119,9 @@ fn year(written: i16) -> i16 {
 
 /// The usual spelling of a date such as `20250314` or `20250314210000`.
 pub fn from_compact_date(cell: &str) -> Option<String> {
-    let digits: String = cell.chars().filter(|c| !"T_ -".contains(*c)).take(15).collect();
+    // Only the clock may stand apart: `20-03-2025` is no date in 2003.
+    let (date, clock) = cell.split_at_checked(8)?;
+    let digits = format!("{date}{}", clock.trim_start_matches(['T', '_', ' ', '-']));
     let is_date =
         matches!(digits.len(), 8 | 14) && digits.bytes().all(|byte| byte.is_ascii_digit());
     let part = |at: usize| digits.get(at..at + 2).unwrap_or("00");
