@@ -42,6 +42,11 @@ impl Journal {
     }
 }
 
+/// Whether `log` has a journal with anything in it.
+pub fn has_content(log: &Path) -> bool {
+    beside(log, SUFFIXES[0]).metadata().is_ok_and(|journal| journal.len() > 0)
+}
+
 pub fn remove(log: &Path) {
     for suffix in SUFFIXES {
         let _ = std::fs::remove_file(beside(log, suffix));

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use rusqlite::{Connection, OptionalExtension};
 
+use super::journal;
 use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan};
 use super::schema::{read_sample, to_ms};
@@ -112,7 +113,7 @@ impl Log {
         // `sqlite3` merges a journal and removes it. The lock then shows that the log has not moved.
         was_cut_off
             && !beside(&self.path, ".lock").exists()
-            && !beside(&self.path, "-wal").metadata().is_ok_and(|journal| journal.len() > 0)
+            && !journal::has_content(&self.path)
             && self.access.connect().ok().and_then(mode).is_some_and(|mode| mode == "wal")
     }
 

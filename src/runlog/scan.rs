@@ -9,6 +9,7 @@ use std::time::Duration;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Row};
 use tempfile::TempDir;
 
+use super::journal;
 use super::lock::beside;
 use super::{LogError, schema};
 
@@ -36,14 +37,13 @@ impl Access {
             other => return other,
         };
         // An unfinished log needs an index beside it, which read-only media cannot take.
-        let journal = beside(path, "-wal");
-        if !journal.metadata().is_ok_and(|file| file.len() > 0) {
+        if !journal::has_content(path) {
             return through(path, "immutable=1", None).map_err(|_| failure);
         }
         let copy = || {
             let folder = TempDir::new()?;
             std::fs::copy(path, folder.path().join("log"))?;
-            std::fs::copy(&journal, folder.path().join("log-wal"))?;
+            std::fs::copy(beside(path, "-wal"), folder.path().join("log-wal"))?;
             Ok::<_, std::io::Error>(folder)
         };
         let folder = copy().map_err(|error| LogError::storage(path, error))?;

@@ -56,10 +56,11 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
         .soc_calibration
         .clone()
         .and_then(|line| serde_json::from_value::<Calibration>(line).ok());
+    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
     Some(Impedance {
         frequency_hz: DEFAULT_FREQUENCY_HZ,
-        per_cell: last.iter().all(|spectrum| spectrum.cell.is_some()),
-        states: sweeps().map(|sweep| swept_state(state, sweep)).collect(),
+        per_cell: states.last()?.per_cell,
+        states,
         soc_of_measured_capacity: state.soc_basis_ah().is_some_and(|(_, measured)| measured),
         soc_line: soc::calibrate(&state.spectra(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT)
             .ok()

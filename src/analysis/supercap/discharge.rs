@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, check_steady, current, level, voltage_at, voltage_line};
+use super::level::{between, current, level, voltage_at, voltage_line};
+use super::steady::check_steady;
 use crate::analysis::statistics::{median, range, roughness, step_of};
 use crate::analysis::{Result, Sample, refuse};
 

@@ -7,6 +7,7 @@ mod discharge;
 mod exponential;
 mod level;
 mod ramp;
+mod steady;
 mod stretch;
 
 use serde::{Deserialize, Serialize};

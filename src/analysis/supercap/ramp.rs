@@ -5,7 +5,8 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::Measured;
-use super::level::{between, check_steady, current, voltage_at, voltage_line};
+use super::level::{between, current, voltage_at, voltage_line};
+use super::steady::check_steady;
 use crate::analysis::battery::discharge::working_current_a;
 use crate::analysis::statistics::{Line, deviation, median, roughness, step_of};
 use crate::analysis::{Result, Sample, refuse};
