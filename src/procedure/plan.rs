@@ -14,6 +14,9 @@ pub struct Plan {
     pub test: Option<Test>,
     /// The model that a bare `--sim` stands for.
     pub model: Option<String>,
+    /// The circuit that the sweeps are fitted to. With none, the run chooses one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub circuit: Option<String>,
     pub parameters: Vec<Parameter>,
     pub battery: Battery,
     pub limits: Limits,

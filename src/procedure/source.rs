@@ -9,6 +9,7 @@ use super::parameters::{Parameters, Settings};
 use super::plan::{Plan, Test};
 use super::steps::StepReader;
 use super::tables::{self, Reader};
+use crate::analysis::Circuit;
 
 const MOST_BYTES: usize = 1 << 20;
 
@@ -97,6 +98,7 @@ impl Source {
             "description",
             "test",
             "model",
+            "circuit",
             "steps",
             "battery",
             "parameters",
@@ -139,6 +141,7 @@ impl Source {
             description: text("description")?.unwrap_or_default(),
             test,
             model: text("model")?,
+            circuit: reader.read("circuit", circuit)?.flatten(),
             parameters: Vec::new(),
             battery: tables::battery(parameters)?,
             limits: Default::default(),
@@ -146,4 +149,11 @@ impl Source {
             steps: Vec::new(),
         })
     }
+}
+
+fn circuit(text: &str) -> Result<Option<String>, String> {
+    if text == "auto" {
+        return Ok(None);
+    }
+    text.parse::<Circuit>().map(|_| Some(text.into())).map_err(|error| error.to_string())
 }

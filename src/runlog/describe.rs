@@ -22,6 +22,7 @@ impl Event {
                 Severity::Detail
             }
             SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
+            CircuitFitted { update } if !update.is_news() => Severity::Detail,
             Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
@@ -110,6 +111,7 @@ impl Event {
                     |r| format!("{}: {}", place(r.cell), r.findings()),
                 )
             }
+            CircuitFitted { update } => update.describe(),
             Prompted { prompt } => format!("Prompt {}: {}", prompt.id, prompt.ask.question()),
             Answered { prompt, answer, by } => {
                 let first = state.prompt(*prompt).and_then(|record| record.answers.first());

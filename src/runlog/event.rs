@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, BenchInfo, Header, MeasuredPoint, Prompt, Sample, WallClock};
+use super::{Answer, BenchInfo, CircuitUpdate, Header, MeasuredPoint, Prompt, Sample, WallClock};
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
 
@@ -139,6 +139,10 @@ pub enum EventKind {
     Finished {
         outcome: Outcome,
         detail: String,
+    },
+    /// The run's circuit, or more fits to it.
+    CircuitFitted {
+        update: Arc<CircuitUpdate>,
     },
 }
 

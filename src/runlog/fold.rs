@@ -35,6 +35,7 @@ impl RunState {
             next_step: 0,
             discharges: Vec::new(),
             sweeps: Vec::new(),
+            circuit: None,
             cadmium: Vec::new(),
             prompts: Vec::new(),
             full_at_ah: None,
@@ -120,6 +121,7 @@ impl RunState {
                         (true, fit.clone(), check.clone());
                 }
             }
+            EventKind::CircuitFitted { update } => self.apply_circuit(update),
             EventKind::Prompted { prompt } => self.prompts.push(PromptRecord {
                 prompt: prompt.clone(),
                 time_s,

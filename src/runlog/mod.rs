@@ -9,6 +9,7 @@
 //! ```
 
 mod anchor;
+mod circuit;
 mod curve;
 mod describe;
 mod envelope;
@@ -28,6 +29,7 @@ mod spectra;
 mod state;
 mod writer;
 
+pub use circuit::*;
 #[doc(hidden)]
 pub use describe::Severity;
 pub use envelope::Envelope;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::{
-    BenchInfo, CadmiumReading, Header, Lows, Outcome, PromptRecord, Sample, StepEnd, StopCause,
-    SweepRecord, WallClock,
+    BenchInfo, CadmiumReading, Header, Lows, Outcome, PromptRecord, RunCircuit, Sample, StepEnd,
+    StopCause, SweepRecord, WallClock,
 };
 use crate::procedure::{Plan, Step};
 
@@ -47,6 +47,8 @@ pub struct RunState {
     pub next_step: usize,
     pub discharges: Vec<Discharge>,
     pub sweeps: Vec<SweepRecord>,
+    /// The circuit that the run's results lead with.
+    pub circuit: Option<RunCircuit>,
     pub cadmium: Vec<CadmiumReading>,
     pub prompts: Vec<PromptRecord>,
     /// The net count when the battery was last known to be full.

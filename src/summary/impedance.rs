@@ -2,10 +2,12 @@
 
 use serde::Serialize;
 
+use super::{Section, Table, or_dash};
 use crate::analysis::equivalents::Equivalents;
 use crate::analysis::soc::{self, Calibration, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT};
 use crate::analysis::{Parameter, Spectrum};
 use crate::runlog::{RunState, SweepRecord};
+use crate::text::{elapsed, si};
 
 /// No rested cell stands above this.
 const FLOAT_CELL_V: f64 = 2.2;
@@ -113,4 +115,58 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
         cp_f: at.and_then(|at| at.cp_f).map(|cp| cp.value),
         fits: fits.collect(),
     }
+}
+
+pub fn section(impedance: &Impedance) -> Section {
+    let mut section = Section::new("Impedance");
+    if let Some(line) = &impedance.soc_line {
+        section.row(
+            "Cs line",
+            format!(
+                "SoC = {:.4} %/F × Cs {:+.2} %, R² {:.3}, leave-one-out error {:.1} points",
+                line.slope_percent_per_f, line.intercept_percent, line.r2, line.loo_rmse_percent
+            ),
+        );
+    }
+    if let Some(estimate) = &impedance.soc_estimate {
+        section.row(
+            "State of charge",
+            format!(
+                "{:.0} % ({:.0} to {:.0} %), by the saved line",
+                estimate.soc_percent, estimate.low_percent, estimate.high_percent
+            ),
+        );
+        estimate.notes.iter().for_each(|note| section.row("Note", note));
+    }
+    let basis = match (
+        impedance.states.iter().any(|state| state.soc_percent.is_some()),
+        impedance.soc_of_measured_capacity,
+    ) {
+        (false, _) => "",
+        (true, true) => "; SoC of the measured capacity",
+        (true, false) => "; SoC of the nominal capacity",
+    };
+    let subject = |per_cell| if per_cell { "the mean cell" } else { "the whole battery" };
+    let frequency_hz = impedance.frequency_hz;
+    section.row(
+        "Equivalents",
+        format!("of {} at {frequency_hz} Hz{basis}", subject(impedance.per_cell)),
+    );
+    let differs = |state: &SweptState| state.per_cell != impedance.per_cell;
+    if impedance.states.iter().any(differs) {
+        section.row("", format!("* of {}", subject(!impedance.per_cell)));
+    }
+    let rows = impedance.states.iter().map(|state| {
+        vec![
+            elapsed(state.time_s) + if differs(state) { "*" } else { "" },
+            or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
+            format!("{:.3} V", state.open_circuit_v),
+            or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),
+            or_dash(state.cs_f, |farads| si(farads, "F")),
+            or_dash(state.rp_ohm, |ohm| si(ohm, "Ω")),
+            or_dash(state.cp_f, |farads| si(farads, "F")),
+        ]
+    });
+    section.table = Some(Table::new(&["Time", "SoC", "At rest", "Rs", "Cs", "Rp", "Cp"], rows));
+    section
 }

@@ -1,9 +1,6 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
-use super::{
-    Capacity, Impedance, Summary, SweptState, TableRow, Verdict, data_sheet, health, plates,
-    reserve,
-};
+use super::{Capacity, Summary, TableRow, Verdict, data_sheet, health, impedance, plates, reserve};
 use crate::analysis::statistics::{Line, mean};
 use crate::runlog::EndReason;
 use crate::text::{duration, elapsed, si};
@@ -57,7 +54,7 @@ impl Summary {
             self.health.as_ref().map(health::section),
             self.capacity.as_ref().map(|found| capacity(found, self)),
             self.plates.as_ref().map(plates::section),
-            self.impedance.as_ref().map(impedance),
+            self.impedance.as_ref().map(impedance::section),
             (!self.readings.is_empty()).then(|| readings(&self.readings)),
         ]
         .into_iter()
@@ -163,60 +160,6 @@ fn capacity(capacity: &Capacity, summary: &Summary) -> Section {
         let header = ["Discharge", "Current", "V/cell", "Took", "Ah", "Corrected", "From full"];
         section.table = Some(Table::new(&header, rows));
     }
-    section
-}
-
-fn impedance(impedance: &Impedance) -> Section {
-    let mut section = Section::new("Impedance");
-    if let Some(line) = &impedance.soc_line {
-        section.row(
-            "Cs line",
-            format!(
-                "SoC = {:.4} %/F × Cs {:+.2} %, R² {:.3}, leave-one-out error {:.1} points",
-                line.slope_percent_per_f, line.intercept_percent, line.r2, line.loo_rmse_percent
-            ),
-        );
-    }
-    if let Some(estimate) = &impedance.soc_estimate {
-        section.row(
-            "State of charge",
-            format!(
-                "{:.0} % ({:.0} to {:.0} %), by the saved line",
-                estimate.soc_percent, estimate.low_percent, estimate.high_percent
-            ),
-        );
-        estimate.notes.iter().for_each(|note| section.row("Note", note));
-    }
-    let basis = match (
-        impedance.states.iter().any(|state| state.soc_percent.is_some()),
-        impedance.soc_of_measured_capacity,
-    ) {
-        (false, _) => "",
-        (true, true) => "; SoC of the measured capacity",
-        (true, false) => "; SoC of the nominal capacity",
-    };
-    let subject = |per_cell| if per_cell { "the mean cell" } else { "the whole battery" };
-    let frequency_hz = impedance.frequency_hz;
-    section.row(
-        "Equivalents",
-        format!("of {} at {frequency_hz} Hz{basis}", subject(impedance.per_cell)),
-    );
-    let differs = |state: &SweptState| state.per_cell != impedance.per_cell;
-    if impedance.states.iter().any(differs) {
-        section.row("", format!("* of {}", subject(!impedance.per_cell)));
-    }
-    let rows = impedance.states.iter().map(|state| {
-        vec![
-            elapsed(state.time_s) + if differs(state) { "*" } else { "" },
-            or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
-            format!("{:.3} V", state.open_circuit_v),
-            or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),
-            or_dash(state.cs_f, |farads| si(farads, "F")),
-            or_dash(state.rp_ohm, |ohm| si(ohm, "Ω")),
-            or_dash(state.cp_f, |farads| si(farads, "F")),
-        ]
-    });
-    section.table = Some(Table::new(&["Time", "SoC", "At rest", "Rs", "Cs", "Rp", "Cp"], rows));
     section
 }
 
