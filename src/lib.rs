@@ -18,6 +18,8 @@ pub mod history;
 #[doc(hidden)]
 pub mod link;
 #[doc(hidden)]
+pub mod model;
+#[doc(hidden)]
 pub mod plot;
 #[doc(hidden)]
 pub mod report;

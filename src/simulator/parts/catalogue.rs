@@ -6,10 +6,9 @@ use color_eyre::eyre::{Result, bail, eyre};
 use plante_protocol::BenchKind;
 
 use super::Part;
-use super::battery::{Battery, Setup};
 use super::capacitor::Capacitor;
-use super::design::{CellDesign, LORICA, STARTER, VRLA};
 use super::unformed::Unformed;
+use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA};
 use crate::text::closest;
 
 pub const MODELS: &[(&str, &str)] = &[
@@ -54,8 +53,9 @@ pub fn model(spec: &str) -> Result<Model> {
         "vrla" => battery(sealed(VRLA), &mut options),
         "vrla-aged" => battery(sealed(VRLA.aged(7.0)), &mut options),
         "runaway" => {
-            let design = CellDesign { self_discharge_c: 1.2e-3, ..VRLA };
-            let setup = Setup { cooling_w_per_k_ah: 0.002, on_float: false, ..sealed(design) };
+            let design = CellDesign { self_discharge_c: 3.0e-3, ..VRLA };
+            let setup =
+                BatteryModel { cooling_w_per_k_ah: 0.002, on_float: false, ..sealed(design) };
             battery(setup, &mut options)
         }
         "supercap-5f" => {
@@ -90,11 +90,11 @@ fn unknown_model(name: &str) -> color_eyre::Report {
     )
 }
 
-fn vented(design: CellDesign, cells: usize, charge_percent: f64) -> Setup {
-    Setup {
+fn vented(design: CellDesign, cells: usize, charge_percent: f64) -> BatteryModel {
+    BatteryModel {
         design,
         cells,
-        charge_percent,
+        discharged: 1.0 - charge_percent / 100.0,
         ambient_c: 25.0,
         cooling_w_per_k_ah: 0.008,
         vented: true,
@@ -102,18 +102,18 @@ fn vented(design: CellDesign, cells: usize, charge_percent: f64) -> Setup {
     }
 }
 
-fn sealed(design: CellDesign) -> Setup {
-    Setup { ambient_c: 22.0, vented: false, on_float: true, ..vented(design, 6, 100.0) }
+fn sealed(design: CellDesign) -> BatteryModel {
+    BatteryModel { ambient_c: 22.0, vented: false, on_float: true, ..vented(design, 6, 100.0) }
 }
 
-fn battery(usual: Setup, options: &mut Options) -> Result<Model> {
+fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
     let nominal_ah = options.number("capacity", usual.design.nominal_ah, 0.5..=5000.0)?;
-    let charge_percent = options.number("soc", usual.charge_percent, 0.0..=100.0)?;
-    let setup = Setup {
+    let charge_percent = options.number("soc", 100.0 * (1.0 - usual.discharged), 0.0..=100.0)?;
+    let setup = BatteryModel {
         design: usual.design.resized(nominal_ah).aged(options.number("age", 0.0, 0.0..=12.0)?),
         cells: options.number("cells", usual.cells as f64, 1.0..=6.0)? as usize,
         ambient_c: options.ambient_c(usual.ambient_c)?,
-        charge_percent,
+        discharged: 1.0 - charge_percent / 100.0,
         on_float: usual.on_float && charge_percent == 100.0,
         ..usual
     };
@@ -193,6 +193,6 @@ impl<'a> Options<'a> {
     }
 
     fn ambient_c(&mut self, usual_c: f64) -> Result<f64> {
-        self.number("ambient", usual_c, -10.0..=60.0)
+        self.number("ambient", usual_c, -20.0..=60.0)
     }
 }

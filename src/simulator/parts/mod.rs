@@ -3,8 +3,6 @@
 mod battery;
 mod capacitor;
 mod catalogue;
-mod cell;
-mod design;
 mod network;
 #[cfg(test)]
 mod tests;

@@ -77,7 +77,14 @@ fn series_capacitance_follows_the_measured_line_and_leaves_it_when_full() {
 
 #[test]
 fn the_stated_impedance_is_what_a_small_sine_meets() {
-    for spec in ["lorica", "lorica:soc=8", "vrla", "unformed", "supercap-25f:volts=1"] {
+    for spec in [
+        "lorica",
+        "lorica:soc=8",
+        "vrla",
+        "vrla:soc=50,ambient=0",
+        "unformed",
+        "supercap-25f:volts=1",
+    ] {
         for frequency_hz in [0.002, 0.1, 10.0, 300.0] {
             let (mut driven, mut idle) = (part(spec), part(spec));
             let dt_s = 1.0 / frequency_hz / 2000.0;
@@ -130,4 +137,48 @@ fn every_listed_model_exists_and_mistakes_are_named() {
     assert!(error("lorca").contains("Did you mean `lorica`"));
     assert!(error("lorica:soc=140").contains("from 0 to 100"));
     assert!(error("lorica:volts=1").contains("no option `volts`"));
+}
+
+fn cs_f(spec: &str) -> f64 {
+    let part = part(spec);
+    let reactance: f64 = (0..6).map(|cell| part.cell_impedance_ohm(cell, 10.0).im).sum();
+    -1.0 / (TAU * 10.0 * reactance)
+}
+
+#[test]
+fn the_sealed_battery_keeps_the_trends_that_it_was_fitted_to() {
+    let at = |soc: u32, celsius: i32| format!("vrla:capacity=9,soc={soc},ambient={celsius}");
+    let fall_v = part(&at(93, 25)).voltage_v() - part(&at(40, 25)).voltage_v();
+    assert!((1.0..1.25).contains(&fall_v), "{fall_v}");
+    for (soc, celsius, measured_f) in [(93, 25, 1.5), (40, 25, 2.65), (73, 25, 2.01), (73, 0, 0.56)]
+    {
+        let found_f = cs_f(&at(soc, celsius));
+        assert!((found_f / measured_f - 1.0).abs() < 0.2, "{soc} % at {celsius} °C: {found_f}");
+    }
+    let ohm = 6.0 * part(&at(70, 25)).cell_impedance_ohm(1, 100.0).norm();
+    assert!((0.021..0.03).contains(&ohm), "{ohm}");
+
+    let (mut part, mut lowest_v, mut recovery_v) = (part("vrla"), f64::MAX, 0.0_f64);
+    for _ in 0..720 {
+        part.advance(-10.0, 5.0);
+        lowest_v = lowest_v.min(part.voltage_v());
+        recovery_v = recovery_v.max(part.voltage_v() - lowest_v);
+    }
+    assert!((0.002..0.015).contains(&recovery_v), "{recovery_v}");
+}
+
+#[test]
+fn a_sealed_battery_holds_ten_hours_when_new_and_two_thirds_of_that_when_aged() {
+    let hours = |spec: &str, current_a: f64| {
+        let mut part = part(spec);
+        let minutes = (0..).take_while(|_| {
+            part.advance(-current_a, 60.0);
+            part.voltage_v() > 10.8
+        });
+        minutes.count() as f64 / 60.0
+    };
+    for found in [hours("vrla", 10.0), hours("vrla:capacity=7", 0.7)] {
+        assert!((10.3..11.0).contains(&found), "{found}");
+    }
+    assert!((6.4..7.0).contains(&hours("vrla-aged", 10.0)));
 }

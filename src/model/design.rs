@@ -1,32 +1,49 @@
-//! The constants of each simulated lead-acid battery.
+//! The constants of a lead-acid cell, and those of the built-in batteries.
+
+use serde::{Deserialize, Serialize};
 
 /// With resistances that grow as the fourth root of these, the lags make a porous electrode's
 /// diffusion tail. The last is the acid's slow mixing.
-pub const LADDER_TAU_S: [f64; 7] = [0.06, 0.28, 1.3, 6.0, 28.0, 130.0, 5400.0];
+pub const LADDER_TAU_S: [f64; 10] =
+    [0.0006, 0.0028, 0.013, 0.06, 0.28, 1.3, 6.0, 28.0, 130.0, 5400.0];
 
-#[derive(Clone, Copy)]
+/// The fastest rungs are the surface of the plates, which corrodes with age.
+const SURFACE_RUNGS: usize = 3;
+
+/// One cell at 25 °C. A depth is the charge drawn from full, in nominal capacities.
+/// [`super::parameters`] says what each constant means, and what range it has.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct CellDesign {
     pub nominal_ah: f64,
-    /// Each plate's active material, in nominal capacities.
+    pub full_v: f64,
+    pub top_v: f64,
+    pub slope_v: f64,
+    pub bend_v: f64,
+    pub knee_v: f64,
     pub positive: f64,
     pub negative: f64,
-    /// The depth, in nominal capacities, at which the plates are covered in sulphate.
     pub usable: f64,
-    /// Capacity out of reach under a small lasting current, in hours of that current.
     pub depletion_h: f64,
-    pub full_density_g_per_l: f64,
-    /// Gassing on open circuit at 25 °C, as a C-rate.
+    pub nucleation_c: f64,
     pub self_discharge_c: f64,
-    /// How unequal the cells of one battery are; 1 is a few percent.
     pub mismatch: f64,
-    pub recombines: bool,
     pub inductance_h: f64,
     pub ohmic_ohm: f64,
+    pub empty_ohmic_rise: f64,
+    pub acid_activation_k: f64,
     pub arc_ohm: f64,
     pub arc_tau_s: f64,
     pub full_arc_rise: f64,
     pub empty_arc_rise: f64,
+    pub arc_speedup: f64,
+    pub arc_activation_k: f64,
+    pub pore_loss: f64,
     pub ladder_ohm: [f64; LADDER_TAU_S.len()],
+    /// Above this the arc's voltage grows as the logarithm of current. With none it stays linear.
+    pub tafel_v: Option<f64>,
+    /// Whether the cell is sealed, and turns its gas back into water and heat.
+    pub recombines: bool,
 }
 
 impl CellDesign {
@@ -44,6 +61,9 @@ impl CellDesign {
 
     /// The cell at this place in a battery. The second is the weakest, and holds the cadmium rod.
     pub fn varied(self, place: usize) -> Self {
+        if self.mismatch == 0.0 {
+            return self;
+        }
         let material = 1.0 + self.mismatch * [0.025, 0.0, 0.04, 0.03, 0.02, 0.045][place % 6];
         let resistance = [1.08, 1.0, 0.94, 1.03, 0.97, 1.01][place % 6];
         Self {
@@ -52,7 +72,7 @@ impl CellDesign {
             ohmic_ohm: self.ohmic_ohm * resistance,
             arc_ohm: self.arc_ohm * (1.0 + (1.0 - resistance) / 2.0),
             self_discharge_c: self.self_discharge_c * resistance,
-            full_density_g_per_l: self.full_density_g_per_l + 80.0 * (material - 1.02),
+            full_v: self.full_v + 0.08 * (material - 1.02),
             ..self
         }
     }
@@ -66,6 +86,9 @@ impl CellDesign {
             usable: self.usable / wear,
             ohmic_ohm: self.ohmic_ohm * wear,
             arc_ohm: self.arc_ohm * wear,
+            ladder_ohm: std::array::from_fn(|rung| {
+                self.ladder_ohm[rung] * if rung < SURFACE_RUNGS { wear } else { 1.0 }
+            }),
             arc_tau_s: self.arc_tau_s * layer * wear,
             ..self
         }
@@ -79,7 +102,12 @@ pub const LORICA: CellDesign = CellDesign {
     negative: 1.42,
     usable: 1.084,
     depletion_h: 0.8,
-    full_density_g_per_l: 1210.0,
+    full_v: 2.06,
+    top_v: 0.0,
+    slope_v: 0.085,
+    bend_v: 0.0,
+    knee_v: 0.0045,
+    nucleation_c: 0.0,
     self_discharge_c: 8e-5,
     mismatch: 1.0,
     recombines: false,
@@ -89,7 +117,13 @@ pub const LORICA: CellDesign = CellDesign {
     arc_tau_s: 0.016,
     full_arc_rise: 3.8,
     empty_arc_rise: 2.0,
-    ladder_ohm: [0.09e-3, 0.13e-3, 0.19e-3, 0.28e-3, 0.41e-3, 0.6e-3, 0.3e-3],
+    arc_speedup: 0.0,
+    arc_activation_k: 0.0,
+    tafel_v: None,
+    pore_loss: 0.55,
+    empty_ohmic_rise: 0.0,
+    acid_activation_k: 0.0,
+    ladder_ohm: [0.0, 0.0, 0.0, 0.09e-3, 0.13e-3, 0.19e-3, 0.28e-3, 0.41e-3, 0.6e-3, 0.3e-3],
 };
 
 /// A starter battery that holds 25 A for about 310 minutes.
@@ -99,29 +133,43 @@ pub const STARTER: CellDesign = CellDesign {
     negative: 1.08,
     mismatch: 0.2,
     usable: 0.92,
-    full_density_g_per_l: 1265.0,
+    full_v: 2.115,
     self_discharge_c: 1.2e-4,
     inductance_h: 4e-8,
     ohmic_ohm: 0.9e-3,
     arc_ohm: 0.06e-3,
-    ladder_ohm: [0.04e-3, 0.06e-3, 0.10e-3, 0.16e-3, 0.25e-3, 0.4e-3, 0.6e-3],
+    ladder_ohm: [0.0, 0.0, 0.0, 0.04e-3, 0.06e-3, 0.10e-3, 0.16e-3, 0.25e-3, 0.4e-3, 0.6e-3],
     ..LORICA
 };
 
-/// A valve-regulated battery, whose arc puts the phase minimum near 30 Hz.
+/// A valve-regulated battery. Its impedance is fitted to measured 9 Ah AGM batteries. Its voltage
+/// lies between theirs and that of a measured 17 Ah battery, which falls less steeply.
 pub const VRLA: CellDesign = CellDesign {
     nominal_ah: 100.0,
-    positive: 1.16,
-    negative: 1.3,
-    usable: 1.05,
-    full_density_g_per_l: 1290.0,
+    full_v: 2.221,
+    top_v: 0.228,
+    slope_v: 0.089,
+    bend_v: 0.022,
+    knee_v: 0.0031,
+    positive: 1.183,
+    negative: 1.4,
+    usable: 1.08,
+    depletion_h: 0.72,
+    nucleation_c: 0.0065,
+    self_discharge_c: 8e-5,
+    mismatch: 1.0,
+    inductance_h: 4.7e-8,
+    ohmic_ohm: 0.256e-3,
+    empty_ohmic_rise: 0.54,
+    acid_activation_k: 340.0,
+    arc_ohm: 0.375e-3,
+    arc_tau_s: 0.0133,
+    full_arc_rise: 0.0,
+    empty_arc_rise: 0.0,
+    arc_speedup: 8.5,
+    arc_activation_k: 5700.0,
+    pore_loss: 0.38,
+    ladder_ohm: [67e-6, 25e-6, 45e-6, 122e-6, 80e-6, 69e-6, 91e-6, 110e-6, 138e-6, 106e-6],
+    tafel_v: Some(0.05),
     recombines: true,
-    inductance_h: 1.5e-8,
-    ohmic_ohm: 0.7e-3,
-    arc_ohm: 0.35e-3,
-    arc_tau_s: 0.007,
-    full_arc_rise: 0.3,
-    empty_arc_rise: 0.8,
-    ladder_ohm: [0.01e-3, 0.02e-3, 0.04e-3, 0.08e-3, 0.2e-3, 0.4e-3, 0.5e-3],
-    ..LORICA
 };

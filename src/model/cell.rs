@@ -4,6 +4,8 @@
 //! drop, a charge-transfer arc, a diffusion ladder and the overvoltage of the double layer.
 //! That layer feeds the main reaction, which runs out of sulphate near full charge, and
 //! gassing. The same shortage of sulphate gives the coup de fouet.
+//!
+//! Call [`Cell::advance`] with each current in turn. The other methods read the state it leaves.
 
 use std::f64::consts::TAU;
 
@@ -11,24 +13,23 @@ use num_complex::Complex64;
 
 use super::design::{CellDesign, LADDER_TAU_S};
 
-/// Acid density falls by this share of 1 kg/L over one nominal capacity.
-const DENSITY_PER_CAPACITY: f64 = 0.085;
 /// The open-circuit voltage is the density in kg/L plus this.
 const DENSITY_TO_VOLTS: f64 = 0.85;
-const KNEE_V: f64 = 0.0045;
 /// Below this remaining share, a plate's voltage falls in a straight line into reversal.
 const KNEE_FLOOR: f64 = 0.004;
 const DEPLETION_TAU_S: f64 = 600.0;
 const MAIN_SLOPE_V: f64 = 0.0125;
-const GAS_SLOPE_V: f64 = 0.085;
+pub const GAS_SLOPE_V: f64 = 0.085;
 const GAS_DOUBLING_K: f64 = 12.0;
 const CAPACITY_PER_K: f64 = 0.006;
+/// The depth by which half of a full cell's extra voltage has gone.
+const TOP_DEPTH: f64 = 0.3;
 const LAYER_F_PER_AH: f64 = 40.0;
 /// The double layer moves at most this far in one step of its solver.
 const LAYER_STEP_V: f64 = 0.004;
-const LAGS: usize = LADDER_TAU_S.len() + 2;
+const LAGS: usize = LADDER_TAU_S.len() + 1;
 
-/// How far each first-order lag closes in one time step: the arc, depletion, then the ladder.
+/// How far each first-order lag closes in one time step: depletion, then the ladder.
 #[derive(Clone, Copy)]
 pub struct Lags {
     pub dt_s: f64,
@@ -36,32 +37,48 @@ pub struct Lags {
 }
 
 impl Lags {
-    pub fn over(dt_s: f64, design: &CellDesign) -> Self {
-        Self { dt_s, shares: time_constants_s(design).map(|tau_s| -(-dt_s / tau_s).exp_m1()) }
+    pub fn over(dt_s: f64) -> Self {
+        Self { dt_s, shares: time_constants_s().map(|tau_s| share_closed(dt_s, tau_s)) }
     }
 }
 
-fn time_constants_s(design: &CellDesign) -> [f64; LAGS] {
-    std::array::from_fn(|lag| match lag {
-        0 => design.arc_tau_s,
-        1 => DEPLETION_TAU_S,
-        _ => LADDER_TAU_S[lag - 2],
-    })
+fn time_constants_s() -> [f64; LAGS] {
+    std::array::from_fn(|lag| if lag == 0 { DEPLETION_TAU_S } else { LADDER_TAU_S[lag - 1] })
 }
 
-/// What temperature does to a cell.
+fn share_closed(dt_s: f64, tau_s: f64) -> f64 {
+    if dt_s > 40.0 * tau_s { 1.0 } else { -(-dt_s / tau_s).exp_m1() }
+}
+
+fn follow(lagged_a: &mut f64, current_a: f64, share: f64) {
+    *lagged_a += (current_a - *lagged_a) * share;
+    // Subnormal numbers would slow a long rest a hundredfold.
+    if lagged_a.abs() < 1e-30 {
+        *lagged_a = 0.0;
+    }
+}
+
+/// What temperature multiplies, each 1 at 25 °C.
 #[derive(Clone, Copy)]
-pub struct Warmth {
+pub struct TemperatureFactors {
     gassing: f64,
     capacity: f64,
+    acid_resistance: f64,
+    arc_resistance: f64,
 }
 
-impl Warmth {
-    pub fn at(temperature_c: f64) -> Self {
+impl TemperatureFactors {
+    pub fn at(temperature_c: f64, design: &CellDesign) -> Self {
         let above_k = temperature_c - 25.0;
+        let coldness = 1.0 / (298.15 + above_k) - 1.0 / 298.15;
+        let arrhenius = |activation_k: f64| {
+            if activation_k > 0.0 { (activation_k * coldness).exp() } else { 1.0 }
+        };
         Self {
             gassing: (above_k / GAS_DOUBLING_K).exp2(),
             capacity: (1.0 + CAPACITY_PER_K * above_k).max(0.3),
+            acid_resistance: arrhenius(design.acid_activation_k),
+            arc_resistance: arrhenius(design.arc_activation_k),
         }
     }
 }
@@ -73,10 +90,12 @@ pub struct Cell {
     drawn: f64,
     /// The current as each lag has followed it.
     lagged_a: [f64; LAGS],
+    /// The current through the arc's resistance.
+    arc_a: f64,
     layer_v: f64,
     current_a: f64,
     voltage_v: f64,
-    warmth: Warmth,
+    factors: TemperatureFactors,
 }
 
 /// A current through the double layer and its slope against the layer's voltage.
@@ -87,35 +106,35 @@ struct Flow {
 
 /// The resistances that change with the state of charge.
 struct Resistances {
+    ohmic_ohm: f64,
     arc_ohm: f64,
     ladder_scale: f64,
 }
 
 impl Cell {
-    pub fn new(design: CellDesign, drawn: f64, layer_v: f64, warmth: Warmth) -> Self {
+    pub fn new(design: CellDesign, drawn: f64, layer_v: f64, factors: TemperatureFactors) -> Self {
         let mut cell = Self {
             design,
             drawn,
             lagged_a: [0.0; LAGS],
+            arc_a: 0.0,
             layer_v,
             current_a: 0.0,
             voltage_v: 0.0,
-            warmth,
+            factors,
         };
         cell.voltage_v = cell.terminal_v();
         cell
     }
 
-    pub fn advance(&mut self, current_a: f64, lags: &Lags, warmth: Warmth) {
+    pub fn advance(&mut self, current_a: f64, lags: &Lags, factors: TemperatureFactors) {
         self.current_a = current_a;
-        self.warmth = warmth;
+        self.factors = factors;
         for (lagged_a, share) in self.lagged_a.iter_mut().zip(lags.shares) {
-            *lagged_a += (current_a - *lagged_a) * share;
-            // Subnormal numbers would slow a long rest a hundredfold.
-            if lagged_a.abs() < 1e-30 {
-                *lagged_a = 0.0;
-            }
+            follow(lagged_a, current_a, share);
         }
+        let arc_tau_s = self.design.arc_tau_s * self.slowness();
+        follow(&mut self.arc_a, current_a, share_closed(lags.dt_s, arc_tau_s));
         self.advance_layer(lags.dt_s);
         self.voltage_v = self.terminal_v();
     }
@@ -141,15 +160,29 @@ impl Cell {
         }
     }
 
-    /// Charging cannot outrun the dissolving of what sulphate is left.
+    /// Charging cannot outrun the dissolving of what sulphate is left. Discharging can also
+    /// start new crystals, and the more easily it does, the smaller is the coup de fouet.
     fn main_reaction(&self) -> Flow {
         let limit_a = self.design.nominal_ah * (1e-4 + self.drawn * (0.9 + 8.0 * self.drawn));
         let backward = (-self.layer_v / MAIN_SLOPE_V).exp();
-        Flow { current_a: limit_a * (1.0 - backward), slope_s: limit_a * backward / MAIN_SLOPE_V }
+        let (mut current_a, mut slope_a) = (limit_a * (1.0 - backward), limit_a * backward);
+        if backward > 1.0 {
+            let nucleation_a = self.design.nucleation_c * self.design.nominal_ah;
+            current_a -= nucleation_a * (backward + 1.0 / backward - 2.0);
+            slope_a += nucleation_a * (backward - 1.0 / backward);
+        }
+        Flow { current_a, slope_s: slope_a / MAIN_SLOPE_V }
+    }
+
+    /// Cold slows charge transfer, and sulphate speeds it up. The arc's capacitance stays, so its
+    /// resistance and its time constant both change by this factor.
+    fn slowness(&self) -> f64 {
+        self.factors.arc_resistance / (1.0 + self.design.arc_speedup * self.drawn)
     }
 
     fn gassing(&self) -> Flow {
-        let at_rest_a = self.design.self_discharge_c * self.design.nominal_ah * self.warmth.gassing;
+        let at_rest_a =
+            self.design.self_discharge_c * self.design.nominal_ah * self.factors.gassing;
         let current_a = at_rest_a * (self.layer_v / GAS_SLOPE_V).exp();
         Flow { current_a, slope_s: current_a / GAS_SLOPE_V }
     }
@@ -159,37 +192,53 @@ impl Cell {
         let usable = (1.0 - self.drawn / self.design.usable).max(0.0);
         let area = (usable * usable + 0.012).sqrt();
         let scarcity = 1.0 + self.design.full_arc_rise / (1.0 + (self.drawn / 0.015).powi(2));
-        let ladder_scale = (0.75 + 0.25 * scarcity) / (0.45 + 0.55 * area);
+        let ladder_scale = (0.75 + 0.25 * scarcity) / (1.0 - self.design.pore_loss * (1.0 - area));
         let arc = 1.0 + self.design.empty_arc_rise * (1.0 / area - 1.0);
-        Resistances { arc_ohm: self.design.arc_ohm * arc * scarcity, ladder_scale }
+        let dilution = 1.0 + self.design.empty_ohmic_rise * (1.0 - usable);
+        Resistances {
+            ohmic_ohm: self.design.ohmic_ohm * dilution * self.factors.acid_resistance,
+            arc_ohm: self.design.arc_ohm * arc * scarcity * self.slowness(),
+            ladder_scale: ladder_scale * self.factors.acid_resistance,
+        }
     }
 
     /// Material that a lasting current puts out of reach, in nominal capacities. It returns at rest.
     fn depletion(&self) -> f64 {
-        let rate_c = -self.lagged_a[1] / self.design.nominal_ah;
+        let rate_c = -self.lagged_a[0] / self.design.nominal_ah;
         self.design.depletion_h * rate_c / (1.0 + rate_c * rate_c).sqrt()
     }
 
     /// The voltage that a plate has lost to exhaustion, and its slope against charge drawn.
     fn knee(&self, plate: f64) -> (f64, f64) {
-        let size = plate * self.warmth.capacity;
+        let size = plate * self.factors.capacity;
         let left = 1.0 - (self.drawn + self.depletion()) / size;
         let bounded = left.max(KNEE_FLOOR);
-        let slope_v = KNEE_V / (bounded * bounded);
-        let lost_v = KNEE_V * (1.0 / bounded - 1.0) + slope_v * (bounded - left);
+        let slope_v = self.design.knee_v / (bounded * bounded);
+        let lost_v = self.design.knee_v * (1.0 / bounded - 1.0) + slope_v * (bounded - left);
         (lost_v.min(2.2), slope_v / size)
     }
 
     fn polarisation_v(&self) -> f64 {
         let resistances = self.resistances();
-        let ladder = self.design.ladder_ohm.iter().zip(&self.lagged_a[2..]);
-        self.design.ohmic_ohm * self.current_a
-            + resistances.arc_ohm * self.lagged_a[0]
+        let ladder = self.design.ladder_ohm.iter().zip(&self.lagged_a[1..]);
+        let linear_v = resistances.arc_ohm * self.arc_a;
+        let butler_volmer = |tafel_v: f64| tafel_v * (linear_v / tafel_v).asinh();
+        resistances.ohmic_ohm * self.current_a
+            + self.design.tafel_v.map_or(linear_v, butler_volmer)
             + resistances.ladder_scale * ladder.map(|(ohm, amps)| ohm * amps).sum::<f64>()
     }
 
     fn equilibrium_v(&self) -> f64 {
-        DENSITY_TO_VOLTS + self.density_g_per_l() / 1e3
+        let (design, drawn) = (&self.design, self.drawn);
+        let top_v = design.top_v * drawn / (drawn + TOP_DEPTH);
+        design.full_v - top_v - drawn * (design.slope_v + design.bend_v * drawn)
+    }
+
+    /// How fast [`Self::equilibrium_v`] falls with the charge drawn.
+    fn equilibrium_slope_v(&self) -> f64 {
+        let (design, drawn) = (&self.design, self.drawn);
+        let top_v = design.top_v * TOP_DEPTH / (drawn + TOP_DEPTH).powi(2);
+        top_v + design.slope_v + 2.0 * design.bend_v * drawn
     }
 
     fn terminal_v(&self) -> f64 {
@@ -202,7 +251,7 @@ impl Cell {
     }
 
     pub fn density_g_per_l(&self) -> f64 {
-        self.design.full_density_g_per_l - 1e3 * DENSITY_PER_CAPACITY * self.drawn
+        1e3 * (self.equilibrium_v() - DENSITY_TO_VOLTS)
     }
 
     pub fn heat_w(&self) -> f64 {
@@ -215,7 +264,7 @@ impl Cell {
     /// The negative plate takes a fixed share of each effect, and all of its own exhaustion.
     pub fn cadmium_v(&self) -> [f64; 2] {
         let layer_share = if self.layer_v > 0.0 { 0.55 } else { 0.15 };
-        let negative_v = 0.14 + 0.3 * DENSITY_PER_CAPACITY * self.drawn
+        let negative_v = 0.14 + 0.3 * (self.design.full_v - self.equilibrium_v())
             - 0.2 * self.polarisation_v()
             - layer_share * self.layer_v
             + self.knee(self.design.negative).0;
@@ -225,10 +274,10 @@ impl Cell {
     /// [`Self::terminal_v`] linearised about the present state, at rest.
     pub fn impedance_ohm(&self, frequency_hz: f64) -> Complex64 {
         let jw = Complex64::new(0.0, TAU * frequency_hz);
-        let lag = time_constants_s(&self.design).map(|tau_s| 1.0 / (1.0 + jw * tau_s));
+        let lag = time_constants_s().map(|tau_s| 1.0 / (1.0 + jw * tau_s));
         let resistances = self.resistances();
         let ladder: Complex64 =
-            self.design.ladder_ohm.iter().zip(&lag[2..]).map(|(ohm, lag)| ohm * lag).sum();
+            self.design.ladder_ohm.iter().zip(&lag[1..]).map(|(ohm, lag)| ohm * lag).sum();
         let knee_v = self.knee(self.design.positive).1 + self.knee(self.design.negative).1;
         let nominal_ah = self.design.nominal_ah;
 
@@ -240,11 +289,11 @@ impl Cell {
         let main_s = main.slope_s / (1.0 + throttle);
         let layer_ohm = 1.0 / (main_s + self.gassing().slope_s + jw * LAYER_F_PER_AH * nominal_ah);
 
-        self.design.ohmic_ohm
+        resistances.ohmic_ohm
             + jw * self.design.inductance_h
-            + resistances.arc_ohm * lag[0]
+            + resistances.arc_ohm / (1.0 + jw * self.design.arc_tau_s * self.slowness())
             + resistances.ladder_scale * ladder
-            + knee_v * self.design.depletion_h / nominal_ah * lag[1]
-            + layer_ohm * (1.0 + main_s * drawn_per_a * (DENSITY_PER_CAPACITY + knee_v))
+            + knee_v * self.design.depletion_h / nominal_ah * lag[0]
+            + layer_ohm * (1.0 + main_s * drawn_per_a * (self.equilibrium_slope_v() + knee_v))
     }
 }

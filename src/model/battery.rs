@@ -1,0 +1,112 @@
+//! Unequal cells in series, sharing one temperature.
+
+use serde::{Deserialize, Serialize};
+
+use super::cell::{Cell, GAS_SLOPE_V, Lags, TemperatureFactors};
+use super::design::CellDesign;
+
+const HEAT_J_PER_K_AH: f64 = 110.0;
+const MAX_STEP_S: f64 = 5.0;
+const FLOAT_CELL_V: f64 = 2.27;
+
+/// A battery, its surroundings and the state that it starts in. A model file holds one.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct BatteryModel {
+    pub cells: usize,
+    /// Whether the cells can be reached, for taps, a hydrometer and a cadmium rod.
+    pub vented: bool,
+    pub ambient_c: f64,
+    /// Cooling of one cell for each Ah of its size.
+    pub cooling_w_per_k_ah: f64,
+    #[serde(rename = "cell")]
+    pub design: CellDesign,
+    /// The charge already drawn at the start, as a share of the usable charge.
+    #[serde(skip)]
+    pub discharged: f64,
+    /// A charger too slow to follow a test signal feeds the battery all along.
+    #[serde(skip)]
+    pub on_float: bool,
+}
+
+impl BatteryModel {
+    pub fn rested_and_full(self) -> Self {
+        Self { discharged: 0.0, on_float: false, ..self }
+    }
+}
+
+/// A model in motion. Call [`Self::advance`] with each current in turn, and read it in between.
+#[derive(Clone)]
+pub struct Battery {
+    model: BatteryModel,
+    cells: Vec<Cell>,
+    temperature_c: f64,
+    float_a: f64,
+    /// The last two step lengths, since a board alternates between few.
+    lags: [Lags; 2],
+}
+
+impl Battery {
+    pub fn new(model: BatteryModel) -> Self {
+        let design = model.design;
+        let drawn = design.usable * model.discharged;
+        let (mut layer_v, mut float_c) = (0.0, 0.0);
+        if model.on_float {
+            layer_v = FLOAT_CELL_V - design.full_v;
+            float_c = design.self_discharge_c * (layer_v / GAS_SLOPE_V).exp();
+        }
+        let factors = TemperatureFactors::at(model.ambient_c, &design);
+        Self {
+            cells: (0..model.cells)
+                .map(|place| Cell::new(design.varied(place), drawn, layer_v, factors))
+                .collect(),
+            temperature_c: model.ambient_c,
+            float_a: float_c * design.nominal_ah,
+            lags: [Lags::over(0.0); 2],
+            model,
+        }
+    }
+
+    /// Holds `current_a` for `dt_s`, which may be anything from 0 to hours.
+    pub fn advance(&mut self, current_a: f64, dt_s: f64) {
+        let steps = (dt_s / MAX_STEP_S).ceil().max(1.0);
+        for _ in 0..steps as u64 {
+            self.step(current_a, dt_s / steps);
+        }
+    }
+
+    /// One step of the solver. Up to some minutes, a longer one is only a little less exact.
+    pub fn step(&mut self, current_a: f64, dt_s: f64) {
+        if self.lags[0].dt_s != dt_s {
+            self.lags.swap(0, 1);
+            if self.lags[0].dt_s != dt_s {
+                self.lags[0] = Lags::over(dt_s);
+            }
+        }
+        let factors = TemperatureFactors::at(self.temperature_c, &self.model.design);
+        let mut heat_w = 0.0;
+        for cell in &mut self.cells {
+            cell.advance(current_a + self.float_a, &self.lags[0], factors);
+            heat_w += cell.heat_w();
+        }
+        let size_ah = self.model.design.nominal_ah * self.cells.len() as f64;
+        let cooling = self.model.cooling_w_per_k_ah * (self.temperature_c - self.model.ambient_c);
+        self.temperature_c += (heat_w / size_ah - cooling) * dt_s / HEAT_J_PER_K_AH;
+    }
+
+    pub fn model(&self) -> &BatteryModel {
+        &self.model
+    }
+
+    pub fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+
+    pub fn voltage_v(&self) -> f64 {
+        self.cells.iter().map(Cell::voltage_v).sum()
+    }
+
+    pub fn temperature_c(&self) -> f64 {
+        self.temperature_c
+    }
+}
