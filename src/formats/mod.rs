@@ -1,5 +1,6 @@
 //! Other people's files, in and out.
 
+pub mod analyze;
 pub mod calibration;
 pub mod export;
 mod glitches;
@@ -7,7 +8,7 @@ mod instruments;
 mod options;
 mod record;
 mod source;
-mod spectra;
+pub mod spectra;
 mod table;
 pub mod text;
 mod xlsx;

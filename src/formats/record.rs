@@ -8,7 +8,7 @@ use super::{ReadOptions, Result, refuse, source, text};
 use crate::analysis::Sample;
 use crate::analysis::statistics::range;
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Record {
     pub format: &'static str,
     /// At least two, in order of time, from zero. Current has the file's own sign.

@@ -1,30 +1,23 @@
 //! `plante analyze capacity`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use color_eyre::Result;
-use color_eyre::eyre::bail;
-use serde::Serialize;
 use serde_json::json;
 
-use super::load::Load;
-use super::{read, volts, warn};
-use crate::analysis::battery::discharge::{Discharge, hole_s};
-use crate::analysis::battery::life::{Peukert, peukert};
-use crate::analysis::battery::temperature::{REFERENCE_C, capacity_per_k, corrected_capacity};
-use crate::analysis::statistics::{mean, range};
-use crate::cli::output::{self, Exit, UsageError};
+use super::{failure, volts, warn};
+use crate::analysis::battery::discharge::Discharge;
+use crate::analysis::battery::life::Peukert;
+use crate::analysis::battery::temperature::REFERENCE_C;
+use crate::cli::output::{self, Exit};
 use crate::cli::sections;
-use crate::formats::{ReadOptions, Record};
+use crate::formats::ReadOptions;
+use crate::formats::analyze::LoadOptions;
+use crate::formats::analyze::capacity::{CapacityOptions, Found, measure};
 use crate::procedure::quantity::Unit;
 use crate::summary::{Section, Table};
 use crate::text::{duration, si};
-
-/// A shorter discharge in unnamed units of time is more likely in minutes or hours.
-const SHORTEST_PLAIN_S: f64 = 1000.0;
-/// Hotter readings are more likely Fahrenheit, or a heat sink's.
-const HOTTEST_C: f64 = 60.0;
 
 /// Find a battery's capacity in records of its discharge
 #[derive(Args)]
@@ -40,7 +33,7 @@ pub struct Capacity {
     #[arg(long, value_name = "VOLTS", value_parser = volts)]
     cutoff: Option<f64>,
     #[command(flatten)]
-    load: Load,
+    load: LoadOptions,
     /// The rated capacity, to give the result as a share of it
     #[arg(long, value_name = "AH", value_parser = |text: &str| crate::cli::eis::positive(text, Unit::AmpHours))]
     nominal: Option<f64>,
@@ -65,128 +58,42 @@ fn share_per_kelvin(text: &str) -> Result<f64, &'static str> {
     share.ok_or("write a share from 0 to 0.02, such as 0.006 for 0.6 %")
 }
 
-#[derive(Serialize)]
-struct Found {
-    file: String,
-    simulated: bool,
-    #[serde(flatten)]
-    discharge: Discharge,
-    percent: Option<f64>,
-    temperature_c: Option<f64>,
-    corrected_ah: Option<f64>,
-    assumptions: Vec<String>,
-}
-
 pub fn capacity(arguments: &Capacity) -> Result<Exit> {
-    let (mut found, mut errors) = (Vec::new(), Vec::new());
-    for path in &arguments.files {
-        match arguments.analyse(path) {
-            Ok(own) => found.extend(own),
-            Err(error) if arguments.files.len() == 1 => return Err(error),
+    let options = CapacityOptions {
+        cutoff_v: arguments.cutoff,
+        nominal_ah: arguments.nominal,
+        temperature_c: arguments.temperature,
+        reference_c: arguments.reference_temperature,
+        per_k: arguments.temperature_coefficient,
+        load: arguments.load.clone(),
+    };
+    let found = measure(&arguments.files, &arguments.read, &options);
+    let mut errors = Vec::new();
+    for (path, outcome) in arguments.files.iter().zip(&found.files) {
+        match outcome {
+            Ok(warnings) => warn(path, warnings),
+            Err(error) if arguments.files.len() == 1 => return Err(failure(path, error.clone())),
             Err(error) => {
-                output::tell(&format!("error: {error:#}"));
-                errors.push(format!("{error:#}"));
+                output::tell(&format!("error: {}", failure(path, error.clone())));
+                errors.push(&error.message);
             }
         }
     }
-    let is_whole = |one: &&Found| one.discharge.reached_cutoff || arguments.cutoff.is_none();
-    let Some(first) = found.iter().find(is_whole).or(found.first()) else { return Ok(Exit::Error) };
-    let comparable = found.iter().filter(is_whole).filter(|one| one.simulated == first.simulated);
-    let law = peukert(
-        &comparable.map(|one| (one.discharge.mean_current_a, one.discharge.ah)).collect::<Vec<_>>(),
-    );
-    if law.is_some_and(|law| law.exponent < 1.0) {
-        output::warn(
-            "Peukert's exponent is below 1, which rate alone never causes: the battery's charge, age or temperature differed between these discharges",
-        );
-    }
+    found.warnings.iter().for_each(|warning| output::warn(warning));
+    let Some(first) = found.first_whole() else { return Ok(Exit::Error) };
     if arguments.json {
         output::print_json(
-            &json!({ "capacity": first, "discharges": found, "peukert": law, "errors": errors }),
+            &json!({ "capacity": first, "discharges": found.discharges, "peukert": found.peukert, "errors": errors }),
         )?;
-    } else if let [only] = &found[..] {
+    } else if let [only] = &found.discharges[..] {
         sections::print(&[arguments.in_full(only)])?;
     } else {
-        sections::print(&[overview(&found, law)])?;
+        sections::print(&[overview(&found.discharges, found.peukert)])?;
     }
     Ok(if errors.is_empty() { Exit::Done } else { Exit::Error })
 }
 
 impl Capacity {
-    fn analyse(&self, path: &Path) -> Result<Vec<Found>> {
-        let mut record = read(path, &self.read)?;
-        let file = path.display().to_string();
-        let mut assumptions = record.warnings.clone();
-        let ask = |reason: String| UsageError(format!("{file}: {reason}"));
-        if let Some(assumed) = self.load.settle(&mut record).map_err(ask)? {
-            warn(path, assumed);
-            assumptions.push(assumed.to_owned());
-        }
-        let all = self.load.discharges(&record.samples, self.cutoff);
-        let (low, high) =
-            range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
-        if self.cutoff.is_some_and(|cutoff| low > 500.0 * cutoff) {
-            bail!(ask(format!(
-                "the voltage runs between {low:.0} and {high:.0}, which looks like millivolts; give --unit mV, or --unit mV,mA"
-            )));
-        }
-        if all.is_empty() {
-            bail!(
-                "{file}: there is no discharge above the cutoff; the voltage runs between {low:.3} and {high:.3} V. Check --cutoff, --unit and --discharge-sign"
-            );
-        }
-        if record.seconds_assumed
-            && all.iter().all(|discharge| discharge.loaded_s < SHORTEST_PLAIN_S)
-        {
-            let length = all[0].loaded_s;
-            bail!(UsageError(format!(
-                "{file}: the discharge lasts {length:.1} units of time, which is short for seconds; say which with --unit s, min or h"
-            )));
-        }
-        let hole_s = hole_s(&record.samples);
-        let describe = |discharge: Discharge| {
-            let mut doubts = self.load.doubts(&discharge, &record.samples, hole_s).map_err(ask)?;
-            if let Some(cutoff) = self.cutoff.filter(|_| !discharge.reached_cutoff) {
-                doubts.push(format!(
-                    "a discharge stops at {:.3} V, above the cutoff of {cutoff} V, so the capacity is more than its {:.2} Ah",
-                    discharge.end_v, discharge.ah
-                ));
-            }
-            let temperature_c =
-                self.temperature.or_else(|| mean_temperature_c(&record, &discharge));
-            let corrected = temperature_c.map(|celsius| self.corrected_ah(&discharge, celsius));
-            let corrected_ah = corrected.and_then(|ah| ah.map_err(|why| doubts.push(why)).ok());
-            doubts.iter().for_each(|doubt| warn(path, doubt));
-            Ok(Found {
-                file: file.clone(),
-                simulated: record.simulated,
-                percent: self.nominal.map(|nominal| 100.0 * discharge.ah / nominal),
-                corrected_ah,
-                temperature_c,
-                discharge,
-                assumptions: [assumptions.clone(), doubts].concat(),
-            })
-        };
-        all.into_iter().map(describe).collect()
-    }
-
-    fn corrected_ah(&self, discharge: &Discharge, celsius: f64) -> Result<f64, String> {
-        if self.temperature.is_none() && celsius > HOTTEST_C {
-            return Err(format!(
-                "{celsius:.0} °C is too hot for a battery, so the capacity is not corrected; give --unit degF, another column, or --temperature"
-            ));
-        }
-        let per_k = self.temperature_coefficient.unwrap_or(capacity_per_k(discharge.loaded_s));
-        corrected_capacity(discharge.ah, celsius, self.reference_temperature, per_k).ok_or_else(
-            || {
-                format!(
-                    "{celsius:.0} °C is too far from {} °C to correct the capacity",
-                    self.reference_temperature
-                )
-            },
-        )
-    }
-
     fn in_full(&self, found: &Found) -> Section {
         let Discharge {
             ah,
@@ -228,12 +135,6 @@ impl Capacity {
         }
         section
     }
-}
-
-fn mean_temperature_c(record: &Record, discharge: &Discharge) -> Option<f64> {
-    let is_during =
-        |(time_s, _): &&(f64, f64)| (discharge.start_s..=discharge.end_s).contains(time_s);
-    mean(&record.temperatures.iter().filter(is_during).map(|reading| reading.1).collect::<Vec<_>>())
 }
 
 fn overview(found: &[Found], law: Option<Peukert>) -> Section {

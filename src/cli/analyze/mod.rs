@@ -1,20 +1,18 @@
 //! `plante analyze`: the bench's analyses on any logger's record.
 
 mod capacity;
-mod load;
 mod supercap;
 
 use std::path::Path;
 
 use clap::Subcommand;
-use color_eyre::Result;
-use color_eyre::eyre::bail;
+use color_eyre::eyre::eyre;
+use color_eyre::{Report, Result};
 
 use super::eis::positive;
-use super::output::{self, Exit};
-use crate::formats::{ReadOptions, Record, read_record};
+use super::output::{self, Exit, UsageError};
+use crate::formats::analyze::RecordError;
 use crate::procedure::quantity::Unit;
-use crate::runlog::Log;
 
 /// Find capacity or capacitance in any logger's record
 #[derive(Subcommand)]
@@ -34,24 +32,16 @@ pub fn analyze(command: &Analyze) -> Result<Exit> {
 }
 
 fn volts(text: &str) -> Result<f64, String> {
-    positive(text, Unit::Volts).map_err(|_| "write the whole part's voltage, such as 10.8V".into())
+    positive(text, Unit::Volts)
+        .map_err(|_| "write the voltage of the whole battery or capacitor, such as 10.8V".into())
 }
 
-/// The size of a current, whichever sign it is given.
-fn amperes(text: &str) -> Result<f64, String> {
-    positive(text.trim_start_matches('-'), Unit::Amps)
+/// Prints what was assumed before the failure, and gives the error that ends the command.
+fn failure(path: &Path, error: RecordError) -> Report {
+    warn(path, &error.warnings);
+    if error.needs_flag { UsageError(error.message).into() } else { eyre!(error.message) }
 }
 
-fn read(path: &Path, options: &ReadOptions) -> Result<Record> {
-    if path.is_file() && Log::recognises(path) {
-        bail!("{0} is a run log, and has its results already: plante summary {0}", path.display());
-    }
-    let mut record = read_record(path, options)?;
-    record.bridge_glitches();
-    record.warnings.iter().for_each(|warning| warn(path, warning));
-    Ok(record)
-}
-
-fn warn(path: &Path, warning: &str) {
-    output::warn(&format!("{}: {warning}", path.display()));
+fn warn(path: &Path, warnings: &[String]) {
+    warnings.iter().for_each(|warning| output::warn(&format!("{}: {warning}", path.display())));
 }

@@ -2,8 +2,12 @@
 
 use super::rewrite_lines;
 
-const HEADINGS: [(&str, &str); 3] =
-    [("actfreq", "Frequency (Hz)"), ("zreal1", "Zreal (mOhm)"), ("zimg1", "Zimag (mOhm)")];
+const HEADINGS: [(&str, &str); 4] = [
+    ("u1", "EIS voltage (V)"),
+    ("actfreq", "Frequency (Hz)"),
+    ("zreal1", "Zreal (mOhm)"),
+    ("zimg1", "Zimag (mOhm)"),
+];
 
 pub fn table(text: &str) -> String {
     rewrite_lines(text, |line| {

@@ -40,7 +40,8 @@ impl Purpose {
     }
 
     fn wants(self, quantity: Quantity) -> bool {
-        let describing = [Uncertainty, StateOfCharge, OpenCircuit, Cell, Sweep, Label];
+        let describing =
+            [Uncertainty, StateOfCharge, OpenCircuit, Cell, Sweep, Label, Voltage, Temperature];
         self.measured().contains(&quantity)
             || quantity == Simulated
             || (self == Self::Record && quantity == Mode)

@@ -86,7 +86,7 @@ const NAMES: [(Quantity, Dimension, &str); 18] = [
     (
         Voltage,
         Dimension::Voltage,
-        "voltage tensao tens?o voltagem batteryvoltage terminalvoltage potential potencial ecell ewe vbat vbatt ubat volts volt vf v u e value valor",
+        "voltage tensao tens?o voltagem batteryvoltage terminalvoltage potential potencial ecell ewe vbat vbatt ubat volts volt vdc edc vf v u e value valor eisvoltage",
     ),
     (Current, Dimension::Current, "current corrente batterycurrent ibat ibatt amps amperes curr i"),
     (
@@ -98,8 +98,8 @@ const NAMES: [(Quantity, Dimension, &str); 18] = [
 ];
 
 /// Times from the start of the test. They beat a plain `Time`, which may be each step's own.
-const ELAPSED: [&str; 6] =
-    ["testtime", "totaltime", "progtime", "elapsedtime", "elapsed", "tempodecorrido"];
+const ELAPSED: [&str; 7] =
+    ["eisvoltage", "testtime", "totaltime", "progtime", "elapsedtime", "elapsed", "tempodecorrido"];
 
 const MAX_HEADING_BYTES: usize = 100;
 /// Ranks from here on are guesses, which any column with a known name and unit beats.
@@ -133,7 +133,13 @@ pub fn recognise(cell: &str) -> Option<Heading> {
     static KNOWN: LazyLock<HashMap<&str, (Quantity, usize)>> = LazyLock::new(|| {
         let ranked = |&(quantity, _, names): &(_, _, &'static str)| {
             let rank = |name, place| {
-                if ELAPSED.contains(&name) { place } else { ELAPSED.len() + 1 + place }
+                if name == "eisvoltage" {
+                    0
+                } else if ELAPSED.contains(&name) {
+                    place
+                } else {
+                    ELAPSED.len() + 1 + place
+                }
             };
             names
                 .split(' ')

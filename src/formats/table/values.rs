@@ -164,6 +164,15 @@ impl Table {
         values
     }
 
+    /// The voltage or temperature that each row of a spectrum was measured at. No spectrum needs
+    /// them, so a column that is in doubt gives none, and no warning.
+    #[allow(dead_code)]
+    pub fn conditions(&self, quantity: Quantity, options: &ReadOptions) -> Vec<Option<f64>> {
+        let is_sure = self.layout.column(quantity).is_some_and(|column| !column.guessed);
+        let read = is_sure.then(|| self.numbers(quantity, 1.0, options, &mut Vec::new()).ok());
+        read.flatten().unwrap_or_else(|| vec![None; self.lines.len()])
+    }
+
     /// The column, unless another could as well be the one meant.
     pub(super) fn settled_column(
         &self,

@@ -1,47 +1,47 @@
 //! When a record's load was on, and which way its current counts.
 
-use clap::{Args, ValueEnum};
-
-use super::amperes;
+use super::Refusal::{self, NeedsFlag};
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{
     Discharge, discharge_is_positive, discharges, discharges_above, hole_s, rises_under_load,
 };
 use crate::formats::Record;
+use crate::procedure::quantity::{Quantity, Unit};
 use crate::text::{duration, elapsed};
 
-#[derive(Args)]
-pub struct Load {
+#[derive(Clone, Debug, Default, clap::Args)]
+pub struct LoadOptions {
     /// The steady current of a record that has none, and that starts with the load on
     #[arg(long, value_name = "AMPERES", value_parser = amperes, allow_hyphen_values = true)]
-    current: Option<f64>,
+    pub current: Option<f64>,
     /// The sign of the file's current during discharge [default: judged from the voltage]
     #[arg(long, value_name = "SIGN")]
-    discharge_sign: Option<Sign>,
+    pub discharge_sign: Option<Sign>,
     /// What the battery did in long stretches without a row [default: the load stayed on]
     #[arg(long, value_name = "STATE")]
-    gaps: Option<Gaps>,
+    pub gaps: Option<Gaps>,
     /// The largest current that is only the sensor's offset in a rest [default: 2 % of the load]
     #[arg(long, value_name = "AMPERES", value_parser = amperes)]
-    idle: Option<f64>,
+    pub idle: Option<f64>,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Sign {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Sign {
     Positive,
     Negative,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Gaps {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Gaps {
     Load,
     Rest,
 }
 
-impl Load {
+impl LoadOptions {
     /// Gives every sample a current that is negative in discharge, and says what that assumed.
-    pub fn settle(&self, record: &mut Record) -> Result<Option<&'static str>, String> {
-        let assumed = self.settle_current(record)?;
+    pub(super) fn settle(&self, record: &mut Record) -> Result<(), Refusal> {
+        let assumed = self.settle_current(record).map_err(|reason| NeedsFlag(reason.into()))?;
+        record.warnings.extend(assumed.map(str::to_owned));
         if let Some(sample) = rises_under_load(&record.samples) {
             let fix = match record.has_current {
                 true => {
@@ -49,16 +49,16 @@ impl Load {
                 }
                 false => "With --current, the file must hold the discharge alone",
             };
-            return Err(format!(
+            return Err(NeedsFlag(format!(
                 "at {} the voltage has risen to {:.3} V under what is taken for a discharge. {fix}",
                 elapsed(sample.time_s),
                 sample.voltage_v
-            ));
+            )));
         }
         if self.gaps == Some(Gaps::Rest) {
             record.samples = resting_in_holes(&record.samples);
         }
-        Ok(assumed)
+        Ok(())
     }
 
     fn settle_current(&self, record: &mut Record) -> Result<Option<&'static str>, &'static str> {
@@ -92,13 +92,13 @@ impl Load {
     }
 
     /// What to warn of in `discharge`, where the load is in doubt. Fails if a hole decides the result.
-    pub fn doubts(
+    pub fn warnings(
         &self,
         discharge: &Discharge,
         samples: &[Sample],
         hole_s: f64,
     ) -> Result<Vec<String>, String> {
-        let (gap_s, mut doubts) = (discharge.longest_gap_s, Vec::new());
+        let (gap_s, mut warnings) = (discharge.longest_gap_s, Vec::new());
         if self.gaps.is_none() && gap_s > hole_s.max(discharge.loaded_s / 3.0) {
             return Err(format!(
                 "{} of a discharge of {} has no row. Check the times; if they are right, say what the battery did with --gaps load or --gaps rest",
@@ -112,7 +112,7 @@ impl Load {
             } else {
                 ""
             };
-            doubts.push(format!(
+            warnings.push(format!(
                 "the current is interpolated across {} without a sample{clock}",
                 duration(gap_s)
             ));
@@ -122,19 +122,19 @@ impl Load {
         let steps_s = samples[first..last].windows(2).map(|pair| pair[1].time_s - pair[0].time_s);
         let longest_s = steps_s.fold(0.0, f64::max);
         if self.gaps.is_none() && longest_s > hole_s.max(gap_s).max(3600.0) {
-            doubts.push(format!("{} without a row is taken as a rest within one discharge; if the battery was charged then, split the file there", duration(longest_s)));
+            warnings.push(format!("{} without a row is taken as a rest within one discharge; if the battery was charged then, split the file there", duration(longest_s)));
         }
         let lead_s = discharge.start_s - samples[first.saturating_sub(1)].time_s;
         if lead_s > 0.02 * discharge.loaded_s && lead_s < hole_s {
-            doubts.push(format!(
+            warnings.push(format!(
                 "the load came on up to {} before its first row, and that is not counted",
                 duration(lead_s)
             ));
         }
         if self.idle.is_none() && discharge.idle_ah > 0.005 * discharge.ah {
-            doubts.push(format!("{:.2} Ah at under 2 % of the load is left out, as the sensor's offset in rests; if it is a real load, give a smaller --idle, such as 10mA", discharge.idle_ah));
+            warnings.push(format!("{:.2} Ah at under 2 % of the load is left out, as the sensor's offset in rests; if it is a real load, give a smaller --idle, such as 10mA", discharge.idle_ah));
         }
-        Ok(doubts)
+        Ok(warnings)
     }
 }
 
@@ -149,4 +149,14 @@ fn resting_in_holes(samples: &[Sample]) -> Vec<Sample> {
         all.push(pair[1]);
     }
     all
+}
+
+/// The size of a current, whichever sign it is given.
+pub fn amperes(text: &str) -> Result<f64, String> {
+    let size = text.trim().trim_start_matches('-');
+    let amperes = size.parse().or_else(|_| Quantity::parse_in(size, Unit::Amps))?;
+    match amperes > 0.0 && f64::is_finite(amperes) {
+        true => Ok(amperes),
+        false => Err(format!("it must be above zero, such as {}", Unit::Amps.example())),
+    }
 }
