@@ -1,6 +1,7 @@
 //! How often the fit finds the best χ², and how fast.
 //!
-//! `cargo bench --bench fit` fits made spectra, and holds each against a far longer search.
+//! `cargo bench --bench fit` times the choice of a circuit, then fits made spectra, and holds each
+//! against a far longer search.
 //! `cargo bench --bench fit -- CORPUS.jsonl` fits a corpus, then installs fasteis and impedance.py
 //! from PyPI and gives them the same. Each line of a corpus has `circuit`, `best_chi2`,
 //! `frequency_hz`, `real_ohm` and `imag_ohm`. Times are CPU time on one thread.
@@ -14,7 +15,9 @@ use std::time::Duration;
 use color_eyre::Result;
 use color_eyre::eyre::ensure;
 use nix::time::{ClockId, clock_gettime};
+use plante::analysis::series::Series;
 use plante::analysis::{Circuit, Complex64, FitOptions, Point, Spectrum, fit};
+use plante::formats::{ReadOptions, read_spectra};
 use serde::Deserialize;
 
 const PEERS: [&str; 3] = ["fasteis==0.1.0", "impedance==1.7.1", "pandas"];
@@ -40,7 +43,6 @@ struct Attempt {
 
 impl Attempt {
     fn ours(cases: &[(Spectrum, Circuit)]) -> Result<Self> {
-        let cpu = || clock_gettime(ClockId::CLOCK_PROCESS_CPUTIME_ID).map(Duration::from);
         let start = cpu()?;
         let chi2 = cases
             .iter()
@@ -63,8 +65,35 @@ impl Attempt {
 fn main() -> Result<()> {
     match std::env::args().skip(1).find(|argument| !argument.starts_with("--")) {
         Some(corpus) => against_peers(Path::new(&corpus)),
-        None => against_a_long_search(),
+        None => choices().and_then(|()| against_a_long_search()),
     }
+}
+
+fn cpu() -> Result<Duration> {
+    Ok(clock_gettime(ClockId::CLOCK_PROCESS_CPUTIME_ID)?.into())
+}
+
+/// The time to choose one circuit for the Lórica's 42 spectra and fit them all, against one plain fit of each.
+fn choices() -> Result<()> {
+    let mut spectra =
+        read_spectra("examples/lorica-75ah-eis.csv".as_ref(), &ReadOptions::default())?.spectra;
+    spectra
+        .iter_mut()
+        .for_each(|spectrum| spectrum.points.retain(|p| (0.1..=700.0).contains(&p.frequency_hz)));
+    let (mut series, start) = (Series::default(), cpu()?);
+    spectra.iter().for_each(|spectrum| series.push(spectrum.clone()));
+    let circuit = series.choose()?.circuit;
+    (0..spectra.len()).try_for_each(|place| series.fit(place, &circuit).map(drop))?;
+    let cpu_s = (cpu()? - start).as_secs_f64();
+    let plain: Vec<_> =
+        spectra.into_iter().map(|spectrum| (spectrum, Circuit::porous_randles())).collect();
+    let ratio = cpu_s / Attempt::ours(&plain)?.cpu_s;
+    println!(
+        "choosing {circuit} for {} spectra: {cpu_s:.3} s, {ratio:.1} times their default fits\n",
+        plain.len()
+    );
+    ensure!(ratio < 15.0, "the choice takes 15 times as long as the default fits, or more");
+    Ok(())
 }
 
 fn against_a_long_search() -> Result<()> {

@@ -53,6 +53,21 @@ pub struct Peak {
     pub in_band: bool,
 }
 
+impl Distribution {
+    /// What to know before trusting it.
+    pub fn notes(&self) -> Vec<String> {
+        const POOR_PERCENT: f64 = 3.0;
+        let (mut notes, outliers) = (Vec::new(), self.outliers_hz.len());
+        if self.rms_error_percent > POOR_PERCENT {
+            notes.push("relaxations do not describe this spectrum. It may have an inductive loop; narrow the band".into());
+        }
+        if outliers > 0 {
+            notes.push(format!("{outliers} outliers are left out; `eis check` names them"));
+        }
+        notes
+    }
+}
+
 /// Without `lambda`, takes the smoothest distribution that fits as well as the noise allows.
 pub fn distribution(spectrum: &Spectrum, lambda: Option<f64>) -> Result<Distribution> {
     let mut points = spectrum.ascending();

@@ -5,8 +5,14 @@ use std::f64::consts::TAU;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::soc::DEFAULT_FREQUENCY_HZ;
 use super::spectrum::{Point, Spectrum, interpolate};
 use super::statistics::{Line, deviation, mean};
+use super::{Measurement, Result, refuse};
+use crate::text::si;
+
+/// Above this the leads' inductance distorts Cs. It takes in the 25.12 Hz of a sweep at 5 points a decade.
+const POROUS_BELOW_HZ: f64 = 26.0;
 
 /// A value and, given two cells or more, its standard deviation across them.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -122,4 +128,42 @@ pub fn porous_test(band: &[Equivalents]) -> Option<PorousTest> {
         intercept_f: free.intercept,
         exponent: Line::through(&logarithms)?.slope,
     })
+}
+
+/// The means across one battery's cells.
+#[derive(Serialize)]
+pub struct CellMeans {
+    pub label: String,
+    pub simulated: bool,
+    pub soc_percent: Option<f64>,
+    pub porous_test: Option<PorousTest>,
+    pub equivalents: Vec<Equivalents>,
+    /// At the frequency asked for, or else at the usual one.
+    #[serde(skip)]
+    pub overview: Option<Equivalents>,
+    /// Cs against ω^(−3/4), as tested.
+    #[serde(skip)]
+    pub tested: Vec<(f64, f64)>,
+}
+
+impl CellMeans {
+    /// At `only_hz`, or else at every frequency.
+    pub fn of(cells: &[Measurement], only_hz: Option<f64>) -> Result<Self> {
+        let spectra: Vec<&Spectrum> = cells.iter().map(|cell| &cell.spectrum).collect();
+        let (band, label) = (Equivalents::across_band(&spectra), Measurement::common_label(cells));
+        let low = &band[..band.partition_point(|found| found.frequency_hz < POROUS_BELOW_HZ)];
+        let overview = Equivalents::at(spectra, only_hz.unwrap_or(DEFAULT_FREQUENCY_HZ));
+        if let (Some(hz), None) = (only_hz, overview) {
+            return refuse(format!("{label}: the measured band does not reach {}", si(hz, "Hz")));
+        }
+        Ok(Self {
+            label,
+            simulated: cells.iter().any(|cell| cell.simulated),
+            soc_percent: cells.first().and_then(|cell| cell.spectrum.soc_percent),
+            porous_test: porous_test(low),
+            tested: low.iter().filter_map(Equivalents::porous_point).collect(),
+            equivalents: if only_hz.is_some() { overview.into_iter().collect() } else { band },
+            overview,
+        })
+    }
 }

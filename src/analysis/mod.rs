@@ -19,6 +19,7 @@
 mod circuit;
 mod fit;
 mod linear;
+mod measurement;
 mod sample;
 mod spectrum;
 
@@ -35,6 +36,8 @@ pub mod kramers_kronig;
 #[doc(hidden)]
 pub mod passive;
 #[doc(hidden)]
+pub mod series;
+#[doc(hidden)]
 pub mod soc;
 #[doc(hidden)]
 pub mod statistics;
@@ -45,8 +48,10 @@ pub mod supercap;
 pub use circuit::element::element_formulas;
 pub use circuit::{Circuit, PRESETS, Preset};
 #[doc(hidden)]
-pub use fit::evolution;
+pub use fit::{Described, evolution, with_unit};
 pub use fit::{Fit, FitOptions, Parameter, Weighting, fit};
+#[doc(hidden)]
+pub use measurement::Measurement;
 pub use num_complex::Complex64;
 pub use sample::Sample;
 pub use spectrum::{Point, Spectrum};

@@ -70,6 +70,16 @@ impl Spectrum {
         interpolate(&self.ascending(), frequency_hz)
     }
 
+    /// The ascending points that agree with the rest, with each frequency once.
+    pub(super) fn without_outliers(&self) -> Vec<Point> {
+        let mut points = self.ascending();
+        for outlier in super::kramers_kronig::outliers(&points).into_iter().rev() {
+            points.remove(outlier);
+        }
+        points.dedup_by(|a, b| a.frequency_hz == b.frequency_hz);
+        points
+    }
+
     /// The usable points, from the lowest frequency up.
     pub(crate) fn ascending(&self) -> Vec<Point> {
         let mut points: Vec<Point> = self.points.iter().copied().filter(Point::is_usable).collect();

@@ -1,4 +1,4 @@
-//! The saved line of state of charge on Cs: the JSON that `eis soc --json` prints.
+//! A saved calibration of state of charge: the JSON that `eis soc --json` prints.
 
 use std::io::Write;
 use std::path::Path;
@@ -9,12 +9,13 @@ use crate::analysis::soc::Calibration;
 const MAX_BYTES: u64 = 1 << 20;
 
 pub fn load(path: &Path) -> Result<Calibration> {
-    serde_json::from_str(&text::read(path, MAX_BYTES)?).map_err(|error| {
-        ReadError(format!(
-            "not a calibration ({error}); make one with `plante eis soc FILE --save`"
-        ))
-        .in_file(path)
-    })
+    let invalid = |error: &dyn std::error::Error| {
+        let advice = "make one with `plante eis soc FILE --save`";
+        ReadError(format!("this is not a calibration ({error}); {advice}")).in_file(path)
+    };
+    let json =
+        serde_json::from_str(&text::read(path, MAX_BYTES)?).map_err(|error| invalid(&error))?;
+    Calibration::from_json(&json).map_err(|error| invalid(&error))
 }
 
 /// Replaces an earlier calibration, but no other file.

@@ -29,6 +29,9 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
         (alike && log.status() == Status::Completed).then(|| Baseline {
             started_unix_s: state.header.started_unix_s,
             simulated: state.simulated(),
+            temperature_c: None,
+            soc_percent: None,
+            open_circuit_v: None,
             points: spectrum.points.into_iter().map(Into::into).collect(),
         })
     };

@@ -4,10 +4,9 @@ use super::{Axis, AxisKind, Chart, Hue, Stroke};
 use crate::analysis::equivalents::Equivalents;
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::statistics::range;
-use crate::analysis::{Complex64, Parameter, Point};
+use crate::analysis::{Complex64, Point};
 use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
 use crate::summary::Impedance;
-use crate::text::si;
 
 const FIT_POINTS: u8 = 80;
 
@@ -69,7 +68,7 @@ fn frequency() -> Axis {
 /// The fitted circuit's impedance across the measured band.
 fn fitted(record: &SpectrumRecord) -> Vec<(f64, Complex64)> {
     let band = range(record.points.iter().map(|point| point.frequency_hz));
-    let Some((fit, (low, high))) = record.fit.as_ref().zip(band) else { return Vec::new() };
+    let Some((fit, (low, high))) = record.best.as_ref().zip(band) else { return Vec::new() };
     let shares = (0..=FIT_POINTS).map(|n| f64::from(n) / f64::from(FIT_POINTS));
     let frequencies_hz: Vec<f64> = shares.map(|share| low * (high / low).powf(share)).collect();
     let ohms = fit.impedance(&frequencies_hz).unwrap_or_default();
@@ -82,7 +81,7 @@ pub fn residuals(record: &SpectrumRecord) -> Chart {
     let mut chart = Chart::new("Residuals", frequency(), y);
     let points: Vec<Point> = record.points.iter().map(Point::from).collect();
     let frequencies_hz: Vec<f64> = points.iter().map(|point| point.frequency_hz).collect();
-    let model = record.fit.as_ref().and_then(|fit| fit.impedance(&frequencies_hz).ok());
+    let model = record.best.as_ref().and_then(|fit| fit.impedance(&frequencies_hz).ok());
     let errors: Vec<(f64, Complex64)> = (points.iter().zip(model.unwrap_or_default()))
         .map(|(point, z)| (point.frequency_hz, 100.0 * (point.z_ohm - z) / point.z_ohm.norm()))
         .collect();
@@ -100,27 +99,6 @@ pub fn cell_hue(cell: Option<u8>) -> Hue {
     Hue::Nth(usize::from(cell.unwrap_or(1)).saturating_sub(1))
 }
 
-/// A value with its unit, which takes a prefix unless it is compound.
-pub fn with_unit(value: f64, unit: &str) -> String {
-    match (unit.chars().count(), value.abs()) {
-        (1, _) => si(value, unit),
-        (_, size) if (0.1..1e4).contains(&size) => {
-            let decimals = (3.0 - size.log10().floor()) as usize;
-            format!("{value:.decimals$} {unit}").trim_end().into()
-        }
-        _ => format!("{value:.3e} {unit}").trim_end().into(),
-    }
-}
-
-/// A parameter's standard error, as a share of it. One on a bound, or undetermined, has none.
-pub fn relative_error(parameter: &Parameter) -> String {
-    match parameter.stderr.map(|stderr| 100.0 * stderr / parameter.value.abs()) {
-        Some(percent) if percent < 10.0 => format!("± {percent:.1} %"),
-        Some(percent) if percent < 1000.0 => format!("± {percent:.0} %"),
-        _ => "± ?".into(),
-    }
-}
-
 /// Rs, Cs, Rp and Cp, each with its unit and, where it is defined, its value.
 pub fn equivalents(record: &SpectrumRecord) -> [(&'static str, &'static str, Option<f64>); 4] {
     let at = Equivalents::at([&record.to_spectrum()], DEFAULT_FREQUENCY_HZ);
@@ -132,30 +110,47 @@ pub fn equivalents(record: &SpectrumRecord) -> [(&'static str, &'static str, Opt
     ]
 }
 
-/// The names and units of what [`trend`] can follow.
-pub fn followable(state: &RunState) -> Vec<(String, String)> {
+/// Something that [`trend`] can follow.
+pub struct Followed {
+    pub name: String,
+    pub description: String,
+    pub unit: String,
+}
+
+/// The equivalents, in the order of [`equivalents`], then the parameters of the run's circuit.
+pub fn followable(state: &RunState) -> Vec<Followed> {
+    let descriptions =
+        ["series capacitance", "series resistance", "parallel capacitance", "parallel resistance"];
+    let equivalents = equivalents(&SpectrumRecord::default()).into_iter().zip(descriptions);
+    let equivalents = equivalents.map(|((name, unit, _), description)| Followed {
+        name: name.into(),
+        description: description.into(),
+        unit: unit.into(),
+    });
     let mut records = state.sweeps.iter().rev().flat_map(SweepRecord::finished);
-    let fit = records.find_map(|record| record.fit.as_ref());
-    let fitted = fit.iter().flat_map(|fit| &fit.parameters);
-    let equivalents = equivalents(&SpectrumRecord::default());
-    (equivalents.into_iter().map(|(name, unit, _)| (name.into(), unit.into())))
-        .chain(fitted.map(|parameter| (parameter.name.clone(), parameter.unit.clone())))
-        .collect()
+    let fitted = records.find_map(|record| record.best.as_ref()).map(|fit| fit.described());
+    let fitted = fitted.into_iter().flatten().map(|found| Followed {
+        name: found.parameter.name,
+        description: found.description,
+        unit: found.parameter.unit,
+    });
+    equivalents.chain(fitted).collect()
 }
 
 /// One parameter of each cell against state of charge, or against time where that is unknown.
 /// Values that the data does not determine are left out.
-pub fn trend(state: &RunState, name: &str, unit: &str) -> Chart {
+pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) -> Chart {
     let by_soc = state.sweeps.iter().any(|sweep| state.soc_percent(sweep.drawn_ah).is_some());
     let x = match by_soc {
         true => state_of_charge(),
         false => Axis::new("Run time", "", AxisKind::RunTime).between(0.0, state.time_s.max(1.0)),
     };
-    let mut chart = Chart::new("Trend", x, Axis::new(name, unit, AxisKind::Prefixed));
+    let y = Axis::new(&format!("{name}, {description}"), unit, AxisKind::Prefixed);
+    let mut chart = Chart::new("Trend", x, y);
     let value = |record: &SpectrumRecord| {
-        let fitted = record.fit.iter().flat_map(|fit| &fit.parameters).find(|p| p.name == name);
+        let fitted = record.best.iter().flat_map(|fit| &fit.parameters).find(|p| p.name == *name);
         match fitted {
-            Some(fitted) => fitted.stderr.filter(|e| *e < fitted.value.abs()).map(|_| fitted.value),
+            Some(fitted) => fitted.is_determined().then_some(fitted.value),
             None => equivalents(record).into_iter().find(|found| found.0 == name)?.2,
         }
     };

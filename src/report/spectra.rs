@@ -1,8 +1,9 @@
 //! Every spectrum with its fit, and the Cs line.
 
 use super::{Block, Run};
+use crate::analysis::{Described, with_unit};
 use crate::plot::impedance::{
-    Projection, cell_hue, cell_name, cs_line, relative_error, trend, with_unit,
+    Followed, Projection, cell_hue, cell_name, cs_line, followable, trend,
 };
 use crate::plot::{Chart, Hue, Stroke};
 use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
@@ -17,13 +18,14 @@ pub fn trends(run: &Run<'_>) -> Vec<Chart> {
     else {
         return Vec::new();
     };
-    let titled = |title: &str, name, unit| Chart {
+    let (state, followable) = (run.log.state(), followable(run.log.state()));
+    let titled = |title: &str, place: usize| Chart {
         title: title.into(),
-        ..trend(run.log.state(), name, unit)
+        ..trend(state, &followable[place])
     };
-    let mut cs = titled("The Cs line", "Cs", "F");
+    let mut cs = titled("The Cs line", 0);
     cs.add("line through the mean cell", Hue::Faint, Stroke::Line, cs_line(impedance));
-    vec![cs, titled("Series resistance", "Rs", "Ω")]
+    vec![cs, titled("Series resistance", 1)]
 }
 
 fn numbered(state: &RunState) -> impl Iterator<Item = (usize, &SweepRecord)> {
@@ -63,30 +65,45 @@ pub fn fits(state: &RunState) -> Block {
     let records =
         numbered(state).flat_map(|(number, sweep)| sweep.finished().map(move |r| (number, r)));
     let fitted: Vec<_> =
-        records.filter_map(|(number, r)| Some((number, r, r.fit.as_ref()?))).collect();
+        records.filter_map(|(number, r)| Some((number, r, r.best.as_ref()?))).collect();
     let Some((_, _, model)) = fitted.first() else { return block };
     block.section.row("Circuit", &model.circuit);
-    block.section.row(
-        "Errors",
-        "standard errors; ± ? marks a value on its bound, or one that the data does not determine",
-    );
-    let is_compound = |unit: &str| unit.chars().count() > 1;
-    let names = model.parameters.iter().map(|p| match is_compound(&p.unit) {
-        true => format!("{}, {}", p.name, p.unit),
-        false => p.name.clone(),
-    });
-    let header = ["Sweep".into(), "Cell".into()].into_iter().chain(names);
+    block.section.row("Errors", "Each value is followed by its standard error.");
+    let heading = |Described { parameter, description, .. }| match parameter.unit.chars().count() {
+        0 | 1 => format!("{}, {description}", parameter.name),
+        _ => format!("{}, {description} in {}", parameter.name, parameter.unit),
+    };
+    let header = ["Sweep", "Cell", "RMS error", "Kramers-Kronig"].map(String::from).into_iter();
+    let header = header.chain(model.described().into_iter().map(heading)).collect();
     let rows = fitted.iter().map(|(number, record, fit)| {
-        let values = fit.parameters.iter().map(|p| {
-            let value = with_unit(p.value, if is_compound(&p.unit) { "" } else { &p.unit });
-            [value, relative_error(p)].map(|part| part.replace(' ', "\u{a0}")).join(" ")
+        let values = fit.parameters.iter().map(|p| match p.is_determined() {
+            true => {
+                let unit = if p.unit.chars().count() > 1 { "" } else { &p.unit };
+                [with_unit(p.value, unit), p.error_text()]
+                    .map(|part| part.replace(' ', "\u{a0}"))
+                    .join(" ")
+            }
+            false => p.value_text(),
         });
-        let place = [number.to_string(), record.cell.map_or("all".into(), |cell| cell.to_string())];
-        let verdict = record.check.as_ref().map_or("-", |check| check.verdict.word());
-        let quality = [format!("{:.2}\u{a0}%", fit.rms_error_percent), verdict.into()];
-        place.into_iter().chain(values).chain(quality).collect()
+        let poor = if record.misfit_warning().is_some() { "poor fit: " } else { "" };
+        let first = [
+            number.to_string(),
+            record.cell.map_or("all".into(), |cell| cell.to_string()),
+            format!("{poor}{:.2}\u{a0}%", fit.rms_error_percent),
+            record.check.as_ref().map_or("-", |check| check.verdict.word()).into(),
+        ];
+        first.into_iter().chain(values).collect()
     });
-    let header = header.chain(["RMS error".into(), "Kramers-Kronig".into()]).collect();
     block.section.table = Some(Table { header, rows: rows.collect() });
+    if numbered(state).nth(1).is_some() {
+        let followable = followable(state);
+        for row in followable[followable.len() - model.parameters.len()..].chunks(3) {
+            let titled = |followed: &Followed| Chart {
+                title: followed.name.clone(),
+                ..trend(state, followed)
+            };
+            block.figure("", 190.0, row.iter().map(titled));
+        }
+    }
     block
 }

@@ -53,6 +53,13 @@ pub struct Baseline {
     /// A baseline counts only for a run that is as simulated, or as real, as itself.
     pub simulated: bool,
     pub points: Vec<super::MeasuredPoint>,
+    /// The conditions of that check, where they are known. The voltage is of the mean cell.
+    #[serde(default)]
+    pub temperature_c: Option<f64>,
+    #[serde(default)]
+    pub soc_percent: Option<f64>,
+    #[serde(default)]
+    pub open_circuit_v: Option<f64>,
 }
 
 /// A bench, as it introduced itself.

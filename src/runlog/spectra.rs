@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{EventKind, RunState, Sample};
+use super::{Baseline, EventKind, RunState, Sample};
 use crate::analysis::equivalents::Equivalents;
 use crate::analysis::kramers_kronig::Check;
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
-use crate::analysis::{Complex64, Fit, Point, Spectrum};
+use crate::analysis::{Complex64, Fit, Measurement, Point, Spectrum};
 use crate::text::si;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -69,7 +69,10 @@ pub struct SpectrumRecord {
     pub complete: bool,
     /// Whether a fit has been tried.
     pub analysed: bool,
+    /// The fit to [`Circuit::porous_randles`](crate::analysis::Circuit::porous_randles).
     pub fit: Option<Arc<Fit>>,
+    /// The fit to the run's own circuit, which results lead with. See [`super::Log::with_circuit`].
+    pub best: Option<Arc<Fit>>,
     #[doc(hidden)]
     pub check: Option<Arc<Check>>,
 }
@@ -130,13 +133,18 @@ impl SpectrumRecord {
         Spectrum::new("", self.points.iter().map(Point::from).collect())
     }
 
+    /// A warning if the run's circuit misses this spectrum by much more than its noise.
+    pub fn misfit_warning(&self) -> Option<String> {
+        self.best.as_ref()?.misfit_warning(self.check.as_deref())
+    }
+
     pub(super) fn findings(&self) -> String {
         let mut findings = Vec::new();
         if let Some(at) = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ) {
             findings.push(format!("Rs {}", si(at.rs_ohm.value, "Ω")));
             findings.extend(at.cs_f.map(|cs| format!("Cs {} at 10 Hz", si(cs.value, "F"))));
         }
-        findings.push(match &self.fit {
+        findings.push(match self.best.as_ref().or(self.fit.as_ref()) {
             Some(fit) => format!("fit within {:.2} %", fit.rms_error_percent),
             None => "too few points to fit".into(),
         });
@@ -147,10 +155,78 @@ impl SpectrumRecord {
     }
 }
 
+impl Baseline {
+    /// What later checks need of this run's first spectrum of the whole battery.
+    #[doc(hidden)]
+    pub fn of(state: &RunState) -> Option<Self> {
+        let Measurement { spectrum, temperature_c, simulated } = state.first_whole_measurement()?;
+        Some(Self {
+            started_unix_s: state.header.started_unix_s,
+            simulated,
+            points: spectrum.points.into_iter().map(Into::into).collect(),
+            temperature_c,
+            soc_percent: spectrum.soc_percent,
+            open_circuit_v: spectrum.open_circuit_v,
+        })
+    }
+
+    pub(crate) fn measurement(&self) -> Measurement {
+        let &Self { simulated, temperature_c, soc_percent, open_circuit_v, .. } = self;
+        let spectrum = Spectrum::new("", self.points.iter().map(Point::from).collect());
+        Measurement {
+            spectrum: Spectrum { soc_percent, open_circuit_v, ..spectrum },
+            temperature_c,
+            simulated,
+        }
+    }
+}
+
 impl RunState {
     /// Every complete spectrum, in the order measured.
     pub fn spectra(&self) -> Vec<Spectrum> {
         self.sweeps.iter().flat_map(|sweep| self.sweep_spectra(sweep)).collect()
+    }
+
+    /// The same, each with its temperature.
+    #[doc(hidden)]
+    pub fn measurements(&self) -> Vec<Measurement> {
+        self.sweeps.iter().flat_map(|sweep| self.sweep_measurements(sweep)).collect()
+    }
+
+    pub(crate) fn sweep_measurements(&self, sweep: &SweepRecord) -> Vec<Measurement> {
+        self.sweep_spectra(sweep)
+            .into_iter()
+            .map(|spectrum| self.measured(sweep, spectrum))
+            .collect()
+    }
+
+    pub(crate) fn first_whole_measurement(&self) -> Option<Measurement> {
+        self.sweeps.iter().find_map(|sweep| self.whole_measurement(sweep))
+    }
+
+    /// The spectrum of all of a sweep's cells in series, with its conditions.
+    pub(crate) fn whole_measurement(&self, sweep: &SweepRecord) -> Option<Measurement> {
+        let whole = self.spectrum(sweep, &SpectrumRecord::default());
+        Some(self.measured(sweep, Spectrum { points: sweep.whole_battery()?.points, ..whole }))
+    }
+
+    fn measured(&self, sweep: &SweepRecord, spectrum: Spectrum) -> Measurement {
+        Measurement {
+            spectrum,
+            temperature_c: sweep.at_rest.temperature_c,
+            simulated: self.simulated(),
+        }
+    }
+
+    /// The spectra that count, each with the place of its sweep and its place in that sweep.
+    pub(crate) fn complete_spectra(
+        &self,
+    ) -> impl Iterator<Item = ((usize, usize), &SpectrumRecord)> {
+        let sweeps = self.sweeps.iter().enumerate().filter(|(_, sweep)| !sweep.abandoned);
+        let all = sweeps.flat_map(|(i, sweep)| {
+            sweep.spectra.iter().enumerate().map(move |(j, record)| ((i, j), record))
+        });
+        all.filter(|(_, record)| record.complete)
     }
 
     pub fn sweep_spectra(&self, sweep: &SweepRecord) -> Vec<Spectrum> {

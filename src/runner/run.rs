@@ -37,8 +37,7 @@ impl<'a> Run<'a> {
         notify: Vec<String>,
         watcher: Watcher<'a>,
     ) -> Self {
-        let mut analyst = Analyst::new();
-        analyst.look_over(controller.sequencer.state());
+        let analyst = Analyst::new(controller.sequencer.state());
         let notifier = Notifier::new(notify);
         Self {
             controller,
@@ -69,7 +68,7 @@ impl<'a> Run<'a> {
         if self.controller.sequencer.records().iter().any(is_done) {
             self.analyst.look_over(self.controller.sequencer.state());
         }
-        while let Some(fitted) = self.analyst.result(wait_for_fits) {
+        for fitted in self.analyst.results(wait_for_fits) {
             self.emit(fitted);
         }
         let mut stored = Ok(());

@@ -3,15 +3,15 @@
 use serde::Serialize;
 
 use super::{Check, Section, VerdictKind};
-use crate::analysis::health::{COMPARISON_HZ, Change, change, phase_minimum};
-use crate::analysis::{Point, Spectrum};
-use crate::runlog::{RunState, SweepRecord};
+use crate::analysis::health::{COMPARISON_HZ, Change, Criteria, Finding, change, phase_minimum};
+use crate::runlog::RunState;
 use crate::text::{si, utc};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Health {
-    /// None where the phase has no minimum in the band, as is `cdl_f`.
+    /// None where the phase has no minimum in the band.
     pub f_min_hz: Option<f64>,
+    /// None also where that minimum is not a double layer's.
     pub cdl_f: Option<f64>,
     pub frequency_hz: f64,
     pub impedance_ohm: Option<f64>,
@@ -20,30 +20,39 @@ pub struct Health {
 }
 
 pub fn health(state: &RunState) -> Option<Health> {
-    let spectrum = state.sweeps.iter().find_map(SweepRecord::whole_battery)?;
+    let now = state.first_whole_measurement()?;
     let baseline =
-        state.header.baselines.iter().find(|baseline| baseline.simulated == state.simulated());
-    let first = baseline
-        .map(|baseline| Spectrum::new("", baseline.points.iter().map(Point::from).collect()));
-    let minimum = phase_minimum(&spectrum);
+        state.header.baselines.iter().find(|baseline| baseline.simulated == now.simulated);
+    let limit_percent = state.plan().criteria.max_impedance_rise_percent;
+    let criteria = Criteria { limit_percent, ..Criteria::default() };
+    let minimum = phase_minimum(&now.spectrum);
     Some(Health {
         f_min_hz: minimum.map(|minimum| minimum.f_min_hz),
-        cdl_f: minimum.map(|minimum| minimum.cdl_f),
+        cdl_f: minimum.and_then(|minimum| minimum.cdl_f),
         frequency_hz: COMPARISON_HZ,
-        impedance_ohm: spectrum.at(COMPARISON_HZ).map(|ohm| ohm.norm()),
+        impedance_ohm: now.spectrum.at(COMPARISON_HZ).map(|ohm| ohm.norm()),
         baseline_started: baseline.map(|baseline| utc(baseline.started_unix_s)),
-        change: first.and_then(|first| change(&spectrum, &first, COMPARISON_HZ)),
+        change: baseline.and_then(|baseline| change(&now, &baseline.measurement(), criteria)),
     })
 }
 
 pub fn check(health: Option<&Health>, state: &RunState) -> Check {
-    let most = state.plan().criteria.max_impedance_rise_percent;
-    let criterion = format!("impedance less than {most} % above the baseline");
-    let found = match (health.map(|health| health.change), &state.header.battery_id) {
+    let limit = state.plan().criteria.max_impedance_rise_percent;
+    let criterion = format!("impedance less than {limit} % above the baseline");
+    let found = match (health.map(|health| &health.change), &state.header.battery_id) {
         (None, _) => return Check::new(criterion, Err("no spectrum was measured".into())),
         (Some(Some(change)), _) => {
-            let rise = change.impedance_percent;
-            return Check::new(criterion, Ok((format!("{rise:+.1} %"), rise < most)));
+            let rise = format!("{:+.1} %", change.impedance_percent);
+            let found = match change.finding {
+                Finding::CheckContacts | Finding::OtherConditions
+                    if change.impedance_percent >= limit =>
+                {
+                    Err(format!("{rise}; {}", change.advice(limit)))
+                }
+                Finding::CheckContacts => Ok((format!("{rise}; {}", change.advice(limit)), true)),
+                _ => Ok((rise, !change.at_risk)),
+            };
+            return Check::new(criterion, found);
         }
         (_, Some(id)) => {
             format!(
@@ -60,11 +69,11 @@ pub fn check(health: Option<&Health>, state: &RunState) -> Check {
 pub fn section(health: &Health) -> Section {
     let mut section = Section::new("Health");
     let mut row =
-        |label: &str, value: Option<f64>, unit: &str, percent: fn(Change) -> Option<f64>| {
-            let since = health
-                .change
-                .and_then(percent)
-                .map_or(String::new(), |percent| format!(", {percent:+.1} % from the baseline"));
+        |label: &str, value: Option<f64>, unit: &str, percent: fn(&Change) -> Option<f64>| {
+            let since =
+                health.change.as_ref().and_then(percent).map_or(String::new(), |percent| {
+                    format!(", {percent:+.1} % from the baseline")
+                });
             section.row(
                 label,
                 value.map_or("not found in this band".into(), |value| si(value, unit) + &since),
@@ -78,5 +87,10 @@ pub fn section(health: &Health) -> Section {
     if let Some(started) = &health.baseline_started {
         section.row("Baseline", started);
     }
+    health
+        .change
+        .iter()
+        .flat_map(|change| &change.notes)
+        .for_each(|note| section.row("Note", note));
     section
 }

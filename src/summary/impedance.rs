@@ -1,19 +1,25 @@
-//! What the sweeps say: each state's equivalents, the Cs line, and state of charge.
+//! What the sweeps say: the run's circuit, each state's equivalents, and state of charge.
 
 use serde::Serialize;
 
 use super::{Section, Table, or_dash};
 use crate::analysis::equivalents::Equivalents;
-use crate::analysis::soc::{self, Calibration, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT};
-use crate::analysis::{Parameter, Spectrum};
-use crate::runlog::{RunState, SweepRecord};
-use crate::text::{elapsed, si};
+use crate::analysis::soc::{
+    Calibration, CsLine, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT, Input,
+};
+use crate::analysis::{Described, Parameter};
+use crate::runlog::{RunCircuit, RunState, SpectrumRecord, SweepRecord};
+use crate::text::{duration, elapsed, si};
 
 /// No rested cell stands above this.
 const FLOAT_CELL_V: f64 = 2.2;
+/// A battery's voltage is far from settled for this long after a current.
+const MIN_REST_S: f64 = 1800.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Impedance {
+    /// The circuit of every `best` fit.
+    pub circuit: Option<RunCircuit>,
     /// Where the equivalents are taken.
     pub frequency_hz: f64,
     /// Whether the last state's equivalents are of the mean cell, rather than of the whole battery.
@@ -22,8 +28,8 @@ pub struct Impedance {
     /// Whether states of charge refer to the measured capacity, rather than the nominal one.
     pub soc_of_measured_capacity: bool,
     /// This run's own line of state of charge on Cs.
-    pub soc_line: Option<Calibration>,
-    /// The last sweep, read against the battery's saved line.
+    pub soc_line: Option<CsLine>,
+    /// The last sweep, read against the battery's saved calibration.
     pub soc_estimate: Option<Estimate>,
 }
 
@@ -32,6 +38,7 @@ pub struct SweptState {
     pub time_s: f64,
     pub soc_percent: Option<f64>,
     pub open_circuit_v: f64,
+    pub temperature_c: Option<f64>,
     /// Whether the values below are of the mean cell, rather than of the whole battery.
     pub per_cell: bool,
     pub rs_ohm: Option<f64>,
@@ -41,6 +48,7 @@ pub struct SweptState {
     pub fits: Vec<CellFit>,
 }
 
+/// A spectrum's fit to the porous Randles circuit, and its `best` fit.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct CellFit {
     pub cell: Option<u8>,
@@ -48,48 +56,82 @@ pub struct CellFit {
     pub chi2: f64,
     pub parameters: Vec<Parameter>,
     pub kramers_kronig: Option<&'static str>,
+    pub best: Option<BestFit>,
+}
+
+/// A spectrum's fit to the run's circuit.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct BestFit {
+    pub circuit: String,
+    pub parameters: Vec<Described>,
+    pub rms_error_percent: f64,
+    /// Set if the circuit misses the data by much more than the noise.
+    pub warning: Option<String>,
 }
 
 pub fn impedance(state: &RunState) -> Option<Impedance> {
     let sweeps = || state.sweeps.iter().filter(|sweep| sweep.finished().next().is_some());
-    let last = state.sweep_spectra(sweeps().next_back()?);
-    let saved = state
-        .header
-        .soc_calibration
-        .clone()
-        .and_then(|line| serde_json::from_value::<Calibration>(line).ok());
+    let last = sweeps().next_back()?;
+    let saved =
+        state.header.soc_calibration.as_ref().and_then(|json| Calibration::from_json(json).ok());
     let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
     Some(Impedance {
+        circuit: state.circuit.clone(),
         frequency_hz: DEFAULT_FREQUENCY_HZ,
         per_cell: states.last()?.per_cell,
         states,
         soc_of_measured_capacity: state.soc_basis_ah().is_some_and(|(_, measured)| measured),
-        soc_line: soc::calibrate(&state.spectra(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT)
-            .ok()
-            .map(|line| Calibration { simulated: state.simulated(), ..line }),
-        // A simulated battery's line says nothing of a real one.
+        soc_line: CsLine::through(&state.measurements(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT).ok(),
+        // A simulated battery's calibration says nothing of a real one.
         soc_estimate: saved
-            .filter(|line| state.simulated() || !line.simulated)
-            .and_then(|line| estimate(&line, last, state.plan().battery.cells)),
+            .filter(|saved| state.simulated() || !saved.simulated())
+            .map(|saved| estimate(&saved, state, last)),
     })
 }
 
-/// Puts the spectra on the line's own footing first: one cell, or the whole battery.
-fn estimate(line: &Calibration, mut spectra: Vec<Spectrum>, cells: u8) -> Option<Estimate> {
-    let floating = spectra
-        .iter()
-        .any(|spectrum| spectrum.open_circuit_v.is_some_and(|volts| volts > FLOAT_CELL_V));
-    for spectrum in &mut spectra {
-        let scale =
-            f64::from(cells).powi(i32::from(spectrum.cell.is_some()) - i32::from(line.per_cell));
+fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) -> Estimate {
+    let mut cells = state.sweep_measurements(sweep);
+    // The spectra go on the calibration's own footing first: one cell, or the whole battery.
+    for spectrum in cells.iter_mut().map(|cell| &mut cell.spectrum) {
+        let power = i32::from(spectrum.cell.is_some()) - i32::from(calibration.per_cell());
+        let scale = f64::from(state.plan().battery.cells).powi(power);
         spectrum.points.iter_mut().for_each(|point| point.z_ohm *= scale);
     }
-    let mut estimate = line.estimate(&spectra).ok()?;
-    if floating {
-        (estimate.ambiguous, estimate.high_percent) = (true, 100.0);
+    let withheld = |why: crate::analysis::Error| Estimate {
+        notes: vec![why.to_string()],
+        ..Estimate::default()
+    };
+    let mut estimate = calibration.estimate(&cells).unwrap_or_else(withheld);
+    let is_floating =
+        cells.iter().any(|cell| cell.spectrum.open_circuit_v.is_some_and(|v| v > FLOAT_CELL_V));
+    // A calibration that uses the voltage knows its range, and has warned if need be.
+    if is_floating && matches!(calibration, Calibration::Line(_)) {
+        (estimate.ambiguous, estimate.high_percent) =
+            (true, estimate.high_percent.and(Some(100.0)));
         estimate.notes.insert(0, "the battery is on float or just off charge, where the line does not hold; it may well be full".into());
     }
-    Some(estimate)
+    let powered = state.steps.iter().filter(|step| state.step(step).action.power().is_some());
+    let rests_s =
+        powered.filter_map(|step| Some(sweep.time_s - step.end.as_ref()?.0)).filter(|s| *s >= 0.0);
+    if let Some(rest_s) = rests_s.reduce(f64::min).filter(|rest_s| *rest_s < MIN_REST_S)
+        && estimate.inputs.contains(&Input::Voltage)
+    {
+        estimate.notes.push(format!(
+            "the battery had rested for only {}, so its voltage may not have settled",
+            duration(rest_s)
+        ));
+    }
+    estimate
+}
+
+fn best_fit(record: &SpectrumRecord) -> Option<BestFit> {
+    let fit = record.best.as_ref()?;
+    Some(BestFit {
+        circuit: fit.circuit.clone(),
+        parameters: fit.described(),
+        rms_error_percent: fit.rms_error_percent,
+        warning: record.misfit_warning(),
+    })
 }
 
 fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
@@ -102,12 +144,14 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
             chi2: fit.chi2,
             parameters: fit.parameters.clone(),
             kramers_kronig: record.check.as_ref().map(|check| check.verdict.word()),
+            best: best_fit(record),
         })
     });
     SweptState {
         time_s: sweep.time_s,
         soc_percent: state.soc_percent(sweep.drawn_ah),
         open_circuit_v: sweep.at_rest.voltage_v,
+        temperature_c: sweep.at_rest.temperature_c,
         per_cell: sweep.finished().all(|record| record.cell.is_some()),
         rs_ohm: at.map(|at| at.rs_ohm.value),
         cs_f: at.and_then(|at| at.cs_f).map(|cs| cs.value),
@@ -117,8 +161,34 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
     }
 }
 
+/// The run's circuit, and its values in the last spectrum.
+fn circuit_rows(impedance: &Impedance, section: &mut Section) {
+    let all = impedance.states.iter().flat_map(|state| &state.fits);
+    let fits: Vec<_> = all.filter_map(|fit| Some((fit.cell, fit.best.as_ref()?))).collect();
+    let Some((chosen, (cell, last))) = impedance.circuit.as_ref().zip(fits.last()) else { return };
+    let poor = fits.iter().filter(|(_, fit)| fit.warning.is_some()).count();
+    if poor > 0 {
+        let count = fits.len();
+        section.row(
+            "Poor fit",
+            format!("the circuit misses {poor} of {count} spectra by much more than their noise"),
+        );
+    }
+    section.row("Circuit", &chosen.circuit);
+    section.row("", &chosen.reason);
+    let subject = cell.map_or("the whole battery".into(), |cell| format!("cell {cell}"));
+    let quality =
+        last.warning.clone().unwrap_or(format!("RMS error {:.2} %", last.rms_error_percent));
+    section.row("Last fit", format!("{subject}, {quality}"));
+    for Described { parameter, description, .. } in &last.parameters {
+        let value = format!("{description}: {} {}", parameter.value_text(), parameter.error_text());
+        section.row(&parameter.name, value.trim_end());
+    }
+}
+
 pub fn section(impedance: &Impedance) -> Section {
     let mut section = Section::new("Impedance");
+    circuit_rows(impedance, &mut section);
     if let Some(line) = &impedance.soc_line {
         section.row(
             "Cs line",
@@ -129,13 +199,11 @@ pub fn section(impedance: &Impedance) -> Section {
         );
     }
     if let Some(estimate) = &impedance.soc_estimate {
-        section.row(
-            "State of charge",
-            format!(
-                "{:.0} % ({:.0} to {:.0} %), by the saved line",
-                estimate.soc_percent, estimate.low_percent, estimate.high_percent
-            ),
-        );
+        let counted = impedance.states.last().and_then(|state| state.soc_percent);
+        let counted = counted.map(|percent| format!("; {percent:.1} % by counted charge"));
+        let text =
+            format!("{} by the saved calibration{}", estimate.text(), counted.unwrap_or_default());
+        section.row("State of charge", text);
         estimate.notes.iter().for_each(|note| section.row("Note", note));
     }
     let basis = match (

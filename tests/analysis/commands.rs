@@ -7,7 +7,7 @@ use tempfile::TempDir;
 
 use crate::made::{assert_near, band, spectrum};
 
-const LORICA: &str = "examples/lorica-75ah-eis.csv";
+pub const LORICA: &str = "examples/lorica-75ah-eis.csv";
 const LOOP: &str = "examples/inductive-loop.csv";
 
 pub struct Ran {
@@ -26,7 +26,7 @@ pub fn run(arguments: &str) -> Ran {
 }
 
 #[track_caller]
-fn text(arguments: &str) -> String {
+pub fn text(arguments: &str) -> String {
     let ran = run(arguments);
     assert_eq!(ran.code, 0, "{arguments}: {}", ran.err);
     ran.out
@@ -38,12 +38,12 @@ pub fn json(arguments: &str) -> Value {
 }
 
 #[track_caller]
-fn assert_fails(arguments: &str, code: i32, words: &str) {
+pub fn assert_fails(arguments: &str, code: i32, words: &str) {
     let ran = run(arguments);
     assert!(ran.code == code && ran.err.contains(words), "{arguments}: {}, {}", ran.code, ran.err);
 }
 
-fn number(value: &Value) -> f64 {
+pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
@@ -176,9 +176,16 @@ fn every_command_reads_a_run_log_and_says_that_it_is_simulated() {
         folder.path().join("run.plante").display().to_string(),
     );
     text(&format!("run {procedure} --sim=lorica:soc=100 --speed max --headless --yes --out {log}"));
-    for command in
-        ["show", "fit", "fit --weight measured", "check --strict", "drt", "health", "cells"]
-    {
+    for command in [
+        "show",
+        "fit",
+        "fit --circuit auto",
+        "fit --weight measured",
+        "check --strict",
+        "drt",
+        "health",
+        "cells",
+    ] {
         for form in ["", "--detail", "--csv", "--json"] {
             assert!(
                 text(&format!("eis {command} {log} {form}")).contains("simulated"),
@@ -205,6 +212,7 @@ fn wrong_usage_exits_with_2() {
         ("--circuit R0-p(R1", "character 8"),
         ("--fix R9=1", "no parameter R9"),
         ("--repeats 5", "--method de"),
+        ("--circuit auto --fix R0=1", "needs a named circuit"),
         ("--min-frequency 1kHz --max-frequency 10", "is above"),
     ] {
         assert_fails(&format!("eis fit {LOOP} {flags}"), 2, words);

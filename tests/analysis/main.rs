@@ -1,5 +1,7 @@
+mod agm;
 mod battery;
 mod cadmium;
+mod choice;
 mod circuits;
 mod commands;
 mod fitting;

@@ -1,18 +1,30 @@
-//! The thesis's views of the measured Lórica spectra.
+//! The thesis's views of the measured Lórica spectra, and calibrations of state of charge.
 
-use plante::analysis::Spectrum;
 use plante::analysis::equivalents::{Equivalents, porous_test};
 use plante::analysis::kramers_kronig::check;
-use plante::analysis::soc::{by_state, calibrate, tracking};
-use plante::formats::{ReadOptions, read_spectra};
+use plante::analysis::soc::{Calibration, CsLine, Estimate, Input, Method, Options, tracking};
+use plante::analysis::{Measurement, Spectrum};
+use plante::formats::{ReadOptions, calibration, read_spectra};
+use rand::Rng;
+use tempfile::TempDir;
 
-use crate::made::{assert_near, band, spectrum};
+use crate::commands::{LORICA, assert_fails, file, json, run};
+use crate::made::{assert_near, band, noisy, random, spectrum};
+
+const RELEASED: &str = "tests/analysis/fixtures/calibration-1.json";
 
 fn lorica() -> Vec<Spectrum> {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/lorica-75ah-eis.csv");
-    let read = read_spectra(path.as_ref(), &ReadOptions::default()).unwrap();
+    let read = read_spectra(LORICA.as_ref(), &ReadOptions::default()).unwrap();
     assert_eq!((read.spectra.len(), &read.warnings[..]), (42, &[][..]));
     read.spectra
+}
+
+fn lorica_cells() -> Vec<Measurement> {
+    lorica().into_iter().map(Into::into).collect()
+}
+
+fn holds(found: &Estimate, soc_percent: f64) -> bool {
+    (found.low_percent.unwrap()..=found.high_percent.unwrap()).contains(&soc_percent)
 }
 
 #[test]
@@ -38,7 +50,7 @@ fn the_lines_match_the_recomputed_table() {
         (10.0, 100.0, 13, 0.5738, 0.5225, 7.12, 21.39),
         (1.0, 99.0, 13, 0.8912, 0.1244, -12.36, 11.29),
     ] {
-        let line = calibrate(&lorica(), hz, max_soc).unwrap();
+        let line = CsLine::through(&lorica_cells(), hz, max_soc).unwrap();
         assert_eq!(
             (line.states.len(), line.states.iter().filter(|state| state.used).count()),
             (14, states)
@@ -52,36 +64,173 @@ fn the_lines_match_the_recomputed_table() {
                 && (line.loo_rmse_percent - error).abs() < 6e-3
         );
     }
-    assert_eq!(tracking(&lorica(), 10.0, 99.0)[0].quantity, "Cs");
+    assert_eq!(tracking(&lorica_cells(), 10.0, 99.0)[0].quantity, "Cs");
 }
 
 #[test]
 fn full_charge_is_ambiguous_until_the_voltage_is_known() {
-    let spectra = lorica();
-    let line = calibrate(&spectra, 10.0, 99.0).unwrap();
+    let cells = lorica_cells();
+    let line = CsLine::through(&cells, 10.0, 99.0).unwrap();
     let full_at = |volts: Option<f64>| {
-        let cells: Vec<Spectrum> = spectra[..3]
-            .iter()
-            .map(|cell| Spectrum { open_circuit_v: volts, ..cell.clone() })
-            .collect();
-        line.estimate(&cells).unwrap()
+        let mut full = cells[..3].to_vec();
+        full.iter_mut().for_each(|cell| cell.spectrum.open_circuit_v = volts);
+        line.estimate(&full).unwrap()
     };
     let blind = full_at(None);
     assert!(
-        blind.ambiguous && blind.notes[0].contains("one at 31 %") && blind.high_percent < 50.0,
+        blind.ambiguous && blind.notes[0].contains("one at 31 %") && !holds(&blind, 50.0),
         "{blind:?}"
     );
-    assert_eq!((full_at(Some(2.07)).soc_percent, full_at(Some(2.07)).ambiguous), (100.0, false));
+    assert_eq!(
+        (full_at(Some(2.07)).soc_percent, full_at(Some(2.07)).ambiguous),
+        (Some(100.0), false)
+    );
     assert_eq!(
         (full_at(Some(1.99)).soc_percent, full_at(Some(1.99)).ambiguous),
         (blind.soc_percent, false)
     );
 
-    for (soc, cells) in by_state(&spectra).into_iter().skip(2) {
-        let found = line.estimate(cells).unwrap();
-        assert!((found.low_percent..=found.high_percent).contains(&soc), "{soc}: {found:?}");
+    for state in cells.chunks(3).skip(2) {
+        let found = line.estimate(state).unwrap();
+        assert!(
+            holds(&found, state[0].spectrum.soc_percent.unwrap()) && !found.out_of_range,
+            "{found:?}"
+        );
     }
-    assert!(line.estimate(&spectra[3..6]).unwrap_err().to_string().contains("not capacitive"));
+    assert!(line.estimate(&cells[3..6]).unwrap_err().to_string().contains("not capacitive"));
+}
+
+/// A made-up battery whose voltage is a rough guide to its charge, and whose arc is a good one once
+/// the temperature is known.
+fn battery(soc_percent: f64, celsius: f64, seed: u64) -> Measurement {
+    let arc_ohm = 0.01 * (soc_percent / 80.0 + (25.0 - celsius) / 30.0).exp();
+    let ohmic_ohm = random(seed).random_range(0.02..0.025);
+    let made = spectrum("R0-p(R1,C1)", &[ohmic_ohm, arc_ohm, 0.5], &band(2.0, 700.0, 5.0));
+    let volts = 1.9 + 0.0025 * soc_percent + random(!seed).random_range(-0.03..0.03);
+    let spectrum = Spectrum {
+        soc_percent: Some(soc_percent),
+        open_circuit_v: Some(volts),
+        ..noisy(made, 0.003, seed)
+    };
+    Measurement { spectrum, temperature_c: Some(celsius), simulated: false }
+}
+
+fn calibrated(method: Method, temperatures_c: &[f64]) -> Calibration {
+    let states =
+        (2..=10).flat_map(|tens| temperatures_c.iter().map(move |&c| (10.0 * f64::from(tens), c)));
+    let known: Vec<Measurement> =
+        (0..).zip(states).map(|(seed, (soc, c))| battery(soc, c, seed)).collect();
+    let options = Options { method, frequency_hz: 10.0, max_soc_percent: 100.0 };
+    let made = Calibration::make(&known.chunks(1).collect::<Vec<_>>(), &options).unwrap();
+    Calibration::from_json(&serde_json::to_value(made.calibration).unwrap()).unwrap()
+}
+
+#[test]
+fn a_regression_beats_voltage_alone_and_its_intervals_hold_on_new_batteries() {
+    let calibration = calibrated(Method::Auto, &[0.0, 10.0, 20.0, 30.0]);
+    let (mut held, mut squares, mut squares_by_voltage) = (0, 0.0, 0.0);
+    for seed in 1000..1100 {
+        let (soc, celsius) =
+            (random(2 * seed).random_range(20.0..100.0), random(3 * seed).random_range(0.0..30.0));
+        let mut new = [battery(soc, celsius, seed)];
+        let found = calibration.estimate(&new).unwrap();
+        assert!(found.inputs.ends_with(&[Input::Impedance, Input::Temperature]));
+        held += usize::from(holds(&found, soc));
+        squares += (found.soc_percent.unwrap() - soc).powi(2);
+
+        new[0].spectrum.points.truncate(4);
+        let found = calibration.estimate(&new).unwrap();
+        assert!(found.out_of_range && found.notes[0].contains("calibrated band"), "{found:?}");
+        squares_by_voltage += (found.soc_percent.unwrap() - soc).powi(2);
+    }
+    assert!(
+        held >= 90 && 4.0 * squares < squares_by_voltage,
+        "{held}, {squares}, {squares_by_voltage}"
+    );
+}
+
+#[test]
+fn no_calibration_reads_a_battery_outside_its_range_without_saying_so() {
+    let (line, auto) = (calibrated(Method::Line, &[25.0]), calibrated(Method::Auto, &[25.0]));
+    let estimate = |calibration: &Calibration, change: fn(&mut Measurement)| {
+        let mut cold = [battery(40.0, 0.0, 99)];
+        change(&mut cold[0]);
+        calibration.estimate(&cold).unwrap()
+    };
+    let by_line = estimate(&line, |_| ());
+    assert!(
+        by_line.soc_percent.is_none() && by_line.notes[0].contains("0 °C is outside"),
+        "{by_line:?}"
+    );
+    let by_voltage = estimate(&auto, |_| ());
+    assert!(
+        by_voltage.out_of_range
+            && by_voltage.inputs == [Input::Voltage]
+            && holds(&by_voltage, 40.0)
+    );
+    assert_eq!(estimate(&auto, |cold| cold.spectrum.open_circuit_v = None).soc_percent, None);
+
+    let mut other = [battery(60.0, 25.0, 99)];
+    for calibration in [&line, &auto] {
+        assert!(!calibration.estimate(&other).unwrap().out_of_range);
+    }
+    other[0].spectrum.open_circuit_v = Some(2.4);
+    assert_eq!(auto.estimate(&other).unwrap().soc_percent, None);
+    other[0].spectrum.open_circuit_v = None;
+    other[0].spectrum.points.iter_mut().for_each(|point| point.z_ohm *= 30.0);
+    for calibration in [&line, &auto] {
+        let found = calibration.estimate(&other).unwrap();
+        assert!(found.out_of_range && found.soc_percent.is_none(), "{found:?}");
+    }
+}
+
+#[test]
+fn a_line_saved_by_the_first_release_still_estimates() {
+    let estimate = |flags| {
+        json(&format!("eis soc {LORICA} --calibration {RELEASED} --state 62 {flags}"))["estimates"]
+            [0]
+        .clone()
+    };
+    assert_near(estimate("")["soc_percent"].as_f64().unwrap(), 59.2, 0.002);
+    assert_eq!(
+        (&estimate("")["out_of_range"], &estimate("--temperature -5")["out_of_range"]),
+        (&false.into(), &true.into())
+    );
+}
+
+#[test]
+fn a_calibration_that_tells_little_or_is_damaged_says_so() {
+    let folder = TempDir::new().unwrap();
+    let saved = folder.path().join("auto.json");
+    let made = run(&format!("eis soc {LORICA} --method auto --save {}", saved.display()));
+    assert!(made.code == 0 && made.err.contains("tells little"), "{}", made.err);
+    assert_fails(
+        &format!("eis soc {LORICA} --method auto --max-soc 13"),
+        1,
+        "needs 4 different states",
+    );
+
+    let mut damaged = serde_json::to_value(calibration::load(&saved).unwrap()).unwrap();
+    damaged["models"][0]["nodes"] = serde_json::json!([]);
+    let damaged = file(&folder, "damaged.json", &damaged.to_string());
+    assert_fails(&format!("eis soc {LORICA} --calibration {damaged}"), 1, "incomplete");
+}
+
+#[test]
+fn a_table_gives_its_temperature_and_the_voltage_of_one_cell() {
+    let folder = TempDir::new().unwrap();
+    for (heading, volts, cell_v) in [
+        ("Voltage (V)", 12.6, Some(2.1)),
+        ("OCV", 6.3, Some(2.1)),
+        ("OCV", 2.7, Some(2.7)),
+        ("Voltage (V)", 3.7, None),
+    ] {
+        let rows =
+            format!("f,re,im,Temperature (°C),{heading}\n10,2,-1,-5,{volts}\n1,3,-2,-5,{volts}\n");
+        let read = &json(&format!("eis show {}", file(&folder, "a.csv", &rows)))["spectra"][0];
+        let found_v = read["open_circuit_v"].as_f64().map(|volts| (volts * 1e6).round() / 1e6);
+        assert_eq!((read["temperature_c"].as_f64(), found_v), (Some(-5.0), cell_v));
+    }
 }
 
 #[test]

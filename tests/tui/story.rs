@@ -174,6 +174,11 @@ impl Story {
             "circuit": CIRCUIT, "chi2": 2e-4, "parameters": parameters, "weighting": "modulus", "points": 20,
             "rms_error_percent": 0.33, "aicc": 0, "correlations": [], "outliers_hz": [], "notes": [],
         });
+        let update = json!({
+            "circuit": { "circuit": CIRCUIT, "reason": "The procedure names this circuit." }, "changed": (stage, cell) == (0, 1),
+            "fits": [{ "sweep": stage, "spectrum": cell - 1, "fit": fit }],
+        });
+        self.event(json!({ "kind": "circuit_fitted", "update": update }));
         self.event(json!({ "kind": "fitted", "sweep": stage, "spectrum": cell - 1, "fit": fit, "check": null }));
     }
 }

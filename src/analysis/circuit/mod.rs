@@ -4,6 +4,7 @@ pub(super) mod element;
 mod formulas;
 pub(super) mod lanes;
 pub(super) mod model;
+mod names;
 mod parse;
 mod presets;
 
@@ -66,7 +67,7 @@ impl Node {
 }
 
 impl Circuit {
-    /// Randles with a porous electrode and the leads' inductance, as fitted after each live sweep.
+    /// Randles with a porous electrode and the leads' inductance: the default of `eis fit`.
     pub fn porous_randles() -> Self {
         parse::parse(presets::POROUS_RANDLES).expect("the preset is well formed")
     }

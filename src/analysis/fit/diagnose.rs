@@ -99,7 +99,7 @@ pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
         let value = if unit.is_empty() { value.to_string() } else { si(*value, unit) };
         notes.push(format!("{name} sits on its bound of {value}"));
     }
-    notes.extend(arcs_outside_band(problem, &values));
+    notes.extend(arcs_outside_band(problem, &values, &parameters));
     notes.extend(point_notes(problem));
 
     let penalty = 2.0 * free + 2.0 * free * (free + 1.0) / (observations - free - 1.0).max(0.5);
@@ -152,7 +152,7 @@ fn unit_covariance(columns: &[Vec<f64>], moving: &[usize]) -> Vec<Vec<Option<f64
     covariance
 }
 
-fn arcs_outside_band(problem: &Problem, values: &[f64]) -> Vec<String> {
+fn arcs_outside_band(problem: &Problem, values: &[f64], parameters: &[Parameter]) -> Vec<String> {
     let (slow, fast) = problem.omega_range();
     let arcs =
         problem.circuit.root.descendants().into_iter().filter(|node| node.shape != Shape::Series);
@@ -160,9 +160,13 @@ fn arcs_outside_band(problem: &Problem, values: &[f64]) -> Vec<String> {
         let omega = 1.0 / arcs::time_constant_s(arc, values)?;
         let side = if omega < slow { "below" } else { (omega > fast).then_some("above")? };
         let names = problem.circuit.names[arc.parameters.clone()].join(", ");
-        let peak = si(omega / TAU, "Hz");
+        let is_known = |i: usize| problem.is_fixed(i) || parameters[i].is_determined();
+        let peak = match arc.parameters.clone().all(is_known) {
+            true => format!(" at {},", si(omega / TAU, "Hz")),
+            false => String::new(),
+        };
         Some(format!(
-            "the arc of {names} peaks at {peak}, {side} the measured band: its size is extrapolated"
+            "the arc of {names} peaks{peak} {side} the measured band: its size is extrapolated"
         ))
     })
     .collect()

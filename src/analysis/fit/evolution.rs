@@ -48,7 +48,7 @@ pub fn evolve(
     repeats: usize,
     on_repeat: impl Fn() + Sync,
 ) -> Result<(Fit, Repeats)> {
-    let problem = Problem::new(spectrum, circuit, options)?;
+    let problem = Problem::new(spectrum, None, circuit, options)?;
     let mut ends: Vec<(f64, Vec<f64>)> = (0..repeats.max(1) as u64)
         .into_par_iter()
         .map(|seed| run(&problem, seed))

@@ -7,14 +7,17 @@ pub mod evolution;
 mod objective;
 mod problem;
 mod search;
+mod shown;
 mod sizes;
 mod starts;
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::kramers_kronig::Check;
 use super::{Circuit, Result, Spectrum};
 use problem::Problem;
+pub use shown::{Described, with_unit};
 
 /// What each point's error is divided by.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -120,7 +123,17 @@ impl Fit {
 
 /// Finds the values that bring `circuit` closest to `spectrum`. The same input gives the same result.
 pub fn fit(spectrum: &Spectrum, circuit: &Circuit, options: &FitOptions) -> Result<Fit> {
-    let problem = Problem::new(spectrum, circuit, options)?;
+    fit_checked(spectrum, None, circuit, options)
+}
+
+/// As [`fit`]. The spectrum's `check`, where it is at hand, saves looking for the outliers again.
+pub(super) fn fit_checked(
+    spectrum: &Spectrum,
+    check: Option<&Check>,
+    circuit: &Circuit,
+    options: &FitOptions,
+) -> Result<Fit> {
+    let problem = Problem::new(spectrum, check, circuit, options)?;
     let values = search::best_values(&problem, options.effort);
     diagnose::describe(&problem, values)
 }

@@ -33,7 +33,12 @@ pub struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(spectrum: &Spectrum, circuit: &'a Circuit, options: &FitOptions) -> Result<Self> {
+    pub fn new(
+        spectrum: &Spectrum,
+        check: Option<&kramers_kronig::Check>,
+        circuit: &'a Circuit,
+        options: &FitOptions,
+    ) -> Result<Self> {
         let mut points = spectrum.ascending();
         let unusable = spectrum.points.len() - points.len();
         if points.len() > MAX_POINTS {
@@ -42,7 +47,8 @@ impl<'a> Problem<'a> {
                 points.len()
             ));
         }
-        let outliers = kramers_kronig::outliers(&points);
+        let outliers =
+            check.map_or_else(|| kramers_kronig::outliers(&points), |check| check.outliers());
         let outliers_hz = outliers.iter().map(|&index| points[index].frequency_hz).collect();
         if options.robust {
             for &index in outliers.iter().rev() {

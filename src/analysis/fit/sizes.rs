@@ -11,8 +11,8 @@ use crate::analysis::circuit::element::Role;
 use crate::analysis::linear::{dot, solve_positive};
 
 /// A term shrinks by steps. One that vanished at once could not move to where it is needed.
-const LEAST_FACTOR: f64 = 0.4;
-const MOST_FACTOR: f64 = 100.0;
+const MIN_FACTOR: f64 = 0.4;
+const MAX_FACTOR: f64 = 100.0;
 
 /// A parameter that sets the size of a term.
 #[derive(Clone, Copy)]
@@ -114,7 +114,7 @@ impl Sizes {
         let (count, terms) = (at.values.len(), self.terms.len());
         for term in &mut self.terms {
             (term.room, term.held, term.gradient) =
-                ((LEAST_FACTOR - 1.0, MOST_FACTOR - 1.0), None, 0.0);
+                ((MIN_FACTOR - 1.0, MAX_FACTOR - 1.0), None, 0.0);
         }
         self.across.fill(0.0);
         self.gram.fill(0.0);

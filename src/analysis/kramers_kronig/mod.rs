@@ -69,6 +69,13 @@ pub struct Check {
     pub residuals: Vec<Residual>,
 }
 
+impl Check {
+    /// The places of the outliers among the spectrum's ascending points.
+    pub(super) fn outliers(&self) -> Vec<usize> {
+        (0..self.residuals.len()).filter(|&i| self.residuals[i].outlier).collect()
+    }
+}
+
 pub fn check(spectrum: &Spectrum) -> Check {
     let points = spectrum.ascending();
     let Some((chain, mut outliers)) = screen(&points) else {
@@ -139,13 +146,13 @@ pub(super) fn list_hz(frequencies_hz: &[f64]) -> String {
 
 /// Fits the chain, dropping the worst point for as long as it is an outlier.
 fn screen(points: &[Point]) -> Option<(Chain, Vec<usize>)> {
-    let most = (points.len() / 3).min(MAX_OUTLIERS);
+    let limit = (points.len() / 3).min(MAX_OUTLIERS);
     // At the ends of the band the chain could bend to a wild point, and blame its neighbours.
     let mut outliers: Vec<usize> =
-        (0..points.len()).filter(|&i| leaps(points, i)).take(most).collect();
+        (0..points.len()).filter(|&i| leaps(points, i)).take(limit).collect();
     outliers.truncate(points.len().saturating_sub(MIN_POINTS));
     let mut chain = Chain::fit(points, &outliers)?;
-    while outliers.len() < most {
+    while outliers.len() < limit {
         let kept = || (0..points.len()).filter(|i| !outliers.contains(i));
         // Outliers spread their error over their neighbours, so half the usual proof will do for now.
         let floor = (OUTLIER.1 / 2.0 * chain.typical_error()).max(OUTLIER.0);

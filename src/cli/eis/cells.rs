@@ -2,20 +2,16 @@
 
 use clap::Args;
 use color_eyre::Result;
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::inputs::{Entry, Inputs, common_label, hertz};
+use super::inputs::{Inputs, hertz};
 use super::plot;
-use super::results::{Form, Results, cells, or_dash, quantity, table, titled};
-use crate::analysis::Spectrum;
-use crate::analysis::equivalents::{Equivalents, PorousTest, Spread, porous_test};
+use super::results::{Form, Results, cells, or_dash, table, titled};
+use crate::analysis::equivalents::{CellMeans, Equivalents, PorousTest, Spread};
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
+use crate::analysis::with_unit;
 use crate::cli::output::Exit;
 use crate::text::si;
-
-/// Above this the leads' inductance distorts Cs. It takes in the 25.12 Hz of a sweep at 5 points a decade.
-const POROUS_BELOW_HZ: f64 = 26.0;
 
 /// Give Rs, Cs, Rp and Cp with their spread across cells, and test for a porous electrode
 #[derive(Args)]
@@ -32,56 +28,18 @@ pub struct Cells {
     inputs: Inputs,
 }
 
-#[derive(Serialize)]
-struct State {
-    label: String,
-    simulated: bool,
-    soc_percent: Option<f64>,
-    porous_test: Option<PorousTest>,
-    equivalents: Vec<Equivalents>,
-    #[serde(skip)]
-    overview: Option<Equivalents>,
-    /// Cs against ω^(−3/4), as tested.
-    #[serde(skip)]
-    tested: Vec<(f64, f64)>,
-}
-
 pub fn cells(arguments: &Cells) -> Result<Exit> {
     let mut batch = arguments.inputs.load()?;
-    let frequency_hz = arguments.frequency.unwrap_or(DEFAULT_FREQUENCY_HZ);
-    let state = |cells: &[Entry]| {
-        let spectra: Vec<&Spectrum> = cells.iter().map(|cell| &cell.spectrum).collect();
-        let (band, label) = (Equivalents::across_band(&spectra), common_label(cells));
-        let low = &band[..band.partition_point(|found| found.frequency_hz < POROUS_BELOW_HZ)];
-        let overview = Equivalents::at(spectra, frequency_hz);
-        if arguments.frequency.is_some() && overview.is_none() {
-            return Err(format!(
-                "{label}: the measured band does not reach {}",
-                si(frequency_hz, "Hz")
-            ));
-        }
-        Ok(State {
-            label,
-            simulated: cells[0].simulated,
-            soc_percent: cells[0].spectrum.soc_percent,
-            porous_test: porous_test(low),
-            tested: low.iter().filter_map(Equivalents::porous_point).collect(),
-            equivalents: if arguments.frequency.is_some() {
-                overview.into_iter().collect()
-            } else {
-                band
-            },
-            overview,
-        })
-    };
-    let states = batch.batteries().into_iter().map(state).collect();
-    let states = States { states: batch.keep(states), frequency_hz };
-    arguments.form.print(&states, states.states.len(), &batch.errors)?;
-    Ok(batch.exit())
+    let found: Vec<_> =
+        batch.batteries().iter().map(|cells| CellMeans::of(cells, arguments.frequency)).collect();
+    let states = found.into_iter().filter_map(|state| batch.keep(state)).collect();
+    let states =
+        States { states, frequency_hz: arguments.frequency.unwrap_or(DEFAULT_FREQUENCY_HZ) };
+    arguments.form.print(&states, states.states.len(), &batch.errors)
 }
 
 struct States {
-    states: Vec<State>,
+    states: Vec<CellMeans>,
     frequency_hz: f64,
 }
 
@@ -158,7 +116,7 @@ impl Results for States {
     fn text(&self, detail: bool) -> Vec<String> {
         const HEADINGS: [&str; 6] = ["|Z|", "Phase", "Rs", "Cs", "Rp", "Cp"];
         if !detail {
-            let row = |state: &State| {
+            let row = |state: &CellMeans| {
                 let porous = or_dash(state.porous_test.map(|test| test.r2_through_origin), |r2| {
                     format!("{r2:.3}")
                 });
@@ -181,7 +139,7 @@ impl Results for States {
                 "Choose a state with --state, or see every frequency with --detail.".into(),
             ];
         }
-        let one = |state: &State| {
+        let one = |state: &CellMeans| {
             let row = |found: &Equivalents| {
                 [si(found.frequency_hz, "Hz")].into_iter().chain(figures(Some(found))).collect()
             };
@@ -199,7 +157,7 @@ impl Results for States {
                     "Cs against ω^(−3/4)",
                     &state.tested,
                     &line,
-                    &|x| quantity(x, ""),
+                    &|x| with_unit(x, ""),
                     &|cs| si(cs, "F"),
                 ));
             }

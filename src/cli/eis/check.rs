@@ -4,9 +4,10 @@ use clap::Args;
 use color_eyre::Result;
 use serde_json::{Value, json};
 
-use super::inputs::{Entry, Inputs};
+use super::inputs::{Inputs, progress};
 use super::plot;
 use super::results::{Form, Results, cells, labelled, or_dash, table, titled};
+use crate::analysis::Measurement;
 use crate::analysis::kramers_kronig::{self, Residual, Verdict};
 use crate::cli::output::Exit;
 
@@ -25,15 +26,18 @@ pub struct Check {
 
 pub fn check(arguments: &Check) -> Result<Exit> {
     let mut batch = arguments.inputs.load()?;
-    let found = batch.each(|spectrum| Ok(kramers_kronig::check(spectrum)));
-    let checks =
-        Checks(found.into_iter().map(|(place, check)| (&batch.entries[place], check)).collect());
-    arguments.form.print(&checks, checks.0.len(), &batch.errors)?;
+    let bar = progress(batch.measurements.len(), "spectra");
+    let found = batch.each(|spectrum| Ok(kramers_kronig::check(spectrum)).inspect(|_| bar.inc(1)));
+    drop(bar);
+    let checks = Checks(
+        found.into_iter().map(|(place, check)| (&batch.measurements[place], check)).collect(),
+    );
+    let exit = arguments.form.print(&checks, checks.0.len(), &batch.errors)?;
     let failed = arguments.strict && checks.passes() < checks.0.len();
-    Ok(if failed && batch.errors.is_empty() { Exit::Failed } else { batch.exit() })
+    Ok(if failed && exit == Exit::Done { Exit::Failed } else { exit })
 }
 
-struct Checks<'a>(Vec<(&'a Entry, kramers_kronig::Check)>);
+struct Checks<'a>(Vec<(&'a Measurement, kramers_kronig::Check)>);
 
 impl Checks<'_> {
     fn passes(&self) -> usize {
@@ -43,7 +47,7 @@ impl Checks<'_> {
 
 impl Results for Checks<'_> {
     fn json(&self) -> Value {
-        let one = |(entry, check): &(&Entry, kramers_kronig::Check)| {
+        let one = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
             let mut object = labelled(&entry.spectrum.label, entry.simulated, check);
             object["passed"] = (check.verdict == Verdict::Pass).into();
             object
@@ -96,7 +100,7 @@ impl Results for Checks<'_> {
             or_dash(check.rms_percent, |percent| format!("{percent:.2} %"))
         };
         if !detail {
-            let row = |(entry, check): &(&Entry, kramers_kronig::Check)| {
+            let row = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
                 vec![
                     entry.spectrum.label.clone(),
                     check.verdict.word().into(),
@@ -111,7 +115,7 @@ impl Results for Checks<'_> {
             );
             return vec![table(&["Spectrum", "Verdict", "RMS", ""], self.0.iter().map(row)), count];
         }
-        let one = |(entry, check): &(&Entry, kramers_kronig::Check)| {
+        let one = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
             let mut parts = vec![check.explanation.clone()];
             let (outliers, sound): (Vec<&Residual>, Vec<&Residual>) =
                 check.residuals.iter().partition(|residual| residual.outlier);

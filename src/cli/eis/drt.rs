@@ -4,15 +4,13 @@ use clap::Args;
 use color_eyre::Result;
 use serde_json::{Value, json};
 
-use super::inputs::{Entry, Inputs};
+use super::inputs::{Inputs, progress};
 use super::plot;
 use super::results::{Form, Results, cells, labelled, table, titled};
+use crate::analysis::Measurement;
 use crate::analysis::drt::{Distribution, Peak, distribution};
 use crate::cli::output::Exit;
 use crate::text::si;
-
-/// A distribution that misses its spectrum by more than this does not describe it.
-const POOR_PERCENT: f64 = 3.0;
 
 /// Find each spectrum's distribution of relaxation times, and its peaks
 #[derive(Args)]
@@ -36,15 +34,17 @@ fn weight(text: &str) -> Result<f64, &'static str> {
 
 pub fn drt(arguments: &Drt) -> Result<Exit> {
     let mut batch = arguments.inputs.load()?;
-    let found = batch.each(|spectrum| distribution(spectrum, arguments.lambda));
+    let bar = progress(batch.measurements.len(), "spectra");
+    let found =
+        batch.each(|spectrum| distribution(spectrum, arguments.lambda).inspect(|_| bar.inc(1)));
+    drop(bar);
     let results = Distributions(
-        found.into_iter().map(|(place, found)| (&batch.entries[place], found)).collect(),
+        found.into_iter().map(|(place, found)| (&batch.measurements[place], found)).collect(),
     );
-    arguments.form.print(&results, results.0.len(), &batch.errors)?;
-    Ok(batch.exit())
+    arguments.form.print(&results, results.0.len(), &batch.errors)
 }
 
-struct Distributions<'a>(Vec<(&'a Entry, Distribution)>);
+struct Distributions<'a>(Vec<(&'a Measurement, Distribution)>);
 
 impl Results for Distributions<'_> {
     fn json(&self) -> Value {
@@ -74,7 +74,7 @@ impl Results for Distributions<'_> {
                 .map(|(entry, found)| titled(&entry.spectrum.label, in_full(found)))
                 .collect();
         }
-        let row = |(entry, found): &(&Entry, Distribution)| {
+        let row = |(entry, found): &(&Measurement, Distribution)| {
             let peaks = found.peaks.iter().filter(|peak| peak.in_band);
             let peaks: Vec<String> = peaks
                 .map(|peak| format!("{} at {}", si(peak.resistance_ohm, "Ω"), si(peak.tau_s, "s")))
@@ -120,15 +120,7 @@ fn in_full(found: &Distribution) -> Vec<String> {
             table(&["Peak at τ", "Frequency", "R", "C", ""], found.peaks.iter().map(row))
         },
     ];
-    if !found.outliers_hz.is_empty() {
-        parts.push(format!(
-            "Note: {} outliers are left out; `eis check` names them",
-            found.outliers_hz.len()
-        ));
-    }
-    if found.rms_error_percent > POOR_PERCENT {
-        parts.push("Note: relaxations do not describe this spectrum. It may have an inductive loop; narrow the band".into());
-    }
+    parts.extend(found.notes().iter().map(|note| format!("Note: {note}")));
     let curve: Vec<(f64, f64)> =
         found.tau_s.iter().copied().zip(found.gamma_ohm.iter().copied()).collect();
     parts.push(plot::semilog("γ against τ", &[], &curve, "s", &|ohm| si(ohm, "Ω")));

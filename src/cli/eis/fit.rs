@@ -2,20 +2,19 @@
 
 use clap::{Args, ValueEnum};
 use color_eyre::Result;
-use rayon::prelude::*;
-use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::fit_text;
-use super::inputs::{Entry, Inputs, progress};
+use super::inputs::{Inputs, progress};
 use super::results::{Form, Results, cells, labelled};
-use crate::analysis::evolution::{Repeats, evolve};
-use crate::analysis::{self, Circuit, FitOptions, Weighting};
+use crate::analysis::series::{self, Fits, Fitted, Request};
+use crate::analysis::{Described, FitOptions, Measurement, Weighting};
 use crate::cli::output::{Exit, UsageError};
 
 /// Fit a circuit to each spectrum, with no guess
 #[derive(Args)]
 #[command(after_help = "Examples:
+  plante eis fit nife.plante --circuit auto                        choose one circuit for all
   plante eis fit sweep.mpt --circuit 'L0-R0-p(R1-W1,CPE1)'
   plante eis fit nife.plante --robust --csv > parameters.csv
   plante eis fit sweep.csv --circuit randles --circuit battery     rank two circuits
@@ -23,7 +22,7 @@ use crate::cli::output::{Exit, UsageError};
 
 `plante eis circuits` lists the presets and the elements.")]
 pub struct Fit {
-    /// A preset, or a circuit such as R0-p(R1,CPE1). Give several to rank them
+    /// A preset, a circuit such as R0-p(R1,CPE1), or `auto` to choose one for all the spectra. Give several to rank them
     #[arg(long, short, default_value = "porous-randles")]
     circuit: Vec<String>,
     /// What each point's error is divided by
@@ -98,160 +97,123 @@ fn bounds(text: &str) -> Result<(String, f64, f64), String> {
     Ok((name.trim().to_owned(), end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?))
 }
 
-/// One circuit on one spectrum.
-#[derive(Serialize)]
-pub struct Fitted {
-    #[serde(skip)]
-    pub place: usize,
-    #[serde(flatten)]
-    pub fit: analysis::Fit,
-    /// Among the circuits fitted to this spectrum, from 1.
-    pub rank: usize,
-    pub delta_aicc: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub evolution: Option<Repeats>,
-}
-
 pub fn fit(arguments: &Fit) -> Result<Exit> {
-    let plans = arguments.plans().map_err(UsageError)?;
-    let mut batch = arguments.inputs.load()?;
-    let repeats = usize::from(arguments.repeats.unwrap_or(1));
-    let jobs: Vec<_> = (0..batch.entries.len())
-        .flat_map(|place| plans.iter().map(move |plan| (place, plan)))
-        .collect();
-    let bar = progress(jobs.len() * repeats, "fits");
-    let one = |&(place, (circuit, options)): &(usize, &(Circuit, FitOptions))| {
-        let spectrum = &batch.entries[place].spectrum;
-        let found = match arguments.method {
-            Method::Search => analysis::fit(spectrum, circuit, options)
-                .map(|fit| (fit, None))
-                .inspect(|_| bar.inc(1)),
-            Method::De => evolve(spectrum, circuit, options, repeats, || bar.inc(1))
-                .map(|(fit, runs)| (fit, Some(runs))),
-        };
-        let (fit, evolution) = found.map_err(|error| format!("{}: {error}", spectrum.label))?;
-        Ok(Fitted { place, fit, rank: 1, delta_aicc: 0.0, evolution })
-    };
-    let results = jobs.par_iter().map(one).collect();
+    let request = arguments.request().map_err(UsageError)?;
+    let batch = arguments.inputs.load()?;
+    let bar = progress(batch.measurements.len() * request.steps(), "fits");
+    let found = request.fit(&batch.measurements, || bar.inc(1));
     drop(bar);
-    let mut fits = batch.keep(results);
-    for rivals in fits.chunk_by_mut(|a, b| a.place == b.place) {
-        let scores: Vec<f64> = rivals.iter().map(|fitted| fitted.fit.aicc).collect();
-        for fitted in rivals {
-            fitted.rank += scores.iter().filter(|&&score| score < fitted.fit.aicc).count();
-            fitted.delta_aicc =
-                scores.iter().fold(0.0, |most, score| (fitted.fit.aicc - score).max(most));
-        }
-    }
-    let spectra = fits.chunk_by(|a, b| a.place == b.place).count();
-    arguments.form.print(&Fits { entries: &batch.entries, fits: &fits }, spectra, &batch.errors)?;
-    Ok(batch.exit())
+    let count = found.fits.chunk_by(|a, b| a.place == b.place).count();
+    let errors = [&batch.errors[..], &found.errors].concat();
+    arguments.form.print(&Outcome { measurements: &batch.measurements, found }, count, &errors)
 }
 
 impl Fit {
-    /// Each circuit, with those of the guesses, fixed values and bounds that name its parameters.
-    fn plans(&self) -> Result<Vec<(Circuit, FitOptions)>, String> {
-        if self.repeats.is_some() && self.method != Method::De {
-            return Err("--repeats goes with --method de; the usual search gives the same result every time".into());
-        }
-        let parse =
-            |text: &String| text.parse().map_err(|error: analysis::Error| error.to_string());
-        let circuits: Vec<Circuit> = self.circuit.iter().map(parse).collect::<Result<_, _>>()?;
-        let plan = |circuit: &Circuit| {
-            let has = |circuit: &Circuit, name: &String| circuit.parameter_names().contains(name);
-            // A name that no circuit has is kept, to be refused with a suggestion.
-            let applies = |name: &String| {
-                has(circuit, name) || !circuits.iter().any(|other| has(other, name))
-            };
-            let options = FitOptions {
-                weighting: match self.weight {
-                    Weight::Modulus => Weighting::Modulus,
-                    Weight::Unit => Weighting::Unit,
-                    Weight::Proportional => Weighting::Proportional,
-                    Weight::Measured => Weighting::Measured,
-                },
-                guesses: self.guess.iter().filter(|guess| applies(&guess.0)).cloned().collect(),
-                fixed: self.fix.iter().filter(|fixed| applies(&fixed.0)).cloned().collect(),
-                bounds: self.bound.iter().filter(|bounds| applies(&bounds.0)).cloned().collect(),
-                robust: self.robust,
-                effort: self.effort,
-            };
-            options.check(circuit).map_err(|error| error.to_string())?;
-            Ok((circuit.clone(), options))
+    fn request(&self) -> Result<Request, String> {
+        let method = match (self.method, self.repeats) {
+            (Method::De, repeats) => {
+                series::Method::Evolution { repeats: repeats.unwrap_or(1).into() }
+            }
+            (Method::Search, None) => series::Method::Search,
+            (Method::Search, Some(_)) => {
+                return Err("--repeats goes with --method de; the usual search gives the same result every time".into());
+            }
         };
-        circuits.iter().map(plan).collect()
+        let options = FitOptions {
+            weighting: match self.weight {
+                Weight::Modulus => Weighting::Modulus,
+                Weight::Unit => Weighting::Unit,
+                Weight::Proportional => Weighting::Proportional,
+                Weight::Measured => Weighting::Measured,
+            },
+            guesses: self.guess.clone(),
+            fixed: self.fix.clone(),
+            bounds: self.bound.clone(),
+            robust: self.robust,
+            effort: self.effort,
+        };
+        Request::new(&self.circuit, &options, method).map_err(|error| error.to_string())
     }
 }
 
-struct Fits<'a> {
-    entries: &'a [Entry],
-    fits: &'a [Fitted],
+struct Outcome<'a> {
+    measurements: &'a [Measurement],
+    found: Fits,
 }
 
-impl Results for Fits<'_> {
+impl Results for Outcome<'_> {
     fn json(&self) -> Value {
         let one = |fitted: &Fitted| {
-            let Entry { spectrum, simulated, .. } = &self.entries[fitted.place];
-            let mut object = labelled(&spectrum.label, *simulated, fitted);
+            let Measurement { spectrum, temperature_c, simulated } =
+                &self.measurements[fitted.place];
+            let mut object = labelled(&spectrum.label, *simulated, &fitted.fit);
             let (frequencies, errors): (Vec<f64>, Vec<f64>) =
                 fit_text::errors_percent(spectrum, &fitted.fit).into_iter().unzip();
-            (object["cell"], object["soc_percent"]) =
-                (spectrum.cell.into(), spectrum.soc_percent.into());
-            (object["frequency_hz"], object["error_percent"]) = (frequencies.into(), errors.into());
+            let more = [
+                ("parameters", json!(fitted.fit.described())),
+                ("notes", json!(fitted.notes())),
+                ("warning", json!(fitted.warning)),
+                ("rank", json!(fitted.rank)),
+                ("delta_aicc", json!(fitted.delta_aicc)),
+                ("cell", json!(spectrum.cell)),
+                ("soc_percent", json!(spectrum.soc_percent)),
+                ("temperature_c", json!(temperature_c)),
+                ("frequency_hz", json!(frequencies)),
+                ("error_percent", json!(errors)),
+            ];
+            let evolution = fitted.evolution.as_ref().map(|runs| ("evolution", json!(runs)));
+            more.into_iter().chain(evolution).for_each(|(key, value)| object[key] = value);
             object
         };
-        json!({ "fits": self.fits.iter().map(one).collect::<Vec<_>>() })
+        json!({ "choice": self.found.choice, "fits": self.found.fits.iter().map(one).collect::<Vec<_>>() })
     }
 
     fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
         let mut rows = Vec::new();
-        for Fitted { place, fit, rank, .. } in self.fits {
-            let Entry { spectrum, simulated, .. } = &self.entries[*place];
-            rows.extend(fit.parameters.iter().map(|found| {
-                cells![
-                    spectrum.label,
-                    spectrum.cell,
-                    spectrum.soc_percent,
-                    fit.circuit,
-                    fit.chi2,
-                    fit.aicc,
-                    rank,
-                    found.name,
-                    found.value,
-                    found.stderr,
-                    found.unit,
-                    fit.notes.join("; "),
-                    simulated
-                ]
-            }));
+        for fitted @ Fitted { place, fit, rank, .. } in &self.found.fits {
+            let Measurement { spectrum, simulated, .. } = &self.measurements[*place];
+            for Described { parameter, description, determined } in fit.described() {
+                let place = cells![spectrum.label, spectrum.cell, spectrum.soc_percent];
+                let quality = cells![fit.circuit, fit.chi2, fit.aicc, rank];
+                let value =
+                    cells![parameter.name, parameter.value, parameter.stderr, parameter.unit];
+                let remarks = cells![fitted.notes().join("; "), simulated, description, determined];
+                rows.push([place, quality, value, remarks].concat());
+            }
         }
-        (
-            &[
-                "label",
-                "cell",
-                "soc_percent",
-                "circuit",
-                "chi2",
-                "aicc",
-                "rank",
-                "parameter",
-                "value",
-                "stderr",
-                "unit",
-                "notes",
-                "simulated",
-            ],
-            rows,
-        )
+        let headings = &[
+            "label",
+            "cell",
+            "soc_percent",
+            "circuit",
+            "chi2",
+            "aicc",
+            "rank",
+            "parameter",
+            "value",
+            "stderr",
+            "unit",
+            "notes",
+            "simulated",
+            "description",
+            "determined",
+        ];
+        (headings, rows)
     }
 
     fn text(&self, detail: bool) -> Vec<String> {
-        if !detail {
-            return fit_text::overview(self.entries, self.fits);
+        let Fits { choice, fits, .. } = &self.found;
+        let by_spectrum = fits.chunk_by(|a, b| a.place == b.place);
+        let in_full = |rivals: &[Fitted]| {
+            fit_text::in_full(&self.measurements[rivals[0].place].spectrum, rivals)
+        };
+        let mut paragraphs: Vec<String> = choice.iter().map(fit_text::choice).collect();
+        match detail {
+            true => paragraphs.extend(by_spectrum.flat_map(in_full)),
+            false => {
+                paragraphs.extend(fit_text::overview(self.measurements, fits, choice.is_some()))
+            }
         }
-        let by_spectrum = self.fits.chunk_by(|a, b| a.place == b.place);
-        by_spectrum
-            .flat_map(|rivals| fit_text::in_full(&self.entries[rivals[0].place].spectrum, rivals))
-            .collect()
+        paragraphs
     }
 }

@@ -1,11 +1,11 @@
 //! Fits as readable text.
 
-use super::fit::Fitted;
-use super::inputs::Entry;
 use super::plot;
-use super::results::{or_dash, quantity, table, titled};
+use super::results::{or_dash, table, titled};
+use crate::analysis::Measurement;
 use crate::analysis::evolution::Repeats;
-use crate::analysis::{Fit, Parameter, Spectrum};
+use crate::analysis::series::{Choice, Fitted};
+use crate::analysis::{Described, Fit, Parameter, Spectrum, with_unit};
 
 /// Pairs that are correlated at least this strongly are named.
 const STRONG: f64 = 0.9;
@@ -22,8 +22,20 @@ pub fn errors_percent(spectrum: &Spectrum, fit: &Fit) -> Vec<(f64, f64)> {
         .collect()
 }
 
+pub fn choice(choice: &Choice) -> String {
+    let sentences = choice.reason.split_inclusive(". ").map(String::from);
+    titled(&format!("Chosen from {} circuits: {}", choice.trials.len(), choice.circuit), sentences)
+}
+
+fn value(fitted: &Fitted, parameter: &Parameter) -> String {
+    match fitted.fixed.contains(&parameter.name) {
+        true => with_unit(parameter.value, &parameter.unit) + " (fixed)",
+        false => parameter.value_text(),
+    }
+}
+
 /// A table for each circuit, with a row for each spectrum.
-pub fn overview(entries: &[Entry], fits: &[Fitted]) -> Vec<String> {
+pub fn overview(measurements: &[Measurement], fits: &[Fitted], was_chosen: bool) -> Vec<String> {
     let mut circuits: Vec<&Fit> = Vec::new();
     for Fitted { fit, .. } in fits {
         if circuits.iter().all(|known| known.circuit != fit.circuit) {
@@ -32,39 +44,54 @@ pub fn overview(entries: &[Entry], fits: &[Fitted]) -> Vec<String> {
     }
     let ranked = circuits.len() > 1;
     let of_circuit = |first: &&Fit| {
-        let mut headings = vec!["Spectrum", "χ²"];
+        let own: Vec<&Fitted> =
+            fits.iter().filter(|fitted| fitted.fit.circuit == first.circuit).collect();
+        let mut headings = vec!["Spectrum", "RMS error", "χ²"];
         headings.extend(ranked.then_some("Rank"));
         headings.extend(
             first.parameters.iter().map(|parameter| parameter.name.as_str()).chain(["Outliers"]),
         );
-        let row = |Fitted { place, fit, rank, .. }: &Fitted| {
-            let mut row = vec![entries[*place].spectrum.label.clone(), quantity(fit.chi2, "")];
+        let row = |fitted @ Fitted { place, fit, rank, warning, .. }: &Fitted| {
+            let poor = if warning.is_some() { "poor: " } else { "" };
+            let label = measurements[*place].spectrum.label.clone();
+            let mut row = vec![
+                label,
+                format!("{poor}{:.2} %", fit.rms_error_percent),
+                with_unit(fit.chi2, ""),
+            ];
             row.extend(ranked.then(|| rank.to_string()));
-            let doubt = |found: &Parameter| {
-                if found.stderr.is_some_and(|error| error < found.value) { "" } else { "*" }
-            };
-            row.extend(
-                fit.parameters
-                    .iter()
-                    .map(|found| quantity(found.value, &found.unit) + doubt(found)),
-            );
+            row.extend(fit.parameters.iter().map(|parameter| value(fitted, parameter)));
             row.push(fit.outliers_hz.len().to_string());
             row
         };
-        titled(
-            &first.circuit,
-            [table(
-                &headings,
-                fits.iter().filter(|fitted| fitted.fit.circuit == first.circuit).map(row),
-            )],
-        )
+        let poor = own.iter().filter(|fitted| fitted.warning.is_some()).count();
+        let warning = (poor > 0).then(|| {
+            format!(
+                "Poor fit: this circuit misses {poor} of {} spectra by much more than their noise.",
+                own.len()
+            )
+        });
+        let names = first
+            .described()
+            .into_iter()
+            .map(|found| format!("{:8}{}", found.parameter.name, found.description));
+        let values = format!("\n{}", table(&headings, own.into_iter().map(row)));
+        titled(&first.circuit, warning.into_iter().chain(names).chain([values]))
     };
     let mut paragraphs: Vec<String> = circuits.iter().map(of_circuit).collect();
-    let mut advice = "* Fixed, on a bound, or not determined by the data. --detail gives each fit's errors, notes and plot.".to_owned();
+    let mut advice = "--detail gives each fit's standard errors, notes and plot.".to_owned();
     if fits.iter().any(|Fitted { place, fit, .. }| {
-        !fit.outliers_hz.is_empty() && fit.points == entries[*place].spectrum.points.len()
+        !fit.outliers_hz.is_empty() && fit.points == measurements[*place].spectrum.points.len()
     }) {
         advice += "\nThe outliers are in these fits; --robust leaves them out.";
+    }
+    let is_sound = |fitted: &&Fitted| fitted.fit.is_determined() && fitted.warning.is_none();
+    if !was_chosen && 2 * fits.iter().filter(is_sound).count() < fits.len() {
+        advice += "\n--circuit auto looks for a circuit that these spectra determine.";
+    }
+    if was_chosen && 2 * fits.iter().filter(|fitted| fitted.warning.is_some()).count() > fits.len()
+    {
+        advice += "\nNo circuit follows the whole band; narrow it with --min-frequency and --max-frequency.";
     }
     paragraphs.push(advice);
     paragraphs
@@ -81,7 +108,7 @@ pub fn in_full(spectrum: &Spectrum, rivals: &[Fitted]) -> Vec<String> {
                 rank.to_string(),
                 fit.circuit.clone(),
                 fit.parameters.len().to_string(),
-                quantity(fit.chi2, ""),
+                with_unit(fit.chi2, ""),
                 format!("{delta_aicc:.1}"),
             ]
         };
@@ -93,31 +120,31 @@ pub fn in_full(spectrum: &Spectrum, rivals: &[Fitted]) -> Vec<String> {
     paragraphs
 }
 
-fn one(spectrum: &Spectrum, Fitted { fit, rank, evolution, .. }: &Fitted) -> String {
-    let row = |Parameter { name, value, stderr, unit }: &Parameter| {
-        let share = or_dash(*stderr, |error| {
-            if error < 10.0 * value {
-                format!("{:.2} %", 100.0 * error / value)
-            } else {
-                "> 1000 %".into()
-            }
+fn one(spectrum: &Spectrum, fitted: &Fitted) -> String {
+    let Fitted { fit, rank, evolution, warning, .. } = fitted;
+    let row = |Described { parameter, description, determined }| {
+        let stderr = or_dash(parameter.stderr.filter(|_| determined), |error| {
+            with_unit(error, &parameter.unit)
         });
         vec![
-            name.clone(),
-            quantity(*value, unit),
-            or_dash(*stderr, |error| quantity(error, unit)),
-            share,
+            parameter.name.clone(),
+            description,
+            value(fitted, &parameter),
+            stderr,
+            parameter.error_text(),
         ]
     };
-    let mut parts = vec![
-        format!(
-            "χ² {} over {} points, RMS error {:.2} %\n",
-            quantity(fit.chi2, ""),
-            fit.points,
-            fit.rms_error_percent
-        ),
-        table(&["Parameter", "Value", "Standard error", ""], fit.parameters.iter().map(row)),
-    ];
+    let mut parts: Vec<String> =
+        warning.iter().map(|warning| format!("Warning: {warning}")).collect();
+    let (chi2, points) = (with_unit(fit.chi2, ""), fit.points);
+    parts.push(format!(
+        "χ² {chi2} over {points} points, RMS error {:.2} %\n",
+        fit.rms_error_percent
+    ));
+    parts.push(table(
+        &["Parameter", "", "Value", "Standard error", ""],
+        fit.described().into_iter().map(row),
+    ));
     let name = |index: usize| &fit.parameters[index].name;
     let pairs =
         (0..fit.parameters.len()).flat_map(|a| (a + 1..fit.parameters.len()).map(move |b| (a, b)));
@@ -164,11 +191,11 @@ fn statistics(
     let rows = [(("χ²", ""), chi2)].into_iter().chain(scatters).map(|((name, unit), scatter)| {
         vec![
             name.to_owned(),
-            quantity(scatter.mean, unit),
-            or_dash(scatter.deviation, |spread| quantity(spread, unit)),
+            with_unit(scatter.mean, unit),
+            or_dash(scatter.deviation, |spread| with_unit(spread, unit)),
         ]
     });
-    let (best, worst) = (quantity(*best_chi2, ""), quantity(*worst_chi2, ""));
+    let (best, worst) = (with_unit(*best_chi2, ""), with_unit(*worst_chi2, ""));
     format!(
         "\nDifferential evolution: best χ² {best}, worst {worst}; {near_best} of {repeats} repeats within 1 % of the best\n{}",
         table(&["Over the repeats", "Mean", "Deviation"], rows)

@@ -9,10 +9,11 @@ mod fit;
 mod fit_text;
 mod health;
 mod inputs;
-mod plot;
+pub(super) mod plot;
 mod results;
 mod show;
 mod soc;
+mod soc_text;
 
 use clap::Subcommand;
 use color_eyre::Result;
@@ -24,7 +25,7 @@ pub(super) use inputs::positive;
 #[derive(Subcommand)]
 #[command(after_help = "Examples:
   plante eis show sweep.DTA
-  plante eis fit nife.plante --cell 2 --circuit battery
+  plante eis fit nife.plante --circuit auto
   plante eis soc examples/lorica-75ah-eis.csv --frequency 10 --max-soc 99
 
 Files are recognised by their content: run logs, Gamry, BioLogic, ZPlot, Autolab, Parstat, VersaStudio, \

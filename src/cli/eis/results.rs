@@ -5,7 +5,8 @@ use color_eyre::Result;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::cli::{output, sections};
+use crate::cli::output::{self, Exit};
+use crate::cli::sections;
 use crate::summary::Table;
 pub use crate::summary::or_dash;
 use crate::text::printable;
@@ -37,11 +38,15 @@ pub trait Results {
 }
 
 impl Form {
-    /// Prints the results of `count` spectra, and nothing if there are none.
-    pub fn print(&self, results: &impl Results, count: usize, errors: &[String]) -> Result<()> {
-        if count == 0 {
-            return Ok(());
+    /// Prints the results of `count` spectra, then the `errors`. Gives the exit code that they call for.
+    pub fn print(&self, results: &impl Results, count: usize, errors: &[String]) -> Result<Exit> {
+        if count > 0 {
+            self.print_results(results, count, errors)?;
         }
+        Ok(tell_errors(errors))
+    }
+
+    fn print_results(&self, results: &impl Results, count: usize, errors: &[String]) -> Result<()> {
         if self.json {
             let mut object = results.json();
             object["errors"] = errors.into();
@@ -56,6 +61,11 @@ impl Form {
         rows.iter().try_for_each(|row| writer.write_record(row.iter().map(csv_cell)))?;
         output::print(&String::from_utf8(writer.into_inner()?)?)
     }
+}
+
+pub fn tell_errors(errors: &[String]) -> Exit {
+    errors.iter().for_each(|error| output::tell(&format!("error: {error}")));
+    if errors.is_empty() { Exit::Done } else { Exit::Error }
 }
 
 fn csv_cell(value: &Value) -> String {
@@ -98,16 +108,4 @@ pub fn titled(title: &str, parts: impl IntoIterator<Item = String>) -> String {
         .iter()
         .flat_map(|part| part.split('\n'))
         .fold(printable(title), |text, line| text + format!("\n  {line}").trim_end_matches(' '))
-}
-
-/// Four significant figures, with a prefix where the unit takes one.
-pub fn quantity(value: f64, unit: &str) -> String {
-    match unit {
-        "" if value == 0.0 => "0".to_owned(),
-        "" if (1e-3..1e4).contains(&value.abs()) => {
-            format!("{value:.*}", (3.0 - value.abs().log10().floor()) as usize)
-        }
-        "" => format!("{value:.3e}"),
-        _ => crate::text::si(value, unit),
-    }
 }

@@ -4,11 +4,13 @@ use clap::Args;
 use color_eyre::Result;
 use serde_json::{Value, json};
 
-use super::inputs::{Entry, Inputs};
+use super::inputs::Inputs;
 use super::plot;
 use super::results::{Form, Results, cells, labelled, or_dash, table, titled};
+use crate::analysis::Measurement;
 use crate::analysis::{Point, Spectrum};
 use crate::cli::output::Exit;
+use crate::formats::spectra::batch::Batch;
 use crate::text::si;
 
 /// Print spectra, or convert them to CSV or JSON
@@ -25,37 +27,45 @@ pub struct Show {
 
 pub fn show(arguments: &Show) -> Result<Exit> {
     let batch = arguments.inputs.load()?;
-    arguments.form.print(&Spectra(&batch.entries), batch.entries.len(), &batch.errors)?;
-    Ok(batch.exit())
+    arguments.form.print(&Spectra(&batch), batch.measurements.len(), &batch.errors)
 }
 
-pub struct Spectra<'a>(pub &'a [Entry]);
+pub struct Spectra<'a>(pub &'a Batch);
+
+impl Spectra<'_> {
+    /// Each with its file's format.
+    fn each(&self) -> impl Iterator<Item = (&Measurement, &'static str)> {
+        self.0.measurements.iter().zip(self.0.origins.iter().map(|origin| origin.format))
+    }
+}
 
 impl Results for Spectra<'_> {
     fn json(&self) -> Value {
-        let one = |Entry { spectrum, format, simulated, .. }: &Entry| {
-            let column = |read: fn(&Point) -> Option<f64>| {
-                spectrum.points.iter().map(read).collect::<Vec<_>>()
+        let one =
+            |(Measurement { spectrum, temperature_c, simulated }, format): (&Measurement, &str)| {
+                let column = |read: fn(&Point) -> Option<f64>| {
+                    spectrum.points.iter().map(read).collect::<Vec<_>>()
+                };
+                let uncertain = spectrum.points.iter().any(|point| point.uncertainty_ohm.is_some());
+                let details = json!({
+                    "format": format,
+                    "cell": spectrum.cell,
+                    "soc_percent": spectrum.soc_percent,
+                    "open_circuit_v": spectrum.open_circuit_v,
+                    "temperature_c": temperature_c,
+                    "frequency_hz": column(|point| Some(point.frequency_hz)),
+                    "real_ohm": column(|point| Some(point.z_ohm.re)),
+                    "imag_ohm": column(|point| Some(point.z_ohm.im)),
+                    "uncertainty_ohm": uncertain.then(|| column(|point| point.uncertainty_ohm)),
+                });
+                labelled(&spectrum.label, *simulated, details)
             };
-            let uncertain = spectrum.points.iter().any(|point| point.uncertainty_ohm.is_some());
-            let details = json!({
-                "format": format,
-                "cell": spectrum.cell,
-                "soc_percent": spectrum.soc_percent,
-                "open_circuit_v": spectrum.open_circuit_v,
-                "frequency_hz": column(|point| Some(point.frequency_hz)),
-                "real_ohm": column(|point| Some(point.z_ohm.re)),
-                "imag_ohm": column(|point| Some(point.z_ohm.im)),
-                "uncertainty_ohm": uncertain.then(|| column(|point| point.uncertainty_ohm)),
-            });
-            labelled(&spectrum.label, *simulated, details)
-        };
-        json!({ "spectra": self.0.iter().map(one).collect::<Vec<_>>() })
+        json!({ "spectra": self.each().map(one).collect::<Vec<_>>() })
     }
 
     fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
         let mut rows = Vec::new();
-        for Entry { spectrum, simulated, .. } in self.0 {
+        for Measurement { spectrum, temperature_c, simulated } in &self.0.measurements {
             let Spectrum { label, cell, soc_percent, open_circuit_v, points } = spectrum;
             rows.extend(points.iter().map(|Point { frequency_hz, z_ohm, uncertainty_ohm }| {
                 cells![
@@ -67,7 +77,8 @@ impl Results for Spectra<'_> {
                     cell,
                     soc_percent,
                     open_circuit_v,
-                    simulated
+                    simulated,
+                    temperature_c
                 ]
             }));
         }
@@ -82,6 +93,7 @@ impl Results for Spectra<'_> {
                 "soc_percent",
                 "open_circuit_v",
                 "simulated",
+                "temperature_c",
             ],
             rows,
         )
@@ -89,14 +101,14 @@ impl Results for Spectra<'_> {
 
     fn text(&self, detail: bool) -> Vec<String> {
         if detail {
-            return self.0.iter().map(in_full).collect();
+            return self.each().map(in_full).collect();
         }
-        let row = |Entry { spectrum, format, .. }: &Entry| {
+        let row = |(Measurement { spectrum, .. }, format): (&Measurement, &str)| {
             let (low, high) = spectrum.band_hz().unwrap_or_default();
             let least = spectrum.points.iter().map(|point| point.z_ohm.norm()).reduce(f64::min);
             vec![
                 spectrum.label.clone(),
-                (*format).into(),
+                format.into(),
                 spectrum.points.len().to_string(),
                 si(low, "Hz"),
                 si(high, "Hz"),
@@ -106,14 +118,14 @@ impl Results for Spectra<'_> {
         vec![
             table(
                 &["Spectrum", "Format", "Points", "From", "To", "Least |Z|"],
-                self.0.iter().map(row),
+                self.each().map(row),
             ),
             "Choose with --cell and --state, or see every point and plot with --detail.".into(),
         ]
     }
 }
 
-fn in_full(Entry { spectrum, format, .. }: &Entry) -> String {
+fn in_full((Measurement { spectrum, temperature_c, .. }, format): (&Measurement, &str)) -> String {
     let uncertain = spectrum.points.iter().any(|point| point.uncertainty_ohm.is_some());
     let headings = ["Frequency", "Re Z", "Im Z", "|Z|", "Phase", "Uncertainty"];
     let row = |point: &Point| {
@@ -124,8 +136,11 @@ fn in_full(Entry { spectrum, format, .. }: &Entry) -> String {
         row
     };
     let points = table(&headings[..5 + usize::from(uncertain)], spectrum.points.iter().map(row));
-    titled(
-        &format!("{} ({format}, {} points)", spectrum.label, spectrum.points.len()),
-        [points, plot::nyquist(spectrum, &[])],
-    )
+    let facts = [
+        Some(format!("{format}, {} points", spectrum.points.len())),
+        spectrum.open_circuit_v.map(|volts| format!("{volts:.3} V a cell")),
+        temperature_c.map(|celsius| format!("{celsius:.1} °C")),
+    ];
+    let facts = facts.into_iter().flatten().collect::<Vec<_>>().join(", ");
+    titled(&format!("{} ({facts})", spectrum.label), [points, plot::nyquist(spectrum, &[])])
 }

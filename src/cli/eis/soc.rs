@@ -2,47 +2,66 @@
 
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use color_eyre::Result;
-use color_eyre::eyre::{WrapErr, bail, eyre};
+use color_eyre::eyre::WrapErr;
 use serde_json::{Value, json};
 
-use super::inputs::{Batch, Inputs, common_label, hertz, positive};
-use super::plot;
-use super::results::{Form, Results, cells, labelled, or_dash, table, titled};
-use crate::analysis::Spectrum;
-use crate::analysis::soc::{self, Calibration, Estimate, FULL_PERCENT, State, Tracking};
-use crate::analysis::statistics::range;
+use super::inputs::{Inputs, hertz, positive};
+use super::results::{Form, Results, cells, labelled, tell_errors};
+use super::soc_text;
+use crate::analysis::soc::{self, Assessment, Calibration, Input, Model, State};
 use crate::cli::output::{self, Exit};
 use crate::formats::calibration;
-use crate::procedure::quantity::Unit;
-use crate::text::si;
+use crate::procedure::quantity::{Quantity, Unit};
 
-/// Fit the line of state of charge on Cs, or estimate a state of charge from a saved line
+/// Calibrate state of charge on spectra of known states, or estimate it from a saved calibration
 #[derive(Args)]
 #[command(after_help = "Examples:
   plante eis soc nife.plante --frequency 10 --max-soc 99 --save lorica.json
-  plante eis soc today.csv --calibration lorica.json --ocv 2.01V")]
+  plante eis soc states.csv --method auto --save agm.json
+  plante eis soc today.csv --calibration agm.json --ocv 2.01V --temperature 18")]
 pub struct Soc {
+    /// How to calibrate. A saved calibration keeps its own method
+    #[arg(long, default_value = "line")]
+    method: Method,
     /// The frequency at which Cs is taken
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value_t = soc::DEFAULT_FREQUENCY_HZ)]
     frequency: f64,
-    /// Leave fuller states out of the line. It fails at full charge, so 99 is usual
+    /// Leave fuller states out. The line fails at full charge, so 99 is usual
     #[arg(long, value_name = "PERCENT")]
     max_soc: Option<f64>,
-    /// Save the line as a calibration
+    /// Save the calibration
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
-    /// Estimate the state of the spectra from this saved line
+    /// Estimate the state of the spectra from this saved calibration
     #[arg(long, value_name = "FILE", conflicts_with_all = ["frequency", "max_soc", "save"])]
     calibration: Option<PathBuf>,
-    /// The rested open-circuit voltage of one cell, which tells a full battery from a part-charged one
+    /// The rested open-circuit voltage of one cell of the battery to estimate
     #[arg(long, value_name = "VOLTS", value_parser = cell_volts)]
     ocv: Option<f64>,
+    /// The temperature of every spectrum given, in place of what the files say
+    #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_hyphen_values = true)]
+    temperature: Option<f64>,
     #[command(flatten)]
     form: Form,
     #[command(flatten, next_help_heading = None)]
     inputs: Inputs,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Method {
+    /// The line of state of charge on Cs at one frequency
+    Line,
+    /// A regression on what the spectra carry: impedance, rested voltage and temperature
+    Auto,
+}
+
+fn celsius(text: &str) -> Result<f64, String> {
+    let celsius = text.trim().parse().or_else(|_| Quantity::parse_in(text, Unit::Celsius))?;
+    Some(celsius)
+        .filter(|celsius| (-80.0..=120.0).contains(celsius))
+        .ok_or("it must be from -80 to 120 °C".into())
 }
 
 fn cell_volts(text: &str) -> Result<f64, String> {
@@ -54,219 +73,107 @@ fn cell_volts(text: &str) -> Result<f64, String> {
     }
 }
 
-struct Outcome {
-    line: Calibration,
-    /// `None` if the line was loaded, not made.
-    tracking: Option<Vec<Tracking>>,
-    /// With the label of each battery, and whether it is simulated.
-    estimates: Vec<(String, bool, Estimate)>,
-}
-
 pub fn soc(arguments: &Soc) -> Result<Exit> {
     let mut batch = arguments.inputs.load()?;
-    if batch.entries.is_empty() {
-        return Ok(batch.exit());
+    if batch.measurements.is_empty() {
+        return Ok(tell_errors(&batch.errors));
     }
-    let (line, tracking) = match &arguments.calibration {
-        Some(path) => (calibration::load(path)?, None),
-        None => calibrate(arguments, &batch).map(|(line, tracking)| (line, Some(tracking)))?,
+    let saved = arguments.calibration.as_deref().map(calibration::load).transpose()?;
+    let options = soc::Options {
+        method: match arguments.method {
+            Method::Line => soc::Method::Line,
+            Method::Auto => soc::Method::Auto,
+        },
+        frequency_hz: arguments.frequency,
+        max_soc_percent: arguments.max_soc.unwrap_or(f64::INFINITY),
     };
-    let unknown = batch
-        .batteries()
-        .into_iter()
-        .filter(|cells| tracking.is_none() || cells[0].spectrum.soc_percent.is_none());
-    let estimates = unknown.map(|cells| {
-        let (label, simulated) = (common_label(cells), cells[0].simulated);
-        if simulated != line.simulated {
-            return Err(format!("{label}: of this spectrum and the calibration, one is simulated and the other measured"));
-        }
-        let with_voltage = |own: &Spectrum| Spectrum { open_circuit_v: arguments.ocv.or(own.open_circuit_v), ..own.clone() };
-        let spectra: Vec<Spectrum> = cells.iter().map(|cell| with_voltage(&cell.spectrum)).collect();
-        let estimate = line.estimate(&spectra).map_err(|error| format!("{label}: {error}"))?;
-        Ok((label, simulated, estimate))
-    });
-    let estimates = estimates.collect();
-    let estimates = batch.keep(estimates);
-    if estimates.iter().any(|(.., estimate)| estimate.ambiguous) {
-        output::warn(
-            "a battery at full charge could give the same Cs; --ocv settles that ambiguity",
-        );
+    for measurement in &mut batch.measurements {
+        measurement.temperature_c = arguments.temperature.or(measurement.temperature_c);
     }
-    let count = usize::from(tracking.is_some()) + estimates.len();
-    arguments.form.print(&Outcome { line, tracking, estimates }, count, &batch.errors)?;
-    Ok(batch.exit())
-}
-
-fn calibrate(arguments: &Soc, batch: &Batch) -> Result<(Calibration, Vec<Tracking>)> {
-    let known: Vec<_> =
-        batch.entries.iter().filter(|entry| entry.spectrum.soc_percent.is_some()).collect();
-    let Some(simulated) = known.first().map(|entry| entry.simulated) else {
-        bail!(
-            "no spectrum has a state of charge. To make a line, give a run log or a table with a `State of Charge / %` column; to estimate, give --calibration FILE"
-        );
-    };
-    if known.iter().any(|entry| entry.simulated != simulated) {
-        bail!("some of these spectra are simulated and some measured; one line cannot hold both");
-    }
-    let spectra: Vec<Spectrum> = known.iter().map(|entry| entry.spectrum.clone()).collect();
-    let max_soc = arguments.max_soc.unwrap_or(f64::INFINITY);
-    let line = soc::calibrate(&spectra, arguments.frequency, max_soc)
-        .map_err(|error| eyre!("{error}; try another --frequency"))?;
-    let line = Calibration { simulated, ..line };
-
-    let full = line.states.iter().find(|state| state.soc_percent > FULL_PERCENT);
-    let below_full = soc::calibrate(&spectra, arguments.frequency, max_soc.min(FULL_PERCENT));
-    if let (Some(&State { cs_f: Some(cs_f), used, .. }), Ok(below)) = (full, below_full) {
-        let mimicked = below.intercept_percent + below.slope_percent_per_f * cs_f;
-        if mimicked < 100.0 - 3.0 * below.loo_rmse_percent {
-            let advice = if used {
-                "--max-soc 99 leaves it out of the line"
-            } else {
-                "an estimate needs the open-circuit voltage to tell the two apart"
-            };
-            output::warn(&format!(
-                "the line is ambiguous at full charge: Cs there is {}, as at {mimicked:.0} %; {advice}",
-                si(cs_f, "F")
-            ));
-        }
-    }
+    let found = soc::assess(&batch.batteries(), saved, &options, arguments.ocv)
+        .inspect_err(|_| _ = tell_errors(&batch.errors))?;
+    found.made.warnings.iter().for_each(|warning| output::warn(warning));
     if let Some(path) = &arguments.save {
-        calibration::save(path, &line)
+        calibration::save(path, &found.made.calibration)
             .wrap_err_with(|| format!("cannot save {}", path.display()))?;
         output::tell(&format!("Saved the calibration as {}.", path.display()));
     }
-    Ok((line, soc::tracking(&spectra, arguments.frequency, max_soc)))
+    let count = usize::from(found.is_new) + found.estimates.len();
+    arguments.form.print(&found, count, &[&batch.errors[..], &found.errors].concat())
 }
 
-impl Results for Outcome {
+impl Results for Assessment {
     fn json(&self) -> Value {
-        let mut object = json!(self.line);
-        object["tracking"] = json!(self.tracking);
-        object["estimates"] = self
-            .estimates
-            .iter()
-            .map(|(label, simulated, estimate)| labelled(label, *simulated, estimate))
-            .collect();
+        let (mut object, simulated) =
+            (json!(self.made.calibration), self.made.calibration.simulated());
+        object["tracking"] = json!(self.made.tracking);
+        object["estimates"] =
+            self.estimates.iter().map(|(label, found)| labelled(label, simulated, found)).collect();
         object
     }
 
     fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
-        if self.estimates.is_empty() {
-            let row = |state: &State| {
-                cells![
-                    state.soc_percent,
-                    state.cs_f,
-                    state.used,
-                    state.open_circuit_v,
-                    self.line.simulated
-                ]
-            };
-            return (
-                &["soc_percent", "cs_f", "used", "open_circuit_v", "simulated"],
-                self.line.states.iter().map(row).collect(),
-            );
+        let simulated = self.made.calibration.simulated();
+        match &self.made.calibration {
+            Calibration::Line(line) if self.estimates.is_empty() => {
+                let row =
+                    |s: &State| cells![s.soc_percent, s.cs_f, s.used, s.open_circuit_v, simulated];
+                (
+                    &["soc_percent", "cs_f", "used", "open_circuit_v", "simulated"],
+                    line.states.iter().map(row).collect(),
+                )
+            }
+            Calibration::Auto(auto) if self.estimates.is_empty() => {
+                let row = |m: &Model| {
+                    cells![Input::list(&m.inputs), m.loo_rmse_percent, m.gain_percent, simulated]
+                };
+                (
+                    &["inputs", "loo_rmse_percent", "gain_percent", "simulated"],
+                    auto.models.iter().map(row).collect(),
+                )
+            }
+            _ => {
+                let rows = self.estimates.iter().map(|(label, found)| {
+                    let values = cells![
+                        label,
+                        found.cs_f,
+                        found.soc_percent,
+                        found.low_percent,
+                        found.high_percent
+                    ];
+                    [
+                        values,
+                        cells![
+                            found.ambiguous,
+                            simulated,
+                            found.out_of_range,
+                            found.notes.join("; ")
+                        ],
+                    ]
+                    .concat()
+                });
+                let headings = &[
+                    "label",
+                    "cs_f",
+                    "soc_percent",
+                    "low_percent",
+                    "high_percent",
+                    "ambiguous",
+                    "simulated",
+                    "out_of_range",
+                    "notes",
+                ];
+                (headings, rows.collect())
+            }
         }
-        let rows = self.estimates.iter().map(|(label, simulated, found)| {
-            cells![
-                label,
-                found.cs_f,
-                found.soc_percent,
-                found.low_percent,
-                found.high_percent,
-                found.ambiguous,
-                simulated
-            ]
-        });
-        (
-            &[
-                "label",
-                "cs_f",
-                "soc_percent",
-                "low_percent",
-                "high_percent",
-                "ambiguous",
-                "simulated",
-            ],
-            rows.collect(),
-        )
     }
 
     fn text(&self, _detail: bool) -> Vec<String> {
-        let mut paragraphs = self
-            .tracking
-            .as_ref()
-            .map(|tracking| describe(&self.line, tracking))
-            .unwrap_or_default();
-        for (label, _, found) in &self.estimates {
-            let Estimate { soc_percent, low_percent, high_percent, .. } = found;
-            let (cs, frequency) = (si(found.cs_f, "F"), si(self.line.frequency_hz, "Hz"));
-            let result = format!(
-                "State of charge {soc_percent:.0} % (95 % interval {low_percent:.0} to {high_percent:.0} %), from Cs {cs} at {frequency}"
-            );
-            paragraphs.push(titled(
-                label,
-                [result].into_iter().chain(found.notes.iter().map(|note| format!("Note: {note}"))),
-            ));
-        }
-        paragraphs
+        let described = if self.is_new { soc_text::calibration(&self.made) } else { Vec::new() };
+        let estimates = self
+            .estimates
+            .iter()
+            .map(|(label, found)| soc_text::estimate(label, found, &self.made.calibration));
+        described.into_iter().chain(estimates).collect()
     }
-}
-
-fn describe(line: &Calibration, tracking: &[Tracking]) -> Vec<String> {
-    let on_line = |cs_f: f64| line.intercept_percent + line.slope_percent_per_f * cs_f;
-    let row = |state: &State| {
-        let remark = match state {
-            State { used: true, .. } => "",
-            State { cs_f: Some(_), .. } => "left out by --max-soc",
-            _ => "left out: not capacitive at this frequency, or not measured there",
-        };
-        let predicted = or_dash(state.cs_f, |cs| format!("{:.1} %", on_line(cs)));
-        vec![
-            format!("{:.2} %", state.soc_percent),
-            or_dash(state.cs_f, |cs| si(cs, "F")),
-            predicted,
-            remark.into(),
-        ]
-    };
-    let used = line.states.iter().filter(|state| state.used).count();
-    let figures = vec![
-        used.to_string(),
-        format!("{:.4}", line.r2),
-        format!("{} %/F", super::results::quantity(line.slope_percent_per_f, "")),
-        format!("{:.2} %", line.intercept_percent),
-        format!("{:.2} points", line.loo_rmse_percent),
-    ];
-    let dots: Vec<(f64, f64)> =
-        line.states.iter().filter_map(|state| Some((state.cs_f?, state.soc_percent))).collect();
-    let (low, high) = range(dots.iter().map(|dot| dot.0)).unwrap_or_default();
-    let parts = [
-        table(&["States", "R²", "Slope", "Intercept", "Leave-one-out RMS error"], [figures]) + "\n",
-        table(&["State", "Cs", "By the line", ""], line.states.iter().map(row)),
-        plot::linear(
-            "State of charge against Cs",
-            &dots,
-            &[low, high].map(|cs| (cs, on_line(cs))),
-            &|cs| si(cs, "F"),
-            &|soc| format!("{soc:.0} %"),
-        ),
-    ];
-    let rivals = tracking.iter().map(|row| {
-        vec![
-            row.quantity.into(),
-            row.states.to_string(),
-            format!("{:.4}", row.r2),
-            format!("{:.2} points", row.loo_rmse_percent),
-        ]
-    });
-    let origin = if line.simulated { " (simulated)" } else { "" };
-    vec![
-        titled(
-            &format!("State of charge from Cs at {}{origin}", si(line.frequency_hz, "Hz")),
-            parts,
-        ),
-        titled(
-            "How well each quantity tracks it",
-            [table(&["Quantity", "States", "R²", "Leave-one-out RMS error"], rivals)],
-        ),
-    ]
 }

@@ -38,7 +38,7 @@ pub fn file_names(state: &RunState) -> Vec<String> {
 /// pyimpspec finds columns by how their names start. So the frequency is written twice.
 pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> io::Result<()> {
     let names = ["#", "Real / ohm", "Imaginary / ohm", "Frequency / Hz", "Uncertainty / ohm"];
-    sheet.header(names.into_iter().chain(WHERE))?;
+    sheet.header(names.into_iter().chain(WHERE).chain(["Temperature / degC"]))?;
     for spectrum in complete(state).skip(only.unwrap_or(0)).take(only.map_or(usize::MAX, |_| 1)) {
         let (place, mut points) = (place(state, spectrum), spectrum.2.points.clone());
         // pyimpspec starts a new spectrum wherever the frequency turns back.
@@ -46,7 +46,8 @@ pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> 
         for point in points {
             let cells = [point.frequency_hz, point.real_ohm, point.imag_ohm, point.frequency_hz];
             let cells = cells.map(Cell::from).into_iter().chain([point.uncertainty_ohm.into()]);
-            sheet.row(cells.chain(place.clone()))?;
+            sheet
+                .row(cells.chain(place.clone()).chain([spectrum.1.at_rest.temperature_c.into()]))?;
         }
     }
     Ok(())
@@ -70,9 +71,15 @@ pub fn fits(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
                 [model.into(), name.into(), value, stderr, Cell::Text(unit), chi2, verdict.into()];
             sheet.row(place.clone().into_iter().chain(cells))
         };
-        if let Some(fit) = &record.fit {
+        let fixed = record
+            .fit
+            .iter()
+            .filter(|fit| record.best.iter().all(|best| best.circuit != fit.circuit));
+        for fit in fixed.chain(&record.best) {
             for p in &fit.parameters {
-                row(&fit.circuit, &p.name, [Some(p.value), p.stderr, Some(fit.chi2)], &p.unit)?;
+                let [value, stderr] =
+                    [Some(p.value), p.stderr].map(|v| v.filter(|_| p.is_determined()));
+                row(&fit.circuit, &p.name, [value, stderr, Some(fit.chi2)], &p.unit)?;
             }
         }
         let model = format!("equivalents at {DEFAULT_FREQUENCY_HZ} Hz");

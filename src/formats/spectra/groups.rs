@@ -3,19 +3,30 @@
 use std::collections::HashMap;
 
 use super::sweeps;
+use crate::analysis::statistics::median;
 use crate::analysis::{Point, Spectrum};
 use crate::formats::table::Table;
-use crate::formats::table::names::Quantity::{Cell, Label, OpenCircuit, StateOfCharge, Sweep};
+use crate::formats::table::names::Quantity::{
+    Cell, Label, OpenCircuit, StateOfCharge, Sweep, Temperature, Voltage,
+};
 use crate::formats::{ReadOptions, Result};
 
-/// Sorts the points into spectra: by the columns that describe them, then by sweep.
+/// A lead-acid cell at rest or on float stands in this range, and usually at the last voltage.
+const CELL_V: (f64, f64, f64) = (1.7, 2.45, 2.1);
+/// The cells of the usual batteries, from 2 to 48 V.
+const USUAL_CELLS: [f64; 7] = [1.0, 3.0, 4.0, 6.0, 12.0, 18.0, 24.0];
+/// A probe that reads outside this is missing or broken.
+const PLAUSIBLE_C: std::ops::RangeInclusive<f64> = -80.0..=120.0;
+
+/// Sorts the points into spectra: by the columns that describe them, then by sweep. Each comes
+/// with its temperature.
 pub fn describe(
     table: &Table,
     points: &[Option<Point>],
     name: &str,
     options: &ReadOptions,
     warnings: &mut Vec<String>,
-) -> Result<Vec<Spectrum>> {
+) -> Result<Vec<(Spectrum, Option<f64>)>> {
     let mut socs = table.numbers(StateOfCharge, 1.0, options, warnings)?;
     let is_stated = match table.sheet {
         // A workbook keeps a cell that shows 80 % as 0.8, whatever its heading says.
@@ -30,6 +41,7 @@ pub fn describe(
         socs.iter_mut().flatten().for_each(|soc| *soc *= 100.0);
     }
     let volts = table.numbers(OpenCircuit, 1.0, options, warnings)?;
+    let [terminal_v, celsius] = [Voltage, Temperature].map(|what| table.conditions(what, options));
     let socs = filled(socs);
     let words = [Label, Cell, Sweep].map(|quantity| {
         filled(
@@ -75,16 +87,31 @@ pub fn describe(
                 (!cell.is_empty() && !label.contains("cell")).then(|| format!("cell {cell}")),
                 sweep_varies.then(|| format!("cycle {number}")),
             ];
-            spectra.push(Spectrum {
+            let of_sweep = |column: &[Option<f64>]| {
+                median(rows[sweep.clone()].iter().filter_map(|&row| column[row]))
+            };
+            let stated_v = rows[sweep.clone()].iter().find_map(|&row| volts[row]);
+            let open_circuit_v =
+                stated_v.or(of_sweep(&terminal_v)).and_then(per_cell_v).or(stated_v);
+            let temperature_c = of_sweep(&celsius).filter(|celsius| PLAUSIBLE_C.contains(celsius));
+            let spectrum = Spectrum {
                 label: parts.into_iter().flatten().collect::<Vec<_>>().join(", "),
                 cell: cell.parse().ok(),
                 soc_percent,
-                open_circuit_v: rows[sweep.clone()].iter().find_map(|&row| volts[row]),
+                open_circuit_v,
                 points: own[sweep].to_vec(),
-            });
+            };
+            spectra.push((spectrum, temperature_c));
         }
     }
     Ok(spectra)
+}
+
+/// One cell's share of `volts`, if that is the voltage of a usual lead-acid battery.
+fn per_cell_v(volts: f64) -> Option<f64> {
+    let shares = USUAL_CELLS.into_iter().map(|cells| volts / cells);
+    let plausible = shares.filter(|share| (CELL_V.0..=CELL_V.1).contains(share));
+    plausible.min_by(|a, b| (a - CELL_V.2).abs().total_cmp(&(b - CELL_V.2).abs()))
 }
 
 /// A describing column with its gaps closed. A spreadsheet may give each value once, above empty

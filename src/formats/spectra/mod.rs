@@ -1,6 +1,7 @@
 //! Impedance spectra from any instrument's or spreadsheet's file.
 
-mod doubts;
+pub mod batch;
+mod checks;
 mod groups;
 mod sweeps;
 
@@ -10,7 +11,7 @@ use std::path::Path;
 use super::table::names::Quantity::{self, *};
 use super::table::{Purpose, Table, list_lines};
 use super::{ReadOptions, Result, refuse, source, text};
-use crate::analysis::{Complex64, Point, Spectrum};
+use crate::analysis::{Complex64, Measurement, Point, Spectrum};
 
 const MAX_SPECTRA: usize = 100_000;
 
@@ -20,9 +21,20 @@ pub struct Imported {
     pub format: &'static str,
     /// At least one, in the order of the file. None is empty.
     pub spectra: Vec<Spectrum>,
+    /// One for each spectrum.
+    pub temperatures_c: Vec<Option<f64>>,
     /// What was assumed, left out or looks wrong. Show these to the user.
     pub warnings: Vec<String>,
     pub simulated: bool,
+}
+
+impl Imported {
+    pub fn into_measurements(self) -> Vec<Measurement> {
+        let simulated = self.simulated;
+        let both = self.spectra.into_iter().zip(self.temperatures_c);
+        both.map(|(spectrum, temperature_c)| Measurement { spectrum, temperature_c, simulated })
+            .collect()
+    }
 }
 
 /// Errors name the file; warnings do not.
@@ -39,16 +51,18 @@ pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<
     let source::Source { format, tables, mut warnings } =
         source::read(bytes, Purpose::Spectra, options)?;
     let several_sheets = tables.iter().any(|table| table.sheet != tables[0].sheet);
-    let mut spectra = Vec::new();
+    let (mut spectra, mut temperatures_c) = (Vec::new(), Vec::new());
     for table in &tables {
         let name = match &table.sheet {
             Some(sheet) if several_sheets => format!("{name}, {sheet}"),
             _ => name.to_owned(),
         };
         let points = points(table, options, &mut warnings)?;
-        let own = groups::describe(table, &points, &name, options, &mut warnings)?;
+        let (own, own_c): (Vec<_>, Vec<_>) =
+            groups::describe(table, &points, &name, options, &mut warnings)?.into_iter().unzip();
+        temperatures_c.extend(own_c);
         if table.is_assumed() {
-            doubts::check_assumed_order(&own)?;
+            checks::check_assumed_order(&own)?;
             warnings.push(format!("the columns from line {} on have no headings, and are taken as frequency, real and imaginary part; --columns and --unit say otherwise", table.lines[0]));
         }
         spectra.extend(own);
@@ -63,9 +77,15 @@ pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<
         ));
     }
     groups::number_namesakes(&mut spectra);
-    warnings.extend(doubts::about_sign(&spectra, options.flip_sign));
+    warnings.extend(checks::about_sign(&spectra, options.flip_sign));
     warnings.dedup();
-    Ok(Imported { format, spectra, warnings, simulated: tables.iter().any(Table::is_simulated) })
+    Ok(Imported {
+        format,
+        spectra,
+        temperatures_c,
+        warnings,
+        simulated: tables.iter().any(Table::is_simulated),
+    })
 }
 
 /// Each row's point, if it has one.

@@ -7,7 +7,7 @@ use crate::plot::impedance::{
     Projection, cell_hue, cell_name, cs_line, followable, residuals, trend,
 };
 use crate::plot::{Chart, Hue, Stroke};
-use crate::runlog::{SpectrumRecord, SweepRecord};
+use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
 use crate::tui::canvas::{Canvas, Cut, span};
 use crate::tui::chart::{self, Extras};
 use crate::tui::keys::{Action, Press};
@@ -17,7 +17,7 @@ use crate::tui::scene::Scene;
 const PLOTS: [&str; 4] = ["Nyquist", "Bode", "Residuals", "Trend"];
 const TREND: usize = 3;
 /// More earlier sweeps than this are thinned evenly.
-const MOST_COMPARED: usize = 16;
+const MAX_COMPARED: usize = 16;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Comparison {
@@ -42,6 +42,7 @@ pub struct Impedance {
 
 /// The sweeps up to the chosen one, which is the last, and the place of its chosen spectrum.
 struct Chosen<'a> {
+    state: &'a RunState,
     sweeps: Vec<&'a SweepRecord>,
     of: usize,
     spectrum: usize,
@@ -58,17 +59,17 @@ impl Chosen<'_> {
 }
 
 impl Impedance {
-    fn chosen<'a>(&self, scene: &'a Scene) -> Option<Chosen<'a>> {
-        let all = scene.state.sweeps.iter().filter(|s| !s.abandoned && !s.spectra.is_empty());
+    fn chosen<'a>(&self, state: &'a RunState) -> Option<Chosen<'a>> {
+        let all = state.sweeps.iter().filter(|s| !s.abandoned && !s.spectra.is_empty());
         let mut sweeps: Vec<_> = all.collect();
         let of = sweeps.len();
         sweeps.truncate(self.sweep.map_or(of, |place| place + 1));
         let last = sweeps.last()?.spectra.len() - 1;
-        Some(Chosen { sweeps, of, spectrum: self.spectrum.unwrap_or(last).min(last) })
+        Some(Chosen { state, sweeps, of, spectrum: self.spectrum.unwrap_or(last).min(last) })
     }
 
     pub fn act(&mut self, press: Press, scene: &Scene) {
-        let Some(chosen) = self.chosen(scene) else { return };
+        let Some(chosen) = self.chosen(&scene.state) else { return };
         match press.action {
             Action::Sweep => {
                 let place = (chosen.sweeps.len() - 1).saturating_add_signed(press.direction());
@@ -94,7 +95,8 @@ impl Impedance {
     }
 
     pub fn draw(&mut self, canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
-        let Some(chosen) = self.chosen(scene) else {
+        let state = scene.log.with_circuit(&scene.state);
+        let Some(chosen) = self.chosen(&state) else {
             let has_sweeps = scene
                 .state
                 .plan()
@@ -109,14 +111,20 @@ impl Impedance {
         self.shows_all = area.width >= 120 && area.height >= 30;
         area.cut_right(1);
         self.draw_title(canvas, area.cut_top(1), scene, &chosen);
-        let mut side = area.cut_right(if area.width >= 70 { 35 } else { 0 });
+        let mut side = area.cut_right(if area.width >= 70 { 37 } else { 0 });
         side.cut_left(2);
-        let lines = parameters::full(canvas, chosen.record(), side.width);
-        // A note is shown whole or not at all.
-        let fits = |count: &usize| *count == lines.len() || lines[*count].spans.is_empty();
-        let count =
-            (0..=lines.len().min(side.height.into())).rfind(fits).filter(|count| *count > 4);
-        canvas.lines(&mut side, lines.into_iter().take(count.unwrap_or(usize::MAX)));
+        let is_tall = side.height >= 32;
+        let mut paragraphs = parameters::full(canvas, chosen.record(), side.width, is_tall);
+        paragraphs.extend(
+            state.circuit.iter().map(|chosen| canvas.paragraph(&chosen.reason, side.width, FAINT)),
+        );
+        for (place, lines) in paragraphs.into_iter().enumerate() {
+            // After the fit itself, a paragraph is shown whole or not at all.
+            if place == 0 || lines.len() <= side.height.into() {
+                canvas.lines(&mut side, lines);
+                side.cut_top(1);
+            }
+        }
         if !self.shows_all {
             return self.draw_plot(canvas, area, self.plot, scene, &chosen);
         }
@@ -178,7 +186,7 @@ impl Impedance {
                 return;
             }
             2 => residuals(chosen.record()),
-            _ => self.trend(scene),
+            _ => self.trend(scene, chosen.state),
         };
         chart::plain(canvas, area, &chart);
     }
@@ -191,7 +199,7 @@ impl Impedance {
             Comparison::AllEarlier => ("earlier", earlier),
             _ => ("", &[][..]),
         };
-        let thinned = compared.iter().step_by(compared.len().div_ceil(MOST_COMPARED).max(1));
+        let thinned = compared.iter().step_by(compared.len().div_ceil(MAX_COMPARED).max(1));
         let same_cell =
             thinned.flat_map(|sweep| sweep.finished()).filter(|r| r.cell == record.cell);
         let points =
@@ -207,12 +215,12 @@ impl Impedance {
         chart
     }
 
-    fn trend(&self, scene: &Scene) -> Chart {
-        let followable = followable(&scene.state);
-        let (name, unit) = &followable[self.parameter % followable.len()];
-        let mut chart = trend(&scene.state, name, unit);
+    fn trend(&self, scene: &Scene, state: &RunState) -> Chart {
+        let followable = followable(state);
+        let followed = &followable[self.parameter % followable.len()];
+        let mut chart = trend(state, followed);
         if let Some(impedance) =
-            scene.summary().and_then(|s| s.impedance.as_ref()).filter(|_| name == "Cs")
+            scene.summary().and_then(|s| s.impedance.as_ref()).filter(|_| followed.name == "Cs")
         {
             chart.add("", Hue::Faint, Stroke::Line, cs_line(impedance));
         }

@@ -6,7 +6,7 @@ use super::procedure::rough;
 use super::{events, parameters, procedure, readings};
 use crate::plot::impedance::Projection;
 use crate::plot::{self, Chart, electrodes};
-use crate::runlog::{Channel, Status};
+use crate::runlog::{Channel, RunState, Status};
 use crate::text::duration;
 use crate::tui::canvas::{Canvas, Cut, Text, span};
 use crate::tui::look::{ACCENT, BOLD, FAINT, PLAIN};
@@ -18,14 +18,15 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     area.cut_right(1);
     let gap = u16::from(area.height >= 28);
     area.cut_top(gap);
+    let state = scene.log.with_circuit(&scene.state);
     if area.width >= 118 {
         let side = area.cut_right((area.width - 78).min(area.width * 2 / 5));
-        draw_side(canvas, side, scene);
+        draw_side(canvas, side, scene, &state);
         area.cut_right(2);
     }
     draw_progress(canvas, area.cut_top(3), scene);
     area.cut_top(gap);
-    let (title, remark, lines) = latest_results(canvas, scene, area.width);
+    let (title, remark, lines) = latest_results(canvas, scene, &state, area.width);
     let mut channels = readings::lanes(scene);
     // Cadmium has a view of its own, so it is the first to make room.
     if usize::from(area.height) < channels.len() + 6 + lines.len().min(2) {
@@ -111,10 +112,11 @@ fn draw_progress(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
 fn latest_results(
     canvas: &Canvas<'_>,
     scene: &Scene,
+    state: &RunState,
     width: u16,
 ) -> (&'static str, String, Vec<Text>) {
     let fitted =
-        scene.state.sweeps.iter().rev().find_map(|sweep| {
+        state.sweeps.iter().rev().find_map(|sweep| {
             Some((sweep, sweep.finished().filter(|record| record.analysed).last()?))
         });
     if let Some((sweep, record)) = fitted.filter(|_| scene.status() != Status::Completed) {
@@ -125,8 +127,8 @@ fn latest_results(
     ("Results", String::new(), list::rows(canvas, &rows, width))
 }
 
-fn draw_side(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
-    let charts = side_charts(scene);
+fn draw_side(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, state: &RunState) {
+    let charts = side_charts(scene, state);
     let rows = (scene.state.plan().steps.len() as u16).saturating_add(2);
     let mut steps =
         area.cut_top(if charts.is_empty() { rows } else { rows.min(area.height / 4 + 1) });
@@ -140,8 +142,8 @@ fn draw_side(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     }
 }
 
-fn side_charts(scene: &Scene) -> Vec<Chart> {
-    let sweep = scene.state.sweeps.iter().rfind(|s| !s.abandoned && !s.spectra.is_empty());
+fn side_charts(scene: &Scene, state: &RunState) -> Vec<Chart> {
+    let sweep = state.sweeps.iter().rfind(|s| !s.abandoned && !s.spectra.is_empty());
     if let Some(sweep) = sweep {
         let chart = |projection: Projection| {
             let mut chart = projection.chart();

@@ -1,7 +1,10 @@
 //! A spectrum's equivalents and fitted parameters, in brief and in full.
 
+use ratatui::text::Span;
+
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
-use crate::plot::impedance::{equivalents, relative_error, with_unit};
+use crate::analysis::{Described, Parameter, with_unit};
+use crate::plot::impedance::equivalents;
 use crate::runlog::SpectrumRecord;
 use crate::tui::canvas::{Canvas, Text, span};
 use crate::tui::look::{BOLD, FAINT, PLAIN, WARNING};
@@ -28,43 +31,70 @@ fn flow(canvas: &Canvas<'_>, items: Vec<Text>, width: u16) -> Vec<Text> {
     lines
 }
 
-pub fn brief(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
-    let mut items = equivalent_items(record);
-    items.push(span(format!("at {DEFAULT_FREQUENCY_HZ} Hz"), FAINT).into());
-    let fitted = record.fit.iter().flat_map(|fit| &fit.parameters).map(|parameter| {
-        let value = with_unit(parameter.value, &parameter.unit);
-        let doubt = span(if parameter.stderr.is_some() { "" } else { " ± ?" }, WARNING);
-        vec![span(format!("{} ", parameter.name), FAINT), span(value, PLAIN), doubt].into()
-    });
-    [flow(canvas, items, width), flow(canvas, fitted.collect(), width)].concat()
+fn value(parameter: &Parameter) -> Span<'static> {
+    span(parameter.value_text(), if parameter.is_determined() { PLAIN } else { WARNING })
 }
 
-pub fn full(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
-    let mut lines = vec![span(format!("At {DEFAULT_FREQUENCY_HZ} Hz"), BOLD).into()];
-    lines.extend(flow(canvas, equivalent_items(record), width.min(30)));
-    lines.push(Text::default());
-    let Some(fit) = &record.fit else {
+/// The warning of a poor fit, which goes before its values.
+fn misfit(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
+    record.misfit_warning().map(|text| canvas.paragraph(&text, width, WARNING)).unwrap_or_default()
+}
+
+pub fn brief(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
+    let fitted = record.best.iter().flat_map(|fit| fit.described()).map(|found| {
+        let Described { parameter, description, .. } = found;
+        vec![span(format!("{} {description} ", parameter.name), FAINT), value(&parameter)].into()
+    });
+    let mut equivalents = equivalent_items(record);
+    equivalents.push(span(format!("at {DEFAULT_FREQUENCY_HZ} Hz"), FAINT).into());
+    [
+        misfit(canvas, record, width),
+        flow(canvas, fitted.collect(), width),
+        flow(canvas, equivalents, width),
+    ]
+    .concat()
+}
+
+/// Paragraphs, the most important first. If `is_tall`, each parameter's plain name gets a line of its own.
+pub fn full(
+    canvas: &Canvas<'_>,
+    record: &SpectrumRecord,
+    width: u16,
+    is_tall: bool,
+) -> Vec<Vec<Text>> {
+    let title = vec![span(format!("At {DEFAULT_FREQUENCY_HZ} Hz"), BOLD).into()];
+    let equivalents = [title, flow(canvas, equivalent_items(record), width)].concat();
+    let Some(fit) = &record.best else {
         let why = match (record.complete, record.analysed) {
             (false, _) => format!("Measuring: {} points so far", record.points.len()),
             (true, false) => "Fitting…".into(),
             (true, true) => "Too few points to fit".into(),
         };
-        lines.push(span(why, FAINT).into());
-        return lines;
+        return vec![vec![span(why, FAINT).into()], equivalents];
     };
-    lines.push(vec![span("Fit ", BOLD), span(&fit.circuit, FAINT)].into());
-    for parameter in &fit.parameters {
-        let name = span(format!("{:7}", parameter.name), FAINT);
-        let value = canvas.look.text(&with_unit(parameter.value, &parameter.unit));
-        let error = span(relative_error(parameter), parameter.stderr.map_or(WARNING, |_| FAINT));
-        lines.push(vec![name, span(format!("{value:17} "), PLAIN), error].into());
+    let mut lines = misfit(canvas, record, width);
+    lines.extend(canvas.paragraph(&fit.circuit, width, BOLD));
+    for Described { parameter, description, .. } in fit.described() {
+        let name = span(format!("{} ", parameter.name), PLAIN);
+        let mut line = Text::from(vec![name, span(description, FAINT)]);
+        let room =
+            width.saturating_sub(canvas.width(&line) + canvas.width(&value(&parameter).into()));
+        if is_tall || room == 0 {
+            lines.push(line);
+            line = vec![
+                span("  ", PLAIN),
+                value(&parameter),
+                span(format!(" {}", parameter.error_text()), FAINT),
+            ]
+            .into();
+        } else {
+            line.extend([span(" ".repeat(room.into()), PLAIN), value(&parameter)]);
+        }
+        lines.push(line);
     }
     let pair = |name: &str, value: String| vec![span(name, FAINT), span(value, PLAIN)].into();
     lines.push(pair("RMS error ", format!("{:.2} %", fit.rms_error_percent)));
     lines.extend(record.check.iter().map(|c| pair("Kramers-Kronig ", c.verdict.word().into())));
-    for note in &fit.notes {
-        lines.push(Text::default());
-        lines.extend(canvas.paragraph(note, width, FAINT));
-    }
-    lines
+    let notes = fit.notes.iter().map(|note| canvas.paragraph(note, width, FAINT));
+    [lines, equivalents].into_iter().chain(notes).collect()
 }

@@ -34,7 +34,8 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let Some(sample) = scene.state.sample else {
         return canvas.placeholder(area, "no reading yet");
     };
-    draw_charge(canvas, area.cut_right(16), scene);
+    let estimate = estimate(scene);
+    draw_charge(canvas, area.cut_right(if estimate.is_some() { 22 } else { 16 }), scene, estimate);
     let shown = [(Channel::Voltage, 20), (Channel::Current, 21), (Channel::Temperature, 15)];
     let spare = area.width.saturating_sub(56) / 3;
     for (channel, width) in shown {
@@ -56,16 +57,27 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     }
 }
 
-fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
+/// The state of charge by the last sweep. A mark follows it if it comes with a warning.
+fn estimate(scene: &Scene) -> Option<String> {
+    let estimate = scene.summary()?.impedance.as_ref()?.soc_estimate.as_ref()?;
+    let mark = if estimate.out_of_range || estimate.ambiguous { "?" } else { "" };
+    Some(
+        estimate
+            .soc_percent
+            .map_or("est. none".into(), |percent| format!("est. {percent:.0} %{mark}")),
+    )
+}
+
+fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, estimate: Option<String>) {
     let state = &scene.state;
     let ah = |ah: f64| match state.plan().battery.capacity_ah {
         Some(_) => format!("{} Ah", signed(ah, 2)),
         None => si(ah, "Ah"),
     };
-    let estimate = || scene.summary()?.impedance.as_ref()?.soc_estimate.as_ref();
-    let soc = match state.soc_percent(state.drawn_ah()) {
-        Some(percent) => Some(format!("{percent:.1} %")),
-        None => estimate().map(|estimate| format!("~{:.0} %", estimate.soc_percent)),
+    let counted = state.soc_percent(state.drawn_ah());
+    let soc = match (counted, estimate) {
+        (Some(percent), Some(estimate)) => Some(format!("{percent:.0} %, {estimate}")),
+        (counted, estimate) => counted.map(|percent| format!("{percent:.1} %")).or(estimate),
     };
     let rows = [
         ("step", state.steps.last().map(|record| ah(state.step_charge_ah(record)))),

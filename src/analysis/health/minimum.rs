@@ -1,18 +1,21 @@
-//! Signs of ageing in a spectrum: the phase minimum of its first arc, and the rise of its impedance.
+//! The phase minimum of a spectrum's first arc, and the double-layer capacitance that it gives.
 
 use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
-use super::statistics::roughness;
-use super::{Point, Spectrum, kramers_kronig};
+use crate::analysis::spectrum::interpolate;
+use crate::analysis::statistics::roughness;
+use crate::analysis::{Complex64, Point, Spectrum};
 
-/// A battery whose impedance has risen by this much is at risk of failure.
-pub const RISK_PERCENT: f64 = 30.0;
-/// Where impedances are compared, if both bands reach it.
-pub const COMPARISON_HZ: f64 = 100.0;
 /// A shallower dip could be the rounding of a printed phase.
 const MIN_DIP_DEG: f64 = 0.15;
+/// Where a lead-acid double layer has its minimum, whatever the battery's size. A slower minimum is
+/// diffusion's, and gives kilofarads. A faster one, as in a frozen battery, gives microfarads.
+const DOUBLE_LAYER_HZ: RangeInclusive<f64> = 0.5..=700.0;
+/// The share of an ideal arc's climb in phase that a real one shows at least.
+const MIN_CLIMB_SHARE: f64 = 0.2;
 
 /// The most capacitive phase of the first arc, and the Randles cell that has the same one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,17 +24,14 @@ pub struct PhaseMinimum {
     pub phase_deg: f64,
     pub rs_ohm: f64,
     pub rct_ohm: f64,
-    pub cdl_f: f64,
+    /// `None` if the minimum is not a double layer's.
+    pub cdl_f: Option<f64>,
 }
 
 /// `None` if the phase has no minimum inside the band that stands out from the noise.
 pub fn phase_minimum(spectrum: &Spectrum) -> Option<PhaseMinimum> {
-    let mut points = spectrum.ascending();
-    points.dedup_by(|a, b| a.frequency_hz == b.frequency_hz);
     // One wrong point would make a minimum of its own.
-    for outlier in kramers_kronig::outliers(&points).into_iter().rev() {
-        points.remove(outlier);
-    }
+    let points = spectrum.without_outliers();
     let phases: Vec<f64> = points.iter().map(Point::phase_deg).collect();
     // The curve's own bends pass for noise unless there are enough points to outvote them.
     let scatter = if phases.len() >= 12 { roughness(&phases) } else { 0.0 };
@@ -58,43 +58,22 @@ pub fn phase_minimum(spectrum: &Spectrum) -> Option<PhaseMinimum> {
     let (f_min_hz, phase_deg) = ((x(lowest) + shift).exp(), phases[lowest] + tilt * shift / 2.0);
 
     // There a line from the origin touches the Randles semicircle, which fixes both its ends.
-    let modulus = Spectrum::new("", points).at(f_min_hz)?.norm();
+    let modulus = interpolate(&points, f_min_hz)?.norm();
     let (sine, cosine) = (-phase_deg).to_radians().sin_cos();
     let (rs_ohm, rct_ohm) = (modulus * (1.0 - sine) / cosine, 2.0 * modulus * sine / cosine);
     let cdl_f = ((rct_ohm + rs_ohm) / rs_ohm).sqrt() / (TAU * rct_ohm * f_min_hz);
+
+    // A Randles cell's phase climbs steeply from its minimum. A flat one is no double layer's.
+    let above_hz = (4.0 * f_min_hz).min(points.last()?.frequency_hz);
+    let randles = rs_ohm + rct_ohm / Complex64::new(1.0, TAU * above_hz * rct_ohm * cdl_f);
+    let climb = |z: Complex64| z.arg().to_degrees() - phase_deg;
+    let is_arc = climb(interpolate(&points, above_hz)?) >= MIN_CLIMB_SHARE * climb(randles);
+    let is_double_layer = is_arc && DOUBLE_LAYER_HZ.contains(&f_min_hz);
     (rs_ohm > 0.0 && cdl_f.is_finite()).then_some(PhaseMinimum {
         f_min_hz,
         phase_deg,
         rs_ohm,
         rct_ohm,
-        cdl_f,
-    })
-}
-
-/// A spectrum against the same battery's first one. Each change is a percentage of the baseline.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Change {
-    /// Where |Z| was compared.
-    pub frequency_hz: f64,
-    pub impedance_percent: f64,
-    pub f_min_percent: Option<f64>,
-    pub cdl_percent: Option<f64>,
-    /// Whether |Z| has risen by [`RISK_PERCENT`] or more.
-    pub at_risk: bool,
-}
-
-/// Compares |Z| as near to `frequency_hz` as both bands reach; `None` if they do not overlap.
-pub fn change(now: &Spectrum, baseline: &Spectrum, frequency_hz: f64) -> Option<Change> {
-    let (band, first_band) = (now.band_hz()?, baseline.band_hz()?);
-    let frequency_hz = frequency_hz.max(band.0).max(first_band.0).min(band.1).min(first_band.1);
-    let rise = |now: f64, first: f64| 100.0 * (now / first - 1.0);
-    let impedance_percent = rise(now.at(frequency_hz)?.norm(), baseline.at(frequency_hz)?.norm());
-    let minima = phase_minimum(now).zip(phase_minimum(baseline));
-    Some(Change {
-        frequency_hz,
-        impedance_percent,
-        f_min_percent: minima.map(|(now, first)| rise(now.f_min_hz, first.f_min_hz)),
-        cdl_percent: minima.map(|(now, first)| rise(now.cdl_f, first.cdl_f)),
-        at_risk: impedance_percent >= RISK_PERCENT - 1e-9,
+        cdl_f: is_double_layer.then_some(cdl_f),
     })
 }
