@@ -29,12 +29,16 @@ pub struct Check {
 }
 
 pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
-    let prepared = arguments.choices.recipe().prepare(config)?;
+    let prepared = arguments.choices.for_run().prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
     let (plan, now_s) = (&prepared.plan, unix_s());
     beyond_any_bench(plan).iter().for_each(|warning| output::warn(warning));
     if !arguments.json {
-        return sections::print(&dry_run(plan, now_s)).map(|()| Exit::Done);
+        let mut parts = dry_run(plan, now_s);
+        if let Some((facts, forecast)) = parts.first_mut().zip(prepared.forecast.as_ref()) {
+            facts.row("Forecast", forecast.to_string());
+        }
+        return sections::print(&parts).map(|()| Exit::Done);
     }
     let steps = plan.steps.iter().map(|step| {
         json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action })
@@ -47,6 +51,11 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         "criteria": plan.criteria,
         "steps": steps.collect::<Vec<_>>(),
         "duration_s": plan.expected_s(),
+        "forecast": prepared.forecast.as_ref().map(|forecast| json!({
+            "model": forecast.model,
+            "start_soc_percent": forecast.start_soc_percent,
+            "start_assumed": !forecast.is_start_stated,
+        })),
         "longest_s": plan.longest_s(),
         "ends": utc(now_s + plan.expected_s()),
     }))?;

@@ -2,13 +2,13 @@
 
 use clap::Args;
 
-use crate::runner::recipe::Recipe;
+use crate::runner::recipe::RunChoices;
 
 #[derive(Args)]
 pub struct Choices {
     /// A built-in procedure (see `plante procedures`) or a procedure file
     procedure: String,
-    /// Use the simulator, with the procedure's own model or the one named
+    /// Use the simulator, with the procedure's own model, the one named, or a model file
     #[arg(long, value_name = "MODEL", num_args = 0..=1, require_equals = true)]
     sim: Option<Option<String>>,
     /// The battery's identity, which its history is kept under; it may be one from the config
@@ -20,8 +20,8 @@ pub struct Choices {
 }
 
 impl Choices {
-    pub fn recipe(&self) -> Recipe {
-        Recipe {
+    pub fn for_run(&self) -> RunChoices {
+        RunChoices {
             procedure: self.procedure.clone(),
             battery: self.battery.clone(),
             set: self.set.clone(),

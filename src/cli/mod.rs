@@ -13,6 +13,7 @@ mod flash;
 mod headless;
 mod history;
 mod install;
+mod model;
 pub mod output;
 mod ports;
 mod probe;
@@ -87,6 +88,8 @@ enum Command {
     Eis(eis::Eis),
     #[command(subcommand)]
     Analyze(analyze::Analyze),
+    #[command(subcommand)]
+    Model(model::Model),
     Config(install::StarterConfig),
     Completions(install::Completions),
     /// Print the man page
@@ -161,6 +164,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Eis(command) => eis::eis(&command),
             Command::Analyze(command) => analyze::analyze(&command),
+            Command::Model(command) => model::model(&command),
             Command::Man => install::man(Cli::command()),
             Command::Systemd => install::systemd(),
             Command::Sim(args) => sim::run(args),

@@ -11,6 +11,7 @@ use super::headless::Narrator;
 use super::output::{self, Exit, UsageError};
 use super::{attach, summary};
 use crate::config::Config;
+use crate::formats::calibration;
 use crate::runner::{self, Pace, Start, launch};
 
 /// Run a procedure on a bench or on the simulator
@@ -93,23 +94,26 @@ pub fn has_terminal() -> bool {
 }
 
 pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
-    let (recipe, manner) = (arguments.choices.recipe(), &arguments.manner);
-    let mut prepared = recipe.prepare(config)?;
-    prepared.soc_calibration = arguments.soc_calibration.or(prepared.soc_calibration);
+    let (choices, manner) = (arguments.choices.for_run(), &arguments.manner);
+    let prepared = choices.prepare(config)?;
     let port = arguments.port.or(config.bench.port.as_ref().map(|port| config.resolve(port)));
     if port.is_none() && prepared.model.is_none() {
         return Err(UsageError(format!(
             "no bench is set. Try the simulator with `plante run {} --sim`, or name a bench with \
              --port PATH (`plante ports` lists them), or set `port` in the config (see `plante config`)",
-            recipe.procedure
+            choices.procedure
         )).into());
     }
     if !manner.is_here() {
         return manner.hand_over(config);
     }
+    let soc_path = arguments.soc_calibration.as_ref().or(prepared.soc_calibration.as_ref());
+    let soc_calibration = soc_path.map(|path| calibration::load(path)).transpose()?;
     let start = Start {
+        soc_calibration: soc_calibration.map(serde_json::to_value).transpose()?,
+        find_baselines: crate::history::baselines,
         prepared,
-        battery_id: recipe.battery,
+        battery_id: choices.battery,
         port,
         out: arguments.out,
         pace: arguments.speed,

@@ -16,7 +16,7 @@ pub struct Args {
     /// Where to put the link that hosts open as their port
     #[arg(long, value_name = "PATH")]
     link: PathBuf,
-    /// The simulated part, such as lorica:soc=50, vrla, supercap-25f, network or resistor:0.01
+    /// The simulated part, such as lorica:soc=50, vrla, supercap-25f, a model file, network or resistor:0.01
     #[arg(long, default_value = "lorica")]
     model: String,
     /// Write the true current and voltage to this CSV file, ten rows a second

@@ -12,7 +12,7 @@ use serde::Deserialize;
 pub use values::{Amps, PartFacts, Seconds};
 
 pub const EXAMPLE: &str = include_str!("../../config.example.toml");
-const MOST_BYTES: u64 = 1 << 20;
+const MAX_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -62,6 +62,8 @@ pub struct UsualBattery {
     pub taps: bool,
     pub cadmium_cell: Option<u8>,
     pub soc_calibration: Option<PathBuf>,
+    /// A model's name or file, as `--sim` takes it.
+    pub model: Option<String>,
 }
 
 impl Default for UsualBattery {
@@ -72,6 +74,7 @@ impl Default for UsualBattery {
             taps: true,
             cadmium_cell: None,
             soc_calibration: None,
+            model: None,
         }
     }
 }
@@ -123,7 +126,7 @@ impl Config {
                 None => return Ok(Self::default()),
             },
         };
-        let text = crate::formats::text::read(&path, MOST_BYTES)?;
+        let text = crate::formats::text::read(&path, MAX_BYTES)?;
         let config = Self::parse(&text).map_err(|why| eyre!("{}, {why}", path.display()))?;
         Ok(Self { path: Some(path), chosen: chosen.is_some(), ..config })
     }

@@ -45,6 +45,12 @@ pub fn command_words<'de, D: Deserializer<'de>>(source: D) -> Result<Vec<String>
 #[serde(from = "BTreeMap<String, toml::Value>")]
 pub struct PartFacts(pub Vec<(String, String)>);
 
+impl PartFacts {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+}
+
 impl From<BTreeMap<String, toml::Value>> for PartFacts {
     fn from(table: BTreeMap<String, toml::Value>) -> Self {
         let text =

@@ -7,6 +7,8 @@ use super::design::CellDesign;
 
 const HEAT_J_PER_K_AH: f64 = 110.0;
 const MAX_STEP_S: f64 = 5.0;
+/// Boiling acid takes any further heat.
+const BOILING_C: f64 = 110.0;
 const FLOAT_CELL_V: f64 = 2.27;
 
 /// A battery, its surroundings and the state that it starts in. A model file holds one.
@@ -30,8 +32,17 @@ pub struct BatteryModel {
 }
 
 impl BatteryModel {
-    pub fn rested_and_full(self) -> Self {
-        Self { discharged: 0.0, on_float: false, ..self }
+    /// Six such cells, rested and full, in still air at 25 °C.
+    pub fn of(design: CellDesign) -> Self {
+        Self {
+            cells: 6,
+            vented: !design.recombines,
+            ambient_c: 25.0,
+            cooling_w_per_k_ah: 0.008,
+            design,
+            discharged: 0.0,
+            on_float: false,
+        }
     }
 }
 
@@ -91,7 +102,8 @@ impl Battery {
         }
         let size_ah = self.model.design.nominal_ah * self.cells.len() as f64;
         let cooling = self.model.cooling_w_per_k_ah * (self.temperature_c - self.model.ambient_c);
-        self.temperature_c += (heat_w / size_ah - cooling) * dt_s / HEAT_J_PER_K_AH;
+        let rise_k = (heat_w / size_ah - cooling) * dt_s / HEAT_J_PER_K_AH;
+        self.temperature_c = (self.temperature_c + rise_k).min(BOILING_C);
     }
 
     pub fn model(&self) -> &BatteryModel {

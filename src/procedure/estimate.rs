@@ -1,4 +1,5 @@
-//! How long each step is likely to take, by following the charge through the plan.
+//! A rough time for each step, by following the charge through the plan. A forecast by the
+//! battery's model replaces it, where there is a model.
 
 use super::action::whole_charge_ah;
 use super::plan::{Action, Battery, Condition, Power, Step};

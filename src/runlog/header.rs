@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::forecast::Forecast;
 use crate::procedure::Plan;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +18,12 @@ pub struct Header {
     pub battery_id: Option<String>,
     /// Set when the bench is the simulator inside the process.
     pub simulation: Option<Simulation>,
+    /// The text of the simulation's model file, so that the run does not depend on that file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub model_text: Option<String>,
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub forecast: Option<Forecast>,
     /// The battery's state-of-charge line, as `eis soc` saved it.
     pub soc_calibration: Option<serde_json::Value>,
     /// The same battery's first real health check, and its first simulated one.
@@ -34,6 +41,8 @@ impl Header {
             config_text: String::new(),
             battery_id: None,
             simulation: None,
+            model_text: None,
+            forecast: None,
             soc_calibration: None,
             baselines: Vec::new(),
         }

@@ -6,7 +6,7 @@ use color_eyre::Result;
 
 use super::control::Order;
 use super::run::{Inputs, Run};
-use crate::runlog::{EventKind, Log, Simulation};
+use crate::runlog::{EventKind, Header, Log, Simulation};
 use crate::simulator::operator::Operator;
 use crate::simulator::{Bench, parts};
 
@@ -61,8 +61,12 @@ pub struct SimulatedBench {
 
 impl SimulatedBench {
     /// The simulated part dies with its process, so for `earlier` it relives that log's currents.
-    pub fn new(simulation: &Simulation, earlier: Option<(&Log, f64)>) -> Result<Self> {
-        let mut model = parts::model(&simulation.model)?;
+    pub fn new(
+        header: &Header,
+        simulation: &Simulation,
+        earlier: Option<(&Log, f64)>,
+    ) -> Result<Self> {
+        let mut model = parts::saved_model(&simulation.model, header.model_text.as_deref())?;
         if let Some((log, now_s)) = earlier {
             let mut last = (0.0, 0.0);
             let mut relive = |time_s: f64, charge_ah: f64| {

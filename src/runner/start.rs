@@ -13,7 +13,7 @@ use super::simulated::{Pace, SimulatedBench};
 use crate::config::Config;
 use crate::link::{GREETING_TIME, Port};
 use crate::runlog::{
-    Event, EventKind, Header, Log, LogError, RunState, Simulation, Status, Writer,
+    Baseline, Event, EventKind, Header, Log, LogError, RunState, Simulation, Status, Writer,
 };
 use crate::sequencer::{Options, Request, Sequencer};
 
@@ -24,6 +24,10 @@ pub struct Start {
     pub out: Option<PathBuf>,
     pub pace: Option<Pace>,
     pub seed: u64,
+    /// The contents of the battery's state-of-charge calibration.
+    pub soc_calibration: Option<serde_json::Value>,
+    /// Finds the earlier health checks that the run is judged against.
+    pub find_baselines: fn(&Header, &Config) -> Vec<Baseline>,
     pub confirm_opening: bool,
 }
 
@@ -51,12 +55,14 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
 ) -> Result<PathBuf> {
     let runtime = runtime()?;
     let _entered = runtime.enter();
-    let header = Arc::new(header(&start, config)?);
+    let header = Arc::new(header(&start, config));
     if let Some(out) = start.out.as_ref().filter(|out| out.symlink_metadata().is_ok()) {
         return Err(LogError::Exists(out.clone()).into());
     }
     let bench = match (&header.simulation, &start.port) {
-        (Some(simulation), _) => Bench::Simulated(SimulatedBench::new(simulation, None)?.into()),
+        (Some(simulation), _) => {
+            Bench::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
+        }
         (None, port) => {
             let port = Port::open(port.as_ref().ok_or_eyre("no port is set")?)?;
             let names = port.names().to_vec();
@@ -152,7 +158,9 @@ fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Resul
         if how.port.is_some() {
             bail!("this run is simulated, and cannot go on with a real bench. Leave out --port");
         }
-        return Ok(Bench::Simulated(SimulatedBench::new(simulation, Some((log, now_s)))?.into()));
+        return Ok(Bench::Simulated(
+            SimulatedBench::new(&state.header, simulation, Some((log, now_s)))?.into(),
+        ));
     }
     let names = match (&how.port, &config.bench.port) {
         (Some(port), _) => vec![port.clone()],
@@ -175,18 +183,17 @@ fn timeouts(config: &Config) -> Options {
     }
 }
 
-fn header(start: &Start, config: &Config) -> Result<Header> {
+fn header(start: &Start, config: &Config) -> Header {
     let prepared = &start.prepared;
     let mut header = Header::new(prepared.plan.clone(), prepared.source.text(), clock::unix_s());
     header.config_text = config.text.clone();
     header.battery_id = start.battery_id.clone();
     header.simulation = prepared.model.clone().map(|model| Simulation { model, seed: start.seed });
-    if let Some(path) = &prepared.soc_calibration {
-        header.soc_calibration =
-            Some(serde_json::to_value(crate::formats::calibration::load(path)?)?);
-    }
-    header.baselines = crate::history::baselines(&header, config);
-    Ok(header)
+    header.model_text = prepared.model_text.clone();
+    header.forecast = prepared.forecast.clone();
+    header.soc_calibration = start.soc_calibration.clone();
+    header.baselines = (start.find_baselines)(&header, config);
+    header
 }
 
 /// A new log in `folder`, named by its procedure and the time.

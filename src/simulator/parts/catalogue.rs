@@ -1,14 +1,13 @@
 //! The models that `--sim=NAME:OPTION=VALUE,…` can name.
 
-use std::ops::RangeInclusive;
-
 use color_eyre::eyre::{Result, bail, eyre};
-use plante_protocol::BenchKind;
+use plante_protocol::{BenchKind, MAX_TAPS};
 
 use super::Part;
 use super::capacitor::Capacitor;
+use super::spec::{self, Options};
 use super::unformed::Unformed;
-use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA};
+use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA, file};
 use crate::text::closest;
 
 pub const MODELS: &[(&str, &str)] = &[
@@ -32,11 +31,26 @@ pub struct Model {
     pub bench: BenchKind,
     /// What the part's label says, as procedure parameters. These are not its true values.
     pub nameplate: Vec<(&'static str, String)>,
+    /// The equations and the stated start of a formed battery, which forecasts may use.
+    pub battery: Option<BatteryModel>,
+    /// The text of the model's file, if it came from one.
+    pub file_text: Option<String>,
 }
 
-/// The model that `spec` names, such as `lorica` or `vrla:age=3,ambient=30`.
+impl Model {
+    fn new(part: Box<dyn Part>, bench: BenchKind, nameplate: Vec<(&'static str, String)>) -> Self {
+        Self { part, bench, nameplate, battery: None, file_text: None }
+    }
+}
+
+/// The model that `spec` names, such as `lorica`, `vrla:age=3,ambient=30` or `mine.toml:soc=50`.
 pub fn model(spec: &str) -> Result<Model> {
-    let (name, options) = spec.split_once(':').unwrap_or((spec, ""));
+    saved_model(spec, None)
+}
+
+/// As [`model`], but `file_text` stands in for the model's file.
+pub fn saved_model(spec: &str, file_text: Option<&str>) -> Result<Model> {
+    let (name, options) = spec::split(spec);
     let mut options = Options::parse(options)?;
     let weak_positive =
         |design: CellDesign| CellDesign { positive: design.positive * 0.72, ..design };
@@ -54,9 +68,9 @@ pub fn model(spec: &str) -> Result<Model> {
         "vrla-aged" => battery(sealed(VRLA.aged(7.0)), &mut options),
         "runaway" => {
             let design = CellDesign { self_discharge_c: 3.0e-3, ..VRLA };
-            let setup =
+            let chosen =
                 BatteryModel { cooling_w_per_k_ah: 0.002, on_float: false, ..sealed(design) };
-            battery(setup, &mut options)
+            battery(chosen, &mut options)
         }
         "supercap-5f" => {
             capacitor(4.67, 0.0913, ["5 F", "2.7 V", "2.3 A", "4 F", "170 mΩ"], &mut options)
@@ -66,6 +80,9 @@ pub fn model(spec: &str) -> Result<Model> {
         }
         "supercap-400f" => {
             capacitor(346.98, 0.012, ["400 F", "2.7 V", "5 A", "380 F", "3.2 mΩ"], &mut options)
+        }
+        _ if file_text.is_some() || spec::is_path(name) || std::path::Path::new(name).is_file() => {
+            from_file(name, file_text, &mut options)
         }
         _ => Err(unknown_model(name)),
     }?;
@@ -85,31 +102,30 @@ fn unknown_model(name: &str) -> color_eyre::Report {
     let names = || MODELS.iter().map(|(name, _)| *name);
     let guess = closest(name, names()).map_or(String::new(), |n| format!(" Did you mean `{n}`?"));
     eyre!(
-        "no simulated model `{name}`.{guess} The models are {}",
+        "no simulated model `{name}`.{guess} The models are {}, or a file from `plante model fit`",
         names().collect::<Vec<_>>().join(", ")
     )
 }
 
 fn vented(design: CellDesign, cells: usize, charge_percent: f64) -> BatteryModel {
-    BatteryModel {
-        design,
-        cells,
-        discharged: 1.0 - charge_percent / 100.0,
-        ambient_c: 25.0,
-        cooling_w_per_k_ah: 0.008,
-        vented: true,
-        on_float: false,
-    }
+    BatteryModel { cells, discharged: 1.0 - charge_percent / 100.0, ..BatteryModel::of(design) }
 }
 
 fn sealed(design: CellDesign) -> BatteryModel {
-    BatteryModel { ambient_c: 22.0, vented: false, on_float: true, ..vented(design, 6, 100.0) }
+    BatteryModel { ambient_c: 22.0, on_float: true, ..BatteryModel::of(design) }
+}
+
+fn from_file(path: &str, saved_text: Option<&str>, options: &mut Options) -> Result<Model> {
+    let read = || crate::formats::text::read(path.as_ref(), file::MAX_BYTES);
+    let text = saved_text.map_or_else(read, |text| Ok(text.into()))?;
+    let fitted = file::parse(&text).map_err(|error| eyre!("{path}: {error}"))?;
+    Ok(Model { file_text: Some(text), ..battery(fitted, options)? })
 }
 
 fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
     let nominal_ah = options.number("capacity", usual.design.nominal_ah, 0.5..=5000.0)?;
     let charge_percent = options.number("soc", 100.0 * (1.0 - usual.discharged), 0.0..=100.0)?;
-    let setup = BatteryModel {
+    let chosen = BatteryModel {
         design: usual.design.resized(nominal_ah).aged(options.number("age", 0.0, 0.0..=12.0)?),
         cells: options.number("cells", usual.cells as f64, 1.0..=6.0)? as usize,
         ambient_c: options.ambient_c(usual.ambient_c)?,
@@ -117,18 +133,22 @@ fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
         on_float: usual.on_float && charge_percent == 100.0,
         ..usual
     };
-    let nameplate = battery_nameplate(setup.cells, nominal_ah, setup.vented);
-    Ok(Model { part: Box::new(Battery::new(setup)), bench: BenchKind::Battery, nameplate })
+    if chosen.cells > MAX_TAPS {
+        bail!(
+            "the model has {} cells, and the bench takes {MAX_TAPS}. Add the option cells={MAX_TAPS} after a colon",
+            chosen.cells
+        );
+    }
+    let nameplate = battery_nameplate(chosen.cells, nominal_ah, chosen.vented);
+    let part = Box::new(Battery::new(chosen));
+    Ok(Model { battery: Some(chosen), ..Model::new(part, BenchKind::Battery, nameplate) })
 }
 
 fn unformed(options: &mut Options) -> Result<Model> {
     let nominal_ah = options.number("capacity", STARTER.nominal_ah, 0.5..=5000.0)?;
     let cells = options.number("cells", 6.0, 1.0..=6.0)? as usize;
-    Ok(Model {
-        part: Box::new(Unformed::new(cells, nominal_ah, options.ambient_c(25.0)?)),
-        bench: BenchKind::Battery,
-        nameplate: battery_nameplate(cells, nominal_ah, true),
-    })
+    let part = Box::new(Unformed::new(cells, nominal_ah, options.ambient_c(25.0)?));
+    Ok(Model::new(part, BenchKind::Battery, battery_nameplate(cells, nominal_ah, true)))
 }
 
 fn battery_nameplate(cells: usize, nominal_ah: f64, vented: bool) -> Vec<(&'static str, String)> {
@@ -151,48 +171,5 @@ fn capacitor(farads: f64, esr_ohm: f64, label: [&str; 5], options: &mut Options)
     };
     let names = ["capacitance", "rated_voltage", "current", "min_capacitance", "max_esr"];
     let nameplate = names.into_iter().zip(label.map(String::from)).collect();
-    Ok(Model { part: Box::new(part), bench: BenchKind::Basic, nameplate })
-}
-
-struct Options<'a> {
-    given: Vec<(&'a str, &'a str)>,
-    known: Vec<&'static str>,
-}
-
-impl<'a> Options<'a> {
-    fn parse(text: &'a str) -> Result<Self> {
-        let pair = |item: &'a str| {
-            item.split_once('=')
-                .ok_or_else(|| eyre!("model option `{item}` has no value; write it like soc=50"))
-        };
-        let given = text.split(',').filter(|item| !item.is_empty()).map(pair);
-        Ok(Self { given: given.collect::<Result<_>>()?, known: Vec::new() })
-    }
-
-    /// The last value given for `name`.
-    fn take(&mut self, name: &'static str) -> Option<&'a str> {
-        self.known.push(name);
-        let value = self.given.iter().rfind(|(key, _)| *key == name).map(|(_, value)| *value);
-        self.given.retain(|(key, _)| *key != name);
-        value
-    }
-
-    fn number(
-        &mut self,
-        name: &'static str,
-        usual: f64,
-        range: RangeInclusive<f64>,
-    ) -> Result<f64> {
-        let Some(text) = self.take(name) else { return Ok(usual) };
-        text.parse().ok().filter(|value| range.contains(value)).ok_or_else(|| {
-            let (low, high) = (range.start(), range.end());
-            eyre!(
-                "the simulated model's {name} is `{text}`; it takes a number from {low} to {high}"
-            )
-        })
-    }
-
-    fn ambient_c(&mut self, usual_c: f64) -> Result<f64> {
-        self.number("ambient", usual_c, -20.0..=60.0)
-    }
+    Ok(Model::new(Box::new(part), BenchKind::Basic, nameplate))
 }

@@ -4,13 +4,14 @@ mod battery;
 mod capacitor;
 mod catalogue;
 mod network;
+pub mod spec;
 #[cfg(test)]
 mod tests;
 mod unformed;
 
 use num_complex::Complex64;
 
-pub use catalogue::{MODELS, Model, model};
+pub use catalogue::{MODELS, Model, model, saved_model};
 pub use network::Network;
 
 /// A battery or capacitor. Cells count from 0, and current is positive when charging.

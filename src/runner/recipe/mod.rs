@@ -1,16 +1,19 @@
 //! The user's choices for a run, resolved against the config into a plan.
 
-use std::path::PathBuf;
+mod model;
+
+use std::path::{Path, PathBuf};
 
 use color_eyre::eyre::{Result, bail};
 
 use crate::config::Config;
+use crate::model::forecast::Forecast;
 use crate::procedure::{Plan, Settings, Source};
-use crate::simulator::parts;
+use crate::simulator::parts::{self, spec};
 use crate::text::closest;
 
 #[derive(Clone, Debug, Default)]
-pub struct Recipe {
+pub struct RunChoices {
     /// A built-in's name, or a path.
     pub procedure: String,
     pub battery: Option<String>,
@@ -24,11 +27,16 @@ pub struct Prepared {
     pub plan: Plan,
     /// The simulated part, with its options.
     pub model: Option<String>,
+    pub model_text: Option<String>,
+    /// What the steps' expected times rest on. None if they are only rough.
+    pub forecast: Option<Forecast>,
     pub soc_calibration: Option<PathBuf>,
     pub warnings: Vec<String>,
 }
 
-impl Recipe {
+pub type Recipe = RunChoices;
+
+impl RunChoices {
     pub fn prepare(&self, config: &Config) -> Result<Prepared> {
         let source = Source::find(&self.procedure)?;
         let mut settings = Settings { set: self.set.clone(), ..Settings::default() };
@@ -46,8 +54,7 @@ impl Recipe {
             match config.batteries.get(id) {
                 Some(facts) => {
                     settings.part.extend(facts.0.iter().cloned());
-                    let line = facts.0.iter().find(|(key, _)| key == "soc_calibration");
-                    soc_calibration = line.map(|(_, path)| path.into());
+                    soc_calibration = facts.get("soc_calibration").map(PathBuf::from);
                 }
                 None if config.batteries.keys().any(|known| known.eq_ignore_ascii_case(id)) => {
                     bail!("the config spells battery `{id}` with other capitals; write it as it is there")
@@ -76,12 +83,35 @@ impl Recipe {
                 ));
             }
         }
-        let model = self
-            .simulate
-            .as_ref()
-            .map(|model| with_bench(model.clone().unwrap_or_else(|| usual_model(&plan)), &plan));
+        let named = self.named_model(config, &plan);
+        let (model, model_text, forecast) = match &self.simulate {
+            Some(chosen) => {
+                let spec = model::to_simulate(chosen.as_deref(), named.as_deref(), &plan);
+                let found = parts::model(&spec)?;
+                let forecast = model::forecast_simulated(&mut plan, &spec, &found);
+                (Some(spec), found.file_text, forecast)
+            }
+            None => (None, None, model::forecast_real(&mut plan, named.as_deref(), &mut warnings)),
+        };
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
-        Ok(Prepared { source, plan, model, soc_calibration, warnings })
+        Ok(Prepared { source, plan, model, model_text, forecast, soc_calibration, warnings })
+    }
+
+    /// The model that the config gives this battery, or else the procedure's own.
+    fn named_model(&self, config: &Config, plan: &Plan) -> Option<String> {
+        let usual = &config.battery;
+        let is_usual = self.simulate.is_none()
+            && (plan.battery.capacity_ah, plan.battery.cells)
+                == (Some(usual.capacity.0), usual.cells);
+        let configured = match self.battery.as_ref().and_then(|id| config.batteries.get(id)) {
+            Some(facts) => facts.get("model"),
+            None => usual.model.as_deref().filter(|_| is_usual),
+        };
+        let beside_procedure =
+            |path: &Path| Path::new(&self.procedure).with_file_name("").join(path);
+        configured
+            .map(|model| spec::resolved(model, |path| config.resolve(path)))
+            .or_else(|| Some(spec::resolved(plan.model.as_ref()?, beside_procedure)))
     }
 
     /// A named battery's keys that this procedure has no parameter for, which may be misspelt limits.
@@ -95,7 +125,7 @@ impl Recipe {
             plan.parameters
                 .iter()
                 .map(|parameter| parameter.name.as_str())
-                .chain(["soc_calibration"])
+                .chain(["soc_calibration", "model"])
         };
         let unused = facts.0.iter().filter(|(key, _)| known().all(|name| name != key));
         let warning = |(key, _): &(String, String)| {
@@ -110,64 +140,23 @@ impl Recipe {
 }
 
 fn fit_to_bench(plan: &mut Plan, config: &Config) -> Result<Option<String>> {
-    if let Some(most_a) = config.bench.max_current.map(|amps| amps.0) {
+    if let Some(max_a) = config.bench.max_current.map(|amps| amps.0) {
         let over = plan
             .steps
             .iter()
-            .find(|step| step.action.power().is_some_and(|p| p.current_a.abs() > most_a));
+            .find(|step| step.action.power().is_some_and(|p| p.current_a.abs() > max_a));
         if let Some(step) = over {
             bail!(
-                "line {}, `{}`, needs more than the {most_a} A that the config allows this bench. Lower the current",
+                "line {}, `{}`, needs more than the {max_a} A that the config allows this bench. Lower the current",
                 step.line,
                 step.text
             );
         }
-        plan.limits.max_charge_a = plan.limits.max_charge_a.min(most_a);
-        plan.limits.max_discharge_a = plan.limits.max_discharge_a.min(most_a);
+        plan.limits.max_charge_a = plan.limits.max_charge_a.min(max_a);
+        plan.limits.max_discharge_a = plan.limits.max_discharge_a.min(max_a);
     }
     let unguarded = plan.limits.max_temperature_c.take_if(|_| !config.bench.temperature_probe);
     Ok(unguarded.map(|_| {
         "the config says that there is no temperature probe, so nothing guards against heat".into()
     }))
-}
-
-/// The procedure's model, made the size of the part that the procedure is set up for.
-fn usual_model(plan: &Plan) -> String {
-    let battery = &plan.battery;
-    let name = plan.model.as_deref().unwrap_or(if battery.capacity_ah.is_some() {
-        "lorica"
-    } else {
-        "supercap-25f"
-    });
-    let label = parts::model(name).map(|model| model.nameplate).unwrap_or_default();
-    let differs = |key: &str, value: String| {
-        label.iter().any(|(name, label)| *name == key && *label != value)
-    };
-    let mut model = name.to_string();
-    if let Some(ah) = battery.capacity_ah.filter(|ah| differs("capacity", format!("{ah} Ah"))) {
-        model = with_option(model, &format!("capacity={ah}"));
-    }
-    if differs("cells", battery.cells.to_string()) {
-        model = with_option(model, &format!("cells={}", battery.cells));
-    }
-    model
-}
-
-/// Wires a simulated capacitor as the procedure needs it, unless the user has said how.
-fn with_bench(mut model: String, plan: &Plan) -> String {
-    let discharges = plan
-        .steps
-        .iter()
-        .any(|step| step.action.power().is_some_and(|power| power.current_a < 0.0));
-    if plan.battery.capacitance_f.is_some() && discharges && !model.contains("bench=") {
-        model = with_option(model, "bench=battery");
-    }
-    if plan.criteria.resistor_ohm > 0.0 && !model.contains("resistor=") {
-        model = with_option(model, &format!("resistor={}", plan.criteria.resistor_ohm));
-    }
-    model
-}
-
-fn with_option(model: String, option: &str) -> String {
-    format!("{model}{}{option}", if model.contains(':') { ',' } else { ':' })
 }

@@ -1,0 +1,116 @@
+//! How a step comes to its end, and where on that way a running step is.
+
+use serde::{Deserialize, Serialize};
+
+use crate::procedure::Power;
+
+/// Added to a gap before its logarithm is taken, as a share of the curve's largest gap.
+const GAP_FLOOR: f64 = 0.03;
+/// How far a battery's capacity may be from its model's, as a share.
+const SIZE_SPREAD: f64 = 0.15;
+const SEARCH_PLACES: usize = 1000;
+
+/// What a step's end is judged by.
+#[derive(Clone, Copy, Debug)]
+pub struct Terminals {
+    pub current_a: f64,
+    pub voltage_v: f64,
+    /// The lowest cell in a discharge and the highest in a charge, or the mean without taps.
+    pub leading_cell_v: f64,
+}
+
+impl Terminals {
+    /// `tap_v` is empty for a battery without taps.
+    pub fn new(
+        current_a: f64,
+        voltage_v: f64,
+        tap_v: impl Iterator<Item = f64>,
+        cells: u8,
+    ) -> Self {
+        let leading = tap_v.reduce(if current_a < 0.0 { f64::min } else { f64::max });
+        Self {
+            current_a,
+            voltage_v,
+            leading_cell_v: leading.unwrap_or(voltage_v / f64::from(cells)),
+        }
+    }
+}
+
+/// The part of a powered step that decides where it ends, if time and charge do not.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Goal {
+    current_a: f64,
+    hold_v: Option<f64>,
+    end_a: Option<f64>,
+    end_cell_v: Option<f64>,
+    end_total_v: Option<f64>,
+}
+
+impl Goal {
+    pub fn of(power: &Power) -> Self {
+        let (current_a, hold_v, ends) = (power.current_a, power.hold_v, &power.ends);
+        let (end_a, end_cell_v, end_total_v) = (ends.current_a, ends.cell_v, ends.total_v);
+        Self { current_a, hold_v, end_a, end_cell_v, end_total_v }
+    }
+
+    /// How far the end is: in amperes for an end current, or else in volts a cell.
+    pub fn gap(&self, now: &Terminals, cells: u8) -> Option<f64> {
+        let toward = self.current_a.signum();
+        let by_cell = self.end_cell_v.map(|volts| toward * (volts - now.leading_cell_v));
+        let by_total = self.end_total_v.map(|v| toward * (v - now.voltage_v) / f64::from(cells));
+        let by_current = self.end_a.map(|amps| now.current_a.abs() - amps.abs());
+        by_current.or(by_cell.into_iter().chain(by_total).reduce(f64::min))
+    }
+}
+
+/// A model's whole way to a goal: from full for a discharge, and from empty for a charge.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Approach {
+    pub goal: Goal,
+    pub duration_s: f64,
+    /// At even times from the start to the end.
+    pub gaps: Vec<f32>,
+}
+
+/// What a run knows of its place on an [`Approach`]. Spreads are standard deviations.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    /// Where counting began, as a share of the way.
+    pub start: f64,
+    pub start_spread: f64,
+    /// The time counted since then, at this step's current.
+    pub counted_s: f64,
+    /// The battery's capacity over the model's, as far as it is known.
+    pub size: f64,
+    /// The measured gap, and the spread of its logarithm about the model's.
+    pub gap: f64,
+    pub gap_spread: f64,
+}
+
+impl Approach {
+    /// The time to the end, from the place that best agrees with both the count and the gap.
+    ///
+    /// On the plateau the gap says little and the count decides. In the knee it is the reverse.
+    /// A place away from the count is put down partly to the start and partly to the battery's size.
+    pub fn remaining_s(&self, place: &Place) -> Option<f64> {
+        let Place { gap, gap_spread, .. } = *place;
+        let counted = place.counted_s / self.duration_s / place.size;
+        let variance = place.start_spread.powi(2) + (counted * SIZE_SPREAD).powi(2);
+        let floor = GAP_FLOOR * f64::from(self.gaps.iter().copied().reduce(f32::max)?);
+        let cost = |share: f64| {
+            let by_gap = ((gap + floor) / (self.gap_at(share) + floor)).ln() / gap_spread;
+            by_gap * by_gap + (share - place.start - counted).powi(2) / variance
+        };
+        let shares = (0..=SEARCH_PLACES).map(|index| index as f64 / SEARCH_PLACES as f64);
+        let (_, share) = shares.map(|s| (cost(s), s)).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let surprise = (share - place.start - counted) / variance;
+        let pace = (1.0 + surprise * counted * SIZE_SPREAD.powi(2)).max(0.2) / place.size;
+        Some((1.0 - share) * self.duration_s / pace).filter(|seconds| seconds.is_finite())
+    }
+
+    fn gap_at(&self, share: f64) -> f64 {
+        let place = share * self.gaps.len().saturating_sub(1) as f64;
+        let at = |index: usize| self.gaps.get(index).map_or(0.0, |gap| f64::from(*gap).max(0.0));
+        at(place as usize) * (1.0 - place.fract()) + at(place as usize + 1) * place.fract()
+    }
+}

@@ -1,0 +1,95 @@
+//! Which model a run simulates, and which it forecasts with.
+
+use crate::model::BatteryModel;
+use crate::model::forecast::Forecast;
+use crate::procedure::Plan;
+use crate::simulator::parts::{self, Model, spec};
+
+/// A battery that a procedure begins by charging is assumed to lack this share of its charge.
+const ASSUMED_DISCHARGED: f64 = 0.3;
+
+/// The model that `--sim` chose, or else the `named` one at the plan's size, wired as the plan needs.
+pub fn to_simulate(chosen: Option<&str>, named: Option<&str>, plan: &Plan) -> String {
+    let usual = if plan.battery.capacity_ah.is_some() { "lorica" } else { "supercap-25f" };
+    let mut model = chosen.map_or_else(|| sized(named.unwrap_or(usual), plan), String::from);
+    let discharges = currents_a(plan).any(|amps| amps < 0.0);
+    if plan.battery.capacitance_f.is_some() && discharges && !spec::has_option(&model, "bench") {
+        model = spec::with_option(&model, "bench=battery");
+    }
+    if plan.criteria.resistor_ohm > 0.0 && !spec::has_option(&model, "resistor") {
+        model = spec::with_option(&model, &format!("resistor={}", plan.criteria.resistor_ohm));
+    }
+    model
+}
+
+/// Uses only what `spec` states. The simulated battery itself is never read.
+pub fn forecast_simulated(plan: &mut Plan, spec: &str, model: &Model) -> Option<Forecast> {
+    let battery =
+        model.battery.filter(|battery| battery.cells == usize::from(plan.battery.cells))?;
+    forecast(plan, spec, battery, true, true)
+}
+
+/// A forecast is only advice, so a model that cannot be used gives a warning, and the run goes on.
+pub fn forecast_real(
+    plan: &mut Plan,
+    named: Option<&str>,
+    warnings: &mut Vec<String>,
+) -> Option<Forecast> {
+    plan.battery.capacity_ah?;
+    if let Some(Err(error)) = named.map(parts::model) {
+        warnings.push(format!("the forecast cannot use the battery's model: {error}"));
+        return forecast_real(plan, None, warnings);
+    }
+    let spec = sized(named.unwrap_or(if plan.battery.taps { "lorica" } else { "vrla" }), plan);
+    let model = parts::model(&spec).ok()?;
+    let mut battery = BatteryModel { on_float: false, ..model.battery? };
+    let is_start_stated = spec::has_option(&spec, "soc");
+    if !is_start_stated {
+        let charges_first = currents_a(plan).next().is_some_and(|amps| amps > 0.0);
+        battery.discharged = if charges_first { ASSUMED_DISCHARGED } else { 0.0 };
+    }
+    forecast(plan, &spec, battery, model.file_text.is_some(), is_start_stated)
+}
+
+fn forecast(
+    plan: &mut Plan,
+    spec: &str,
+    mut battery: BatteryModel,
+    is_own_model: bool,
+    is_start_stated: bool,
+) -> Option<Forecast> {
+    currents_a(plan).next()?;
+    let is_declared_full = false;
+    if is_declared_full {
+        battery.discharged = 0.0;
+    }
+    let mut forecast = Forecast {
+        model: spec.into(),
+        is_own_model,
+        start_soc_percent: (100.0 * (1.0 - battery.discharged)).round(),
+        is_start_stated: is_start_stated || is_declared_full,
+        approaches: Vec::new(),
+    };
+    forecast.follow(plan, &battery);
+    Some(forecast)
+}
+
+/// The model, made the size of the battery that the procedure is set up for.
+fn sized(name: &str, plan: &Plan) -> String {
+    let label = parts::model(name).map(|model| model.nameplate).unwrap_or_default();
+    let differs = |key: &str, value: String| {
+        label.iter().any(|(name, label)| *name == key && *label != value)
+    };
+    let (mut model, battery) = (name.to_string(), &plan.battery);
+    if let Some(ah) = battery.capacity_ah.filter(|ah| differs("capacity", format!("{ah} Ah"))) {
+        model = spec::with_option(&model, &format!("capacity={ah}"));
+    }
+    if differs("cells", battery.cells.to_string()) {
+        model = spec::with_option(&model, &format!("cells={}", battery.cells));
+    }
+    model
+}
+
+fn currents_a(plan: &Plan) -> impl Iterator<Item = f64> {
+    plan.steps.iter().filter_map(|step| Some(step.action.power()?.current_a))
+}
