@@ -250,6 +250,11 @@ impl Cell {
         self.voltage_v
     }
 
+    /// The charge that the plates lack from full.
+    pub fn missing_ah(&self) -> f64 {
+        self.drawn * self.design.nominal_ah
+    }
+
     pub fn density_g_per_l(&self) -> f64 {
         1e3 * (self.equilibrium_v() - DENSITY_TO_VOLTS)
     }

@@ -11,7 +11,7 @@ use crate::text::printable;
 
 pub const MAX_BYTES: u64 = 1 << 16;
 pub const MAX_CELLS: usize = 240;
-pub const AMBIENT_C: RangeInclusive<f64> = -20.0..=60.0;
+pub const AMBIENT_C: RangeInclusive<f64> = -20.0..=85.0;
 pub const NOMINAL_AH: RangeInclusive<f64> = 0.5..=5000.0;
 const FORMAT: u32 = 1;
 

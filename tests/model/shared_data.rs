@@ -2,9 +2,11 @@
 
 use std::path::PathBuf;
 
-use plante::formats::ReadOptions;
+use plante::analysis::statistics::median;
 use plante::formats::analyze::{LoadOptions, read_settled};
-use plante::model::fit::{Comparison, Measurements, Reading};
+use plante::formats::{ReadOptions, read_spectra};
+use plante::model::fit::{CellSpectrum, Comparison, Measurements, Reading};
+use plante::model::{Battery, BatteryModel};
 use plante::simulator::parts;
 
 use crate::home::Home;
@@ -48,5 +50,33 @@ fn the_sealed_model_is_near_the_measured_discharges() {
         let rms_mv = 1e3 * (squares.iter().sum::<f64>() / squares.len() as f64).sqrt();
         println!("{}: {rms_mv:.0} mV over the first 16 Ah", discharge.name);
         assert!(rms_mv < 160.0);
+    }
+}
+
+#[test]
+#[ignore = "reads measured data from outside the repository"]
+fn the_sealed_model_has_the_impedance_of_measured_batteries() {
+    let read = read_spectra(&data("agm/spectra.csv"), &ReadOptions::default()).unwrap();
+    let model = parts::model("vrla:capacity=9").unwrap().battery.unwrap();
+    for (group, most_percent) in [("A", 10.0), ("B", 50.0)] {
+        let (mut errors, mut cs_errors) = (Vec::new(), Vec::new());
+        for (spectrum, celsius) in read.spectra.iter().zip(&read.temperatures_c) {
+            let name = spectrum.label.split([' ', ',']).find(|word| word.len() == 3).unwrap();
+            let (Some(ambient_c), true) =
+                (celsius.filter(|c| *c >= -10.0), name.starts_with(group))
+            else {
+                continue;
+            };
+            let measured = CellSpectrum::new(spectrum, *celsius, 6).unwrap();
+            errors.push(measured.error_percent(&model));
+            let discharged = measured.discharged(&model);
+            let battery = Battery::new(BatteryModel { ambient_c, discharged, ..model });
+            let reactance_ohm = 6.0 * battery.cells()[1].impedance_ohm(10.0).im;
+            cs_errors.push(100.0 * (spectrum.at(10.0).unwrap().im / reactance_ohm - 1.0).abs());
+        }
+        let (count, error, cs_error) =
+            (errors.len(), median(errors).unwrap(), median(cs_errors).unwrap());
+        println!("{group}: {count} spectra, Z within {error:.1} %, Cs within {cs_error:.1} %");
+        assert!(error < most_percent && cs_error < 30.0);
     }
 }

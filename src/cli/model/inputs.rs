@@ -181,8 +181,9 @@ impl Inputs {
     fn add_spectra(&self, known: &mut Measurements, imported: Imported, path: &Path) {
         imported.warnings.iter().for_each(|warning| warn(path, warning));
         known.simulated |= imported.simulated;
-        for spectrum in &imported.spectra {
-            known.add_spectrum(spectrum, self.temperature);
+        for (index, spectrum) in imported.spectra.iter().enumerate() {
+            let temperature_c = imported.temperatures_c.get(index).copied().flatten();
+            known.add_spectrum(spectrum, temperature_c.or(self.temperature));
         }
     }
 }

@@ -51,8 +51,11 @@ impl Measurements {
         self.discharges.extend(discharge::discharges(name, readings, self.nominal_ah));
     }
 
+    /// Leaves out a spectrum from beyond the model's temperatures, where acid may have frozen.
     pub fn add_spectrum(&mut self, spectrum: &Spectrum, temperature_c: Option<f64>) {
-        self.spectra.extend(CellSpectrum::new(spectrum, temperature_c, self.cells));
+        if temperature_c.is_none_or(|celsius| AMBIENT_C.contains(&celsius)) {
+            self.spectra.extend(CellSpectrum::new(spectrum, temperature_c, self.cells));
+        }
     }
 }
 

@@ -30,6 +30,10 @@ impl Part for Battery {
         Battery::temperature_c(self)
     }
 
+    fn missing_ah(&self) -> Option<f64> {
+        self.cells().iter().map(|cell| cell.missing_ah()).reduce(f64::max)
+    }
+
     fn has_taps(&self) -> bool {
         self.model().vented
     }

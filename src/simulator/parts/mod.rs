@@ -45,6 +45,11 @@ pub trait Part: Send {
         None
     }
 
+    /// The charge that a battery's emptiest cell lacks from full. Only tests may look.
+    fn missing_ah(&self) -> Option<f64> {
+        None
+    }
+
     fn voltage_v(&self) -> f64 {
         (0..self.cells()).map(|cell| self.cell_voltage_v(cell)).sum()
     }
