@@ -8,6 +8,8 @@ pub mod procedure;
 pub mod runlog;
 
 #[doc(hidden)]
+pub mod bench;
+#[doc(hidden)]
 pub mod cli;
 #[doc(hidden)]
 pub mod config;
@@ -37,7 +39,5 @@ pub mod summary;
 pub mod sweep;
 #[doc(hidden)]
 pub mod text;
-#[doc(hidden)]
-pub mod trip;
 #[doc(hidden)]
 pub mod tui;

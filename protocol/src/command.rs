@@ -39,6 +39,14 @@ pub enum Command {
     WriteCalibration(Calibration),
     /// Answered with `Reply::Diagnostics`.
     Diagnose,
+    /// Ends `program`, which is running or about to start, once its output has been on for this
+    /// long by the device's clock.
+    SetDuration {
+        program: u16,
+        duration_ms: u32,
+    },
+    /// Answered with `Reply::Timing`. The first firmware refuses this and `SetDuration`.
+    ReadTiming,
 }
 
 /// What the device enforces by itself.

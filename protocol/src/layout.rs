@@ -81,6 +81,7 @@ records! {
         session, time_ms, program, activity, current_ua, voltage_uv, taps, cell_uv, cadmium_uv,
         temperature_cdeg, charge_mas, measured
     }
+    Timing { program, on_ms, off_ms }
     RawBlock { program, index, period_us, samples }
     CaptureBlock { program, index, clipped, samples }
 }
@@ -89,7 +90,7 @@ choices! {
     Command else Ping {
         0 Hello { session }, 1 Ping, 2 Off, 3 SetLimits(limits), 4 Start(program), 5 Zero,
         6 ClearTrip, 7 Excite(excitation), 8 ReadCalibration, 9 WriteCalibration(calibration),
-        10 Diagnose
+        10 Diagnose, 11 SetDuration { program, duration_ms }, 12 ReadTiming
     }
     Drive else Rest { 0 Rest, 1 Current { current_ua }, 2 Voltage { voltage_uv, limit_ua } }
 
@@ -98,7 +99,7 @@ choices! {
     }
     Reply else Done {
         0 Identity(identity), 1 Done, 2 Refused(refusal), 3 Calibration(calibration),
-        4 Diagnostics(diagnostics)
+        4 Diagnostics(diagnostics), 5 Timing(timing)
     }
     Refusal else UnknownCommand {
         0 NoSession, 1 NoLimits, 2 Tripped, 3 BeyondLimits, 4 BeyondAbilities, 5 OutputsOn,
@@ -111,7 +112,7 @@ choices! {
         6 Tripped(trip)
     }
     EndCause else HostSilent {
-        0 CellVoltage { cell }, 1 TotalVoltage, 2 HostSilent, 3 ExcitationDone
+        0 CellVoltage { cell }, 1 TotalVoltage, 2 HostSilent, 3 ExcitationDone, 4 TimeUp
     }
     Trip else EmergencyStop {
         0 OverVoltage { cell }, 1 UnderVoltage { cell }, 2 OverCurrent, 3 OverTemperature,

@@ -20,7 +20,7 @@ pub use excitation::{
 };
 pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode, parse, unseal};
 pub use identity::{Abilities, BenchKind, CHIP_ADDRESSES, Diagnostics, Identity, ResetCause};
-pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Trip};
+pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Timing, Trip};
 pub use wire::Wire;
 
 /// The first byte of every frame's content.

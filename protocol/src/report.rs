@@ -25,6 +25,18 @@ pub enum Reply {
     Refused(Refusal),
     Calibration(Calibration),
     Diagnostics(Diagnostics),
+    Timing(Timing),
+}
+
+/// When the latest output of this session was on, by the clock of [`Reading::time_ms`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Timing {
+    /// The program that it belongs to, or 0 if no output has been on.
+    pub program: u16,
+    pub on_ms: u32,
+    /// The same as `on_ms` until it goes off.
+    pub off_ms: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,10 +96,14 @@ pub enum Activity {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum EndCause {
-    CellVoltage { cell: u8 },
+    CellVoltage {
+        cell: u8,
+    },
     TotalVoltage,
     HostSilent,
     ExcitationDone,
+    /// Only after `SetDuration`.
+    TimeUp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -96,12 +96,28 @@ fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
 
 fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
     type Column = (&'static str, fn(&Entry) -> Option<String>);
-    let columns: [Column; 12] = [
+    let columns: [Column; 14] = [
         ("Started", |run| Some(local_time(run.started_unix_s, "%F"))),
         ("Procedure", |run| Some(run.procedure.clone())),
-        ("Ah", |run| run.capacity_ah.map(|ah| format!("{ah:.1}"))),
+        ("Discharge", |run| {
+            let (amps, volts) = run.discharge_current_a.zip(run.cutoff_cell_v)?;
+            Some(format!("{} to {volts:.2} V/cell", si(amps, "A")))
+        }),
+        ("Ah", |run| {
+            let at_least = run.at_least_ah.map(|ah| format!("at least {ah:.1}"));
+            run.capacity_ah.map(|ah| format!("{ah:.1}")).or(at_least)
+        }),
         ("Corrected", |run| run.corrected_capacity_ah.map(|ah| format!("{ah:.1}"))),
         ("%", |run| run.capacity_percent.map(|percent| format!("{percent:.1}"))),
+        ("Note", |run| {
+            let notes = [
+                (run.at_rated_rate == Some(false), "not the rated rate"),
+                (run.declared_full, "declared full"),
+            ];
+            let notes =
+                notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string());
+            notes.reduce(|all, note| format!("{all}, {note}"))
+        }),
         ("Weakest", |run| run.weakest_cell.map(|cell| format!("cell {cell}"))),
         ("|Z| 100 Hz", |run| run.impedance_ohm.map(|ohm| si(ohm, "Ω"))),
         ("f_min", |run| run.f_min_hz.map(|hz| si(hz, "Hz"))),
@@ -129,7 +145,7 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
             ),
         ),
         None if trend.runs.iter().any(|run| run.capacity_ah.is_some()) => {
-            section.row("End of life", "not projected: that takes three like tests over a month or more, and a clear decline");
+            section.row("End of life", "not projected: that takes three like tests at the rated rate over a month or more, and a clear decline");
         }
         None => {}
     }

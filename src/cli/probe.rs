@@ -62,10 +62,7 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
     }
     match readings.pop() {
         Some(Live { current_a: Some(amps), .. }) if amps.abs() >= STRAY_A => {
-            output::tell(&format!(
-                "{amps:.1} A: {}.",
-                crate::trip::describe(plante_protocol::Trip::StrayCurrent)
-            ));
+            output::tell(&format!("{amps:.1} A: {}.", crate::bench::STRAY_CURRENT));
             return Ok(Exit::Tripped);
         }
         Some(Live { trip: Some(cause), .. }) => {

@@ -57,7 +57,9 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
         if let Some(pace) = arguments.speed {
             client::send(&path, Order::Speed(pace.factor()))?;
         }
-        return act::order(&path, Request::Resume, manner.json);
+        let request =
+            if arguments.accept_changes { Request::ResumeChanged } else { Request::Resume };
+        return act::order(&path, request, manner.json);
     }
     if !manner.is_here() {
         return manner.hand_over(config);

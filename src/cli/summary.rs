@@ -8,7 +8,7 @@ use color_eyre::Result;
 use super::output::{self, Exit};
 use super::sections;
 use crate::runlog::{Log, Status, StopCause};
-use crate::summary::{Section, Summary as Results, Table, VerdictKind};
+use crate::summary::{Section, Summary as Results, Table, VerdictKind, or_dash};
 use crate::text::{duration, signed};
 
 /// Give a run's results
@@ -87,18 +87,16 @@ fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
                 step.end_reason.map_or("-".into(), |reason| format!("{reason:?}").to_lowercase());
             vec![
                 step.number.to_string(),
-                duration(if step.interruptions > 0 {
-                    step.powered_s
-                } else {
-                    step.end_s - step.start_s
-                }),
+                duration(step.took_s),
                 signed(step.charge_ah, 3),
+                or_dash(step.end_voltage_v, |volts| format!("{volts:.3}")),
+                or_dash(step.end_current_a, |amps| signed(amps, 2)),
                 reason,
                 step.text.clone(),
             ]
         });
         all.push(Section {
-            table: Some(Table::new(&["#", "Took", "Ah", "End", "Step"], rows)),
+            table: Some(Table::new(&["#", "Took", "Ah", "End V", "End A", "End", "Step"], rows)),
             ..Section::new("Steps")
         });
     }

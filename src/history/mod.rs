@@ -5,7 +5,7 @@ mod trend;
 pub use trend::{Entry, Trend};
 
 use crate::config::Config;
-use crate::procedure::Test;
+use crate::procedure::{Plan, Test};
 use crate::runlog::{Baseline, Header, Log, LogError, Status, SweepRecord};
 use crate::runner::registry;
 
@@ -20,11 +20,11 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
     if header.plan.test != Some(Test::Health) || header.battery_id.is_none() {
         return Vec::new();
     }
+    let kind = |plan: &Plan| (plan.test, plan.battery.to_string(), plan.battery.taps);
     let as_baseline = |log: Log| {
         let state = log.state();
         let alike = state.header.battery_id == header.battery_id
-            && (state.plan().test, &state.plan().battery)
-                == (header.plan.test, &header.plan.battery);
+            && kind(state.plan()) == kind(&header.plan);
         let spectrum = state.sweeps.iter().find_map(SweepRecord::whole_battery)?;
         (alike && log.status() == Status::Completed).then(|| Baseline {
             started_unix_s: state.header.started_unix_s,

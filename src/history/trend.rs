@@ -5,6 +5,7 @@ use serde::Serialize;
 use crate::analysis::battery::life::{END_OF_LIFE_PERCENT, end_of_life};
 use crate::analysis::health::{COMPARISON_HZ, RISK_PERCENT, phase_minimum};
 use crate::analysis::statistics::mean;
+use crate::procedure::Rate;
 use crate::runlog::{Log, LogError, Status, SweepRecord};
 use crate::summary::{Summary, VerdictKind};
 use crate::text::utc;
@@ -12,6 +13,7 @@ use crate::text::utc;
 const DAY_S: f64 = 86_400.0;
 /// Tests closer together than this show scatter, and no ageing.
 const SHORTEST_TREND_DAYS: f64 = 30.0;
+const SAME_END_V: f64 = 0.02;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Entry {
@@ -25,11 +27,19 @@ pub struct Entry {
     pub status: Status,
     pub verdict: Option<VerdictKind>,
     pub simulated: bool,
-    /// Only of a discharge that this run charged the battery for, and that emptied it.
+    /// Only of a discharge that emptied the battery from full.
     pub capacity_ah: Option<f64>,
     pub corrected_capacity_ah: Option<f64>,
     /// Of nominal, corrected where there was a temperature.
     pub capacity_percent: Option<f64>,
+    /// What a discharge from full gave without reaching its end voltage.
+    pub at_least_ah: Option<f64>,
+    /// The current of that discharge, as a size, and its end voltage.
+    pub discharge_current_a: Option<f64>,
+    pub cutoff_cell_v: Option<f64>,
+    /// Whether the nominal capacity is rated at that current.
+    pub at_rated_rate: Option<bool>,
+    pub declared_full: bool,
     pub weakest_cell: Option<u8>,
     /// The whole battery's |Z| at 100 Hz, in the run's first sweep.
     pub impedance_ohm: Option<f64>,
@@ -60,8 +70,9 @@ pub struct EndOfLife {
 impl Entry {
     pub fn of(log: &Log) -> Result<Self, LogError> {
         let (state, summary) = (log.state(), Summary::of(log)?);
-        let capacity =
-            summary.capacity.as_ref().filter(|capacity| capacity.from_full && !capacity.partial);
+        let from_full = summary.capacity.as_ref().filter(|capacity| capacity.from_full);
+        let tested = from_full.filter(|capacity| capacity.at_least || !capacity.partial);
+        let capacity = tested.filter(|capacity| !capacity.at_least);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
         let whole = state
             .sweeps
@@ -83,6 +94,11 @@ impl Entry {
             corrected_capacity_ah: capacity.and_then(|capacity| capacity.corrected_ah),
             capacity_percent: capacity
                 .map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
+            at_least_ah: tested.filter(|tested| tested.at_least).map(|tested| tested.ah),
+            discharge_current_a: tested.map(|tested| -tested.current_a),
+            cutoff_cell_v: tested.map(|tested| tested.cutoff_cell_v),
+            at_rated_rate: tested.map(|tested| tested.at_rated_rate),
+            declared_full: tested.is_some_and(|tested| tested.declared_full),
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
             impedance_ohm: whole
                 .as_ref()
@@ -96,13 +112,23 @@ impl Entry {
             esr_ohm: summary.supercap.as_ref().and_then(|found| found.esr_ohm),
         })
     }
+
+    /// Whether two capacities were measured in the same way, and so can be compared.
+    fn is_like(&self, other: &Self) -> bool {
+        let currents_a = self.discharge_current_a.zip(other.discharge_current_a);
+        let ends_v = self.cutoff_cell_v.zip(other.cutoff_cell_v);
+        self.procedure == other.procedure
+            && currents_a.is_some_and(|(own_a, other_a)| Rate::exactly(own_a).includes(other_a))
+            && ends_v.is_some_and(|(own_v, other_v)| (own_v - other_v).abs() < SAME_END_V)
+    }
 }
 
 impl Trend {
     /// Of one battery's runs, oldest first, all measured or all simulated.
     pub fn of(runs: Vec<Entry>) -> Self {
         let mut warnings = Vec::new();
-        let last_capacity = runs.iter().rfind(|run| run.capacity_percent.is_some());
+        // A share of the nominal capacity means something only at the rate that it is rated at.
+        let last_capacity = runs.iter().rfind(|run| run.at_rated_rate == Some(true));
         if let Some(percent) =
             last_capacity.and_then(|run| run.capacity_percent).filter(|p| *p <= END_OF_LIFE_PERCENT)
         {
@@ -120,11 +146,10 @@ impl Trend {
             let rise = 100.0 * (last_ohm / first_ohm - 1.0);
             warnings.push(format!("impedance is {rise:.0} % above its first value; from {RISK_PERCENT} % a battery is at risk of failure"));
         }
-        // Capacity depends on the rate, so only one procedure's results make a line.
         let alike = runs
             .iter()
             .filter(is_same_part)
-            .filter(|run| last_capacity.is_some_and(|last| last.procedure == run.procedure));
+            .filter(|run| last_capacity.is_some_and(|last| last.is_like(run)));
         let tests: Vec<(f64, f64)> = alike
             .filter_map(|run| Some((run.started_unix_s / DAY_S, run.capacity_percent?)))
             .collect();

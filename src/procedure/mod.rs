@@ -10,7 +10,6 @@
 //! ```
 
 mod action;
-mod cautions;
 mod document;
 mod estimate;
 mod mistake;
@@ -18,12 +17,14 @@ mod parameters;
 mod plan;
 #[doc(hidden)]
 pub mod quantity;
+mod rating;
 mod sentence;
 mod source;
 mod steps;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 pub use mistake::{Mistake, Mistakes};
 pub use parameters::Settings;
@@ -31,4 +32,5 @@ pub use plan::{
     Action, Battery, Condition, Criteria, Ends, Limits, Parameter, Plan, Power, PowerKind,
     ReadingRule, Skip, Stability, Step, SweepPlan, Test,
 };
+pub(crate) use rating::{CANCELLED_PER_AH, Rate};
 pub use source::Source;

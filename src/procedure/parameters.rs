@@ -4,16 +4,20 @@ use super::document::{Node, Table, Value};
 use super::mistake::{Mistake, unknown};
 use super::plan::Parameter;
 use super::quantity::{Quantity, Unit};
+use super::tables::flag;
 
 const MOST_PARAMETERS: usize = 200;
 const MOST_TEXT_BYTES: usize = 1000;
 
 /// The parameters that describe the part, each with a sample of its form.
-const BATTERY_KEYS: [(&str, &str, &str); 6] = [
+const BATTERY_KEYS: [(&str, &str, &str); 9] = [
     ("capacity", "75 Ah", "Nominal capacity, which C-rates refer to"),
     ("cells", "3", "Cells in series"),
     ("taps", "true", "Whether each cell is wired to the bench"),
     ("cadmium_cell", "2", "The cell that holds the cadmium rod"),
+    ("rated_at", "", "The time or current at which the battery has its nominal capacity"),
+    ("full", "false", "The operator declares the battery fully charged"),
+    ("flat", "false", "The battery is flat or unformed, so a low voltage is expected"),
     ("capacitance", "25 F", "Nominal capacitance"),
     ("rated_voltage", "2.7 V", "The capacitor's rated voltage"),
 ];
@@ -49,7 +53,11 @@ impl Settings {
 }
 
 /// Each parameter, with the line that gave its value.
-pub struct Parameters(Vec<(Parameter, Option<usize>)>);
+pub struct Parameters {
+    all: Vec<(Parameter, Option<usize>)>,
+    /// Names such as `full` that the procedure uses for a value of its own.
+    own: Vec<String>,
+}
 
 impl Parameters {
     pub fn gather(root: &Table, settings: &Settings) -> Result<Self, Mistake> {
@@ -64,34 +72,34 @@ impl Parameters {
         if let Some((_, node)) = declared.0.get(MOST_PARAMETERS) {
             return Err(Mistake::at(node.line, format!("keep to {MOST_PARAMETERS} parameters")));
         }
-        let mut all = Self(Vec::new());
+        let mut gathered = Self { all: Vec::new(), own: Vec::new() };
         for (name, node) in &battery.0 {
-            all.set(name, node.text(name)?, Some(node.line))?;
+            gathered.set(name, node.text(name)?, Some(node.line))?;
         }
         for (name, node) in &declared.0 {
-            all.declare(name, node)?;
+            gathered.declare(name, node)?;
         }
-        if !all.0.iter().any(|(p, _)| p.name == "capacity" || p.name == "capacitance") {
+        if !gathered.all.iter().any(|(p, _)| p.name == "capacity" || p.name == "capacitance") {
             for (name, value) in &settings.usual_battery {
-                if all.get(name).is_none() {
-                    all.set(name, value, None)?;
+                if gathered.get(name).is_none() {
+                    gathered.set(name, value, None)?;
                 }
             }
         }
         // A chosen capacitor takes the place of the usual battery.
         let chosen = |key: &str| settings.part.iter().chain(&settings.set).any(|(k, _)| k == key);
         if chosen("capacitance") {
-            all.0.retain(|(_, line)| line.is_some());
+            gathered.all.retain(|(_, line)| line.is_some());
         }
         for (name, value) in &settings.part {
-            if all.sample(name).is_some() {
-                all.set(name, value, None)?;
+            if gathered.sample(name).is_some() {
+                gathered.set(name, value, None)?;
             }
         }
         for (name, value) in &settings.set {
-            all.set(name, value, None)?;
+            gathered.set(name, value, None)?;
         }
-        Ok(all)
+        Ok(gathered)
     }
 
     fn declare(&mut self, name: &str, node: &Node) -> Result<(), Mistake> {
@@ -104,11 +112,14 @@ impl Parameters {
             }
             _ => (node.text(name)?, None),
         };
-        if self.sample(name).is_some() {
+        if ["full", "flat"].contains(&name) && flag(value).is_err() {
+            self.own.push(name.into());
+        } else if self.sample(name).is_some() {
             return self.set(name, value, Some(node.line));
         }
         let help = help.unwrap_or_default().into();
-        self.0.push((Parameter { name: name.into(), value: value.into(), help }, Some(node.line)));
+        self.all
+            .push((Parameter { name: name.into(), value: value.into(), help }, Some(node.line)));
         Ok(())
     }
 
@@ -122,12 +133,12 @@ impl Parameters {
         let sample = self.sample(name).ok_or_else(|| mistake(self.unknown(name)))?;
         let value = like(value.trim(), sample)
             .map_err(|why| mistake(format!("`{name}` cannot be `{value}`: {why}")))?;
-        match self.0.iter_mut().find(|(parameter, _)| parameter.name == name) {
+        match self.all.iter_mut().find(|(parameter, _)| parameter.name == name) {
             Some((parameter, origin)) => (parameter.value, *origin) = (value, line),
             None => {
                 let key = BATTERY_KEYS.iter().find(|(key, ..)| *key == name);
                 let help = key.map_or("", |(.., help)| help).into();
-                self.0.push((Parameter { name: name.into(), value, help }, line));
+                self.all.push((Parameter { name: name.into(), value, help }, line));
             }
         }
         Ok(())
@@ -135,13 +146,18 @@ impl Parameters {
 
     fn unknown(&self, name: &str) -> String {
         let names: Vec<&str> =
-            self.0.iter().map(|(parameter, _)| parameter.name.as_str()).collect();
+            self.all.iter().map(|(parameter, _)| parameter.name.as_str()).collect();
         unknown("parameter", name, &names)
     }
 
     pub fn get(&self, name: &str) -> Option<(&str, Option<usize>)> {
-        let found = self.0.iter().find(|(parameter, _)| parameter.name == name);
+        let found = self.all.iter().find(|(parameter, _)| parameter.name == name);
         found.map(|(parameter, line)| (parameter.value.as_str(), *line))
+    }
+
+    /// The value of one of the keys that describe the battery or capacitor.
+    pub fn of_battery(&self, key: &str) -> Option<(&str, Option<usize>)> {
+        self.get(key).filter(|_| !self.own.iter().any(|own| own == key))
     }
 
     /// The value of `node`, with each `{name}` replaced.
@@ -164,13 +180,14 @@ impl Parameters {
     }
 
     pub fn into_list(self) -> Vec<Parameter> {
-        self.0.into_iter().map(|(parameter, _)| parameter).collect()
+        self.all.into_iter().map(|(parameter, _)| parameter).collect()
     }
 }
 
 /// `value`, if it is the same kind of quantity as `sample`. A bare number takes the sample's unit.
 fn like(value: &str, sample: &str) -> Result<String, String> {
-    let Some(expected) = Quantity::parse(sample).ok().filter(|_| value != "none") else {
+    let is_word = ["none", "auto"].contains(&value);
+    let Some(expected) = Quantity::parse(sample).ok().filter(|_| !is_word) else {
         return Ok(value.into());
     };
     let found = Quantity::parse(value)?;

@@ -72,6 +72,15 @@ pub struct Battery {
     pub capacity_ah: Option<f64>,
     pub capacitance_f: Option<f64>,
     pub rated_voltage_v: Option<f64>,
+    /// The discharge current at which the battery has its nominal capacity, if it is stated.
+    #[serde(default)]
+    pub rated_current_a: Option<f64>,
+    /// The operator has declared the battery fully charged.
+    #[serde(default)]
+    pub full: bool,
+    /// The operator has declared the battery flat or unformed, so its voltage may be low.
+    #[serde(default)]
+    pub flat: bool,
 }
 
 impl std::fmt::Display for Battery {
@@ -97,7 +106,10 @@ pub struct Limits {
     pub max_temperature_c: Option<f64>,
     /// The most that one step may put in.
     pub max_step_charge_ah: f64,
-    /// How far current and temperature may climb from their lowest at constant voltage.
+    /// The most that all steps together may put in since the last discharge.
+    #[serde(default)]
+    pub max_total_charge_ah: Option<f64>,
+    /// How far current and temperature may climb from their lowest during a charge.
     pub current_rise_a: f64,
     pub temperature_rise_k: f64,
 }
@@ -109,8 +121,14 @@ pub struct Criteria {
     pub min_capacity_percent: Option<f64>,
     pub reference_c: f64,
     pub capacity_per_k: f64,
+    /// No coefficient was stated, so a short discharge gets the larger usual one.
+    #[serde(default)]
+    pub capacity_per_k_follows_rate: bool,
     pub density_g_per_l_per_k: f64,
     pub reserve_minutes: Option<f64>,
+    /// The current at which those minutes are rated.
+    #[serde(default)]
+    pub reserve_current_a: Option<f64>,
     pub tolerance_percent: f64,
     /// Correct reserve minutes about 27 °C rather than 80 °F.
     pub celsius_rule: bool,
@@ -144,13 +162,16 @@ pub struct Skip {
     pub when: Condition,
     /// The index of the first step after the repeat.
     pub to: usize,
+    /// How many steps the whole repeat has. 0 in a plan that the first release stored.
+    #[serde(default)]
+    pub length: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Condition {
-    /// A discharge has reached its end voltage, with no charge since.
+    /// A discharge has reached its end voltage, in this repeat or with no charge since.
     Empty,
     /// This many discharges have ended inside the temperature window.
     ValidCycles(u32),

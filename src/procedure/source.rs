@@ -136,6 +136,8 @@ impl Source {
         })?;
         let stem =
             || Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into();
+        let battery = tables::battery(parameters)?;
+        let criteria = Reader { table: root.table("criteria")?, parameters };
         Ok(Plan {
             name: text("name")?.unwrap_or_else(stem),
             description: text("description")?.unwrap_or_default(),
@@ -143,9 +145,9 @@ impl Source {
             model: text("model")?,
             circuit: reader.read("circuit", circuit)?.flatten(),
             parameters: Vec::new(),
-            battery: tables::battery(parameters)?,
             limits: Default::default(),
-            criteria: tables::criteria(&Reader { table: root.table("criteria")?, parameters })?,
+            criteria: tables::criteria(&criteria, &battery)?,
+            battery,
             steps: Vec::new(),
         })
     }

@@ -63,7 +63,8 @@ impl StepReader<'_> {
             let first = steps.len();
             append(&mut steps, pass.clone());
             if let Some((when, step)) = until.zip(steps.get_mut(first)) {
-                step.skips.insert(0, Skip { when, to: passes * pass.len() });
+                let length = passes * pass.len();
+                step.skips.insert(0, Skip { when, to: length, length });
             }
         }
         Ok(steps)

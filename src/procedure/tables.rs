@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::action::{amps, whole_charge_ah};
+use super::action::{amps, seconds, whole_charge_ah};
 use super::document::Table;
 use super::mistake::{Mistake, unknown};
 use super::parameters::Parameters;
@@ -11,6 +11,7 @@ use super::quantity::{Quantity, Unit};
 
 /// Leaves room for a sweep's excitation, and for noise on the smallest currents.
 const SWEEP_C: f64 = 0.04;
+const RESERVE_CURRENT_A: f64 = 25.0;
 
 /// Reads the values of one table, with parameters filled in.
 pub struct Reader<'a> {
@@ -67,7 +68,7 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
         name: &str,
         parse: impl FnOnce(&str) -> Result<T, String>,
     ) -> Result<Option<T>, Mistake> {
-        let Some((text, line)) = parameters.get(name) else { return Ok(None) };
+        let Some((text, line)) = parameters.of_battery(name) else { return Ok(None) };
         let mistake = |why| Mistake { line, message: format!("`{name}` is `{text}`: {why}") };
         parse(text).map(Some).map_err(mistake)
     }
@@ -108,14 +109,31 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
         }
     };
     let cadmium_cell = fact(parameters, "cadmium_cell", |text| count(text, 1..=cells.into()))?;
-    Ok(Battery {
+    let mut battery = Battery {
         cells,
         taps: fact(parameters, "taps", flag)?.unwrap_or(true) && capacity_ah.is_some(),
         cadmium_cell: cadmium_cell.map_or(cells.min(2), |cell| cell as u8),
         capacity_ah,
         capacitance_f,
         rated_voltage_v,
-    })
+        rated_current_a: None,
+        full: fact(parameters, "full", flag)?.unwrap_or(false),
+        flat: fact(parameters, "flat", flag)?.unwrap_or(false),
+    };
+    if battery.full && battery.flat {
+        return Err(lacks("flat", "a battery cannot be both `full` and `flat`; remove one"));
+    }
+    battery.rated_current_a = fact(parameters, "rated_at", |text| rated_current_a(text, &battery))?;
+    Ok(battery)
+}
+
+fn rated_current_a(text: &str, battery: &Battery) -> Result<f64, String> {
+    let form = |_| "write a time such as 20 h, or a current such as 0.1 C or 25 A".to_string();
+    let capacity_ah = battery.capacity_ah.ok_or("only a battery has a rated discharge")?;
+    match Quantity::parse(text).map_err(form)? {
+        time @ Quantity { unit: Unit::Seconds, .. } => Ok(3600.0 * capacity_ah / seconds(time)?),
+        current => amps(current, battery).map_err(form),
+    }
 }
 
 pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<Limits, Mistake> {
@@ -125,6 +143,7 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
         "max_current",
         "max_temperature",
         "max_charge",
+        "max_total_charge",
         "current_rise",
         "temperature_rise",
     ])?;
@@ -143,10 +162,19 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
         })
     };
     let current = |key: &str| reader.read(key, |text| amps(Quantity::parse(text)?, battery));
-    let max_charge = reader.read("max_charge", |text| match Quantity::parse(text)? {
-        Quantity { value, unit: Unit::Percent } => Ok(within(value, 0.1..=1e4)? / 100.0 * whole_ah),
-        charge => within(charge.of(Unit::AmpHours)?, 1e-4..=1e5),
-    })?;
+    let charge = |key: &str| {
+        reader.read(key, |text| match Quantity::parse(text)? {
+            Quantity { value, unit: Unit::Percent } => {
+                Ok(within(value, 0.1..=1e6)? / 100.0 * whole_ah)
+            }
+            charge => within(charge.of(Unit::AmpHours)?, 1e-4..=1e7),
+        })
+    };
+    let max_total_ah = charge("max_total_charge")?;
+    // A capacitor held for long draws leakage, and the basic bench's offset counts too.
+    let usual_step_ah = battery.capacity_ah.map_or(0.2 + 3.0 * whole_ah, |ah| 2.0 * ah);
+    let max_step_charge_ah =
+        charge("max_charge")?.unwrap_or(usual_step_ah.max(max_total_ah.unwrap_or(0.0)));
     let max_temperature = reader.read("max_temperature", |text| match text {
         "none" => Ok(None),
         _ => within(Quantity::parse_in(text, Unit::Celsius)?, 0.0..=80.0).map(Some),
@@ -165,9 +193,9 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
         max_charge_a: trip_a(1.0),
         max_discharge_a: trip_a(-1.0),
         max_temperature_c: max_temperature.unwrap_or(battery.capacity_ah.map(|_| 50.0)),
-        // A capacitor held for long draws leakage, and the basic bench's offset counts too.
-        max_step_charge_ah: max_charge
-            .unwrap_or(battery.capacity_ah.map_or(0.2 + 3.0 * whole_ah, |ah| 2.0 * ah)),
+        max_step_charge_ah,
+        max_total_charge_ah: max_total_ah
+            .or(battery.capacity_ah.map(|ah| max_step_charge_ah.max(usual_step_ah) + 0.5 * ah)),
         current_rise_a: current("current_rise")?.unwrap_or((0.01 * whole_ah).max(0.25)),
         temperature_rise_k: reader
             .number("temperature_rise", Unit::Kelvin, 1.0..=60.0)?
@@ -210,13 +238,14 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
     }
 }
 
-pub fn criteria(reader: &Reader<'_>) -> Result<Criteria, Mistake> {
+pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mistake> {
     reader.table.allow_only(&[
         "min_capacity",
         "reference_temperature",
         "capacity_per_kelvin",
         "density_per_kelvin",
         "reserve",
+        "reserve_current",
         "tolerance",
         "rule",
         "cycles",
@@ -233,14 +262,19 @@ pub fn criteria(reader: &Reader<'_>) -> Result<Criteria, Mistake> {
         "fahrenheit" => Ok(false),
         _ => Err(unknown("rule", text, &["fahrenheit", "celsius"])),
     })?;
+    let per_k = reader.read("capacity_per_kelvin", |text| match text {
+        "auto" => Ok(None),
+        _ => within(Quantity::parse_in(text, Unit::None)?, 0.0..=0.02).map(Some),
+    })?;
+    let reserve_a = reader.read("reserve_current", |text| amps(Quantity::parse(text)?, battery))?;
     Ok(Criteria {
         min_capacity_percent: percent("min_capacity")?,
         reference_c: reader
             .number("reference_temperature", Unit::Celsius, 0.0..=50.0)?
             .unwrap_or(25.0),
-        capacity_per_k: reader
-            .number("capacity_per_kelvin", Unit::None, 0.0..=0.02)?
-            .unwrap_or(0.006),
+        capacity_per_k: per_k.flatten().unwrap_or(0.006),
+        capacity_per_k_follows_rate: per_k.flatten().is_none(),
+        reserve_current_a: Some(reserve_a.unwrap_or(RESERVE_CURRENT_A)),
         density_g_per_l_per_k: reader
             .number("density_per_kelvin", Unit::None, 0.0..=2.0)?
             .unwrap_or(0.7),

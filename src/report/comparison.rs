@@ -15,7 +15,7 @@ use crate::text::{local_time, si};
 
 /// The figures' titles and heights, in the order of [`figures`].
 const FIGURES: [(&str, f64); 6] = [
-    ("Last discharge", 260.0),
+    ("Discharge", 260.0),
     ("Capacitor curves", 260.0),
     ("Each run's first spectrum", 220.0),
     ("The Cs line, and density", 220.0),
@@ -71,7 +71,8 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
     let (state, summary) = (run.log.state(), &run.summary);
     let battery = &state.plan().battery;
     let mut discharge = Chart::new("Mean cell", discharged(), Axis::plain("Voltage", "V"));
-    if let Some(last) = state.discharges.last().filter(|_| battery.capacity_ah.is_some()) {
+    let shown = state.last_capacity().or(state.discharges.last());
+    if let Some(last) = shown.filter(|_| battery.capacity_ah.is_some()) {
         let points =
             curves::against_charge(last, &curves::under_load(run.log, last)?, Channel::Voltage);
         let per_cell = points.into_iter().map(|(ah, volts)| (ah, volts / f64::from(battery.cells)));
@@ -120,10 +121,14 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
 
 fn table(runs: &[Run<'_>]) -> Table {
     type Result = fn(&Summary) -> Option<String>;
-    let results: [(&str, Result); 7] = [
-        ("Capacity", |s| s.capacity.as_ref().map(|c| format!("{:.2} Ah", c.ah))),
+    let results: [(&str, Result); 8] = [
+        ("Capacity", |s| s.capacity.as_ref().map(|c| format!("{}{:.2} Ah", c.bound(), c.ah))),
+        ("At", |s| Some(si(-s.capacity.as_ref()?.current_a, "A"))),
         ("Limiting cell", |s| Some(s.capacity.as_ref()?.limiting_cell?.to_string())),
-        ("Reserve", |s| Some(format!("{:.1} min", s.reserve.as_ref()?.corrected_minutes?))),
+        ("Reserve", |s| {
+            let reserve = s.reserve.as_ref()?;
+            Some(format!("{}{:.1} min", reserve.bound(), reserve.corrected_minutes?))
+        }),
         ("C", |s| Some(si(s.supercap.as_ref()?.capacitance_f?, "F"))),
         ("ESR", |s| Some(si(s.supercap.as_ref()?.esr_ohm?, "Ω"))),
         ("|Z|", |s| Some(si(s.health.as_ref()?.impedance_ohm?, "Ω"))),

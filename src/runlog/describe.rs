@@ -23,6 +23,8 @@ impl Event {
             }
             SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
             CircuitFitted { update } if !update.is_news() => Severity::Detail,
+            ChargeWatched { .. } | BatteryLeft { .. } => Severity::Detail,
+            InputCountRestarted { .. } | ChangeFound => Severity::Attention,
             Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
@@ -85,6 +87,11 @@ impl Event {
             StepsSkipped { to, why } if *to >= steps.len() => format!("No more repeats: {why}"),
             StepsSkipped { to, why } => format!("On to step {}: {why}", to + 1),
             LowsSeen { lows } => format!("Lowest current so far: {:.2} A", lows.current_a),
+            ChargeWatched { .. } => "Noted the lowest current and temperature of the charge".into(),
+            InputCountRestarted { .. } => "The count toward `max_total_charge` starts again".into(),
+            BatteryLeft { sample: Some(sample) } => format!("Left at {:.3} V", sample.voltage_v),
+            BatteryLeft { sample: None } => "Checked the battery".into(),
+            ChangeFound => "The bench or the battery is not the one expected".into(),
             PlateauRead { voltage_v } => format!("Charge reading: {voltage_v:.3} V"),
             CadmiumRead { reading } => format!(
                 "Cd(+) {:.3} V, Cd(−) {:+.3} V, {}",

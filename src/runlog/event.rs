@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Answer, BenchInfo, CircuitUpdate, Header, MeasuredPoint, Prompt, Sample, WallClock};
+use super::{
+    Answer, BenchInfo, ChargeWatch, CircuitUpdate, Header, MeasuredPoint, Prompt, Sample, WallClock,
+};
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
 
@@ -75,7 +77,7 @@ pub enum EventKind {
     PlateauRead {
         voltage_v: f64,
     },
-    /// What the guard against thermal runaway measures a rise from.
+    /// What `ChargeWatched` held in format 1.
     LowsSeen {
         lows: Lows,
     },
@@ -144,6 +146,20 @@ pub enum EventKind {
     CircuitFitted {
         update: Arc<CircuitUpdate>,
     },
+    /// What the guard against thermal runaway measures a rise from.
+    ChargeWatched {
+        watch: ChargeWatch,
+    },
+    /// The operator has cleared a trip on `max_total_charge`, so that count starts again.
+    InputCountRestarted {
+        charge_ah: f64,
+    },
+    /// The reading that the battery is checked against when a pause ends; none once it has been.
+    BatteryLeft {
+        sample: Option<Sample>,
+    },
+    /// The bench or the battery is not the one expected. No current flows until that is accepted.
+    ChangeFound,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -2,19 +2,25 @@
 
 use std::sync::Arc;
 
+use super::account::Account;
 use super::{
-    Answer, Ask, CadmiumReading, Discharge, EndReason, Event, EventKind, Header, Prompt,
-    PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
+    Answer, Ask, CadmiumReading, ChargeWatch, Event, EventKind, Header, Prompt, PromptRecord,
+    RunState, Sample, StepEnd, StepRecord, SweepRecord,
 };
-use crate::procedure::{Power, Test};
+use crate::procedure::Power;
 
-/// A hold below this only floats a battery, and proves nothing of its charge.
-const FILLING_CELL_V: f64 = 2.3;
+/// After a discharge of this share of its capacity, a battery starts a new charge.
+const NEW_CHARGE_SHARE: f64 = 0.02;
+/// After this share it takes more current for a while, which is no runaway.
+const MORE_CURRENT_SHARE: f64 = 0.001;
 
 impl RunState {
     #[doc(hidden)]
     pub fn new(header: Arc<Header>) -> Self {
+        let battery = &header.plan.battery;
         Self {
+            full_at_ah: battery.capacity_ah.filter(|_| battery.full).map(|_| 0.0),
+            account: Account::opening(&header.plan),
             header,
             time_s: 0.0,
             sample: None,
@@ -38,9 +44,11 @@ impl RunState {
             circuit: None,
             cadmium: Vec::new(),
             prompts: Vec::new(),
-            full_at_ah: None,
             unobserved_bound_ah: 0.0,
-            discharging: false,
+            watch: ChargeWatch::default(),
+            charging_stopped_s: 0.0,
+            left_at: None,
+            change_found: false,
             charge_time_s: -1.0,
         }
     }
@@ -67,6 +75,7 @@ impl RunState {
             EventKind::Speed { factor } => self.speed = *factor,
             EventKind::Connected { bench } => {
                 (self.bench, self.link_lost_s) = (Some(bench.clone()), None);
+                self.change_found = false;
             }
             EventKind::LinkLost { .. } => {
                 self.link_lost_s.get_or_insert(time_s);
@@ -84,19 +93,25 @@ impl RunState {
             }
             EventKind::OutputStarted => {
                 if let Some(record) = self.open_step() {
-                    (record.powered_since_s, record.lows) = (Some(time_s), record.lows_at(time_s));
+                    record.powered_since_s = Some(time_s);
                 }
             }
             EventKind::LowsSeen { lows } => {
-                if let Some(record) = self.open_step() {
-                    record.lows = Some(*lows);
+                if let Some(hold_v) = self.current_power().and_then(|power| power.hold_v) {
+                    self.watch.lowest = Some((hold_v, lows.current_a));
+                    (self.watch.top_v, self.watch.coolest_c) = (hold_v, lows.temperature_c);
                 }
             }
+            EventKind::ChargeWatched { watch } => self.watch = watch.clone(),
+            EventKind::InputCountRestarted { charge_ah } => self.restart_input_count(*charge_ah),
+            EventKind::BatteryLeft { sample } => {
+                (self.left_at, self.change_found) = (*sample, false)
+            }
+            EventKind::ChangeFound => self.change_found = true,
             EventKind::OutputInterrupted { powered_s } => {
+                self.stop_output(time_s, *powered_s);
                 if let Some(record) = self.open_step() {
-                    (record.powered_s, record.powered_since_s) = (*powered_s, None);
-                    (record.interruptions, record.interrupted_s) =
-                        (record.interruptions + 1, time_s);
+                    record.interruptions += 1;
                 }
             }
             EventKind::StepEnded { end } => self.end_step(time_s, end),
@@ -156,6 +171,19 @@ impl RunState {
         self.steps.last_mut().filter(|record| record.end.is_none())
     }
 
+    fn current_power(&self) -> Option<&Power> {
+        self.current()?.1.action.power()
+    }
+
+    fn stop_output(&mut self, time_s: f64, powered_s: f64) {
+        let is_charging = self.current_power().is_some_and(|power| power.current_a > 0.0);
+        let Some(record) = self.open_step() else { return };
+        record.powered_s = powered_s;
+        if record.powered_since_s.take().is_some() && is_charging {
+            self.charging_stopped_s = time_s;
+        }
+    }
+
     fn begin_step(
         &mut self,
         index: usize,
@@ -165,26 +193,8 @@ impl RunState {
     ) {
         let header = Arc::clone(&self.header);
         let Some(step) = header.plan.steps.get(index) else { return };
-        match step.action.power().map(|power| power.current_a < 0.0) {
-            Some(true) => {
-                if !std::mem::replace(&mut self.discharging, true) {
-                    self.discharges.push(Discharge {
-                        steps: Vec::new(),
-                        start_s,
-                        start_charge_ah: charge_ah,
-                        start_temperature_c: temperature_c,
-                        from_full: self.full_at_ah.is_some(),
-                        cutoff: None,
-                        partial: false,
-                    });
-                }
-                if let Some(discharge) = self.discharges.last_mut() {
-                    discharge.steps.push(self.steps.len());
-                }
-            }
-            // Charge goes partly to gas, so counting it tells nothing of the state of charge.
-            Some(false) if std::mem::take(&mut self.discharging) => self.full_at_ah = None,
-            _ => {}
+        if let Some(power) = step.action.power() {
+            self.account_for_start(power, (start_s, charge_ah, temperature_c));
         }
         self.next_step = index + 1;
         self.steps.push(StepRecord {
@@ -195,30 +205,36 @@ impl RunState {
             powered_since_s: None,
             interruptions: 0,
             end: None,
-            lows: None,
-            interrupted_s: start_s,
         });
     }
 
     fn end_step(&mut self, time_s: f64, end: &StepEnd) {
         let header = Arc::clone(&self.header);
-        let Some(record) = self.open_step().filter(|record| record.index == end.step) else {
+        if self.open_step().is_none_or(|record| record.index != end.step) {
             return;
-        };
-        (record.powered_s, record.powered_since_s) = (end.powered_s, None);
+        }
+        self.stop_output(time_s, end.powered_s);
+        let Some(record) = self.open_step() else { return };
         record.end = Some((time_s, end.clone()));
-        let Some(power) = header.plan.steps[record.index].action.power() else { return };
-        if power.current_a > 0.0 {
-            if self.full_at_ah.is_some() || fills(power, end, header.plan.battery.cells) {
-                self.full_at_ah = header.plan.battery.capacity_ah.map(|_| end.charge_ah);
+        let taken_ah = record.start_charge_ah - end.charge_ah;
+        match header.plan.steps[end.step].action.power() {
+            Some(power) if power.current_a > 0.0 => self.account_for_charge(power, end),
+            Some(power) => {
+                self.account_for_discharge(power, end, taken_ah);
+                self.forget_charge(end.charge_ah);
             }
-        } else if let Some(discharge) = self.discharges.last_mut()
-            && end.reason == EndReason::Voltage
-        {
-            discharge.cutoff = Some(end.clone());
-            // A procedure that calls itself a capacity test has the last word on where empty is.
-            discharge.partial = !matches!(header.plan.test, Some(Test::Capacity | Test::Reserve))
-                && power.share_left(&header.plan.battery) > 0.0;
+            None => {}
+        }
+    }
+
+    /// Drops as much of the runaway guard's memory as the latest discharge has made useless.
+    fn forget_charge(&mut self, charge_ah: f64) {
+        let taken_ah = self.discharges.last().map_or(0.0, |last| last.start_charge_ah - charge_ah);
+        let share = taken_ah / self.plan().battery.capacity_ah.unwrap_or(f64::MIN_POSITIVE);
+        if share > NEW_CHARGE_SHARE || self.input_at(charge_ah) == 0.0 {
+            self.watch = ChargeWatch::default();
+        } else if share > MORE_CURRENT_SHARE {
+            self.watch.lowest = None;
         }
     }
 
@@ -236,13 +252,6 @@ impl RunState {
             self.cadmium.insert(place, CadmiumReading { prompt: Some(id), ..reading });
         }
     }
-}
-
-fn fills(power: &Power, end: &StepEnd, cells: u8) -> bool {
-    let held = end.last.is_some_and(|last| last.output == super::Output::Voltage);
-    let high = power.hold_v.is_some_and(|volts| volts >= FILLING_CELL_V * f64::from(cells));
-    end.reason == EndReason::Stable
-        || (held && high && matches!(end.reason, EndReason::Time | EndReason::Current))
 }
 
 impl CadmiumReading {

@@ -8,9 +8,11 @@
 //! # Ok::<(), plante::runlog::LogError>(())
 //! ```
 
+mod account;
 mod anchor;
 mod circuit;
 mod curve;
+mod delivery;
 mod describe;
 mod envelope;
 mod error;
@@ -27,9 +29,12 @@ mod scan;
 mod schema;
 mod spectra;
 mod state;
+mod watch;
 mod writer;
 
+pub use account::Discharge;
 pub use circuit::*;
+pub(crate) use delivery::{Bias, Delivery, ReserveTry};
 #[doc(hidden)]
 pub use describe::Severity;
 pub use envelope::Envelope;
@@ -42,6 +47,7 @@ pub use log::Log;
 pub use prompt::{Answer, Ask, Prompt, PromptRecord};
 pub use sample::{Channel, Output, RawSample, Sample};
 pub use spectra::{MeasuredPoint, SpectrumRecord, SweepRecord};
-pub use state::{Discharge, RunState, Status, StepRecord};
+pub use state::{RunState, Status, StepRecord};
+pub use watch::ChargeWatch;
 #[doc(hidden)]
 pub use writer::{Record, Writer};

@@ -34,6 +34,15 @@ pub enum Output {
 }
 
 impl Sample {
+    /// A sample that has only these cell voltages.
+    pub(crate) fn with_cells(cells_v: impl IntoIterator<Item = f64>) -> Self {
+        let mut sample = Self::default();
+        for (slot, volts) in sample.tap_v.iter_mut().zip(cells_v) {
+            (*slot, sample.taps) = (volts, sample.taps + 1);
+        }
+        sample
+    }
+
     /// Each tapped cell's voltage; empty for a part without taps.
     pub fn cell_v(&self) -> &[f64] {
         &self.tap_v[..usize::from(self.taps).min(MAX_TAPS)]

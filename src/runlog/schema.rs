@@ -9,7 +9,8 @@ use super::{LogError, Output, Sample};
 
 /// "PLNT"
 const APPLICATION_ID: i32 = 0x504c_4e54;
-const FORMAT: i32 = 1;
+/// Format 2 has the tables of format 1, and kinds of event that the first release does not know.
+const FORMAT: i32 = 2;
 
 /// Whole numbers of small units take half the room of floats; the views give the usual units.
 const TABLES: &str = "
@@ -36,10 +37,18 @@ CREATE VIEW samples AS SELECT time_ms / 1e3 AS time_s, current_ua / 1e6 AS curre
 
 pub fn create(connection: &Connection) -> rusqlite::Result<()> {
     connection.pragma_update(None, "application_id", APPLICATION_ID)?;
-    connection.pragma_update(None, "user_version", FORMAT)?;
     connection.execute_batch(TABLES)?;
-    let writer = concat!("plante ", env!("CARGO_PKG_VERSION"));
-    connection.execute("INSERT INTO about VALUES ('written_by', ?)", [writer]).map(drop)
+    upgrade(connection)
+}
+
+/// Marks a log as being of this release's format, before this release adds to it.
+pub fn upgrade(connection: &Connection) -> rusqlite::Result<()> {
+    if connection.pragma_query_value(None, "user_version", |row| row.get::<_, i32>(0))? < FORMAT {
+        let writer = concat!("plante ", env!("CARGO_PKG_VERSION"));
+        connection.execute("INSERT OR REPLACE INTO about VALUES ('written_by', ?)", [writer])?;
+        connection.pragma_update(None, "user_version", FORMAT)?;
+    }
+    Ok(())
 }
 
 pub fn check(connection: &Connection, path: &Path) -> Result<(), LogError> {

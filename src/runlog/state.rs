@@ -5,17 +5,20 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::account::Account;
 use super::{
-    BenchInfo, CadmiumReading, Header, Lows, Outcome, PromptRecord, RunCircuit, Sample, StepEnd,
-    StopCause, SweepRecord, WallClock,
+    BenchInfo, CadmiumReading, ChargeWatch, Discharge, Header, Outcome, PromptRecord, RunCircuit,
+    Sample, StepEnd, StopCause, SweepRecord, WallClock,
 };
 use crate::procedure::{Plan, Step};
 
 /// Beyond the time between two samples.
 const SILENCE_S: f64 = 4.0;
-const LONG_BREAK_S: f64 = 3600.0;
 
-/// The fold of a run's events, with its latest sample.
+/// What is known of a run at one instant: the fold of its events, with its latest sample.
+///
+/// The sequencer applies each event as it stores it. A reader gets the same state from
+/// [`Log::state`](super::Log::state), or an earlier one from [`Log::state_at`](super::Log::state_at).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct RunState {
@@ -55,8 +58,15 @@ pub struct RunState {
     pub full_at_ah: Option<f64>,
     /// How far `charge_ah` may be off for what flowed unobserved.
     pub unobserved_bound_ah: f64,
-    /// Whether the latest discharge is still open: no charge has followed it.
-    pub(super) discharging: bool,
+    pub(super) account: Account,
+    /// What the guard against thermal runaway measures a rise from.
+    pub(crate) watch: ChargeWatch,
+    /// When a charging output last stopped.
+    pub(crate) charging_stopped_s: f64,
+    /// The reading when the run was paused, until the battery has been checked against it.
+    pub(crate) left_at: Option<Sample>,
+    /// The bench or the battery was not the one expected, and nobody has accepted that.
+    pub(crate) change_found: bool,
     /// When `charge_ah` was counted.
     pub(super) charge_time_s: f64,
 }
@@ -73,43 +83,6 @@ pub struct StepRecord {
     pub powered_since_s: Option<f64>,
     pub interruptions: u32,
     pub end: Option<(f64, StepEnd)>,
-    pub(crate) lows: Option<Lows>,
-    pub(super) interrupted_s: f64,
-}
-
-impl StepRecord {
-    /// After a long break a battery takes more current for a while, which is no runaway.
-    pub(crate) fn lows_at(&self, restart_s: f64) -> Option<Lows> {
-        self.lows.filter(|_| restart_s - self.interrupted_s < LONG_BREAK_S)
-    }
-}
-
-/// The discharge steps between two charges, and the rests and sweeps among them.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Discharge {
-    /// Places in the state's `steps`.
-    pub steps: Vec<usize>,
-    pub start_s: f64,
-    pub start_charge_ah: f64,
-    pub start_temperature_c: Option<f64>,
-    /// Whether this run had charged the battery full first.
-    pub from_full: bool,
-    /// How its last step ended, once an end voltage was reached.
-    pub cutoff: Option<StepEnd>,
-    /// Whether that end voltage leaves charge behind, so that the discharge measures no capacity.
-    pub partial: bool,
-}
-
-impl Discharge {
-    /// The charge delivered to the end voltage.
-    pub fn capacity_ah(&self) -> Option<f64> {
-        self.cutoff.as_ref().map(|end| self.start_charge_ah - end.charge_ah)
-    }
-
-    pub fn end_temperature_c(&self) -> Option<f64> {
-        self.cutoff.as_ref()?.last?.temperature_c
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -181,35 +154,6 @@ impl RunState {
 
     pub fn prompt(&self, id: u32) -> Option<&PromptRecord> {
         self.prompts.iter().rfind(|record| record.prompt.id == id)
-    }
-
-    /// Whether a discharge has reached its end voltage, with no charge since.
-    pub fn is_empty(&self) -> bool {
-        self.discharging && self.discharges.last().is_some_and(|d| d.cutoff.is_some())
-    }
-
-    /// The last discharge that emptied the battery, or else the last that reached its end voltage.
-    pub fn last_capacity(&self) -> Option<&Discharge> {
-        let ended = self.discharges.iter().filter(|discharge| discharge.cutoff.is_some());
-        ended.max_by_key(|discharge| !discharge.partial)
-    }
-
-    /// The capacity that states of charge refer to, and whether it was measured or is nominal.
-    pub fn soc_basis_ah(&self) -> Option<(f64, bool)> {
-        let from_full = self.discharges.iter().rev().filter(|d| d.from_full && !d.partial);
-        let measured_ah = from_full.filter_map(Discharge::capacity_ah).find(|ah| *ah > 0.0);
-        measured_ah.map(|ah| (ah, true)).or(self.plan().battery.capacity_ah.map(|ah| (ah, false)))
-    }
-
-    /// The state of charge after drawing `drawn_ah` from full.
-    pub fn soc_percent(&self, drawn_ah: Option<f64>) -> Option<f64> {
-        let (capacity_ah, _) = self.soc_basis_ah()?;
-        Some((100.0 * (1.0 - drawn_ah? / capacity_ah)).clamp(0.0, 100.0))
-    }
-
-    /// The charge drawn since the battery was last full.
-    pub fn drawn_ah(&self) -> Option<f64> {
-        self.full_at_ah.map(|full_ah| full_ah - self.charge_ah)
     }
 
     /// The calendar time of run time `time_s`. In a simulation the calendar runs at its speed.

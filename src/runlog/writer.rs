@@ -11,7 +11,7 @@ use super::envelope::{OpenSpans, WIDTHS_MS};
 use super::journal::{self, Journal};
 use super::lock::file_id;
 use super::schema::{self, read_sample, sample_row, to_ms};
-use super::{Event, EventKind, Lock, Log, LogError, Sample};
+use super::{Event, EventKind, Lock, Log, LogError, RawSample, Sample};
 
 /// The control loop must not wait long on somebody's `sqlite3`.
 const PATIENCE: Duration = Duration::from_millis(1500);
@@ -32,9 +32,7 @@ pub enum Record {
     Raw {
         step: usize,
         stream_s: f64,
-        device_us: i64,
-        voltage_uv: i32,
-        current_ua: i32,
+        sample: RawSample,
     },
 }
 
@@ -81,7 +79,8 @@ impl Writer {
         }
         let mut writer = Self::connect(path, claimed)?;
         let last_ms = log.state().sample.map_or(0, |sample| to_ms(sample.time_s));
-        writer.refill_spans(last_ms).map_err(|error| writer.explain(error))?;
+        let ready = writer.refill_spans(last_ms).and_then(|()| schema::upgrade(&writer.connection));
+        ready.map_err(|error| writer.explain(error))?;
         Ok((writer, log))
     }
 
@@ -257,7 +256,10 @@ impl Writer {
                     json
                 ])?;
             }
-            Record::Raw { step, stream_s, device_us, voltage_uv, current_ua } => {
+            Record::Raw { step, stream_s, sample } => {
+                let [device_us, voltage_uv, current_ua] =
+                    [sample.time_s, sample.voltage_v, sample.current_a]
+                        .map(|value| (value * 1e6).round() as i64);
                 statement("INSERT OR IGNORE INTO raw_samples VALUES (?, ?, ?, ?, ?)")?.execute(
                     params![*step as i64, to_ms(*stream_s), device_us, voltage_uv, current_ua],
                 )?;

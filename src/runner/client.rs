@@ -65,7 +65,9 @@ pub fn if_hung(process_id: u32) -> String {
 
 fn write_directly(path: &Path, order: Order) -> Result<String> {
     let request = match order {
-        Order::Run(request) if request != Request::Resume => request,
+        Order::Run(request) if !matches!(request, Request::Resume | Request::ResumeChanged) => {
+            request
+        }
         _ => {
             let status = Log::open(path)?.status();
             bail!(

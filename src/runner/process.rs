@@ -9,6 +9,7 @@ use super::control::ControlSocket;
 use super::run::{Inputs, Run, Watcher};
 use super::simulated::{Pace, SimulatedBench};
 use super::{clock, registry, serial};
+use crate::bench::nano::Nano;
 use crate::config::Config;
 use crate::link::{Port, fresh_session};
 use crate::runlog::{Event, EventKind, Log, LogError, Outcome, StopCause, Writer};
@@ -41,10 +42,10 @@ pub fn see_through(
     sequencer.emit(EventKind::Clock { clock: clock::wall_clock() });
     let start = Duration::from_secs_f64(sequencer.state().time_s);
     let mut run = Run::new(
-        Controller::new(sequencer, fresh_session()),
+        Controller::new(sequencer, Nano::new(fresh_session())),
         writer,
         config.notify.command.clone(),
-        watcher,
+        &mut *watcher,
     );
     run.socket = Some(inputs.socket_path().into());
     match bench {
@@ -102,7 +103,9 @@ pub fn see_through(
         registry::mark_done(&path);
     }
     notifier.wait_briefly();
-    notifier.failures().iter().for_each(|failure| crate::cli::output::warn(failure));
+    // The log is closed, so these are only shown.
+    let warning = |text| Event { time_s: state.time_s, kind: EventKind::Warning { text } };
+    watcher(&state, &notifier.failures().into_iter().map(warning).collect::<Vec<_>>());
     closed.map(|()| path)
 }
 

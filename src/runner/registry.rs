@@ -52,6 +52,10 @@ pub(super) fn mark_done(log: &Path) {
     }
 }
 
+pub fn is_done(log: &Path) -> bool {
+    entry("done", log).is_ok_and(|link| link.is_symlink())
+}
+
 pub(super) fn forget(log: &Path) {
     for link in ["open", "done"].into_iter().filter_map(|folder| entry(folder, log).ok()) {
         let _ = std::fs::remove_file(link);

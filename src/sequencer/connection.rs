@@ -1,49 +1,37 @@
 //! Gaining and losing the bench, and what it sends in between.
 
-use std::time::Duration;
-
-use plante_protocol::{Activity, Command, Identity, Reading, Refusal, Reply, Report};
-
-use super::{Phase, Sequencer, admission, reached};
-use crate::link::{LinkEvent, LossCause};
+use super::stopping::After;
+use super::{Phase, Sequencer, admission, plausibility, reached};
+use crate::bench::{self, Abilities, Command, End, Event, HostLoss, Reading, Status};
+use crate::link::LossCause;
 use crate::procedure::Action;
-use crate::runlog::{EventKind, Outcome, Record, Sample, StopCause};
+use crate::runlog::{BenchInfo, EventKind, Outcome, Record, Sample, StopCause};
 
-/// The device's watchdog, with its clock's error and the time that its relay takes.
-const WATCHDOG_S: f64 = 3.1;
 /// A link that keeps failing within a minute will not carry a run.
 const STEADY_S: f64 = 60.0;
 /// The reading that tells of a trip is from before it, and the next may still be filtered.
 const DYING_AWAY_S: f64 = 1.5;
 /// A fault that is still there trips the bench again within this.
 const RETRIP_S: f64 = 1.2;
-const MOST_FLAPS: u32 = 20;
-
-/// How long an output may have stayed on after the last reading.
-#[derive(Clone, Copy)]
-pub struct Unwatched {
-    likely_s: f64,
-    longest_s: f64,
-}
-
-/// A dead process may have fed the watchdog for as long as the link waits for a reading.
-pub const AFTER_CRASH: Unwatched = Unwatched { likely_s: WATCHDOG_S, longest_s: 4.5 + WATCHDOG_S };
+const MAX_FLAPS: u32 = 20;
+/// The host's timing is off by up to a second, which matters in a step shorter than this.
+const SHORT_STEP_S: f64 = 60.0;
 
 impl Sequencer {
-    pub(super) fn on_link(&mut self, event: &LinkEvent, now: Duration) {
+    pub(super) fn on_event(&mut self, event: Event) {
         match event {
             _ if self.is_over() => {}
-            LinkEvent::Up(identity) => self.greet(identity),
-            LinkEvent::Down(cause) => self.lose_link(*cause),
-            LinkEvent::Answered { command, reply } => self.on_reply(command, reply),
-            LinkEvent::Report(report) => {
-                match report {
-                    Report::Reading(reading) => self.on_reading(reading, now),
-                    Report::Raw(block) => self.store_raw(block),
-                    _ => {}
-                }
-                self.sweep_report(report);
+            Event::Found(abilities) => self.greet(abilities),
+            Event::Ready { info, times_steps } => self.on_ready(info, times_steps),
+            Event::Lost(cause) => self.lose_link(cause),
+            Event::Refused(why) => self.leave(StopCause::Unexpected, why),
+            Event::Reading(reading) => self.on_reading(reading),
+            Event::Raw { bench_s, voltage_v, current_a } => {
+                self.store_raw(bench_s, voltage_v, current_a)
             }
+            Event::Sweep(output) => self.on_sweep(output),
+            Event::TimeUp => self.end_power(End::Time),
+            Event::Stopped { powered_s } => self.output_is_off(powered_s),
         }
     }
 
@@ -51,64 +39,56 @@ impl Sequencer {
         !self.is_over() && self.give_up_s.is_some_and(|give_up_s| reached(self.now_s, give_up_s))
     }
 
-    fn greet(&mut self, identity: &Identity) {
-        (self.identity, self.connected_s) = (Some(*identity), self.now_s);
-        self.meter.forget_counter();
-        if let Err(why) = admission::can_run(self.state.plan(), identity) {
+    fn greet(&mut self, abilities: Abilities) {
+        (self.abilities, self.connected_s) = (Some(abilities), self.now_s);
+        let plan = self.state.plan();
+        if let Err(why) = admission::can_run(plan, &abilities) {
             return self.leave(StopCause::Unexpected, why);
         }
-        if self.options.clear_trip {
-            self.commands.push_back(Command::ClearTrip);
-        }
-        self.commands.push_back(Command::ReadCalibration);
-        self.commands.push_back(Command::SetLimits(admission::device_limits(self.state.plan())));
-        self.phase = Phase::Preparing { limits_set: false };
+        let (battery, limits) = (plan.battery.clone(), plan.limits.clone());
+        self.commands.push_back(Command::Prepare {
+            battery,
+            limits,
+            clear_trip: self.options.clear_trip,
+        });
+        self.phase = Phase::Preparing(None);
     }
 
-    fn on_reply(&mut self, command: &Command, reply: &Reply) {
-        match (command, reply) {
-            (_, Reply::Calibration(calibration)) => {
-                self.calibration = serde_json::to_value(calibration).unwrap_or_default();
-            }
-            // The next reading names the trip.
-            (_, Reply::Refused(Refusal::Tripped)) => {}
-            (_, Reply::Refused(refusal)) => self.leave(
-                StopCause::Unexpected,
-                format!("the bench refused a command: {}", crate::trip::describe_refusal(*refusal)),
-            ),
-            (Command::SetLimits(_), _) if matches!(self.phase, Phase::Preparing { .. }) => {
-                self.phase = Phase::Preparing { limits_set: true };
-            }
-            (Command::Off, _) => self.off_acknowledged(),
-            _ => {}
+    fn on_ready(&mut self, info: BenchInfo, times_steps: bool) {
+        let Phase::Preparing(described) = &mut self.phase else { return };
+        *described = Some(info);
+        let powers = self.state.plan().steps.iter().filter_map(|step| step.action.power());
+        let has_short_step =
+            powers.filter_map(|power| power.ends.duration_s).any(|s| s < SHORT_STEP_S);
+        if has_short_step && !times_steps && self.state.bench.is_none() {
+            self.warn("this bench's firmware cannot time a step, so a short one may be up to 0.4 s too short. Update it with `plante flash`");
         }
     }
 
-    fn on_reading(&mut self, reading: &Reading, now: Duration) {
-        self.meter.count(reading, now);
-        if matches!(self.phase, Phase::Offline | Phase::Preparing { limits_set: false }) {
+    fn on_reading(&mut self, Reading { sample, moved_ah, clock_ratio, status }: Reading) {
+        (self.counted_ah, self.clock_ratio) = (self.counted_ah + moved_ah, clock_ratio);
+        if matches!(self.phase, Phase::Offline | Phase::Preparing(None)) {
             return;
         }
         // Samples are keyed by their time, and a burst of them can arrive in one instant.
         if let Some(last) = &self.state.sample {
             self.set_time(last.time_s + 1e-3);
         }
-        let sample = reading
-            .measured
-            .then(|| self.meter.sample(reading, &self.state.plan().battery, self.now_s));
-        let tripped = matches!(reading.activity, Activity::Tripped(_));
-        if matches!(self.phase, Phase::Preparing { .. }) {
+        let sample = sample.map(|sample| Sample {
+            time_s: self.now_s,
+            charge_ah: self.charge_ah(),
+            ..sample
+        });
+        let tripped = matches!(status, Status::Tripped(_));
+        if let Phase::Preparing(Some(bench)) = &self.phase {
             let is_cleared = self.options.clear_trip && self.state.bench.is_some();
             if is_cleared && !tripped && self.now_s < self.connected_s + RETRIP_S {
                 return;
             }
-            let stray = sample
-                .zip(self.identity)
-                .and_then(|(sample, bench)| admission::stray_current(&bench, &sample));
-            if let Some(detail) = stray {
+            if let Some(detail) = self.stray_current(sample.as_ref()) {
                 return self.trip(detail);
             }
-            match self.admit(sample.as_ref()) {
+            match self.admit(bench.clone(), sample.as_ref()) {
                 // Its sample is not kept, so that another try meets the same expectation.
                 Err(why) if !tripped => return self.leave(StopCause::Unexpected, why),
                 _ => {}
@@ -118,70 +98,101 @@ impl Sequencer {
             self.state.observe(sample);
             self.records.push(Record::Sample(sample));
         }
-        if std::mem::replace(&mut self.meter.sensing, reading.measured)
-            && !reading.measured
-            && !tripped
+        if std::mem::replace(&mut self.is_sensing, sample.is_some()) && sample.is_none() && !tripped
         {
             self.warn("a sense lead is open or a sensor has failed; nothing is recorded until it reads again");
         }
-        if let Activity::Tripped(trip) = reading.activity {
-            return self.on_trip(trip, sample.as_ref());
-        }
-        match self.phase {
-            Phase::Powering(_) => self.power_reading(reading, sample),
-            Phase::Stopping(_) => self.stopping_reading(reading),
-            _ => {}
+        match (status, &self.phase) {
+            (Status::Tripped(why), _) => self.on_trip(&why, sample.as_ref()),
+            (Status::Ended(_), Phase::Sweeping) => self.stop_output(After::Interrupt),
+            (Status::Ended(end), _) => self.power_reading(sample, Some(end)),
+            (Status::Driving, _) => self.power_reading(sample, None),
+            (Status::Idle, Phase::Idle) => self.judge_rest(sample.as_ref()),
+            (Status::Idle, _) => {}
         }
     }
 
-    fn on_trip(&mut self, trip: plante_protocol::Trip, sample: Option<&Sample>) {
-        let readings = sample.map_or(String::new(), |sample| {
-            let temperature =
-                sample.temperature_c.map_or(String::new(), |c| format!(", {c:.1} °C"));
-            format!(" (at {:.3} V, {:.2} A{temperature})", sample.voltage_v, sample.current_a)
-        });
-        self.trip(format!("{}{readings}", crate::trip::describe(trip)));
+    /// A bench judges the temperature only while an output is on.
+    fn judge_rest(&mut self, sample: Option<&Sample>) {
+        let limit_c = self.state.plan().limits.max_temperature_c;
+        let temperatures_c = sample.and_then(|sample| sample.temperature_c).zip(limit_c);
+        let is_hot = temperatures_c.is_some_and(|(celsius, limit_c)| celsius > limit_c);
+        // One reading alone may be a spike.
+        if std::mem::replace(&mut self.was_hot, is_hot) && is_hot {
+            self.trip(with_readings(bench::OVER_TEMPERATURE, sample));
+        }
+    }
+
+    /// The alarm for a reading that shows current although every output is off.
+    fn stray_current(&self, sample: Option<&Sample>) -> Option<String> {
+        let current_a = sample?.current_a;
+        (current_a.abs() >= self.abilities?.stray_current_a)
+            .then(|| format!("{current_a:.1} A: {}", bench::STRAY_CURRENT))
+    }
+
+    fn on_trip(&mut self, why: &str, sample: Option<&Sample>) {
+        self.trip(with_readings(why, sample));
         // The bench keeps its first trip, so it would not tell of a current that goes on flowing.
         let tripped_s = self.state.finished_s.unwrap_or(self.now_s);
-        let stray = sample
-            .zip(self.identity.as_ref())
-            .and_then(|(sample, bench)| admission::stray_current(bench, sample));
-        match stray {
+        match self.stray_current(sample) {
             Some(_) if self.now_s - tripped_s < DYING_AWAY_S && !self.is_over() => {}
             Some(detail) => {
-                self.output_is_off();
+                self.output_is_off(None);
                 self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail });
                 self.phase = Phase::Over;
             }
-            None => self.output_is_off(),
+            None => self.output_is_off(None),
         }
     }
 
-    /// Checks the bench and the part on a session's first reading.
-    fn admit(&mut self, sample: Option<&Sample>) -> Result<(), String> {
-        let (Some(identity), Some(sample)) = (&self.identity, sample) else {
-            return Err(
-                "a sense lead is open, or a sensor has failed. `plante probe` shows which".into()
-            );
-        };
-        let bench = admission::describe(identity, self.calibration.clone());
+    /// Checks the bench and the battery on a session's first reading.
+    fn admit(&mut self, bench: BenchInfo, sample: Option<&Sample>) -> Result<(), String> {
+        let sample = sample.ok_or(NOT_SENSING)?;
         if self.state.bench.is_none() {
-            admission::is_plausible(self.state.plan(), sample)?;
+            plausibility::before_first_current(self.state.plan(), sample)?;
+            plausibility::warning(&self.state.plan().battery, sample)
+                .into_iter()
+                .for_each(|text| self.warn(text));
             if !bench.calibrated {
                 self.warn("this bench is not calibrated for both voltage and current, so its readings may be a few percent off; see `plante calibrate`");
             }
-        } else if let Err(change) = admission::is_unchanged(&self.state, &bench, sample) {
-            if !self.options.accept_changes {
+        } else {
+            let is_same = plausibility::is_same_bench(&self.state, &bench);
+            self.check_for_change(is_same, sample, self.options.accept_changes)?;
+        }
+        self.emit(EventKind::Connected { bench });
+        let limit_ah = self.state.plan().limits.max_total_charge_ah;
+        if self.options.clear_trip && limit_ah.is_some_and(|ah| self.state.input_ah() > ah) {
+            self.emit(EventKind::InputCountRestarted { charge_ah: self.charge_ah() });
+        }
+        (self.options.clear_trip, self.options.accept_changes) = (false, false);
+        (self.give_up_s, self.connected_s) = (None, self.now_s);
+        self.phase = Phase::Idle;
+        Ok(())
+    }
+
+    /// The check that follows every break: a restart, a lost link or a pause.
+    pub(super) fn check_for_change(
+        &mut self,
+        is_same_bench: Result<(), String>,
+        sample: &Sample,
+        is_accepted: bool,
+    ) -> Result<(), String> {
+        match is_same_bench.and_then(|()| plausibility::is_same_battery(&self.state, sample)) {
+            Ok(()) => {}
+            Err(change) if is_accepted => self.warn(format!("the operator accepted that {change}")),
+            Err(change) => {
+                self.emit(EventKind::ChangeFound);
                 return Err(format!(
                     "{change}. Check the bench and the part; if all is as it should be, resume with --accept-changes"
                 ));
             }
-            self.warn(format!("the operator accepted that {change}"));
         }
-        self.emit(EventKind::Connected { bench });
-        (self.options.clear_trip, self.options.accept_changes) = (false, false);
-        (self.give_up_s, self.connected_s) = (None, self.now_s);
-        self.phase = Phase::Idle;
+        if self.state.left_at.is_some() && (is_accepted || !self.state.paused) {
+            self.emit(EventKind::BatteryLeft {
+                sample: Some(*sample).filter(|_| self.state.paused),
+            });
+        }
         Ok(())
     }
 
@@ -197,19 +208,24 @@ impl Sequencer {
             LossCause::Unplugged => "the port went away",
         };
         self.emit(EventKind::LinkLost { cause: cause_text.into() });
+        let HostLoss { off_within_s, unheard_s } = self.host_loss();
         // However long this process stalled, it fed the watchdog no longer than a dead one.
-        let unseen_s = (self.now_s - self.last_watched_s()).min(AFTER_CRASH.longest_s - WATCHDOG_S);
-        let longest_s = unseen_s + if cause == LossCause::Reset { 0.0 } else { WATCHDOG_S };
-        self.close_unwatched_output(Unwatched { likely_s: longest_s / 2.0, longest_s });
+        let unseen_s = (self.now_s - self.last_watched_s()).min(unheard_s);
+        let longest_s = unseen_s + if cause == LossCause::Reset { 0.0 } else { off_within_s };
+        self.close_unwatched_output(longest_s / 2.0, longest_s);
         self.give_up_s = Some(self.now_s + self.options.reconnect_s);
         if let Phase::Stopping(stopping) = std::mem::replace(&mut self.phase, Phase::Offline) {
             self.conclude(stopping);
         }
         self.flaps = if self.now_s - self.connected_s < STEADY_S { self.flaps + 1 } else { 0 };
-        if self.flaps >= MOST_FLAPS {
+        if self.flaps >= MAX_FLAPS {
             let why = "the link fails again soon after each reconnection. Check the cable, and that the board's supply holds when current flows";
             self.leave(StopCause::LinkLost, why.into());
         }
+    }
+
+    fn host_loss(&self) -> HostLoss {
+        self.abilities.map_or(HostLoss::default(), |abilities| abilities.host_loss)
     }
 
     /// The last instant at which the output's state was known.
@@ -218,8 +234,13 @@ impl Sequencer {
         self.state.sample.map_or(0.0, |sample| sample.time_s).max(started_s.unwrap_or(0.0))
     }
 
-    /// Accounts for an output that was on when the bench was last heard.
-    pub(super) fn close_unwatched_output(&mut self, unwatched: Unwatched) {
+    pub(super) fn close_output_after_crash(&mut self) {
+        let HostLoss { off_within_s, unheard_s } = self.host_loss();
+        self.close_unwatched_output(off_within_s, unheard_s + off_within_s);
+    }
+
+    /// Accounts for an output that was on when the bench was last heard, and may have stayed on.
+    fn close_unwatched_output(&mut self, likely_s: f64, longest_s: f64) {
         let Some((record, step)) = self.state.current() else { return };
         let Some(since_s) = record.powered_since_s else { return };
         let powered_s = record.powered_s + self.last_watched_s() - since_s;
@@ -231,17 +252,21 @@ impl Sequencer {
                 let last_a = self.state.sample.map_or(0.0, |sample| sample.current_a);
                 (last_a.clamp(0.0, power.current_a), power.current_a)
             }
-            _ => (0.0, super::sweeping::most_current_a(self.state.plan())),
+            _ => (0.0, super::sweeping::max_current_a(self.state.plan())),
         };
-        let estimate_ah = flowing_a * unwatched.likely_s / 3600.0;
-        let most_ah = most_a * unwatched.longest_s / 3600.0;
-        let bound_ah = estimate_ah.abs().max(most_ah - estimate_ah.abs());
-        self.meter.add_unobserved(estimate_ah);
-        self.emit(EventKind::Unobserved {
-            estimate_ah,
-            bound_ah,
-            charge_ah: self.meter.charge_ah(),
-        });
+        let estimate_ah = flowing_a * likely_s / 3600.0;
+        let bound_ah = estimate_ah.abs().max(most_a * longest_s / 3600.0 - estimate_ah.abs());
+        self.counted_ah += estimate_ah;
+        self.emit(EventKind::Unobserved { estimate_ah, bound_ah, charge_ah: self.charge_ah() });
         self.interrupt_output(powered_s);
     }
+}
+
+pub(super) const NOT_SENSING: &str =
+    "a sense lead is open, or a sensor has failed. `plante probe` shows which";
+
+fn with_readings(why: &str, sample: Option<&Sample>) -> String {
+    let Some(sample) = sample else { return why.into() };
+    let temperature = sample.temperature_c.map_or(String::new(), |c| format!(", {c:.1} °C"));
+    format!("{why} (at {:.3} V, {:.2} A{temperature})", sample.voltage_v, sample.current_a)
 }

@@ -1,19 +1,32 @@
-//! Judgements over time that the bench cannot make: a settled charge, and one that runs away.
+//! Judgements over time that a bench cannot make: too much charge, and a charge that is done.
 
-use crate::procedure::{Limits, Plan, Power, Stability};
-use crate::runlog::{Lows, Output, Sample};
+use crate::procedure::{Power, Stability};
+use crate::runlog::{Output, RunState, Sample};
 use crate::text::duration;
 
-/// A hold's current needs this long to find its level, after a charge or a break.
-const SETTLING_S: f64 = 900.0;
 const WINDOW_S: f64 = 60.0;
+/// An end current counts once it has lasted this long, so that noise cannot end a hold.
+const TAPER_LASTS_S: f64 = 5.0;
+/// A battery that has drawn no more than that yet may only be coming down from a higher voltage.
+const FIRST_TAPER_LASTS_S: f64 = 300.0;
+/// How long a battery above a hold's voltage is given to show that it is coming down.
+const COMING_DOWN_S: f64 = 3600.0;
+const CURRENT_NOISE_A: f64 = 0.02;
 
 /// A step that has gone on too long, or put in too much.
-pub fn overrun(power: &Power, limits: &Limits, elapsed_s: f64, moved_ah: f64) -> Option<String> {
+pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -> Option<String> {
+    let (limits, input_ah) = (&state.plan().limits, state.input_ah());
     if moved_ah > limits.max_step_charge_ah {
         return Some(format!(
             "this step has put in {moved_ah:.2} Ah, past the limit of {:.2} Ah. Check the part for a shorted cell, or raise `max_charge` under [limits]",
             limits.max_step_charge_ah
+        ));
+    }
+    if let Some(limit_ah) = limits.max_total_charge_ah.filter(|ah| moved_ah > 0.0 && input_ah > *ah)
+    {
+        return Some(format!(
+            "{input_ah:.2} Ah have gone in since the last discharge, past the limit of {limit_ah:.2} Ah. The battery is being overcharged. \
+             For a float or overcharge test, raise `max_total_charge` under [limits]"
         ));
     }
     (elapsed_s > power.guard_s).then(|| {
@@ -25,18 +38,18 @@ pub fn overrun(power: &Power, limits: &Limits, elapsed_s: f64, moved_ah: f64) ->
 }
 
 #[derive(Default)]
-struct Mean {
+pub struct Mean {
     sum: f64,
-    count: u32,
+    pub count: u32,
 }
 
 impl Mean {
-    fn add(&mut self, value: f64) {
+    pub fn add(&mut self, value: f64) {
         self.sum += value;
         self.count += 1;
     }
 
-    fn take(&mut self) -> f64 {
+    pub fn take(&mut self) -> f64 {
         let Self { sum, count } = std::mem::take(self);
         sum / f64::from(count.max(1))
     }
@@ -81,72 +94,49 @@ impl Plateau {
     }
 }
 
-/// At constant voltage a sound battery's current falls. One that climbs is heating itself.
-pub struct RunawayWatch {
-    window_end_s: f64,
-    current: Mean,
-    at_voltage: bool,
-    lowest_a: Option<f64>,
-    coolest_c: Option<f64>,
+/// Watches a hold for its end current. A break in the current starts it afresh.
+#[derive(Default)]
+pub struct Taper {
+    has_drawn_more: bool,
+    /// Since when the current has been low and not rising, and what it was then.
+    low_since: Option<(f64, f64)>,
+    /// Since when the voltage has been above the setpoint, and by how much it was then.
+    above_since: Option<(f64, f64)>,
 }
 
-impl RunawayWatch {
-    /// `earlier` is from before a break in the same step.
-    pub fn new(started_s: f64, earlier: Option<Lows>) -> Self {
-        Self {
-            window_end_s: started_s + SETTLING_S,
-            current: Mean::default(),
-            at_voltage: false,
-            lowest_a: earlier.map(|lows| lows.current_a),
-            coolest_c: earlier.and_then(|lows| lows.temperature_c),
-        }
-    }
+pub enum Tapered {
+    Done,
+    /// The battery stays above the setpoint by itself, so the hold can never hold it.
+    NeverHeld,
+}
 
-    /// The low points, if they are enough below the `stored` ones to be worth an event.
-    pub fn new_lows(&self, stored: Option<Lows>, limits: &Limits) -> Option<Lows> {
-        let lows = Lows { current_a: self.lowest_a?, temperature_c: self.coolest_c };
-        let is_lower = |stored: Lows| {
-            let cooler_k =
-                stored.temperature_c.zip(lows.temperature_c).map_or(0.0, |(was, is)| was - is);
-            stored.current_a - lows.current_a > limits.current_rise_a / 10.0
-                || cooler_k > limits.temperature_rise_k / 10.0
-        };
-        stored.is_none_or(is_lower).then_some(lows)
-    }
-
-    pub fn watch(
+impl Taper {
+    pub fn read(
         &mut self,
         power: &Power,
-        plan: &Plan,
+        is_battery: bool,
         sample: &Sample,
         elapsed_s: f64,
-    ) -> Option<String> {
-        let hold_v = power.hold_v?;
-        // A battery still above the setpoint draws nothing, and that is no low point to rise from.
-        self.at_voltage |= sample.output == Output::Voltage && sample.voltage_v <= hold_v * 1.001;
-        if !self.at_voltage {
-            self.window_end_s = self.window_end_s.max(elapsed_s + SETTLING_S);
+    ) -> Option<Tapered> {
+        let (end_a, error_v) = power.ends.current_a.zip(power.voltage_error_v(sample))?;
+        let is_held = error_v == 0.0 && sample.output == Output::Voltage;
+        self.has_drawn_more |= is_held && sample.current_a > 1.5 * end_a + CURRENT_NOISE_A;
+        let has_risen =
+            |(_, then_a): &(f64, f64)| sample.current_a > then_a + 0.1 * end_a + CURRENT_NOISE_A;
+        let is_doubtful = is_battery && !self.has_drawn_more;
+        let low_since = self.low_since.filter(|since| !(is_doubtful && has_risen(since)));
+        self.low_since = (is_held && sample.current_a <= end_a)
+            .then(|| low_since.unwrap_or((elapsed_s, sample.current_a)));
+        let lasts_s = if is_doubtful { FIRST_TAPER_LASTS_S } else { TAPER_LASTS_S };
+        if self.low_since.is_some_and(|(since_s, _)| elapsed_s - since_s >= lasts_s) {
+            return Some(Tapered::Done);
         }
-        if elapsed_s > self.window_end_s - WINDOW_S {
-            self.current.add(sample.current_a);
-        }
-        if elapsed_s < self.window_end_s {
-            return None;
-        }
-        self.window_end_s = elapsed_s + WINDOW_S;
-        let advice = "at constant voltage, a sign of thermal runaway. Let the battery cool, and check it for a shorted cell";
-        let current_a = self.current.take();
-        let lowest_a = *self.lowest_a.insert(self.lowest_a.map_or(current_a, |a| a.min(current_a)));
-        if current_a - lowest_a > plan.limits.current_rise_a {
-            return Some(format!(
-                "the current has risen from {lowest_a:.2} A to {current_a:.2} A {advice}"
-            ));
-        }
-        let now_c = sample.temperature_c?;
-        let coolest_c = *self.coolest_c.insert(self.coolest_c.map_or(now_c, |c| c.min(now_c)));
-        (now_c - coolest_c > plan.limits.temperature_rise_k).then(|| {
-            format!("the temperature has risen from {coolest_c:.1} °C to {now_c:.1} °C {advice}")
-        })
+        self.above_since =
+            (error_v > 0.0).then(|| self.above_since.unwrap_or((elapsed_s, error_v)));
+        let patience_s = if is_battery { COMING_DOWN_S } else { TAPER_LASTS_S };
+        let (_, then_v) =
+            self.above_since.take_if(|(since_s, _)| elapsed_s - *since_s >= patience_s)?;
+        (error_v > 0.9 * then_v).then_some(Tapered::NeverHeld)
     }
 }
 

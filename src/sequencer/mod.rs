@@ -1,4 +1,4 @@
-//! Plan, device messages and time in; commands and records out. No I/O and no clock.
+//! Plan, bench events and time in; commands and records out. No I/O and no clock.
 //!
 //! Whatever must outlive the process is an event, and is read back from the folded state. So a
 //! resumed run and an unbroken one follow the same code.
@@ -7,23 +7,23 @@ mod admission;
 mod connection;
 mod controller;
 mod guards;
-mod meter;
 mod operator;
+mod plausibility;
 mod powering;
+mod runaway;
 mod steps;
 mod stopping;
 mod sweeping;
 
 use std::collections::VecDeque;
 
-use plante_protocol::{Command, Identity};
-
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 
-use crate::runlog::{Event, EventKind, Outcome, Record, RunState};
-use meter::Meter;
+use crate::bench::{Abilities, Command};
+use crate::runlog::{BenchInfo, Event, EventKind, Outcome, Record, RunState};
 use powering::Powering;
+use runaway::RunawayGuard;
 use stopping::{After, Stopping};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -41,33 +41,44 @@ pub struct Options {
 
 enum Phase {
     Offline,
-    /// Connected; limits are not yet set, or the battery not yet checked.
-    Preparing {
-        limits_set: bool,
-    },
+    /// A bench has answered. It is described once it has its limits; the battery is then checked.
+    Preparing(Option<BenchInfo>),
     /// Outputs off: resting, waiting for the operator, or paused.
     Idle,
     Powering(Powering),
-    Sweeping(crate::sweep::Sweep),
+    Sweeping,
     Stopping(Stopping),
     Over,
 }
 
+/// Takes a run through its plan.
+///
+/// Make one from a log's state with [`new`](Self::new), call [`start`](Self::start), and hand it to a
+/// [`Controller`], which feeds it a bench's events. Without a bench it still takes
+/// [`request`](Self::request)s, such as a note or an abort.
 pub struct Sequencer {
     state: RunState,
     options: Options,
     phase: Phase,
     now_s: f64,
-    meter: Meter,
-    identity: Option<Identity>,
-    calibration: serde_json::Value,
+    /// The net charge so far, before it is rounded for the log.
+    counted_ah: f64,
+    clock_ratio: f64,
+    /// Whether the last reading measured anything.
+    is_sensing: bool,
+    /// Whether the last reading at rest was above the temperature limit.
+    was_hot: bool,
+    abilities: Option<Abilities>,
+    runaway: RunawayGuard,
     /// When the run stops for want of a bench, unless it is connected by then.
     give_up_s: Option<f64>,
     connected_s: f64,
     /// Losses in a row, each soon after the last reconnection.
     flaps: u32,
-    program: u16,
-    raw_stream: Option<powering::RawStream>,
+    /// The step and the start of the output that raw samples belong to.
+    raw_stream: Option<(usize, f64)>,
+    /// When a short rest wants its last reading.
+    read_at_s: Option<f64>,
     commands: VecDeque<Command>,
     records: Vec<Record>,
 }
@@ -77,21 +88,24 @@ impl Sequencer {
     pub fn new(state: RunState, options: Options) -> Self {
         let mut sequencer = Self {
             now_s: state.time_s,
-            meter: Meter::new(state.charge_ah),
+            counted_ah: state.charge_ah,
+            clock_ratio: 1.0,
+            is_sensing: true,
+            was_hot: false,
+            runaway: RunawayGuard::default(),
             state,
             options,
             phase: Phase::Offline,
-            identity: None,
-            calibration: serde_json::Value::Null,
+            abilities: None,
             give_up_s: None,
             connected_s: 0.0,
             flaps: 0,
-            program: 0,
+            read_at_s: None,
             raw_stream: None,
             commands: VecDeque::new(),
             records: Vec::new(),
         };
-        sequencer.close_unwatched_output(connection::AFTER_CRASH);
+        sequencer.close_output_after_crash();
         sequencer
     }
 
@@ -127,7 +141,7 @@ impl Sequencer {
 
     /// Whether the bench and the battery have passed their checks.
     pub fn is_connected(&self) -> bool {
-        !matches!(self.phase, Phase::Offline | Phase::Preparing { .. } | Phase::Over)
+        !matches!(self.phase, Phase::Offline | Phase::Preparing(_) | Phase::Over)
     }
 
     /// Records something that happened outside the sequence, such as a fit.
@@ -147,35 +161,22 @@ impl Sequencer {
         self.now_s = self.now_s.max((now_s * 1e3).round() / 1e3);
     }
 
-    fn tick(&mut self) {
-        match self.phase {
-            Phase::Powering(_) => self.tick_power(),
-            Phase::Sweeping(_) => self.drive_sweep(),
-            Phase::Stopping(_) => self.tick_stopping(),
-            _ => {}
-        }
-        self.advance();
+    /// Rounded as the log stores it, so that a replay folds the very same numbers.
+    fn charge_ah(&self) -> f64 {
+        (self.counted_ah * 1e6).round() / 1e6
     }
 
     /// The next run time at which something is due, beside what the device sends.
     fn deadline_s(&self) -> Option<f64> {
         match &self.phase {
-            Phase::Offline | Phase::Preparing { .. } => self.give_up_s,
-            Phase::Idle if !self.state.paused => self.waiting_until_s(),
-            Phase::Powering(powering) => powering.ends_s,
-            Phase::Stopping(stopping) => stopping.deadline_s(self.now_s),
-            Phase::Sweeping(sweep) => sweep.deadline().map(|due| due.as_secs_f64() + 1e-3),
-            Phase::Idle | Phase::Over => None,
+            Phase::Offline | Phase::Preparing(_) => self.give_up_s,
+            Phase::Idle if !self.state.paused => self.read_at_s.or(self.waiting_until_s()),
+            _ => None,
         }
     }
 
     fn warn(&mut self, text: impl Into<String>) {
         self.emit(EventKind::Warning { text: text.into() });
-    }
-
-    fn next_program(&mut self) -> u16 {
-        self.program = self.program.checked_add(1).unwrap_or(1);
-        self.program
     }
 
     /// Ends the run on a safety limit. That is stored at once, so that no crash can lose it.
@@ -190,8 +191,4 @@ impl Sequencer {
 /// Whether `now_s` has reached `due_s`, to the log's millisecond.
 fn reached(now_s: f64, due_s: f64) -> bool {
     now_s + 6e-4 >= due_s
-}
-
-fn micro(value: f64) -> i32 {
-    (value * 1e6).round() as i32
 }

@@ -2,20 +2,24 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Sequencer;
+use super::connection::NOT_SENSING;
 use super::stopping::After;
+use super::{Phase, Sequencer};
 use crate::runlog::{
     Answer, Ask, CadmiumReading, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord, Sample,
 };
 
-const MOST_NOTE_CHARS: usize = 4000;
+const MAX_NOTE_CHARS: usize = 4000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Request {
     /// Turns the outputs off at once, and holds the run.
     Pause,
+    /// Ends a pause, if the battery is still the one that the run left.
     Resume,
+    /// Ends a pause although the battery's voltage has changed.
+    ResumeChanged,
     /// Ends `step`, which is named so that a late request cannot end the next one.
     Skip {
         step: usize,
@@ -50,13 +54,14 @@ impl Sequencer {
             Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
             Request::Pause => {
                 self.emit(EventKind::Paused);
+                if self.state.left_at.is_none() {
+                    self.emit(EventKind::BatteryLeft { sample: self.state.sample });
+                }
                 self.stop_output(After::Interrupt);
                 Ok("Paused, with the outputs off.".into())
             }
-            Request::Resume if !self.state.paused => Ok("The run is not paused.".into()),
-            Request::Resume => {
-                self.emit(EventKind::Unpaused);
-                Ok("Resumed.".into())
+            Request::Resume | Request::ResumeChanged => {
+                self.end_pause(request == Request::ResumeChanged)
             }
             Request::Skip { step } => {
                 let current = self.state.current().filter(|(record, _)| record.index == step);
@@ -71,9 +76,27 @@ impl Sequencer {
         }
     }
 
+    fn end_pause(&mut self, accepts_change: bool) -> Result<String, String> {
+        if !self.state.paused {
+            return Ok("The run is not paused.".into());
+        }
+        if matches!(self.phase, Phase::Idle) {
+            let sample = self.fresh_sample().ok_or(NOT_SENSING)?;
+            self.check_for_change(Ok(()), &sample, accepts_change)?;
+        }
+        if self.is_connected() {
+            self.emit(EventKind::BatteryLeft { sample: None });
+        } else {
+            // The battery is checked when the bench is back.
+            self.options.accept_changes |= accepts_change;
+        }
+        self.emit(EventKind::Unpaused);
+        Ok("Resumed.".into())
+    }
+
     fn note(&mut self, text: String) -> Result<String, String> {
-        if text.trim().is_empty() || text.chars().count() > MOST_NOTE_CHARS {
-            return Err(format!("a note has 1 to {MOST_NOTE_CHARS} characters"));
+        if text.trim().is_empty() || text.chars().count() > MAX_NOTE_CHARS {
+            return Err(format!("a note has 1 to {MAX_NOTE_CHARS} characters"));
         }
         self.emit(EventKind::Note { text });
         Ok("Noted.".into())

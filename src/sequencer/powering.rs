@@ -1,17 +1,14 @@
 //! A step at constant current or voltage: its program, its ends and its readings.
 
-use plante_protocol::{
-    Activity, Command, Drive, EndCause, EndVoltages, Program, RawBlock, Reading,
-};
-
-use super::guards::{Plateau, RunawayWatch, overrun};
+use super::guards::{Plateau, Taper, Tapered, overrun};
 use super::stopping::{After, Ending};
-use super::{Phase, Sequencer, micro, reached};
+use super::{Phase, Sequencer, reached};
+use crate::bench::{Command, End, Program};
 use crate::procedure::Power;
-use crate::runlog::{Ask, EndReason, EventKind, Output, Record, Sample};
+use crate::runlog::{Ask, EndReason, EventKind, Output, RawSample, Record, Sample};
 
-/// An end current counts once it has lasted this long, so that noise cannot end a hold.
-const TAPER_HOLDS_S: f64 = 5.0;
+/// A step gets at least ten readings, within these periods.
+const READING_PERIOD_S: (f64, f64) = (0.1, 1.0);
 /// The plates need a moment under load before a cadmium reading means anything.
 const FIRST_CADMIUM_S: f64 = 60.0;
 /// How early the operator is called for a reading that must be taken before the step ends.
@@ -20,56 +17,52 @@ const NOTICE_CELL_V: f64 = 0.04;
 
 pub struct Powering {
     power: Power,
-    program: u16,
-    /// The run time at which the step's duration is used up.
-    pub ends_s: Option<f64>,
     pub last_driven: Option<Sample>,
-    tapered_since_s: Option<f64>,
+    taper: Taper,
     plateau: Plateau,
-    runaway: RunawayWatch,
     /// Powered times: of the last table reading, and of the next cadmium reading.
     read_at_s: Option<f64>,
     cadmium_due_s: Option<f64>,
-}
-
-impl Powering {
-    pub fn is_raw(&self) -> bool {
-        self.power.raw
-    }
-}
-
-/// Where raw samples belong; they go on arriving after their step's output is off.
-pub struct RawStream {
-    program: u16,
-    step: usize,
-    started_s: f64,
 }
 
 impl Sequencer {
     /// Starts the output, unless the step was already done when it was interrupted.
     pub(super) fn begin_power(&mut self, power: &Power) -> Option<EndReason> {
         let (record, _) = self.state.current()?;
-        let (step, powered_s, lows) = (record.index, record.powered_s, record.lows_at(self.now_s));
+        let (step, powered_s) = (record.index, record.powered_s);
         if power.ends.duration_s.is_some_and(|duration_s| reached(powered_s, duration_s)) {
             return Some(EndReason::Time);
         }
         if has_moved_enough(power, self.state.step_charge_ah(record)) {
             return Some(EndReason::Charge);
         }
-        let id = self.next_program();
+        if !self.may_drive(power.current_a) {
+            return None;
+        }
+        let (shortest_s, longest_s) = READING_PERIOD_S;
         // A capacitor's whole charge takes seconds.
-        let quick = self.state.plan().battery.capacitance_f.is_some() && power.hold_v.is_none();
-        self.commands.push_back(Command::Start(program(power, id, if quick { 100 } else { 1000 })));
-        self.raw_stream =
-            power.raw.then_some(RawStream { program: id, step, started_s: self.now_s });
+        let is_quick = self.state.plan().battery.capacitance_f.is_some() && power.hold_v.is_none();
+        let period_s =
+            if is_quick { 0.0 } else { power.ends.duration_s.map_or(longest_s, |s| s / 10.0) };
+        self.commands.push_back(Command::Start(Program {
+            current_a: power.current_a,
+            hold_v: power.hold_v,
+            end_cell_v: power.ends.cell_v,
+            end_total_v: power.ends.total_v,
+            duration_s: power.ends.duration_s.map(|duration_s| duration_s - powered_s),
+            reading_period_s: period_s.clamp(shortest_s, longest_s),
+            raw: power.raw,
+        }));
+        self.raw_stream = power.raw.then_some((step, self.now_s));
+        if power.current_a > 0.0 {
+            self.runaway.begin(power, &self.state, self.now_s, powered_s);
+            self.store_watch();
+        }
         self.emit(EventKind::OutputStarted);
         self.phase = Phase::Powering(Powering {
-            program: id,
-            ends_s: power.ends.duration_s.map(|duration_s| self.now_s + duration_s - powered_s),
             last_driven: None,
-            tapered_since_s: None,
+            taper: Taper::default(),
             plateau: Plateau::from(powered_s),
-            runaway: RunawayWatch::new(powered_s, lows),
             read_at_s: (powered_s > 0.0).then_some(powered_s),
             cadmium_due_s: power
                 .cadmium_every_s
@@ -79,37 +72,39 @@ impl Sequencer {
         None
     }
 
-    pub(super) fn tick_power(&mut self) {
-        let Phase::Powering(powering) = &self.phase else { return };
-        if powering.ends_s.is_some_and(|ends_s| reached(self.now_s, ends_s)) {
-            if powering.power.ends.stable.is_some() {
-                self.warn("the voltage never settled, so the charge ends on its time limit");
-            }
-            self.stop_output(EndReason::Time.into());
+    fn store_watch(&mut self) {
+        if let Some(watch) = self.runaway.news(&self.state.watch, &self.state.plan().limits) {
+            self.emit(EventKind::ChargeWatched { watch });
         }
     }
 
-    pub(super) fn power_reading(&mut self, reading: &Reading, sample: Option<Sample>) {
-        let Phase::Powering(powering) = &mut self.phase else { return };
-        if reading.program != powering.program {
-            return;
+    pub(super) fn end_power(&mut self, end: End) {
+        let Phase::Powering(powering) = &self.phase else { return };
+        if end == End::Time && powering.power.ends.stable.is_some() {
+            self.warn("the voltage never settled, so the charge ends on its time limit");
         }
+        self.stop_output(match end {
+            End::Voltage { cell } => After::End(Ending { reason: EndReason::Voltage, cell }),
+            End::Time => EndReason::Time.into(),
+            End::HostSilent => After::Interrupt,
+        });
+    }
+
+    pub(super) fn power_reading(&mut self, sample: Option<Sample>, end: Option<End>) {
+        let Phase::Powering(powering) = &mut self.phase else { return };
         // The reading that tells of an end was taken under load, unless it is a later one.
+        let flowing_a =
+            powering.last_driven.map(|last| last.current_a).filter(|amps| amps.abs() > 0.05);
         let loaded = |sample: &Sample| {
             matches!(sample.output, Output::Current | Output::Voltage)
-                || sample.current_a / powering.power.current_a > 0.5
+                || sample.current_a / flowing_a.unwrap_or(powering.power.current_a) > 0.5
         };
         let sample = sample.filter(loaded);
         powering.last_driven = sample.or(powering.last_driven);
-        let ended = |cell| After::End(Ending { reason: EndReason::Voltage, cell });
-        match (reading.activity, sample) {
-            (Activity::Ended(EndCause::CellVoltage { cell }), _) => {
-                self.stop_output(ended((cell > 0).then_some(cell)))
-            }
-            (Activity::Ended(EndCause::TotalVoltage), _) => self.stop_output(ended(None)),
-            (Activity::Ended(_), _) => self.stop_output(After::Interrupt),
-            (_, Some(sample)) => self.judge(&sample),
-            (_, None) => {}
+        match (end, sample) {
+            (Some(end), _) => self.end_power(end),
+            (None, Some(sample)) => self.judge(&sample),
+            (None, None) => {}
         }
     }
 
@@ -122,34 +117,29 @@ impl Sequencer {
         let (elapsed_s, moved_ah) =
             (self.state.step_elapsed_s(record), self.state.step_charge_ah(record));
         let (power, plan) = (&powering.power, self.state.plan());
-        let danger = overrun(power, &plan.limits, elapsed_s, moved_ah)
-            .or_else(|| powering.runaway.watch(power, plan, sample, elapsed_s));
+        let is_charging = power.current_a > 0.0;
+        let danger = overrun(power, &self.state, elapsed_s, moved_ah)
+            .or_else(|| is_charging.then(|| self.runaway.read(power, plan, sample))?);
         if let Some(danger) = danger {
             return self.trip(danger);
         }
-        let lows = powering.runaway.new_lows(record.lows, &plan.limits);
-
-        let tapered = power
-            .ends
-            .current_a
-            .is_some_and(|end_a| sample.output == Output::Voltage && sample.current_a <= end_a);
-        powering.tapered_since_s = tapered.then(|| powering.tapered_since_s.unwrap_or(elapsed_s));
+        let tapered =
+            powering.taper.read(power, plan.battery.capacity_ah.is_some(), sample, elapsed_s);
         let plateau = power
             .ends
             .stable
             .and_then(|rule| powering.plateau.read(&rule, sample.voltage_v, elapsed_s));
-        let reason = if has_moved_enough(power, moved_ah) {
-            Some(EndReason::Charge)
-        } else if powering
-            .tapered_since_s
-            .is_some_and(|since_s| elapsed_s - since_s >= TAPER_HOLDS_S)
-        {
-            Some(EndReason::Current)
-        } else {
-            plateau.filter(|(_, stable)| *stable).map(|_| EndReason::Stable)
+        let reason = match tapered {
+            _ if has_moved_enough(power, moved_ah) => Some(EndReason::Charge),
+            Some(Tapered::Done) => Some(EndReason::Current),
+            Some(Tapered::NeverHeld) => {
+                self.warn(format!("the voltage stays at {:.3} V by itself, above this hold's voltage, so the hold ends with no charge", sample.voltage_v));
+                Some(EndReason::Done)
+            }
+            None => plateau.filter(|(_, stable)| *stable).map(|_| EndReason::Stable),
         };
-        if let Some(lows) = lows {
-            self.emit(EventKind::LowsSeen { lows });
+        if is_charging {
+            self.store_watch();
         }
         if let Some((voltage_v, _)) = plateau {
             self.emit(EventKind::PlateauRead { voltage_v });
@@ -231,47 +221,14 @@ impl Sequencer {
         }
     }
 
-    pub(super) fn store_raw(&mut self, block: &RawBlock) {
-        let Some(stream) =
-            self.raw_stream.as_ref().filter(|stream| stream.program == block.program)
-        else {
-            return;
-        };
-        self.records.extend((i64::from(block.index)..).zip(block.samples).map(
-            |(index, (voltage_uv, current_ua))| Record::Raw {
-                step: stream.step,
-                stream_s: stream.started_s,
-                device_us: index * i64::from(block.period_us),
-                voltage_uv,
-                current_ua,
-            },
-        ));
+    /// Raw samples go on arriving after their step's output is off.
+    pub(super) fn store_raw(&mut self, bench_s: f64, voltage_v: f64, current_a: f64) {
+        let Some((step, stream_s)) = self.raw_stream else { return };
+        let sample = RawSample { time_s: bench_s, voltage_v, current_a };
+        self.records.push(Record::Raw { step, stream_s, sample });
     }
 }
 
 fn has_moved_enough(power: &Power, moved_ah: f64) -> bool {
     power.ends.charge_ah.is_some_and(|end_ah| moved_ah.abs() >= end_ah)
-}
-
-fn program(power: &Power, id: u16, reading_period_ms: u16) -> Program {
-    let (cell_uv, total_uv) = (power.ends.cell_v.map(micro), power.ends.total_v.map(micro));
-    let end = match power.current_a > 0.0 {
-        true => EndVoltages {
-            any_cell_above_uv: cell_uv,
-            total_above_uv: total_uv,
-            ..Default::default()
-        },
-        false => EndVoltages {
-            any_cell_below_uv: cell_uv,
-            total_below_uv: total_uv,
-            ..Default::default()
-        },
-    };
-    let drive = match power.hold_v {
-        Some(hold_v) => {
-            Drive::Voltage { voltage_uv: micro(hold_v), limit_ua: micro(power.current_a) }
-        }
-        None => Drive::Current { current_ua: micro(power.current_a) },
-    };
-    Program { id, drive, end, reading_period_ms, raw: power.raw }
 }

@@ -3,12 +3,16 @@
 use std::sync::Arc;
 
 use super::stopping::Ending;
-use super::{Phase, Sequencer, reached};
-use crate::procedure::{Action, Condition};
-use crate::runlog::{Answer, Ask, EndReason, EventKind, Outcome, Sample};
+use super::{Phase, Sequencer, plausibility, reached};
+use crate::bench::Command;
+use crate::procedure::{Action, Condition, Skip};
+use crate::runlog::{Answer, Ask, EndReason, EventKind, Outcome, Sample, StopCause};
 
 /// The next step would spoil an open-circuit reading, so the operator gets this long to take it.
 const CADMIUM_WAIT_S: f64 = 300.0;
+/// A rest shorter than this asks for a reading just before its end, or it might get none.
+const SHORT_REST_S: f64 = 10.0;
+const READING_LEAD_S: f64 = 0.2;
 
 impl Sequencer {
     /// Goes through the plan until a step has to wait or drives current.
@@ -18,10 +22,13 @@ impl Sequencer {
                 self.begin_next();
                 continue;
             };
+            let (index, powered_s) = (record.index, record.powered_s);
+            if self.read_at_s.take_if(|read_at_s| reached(self.now_s, *read_at_s)).is_some() {
+                self.commands.push_back(Command::Read);
+            }
             if self.waiting_until_s().is_some_and(|until_s| !reached(self.now_s, until_s)) {
                 return;
             }
-            let (index, powered_s) = (record.index, record.powered_s);
             let header = Arc::clone(&self.state.header);
             let ended = match &header.plan.steps[index].action {
                 Action::Rest { .. } => Some(EndReason::Time),
@@ -53,7 +60,15 @@ impl Sequencer {
 
     /// The latest sample, unless the bench has stopped sensing since.
     pub(super) fn fresh_sample(&self) -> Option<Sample> {
-        self.state.sample.filter(|_| self.meter.sensing)
+        self.state.sample.filter(|_| self.is_sensing)
+    }
+
+    /// Checks the battery's voltage before an output starts, and stops the run if it is wrong.
+    pub(super) fn may_drive(&mut self, current_a: f64) -> bool {
+        let check = |sample| plausibility::before_output(&self.state, &sample, current_a).err();
+        let Some(why) = self.fresh_sample().and_then(check) else { return true };
+        self.leave(StopCause::Unexpected, why);
+        false
     }
 
     fn begin_next(&mut self) {
@@ -63,18 +78,20 @@ impl Sequencer {
             self.phase = Phase::Over;
             return;
         };
-        if let Some((to, why)) =
-            step.skips.iter().find_map(|skip| Some((skip.to, self.met(skip.when)?)))
+        if let Some((to, why)) = step.skips.iter().find_map(|skip| Some((skip.to, self.met(skip)?)))
         {
             return self.emit(EventKind::StepsSkipped { to, why });
         }
         let temperature_c = self.fresh_sample().and_then(|sample| sample.temperature_c);
         self.emit(EventKind::StepStarted {
             step: index,
-            charge_ah: self.meter.charge_ah(),
+            charge_ah: self.charge_ah(),
             temperature_c,
         });
         match (&step.action, self.fresh_sample()) {
+            (Action::Rest { duration_s: duration_s @ ..SHORT_REST_S }, _) => {
+                self.read_at_s = Some(self.now_s + duration_s - READING_LEAD_S);
+            }
             (Action::ReadCadmium, Some(sample)) => self.read_cadmium(&sample, false),
             (Action::ReadDensity, Some(sample)) => self.ask_density(&sample),
             (Action::ReadCadmium | Action::ReadDensity, None) => {
@@ -115,13 +132,14 @@ impl Sequencer {
     }
 
     /// Why a repeat is over, if it is.
-    fn met(&self, condition: Condition) -> Option<String> {
-        match condition {
-            Condition::Empty => {
-                self.state.is_empty().then(|| "the battery has reached its end voltage".into())
-            }
+    fn met(&self, skip: &Skip) -> Option<String> {
+        match skip.when {
+            Condition::Empty => self
+                .state
+                .was_emptied_for(skip)
+                .then(|| "the battery has reached its end voltage".into()),
             Condition::ValidCycles(wanted) => {
-                let valid = crate::summary::valid_cycles(&self.state);
+                let valid = self.state.reserve_tries().iter().filter(|one| one.is_valid()).count();
                 (valid >= wanted as usize).then(|| format!("{valid} of {wanted} cycles are valid"))
             }
         }

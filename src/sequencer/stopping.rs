@@ -1,13 +1,9 @@
 //! Turning the output off, seeing that it is off, and only then going on.
 
-use plante_protocol::{Activity, Command, Reading};
-
-use super::{Phase, Sequencer, reached};
+use super::{Phase, Sequencer};
+use crate::bench::Command;
 use crate::procedure::Action;
 use crate::runlog::{EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
-
-/// Raw samples run on for a second after the cut.
-const RAW_TAIL_S: f64 = 1.3;
 
 /// What follows once the output is off.
 #[derive(Clone, Debug)]
@@ -37,17 +33,10 @@ impl From<EndReason> for After {
 pub struct Stopping {
     /// In order of asking: a step can end, and the process be told to leave, in one instant.
     after: Vec<After>,
+    /// The step's time under current before this output, and with it by the host's clock.
+    earlier_s: f64,
     powered_s: f64,
     last_driven: Option<Sample>,
-    acknowledged: bool,
-    is_off: bool,
-    not_before_s: f64,
-}
-
-impl Stopping {
-    pub fn deadline_s(&self, now_s: f64) -> Option<f64> {
-        (!reached(now_s, self.not_before_s)).then_some(self.not_before_s)
-    }
 }
 
 impl Sequencer {
@@ -61,58 +50,39 @@ impl Sequencer {
         let on_s = open
             .and_then(|record| record.powered_since_s)
             .map_or(0.0, |since_s| self.now_s - since_s);
+        let earlier_s = open.map_or(0.0, |record| record.powered_s);
         let mut stopping = Stopping {
-            powered_s: open.map_or(0.0, |record| record.powered_s) + on_s,
+            earlier_s,
+            powered_s: earlier_s + on_s,
             after: vec![after],
             last_driven: self.state.sample,
-            acknowledged: false,
-            is_off: false,
-            not_before_s: self.now_s,
         };
         match &mut self.phase {
             Phase::Over => return,
             Phase::Stopping(earlier) => return earlier.after.append(&mut stopping.after),
-            Phase::Offline | Phase::Preparing { .. } | Phase::Idle => {
+            Phase::Offline | Phase::Preparing(_) | Phase::Idle => {
                 return self.conclude(stopping);
             }
             Phase::Powering(powering) => {
                 stopping.last_driven = powering.last_driven.or(stopping.last_driven);
-                stopping.not_before_s += if powering.is_raw() { RAW_TAIL_S } else { 0.0 };
             }
-            Phase::Sweeping(_) => {}
+            Phase::Sweeping => {}
         }
         self.commands.clear();
-        self.commands.push_back(Command::Off);
+        self.commands.push_back(Command::Stop);
         self.phase = Phase::Stopping(stopping);
     }
 
-    pub(super) fn off_acknowledged(&mut self) {
-        if let Phase::Stopping(stopping) = &mut self.phase {
-            stopping.acknowledged = true;
-        }
-    }
-
-    pub(super) fn stopping_reading(&mut self, reading: &Reading) {
-        // Before the answer to `Off`, such a reading may be older than the `Start` still on its way.
-        if matches!(&self.phase, Phase::Stopping(stopping) if stopping.acknowledged)
-            && reading.activity == Activity::Off
-        {
-            self.output_is_off();
-        }
-    }
-
-    pub(super) fn output_is_off(&mut self) {
-        if let Phase::Stopping(stopping) = &mut self.phase {
-            stopping.is_off = true;
-            self.tick_stopping();
-        }
-    }
-
-    pub(super) fn tick_stopping(&mut self) {
-        let ready = matches!(&self.phase, Phase::Stopping(s) if s.is_off && reached(self.now_s, s.not_before_s));
-        if ready && let Phase::Stopping(stopping) = std::mem::replace(&mut self.phase, Phase::Idle)
-        {
-            self.conclude(stopping);
+    /// `measured_s` is how long the output was on, if the bench has said.
+    pub(super) fn output_is_off(&mut self, measured_s: Option<f64>) {
+        match std::mem::replace(&mut self.phase, Phase::Idle) {
+            Phase::Stopping(mut stopping) => {
+                if let Some(measured_s) = measured_s {
+                    stopping.powered_s = stopping.earlier_s + (measured_s * 1e3).round() / 1e3;
+                }
+                self.conclude(stopping);
+            }
+            other => self.phase = other,
         }
     }
 
@@ -174,12 +144,13 @@ impl Sequencer {
         let end = StepEnd {
             step: index,
             reason: ending.reason,
-            charge_ah: self.meter.charge_ah(),
+            charge_ah: self.charge_ah(),
             powered_s,
             cell: ending.cell.or(lowest.map(|(cell, _)| cell)),
             last,
-            clock_ratio: self.meter.clock_ratio(),
+            clock_ratio: self.clock_ratio,
         };
+        self.read_at_s = None;
         self.emit(EventKind::StepEnded { end });
         // A reading from before a powered step can no longer be taken after it.
         self.lapse(|open| {

@@ -1,27 +1,24 @@
 //! A sweep step: the sweep engine's commands out, and its points into the log.
 
-use std::time::Duration;
-
-use plante_protocol::{Activity, EndCause, Report};
-
 use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::analysis::Point;
+use crate::bench::Command;
 use crate::procedure::{Plan, SweepPlan};
-use crate::runlog::{EndReason, EventKind, MeasuredPoint, Record, StopCause};
-use crate::sweep::{Output, Sweep, SweepRequest};
+use crate::runlog::{EndReason, EventKind, MeasuredPoint, Record};
+use crate::sweep::{Output, SweepRequest};
 
 /// A sweep that a bad link keeps breaking must not hold the run up for ever.
-const MOST_TRIES: usize = 8;
+const MAX_TRIES: usize = 8;
 /// A sweep that got no point at all from some cell is repeated, then kept as it is.
 const TRIES_FOR_ALL_CELLS: usize = 3;
 
-pub fn most_current_a(plan: &Plan) -> f64 {
+pub fn max_current_a(plan: &Plan) -> f64 {
     plan.limits.max_charge_a.min(plan.limits.max_discharge_a)
 }
 
 pub fn request(sweep: &SweepPlan, plan: &Plan) -> SweepRequest {
-    SweepRequest { max_current_a: most_current_a(plan), ..sweep.request(&plan.battery) }
+    SweepRequest { max_current_a: max_current_a(plan), ..sweep.request(&plan.battery) }
 }
 
 impl Sequencer {
@@ -34,19 +31,15 @@ impl Sequencer {
             self.trip("a sense lead is open or a sensor has failed, so the sweep cannot start. `plante probe` shows which".into());
             return None;
         };
-        if self.sweep_tries() >= MOST_TRIES {
-            self.warn(format!("this sweep was broken off {MOST_TRIES} times, and is left out"));
+        if self.sweep_tries() >= MAX_TRIES {
+            self.warn(format!("this sweep was broken off {MAX_TRIES} times, and is left out"));
             return Some(EndReason::Skipped);
         }
-        let first_program = self.next_program();
-        match Sweep::new(request(plan, self.state.plan()), self.identity.as_ref()?, first_program) {
-            Ok(sweep) => {
-                self.emit(EventKind::SweepStarted { at_rest, file: None });
-                self.emit(EventKind::OutputStarted);
-                self.phase = Phase::Sweeping(sweep);
-                self.drive_sweep();
-            }
-            Err(error) => self.leave(StopCause::Unexpected, error.to_string()),
+        if self.may_drive(0.0) {
+            self.emit(EventKind::SweepStarted { at_rest, file: None });
+            self.emit(EventKind::OutputStarted);
+            self.commands.push_back(Command::Sweep(request(plan, self.state.plan())));
+            self.phase = Phase::Sweeping;
         }
         None
     }
@@ -67,56 +60,40 @@ impl Sequencer {
             .is_some_and(|sweep| Some(sweep.step) == step && sweep.finished().count() == channels)
     }
 
-    pub(super) fn sweep_report(&mut self, report: &Report) {
-        let Phase::Sweeping(sweep) = &mut self.phase else { return };
-        if matches!(report, Report::Reading(reading) if reading.activity == Activity::Ended(EndCause::HostSilent))
-        {
-            return self.stop_output(After::Interrupt);
-        }
-        sweep.take(report, self.meter.clock_ratio());
-        self.drive_sweep();
-    }
-
-    pub(super) fn drive_sweep(&mut self) {
-        let Phase::Sweeping(sweep) = &mut self.phase else { return };
-        self.commands
-            .extend(sweep.tick(Duration::from_secs_f64(self.now_s), self.meter.clock_ratio()));
-        self.program = sweep.next_program();
-        let outputs: Vec<Output> = std::iter::from_fn(|| sweep.next_output()).collect();
+    pub(super) fn on_sweep(&mut self, output: Output) {
         let cell = |channel: u8| (channel > 0).then_some(channel);
-        for output in outputs {
-            match output {
-                Output::Capture(capture) => self.records.push(Record::Capture {
-                    time_s: self.now_s,
-                    sweep: self.state.sweeps.len() - 1,
-                    cell: cell(capture.channel),
-                    json: serde_json::to_string(&capture).unwrap_or_default(),
-                }),
-                Output::Point(found) => {
-                    let point = MeasuredPoint {
-                        uncertainty_ohm: Some(found.uncertainty_ohm),
-                        amplitude_a: Some(found.amplitude_a),
-                        ..Point::new(found.frequency_hz, found.z_ohm).into()
-                    };
-                    self.emit(EventKind::PointMeasured { cell: cell(found.channel), point });
-                }
-                Output::Skipped { channel, frequency_hz, reason } => {
-                    self.emit(EventKind::PointSkipped {
-                        cell: cell(channel),
-                        frequency_hz,
-                        why: reason.to_string(),
-                    });
-                }
-                Output::ChannelFinished { channel } => {
-                    self.emit(EventKind::SpectrumDone { cell: cell(channel) })
-                }
-                Output::Finished
-                    if self.sweep_is_whole() || self.sweep_tries() >= TRIES_FOR_ALL_CELLS =>
-                {
-                    self.stop_output(EndReason::Done.into());
-                }
-                Output::Finished => self.stop_output(After::Interrupt),
+        match output {
+            _ if !matches!(self.phase, Phase::Sweeping) => {}
+            Output::Capture(capture) => self.records.push(Record::Capture {
+                time_s: self.now_s,
+                sweep: self.state.sweeps.len() - 1,
+                cell: cell(capture.channel),
+                json: serde_json::to_string(&capture).unwrap_or_default(),
+            }),
+            Output::Point(found) => {
+                let point = MeasuredPoint {
+                    uncertainty_ohm: Some(found.uncertainty_ohm),
+                    amplitude_a: Some(found.amplitude_a),
+                    ..Point::new(found.frequency_hz, found.z_ohm).into()
+                };
+                self.emit(EventKind::PointMeasured { cell: cell(found.channel), point });
             }
+            Output::Skipped { channel, frequency_hz, reason } => {
+                self.emit(EventKind::PointSkipped {
+                    cell: cell(channel),
+                    frequency_hz,
+                    why: reason.to_string(),
+                });
+            }
+            Output::ChannelFinished { channel } => {
+                self.emit(EventKind::SpectrumDone { cell: cell(channel) })
+            }
+            Output::Finished
+                if self.sweep_is_whole() || self.sweep_tries() >= TRIES_FOR_ALL_CELLS =>
+            {
+                self.stop_output(EndReason::Done.into());
+            }
+            Output::Finished => self.stop_output(After::Interrupt),
         }
     }
 }

@@ -7,7 +7,7 @@ use plante_protocol::{
 use serde::Serialize;
 
 use super::{Line, Session};
-use crate::trip;
+use crate::bench::nano::messages;
 
 const ROUND_TRIPS: usize = 50;
 
@@ -67,7 +67,7 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
     let [major, minor, patch] = identity.firmware_version;
     let chip = |(bit, address): (u8, u8)| Chip {
         address,
-        name: trip::chip_name(address),
+        name: messages::chip_name(address),
         answers: diagnostics.chips >> bit & 1 != 0,
     };
     let expected = if identity.kind == BenchKind::Basic { 1 } else { CHIP_ADDRESSES.len() };
@@ -149,7 +149,7 @@ impl From<Reading> for Live {
                 .filter(|_| reading.measured)
                 .map(|plates| plates.map(whole)),
             trip: match reading.activity {
-                Activity::Tripped(cause) => Some(trip::describe(cause)),
+                Activity::Tripped(cause) => Some(messages::describe_trip(cause)),
                 _ => None,
             },
         }

@@ -8,10 +8,10 @@ use plante_protocol::{
     Activity, Calibration, Command, Diagnostics, Identity, Reading, Reply, Report,
 };
 
+use crate::bench::nano::messages;
 use crate::link::{
     ClockEstimate, GREETING_TIME, Link, LinkEvent, LinkQuality, Port, fresh_session,
 };
-use crate::trip;
 
 /// Bytes to and from a bench, and the time.
 pub trait Line {
@@ -133,7 +133,7 @@ impl<L: Line> Session<L> {
         loop {
             self.listen(Duration::from_secs(1))?;
             match self.answer.take() {
-                Some(Reply::Refused(refusal)) => bail!(trip::describe_refusal(refusal)),
+                Some(Reply::Refused(refusal)) => bail!(messages::describe_refusal(refusal)),
                 Some(reply) => return Ok(reply),
                 None => {}
             }
@@ -168,7 +168,9 @@ impl<L: Line> Session<L> {
     /// Fails with the cause if any waiting reading shows a trip.
     pub fn check_not_tripped(&self) -> Result<()> {
         self.readings().try_for_each(|reading| match reading.activity {
-            Activity::Tripped(cause) => bail!("the bench has tripped: {}", trip::describe(cause)),
+            Activity::Tripped(cause) => {
+                bail!("the bench has tripped: {}", messages::describe_trip(cause))
+            }
             _ => Ok(()),
         })
     }

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
-use crate::analysis::battery::temperature::{corrected_capacity, corrected_density};
-use crate::analysis::statistics::mean;
-use crate::runlog::{Ask, Discharge, EndReason, RunState};
+use super::{Check, Section, Summary, Table, or_dash, reserve};
+use crate::analysis::battery::temperature::{Correction, corrected_density};
+use crate::runlog::{Ask, Bias, Delivery, RunState};
+use crate::text::{duration, si};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Capacity {
@@ -19,17 +20,26 @@ pub struct Capacity {
     pub current_a: f64,
     /// The end voltage that the procedure set, for one cell.
     pub cutoff_cell_v: f64,
-    /// Whether that end voltage leaves charge behind, so that this is less than the capacity.
+    /// Whether the discharge left charge behind, so that this is less than the capacity.
     pub partial: bool,
+    /// It lasted its time without reaching the end voltage.
+    pub at_least: bool,
+    /// Whether its current is the one that the nominal capacity is rated at.
+    pub at_rated_rate: bool,
     /// The mean of the temperatures at its start and end.
     pub temperature_c: Option<f64>,
     pub reference_c: f64,
+    /// The coefficient of the correction.
+    pub capacity_per_k: Option<f64>,
     pub corrected_ah: Option<f64>,
     pub corrected_percent: Option<f64>,
-    /// Whether this run charged the battery full first.
     pub from_full: bool,
+    /// Only the operator's word says that it was full.
+    pub declared_full: bool,
     /// A break lets a battery recover, so the figure may be high.
     pub interrupted: bool,
+    #[serde(skip)]
+    correction: Option<Correction>,
 }
 
 /// One visit with the hydrometer.
@@ -46,43 +56,144 @@ pub struct TableRow {
     pub corrected_density_g_per_l: Option<Vec<f64>>,
 }
 
-/// The time under load, and whether anything unplanned broke into it.
-pub fn under_load(state: &RunState, discharge: &Discharge) -> (f64, bool) {
-    let records = || discharge.steps.iter().map(|&place| &state.steps[place]);
-    let skipped = records()
-        .any(|record| record.end.as_ref().is_some_and(|(_, end)| end.reason == EndReason::Skipped));
-    (
-        records().map(|record| record.powered_s).sum(),
-        skipped || records().any(|record| record.interruptions > 0),
-    )
+impl Capacity {
+    pub(super) fn of(state: &RunState, delivery: &Delivery<'_>) -> Option<Self> {
+        let (plan, discharge, end) = (state.plan(), delivery.discharge, delivery.end);
+        let nominal_ah = plan.battery.capacity_ah?;
+        let last_cell_v = end.last.map(|last| last.voltage_v / f64::from(plan.battery.cells));
+        let end_v = plan.steps.get(end.step)?.action.power()?.end_cell_v(&plan.battery);
+        Some(Self {
+            ah: delivery.ah,
+            percent: 100.0 * delivery.ah / nominal_ah,
+            limiting_cell: end.cell.filter(|_| !delivery.at_least),
+            discharge_s: delivery.loaded_s,
+            current_a: -3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
+            cutoff_cell_v: end_v.or(last_cell_v)?,
+            partial: discharge.partial || delivery.at_least,
+            at_least: delivery.at_least,
+            at_rated_rate: delivery.is_at(plan.capacity_rate()),
+            temperature_c: delivery.correction.map(|correction| correction.temperature_c),
+            reference_c: plan.criteria.reference_c,
+            capacity_per_k: delivery.correction.map(|correction| correction.per_k),
+            corrected_ah: delivery.corrected_ah(),
+            corrected_percent: delivery.corrected_ah().map(|ah| 100.0 * ah / nominal_ah),
+            from_full: discharge.from_full,
+            declared_full: discharge.declared_full,
+            interrupted: delivery.interrupted,
+            correction: delivery.correction,
+        })
+    }
+
+    /// What to write before any of its figures.
+    pub fn bound(&self) -> &'static str {
+        if self.at_least { "at least " } else { "" }
+    }
 }
 
-pub fn capacity(state: &RunState, discharge: &Discharge) -> Option<Capacity> {
-    let (plan, cutoff) = (state.plan(), discharge.cutoff.as_ref()?);
-    let nominal_ah = plan.battery.capacity_ah?;
-    let (ah, criteria) = (discharge.capacity_ah()?.max(0.0), &plan.criteria);
-    let temperatures: Vec<f64> =
-        discharge.start_temperature_c.into_iter().chain(discharge.end_temperature_c()).collect();
-    let temperature_c = mean(&temperatures);
-    let corrected_ah = temperature_c.and_then(|celsius| {
-        corrected_capacity(ah, celsius, criteria.reference_c, criteria.capacity_per_k)
-    });
-    let (discharge_s, interrupted) = under_load(state, discharge);
-    Some(Capacity {
-        ah,
-        percent: 100.0 * ah / nominal_ah,
-        limiting_cell: cutoff.cell,
-        discharge_s,
-        current_a: -3600.0 * ah / discharge_s.max(1e-3),
-        cutoff_cell_v: plan.steps.get(cutoff.step)?.action.power()?.end_cell_v(&plan.battery)?,
-        partial: discharge.partial,
-        temperature_c,
-        reference_c: criteria.reference_c,
-        corrected_ah,
-        corrected_percent: corrected_ah.map(|ah| 100.0 * ah / nominal_ah),
-        from_full: discharge.from_full,
-        interrupted,
-    })
+pub(super) const DECLARED_FULL: &str = "the operator declared the battery full";
+
+pub fn check(state: &RunState) -> Option<Check> {
+    let (least, rate) = (state.plan().criteria.min_capacity_percent?, state.plan().capacity_rate());
+    let judge = || {
+        let delivery = state.judged_delivery(rate)?;
+        let capacity = Capacity::of(state, &delivery)?;
+        let percent = capacity.corrected_percent.unwrap_or(capacity.percent);
+        let mut found = match capacity.corrected_percent.filter(|_| capacity.at_least) {
+            Some(_) => format!(
+                "at least {:.1} % as measured, which is {percent:.1} % at {} °C",
+                capacity.percent, capacity.reference_c
+            ),
+            None => format!("{}{percent:.1} %", capacity.bound()),
+        };
+        if capacity.declared_full {
+            found += &format!(" ({DECLARED_FULL})");
+        }
+        Some(match delivery.meets(percent, least, rate) {
+            Ok(passes) => Ok((found, passes)),
+            Err(bias @ (Bias::Faster(..) | Bias::Slower(..))) => Err(format!(
+                "{found}, but {bias}. If the capacity is rated at this current, say so with `rated_at`"
+            )),
+            Err(bias) => Err(format!("{found}, but {bias}")),
+        })
+    };
+    let found = judge().unwrap_or(Err("no discharge reached its end voltage".into()));
+    Some(Check::new(format!("capacity at least {least} % of nominal"), found))
+}
+
+pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
+    let mut section = Section::new("Capacity");
+    let (time, bound) = (duration(capacity.discharge_s), capacity.bound());
+    section.row(
+        "Delivered",
+        format!("{bound}{:.2} Ah in {time}, {:.1} % of nominal", capacity.ah, capacity.percent),
+    );
+    let end = if capacity.at_least { "without going below" } else { "to" };
+    section.row(
+        "Discharge",
+        format!("at {} {end} {:.2} V/cell", si(-capacity.current_a, "A"), capacity.cutoff_cell_v),
+    );
+    if let (Some(ah), Some(percent), Some(correction)) =
+        (capacity.corrected_ah, capacity.corrected_percent, capacity.correction)
+    {
+        let label = format!("At {} °C", capacity.reference_c);
+        section.row(&label, format!("{bound}{ah:.2} Ah, {percent:.1} %, {correction}"));
+    }
+    if let Some(cell) = capacity.limiting_cell {
+        section.row("Limiting cell", cell.to_string());
+    }
+    if let Some(dip) = &summary.coup_de_fouet {
+        section.row("Coup de fouet", reserve::describe_dip(dip));
+    }
+    let warnings = [
+        (!capacity.from_full, "this run did not charge the battery full first"),
+        (capacity.declared_full, DECLARED_FULL),
+        (
+            capacity.partial && !capacity.at_least,
+            "this end voltage leaves charge behind, so the capacity is higher",
+        ),
+        (
+            !capacity.at_rated_rate && summary.reserve.is_none(),
+            "the nominal capacity is not rated at this current",
+        ),
+        (capacity.interrupted, "the discharge was interrupted, and a break lets a battery recover"),
+    ];
+    for (_, warning) in warnings.into_iter().filter(|(applies, _)| *applies) {
+        section.row("Caution", warning);
+    }
+    // A reserve test lists its cycles itself.
+    if summary.discharges.len() > 1 && summary.reserve.is_none() {
+        let rows = (1..).zip(&summary.discharges).map(|(number, each): (usize, _)| {
+            vec![
+                format!("{number}{}", if each == capacity { ", as above" } else { "" }),
+                si(-each.current_a, "A"),
+                format!("{:.2}", each.cutoff_cell_v),
+                duration(each.discharge_s),
+                format!("{}{:.2}", each.bound(), each.ah),
+                or_dash(each.corrected_ah, |ah| format!("{}{ah:.2}", each.bound())),
+                or_dash(each.temperature_c, |celsius| format!("{celsius:.1}")),
+                or_dash(each.capacity_per_k, |per_k| per_k.to_string()),
+                match (each.from_full, each.declared_full) {
+                    (_, true) => "declared",
+                    (true, _) => "yes",
+                    _ => "no",
+                }
+                .into(),
+            ]
+        });
+        let header = [
+            "Discharge",
+            "Current",
+            "V/cell",
+            "Took",
+            "Ah",
+            "Corrected",
+            "°C",
+            "Per °C",
+            "From full",
+        ];
+        section.table = Some(Table::new(&header, rows));
+    }
+    section
 }
 
 pub fn readings(state: &RunState) -> Vec<TableRow> {

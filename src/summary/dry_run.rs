@@ -73,11 +73,15 @@ fn limits(plan: &Plan) -> Section {
         "Temperature",
         limits.max_temperature_c.map_or("not guarded".into(), |celsius| format!("{celsius} °C")),
     );
-    section.row("Charge", format!("{:.2} Ah into any one step", limits.max_step_charge_ah));
+    let total =
+        limits.max_total_charge_ah.map(|ah| format!(", {ah:.2} Ah since the last discharge"));
+    let step_ah = limits.max_step_charge_ah;
+    section
+        .row("Charge", format!("{step_ah:.2} Ah into any one step{}", total.unwrap_or_default()));
     section.row(
         "Runaway",
         format!(
-            "a rise of {:.2} A or {} K at constant voltage",
+            "a rise of {:.2} A at constant voltage, or of {} K once the voltage stops rising",
             limits.current_rise_a, limits.temperature_rise_k
         ),
     );

@@ -18,7 +18,7 @@ pub use dry_run::dry_run;
 pub use health::Health;
 pub use impedance::{Impedance, SweptState};
 pub use plates::Plates;
-pub use reserve::{Reserve, valid_cycles};
+pub use reserve::Reserve;
 pub use sections::{Section, Table, or_dash};
 pub use supercap::Supercap;
 pub use verdict::{Check, Verdict, VerdictKind};
@@ -46,7 +46,7 @@ pub struct Summary {
     pub damaged: bool,
     pub steps: Vec<StepSummary>,
     pub capacity: Option<Capacity>,
-    /// Every discharge that reached its end voltage.
+    /// Every discharge that reached its end voltage, or lasted the time that the test asks.
     pub discharges: Vec<Capacity>,
     pub readings: Vec<TableRow>,
     pub spectra: usize,
@@ -77,8 +77,14 @@ pub struct StepSummary {
     pub end_s: f64,
     pub powered_s: f64,
     pub charge_ah: f64,
+    /// The step's last reading; for a powered step, the last one under current.
+    pub end_voltage_v: Option<f64>,
+    pub end_current_a: Option<f64>,
     pub end_reason: Option<EndReason>,
     pub interruptions: u32,
+    /// The time under current for a powered step, and the time by the clock for any other.
+    #[serde(skip)]
+    pub took_s: f64,
 }
 
 /// Seconds and volts.
@@ -105,7 +111,7 @@ impl Summary {
             powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
         };
         let is = |test| state.plan().test == Some(test);
-        let capacity = |discharge| capacity::capacity(state, discharge);
+        let capacity = |delivery| Capacity::of(state, &delivery);
         let supercap = supercap::supercap(log, state)?;
         let mut summary = Self {
             procedure: state.plan().name.clone(),
@@ -121,8 +127,8 @@ impl Summary {
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
             unobserved_bound_ah: state.unobserved_bound_ah,
             damaged: log.is_damaged(),
-            capacity: state.last_capacity().and_then(capacity),
-            discharges: state.discharges.iter().filter_map(capacity).collect(),
+            capacity: state.judged_delivery(state.plan().rate()).and_then(capacity),
+            discharges: state.deliveries().filter_map(capacity).collect(),
             readings: capacity::readings(state),
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
             impedance: impedance::impedance(state),
@@ -143,6 +149,7 @@ impl Summary {
 
 fn step(state: &RunState, record: &StepRecord) -> StepSummary {
     let step = state.step(record);
+    let last = record.end.as_ref().and_then(|(_, end)| end.last);
     StepSummary {
         number: record.index + 1,
         kind: step.action.kind(),
@@ -151,8 +158,11 @@ fn step(state: &RunState, record: &StepRecord) -> StepSummary {
         end_s: record.end.as_ref().map_or(state.duration_s(), |(end_s, _)| *end_s),
         powered_s: step.action.power().map_or(record.powered_s, |_| state.step_elapsed_s(record)),
         charge_ah: (state.step_charge_ah(record) * 1e6).round() / 1e6,
+        end_voltage_v: last.map(|last| last.voltage_v),
+        end_current_a: last.map(|last| last.current_a),
         end_reason: record.end.as_ref().map(|(_, end)| end.reason),
         interruptions: record.interruptions,
+        took_s: state.step_elapsed_s(record),
     }
 }
 

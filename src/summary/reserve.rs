@@ -2,13 +2,14 @@
 
 use serde::Serialize;
 
-use super::capacity::under_load;
+use super::capacity::DECLARED_FULL;
 use super::sections::{Section, Table, or_dash};
 use super::{Check, series};
 use crate::analysis::battery::discharge::{CoupDeFouet, coup_de_fouet};
 use crate::analysis::battery::reserve::{Cycle, Rule, Series};
-use crate::runlog::{Discharge, Log, LogError, RunState};
-use crate::text::duration;
+use crate::analysis::statistics::mean;
+use crate::runlog::{Bias, Log, LogError, ReserveTry, RunState};
+use crate::text::{duration, si};
 
 /// The dip and its recovery are over within this.
 const OPENING_S: f64 = 3600.0;
@@ -19,6 +20,11 @@ pub struct Reserve {
     pub minutes: f64,
     /// None without a temperature.
     pub corrected_minutes: Option<f64>,
+    /// The same cycles by the rule that was not chosen, if they are inside its window.
+    pub other_rule_minutes: Option<f64>,
+    /// A cycle lasted its time without reaching the end voltage, so the reserve is longer.
+    pub at_least: bool,
+    pub declared_full: bool,
     pub valid: bool,
     pub rule: Rule,
     pub valid_cycles: usize,
@@ -31,58 +37,61 @@ pub struct ReserveCycle {
     pub minutes: f64,
     pub corrected_minutes: Option<f64>,
     pub final_temperature_c: Option<f64>,
+    /// The mean under load, as a size.
+    pub current_a: f64,
+    pub from_full: bool,
     pub valid: bool,
     pub interrupted: bool,
 }
 
-fn rule(state: &RunState) -> Rule {
-    if state.plan().criteria.celsius_rule { Rule::Celsius } else { Rule::Fahrenheit }
-}
-
-fn finished(state: &RunState) -> impl Iterator<Item = &Discharge> {
-    state.discharges.iter().filter(|discharge| discharge.cutoff.is_some())
-}
-
-fn corrected(state: &RunState, discharge: &Discharge) -> Option<Cycle> {
-    Some(rule(state).correct(under_load(state, discharge).0 / 60.0, discharge.end_temperature_c()?))
-}
-
-/// The discharges that have ended inside the rule's temperature window.
-pub fn valid_cycles(state: &RunState) -> usize {
-    finished(state)
-        .filter_map(|discharge| corrected(state, discharge))
-        .filter(|cycle| cycle.valid)
-        .count()
+fn other(rule: Rule) -> Rule {
+    if rule == Rule::Celsius { Rule::Fahrenheit } else { Rule::Celsius }
 }
 
 pub fn reserve(state: &RunState) -> Option<Reserve> {
-    let cycle = |discharge: &Discharge| {
-        let ((loaded_s, interrupted), corrected) =
-            (under_load(state, discharge), corrected(state, discharge));
-        ReserveCycle {
-            minutes: loaded_s / 60.0,
-            corrected_minutes: corrected.map(|cycle| cycle.corrected_minutes),
-            final_temperature_c: discharge.end_temperature_c(),
-            valid: corrected.is_some_and(|cycle| cycle.valid),
-            interrupted,
-        }
+    let (tries, rule) = (state.reserve_tries(), state.reserve_rule());
+    let valid: Vec<&ReserveTry<'_>> = tries.iter().filter(|one| one.is_valid()).collect();
+    let counted = if valid.is_empty() { vec![tries.last()?] } else { valid.clone() };
+    let cycles: Vec<Cycle> = counted.iter().filter_map(|one| one.cycle).collect();
+    let mean_of = |values: Option<Vec<f64>>| mean(&values?);
+    let by_other_rule = |cycle: &Cycle| {
+        let cycle = other(rule).correct(cycle.minutes, cycle.final_temperature_c);
+        cycle.valid.then_some(cycle.corrected_minutes)
     };
-    let cycles: Vec<ReserveCycle> = finished(state).map(cycle).collect();
-    let last = cycles.last()?;
-    let series = Series::of(
-        &finished(state).filter_map(|discharge| corrected(state, discharge)).collect::<Vec<_>>(),
-    );
-    let valid_minutes: Vec<f64> =
-        cycles.iter().filter(|cycle| cycle.valid).map(|cycle| cycle.minutes).collect();
     Some(Reserve {
-        minutes: crate::analysis::statistics::mean(&valid_minutes).unwrap_or(last.minutes),
-        corrected_minutes: series.map(|series| series.mean_minutes).or(last.corrected_minutes),
-        valid: valid_minutes.len() >= state.plan().criteria.valid_cycles as usize,
-        rule: rule(state),
-        valid_cycles: valid_minutes.len(),
-        cv_percent: series.and_then(|series| series.cv_percent),
-        cycles,
+        minutes: mean_of(counted.iter().map(|one| Some(one.delivery.loaded_s / 60.0)).collect())?,
+        corrected_minutes: mean_of(cycles.iter().map(|one| Some(one.corrected_minutes)).collect()),
+        other_rule_minutes: mean_of(cycles.iter().map(by_other_rule).collect()),
+        at_least: counted.iter().any(|one| one.delivery.at_least),
+        declared_full: counted.iter().any(|one| one.delivery.discharge.declared_full),
+        valid: valid.len() >= state.plan().criteria.valid_cycles as usize,
+        rule,
+        valid_cycles: valid.len(),
+        cv_percent: Series::of(&cycles).and_then(|series| series.cv_percent),
+        cycles: tries.iter().map(ReserveCycle::of).collect(),
     })
+}
+
+impl ReserveCycle {
+    fn of(one: &ReserveTry<'_>) -> Self {
+        let delivery = &one.delivery;
+        Self {
+            minutes: delivery.loaded_s / 60.0,
+            corrected_minutes: one.cycle.map(|cycle| cycle.corrected_minutes),
+            final_temperature_c: delivery.discharge.end_temperature_c(),
+            current_a: 3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
+            from_full: delivery.discharge.from_full,
+            valid: one.is_valid(),
+            interrupted: delivery.interrupted,
+        }
+    }
+}
+
+impl Reserve {
+    /// What to write before any of its figures.
+    pub fn bound(&self) -> &'static str {
+        if self.at_least { "at least " } else { "" }
+    }
 }
 
 /// Of the last discharge from full, once its opening is over.
@@ -112,23 +121,32 @@ pub fn describe_dip(dip: &CoupDeFouet) -> String {
     )
 }
 
-pub fn check(reserve: Option<&Reserve>, state: &RunState) -> Option<Check> {
+pub fn check(state: &RunState) -> Option<Check> {
     let criteria = &state.plan().criteria;
     let (rated, tolerance) = (criteria.reserve_minutes?, criteria.tolerance_percent);
-    let found = match reserve.map(|reserve| (reserve, reserve.corrected_minutes)) {
-        None => Err("no discharge reached its end voltage".into()),
-        Some((reserve, Some(mean_minutes))) if reserve.valid => {
-            let series =
-                Series { valid_cycles: reserve.valid_cycles, mean_minutes, cv_percent: None };
-            let above = if mean_minutes > rated * (1.0 + tolerance / 100.0) {
-                ", above the band, which is no fault"
-            } else {
-                ""
-            };
-            Ok((format!("{mean_minutes:.1} min{above}"), series.meets(rated, tolerance)))
+    let least = state.least_reserve_minutes()?;
+    let bias = state.reserve_tries().into_iter().rev().find_map(|one| one.bias);
+    let found = match (reserve(state).map(|found| (found.corrected_minutes, found)), bias) {
+        (None, _) => Err("no discharge reached its end voltage".into()),
+        (Some((None, _)), _) => Err("the final temperature was not measured".into()),
+        (Some((Some(minutes), reserve)), _) if reserve.valid => {
+            let mut found = format!("{}{minutes:.1} min", reserve.bound());
+            if minutes > rated * (1.0 + tolerance / 100.0) {
+                found += ", above the band, which is no fault";
+            }
+            if reserve.declared_full {
+                found += &format!(" ({DECLARED_FULL})");
+            }
+            // A cycle that stopped short is valid only if it passed.
+            Ok((found, minutes >= least || reserve.at_least && reserve.valid_cycles == 1))
         }
-        Some((_, None)) => Err("the final temperature was not measured".into()),
-        Some((reserve, _)) => Err(format!(
+        (Some((Some(minutes), _)), Some(bias @ (Bias::Faster(..) | Bias::Slower(..)))) => {
+            Err(format!(
+                "{minutes:.1} min, but {bias}. If the reserve is rated at this current, say so with `reserve_current`"
+            ))
+        }
+        (Some((Some(minutes), _)), Some(bias)) => Err(format!("{minutes:.1} min, but {bias}")),
+        (Some((_, reserve)), None) => Err(format!(
             "{} of {} cycles ended inside the temperature window",
             reserve.valid_cycles, criteria.valid_cycles
         )),
@@ -137,14 +155,24 @@ pub fn check(reserve: Option<&Reserve>, state: &RunState) -> Option<Check> {
 }
 
 pub fn section(reserve: &Reserve) -> Section {
-    let mut section = Section::new("Reserve capacity");
-    let corrected = or_dash(reserve.corrected_minutes, |minutes| format!("{minutes:.1} min"));
+    let (mut section, bound) = (Section::new("Reserve capacity"), reserve.bound());
+    let corrected =
+        or_dash(reserve.corrected_minutes, |minutes| format!("{bound}{minutes:.1} min"));
     let validity = if reserve.valid_cycles == 0 { ", not valid" } else { "" };
     section.row(
         "Reserve",
         format!("{corrected} corrected, {:.1} min measured{validity}", reserve.minutes),
     );
     section.row("Rule", format!("{:?}: {}", reserve.rule, reserve.rule.description()));
+    let differs =
+        |minutes: &f64| reserve.corrected_minutes.is_some_and(|own| (own - minutes).abs() >= 0.1);
+    if let Some(minutes) = reserve.other_rule_minutes.filter(differs) {
+        let rule = other(reserve.rule);
+        section.row(
+            "Other rule",
+            format!("{bound}{minutes:.1} min by {rule:?}: {}", rule.description()),
+        );
+    }
     if let Some(cv_percent) = reserve.cv_percent {
         section.row(
             "Spread",
@@ -157,6 +185,7 @@ pub fn section(reserve: &Reserve) -> Section {
     let rows = (1..).zip(&reserve.cycles).map(|(number, cycle): (usize, _)| {
         vec![
             number.to_string(),
+            si(cycle.current_a, "A"),
             format!("{:.1}", cycle.minutes),
             or_dash(cycle.final_temperature_c, |celsius| format!("{celsius:.1}")),
             or_dash(cycle.corrected_minutes, |minutes| format!("{minutes:.1}")),
@@ -167,6 +196,7 @@ pub fn section(reserve: &Reserve) -> Section {
             ),
         ]
     });
-    section.table = Some(Table::new(&["Cycle", "Minutes", "Final °C", "Corrected", "Valid"], rows));
+    section.table =
+        Some(Table::new(&["Cycle", "Current", "Minutes", "Final °C", "Corrected", "Valid"], rows));
     section
 }

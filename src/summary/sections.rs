@@ -1,6 +1,6 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
-use super::{Capacity, Summary, TableRow, Verdict, data_sheet, health, impedance, plates, reserve};
+use super::{Summary, TableRow, Verdict, capacity, data_sheet, health, impedance, plates, reserve};
 use crate::analysis::statistics::{Line, mean};
 use crate::runlog::EndReason;
 use crate::text::{duration, elapsed, si};
@@ -52,7 +52,7 @@ impl Summary {
             self.reserve.as_ref().map(reserve::section),
             self.supercap.as_ref().map(data_sheet::section),
             self.health.as_ref().map(health::section),
-            self.capacity.as_ref().map(|found| capacity(found, self)),
+            self.capacity.as_ref().map(|found| capacity::section(found, self)),
             self.plates.as_ref().map(plates::section),
             self.impedance.as_ref().map(impedance::section),
             (!self.readings.is_empty()).then(|| readings(&self.readings)),
@@ -106,59 +106,6 @@ fn verdict(verdict: &Verdict) -> Section {
     let mut section = Section::new("Verdict");
     for check in &verdict.checks {
         section.row(check.result.word(), format!("{}: {}", check.criterion, check.found));
-    }
-    section
-}
-
-fn capacity(capacity: &Capacity, summary: &Summary) -> Section {
-    let mut section = Section::new("Capacity");
-    let time = duration(capacity.discharge_s);
-    section.row(
-        "Delivered",
-        format!("{:.2} Ah in {time}, {:.1} % of nominal", capacity.ah, capacity.percent),
-    );
-    section.row(
-        "Discharge",
-        format!("at {} to {:.2} V/cell", si(-capacity.current_a, "A"), capacity.cutoff_cell_v),
-    );
-    if let (Some(ah), Some(percent), Some(celsius)) =
-        (capacity.corrected_ah, capacity.corrected_percent, capacity.temperature_c)
-    {
-        section.row(
-            &format!("At {} °C", capacity.reference_c),
-            format!("{ah:.2} Ah, {percent:.1} % (measured at {celsius:.1} °C)"),
-        );
-    }
-    if let Some(cell) = capacity.limiting_cell {
-        section.row("Limiting cell", cell.to_string());
-    }
-    if let Some(dip) = &summary.coup_de_fouet {
-        section.row("Coup de fouet", reserve::describe_dip(dip));
-    }
-    if !capacity.from_full {
-        section.row("Caution", "this run did not charge the battery full first");
-    }
-    if capacity.partial {
-        section.row("Caution", "this end voltage leaves charge behind, so the capacity is higher");
-    }
-    if capacity.interrupted {
-        section.row("Caution", "the discharge was interrupted, and a break lets a battery recover");
-    }
-    // A reserve test lists its cycles itself.
-    if summary.discharges.len() > 1 && summary.reserve.is_none() {
-        let rows = (1..).zip(&summary.discharges).map(|(number, each): (usize, _)| {
-            vec![
-                format!("{number}{}", if each == capacity { ", as above" } else { "" }),
-                si(-each.current_a, "A"),
-                format!("{:.2}", each.cutoff_cell_v),
-                duration(each.discharge_s),
-                format!("{:.2}", each.ah),
-                or_dash(each.corrected_ah, |ah| format!("{ah:.2}")),
-                if each.from_full { "yes" } else { "no" }.into(),
-            ]
-        });
-        let header = ["Discharge", "Current", "V/cell", "Took", "Ah", "Corrected", "From full"];
-        section.table = Some(Table::new(&header, rows));
     }
     section
 }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{StepSummary, Summary, data_sheet, health, plates, reserve};
+use super::{StepSummary, Summary, capacity, data_sheet, health, plates, reserve};
 use crate::procedure::Test;
 use crate::runlog::{EndReason, RunState, Status};
 
@@ -61,23 +61,8 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
         return None;
     }
     let criteria = &state.plan().criteria;
-    let mut checks = Vec::new();
-    if let Some(least) = criteria.min_capacity_percent {
-        let found = match &summary.capacity {
-            None => Err("no discharge reached its end voltage".into()),
-            Some(capacity) => {
-                let percent = capacity.corrected_percent.unwrap_or(capacity.percent);
-                match percent >= least || capacity.from_full {
-                    true => Ok((format!("{percent:.1} %"), percent >= least)),
-                    false => {
-                        Err(format!("{percent:.1} %, but the battery was not charged full first"))
-                    }
-                }
-            }
-        };
-        checks.push(Check::new(format!("capacity at least {least} % of nominal"), found));
-    }
-    checks.extend(reserve::check(reserve::reserve(state).as_ref(), state));
+    let mut checks = Vec::from_iter(capacity::check(state));
+    checks.extend(reserve::check(state));
     checks.extend(data_sheet::checks(summary.supercap.as_ref(), criteria));
     match state.plan().test {
         Some(Test::Formation) => {

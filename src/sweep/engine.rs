@@ -54,13 +54,18 @@ pub struct Sweep {
     planner: FftPlanner<f64>,
 }
 
+/// The highest frequency that a Nano can sweep at, or 0.
+pub fn max_frequency_hz(identity: &Identity) -> f64 {
+    if identity.front_end.tick_us == 0 { 0.0 } else { identity.abilities.max_frequency_hz.into() }
+}
+
 impl Sweep {
     pub fn new(
         request: SweepRequest,
         identity: &Identity,
         first_program: u16,
     ) -> Result<Self, SweepError> {
-        request.check_on(identity)?;
+        request.check_on(max_frequency_hz(identity), identity.abilities.taps)?;
         Ok(Self {
             request,
             front_end: identity.front_end,

@@ -10,6 +10,6 @@ mod request;
 mod transform;
 
 pub use capture::RawCapture;
-pub use engine::Sweep;
+pub use engine::{Sweep, max_frequency_hz};
 pub use output::{Output, SkipReason, SweepPoint};
 pub use request::{Method, SweepError, SweepRequest, estimated_duration_s};

@@ -1,7 +1,6 @@
 //! What a sweep is asked to measure, and whether a bench can.
 
 use plante_firmware::design::TICK_US;
-use plante_protocol::Identity;
 
 use super::plan::{self, Layout};
 
@@ -74,16 +73,15 @@ impl SweepRequest {
         }
     }
 
-    /// Also the mistakes that depend on the bench.
-    pub fn check_on(&self, identity: &Identity) -> Result<(), SweepError> {
+    /// Also the mistakes that depend on the bench. `max_hz` is 0 for one that cannot sweep.
+    pub fn check_on(&self, max_hz: f64, taps: u8) -> Result<(), SweepError> {
         self.check()?;
-        let abilities = &identity.abilities;
-        if abilities.max_frequency_hz == 0 || identity.front_end.tick_us == 0 {
+        if max_hz == 0.0 {
             Err(SweepError::NoFrontEnd)
-        } else if self.highest_hz > f64::from(abilities.max_frequency_hz) * 1.0001 {
-            Err(SweepError::TooHigh(abilities.max_frequency_hz))
+        } else if self.highest_hz > max_hz * 1.0001 {
+            Err(SweepError::TooHigh(max_hz as u16))
         } else {
-            let beyond = self.channels.iter().find(|&&channel| channel > abilities.taps);
+            let beyond = self.channels.iter().find(|&&channel| channel > taps);
             beyond.map_or(Ok(()), |&cell| Err(SweepError::NoTap(cell)))
         }
     }

@@ -244,7 +244,9 @@ impl Console {
                 self.asked_speed = Some(next);
                 Outcome::Send(Errand::Order(Order::Speed(next)), Vec::new())
             }
-            (Pause | Resume, _) if scene.status() == Status::Paused => {
+            (Pause | Resume, _)
+                if scene.status() == Status::Paused && !scene.state.change_found =>
+            {
                 Outcome::Send(Request::Resume.into(), Vec::new())
             }
             (Pause | Resume | Skip | Abort, _) => Dialog::confirm(press.action, scene),

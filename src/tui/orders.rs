@@ -22,7 +22,7 @@ pub enum Waiver {
 }
 
 impl Waiver {
-    pub fn flag(self) -> &'static str {
+    fn flag(self) -> &'static str {
         match self {
             Self::Trip => "--clear-trip",
             Self::Changes => "--accept-changes",

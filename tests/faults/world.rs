@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use plante::bench::nano::Nano;
 use plante::procedure::{Settings, Source};
 use plante::runlog::{
     Event, EventKind, Header, Log, Record, RunState, Status, StopCause, WallClock, Writer,
@@ -122,7 +123,7 @@ impl World<'_> {
         let mut watcher =
             |_: &RunState, events: &[Event]| shown.borrow_mut().extend_from_slice(events);
         let mut run = Run::new(
-            Controller::new(sequencer, self.random.random()),
+            Controller::new(sequencer, Nano::new(self.random.random())),
             writer,
             Vec::new(),
             &mut watcher,

@@ -66,6 +66,13 @@ impl Home {
         self.plante(&format!("run {line} --speed max --headless --json")).expect(code).json()
     }
 
+    /// As [`Self::simulate`], for a procedure with this text. Its log is `r.plante`.
+    pub fn try_procedure(&self, text: &str, options: &str, code: i32) -> Value {
+        self.write("p.toml", text);
+        let _ = std::fs::remove_file(self.path("r.plante"));
+        self.simulate(&format!("p.toml --yes --out r.plante {options}"), code)
+    }
+
     pub fn spawn(&self, line: &str) -> Process {
         let (file, path) = tempfile::NamedTempFile::new_in(self.0.path()).unwrap().keep().unwrap();
         let mut command = self.program(PROGRAM);

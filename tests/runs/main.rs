@@ -2,9 +2,11 @@
 
 mod built_ins;
 mod guards;
+mod harm;
 mod history;
 mod home;
 mod install;
 mod logs;
 mod operating;
 mod surviving;
+mod verdicts;

@@ -27,6 +27,7 @@ pub enum Topic {
     Identity,
     Calibration,
     Diagnostics,
+    Timing,
 }
 
 impl<B: Board> Device<B> {
@@ -58,6 +59,7 @@ impl<B: Board> Device<B> {
             Command::Hello { session } => (Topic::Identity, session != self.session),
             Command::ReadCalibration => (Topic::Calibration, false),
             Command::Diagnose => (Topic::Diagnostics, false),
+            Command::ReadTiming => (Topic::Timing, false),
             Command::Off => (Topic::Done, true),
             _ => (Topic::Done, false),
         };
@@ -80,6 +82,7 @@ impl<B: Board> Device<B> {
                     Ok(Topic::Identity) => Reply::Identity(self.identity()),
                     Ok(Topic::Calibration) => Reply::Calibration(self.calibration),
                     Ok(Topic::Diagnostics) => Reply::Diagnostics(self.diagnostics()),
+                    Ok(Topic::Timing) => Reply::Timing(self.timing),
                     Err(refusal) => Reply::Refused(refusal),
                 },
             },
@@ -95,10 +98,12 @@ impl<B: Board> Device<B> {
                 self.session = *session;
                 self.limits = None;
                 self.raw = None;
+                self.timing.program = 0;
             }
             Command::Off => self.forget_program(),
             _ if self.session == 0 => return Err(Refusal::NoSession),
-            Command::Ping | Command::ReadCalibration | Command::Diagnose => {}
+            Command::Ping | Command::ReadCalibration | Command::Diagnose | Command::ReadTiming => {}
+            Command::SetDuration { program, duration_ms } => self.timer = (*program, *duration_ms),
             Command::SetLimits(limits) => self.set_limits(limits)?,
             Command::Start(program) => self.start(program)?,
             Command::Excite(excitation) => self.excite(excitation)?,
@@ -117,7 +122,7 @@ impl<B: Board> Device<B> {
 
     fn forget_program(&mut self) {
         self.stop();
-        self.program = 0;
+        (self.program, self.timer.0) = (0, 0);
         self.owes_reading = true;
         self.reading_period_ms = IDLE_READING_PERIOD_MS;
         if !self.is_tripped() {

@@ -7,7 +7,7 @@ mod reports;
 mod run;
 
 use plante_protocol::{
-    Activity, Calibration, Decoder, EndCause, EndVoltages, Limits, Refusal, Trip, channel,
+    Activity, Calibration, Decoder, EndCause, EndVoltages, Limits, Refusal, Timing, Trip, channel,
 };
 
 use crate::charge::ChargeCounter;
@@ -50,6 +50,9 @@ pub struct Device<B> {
     last_reply: Option<(u8, Result<(), Refusal>)>,
     bad_frames: u16,
     calibration_damaged: bool,
+    /// The program that has a duration, and that duration.
+    timer: (u16, u32),
+    timing: Timing,
     limits: Option<Limits>,
     stage: Stage,
     end: EndVoltages,
@@ -88,6 +91,8 @@ impl<B: Board> Device<B> {
             last_reply: None,
             bad_frames: 0,
             calibration_damaged: false,
+            timer: (0, 0),
+            timing: Timing::default(),
             limits: None,
             stage: Stage::Idle,
             end: EndVoltages::default(),
@@ -132,6 +137,9 @@ impl<B: Board> Device<B> {
         if self.is_running() && self.since(self.heard_at_ms) >= HOST_SILENCE_MS {
             self.finish(Activity::Ended(EndCause::HostSilent));
         }
+        if self.time_left_ms() <= 0 {
+            self.finish(Activity::Ended(EndCause::TimeUp));
+        }
         self.serve_scan();
         self.serve_capture();
         for _ in 0..BYTES_PER_POLL {
@@ -142,7 +150,8 @@ impl<B: Board> Device<B> {
         }
         self.choose_pace();
         if self.is_running() {
-            HOST_SILENCE_MS.saturating_sub(self.since(self.heard_at_ms))
+            let silence_ms = HOST_SILENCE_MS.saturating_sub(self.since(self.heard_at_ms));
+            silence_ms.min(self.time_left_ms().max(0) as u32)
         } else {
             LIMIT_DELAY_MS
         }
@@ -150,6 +159,20 @@ impl<B: Board> Device<B> {
 
     fn since(&self, then_ms: u32) -> u32 {
         self.now_ms.wrapping_sub(then_ms)
+    }
+
+    fn uptime_ms(&self) -> u32 {
+        self.since(self.booted_at_ms)
+    }
+
+    /// Until the running output's duration is over.
+    #[inline(never)]
+    fn time_left_ms(&self) -> i32 {
+        let (program, duration_ms) = self.timer;
+        if program != self.program || !matches!(self.stage, Stage::Regulating(_)) {
+            return i32::MAX;
+        }
+        self.timing.on_ms.wrapping_add(duration_ms).wrapping_sub(self.uptime_ms()) as i32
     }
 
     fn is_running(&self) -> bool {
@@ -186,6 +209,8 @@ impl<B: Board> Device<B> {
             || self.owes_reading
             || self.raw.is_some()
             || self.reading_period_ms < SLOW_SCAN_MS
+            // So that the reading which tells of the end is a fresh one.
+            || self.time_left_ms() < 2 * i32::from(SLOW_SCAN_MS)
             || self.stage_needs_fast_scans();
         // Only slow scans are quiet enough to zero on.
         let awaits_zero = !self.sensing.is_zeroed() && !self.suspicious;
@@ -202,6 +227,9 @@ impl<B: Board> Device<B> {
         self.board.set_enable(None);
         self.board.set_relay(None);
         self.board.stop_capture();
+        if matches!(self.stage, Stage::Regulating(_)) {
+            self.timing.off_ms = self.uptime_ms();
+        }
         if self.is_connected() {
             let dac = if self.output == Some(Output::Sink) { Dac::Sink } else { Dac::Source };
             // The enable is off already, and a dead bus shows in the next scan.

@@ -82,7 +82,7 @@ impl<B: Board> Device<B> {
             && !sensing.is_open(channel::CADMIUM_NEGATIVE);
         self.send(&Report::Reading(Reading {
             session: self.session,
-            time_ms: self.since(self.booted_at_ms),
+            time_ms: self.uptime_ms(),
             program: self.program,
             activity: self.activity(),
             current_ua: values[channel::CURRENT],
@@ -141,7 +141,7 @@ impl<B: Board> Device<B> {
             calibrated: self.calibration.trims[channel::TOTAL] != Trim::default()
                 && self.calibration.trims[channel::CURRENT] != Trim::default(),
             reset_cause: hardware.reset_cause,
-            uptime_ms: self.since(self.booted_at_ms),
+            uptime_ms: self.uptime_ms(),
             abilities: self.abilities(),
             front_end: if hardware.impedance { self.front_end() } else { FrontEnd::default() },
         }

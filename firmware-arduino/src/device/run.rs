@@ -1,7 +1,8 @@
 //! A program's course: break, make, then regulate or excite, judged at every scan.
 
 use plante_protocol::{
-    Activity, BLOCK_SAMPLES, CaptureBlock, Drive, EndCause, Excitation, Report, Tone, Trip, channel,
+    Activity, BLOCK_SAMPLES, CaptureBlock, Drive, EndCause, Excitation, Report, Timing, Tone, Trip,
+    channel,
 };
 
 use super::Device;
@@ -167,6 +168,8 @@ impl<B: Board> Device<B> {
         }
         match &self.job {
             Job::Direct(drive) => {
+                let on_ms = self.uptime_ms();
+                self.timing = Timing { program: self.program, on_ms, off_ms: on_ms };
                 self.counts_charge = true;
                 self.stage = Stage::Regulating(Regulator::new(*drive, self.now_ms));
                 self.slope.restart(self.sensing.latest[channel::TOTAL], self.now_ms);

@@ -90,6 +90,8 @@ impl Samples {
             Command::ReadCalibration,
             Command::WriteCalibration(self.calibration()),
             Command::Diagnose,
+            Command::SetDuration { program: self.fill as u16, duration_ms: self.fill },
+            Command::ReadTiming,
         ]
     }
 
@@ -141,6 +143,7 @@ impl Samples {
                 stack_used_bytes: self.next() as u16,
                 stack_room_bytes: self.next() as u16,
             }),
+            Reply::Timing(Timing { program: self.fill as u16, on_ms: self.fill, off_ms: !0 }),
         ];
         let others = [
             Report::Reading(Reading {

@@ -21,6 +21,38 @@ pub fn corrected_capacity(
     (0.5..=1.5).contains(&factor).then(|| ah / factor)
 }
 
+/// A discharge's capacity at the reference temperature, with what it was worked out from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Correction {
+    /// The mean of the temperatures at the start and at the end of the discharge.
+    pub temperature_c: f64,
+    pub reference_c: f64,
+    pub per_k: f64,
+}
+
+impl Correction {
+    /// Without a `stated_per_k`, the coefficient follows from the time under load.
+    pub fn of(
+        [start_c, end_c]: [f64; 2],
+        loaded_s: f64,
+        reference_c: f64,
+        stated_per_k: Option<f64>,
+    ) -> Self {
+        let per_k = stated_per_k.unwrap_or(capacity_per_k(loaded_s));
+        Self { temperature_c: (start_c + end_c) / 2.0, reference_c, per_k }
+    }
+
+    pub fn apply(&self, ah: f64) -> Option<f64> {
+        corrected_capacity(ah, self.temperature_c, self.reference_c, self.per_k)
+    }
+}
+
+impl std::fmt::Display for Correction {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "corrected from {:.1} °C by {} per °C", self.temperature_c, self.per_k)
+    }
+}
+
 /// In g/dm³. Warm acid reads light, so the correction adds.
 pub fn corrected_density(g_per_dm3: f64, temperature_c: f64, reference_c: f64, per_k: f64) -> f64 {
     g_per_dm3 + per_k * (temperature_c - reference_c)

@@ -10,8 +10,6 @@ use crate::tui::scene::Scene;
 impl Dialog {
     pub fn confirm(action: Action, scene: &Scene) -> Outcome {
         let (state, status) = (&scene.state, scene.status());
-        let is_changed =
-            state.why_stopped().is_some_and(|why| why.ends_with(Waiver::Changes.flag()));
         let (title, text, errand) = match (action, status, state.current()) {
             (_, Status::Completed | Status::Aborted, _) => {
                 return Outcome::Refuse("The run has ended.".into());
@@ -23,13 +21,17 @@ impl Dialog {
                     .into(),
                 Request::Pause.into(),
             ),
-            (Action::Resume, Status::Interrupted, _) if is_changed => (
+            (Action::Resume, Status::Interrupted, _) | (_, Status::Paused, _)
+ if state.change_found && matches!(action, Action::Pause | Action::Resume) => (
                 "Accept the change?",
                 "The bench or the battery is not as the run left it. Go on only if you know why: \
                  current flows with no further check. To have it checked again, leave and use \
                  `plante resume`."
                     .into(),
-                Errand::Restart(Some(Waiver::Changes)),
+                match status {
+Status::Paused => Request::ResumeChanged.into(),
+_ => Errand::Restart(Some(Waiver::Changes)),
+},
             ),
             (Action::Resume, Status::Interrupted, _) => (
                 "Resume?",

@@ -13,17 +13,18 @@ use super::canvas::{self, Canvas, Cut, Text, span};
 use super::chrome::{hint, message, status_badge};
 use super::keys::{Context, bare, control};
 use super::list::Scroll;
-use super::look::{ACCENT, BOLD, FAINT, PLAIN, SIMULATED, badge};
+use super::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN, SIMULATED, badge};
 use super::views::View;
 use super::{Input, Look, Signalled, Terminal, orders};
 use crate::config::Config;
 use crate::runlog::{Log, Status};
 use crate::runner::{launch, registry};
+use crate::summary::{Summary, VerdictKind};
 use crate::text::local_time;
 use form::{Form, Reaction};
 
 /// Older finished runs are left to `plante history`.
-const MOST_FINISHED: usize = 30;
+const MAX_FINISHED: usize = 30;
 const REFRESH: Duration = Duration::from_secs(2);
 
 #[derive(Debug, PartialEq, Eq)]
@@ -42,7 +43,8 @@ enum Task {
 
 pub struct Start<'a> {
     config: &'a Config,
-    runs: Vec<Log>,
+    /// Each run, with its verdict if it has completed.
+    runs: Vec<(Option<VerdictKind>, Log)>,
     scroll: Scroll,
     form: Option<Form<'a>>,
     error: Option<String>,
@@ -54,7 +56,7 @@ pub fn choose(terminal: &mut Terminal, config: &Config) -> Result<Choice, Signal
     loop {
         terminal.draw(|canvas, area| start.draw(canvas, area))?;
         let Some(input) = terminal.next(REFRESH)? else {
-            start.runs.iter_mut().filter(|log| log.is_live()).for_each(|log| drop(log.refresh()));
+            start.refresh();
             continue;
         };
         let Some(task) = start.input(input) else { continue };
@@ -83,23 +85,43 @@ fn known_runs(config: &Config) -> Vec<Log> {
     let mut paths = registry::all(config);
     paths.retain(|path| runs.iter().all(|log| log.path() != path));
     paths.sort_by_cached_key(|path| path.metadata().and_then(|file| file.modified()).ok());
-    runs.extend(paths.iter().rev().filter_map(|path| Log::open(path).ok()).take(MOST_FINISHED));
+    let finished = paths.iter().rev().filter_map(|path| Log::open(path).ok());
+    runs.extend(finished.filter(|log| !is_given_up(log)).take(MAX_FINISHED));
     runs
+}
+
+/// `abort` leaves a tripped run recorded as tripped, and only takes it off the list of open runs.
+fn is_given_up(log: &Log) -> bool {
+    log.status() == Status::Aborted
+        || log.status() == Status::Tripped && registry::is_done(log.path())
+}
+
+fn verdict(log: &Log) -> Option<VerdictKind> {
+    Some((log.status() == Status::Completed).then(|| Summary::of(log))?.ok()?.verdict?.result)
 }
 
 impl<'a> Start<'a> {
     pub fn new(config: &'a Config, runs: Vec<Log>) -> Self {
-        Self { config, runs, scroll: Scroll::default(), form: None, error: None }
+        let runs = runs.into_iter().map(|log| (verdict(&log), log));
+        Self { config, runs: runs.collect(), scroll: Scroll::default(), form: None, error: None }
+    }
+
+    fn refresh(&mut self) {
+        for (result, log) in self.runs.iter_mut().filter(|(_, log)| log.is_live()) {
+            let _ = log.refresh();
+            *result = verdict(log);
+        }
+        self.runs.retain(|(_, log)| !is_given_up(log));
     }
 
     /// The first row starts a run. A run that is going on is the likelier choice.
     fn usual_row(&self) -> usize {
-        usize::from(self.runs.first().is_some_and(|log| log.state().outcome.is_none()))
+        usize::from(self.runs.first().is_some_and(|(_, log)| log.state().outcome.is_none()))
     }
 
     fn chosen(&mut self) -> Option<&Log> {
         let row = self.scroll.settle(self.usual_row(), self.runs.len(), 10);
-        self.runs.get(row.checked_sub(1)?)
+        self.runs.get(row.checked_sub(1)?).map(|(_, log)| log)
     }
 
     fn input(&mut self, input: Input) -> Option<Task> {
@@ -201,11 +223,14 @@ impl<'a> Start<'a> {
     }
 }
 
-fn run_line(log: &Log) -> Text {
-    let (state, mut badge) = (log.state(), status_badge(log.status()));
-    if matches!(log.status(), Status::Completed | Status::Aborted) {
-        badge.style = FAINT;
-    }
+fn run_line((verdict, log): &(Option<VerdictKind>, Log)) -> Text {
+    let state = log.state();
+    let badge = match verdict {
+        Some(failed @ VerdictKind::Fail) => span(format!(" {} ", failed.word()), badge(ALARM)),
+        Some(other) => span(format!(" {} ", other.word()), FAINT),
+        None if log.status() == Status::Completed => status_badge(log.status()).style(FAINT),
+        None => status_badge(log.status()),
+    };
     let gap = " ".repeat(14 - badge.content.len());
     let id = state.header.battery_id.as_ref().map_or(String::new(), |id| format!(" on {id}"));
     let progress = match state.outcome {

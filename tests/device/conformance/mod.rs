@@ -6,5 +6,5 @@ pub mod host;
 mod limits;
 pub mod place;
 mod regulation;
-mod serial;
+pub mod serial;
 pub mod sweeps;

@@ -18,6 +18,28 @@ fn discharge_and_charge_are_held_within_half_a_percent() {
 }
 
 #[test]
+fn the_device_times_a_pulse_and_reports_its_end_under_load() {
+    let mut host = Host::on("starter");
+    for duration_ms in [1000, 5000] {
+        let program = host.program(current(-25.0));
+        assert_eq!(
+            host.ask(Command::SetDuration { program: program.id, duration_ms }),
+            Reply::Done
+        );
+        let before_as = host.truth().charge_as;
+        host.start_program(program);
+        let end = host.outcome(6.0);
+        assert_eq!(end.activity, Activity::Ended(EndCause::TimeUp));
+        assert!((end.current_ua + 25_000_000).abs() < 150_000, "{end:?}");
+        let error_s = (before_as - host.truth().charge_as) / 25.0 - f64::from(duration_ms) / 1e3;
+        println!("a pulse of {duration_ms} ms is off by {:.0} ms", error_s * 1e3);
+        assert!(error_s.abs() < 0.05);
+        let Reply::Timing(timing) = host.ask(Command::ReadTiming) else { panic!("no timing") };
+        assert!((timing.off_ms - timing.on_ms).abs_diff(duration_ms) < 15, "{timing:?}");
+    }
+}
+
+#[test]
 fn readings_match_the_truth() {
     let mut host = Host::on("starter");
     host.drive(-25.0);

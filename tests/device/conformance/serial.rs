@@ -3,8 +3,13 @@ use super::place::{Place, wait_for};
 #[test]
 #[ignore = "takes over a minute of real time"]
 fn a_shortened_nife_runs_to_its_end_through_the_serial_port() {
+    run_a_shortened_nife("");
+}
+
+/// `options` are for the server of the rig.
+pub fn run_a_shortened_nife(options: &str) {
     let place = Place::new();
-    let _server = place.serve("--model lorica:soc=0");
+    let _server = place.serve(&format!("--model lorica:soc=0 {options}"));
     let settings = [
         "longest_charge=5s",
         "equalize_time=4s",

@@ -35,3 +35,10 @@ fn server() -> std::process::Command {
     command.arg("--image").arg(image());
     command
 }
+
+#[test]
+#[ignore = "takes over a minute of real time"]
+fn the_first_release_of_the_image_still_runs_nife() {
+    let released = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/image/released-0.1.0.hex");
+    conformance::serial::run_a_shortened_nife(&format!("--image {released}"));
+}

@@ -2,7 +2,9 @@
 
 use plante_protocol::{Refusal, Trip};
 
-pub fn describe(trip: Trip) -> String {
+use crate::bench::{OVER_TEMPERATURE, STRAY_CURRENT};
+
+pub fn describe_trip(trip: Trip) -> String {
     let which = |cell: u8| if cell == 0 { "the voltage".into() } else { format!("cell {cell}") };
     match trip {
         Trip::OverVoltage { cell } => format!(
@@ -16,10 +18,7 @@ pub fn describe(trip: Trip) -> String {
         Trip::OverCurrent => "the current passed its limit. Check the power stages for a short, \
                               then run `plante calibrate`"
             .into(),
-        Trip::OverTemperature => {
-            "the temperature passed its limit. Let the part cool, and find out why before going on"
-                .into()
-        }
+        Trip::OverTemperature => OVER_TEMPERATURE.into(),
         Trip::EmergencyStop => "the emergency stop is pressed, or its loop is open. Release it; \
                                 a bench without one needs a wire from D2 to ground"
             .into(),
@@ -55,9 +54,7 @@ pub fn describe(trip: Trip) -> String {
         Trip::WeldedRelay => "a relay did not open, and may be welded. Disconnect the battery, \
                               then replace the relay"
             .into(),
-        Trip::StrayCurrent => "current flows with the outputs off. Disconnect the part NOW, then \
-                               look for a shorted transistor or a failed current sensor"
-            .into(),
+        Trip::StrayCurrent => STRAY_CURRENT.into(),
         Trip::SetpointUnreachable => "the output cannot reach its setpoint. Check the fuse, the \
                                       power leads and the supply"
             .into(),

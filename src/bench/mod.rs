@@ -1,0 +1,160 @@
+//! The seam between the sequencer and any bench: commands and events in SI units, with no I/O.
+//!
+//! The sequencer knows a bench only by its [`Abilities`], which include what it does when the host
+//! dies. Everything that belongs to one make of bench is in that bench's [`Driver`].
+
+pub mod nano;
+
+use std::time::Duration;
+
+use crate::link::{LinkQuality, LossCause};
+use crate::procedure::{Battery, Limits};
+use crate::runlog::{BenchInfo, Sample};
+use crate::sweep::{self, SweepRequest};
+
+pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the battery cool, and find out why before going on. \
+     For a test that is meant to be this warm, raise `max_temperature` under [limits]";
+pub const STRAY_CURRENT: &str = "current flows with the outputs off. Disconnect the part NOW, then \
+     look for a shorted transistor or a failed current sensor";
+
+/// One kind of bench, as a state machine over bytes and time.
+///
+/// Each turn of the loop calls [`receive`](Self::receive), drains [`next_event`](Self::next_event),
+/// gives its [`command`](Self::command)s, calls [`tick`](Self::tick), and then writes
+/// [`outgoing`](Self::outgoing). The next turn comes with more bytes, or at the
+/// [`deadline`](Self::deadline).
+///
+/// A session goes: `Found`, `Prepare`, `Ready`, and then readings. Each `Start` or `Sweep` is closed
+/// by one `Stop`, which is answered by `Stopped`. `Lost` ends the session at any point.
+pub trait Driver {
+    fn receive(&mut self, bytes: &[u8], now: Duration);
+    fn next_event(&mut self) -> Option<Event>;
+    fn command(&mut self, command: Command);
+    fn tick(&mut self);
+    /// Bytes for the bench. The caller clears them once they are written.
+    fn outgoing(&mut self) -> &mut Vec<u8>;
+    fn deadline(&self) -> Duration;
+    /// The port has gone, and whatever answers next may be another bench.
+    fn unplugged(&mut self);
+    /// Why no bench has been found, and what to do about it.
+    fn why_silent(&self) -> String;
+    fn quality(&self) -> LinkQuality;
+}
+
+/// What a bench can do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Abilities {
+    pub max_charge_a: f64,
+    /// 0 on a bench that cannot discharge.
+    pub max_discharge_a: f64,
+    pub max_voltage_v: f64,
+    pub taps: u8,
+    pub temperature: bool,
+    /// 0 on a bench that cannot measure impedance.
+    pub max_frequency_hz: f64,
+    /// With the outputs off, more current than this is no sensor's offset.
+    pub stray_current_a: f64,
+    pub host_loss: HostLoss,
+}
+
+/// What a bench does when the host dies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct HostLoss {
+    /// Its outputs are off this long after the host's last message.
+    pub off_within_s: f64,
+    /// A host may go on sending for this long after the last reading that it stored.
+    pub unheard_s: f64,
+}
+
+/// A log that does not say otherwise was made on a Nano.
+impl Default for HostLoss {
+    fn default() -> Self {
+        nano::HOST_LOSS
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Command {
+    /// Gives the bench the limits that it must enforce.
+    Prepare {
+        battery: Battery,
+        limits: Limits,
+        clear_trip: bool,
+    },
+    Start(Program),
+    Sweep(SweepRequest),
+    Stop,
+    /// Asks for a reading soon, while the outputs are off.
+    Read,
+}
+
+/// A constant current or voltage, and the ends that the bench judges by itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Program {
+    /// Positive when charging. At constant voltage this is the limit.
+    pub current_a: f64,
+    pub hold_v: Option<f64>,
+    pub end_cell_v: Option<f64>,
+    pub end_total_v: Option<f64>,
+    pub duration_s: Option<f64>,
+    pub reading_period_s: f64,
+    /// Also send unfiltered samples.
+    pub raw: bool,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Event {
+    /// A bench has answered, with its outputs off.
+    Found(Abilities),
+    /// It has its limits. `times_steps` is false if the host's clock must do that.
+    Ready {
+        info: BenchInfo,
+        times_steps: bool,
+    },
+    Lost(LossCause),
+    /// The bench cannot be used, for this reason.
+    Refused(String),
+    Reading(Reading),
+    /// An unfiltered sample of the latest program, timed by the bench from the start of its stream.
+    Raw {
+        bench_s: f64,
+        voltage_v: f64,
+        current_a: f64,
+    },
+    Sweep(sweep::Output),
+    /// The program's duration is over, and the bench has not said so.
+    TimeUp,
+    /// The outputs are off. `powered_s` is how long they were on, if the bench measured it.
+    Stopped {
+        powered_s: Option<f64>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    /// None when a sense lead is open or a sensor has failed. Its time and charge are not filled in.
+    pub sample: Option<Sample>,
+    /// The charge since the reading before.
+    pub moved_ah: f64,
+    /// True seconds in one of the bench's.
+    pub clock_ratio: f64,
+    pub status: Status,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Status {
+    /// The reading does not belong to the latest program.
+    Idle,
+    Driving,
+    Ended(End),
+    /// A limit or a fault has turned the outputs off, for this reason.
+    Tripped(String),
+}
+
+/// Why a bench ended a program by itself.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum End {
+    Voltage { cell: Option<u8> },
+    Time,
+    HostSilent,
+}
