@@ -6,7 +6,7 @@ pub use trend::{Entry, Trend};
 
 use crate::config::Config;
 use crate::procedure::{Plan, Test};
-use crate::runlog::{Baseline, Header, Log, LogError, Status, SweepRecord};
+use crate::runlog::{Baseline, Header, Log, LogError, Status};
 use crate::runner::registry;
 
 /// Every known run, opened one at a time.
@@ -25,15 +25,7 @@ pub fn baselines(header: &Header, config: &Config) -> Vec<Baseline> {
         let state = log.state();
         let alike = state.header.battery_id == header.battery_id
             && kind(state.plan()) == kind(&header.plan);
-        let spectrum = state.sweeps.iter().find_map(SweepRecord::whole_battery)?;
-        (alike && log.status() == Status::Completed).then(|| Baseline {
-            started_unix_s: state.header.started_unix_s,
-            simulated: state.simulated(),
-            temperature_c: None,
-            soc_percent: None,
-            open_circuit_v: None,
-            points: spectrum.points.into_iter().map(Into::into).collect(),
-        })
+        Baseline::of(state).filter(|_| alike && log.status() == Status::Completed)
     };
     let mut checks: Vec<Baseline> = runs(config).flatten().filter_map(as_baseline).collect();
     checks.sort_by(|a, b| {

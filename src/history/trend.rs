@@ -2,11 +2,12 @@
 
 use serde::Serialize;
 
+use crate::analysis::Measurement;
 use crate::analysis::battery::life::{END_OF_LIFE_PERCENT, end_of_life};
-use crate::analysis::health::{COMPARISON_HZ, RISK_PERCENT, phase_minimum};
+use crate::analysis::health::{self, COMPARISON_HZ, Finding, RISK_PERCENT, phase_minimum};
 use crate::analysis::statistics::mean;
 use crate::procedure::Rate;
-use crate::runlog::{Log, LogError, Status, SweepRecord};
+use crate::runlog::{Log, LogError, Status};
 use crate::summary::{Summary, VerdictKind};
 use crate::text::utc;
 
@@ -49,6 +50,8 @@ pub struct Entry {
     pub corrected_density_g_per_l: Option<f64>,
     pub capacitance_f: Option<f64>,
     pub esr_ohm: Option<f64>,
+    #[serde(skip)]
+    whole: Option<Measurement>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -78,7 +81,7 @@ impl Entry {
             .sweeps
             .iter()
             .filter(|sweep| sweep.file.is_none())
-            .find_map(SweepRecord::whole_battery);
+            .find_map(|sweep| state.whole_measurement(sweep));
         let reading = summary.readings.iter().find(|row| row.density_g_per_l.is_some());
         Ok(Self {
             log: log.path().to_string_lossy().into(),
@@ -102,14 +105,18 @@ impl Entry {
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
             impedance_ohm: whole
                 .as_ref()
-                .and_then(|whole| whole.at(COMPARISON_HZ))
+                .and_then(|whole| whole.spectrum.at(COMPARISON_HZ))
                 .map(|ohm| ohm.norm()),
-            f_min_hz: whole.as_ref().and_then(phase_minimum).map(|minimum| minimum.f_min_hz),
+            f_min_hz: whole
+                .as_ref()
+                .and_then(|whole| phase_minimum(&whole.spectrum))
+                .map(|minimum| minimum.f_min_hz),
             density_g_per_l: reading.and_then(|row| mean(row.density_g_per_l.as_ref()?)),
             corrected_density_g_per_l: reading
                 .and_then(|row| mean(row.corrected_density_g_per_l.as_ref()?)),
             capacitance_f: summary.supercap.as_ref().and_then(|found| found.capacitance_f),
             esr_ohm: summary.supercap.as_ref().and_then(|found| found.esr_ohm),
+            whole,
         })
     }
 
@@ -138,13 +145,15 @@ impl Trend {
         if let Some(other) = runs.iter().find(|run| !is_same_part(run)) {
             warnings.push(format!("some of these runs describe another part ({}), and are left out of the comparisons", other.part));
         }
-        let impedances: Vec<f64> =
-            runs.iter().filter(is_same_part).filter_map(|run| run.impedance_ohm).collect();
-        if let [first_ohm, .., last_ohm] = impedances[..]
-            && last_ohm >= first_ohm * (1.0 + RISK_PERCENT / 100.0)
+        let sweeps: Vec<_> =
+            runs.iter().filter(is_same_part).filter_map(|run| run.whole.as_ref()).collect();
+        if let [first, .., last] = sweeps[..]
+            && let Some(change) = health::change(last, first, health::Criteria::default())
+            && change.finding != Finding::UnderLimit
         {
-            let rise = 100.0 * (last_ohm / first_ohm - 1.0);
-            warnings.push(format!("impedance is {rise:.0} % above its first value; from {RISK_PERCENT} % a battery is at risk of failure"));
+            let (rise, advice) = (change.impedance_percent, change.advice(RISK_PERCENT));
+            warnings.push(format!("impedance is {rise:.0} % above its first value; {advice}"));
+            warnings.extend(change.notes);
         }
         let alike = runs
             .iter()

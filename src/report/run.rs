@@ -35,9 +35,10 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
     let headlines = blocks.iter().take_while(is_headline).count();
     let incidents = Block { is_signed: true, ..records::incidents(log) };
     blocks.splice(headlines..headlines, [curves::discharges(log)?, incidents]);
+    let with_circuit = log.with_circuit(state);
     blocks.extend([
-        spectra::plots(state),
-        spectra::fits(state),
+        spectra::plots(&with_circuit),
+        spectra::fits(&with_circuit),
         curves::whole_run(log)?,
         records::bench(log),
         records::calibration(state),

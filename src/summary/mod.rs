@@ -131,7 +131,7 @@ impl Summary {
             discharges: state.deliveries().filter_map(capacity).collect(),
             readings: capacity::readings(state),
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
-            impedance: impedance::impedance(state),
+            impedance: impedance::impedance(&log.with_circuit(state)),
             cadmium: state.cadmium.clone(),
             plates: plates::plates(state),
             coup_de_fouet: reserve::opening_dip(log, state)?,

@@ -30,7 +30,7 @@ fn rows(scene: &Scene) -> Vec<Row<'_>> {
         let record = found.ok().map(|place| &state.steps[place]);
         let is_to_come = index >= state.next_step && scene.status() == Status::Running;
         let expected_s = is_to_come.then_some(next_s);
-        next_s += if is_to_come { step.expected_s } else { 0.0 };
+        next_s += if is_to_come { state.expected_s(step) } else { 0.0 };
         Row { index, record, start_s: record.map(|record| record.start_s).or(expected_s) }
     });
     rows.collect()
@@ -59,7 +59,7 @@ impl Row<'_> {
                 let is_spare = step.action.drives_current() || step.action.kind() == "rest";
                 (' ', PLAIN, if is_spare { "if needed" } else { "" }.into(), PLAIN)
             }
-            None => (' ', PLAIN, rough(step.expected_s), PLAIN),
+            None => (' ', PLAIN, rough(state.expected_s(step)), PLAIN),
         };
         [
             span(format!("{mark} {:>3} ", self.index + 1), color),
