@@ -103,7 +103,7 @@ impl RunState {
                 (0.0, KNOWN_START_SPREAD, drawn_s(whole.start_charge_ah))
             }
             _ if ends_on_its_goal(step) => {
-                let is_known = forecast.is_start_stated && self.charge_was_planned(record);
+                let is_known = forecast.is_start_stated && self.is_first_powered(record);
                 let spread = if is_known { KNOWN_START_SPREAD } else { ASSUMED_START_SPREAD };
                 (1.0 - step.expected_s / approach.duration_s, spread, elapsed_s)
             }
@@ -127,10 +127,10 @@ impl RunState {
         approach.remaining_s(&Place { start, start_spread, counted_s, size, gap, gap_spread })
     }
 
-    /// Whether nothing before this step can have left another charge than was forecast.
-    fn charge_was_planned(&self, record: &StepRecord) -> bool {
-        let earlier = self.steps.iter().take_while(|earlier| earlier.index < record.index);
-        earlier.into_iter().all(|earlier| self.step(earlier).action.power().is_none())
+    /// After any other powered step, the battery's charge may differ from the forecast's.
+    fn is_first_powered(&self, record: &StepRecord) -> bool {
+        let mut earlier = self.steps.iter().take_while(|earlier| earlier.index < record.index);
+        earlier.all(|earlier| self.step(earlier).action.power().is_none())
     }
 }
 

@@ -72,13 +72,14 @@ fn row(one: &Judged) -> Vec<String> {
 fn plots(title: &str, comparison: &Comparison) -> String {
     let points = &comparison.points;
     let lowest_v = points.iter().map(|point| point.measured_v).fold(f64::MAX, f64::min);
-    let measured: Vec<_> = points.iter().step_by(4).map(|p| (p.drawn_ah, p.measured_v)).collect();
+    let measured: Vec<_> =
+        points.iter().step_by(1 + points.len() / 60).map(|p| (p.drawn_ah, p.measured_v)).collect();
     let shown = points.iter().take_while(|point| point.model_v > 0.99 * lowest_v);
     let model: Vec<_> = shown.map(|point| (point.drawn_ah, point.model_v)).collect();
     let errors = comparison.plateau().map(|p| (p.drawn_ah, 1e3 * (p.model_v - p.measured_v)));
     let ah = |ah: f64| format!("{ah:.1} Ah");
     let voltage = format!("{title}: measured (dots) and model (line)");
-    let error = "Model less measured, over the first 90 %";
+    let error = "Model minus measured, over the first 90 %";
     plot::linear(&voltage, &measured, &model, &ah, &|volts| format!("{volts:.2} V"))
         + "\n"
         + &plot::linear(error, &[], &errors.collect::<Vec<_>>(), &ah, &|mv| format!("{mv:+.0} mV"))

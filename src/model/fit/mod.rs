@@ -32,6 +32,7 @@ const KNEE_CELL_V: f64 = 1.86;
 const MAX_STEP_S: f64 = 600.0;
 /// A model that misses by more than this for each cell does not describe the battery.
 const POOR_FIT_MV: f64 = 15.0;
+const POOR_FIT_PERCENT: f64 = 15.0;
 
 /// What is known of a battery.
 #[derive(Clone, Debug, Default)]
@@ -66,7 +67,7 @@ pub enum FitError {
     )]
     NoDischarge,
     #[error(
-        "{name} has {cell_v:.2} V a cell under load, and a lead-acid cell has about 2 V. Check --cells"
+        "{name} has {cell_v:.2} V a cell under load, and a lead-acid cell has about 2 V. Check --cells, and the unit of the voltage"
     )]
     NotLeadAcid { name: String, cell_v: f64 },
     #[error(
@@ -143,13 +144,17 @@ pub fn fit(
     };
     let discharges: Vec<Judged> = all.iter().zip(&models).map(judge).collect();
     let errors: Vec<f64> = known.spectra.iter().map(|one| one.error_percent(&model)).collect();
+    let (spectra, impedance_error_percent) = (errors.len(), median(errors));
     warnings.extend(limits_of(&known, &discharges));
+    if let Some(percent) = impedance_error_percent.filter(|percent| *percent > POOR_FIT_PERCENT) {
+        warnings.push(format!("the model misses the spectra by {percent:.0} %. Check that they are of this battery, and that a spectrum of a single cell has a cell number"));
+    }
     Ok(Fitted {
         model,
         evidence,
         discharges,
-        spectra: errors.len(),
-        impedance_error_percent: median(errors),
+        spectra,
+        impedance_error_percent,
         simulated: known.simulated,
         warnings,
     })
