@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use crate::runner::recipe::RunChoices;
+use crate::runner::choices::RunChoices;
 
 #[derive(Args)]
 pub struct Choices {

@@ -2,13 +2,13 @@
 
 mod analyst;
 pub mod answer;
+pub mod choices;
 pub mod client;
 pub mod clock;
 mod control;
 pub mod launch;
 mod notify;
 mod process;
-pub mod recipe;
 pub mod registry;
 mod run;
 mod serial;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use color_eyre::eyre::{Context, OptionExt, Result, bail};
 
+use super::choices::Prepared;
 use super::clock;
 use super::process::{Bench, see_through};
-use super::recipe::Prepared;
 use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
 use crate::config::Config;

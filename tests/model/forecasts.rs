@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use plante::config::Config;
 use plante::runlog::{Header, Log, RunState};
-use plante::runner::recipe::RunChoices;
+use plante::runner::choices::RunChoices;
 
 use crate::home::{Home, near};
 use crate::procedure;
@@ -57,6 +57,16 @@ fn a_plain_discharge_is_forecast_from_its_start() {
     let real = home.json("check p.toml");
     near(&real["duration_s"], home.log("0.plante").state().duration_s(), 0.02);
     assert_eq!(real["forecast"]["start_assumed"], true);
+}
+
+#[test]
+fn a_battery_declared_full_needs_no_time_to_fill() {
+    let home = Home::new();
+    home.write("p.toml", procedure(100.0, &["Charge at 10 A until 2.35 V/cell"]));
+    let (assumed, full) = (home.json("check p.toml"), home.json("check p.toml --set full=true"));
+    assert!(assumed["duration_s"].as_f64().unwrap() > 7200.0);
+    assert!(full["duration_s"].as_f64().unwrap() < 600.0);
+    assert_eq!(full["forecast"]["start_assumed"], false);
 }
 
 #[test]

@@ -7,8 +7,8 @@ use ratatui::layout::Rect;
 
 use crate::config::Config;
 use crate::procedure::Source;
+use crate::runner::choices::RunChoices;
 use crate::runner::clock::unix_s;
-use crate::runner::recipe::Recipe;
 use crate::setup::ports::likely_ports;
 use crate::summary::{Section, dry_run};
 use crate::tui::canvas::{Canvas, Cut, span};
@@ -79,7 +79,7 @@ impl<'a> Form<'a> {
         self.questions.each_ref().map(|question| question.field.text().trim().into())
     }
 
-    fn recipe(&self) -> Result<Recipe, String> {
+    fn choices(&self) -> Result<RunChoices, String> {
         let [procedure, battery, bench, settings] = self.answers();
         if procedure.is_empty() || bench.is_empty() {
             return Err("Choose a procedure and a bench.".into());
@@ -90,7 +90,7 @@ impl<'a> Form<'a> {
                 .map(|(name, value)| (name.trim().into(), value.trim().into()));
             pair.ok_or("Write each setting as NAME=VALUE, with ; between them.")
         });
-        Ok(Recipe {
+        Ok(RunChoices {
             procedure,
             battery: Some(battery).filter(|battery| !battery.is_empty()),
             set: set.collect::<Result<_, _>>()?,
@@ -99,7 +99,8 @@ impl<'a> Form<'a> {
     }
 
     fn check(&self) -> Result<Vec<Section>, String> {
-        let prepared = self.recipe()?.prepare(self.config).map_err(|error| format!("{error:#}"))?;
+        let prepared =
+            self.choices()?.prepare(self.config).map_err(|error| format!("{error:#}"))?;
         let mut sections = dry_run(&prepared.plan, unix_s());
         if let Some(first) = sections.first_mut() {
             first.title = "Dry run";
@@ -108,17 +109,17 @@ impl<'a> Form<'a> {
         Ok(sections)
     }
 
-    fn arguments(&self, recipe: Recipe) -> Vec<OsString> {
+    fn arguments(&self, choices: RunChoices) -> Vec<OsString> {
         let mut words = vec!["run".to_string()];
-        words.push(match recipe.simulate {
+        words.push(match choices.simulate {
             Some(_) => "--sim".into(),
             None => format!("--port={}", self.answers()[2]),
         });
-        words.extend(recipe.battery.map(|battery| format!("--battery={battery}")));
-        words.extend(recipe.set.iter().map(|(name, value)| format!("--set={name}={value}")));
+        words.extend(choices.battery.map(|battery| format!("--battery={battery}")));
+        words.extend(choices.set.iter().map(|(name, value)| format!("--set={name}={value}")));
         let mut arguments: Vec<OsString> = words.into_iter().map(Into::into).collect();
         arguments.extend(self.config.path.iter().flat_map(|path| ["--config".into(), path.into()]));
-        arguments.extend(["--".into(), recipe.procedure.into()]);
+        arguments.extend(["--".into(), choices.procedure.into()]);
         arguments
     }
 
@@ -130,9 +131,9 @@ impl<'a> Form<'a> {
     pub fn key(&mut self, key: KeyEvent) -> Reaction {
         let (code, count) = (bare(key), self.questions.len());
         if std::mem::take(&mut self.is_confirming) {
-            return match (code, self.recipe()) {
-                (Some(KeyCode::Char('y' | 'Y')), Ok(recipe)) => {
-                    Reaction::Start(self.arguments(recipe))
+            return match (code, self.choices()) {
+                (Some(KeyCode::Char('y' | 'Y')), Ok(choices)) => {
+                    Reaction::Start(self.arguments(choices))
                 }
                 _ => Reaction::Stay,
             };

@@ -34,8 +34,6 @@ pub struct Prepared {
     pub warnings: Vec<String>,
 }
 
-pub type Recipe = RunChoices;
-
 impl RunChoices {
     pub fn prepare(&self, config: &Config) -> Result<Prepared> {
         let source = Source::find(&self.procedure)?;

@@ -59,15 +59,14 @@ fn forecast(
     is_start_stated: bool,
 ) -> Option<Forecast> {
     currents_a(plan).next()?;
-    let is_declared_full = false;
-    if is_declared_full {
+    if plan.battery.full {
         battery.discharged = 0.0;
     }
     let mut forecast = Forecast {
         model: spec.into(),
         is_own_model,
         start_soc_percent: (100.0 * (1.0 - battery.discharged)).round(),
-        is_start_stated: is_start_stated || is_declared_full,
+        is_start_stated: is_start_stated || plan.battery.full,
         approaches: Vec::new(),
     };
     forecast.follow(plan, &battery);
