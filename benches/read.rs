@@ -1,11 +1,18 @@
-//! Whether reading takes time and memory in proportion to a file's size.
+//! Whether reading takes time and memory in proportion to a file's size, and how the whole of
+//! `plante analyze capacity` compares with pandas.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::Path;
+use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use color_eyre::Result;
 use color_eyre::eyre::ensure;
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
 use nix::time::{ClockId, clock_gettime};
 use plante::formats::{ReadOptions, parse_record, parse_spectra};
 
@@ -112,7 +119,62 @@ fn measure(kind: &Kind, rows: usize) -> Result<[f64; 3]> {
     Ok([text.len() as f64 / 1e6, least.as_secs_f64(), (PEAK.load(Relaxed) - before) as f64 / 1e6])
 }
 
+fn output(command: &mut Command) -> Result<String> {
+    let ran = command.output()?;
+    ensure!(ran.status.success(), "{command:?}: {}", String::from_utf8_lossy(&ran.stderr));
+    Ok(String::from_utf8(ran.stdout)?)
+}
+
+/// It runs first, since the system reports only the largest of all the children's peaks of memory.
+fn against_pandas() -> Result<()> {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    let path = folder.join("million.csv");
+    let mut file = BufWriter::new(File::create(&path)?);
+    writeln!(file, "Test Time / s,Voltage / V,Current / A")?;
+    for row in 0..1_000_000 {
+        let (time_s, noise) = (f64::from(row) / 10.0, f64::from(row).powi(2).sin());
+        let volts = 12.7 - 2e-5 * time_s + 0.002 * noise;
+        writeln!(file, "{time_s:.1},{volts:.4},{:.4}", -3.4 + 0.01 * noise)?;
+    }
+    file.flush()?;
+
+    let children = || getrusage(UsageWho::RUSAGE_CHILDREN);
+    let cpu_s = || {
+        children()
+            .map(|used| (used.user_time() + used.system_time()).num_microseconds() as f64 / 1e6)
+    };
+    let (mut our_s, mut printed) = (f64::MAX, String::new());
+    for _ in 0..5 {
+        let before_s = cpu_s()?;
+        printed = output(
+            Command::new(env!("CARGO_BIN_EXE_plante"))
+                .args(["analyze", "capacity", "--json"])
+                .arg(&path),
+        )?;
+        our_s = our_s.min(cpu_s()? - before_s);
+    }
+    let our_mb = children()?.max_rss() as f64 * 1024e-6;
+    let our_ah = serde_json::from_str::<serde_json::Value>(&printed)?["capacity"]["ah"].as_f64();
+
+    let python = folder.join("read-pandas/bin/python");
+    output(Command::new("python3").args(["-m", "venv"]).arg(folder.join("read-pandas")))?;
+    output(Command::new(&python).args(["-m", "pip", "install", "--quiet", "pandas", "numpy>=2"]))?;
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/read_pandas.py");
+    let printed = output(Command::new(&python).arg(script).arg(&path))?;
+    let words: Vec<&str> = printed.split_whitespace().collect();
+    let (their_ah, their_s): (f64, f64) = (words[0].parse()?, words[1].parse()?);
+
+    println!("the capacity from a million rows, {:.0} MB", path.metadata()?.len() as f64 / 1e6);
+    println!("  plante, the whole process     {our_s:.3} CPU s, {our_mb:.0} MB resident");
+    println!("  pandas {}, after its import  {their_s:.3} CPU s", words[2]);
+    println!("  ratio of the times            {:.2}\n", our_s / their_s);
+    ensure!(our_ah.is_some_and(|ah| (ah / their_ah - 1.0).abs() < 1e-6), "the capacities differ");
+    ensure!(our_s <= 2.0 * their_s && our_mb <= 80.0, "not within twice pandas's time and 80 MB");
+    Ok(())
+}
+
 fn main() -> Result<()> {
+    against_pandas()?;
     println!(
         "{:26} {:>8} {:>8} {:>8}   against a tenth of the rows",
         "a million rows of", "file MB", "CPU s", "peak MB"

@@ -1,9 +1,9 @@
 //! Other people's files, in and out.
 
 pub mod analyze;
+mod binary;
 pub mod calibration;
 pub mod export;
-mod glitches;
 mod instruments;
 mod options;
 mod record;

@@ -1,7 +1,7 @@
 //! What the user can say to settle a file that is ambiguous.
 
 use super::table::names::Quantity;
-use super::table::unit::Unit;
+use super::table::unit::{Dimension, Unit};
 use super::{ReadError, Result};
 
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -26,6 +26,18 @@ pub struct ReadOptions {
     /// The file counts capacitive phase as positive: negate it
     #[arg(long)]
     pub flip_sign: bool,
+}
+
+impl ReadOptions {
+    /// The unit that `--unit` gives to a dimension.
+    pub(super) fn unit_of(&self, dimension: Dimension) -> Option<Unit> {
+        self.units.iter().rfind(|unit| unit.dimension == dimension).copied()
+    }
+
+    /// Whether `--columns` says where this quantity is.
+    pub(super) fn chooses(&self, quantity: Quantity) -> bool {
+        self.columns.iter().any(|choice| choice.quantity == Some(quantity))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -1,7 +1,7 @@
 //! From a file's bytes to its tables, whatever wrote it.
 
-use super::table::{self, Purpose, Table};
-use super::{ReadError, ReadOptions, Result, instruments, refuse, text, xlsx};
+use super::table::{self, Purpose, Request, Table};
+use super::{ReadError, ReadOptions, Result, binary, instruments, refuse, text, xlsx};
 
 pub const MAX_BYTES: u64 = 256 << 20;
 
@@ -12,30 +12,30 @@ pub struct Source {
     pub warnings: Vec<String>,
 }
 
-/// Files that users will try, by their first bytes, and what to do with each.
-const UNREADABLE: [(&[u8], &str); 5] = [
-    (b"\xd0\xcf\x11\xe0", "an old or encrypted Excel workbook; save it as xlsx or CSV"),
-    (b"BIO-LOGIC MODULAR FILE", "EC-Lab's binary format; export it as text (.mpt) from EC-Lab"),
-    (
-        b"SQLite format 3\0",
-        "a database, not a table; if it is a run log, `plante summary` reads it",
-    ),
-    (b"\x1f\x8b", "compressed; unpack it with gunzip"),
-    (b"PAR1", "Parquet; save it as CSV"),
-];
-
 pub fn read(bytes: &[u8], purpose: Purpose, options: &ReadOptions) -> Result<Source> {
-    if let Some((_, advice)) = UNREADABLE.iter().find(|(start, _)| bytes.starts_with(start)) {
-        return refuse(format!("this is {advice}"));
-    }
+    binary::refuse_by_content(bytes)?;
     if bytes.starts_with(b"PK\x03\x04") {
         return workbook(bytes, purpose, options);
     }
-    let text = text::decode(bytes)?;
-    let (format, plain) = instruments::recognise(&text, purpose)?;
     let mut warnings = Vec::new();
-    let tables = table::read(&plain, purpose, options, &mut warnings)?;
+    let (format, tables) =
+        tables_in(&text::decode_export(bytes)?, purpose, options, &mut warnings)?;
     Ok(Source { format, tables, warnings })
+}
+
+fn tables_in(
+    text: &str,
+    purpose: Purpose,
+    options: &ReadOptions,
+    warnings: &mut Vec<String>,
+) -> Result<(&'static str, Vec<Table>)> {
+    if text.trim().is_empty() {
+        return refuse("the file is empty");
+    }
+    let maker = instruments::recognise(text, purpose);
+    let plain = maker.rewrite.map(|rewrite| rewrite(text, purpose)).transpose()?;
+    let request = Request { purpose, options, dialect: &maker.dialect };
+    Ok((maker.name, table::read(plain.as_deref().unwrap_or(text), request, warnings)?))
 }
 
 /// Every sheet that holds such a table. Others hold notes and charts, and are named in a warning.
@@ -44,9 +44,8 @@ fn workbook(bytes: &[u8], purpose: Purpose, options: &ReadOptions) -> Result<Sou
     let (mut tables, mut warnings, mut failures) = (Vec::new(), Vec::new(), Vec::new());
     for (name, text) in sheets.iter().filter(|(_, text)| !text.trim().is_empty()) {
         let mut own = Vec::new();
-        let (_, plain) = instruments::recognise(text, purpose)?;
-        match table::read(&plain, purpose, options, &mut own) {
-            Ok(found) => tables.extend(found.into_iter().map(|table| table.on_sheet(name))),
+        match tables_in(text, purpose, options, &mut own) {
+            Ok((_, found)) => tables.extend(found.into_iter().map(|table| table.on_sheet(name))),
             Err(error) => failures.push(format!("sheet {name}: {error}")),
         }
         warnings.extend(own.into_iter().map(|warning| format!("sheet {name}: {warning}")));

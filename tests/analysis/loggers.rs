@@ -260,3 +260,14 @@ fn flags_that_the_record_contradicts_are_not_passed_over() {
     let fitted_to_s = result(&by_both(&rows, "--esr-window 10:100"), "/supercap/esr_window_s/1");
     assert_near(fitted_to_s.unwrap(), (2.91 - 1.2) * 25.0 / 3.0, 0.01);
 }
+
+#[test]
+fn the_correction_takes_the_first_and_last_temperature_and_is_printed() {
+    let folder = TempDir::new().unwrap();
+    // It stays near 20 °C and warms only at the end, so that the mean of all rows is another figure.
+    let warmed = |row: &Row| format!("{},{}\n", line(row), if row[0] < 18_000.0 { 20 } else { 40 });
+    let rows: String = battery(&PLAIN).iter().map(warmed).collect();
+    let log = file(&folder, "log.csv", &format!("{HEADINGS},Temp (C)\n{rows}"));
+    let ran = run(&format!("analyze capacity {log} --cutoff 10.8V"));
+    assert!(ran.out.contains("48.54 Ah, corrected from 30.0 °C by 0.006 per °C"), "{}", ran.out);
+}

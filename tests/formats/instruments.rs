@@ -1,6 +1,6 @@
 //! Exports laid out otherwise than the usual ones: other columns, other orders, several sweeps.
 
-use crate::support::{POINTS, assert_refused, matches, record, spectra};
+use crate::support::{POINTS, assert_refused, matches, record, run, spectra};
 
 pub fn samples() -> Vec<(&'static str, usize, String)> {
     let rows = |row: &dyn Fn(f64, f64, f64) -> String| {
@@ -75,6 +75,38 @@ pub fn samples() -> Vec<(&'static str, usize, String)> {
             ),
         ),
         (
+            "Ivium",
+            1,
+            format!(
+                "Z1 /ohm\tZ2 /ohm\tfreq. /Hz\n{}",
+                rows(&|f, re, im| format!("{re}\t{im}\t{f}"))
+            ),
+        ),
+        (
+            "Ivium",
+            1,
+            format!(
+                "\u{1}\0\0\u{4}QR=QR\nMethod=Impedance\nprimary_data\n3\n3\0\n{}ocpdata\n2\n1\n1 2.1 5\n",
+                rows(&|f, re, im| format!(" {re:E}  {im:E}  {f:E}"))
+            ),
+        ),
+        (
+            "PalmSens",
+            1,
+            format!(
+                "freq / Hz,neg. Phase / °,Z' / Ohm,-Z'' / Ohm,\n{}",
+                rows(&|f, re, im| format!("{f},5,{re},{},", -im))
+            ),
+        ),
+        (
+            "PalmSens",
+            1,
+            format!(
+                "Frequency\tZdash\tZdashneg\tZ\tPhase\n{}",
+                rows(&|f, re, im| format!("{f}\t{re}\t{}\t1\t5", -im))
+            ),
+        ),
+        (
             "Digatron",
             1,
             format!(
@@ -103,4 +135,24 @@ fn a_gamry_discharge_is_a_record_and_no_spectrum() {
     assert_refused(spectra(text, ""), "no ZCURVE");
     let last = record(text, "").unwrap().samples[1];
     assert_eq!((last.time_s, last.voltage_v, last.current_a), (10.0, 2.0, -1.5));
+}
+
+#[test]
+fn a_binary_file_is_named_with_the_export_to_use() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, start, words) in [
+        ("a.bin", &b"BIO-LOGIC MODULAR FILE\x1a"[..], "export it as text (.mpt)"),
+        ("a.bin", b"NEWARE20240101\0\0", "from BTSDA"),
+        ("a.ndax", b"PK\x03\x04", "from BTSDA"),
+        ("a.bin", b"\0\x01\0\0Standard Jet DB\0", "from MITS Pro"),
+        ("a.ISM", b"\0\0\xff\xff\xff\xfe", "Zahner"),
+        ("a.pssession", b"\xff\xfe{\0\"\0", "from PSTrace"),
+    ] {
+        let path = folder.path().join(name);
+        std::fs::write(&path, start).unwrap();
+        for command in ["eis show", "analyze capacity"] {
+            let ran = run(&format!("{command} {}", path.display()));
+            assert!(ran.code == 1 && ran.err.contains(words), "{name}: {}", ran.err);
+        }
+    }
 }

@@ -1,4 +1,6 @@
+mod cyclers;
 mod instruments;
+mod misread;
 mod properties;
 mod records;
 mod shared_data;

@@ -4,11 +4,15 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::support::{matches, record, spectra, utf16};
-use crate::{instruments, workbooks};
+use crate::{cyclers, instruments, workbooks};
 
 fn seeds() -> Vec<Vec<u8>> {
     let mut seeds: Vec<Vec<u8>> =
         instruments::samples().into_iter().map(|sample| sample.2.into_bytes()).collect();
+    let opening = |text: &str| text.split_inclusive('\n').take(20).collect::<String>().into_bytes();
+    seeds.extend(
+        cyclers::samples().iter().map(|sample| opening(&sample.1)).filter(|s| s.len() < 9000),
+    );
     seeds.push(workbooks::workbook(&[("Data", workbooks::SHEET)]));
     let texts = [
         "SoC;Cell;Frequência (kHz);|Z| (mΩ);Fase (°)\n50;1;1.000,5;18,2;-4\n50;1;10;19;-5\n50;2;\"1\";2e1;-9\n",

@@ -6,7 +6,7 @@ use plante::analysis::{Point, Spectrum};
 use plante::formats::{ReadOptions, read_spectra};
 use serde_json::Value;
 
-use crate::support::matches;
+use crate::support::{assert_results, matches, run};
 
 fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name)
@@ -54,5 +54,20 @@ fn faulty_exports_are_refused_or_warned_of() {
     for (name, word) in expected("warned") {
         let read = read_spectra(&data(&name), &ReadOptions::default()).unwrap();
         assert!(read.warnings.concat().contains(word.as_str().unwrap()), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn cyclers_exports_give_what_their_own_counters_say() {
+    let cases: Value =
+        serde_json::from_slice(&std::fs::read(data("cyclers/expected.json")).unwrap()).unwrap();
+    for (name, right) in cases.as_object().unwrap() {
+        let command = if name.contains("eis") { "eis show" } else { "analyze capacity" };
+        assert_results(
+            name,
+            &run(&format!("{command} ../shared/data/cyclers/{name} --json")),
+            right,
+        );
     }
 }

@@ -46,6 +46,8 @@ fn whatever_is_assumed_or_left_out_is_said() {
         (ROWS.replace(',', ";").replace('.', ","), "no headings"),
         (format!("f,re,im\n9000,NaN,\n{ROWS}"), "line 2"),
         (format!("f,re,im\n{ROWS}Mean,0.017,-0.006\n"), "line 5"),
+        (format!("f,re,im\n{ROWS}Sweep 1 ended,12:30,5\n"), "line 5"),
+        (format!("n,f,re,im\n1,{}Mean,7,0.017,-0.006\n", ROWS.replacen('\n', "\n2,", 2)), "line 5"),
         (format!("f,re,im\n{ROWS}0.02,0.03"), "line 5"),
         (format!("f,re,im\n{ROWS}\ntime,volts,amps\n1,12.6,0.5\n"), "line 7"),
     ] {

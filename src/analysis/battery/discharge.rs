@@ -8,11 +8,13 @@ use crate::analysis::statistics::median;
 
 /// A current below this share of the working one is a sensor's offset, or a rest.
 const IDLE_SHARE: f64 = 0.02;
+/// The same, as a share of the charging current.
+const OFFSET_SHARE: f64 = 0.002;
 /// Below this share, a little current before or after a discharge is noise, and no part of it.
 const WEAK_SHARE: f64 = 0.1;
 /// A charge that returns this share of what was drawn ends a discharge, unless it is a mere pulse.
 const RECHARGE_SHARE: f64 = 0.05;
-const LONGEST_PULSE_S: f64 = 600.0;
+const MAX_PULSE_S: f64 = 600.0;
 /// A load that stops by itself does so a hair's breadth either side of its end voltage.
 const NEAR_CUTOFF: f64 = 0.002;
 
@@ -36,21 +38,33 @@ pub struct Discharge {
     pub coup_de_fouet: Option<CoupDeFouet>,
 }
 
-/// The current at which most of the charge moved, as a size.
+/// The current at which most of the charge moved, as a size, to within 2 %.
 pub fn working_current_a(samples: &[Sample], counts: impl Fn(f64) -> bool) -> f64 {
-    let moved = |pair: &[Sample]| {
-        let amperes = pair[0].current_a.abs().min(pair[1].current_a.abs());
-        (counts(pair[0].current_a) && counts(pair[1].current_a))
-            .then_some((amperes, amperes * (pair[1].time_s - pair[0].time_s)))
+    // A float's leading bits are its logarithm. These bins are 64 to an octave, from 2⁻⁴⁰ A up.
+    const BINS: usize = 64 * 64;
+    let bin = |amperes: f64| {
+        ((amperes.to_bits() >> 46) as usize).saturating_sub((1023 - 40) * 64).min(BINS - 1)
     };
-    let mut steps: Vec<(f64, f64)> = samples.windows(2).filter_map(moved).collect();
-    steps.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let mut rest = steps.iter().map(|step| step.1).sum::<f64>() / 2.0;
-    let half_way = steps.iter().find(|step| {
-        rest -= step.1;
+    let mut charges = vec![(0.0, 0.0); BINS];
+    for pair in samples.windows(2) {
+        if counts(pair[0].current_a) && counts(pair[1].current_a) {
+            let amperes = pair[0].current_a.abs().min(pair[1].current_a.abs());
+            let (coulombs, last_a) = &mut charges[bin(amperes)];
+            *coulombs += amperes * (pair[1].time_s - pair[0].time_s);
+            *last_a = amperes;
+        }
+    }
+    let mut rest = charges.iter().map(|bin| bin.0).sum::<f64>() / 2.0;
+    let half_way = charges.iter().find(|bin| {
+        rest -= bin.0;
         rest < 0.0
     });
-    half_way.map_or(0.0, |step| step.0)
+    half_way.map_or(0.0, |bin| bin.1)
+}
+
+/// An odd stride that picks enough of so many samples to show what is usual among them.
+pub fn survey_stride(count: usize) -> usize {
+    (count / 20_000) | 1
 }
 
 /// Whether the record counts discharge as positive, judged by which way the voltage moves under
@@ -71,7 +85,8 @@ pub fn discharge_is_positive(samples: &[Sample]) -> Option<bool> {
 
 /// A step in time longer than this is a hole in the record, and not its usual pace.
 pub fn hole_s(samples: &[Sample]) -> f64 {
-    let steps_s = samples.windows(2).map(|pair| pair[1].time_s - pair[0].time_s);
+    let pairs = samples.windows(2).step_by(survey_stride(samples.len()));
+    let steps_s = pairs.map(|pair| pair[1].time_s - pair[0].time_s);
     (20.0 * median(steps_s.filter(|step_s| *step_s > 0.0)).unwrap_or(0.0)).max(600.0)
 }
 
@@ -96,14 +111,20 @@ pub fn rises_under_load(samples: &[Sample]) -> Option<&Sample> {
 /// Each discharge in the record, by trapezoids. One runs through any rests, and ends where the
 /// voltage under load reaches `cutoff_v`, or else at a recharge or the end of the record.
 pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
-    let idle_a = IDLE_SHARE * working_current_a(samples, |amperes| amperes < 0.0);
-    discharges_above(samples, cutoff_v, idle_a)
+    discharges_above(samples, cutoff_v, None)
 }
 
-/// As [`discharges`], where a current of up to `idle_a` counts as a rest.
-pub fn discharges_above(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) -> Vec<Discharge> {
+/// As [`discharges`], where a current of up to `idle_a`, if given, counts as a rest.
+pub fn discharges_above(
+    samples: &[Sample],
+    cutoff_v: Option<f64>,
+    idle_a: Option<f64>,
+) -> Vec<Discharge> {
     let (working_a, hole_s) =
         (working_current_a(samples, |amperes| amperes < 0.0), hole_s(samples));
+    // In a record of a charge alone, the only negative current is the sensor's offset.
+    let offset_a = || OFFSET_SHARE * working_current_a(samples, |amperes| amperes > 0.0);
+    let idle_a = idle_a.unwrap_or_else(|| (IDLE_SHARE * working_a).max(offset_a()));
     let loaded = |sample: &Sample| sample.current_a < -idle_a;
     let mut found = Vec::new();
     // The open discharge, by its first and latest sample under load.
@@ -135,7 +156,7 @@ pub fn discharges_above(samples: &[Sample], cutoff_v: Option<f64>, idle_a: f64) 
         }
         if sample.current_a > idle_a {
             (returned_as, charging_s) = (returned_as + moved_as, charging_s + step_s);
-            let least_share = if charging_s > LONGEST_PULSE_S { RECHARGE_SHARE } else { 0.9 };
+            let least_share = if charging_s > MAX_PULSE_S { RECHARGE_SHARE } else { 0.9 };
             if returned_as > least_share * drawn_as {
                 close(&mut open);
                 (drawn_as, spent) = (0.0, false);

@@ -3,6 +3,7 @@
 pub mod cadmium;
 mod dip;
 pub mod discharge;
+pub mod emptying;
 pub mod life;
 pub mod reserve;
 pub mod temperature;

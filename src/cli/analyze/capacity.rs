@@ -37,7 +37,7 @@ pub struct Capacity {
     /// The rated capacity, to give the result as a share of it
     #[arg(long, value_name = "AH", value_parser = |text: &str| crate::cli::eis::positive(text, Unit::AmpHours))]
     nominal: Option<f64>,
-    /// The battery's temperature in °C [default: the record's mean]
+    /// The battery's temperature in °C [default: the mean of the discharge's first and last reading]
     #[arg(long, value_name = "CELSIUS", allow_negative_numbers = true)]
     temperature: Option<f64>,
     /// The temperature in °C to correct the capacity to
@@ -83,12 +83,16 @@ pub fn capacity(arguments: &Capacity) -> Result<Exit> {
     let Some(first) = found.first_whole() else { return Ok(Exit::Error) };
     if arguments.json {
         output::print_json(
-            &json!({ "capacity": first, "discharges": found.discharges, "peukert": found.peukert, "errors": errors }),
+            &json!({ "capacity": first, "full_capacity_ah": found.first_full().map(|full| full.discharge.ah), "discharges": found.discharges, "peukert": found.peukert, "errors": errors }),
         )?;
     } else if let [only] = &found.discharges[..] {
         sections::print(&[arguments.in_full(only)])?;
     } else {
-        sections::print(&[overview(&found.discharges, found.peukert)])?;
+        // Otherwise the first row, which is no capacity, would read as the result.
+        let lead =
+            found.first_full().filter(|_| first.emptying).map(|full| arguments.in_full(full));
+        let all = overview(&found.discharges, found.peukert);
+        sections::print(&lead.into_iter().chain([all]).collect::<Vec<_>>())?;
     }
     Ok(if errors.is_empty() { Exit::Done } else { Exit::Error })
 }
@@ -111,10 +115,10 @@ impl Capacity {
         let share =
             found.percent.map(|percent| format!(", {percent:.1} % of nominal")).unwrap_or_default();
         section.row("Capacity", format!("{bound}{}{share}", si(ah, "Ah")));
-        if let Some((corrected, celsius)) = found.corrected_ah.zip(found.temperature_c) {
+        if let Some((corrected, correction)) = found.corrected_ah.zip(found.correction) {
             section.row(
                 &format!("At {} °C", self.reference_temperature),
-                format!("{}, corrected from {celsius:.1} °C", si(corrected, "Ah")),
+                format!("{}, {correction}", si(corrected, "Ah")),
             );
         }
         section.row("Energy", si(wh, "Wh"));
@@ -138,18 +142,29 @@ impl Capacity {
 }
 
 fn overview(found: &[Found], law: Option<Peukert>) -> Section {
-    let row = |Found { file, simulated, discharge, percent, corrected_ah, .. }: &Found| {
-        vec![
-            if *simulated { format!("{file} (simulated)") } else { file.clone() },
-            si(discharge.mean_current_a, "A"),
-            duration(discharge.loaded_s),
-            format!("{:.3} V", discharge.end_v),
-            si(discharge.ah, "Ah")
-                + &percent.map(|percent| format!(" ({percent:.1} %)")).unwrap_or_default(),
-            corrected_ah.map_or("-".into(), |ah| si(ah, "Ah")),
-            si(discharge.wh, "Wh"),
-        ]
-    };
+    let row =
+        |Found {
+             file, simulated, discharge, percent, corrected_ah, correction, emptying, ..
+         }: &Found| {
+            vec![
+                if *simulated { format!("{file} (simulated)") } else { file.clone() },
+                si(discharge.mean_current_a, "A"),
+                duration(discharge.loaded_s),
+                format!("{:.3} V", discharge.end_v),
+                match percent {
+                    _ if *emptying => format!("{} (emptying)", si(discharge.ah, "Ah")),
+                    Some(percent) => format!("{} ({percent:.1} %)", si(discharge.ah, "Ah")),
+                    None => si(discharge.ah, "Ah"),
+                },
+                match corrected_ah.zip(*correction) {
+                    Some((ah, by)) if !emptying => {
+                        format!("{} ({:.1} °C, {}/°C)", si(ah, "Ah"), by.temperature_c, by.per_k)
+                    }
+                    _ => "-".into(),
+                },
+                si(discharge.wh, "Wh"),
+            ]
+        };
     let mut section = Section::new("Discharges");
     let exponent = |law: Peukert| {
         format!(

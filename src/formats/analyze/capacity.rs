@@ -5,12 +5,15 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::Refusal::{self, NeedsFlag, Unusable};
-use super::{LoadOptions, RecordError, with_record};
+use super::{LoadOptions, RecordError, checks, with_record};
+use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{Discharge, hole_s};
+use crate::analysis::battery::emptying::Start;
 use crate::analysis::battery::life::{Peukert, peukert};
-use crate::analysis::battery::temperature::{capacity_per_k, corrected_capacity};
-use crate::analysis::statistics::{mean, range};
+use crate::analysis::battery::temperature::Correction;
+use crate::analysis::statistics::range;
 use crate::formats::{ReadOptions, Record};
+use crate::text::si;
 
 /// A shorter discharge in unnamed units of time is more likely in minutes or hours.
 const MIN_PLAIN_S: f64 = 1000.0;
@@ -37,11 +40,19 @@ pub struct Found {
     pub percent: Option<f64>,
     pub temperature_c: Option<f64>,
     pub corrected_ah: Option<f64>,
+    pub capacity_per_k: Option<f64>,
+    pub reference_c: f64,
+    #[serde(skip)]
+    pub correction: Option<Correction>,
+    /// Whether it began with the battery partly empty, so that it is no capacity.
+    pub emptying: bool,
     #[serde(rename = "assumptions")]
     pub warnings: Vec<String>,
     /// Whether it ran to the cutoff, if there is one.
     #[serde(skip)]
     is_whole: bool,
+    #[serde(skip)]
+    start: Start,
 }
 
 #[derive(Debug, Default)]
@@ -59,6 +70,34 @@ impl Capacities {
     pub fn first_whole(&self) -> Option<&Found> {
         self.discharges.iter().find(|found| found.is_whole).or(self.discharges.first())
     }
+
+    /// The first discharge that measures the capacity: it is whole, and no emptying step.
+    pub fn first_full(&self) -> Option<&Found> {
+        self.discharges.iter().find(|found| found.is_whole && !found.emptying)
+    }
+
+    fn mark_emptying_steps(&mut self) {
+        // The largest discharge of each file stands for the rest.
+        let files = self.discharges.chunk_by(|a, b| a.file == b.file);
+        let by_size = |a: &&Found, b: &&Found| a.discharge.ah.total_cmp(&b.discharge.ah);
+        let largest = files.filter_map(|own| own.iter().max_by(by_size));
+        let largest: Vec<_> =
+            largest.map(|one| (one.file.clone(), one.simulated, one.start)).collect();
+        for found in &mut self.discharges {
+            found.emptying = largest.iter().any(|(file, simulated, fuller)| {
+                *simulated == found.simulated
+                    && found.start.is_emptying_beside(fuller, *file == found.file)
+            });
+            if found.emptying {
+                let warning = format!(
+                    "a discharge of {} began with the battery partly empty, so it is not a capacity, and Peukert's exponent leaves it out",
+                    si(found.discharge.ah, "Ah")
+                );
+                self.warnings.push(format!("{}: {warning}", found.file));
+                found.warnings.push(warning);
+            }
+        }
+    }
 }
 
 /// Every discharge in the files. A file that gives none does not stop the others.
@@ -66,18 +105,22 @@ pub fn measure(files: &[PathBuf], read: &ReadOptions, options: &CapacityOptions)
     let mut all = Capacities::default();
     for path in files {
         let file = path.display().to_string();
-        let outcome = with_record(path, read, |record| options.measure(&file, record));
+        let outcome = with_record(path, read, |record| options.measure(&file, record, read));
         all.files.push(outcome.map(|(found, record)| {
             all.discharges.extend(found);
             record.warnings
         }));
     }
+    all.mark_emptying_steps();
     let simulated = all.first_whole().is_some_and(|first| first.simulated);
-    let comparable = all.discharges.iter().filter(|one| one.is_whole && one.simulated == simulated);
+    let comparable = all
+        .discharges
+        .iter()
+        .filter(|one| one.is_whole && !one.emptying && one.simulated == simulated);
     let rates: Vec<_> =
         comparable.map(|one| (one.discharge.mean_current_a, one.discharge.ah)).collect();
     all.peukert = peukert(&rates);
-    if all.peukert.is_some_and(|law| law.exponent < 1.0) {
+    if all.peukert.is_some_and(|law| law.exponent < 0.999) {
         all.warnings.push(
             "Peukert's exponent is below 1, which rate alone never causes: the battery's charge, age or temperature differed between these discharges".into(),
         );
@@ -87,14 +130,24 @@ pub fn measure(files: &[PathBuf], read: &ReadOptions, options: &CapacityOptions)
 
 impl CapacityOptions {
     /// Adds each discharge's warnings to the record's.
-    fn measure(&self, file: &str, record: &mut Record) -> Result<Vec<Found>, Refusal> {
+    fn measure(
+        &self,
+        file: &str,
+        record: &mut Record,
+        read: &ReadOptions,
+    ) -> Result<Vec<Found>, Refusal> {
         self.load.settle(record)?;
-        let all = self.load.discharges(&record.samples, self.cutoff_v);
+        let mut all = self.load.discharges(&record.samples, self.cutoff_v);
         let (low, high) =
             range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
         if self.cutoff_v.is_some_and(|cutoff| low > 500.0 * cutoff) {
             return Err(NeedsFlag(format!(
                 "the voltage runs between {low:.0} and {high:.0}, which looks like millivolts; give --unit mV, or --unit mV,mA"
+            )));
+        }
+        if all.is_empty() && self.load.discharges(&record.samples, None).is_empty() {
+            return Err(Unusable(format!(
+                "there is no discharge: the battery only rests or charges, between {low:.3} and {high:.3} V"
             )));
         }
         if all.is_empty() {
@@ -108,19 +161,30 @@ impl CapacityOptions {
                 "the discharge lasts {length:.1} units of time, which is short for seconds; say which with --unit s, min or h"
             )));
         }
+        record.warnings.extend(checks::against_counters(&mut all, record));
+        let starts = Start::of_each(&record.samples, &all);
         let (hole_s, shared) = (hole_s(&record.samples), record.warnings.clone());
-        let describe = |discharge: Discharge| {
+        let describe = |(discharge, start): (Discharge, Start)| {
+            let odd = checks::charge_scale(&discharge, record, read)?;
             let mut warnings =
                 self.load.warnings(&discharge, &record.samples, hole_s).map_err(NeedsFlag)?;
+            warnings.extend(odd);
             if let Some(cutoff) = self.cutoff_v.filter(|_| !discharge.reached_cutoff) {
                 warnings.push(format!(
                     "a discharge stops at {:.3} V, above the cutoff of {cutoff} V, so the capacity is more than its {:.2} Ah",
                     discharge.end_v, discharge.ah
                 ));
             }
-            let temperature_c =
-                self.temperature_c.or_else(|| mean_temperature_c(record, &discharge));
-            let corrected = temperature_c.map(|celsius| self.corrected_ah(&discharge, celsius));
+            if self.cutoff_v.is_none() {
+                warnings.extend(past_its_end(&discharge, &record.samples));
+            }
+            let ends_c =
+                self.temperature_c.map(|c| [c; 2]).or(end_temperatures_c(record, &discharge));
+            let correction = ends_c.map(|ends_c| {
+                Correction::of(ends_c, discharge.loaded_s, self.reference_c, self.per_k)
+            });
+            let corrected =
+                correction.map(|correction| self.corrected_ah(discharge.ah, correction));
             let corrected_ah = corrected.and_then(|ah| ah.map_err(|why| warnings.push(why)).ok());
             record.warnings.extend_from_slice(&warnings);
             Ok(Found {
@@ -128,23 +192,28 @@ impl CapacityOptions {
                 simulated: record.simulated,
                 percent: self.nominal_ah.map(|nominal| 100.0 * discharge.ah / nominal),
                 corrected_ah,
-                temperature_c,
+                temperature_c: correction.map(|correction| correction.temperature_c),
+                capacity_per_k: correction.map(|correction| correction.per_k),
+                reference_c: self.reference_c,
+                correction,
                 discharge,
                 warnings: [shared.clone(), warnings].concat(),
+                emptying: false,
+                start,
                 is_whole: discharge.reached_cutoff || self.cutoff_v.is_none(),
             })
         };
-        all.into_iter().map(describe).collect()
+        all.into_iter().zip(starts).map(describe).collect()
     }
 
-    fn corrected_ah(&self, discharge: &Discharge, celsius: f64) -> Result<f64, String> {
+    fn corrected_ah(&self, ah: f64, correction: Correction) -> Result<f64, String> {
+        let celsius = correction.temperature_c;
         if self.temperature_c.is_none() && celsius > MAX_BATTERY_C {
             return Err(format!(
                 "{celsius:.0} °C is too hot for a battery, so the capacity is not corrected; give --unit degF, another column, or --temperature"
             ));
         }
-        let per_k = self.per_k.unwrap_or(capacity_per_k(discharge.loaded_s));
-        corrected_capacity(discharge.ah, celsius, self.reference_c, per_k).ok_or_else(|| {
+        correction.apply(ah).ok_or_else(|| {
             format!(
                 "{celsius:.0} °C is too far from {} °C to correct the capacity",
                 self.reference_c
@@ -153,8 +222,24 @@ impl CapacityOptions {
     }
 }
 
-fn mean_temperature_c(record: &Record, discharge: &Discharge) -> Option<f64> {
-    let is_during =
-        |(time_s, _): &&(f64, f64)| (discharge.start_s..=discharge.end_s).contains(time_s);
-    mean(&record.temperatures.iter().filter(is_during).map(|reading| reading.1).collect::<Vec<_>>())
+/// The first and the last reading during the discharge.
+fn end_temperatures_c(record: &Record, discharge: &Discharge) -> Option<[f64; 2]> {
+    let place =
+        |is_before: &dyn Fn(f64) -> bool| record.temperatures.partition_point(|r| is_before(r.0));
+    let during =
+        place(&|time_s| time_s < discharge.start_s)..place(&|time_s| time_s <= discharge.end_s);
+    let readings = &record.temperatures[during];
+    Some([readings.first()?.1, readings.last()?.1])
+}
+
+/// A warning, if a discharge without a cutoff goes on after its voltage was far lower than at its end.
+fn past_its_end(discharge: &Discharge, samples: &[Sample]) -> Option<String> {
+    let [first, last] = [discharge.start_s, discharge.end_s]
+        .map(|time_s| samples.partition_point(|sample| sample.time_s < time_s));
+    let (low_v, _) = range(samples[first..last].iter().map(|sample| sample.voltage_v))?;
+    (low_v < 0.95 * discharge.end_v).then(|| {
+        format!(
+            "a discharge falls to {low_v:.3} V, and then goes on at a higher voltage; to end it there, give --cutoff"
+        )
+    })
 }

@@ -1,11 +1,14 @@
 //! When a record's load was on, and which way its current counts.
 
-use super::Refusal::{self, NeedsFlag};
+use super::Refusal::{self, NeedsFlag, Unusable};
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{
-    Discharge, discharge_is_positive, discharges, discharges_above, hole_s, rises_under_load,
+    Discharge, discharge_is_positive, discharges_above, rises_under_load,
 };
+use crate::analysis::statistics::range;
 use crate::formats::Record;
+use crate::formats::record::Direction;
+use crate::formats::table::dialect::Logger;
 use crate::procedure::quantity::{Quantity, Unit};
 use crate::text::{duration, elapsed};
 
@@ -38,10 +41,9 @@ pub enum Gaps {
 }
 
 impl LoadOptions {
-    /// Gives every sample a current that is negative in discharge, and says what that assumed.
+    /// Gives every sample a current that is negative in discharge, and squares the steps in it.
     pub(super) fn settle(&self, record: &mut Record) -> Result<(), Refusal> {
-        let assumed = self.settle_current(record).map_err(|reason| NeedsFlag(reason.into()))?;
-        record.warnings.extend(assumed.map(str::to_owned));
+        self.settle_current(record)?;
         if let Some(sample) = rises_under_load(&record.samples) {
             let fix = match record.has_current {
                 true => {
@@ -55,44 +57,69 @@ impl LoadOptions {
                 sample.voltage_v
             )));
         }
+        record.square_edges();
         if self.gaps == Some(Gaps::Rest) {
-            record.samples = resting_in_holes(&record.samples);
+            record.rest_in_holes();
         }
         Ok(())
     }
 
-    fn settle_current(&self, record: &mut Record) -> Result<Option<&'static str>, &'static str> {
+    fn settle_current(&self, record: &mut Record) -> Result<(), Refusal> {
+        let ask = |reason: &str| Err(NeedsFlag(reason.into()));
         match (record.has_current, self.current) {
-            (true, Some(_)) => return Err("the record has its own current; leave --current out"),
+            (true, Some(_)) => return ask("the record has its own current; leave --current out"),
             (false, None) => {
-                return Err(
+                return ask(
                     "there is no current column; name it with --columns current=HEADING, or give the load with --current",
                 );
             }
             (false, Some(amperes)) => {
                 record.samples.iter_mut().for_each(|sample| sample.current_a = -amperes);
-                return Ok(Some("the load is taken to be on from the first row"));
+                record.warnings.push("the load is taken to be on from the first row".into());
+                return Ok(());
             }
             (true, None) => {}
         }
-        let stated = self.discharge_sign.map(|sign| sign == Sign::Positive);
-        let positive = stated.or(discharge_is_positive(&record.samples));
-        if positive.ok_or("the voltage does not show which sign of current is discharge; say with --discharge-sign positive or negative")? {
-            record.samples.iter_mut().for_each(|sample| sample.current_a = -sample.current_a);
-            return Ok(stated.is_none().then_some("discharge is taken as positive, since the voltage falls under that current"));
+        if record.samples.iter().all(|sample| sample.current_a == 0.0) {
+            return Err(Unusable("there is no discharge: no current flows in this record".into()));
         }
-        Ok(None)
+        let is_positive = match (record.direction, self.discharge_sign) {
+            (Some(Direction::Restored), _) => false,
+            (_, Some(sign)) => sign == Sign::Positive,
+            (Some(direction), None) => direction == Direction::Positive,
+            (None, None) => match discharge_is_positive(&record.samples) {
+                Some(true) => {
+                    record.warnings.push(
+                        "discharge is taken as positive, since the voltage falls under that current".into(),
+                    );
+                    true
+                }
+                Some(false) => false,
+                None if is_at_rest(&record.samples) => {
+                    return Err(Unusable(
+                        "there is no discharge: the voltage stands still, and the current is only noise around zero".into(),
+                    ));
+                }
+                None if record.logger != Logger::Unknown => false,
+                None => {
+                    return ask(
+                        "the voltage does not show which sign of current is discharge; say with --discharge-sign positive or negative",
+                    );
+                }
+            },
+        };
+        if is_positive {
+            record.samples.iter_mut().for_each(|sample| sample.current_a = -sample.current_a);
+        }
+        Ok(())
     }
 
-    pub fn discharges(&self, samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
-        match self.idle {
-            Some(idle_a) => discharges_above(samples, cutoff_v, idle_a),
-            None => discharges(samples, cutoff_v),
-        }
+    pub(super) fn discharges(&self, samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
+        discharges_above(samples, cutoff_v, self.idle)
     }
 
     /// What to warn of in `discharge`, where the load is in doubt. Fails if a hole decides the result.
-    pub fn warnings(
+    pub(super) fn warnings(
         &self,
         discharge: &Discharge,
         samples: &[Sample],
@@ -124,7 +151,12 @@ impl LoadOptions {
         if self.gaps.is_none() && longest_s > hole_s.max(gap_s).max(3600.0) {
             warnings.push(format!("{} without a row is taken as a rest within one discharge; if the battery was charged then, split the file there", duration(longest_s)));
         }
-        let lead_s = discharge.start_s - samples[first.saturating_sub(1)].time_s;
+        // The last row of the rest may have the same time as the first under load.
+        let opening =
+            samples[first.saturating_sub(1)..].iter().take_while(|s| s.time_s <= discharge.start_s);
+        let rest =
+            opening.filter(|sample| sample.current_a > -0.1 * discharge.mean_current_a).last();
+        let lead_s = rest.map_or(0.0, |rest| discharge.start_s - rest.time_s);
         if lead_s > 0.02 * discharge.loaded_s && lead_s < hole_s {
             warnings.push(format!(
                 "the load came on up to {} before its first row, and that is not counted",
@@ -138,17 +170,11 @@ impl LoadOptions {
     }
 }
 
-/// With the current cut at the start of each hole, and back at its end.
-fn resting_in_holes(samples: &[Sample]) -> Vec<Sample> {
-    let hole_s = hole_s(samples);
-    let mut all = Vec::from(&samples[..1]);
-    for pair in samples.windows(2) {
-        if pair[1].time_s - pair[0].time_s > hole_s {
-            all.extend(pair.iter().map(|sample| Sample { current_a: 0.0, ..*sample }));
-        }
-        all.push(pair[1]);
-    }
-    all
+/// Whether the voltage stays within 0.5 %, under a current that keeps changing its sign.
+fn is_at_rest(samples: &[Sample]) -> bool {
+    let (low_v, high_v) = range(samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
+    let turns = samples.windows(2).filter(|pair| pair[0].current_a * pair[1].current_a <= 0.0);
+    high_v - low_v < 0.005 * high_v.abs() && 5 * turns.count() > samples.len()
 }
 
 /// The size of a current, whichever sign it is given.

@@ -1,6 +1,7 @@
 //! From a logger's file to its results: what `plante analyze` finds, and the checks on the way.
 
 pub mod capacity;
+mod checks;
 mod load;
 pub mod supercap;
 
@@ -52,8 +53,11 @@ fn with_record<T>(
         )));
     }
     let mut record = read_record(path, options).map_err(|error| unreadable(error.to_string()))?;
-    record.bridge_glitches();
-    let (needs_flag, reason) = match work(&mut record) {
+    let outcome = checks::voltage_scale(&record, options).and_then(|()| {
+        record.bridge_glitches();
+        work(&mut record)
+    });
+    let (needs_flag, reason) = match outcome {
         Ok(result) => return Ok((result, record)),
         Err(Refusal::NeedsFlag(reason)) => (true, reason),
         Err(Refusal::Unusable(reason)) => (false, reason),

@@ -1,10 +1,17 @@
 //! Gamry's DTA: tagged settings, and tables whose rows are indented by a tab.
 
-use super::rewrite_lines;
+use super::{Maker, rewrite_lines};
 use crate::formats::table::Purpose;
 use crate::formats::{Result, refuse};
 
-pub fn tables(text: &str, purpose: Purpose) -> Result<String> {
+pub const GAMRY: Maker = Maker {
+    rewrite: Some(tables),
+    ..Maker::plain("Gamry", |opening| {
+        opening.begins("explain") && opening.has("\ntag") || opening.has("\nzcurve")
+    })
+};
+
+fn tables(text: &str, purpose: Purpose) -> Result<String> {
     let wanted = if purpose == Purpose::Spectra { "ZCURVE" } else { "CURVE" };
     let (mut inside, mut found) = (false, false);
     let tables = rewrite_lines(text, |line| {

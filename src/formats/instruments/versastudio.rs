@@ -1,8 +1,13 @@
 //! VersaStudio's PAR: sections in angle brackets, with the data in `<Segment…>`.
 
-use super::rewrite_lines;
+use super::{Maker, rewrite_lines};
 
-pub fn segments(text: &str) -> String {
+pub const VERSASTUDIO: Maker = Maker {
+    rewrite: Some(|text, _| Ok(segments(text))),
+    ..Maker::plain("VersaStudio", |opening| opening.has_any(&["<application>", "<segment1>"]))
+};
+
+fn segments(text: &str) -> String {
     let mut inside = false;
     rewrite_lines(text, |line| {
         let line = line.trim();

@@ -1,12 +1,21 @@
 //! ZPlot's formats, which Autolab writes too. The headings may be one quoted run of words, above
 //! rows that are separated by commas.
 
-use super::rewrite_lines;
+use super::{Maker, rewrite_lines};
+
+pub const ZPLOT: Maker = Maker {
+    rewrite: Some(|text, _| Ok(table(text))),
+    ..Maker::plain("ZPlot", |opening| {
+        opening.begins("zplot") || opening.begins("zview") || opening.has("z''(b)")
+    })
+};
+pub const AUTOLAB: Maker =
+    Maker { name: "Autolab", marked: |opening| opening.begins("z60w"), ..ZPLOT };
 
 const HEADINGS: [&str; 9] =
     ["Freq(Hz)", "Ampl", "Bias", "Time(Sec)", "Z'(a)", "Z''(b)", "GD", "Err", "Range"];
 
-pub fn table(text: &str) -> String {
+fn table(text: &str) -> String {
     let is_row = |line: &str| line.trim_start().starts_with(|c: char| c.is_ascii_digit());
     let is_headings =
         |line: &str| line.to_lowercase().contains("freq") && line.to_lowercase().contains("z''");

@@ -42,7 +42,9 @@ pub fn split(points: &[Point], warnings: &mut Vec<String>) -> Vec<Range<usize>> 
             }
         }
         for &log in own {
-            repeats |= !seen.insert(bin(log)) && logs.len() < 1000;
+            // Some instruments measure the last frequency twice.
+            let is_last = bin(log) == bin(own[own.len() - 1]) && own.len() > 1;
+            repeats |= !seen.insert(bin(log)) && !is_last && logs.len() < 1000;
             (low, high) = (low.min(log), high.max(log));
         }
     }

@@ -1,21 +1,36 @@
 //! Which column of a table holds what.
 
-use super::names::{self, GUESSED, Quantity};
+use super::heading::{GUESSED, Heading, trailing_unit};
+use super::names::{Quantity, key};
 use super::rows::Row;
-use super::{Purpose, shorten};
+use super::{Request, shorten};
 use crate::formats::ReadOptions;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
-    pub quantity: Quantity,
     pub index: usize,
-    pub heading: String,
-    pub unit: String,
-    pub negated: bool,
-    /// Whether only part of the heading was understood.
-    pub guessed: bool,
+    /// The heading as it is quoted in messages.
+    pub title: String,
+    pub heading: Heading,
     /// Another column with as good a claim.
     pub rival: Option<(usize, String)>,
+}
+
+impl Column {
+    /// An empty `cell` leaves the column to be known by its number.
+    pub fn new(index: usize, cell: &str, heading: Heading) -> Self {
+        let title = if cell.is_empty() { format!("column {}", index + 1) } else { shorten(cell) };
+        Self { index, title, heading, rival: None }
+    }
+
+    pub fn quantity(&self) -> Quantity {
+        self.heading.quantity
+    }
+
+    /// Whether only part of the heading was understood.
+    pub fn is_guessed(&self) -> bool {
+        self.heading.rank >= GUESSED
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -29,19 +44,17 @@ pub struct Layout {
 
 impl Layout {
     pub fn column(&self, quantity: Quantity) -> Option<&Column> {
-        self.columns.iter().find(|column| column.quantity == quantity)
+        self.columns.iter().find(|column| column.quantity() == quantity)
     }
 
     /// What `row` would mean as a row of headings.
-    pub fn from_headings(row: &Row, purpose: Purpose, options: &ReadOptions) -> Self {
-        let chosen: Vec<Column> = chosen_columns(row, options).collect();
+    pub fn from_headings(row: &Row, request: Request) -> Self {
+        let chosen: Vec<Column> = chosen_columns(row, request).collect();
         let mut found: Vec<_> = (row.cells.iter().enumerate())
             .filter(|(index, _)| !chosen.iter().any(|column| column.index == *index))
-            .filter_map(|(index, cell)| Some((index, names::recognise(cell)?)))
-            .filter(|(_, heading)| purpose.wants(heading.quantity))
-            .filter(|(_, heading)| {
-                !options.columns.iter().any(|choice| choice.quantity == Some(heading.quantity))
-            })
+            .filter_map(|(index, cell)| Some((index, Heading::recognise(cell, request.dialect)?)))
+            .filter(|(_, heading)| request.purpose.wants(heading.quantity))
+            .filter(|(_, heading)| !request.options.chooses(heading.quantity))
             .collect();
         found.sort_by_key(|(_, heading)| heading.rank);
         let mut layout = Self { columns: chosen, width: row.cells.len(), assumed: false };
@@ -54,13 +67,8 @@ impl Layout {
                     == (heading.quantity, heading.rank, heading.negated)
             });
             layout.columns.push(Column {
-                quantity: heading.quantity,
-                index: *index,
-                heading: shorten(row.cell(*index)),
-                unit: heading.unit.clone(),
-                negated: heading.negated,
-                guessed: heading.rank >= GUESSED,
                 rival: rival.map(|(other, _)| (*other, shorten(row.cell(*other)))),
+                ..Column::new(*index, row.cell(*index), heading.clone())
             });
         }
         layout
@@ -75,37 +83,22 @@ pub fn places(options: &ReadOptions) -> impl Iterator<Item = Option<usize>> {
     })
 }
 
-pub fn chosen_columns(row: &Row, options: &ReadOptions) -> impl Iterator<Item = Column> {
+pub fn chosen_columns(row: &Row, request: Request) -> impl Iterator<Item = Column> {
+    let Request { options, dialect, .. } = request;
     options.columns.iter().zip(places(options)).filter_map(|(choice, place)| {
         let named = |name: &String| {
             let without_unit = |cell: &str| {
-                names::key(
-                    cell.strip_suffix([')', ']'])
-                        .unwrap_or(cell)
-                        .trim_end_matches(names::trailing_unit(cell)),
-                )
+                key(cell
+                    .strip_suffix([')', ']'])
+                    .unwrap_or(cell)
+                    .trim_end_matches(trailing_unit(cell)))
             };
             let exact = row.cells.iter().position(|cell| cell.eq_ignore_ascii_case(name));
-            exact.or(row.cells.iter().position(|cell| without_unit(cell) == names::key(name)))
+            exact.or(row.cells.iter().position(|cell| without_unit(cell) == key(name)))
         };
-        let (quantity, index) =
-            (choice.quantity?, place.or(choice.column.as_ref().and_then(named))?);
-        let cell = row.cell(index);
-        let known = names::recognise(cell).filter(|heading| heading.quantity == quantity);
-        let stated = Some(names::trailing_unit(cell)).filter(|unit| {
-            super::unit::Spelling::of(unit).dimension() == Some(quantity.dimension())
-        });
-        Some(Column {
-            quantity,
-            index,
-            heading: if cell.is_empty() { format!("column {}", index + 1) } else { shorten(cell) },
-            unit: stated
-                .or(known.as_ref().map(|heading| heading.unit.as_str()))
-                .unwrap_or("")
-                .to_owned(),
-            negated: choice.negated || known.is_some_and(|heading| heading.negated),
-            guessed: false,
-            rival: None,
-        })
+        let index = place.or(choice.column.as_ref().and_then(named))?;
+        let mut heading = Heading::chosen(row.cell(index), choice.quantity?, dialect);
+        heading.negated |= choice.negated;
+        Some(Column::new(index, row.cell(index), heading))
     })
 }

@@ -1,9 +1,9 @@
-//! What a heading says: its quantity, sign and unit, in English or Portuguese.
+//! The quantities that a column can hold, and their names in English and Portuguese.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use super::unit::{Dimension, Spelling};
+use super::unit::Dimension;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Quantity {
@@ -20,19 +20,26 @@ pub enum Quantity {
     Label,
     Simulated,
     Time,
+    /// The date and the time of day in one cell.
+    Timestamp,
     Date,
+    /// A time that starts again with each step of a cycler's programme.
+    StepTime,
     Voltage,
     Current,
     Temperature,
     /// Words such as `Charge` and `Discharge`.
     Mode,
+    /// The instrument's own count of charge.
+    AmpHours,
+    WattHours,
 }
 
 use Quantity::*;
 
 /// In the order of [`Quantity`]. Names are as [`key`] leaves them. The first is the one that
 /// `--columns` takes, and an earlier name wins over a later one.
-const NAMES: [(Quantity, Dimension, &str); 18] = [
+pub(super) const NAMES: [(Quantity, Dimension, &str); 22] = [
     (
         Frequency,
         Dimension::Frequency,
@@ -80,30 +87,56 @@ const NAMES: [(Quantity, Dimension, &str); 18] = [
     (
         Time,
         Dimension::Time,
-        "time testtime totaltime progtime elapsedtime elapsed tempodecorrido tempo timestamp datetime datahora dataehora unixtime hora horario seconds minutes hours segundos minutos horas t",
+        "time testtime totaltime cumulativetime runtime progtime programtime elapsedtime elapsed tempodecorrido tempototal tempo hora horario seconds minutes hours segundos minutos horas t",
+    ),
+    (
+        Timestamp,
+        Dimension::Time,
+        "timestamp datetime dateandtime datahora dataehora unixtime realtime absolutetime systemtime systime",
     ),
     (Date, Dimension::Time, "date data"),
+    (StepTime, Dimension::Time, "steptime stepduration tempodopasso tempodaetapa"),
     (
         Voltage,
         Dimension::Voltage,
-        "voltage tensao tens?o voltagem batteryvoltage terminalvoltage potential potencial ecell ewe vbat vbatt ubat volts volt vdc edc vf v u e value valor eisvoltage",
+        "voltage tensao tens?o voltagem batteryvoltage terminalvoltage potential potencial ecell ewe eweece vbat vbatt ubat volts volt vol vdc edc vf v u e value valor",
     ),
-    (Current, Dimension::Current, "current corrente batterycurrent ibat ibatt amps amperes curr i"),
+    (
+        Current,
+        Dimension::Current,
+        "current corrente batterycurrent ibat ibatt amps amperes curr cur i",
+    ),
     (
         Temperature,
         Dimension::Temperature,
-        "temperature temperatura temp batterytemperature batterytemp celltemperature celltemp temperaturadabateria electrolytetemperature surfacetemperature temperaturet1 surfacetemperaturet1 ambienttemperature",
+        "temperature temperatura temp batterytemperature batterytemp celltemperature celltemp temperaturadabateria electrolytetemperature cellsurfacetemperature surfacetemperature auxtemperature ambienttemperature",
     ),
-    (Mode, Dimension::Count, "mode steptype state status md modo estado"),
+    (Mode, Dimension::Count, "mode steptype state status stepname workmode md modo estado"),
+    (
+        AmpHours,
+        Dimension::Charge,
+        "ah dischargecapacity dischargingcapacity dchgcap dchgcapacity qdischarge capacidadededescarga netcapacity capacity capacidade cap",
+    ),
+    (
+        WattHours,
+        Dimension::Energy,
+        "wh dischargeenergy dischargingenergy dchgenergy energydischarge energiadedescarga netenergy energy energia",
+    ),
 ];
 
 /// Times from the start of the test. They beat a plain `Time`, which may be each step's own.
-const ELAPSED: [&str; 7] =
-    ["eisvoltage", "testtime", "totaltime", "progtime", "elapsedtime", "elapsed", "tempodecorrido"];
-
-const MAX_HEADING_BYTES: usize = 100;
-/// Ranks from here on are guesses, which any column with a known name and unit beats.
-pub const GUESSED: usize = 1000;
+const ELAPSED: [&str; 10] = [
+    "testtime",
+    "totaltime",
+    "cumulativetime",
+    "runtime",
+    "progtime",
+    "programtime",
+    "elapsedtime",
+    "elapsed",
+    "tempodecorrido",
+    "tempototal",
+];
 
 impl Quantity {
     pub fn all() -> impl Iterator<Item = Self> {
@@ -117,118 +150,25 @@ impl Quantity {
     pub fn dimension(self) -> Dimension {
         NAMES[self as usize].1
     }
-}
 
-pub struct Heading {
-    pub quantity: Quantity,
-    /// As in `-Im(Z)`.
-    pub negated: bool,
-    /// As written; empty if there is none.
-    pub unit: String,
-    /// The lower, the surer.
-    pub rank: usize,
-}
-
-pub fn recognise(cell: &str) -> Option<Heading> {
-    static KNOWN: LazyLock<HashMap<&str, (Quantity, usize)>> = LazyLock::new(|| {
-        let ranked = |&(quantity, _, names): &(_, _, &'static str)| {
-            let rank = |name, place| {
-                if name == "eisvoltage" {
-                    0
-                } else if ELAPSED.contains(&name) {
-                    place
-                } else {
-                    ELAPSED.len() + 1 + place
-                }
+    /// The quantity of a name as [`key`] leaves it, and how far down its list of names it stands.
+    pub(super) fn named(name: &str) -> Option<(Self, usize)> {
+        static KNOWN: LazyLock<HashMap<&str, (Quantity, usize)>> = LazyLock::new(|| {
+            let ranked = |&(quantity, _, names): &(_, _, &'static str)| {
+                names.split(' ').zip(0..).map(move |(name, place)| {
+                    let behind = if ELAPSED.contains(&name) { 0 } else { ELAPSED.len() + 1 };
+                    (name, (quantity, place + behind))
+                })
             };
-            names
-                .split(' ')
-                .zip(0..)
-                .map(move |(name, place)| (name, (quantity, rank(name, place))))
-        };
-        NAMES.iter().flat_map(ranked).collect()
-    });
-    if cell.len() > MAX_HEADING_BYTES || super::number::looks_numeric(cell) {
-        return None;
-    }
-    let cell = cell.trim_start_matches(['#', '%', ' ', '\'']);
-    // pandas tells a repeated heading apart as `Zreal.1`.
-    let is_count = |end: &str| end.parse::<u8>().is_ok();
-    let cell =
-        cell.rsplit_once('.').filter(|(_, end)| is_count(end)).map_or(cell, |(name, _)| name);
-    let minus = ["-", "−", "–", "minus", "neg"]
-        .iter()
-        .find(|sign| cell.get(..sign.len()).is_some_and(|start| start.eq_ignore_ascii_case(sign)));
-    let cell = &cell[minus.map_or(0, |sign| sign.len())..];
-    let heading = |quantity, unit: &str, rank| Heading {
-        quantity,
-        negated: minus.is_some(),
-        unit: unit.to_owned(),
-        rank,
-    };
-
-    // The name may end wherever a unit could begin. The longest name that fits is the one meant.
-    let starts_unit = |&(at, c): &(usize, char)| {
-        " ([{/_,\n-".contains(c) || (c.is_uppercase() && cell[..at].ends_with(char::is_lowercase))
-    };
-    let breaks = cell.char_indices().filter(starts_unit).map(|(at, _)| at).chain([cell.len()]);
-    let mut doubtful = None;
-    for at in breaks.rev() {
-        let name = key(&cell[..at]);
-        let Some(&(quantity, rank)) = KNOWN.get(name.as_str()) else { continue };
-        let unit = bare_unit(&cell[at..]);
-        match Spelling::of(unit).dimension() {
-            _ if unit.is_empty() => return Some(heading(quantity, implied_unit(&name), rank)),
-            Some(dimension) if dimension == quantity.dimension() => {
-                return Some(heading(quantity, unit, rank));
-            }
-            // `f (Hz)` is a frequency, but `T (°C)` is no time.
-            Some(_) => {}
-            None if name.len() > 1 && cell[at..].trim_start().starts_with(['(', '[', '/']) => {
-                doubtful.get_or_insert(heading(quantity, unit, GUESSED + rank));
-            }
-            None => {}
-        }
-    }
-    let unit = trailing_unit(cell);
-    let by_unit = [Frequency, Time, Voltage, Current, Temperature]
-        .into_iter()
-        .find(|q| Spelling::of(unit).dimension() == Some(q.dimension()));
-    match (doubtful, by_unit) {
-        // As in `Z real (measured) / mΩ`.
-        (Some(found), _) if Spelling::of(unit).dimension() == Some(found.quantity.dimension()) => {
-            Some(Heading { unit: unit.to_owned(), ..found })
-        }
-        (None, Some(quantity)) => Some(heading(quantity, unit, 2 * GUESSED)),
-        (doubtful, _) => doubtful,
+            NAMES.iter().flat_map(ranked).collect()
+        });
+        KNOWN.get(name).copied()
     }
 }
 
 /// Whether a heading of time counts from the start of the test, whatever the date.
 pub fn is_elapsed(heading: &str) -> bool {
     ELAPSED.iter().any(|name| key(heading).starts_with(name))
-}
-
-/// The unit that ends any heading, or nothing.
-pub fn trailing_unit(cell: &str) -> &str {
-    let at =
-        cell.rfind(['(', '[']).filter(|_| cell.ends_with([')', ']'])).or(cell.rfind(['/', '_']));
-    at.map_or("", |at| bare_unit(&cell[at..]))
-}
-
-pub fn bare_unit(text: &str) -> &str {
-    let text = text.trim_matches(|c: char| c.is_whitespace() || "()[]{}<>/_,-".contains(c));
-    text.strip_prefix("in ").or(text.strip_prefix("em ")).unwrap_or(text)
-}
-
-fn implied_unit(name: &str) -> &'static str {
-    match name {
-        "omega" | "angularfrequency" => "rad/s",
-        "seconds" | "segundos" => "s",
-        "minutes" | "minutos" => "min",
-        "hours" | "horas" => "h",
-        _ => "",
-    }
 }
 
 /// Letters, digits, primes and the signs of units only, in lower case and without accents.

@@ -16,20 +16,69 @@ pub fn is_missing(cell: &str) -> bool {
 
 /// Whether the cell starts as a number, a date or a time does.
 pub fn looks_numeric(cell: &str) -> bool {
-    cell.trim_start_matches(['+', '-', '−', '–', '.', ',', '\'', '=', '"', ' '])
-        .starts_with(|c: char| c.is_ascii_digit())
+    matches!(cell.as_bytes(), [b'0'..=b'9', ..] | [b'-', b'0'..=b'9', ..])
+        || cell
+            .trim_start_matches(['+', '-', '−', '–', '.', ',', ':', '\'', '=', '"', ' '])
+            .starts_with(|c: char| c.is_ascii_digit())
 }
 
-/// The decimal mark that this cell proves, if it can be read in only one way.
-pub fn evidence(cell: &str) -> Option<Decimal> {
-    if !cell.contains(['.', ',']) {
+/// Which decimal marks some cells prove, by being readable in only one way.
+#[derive(Clone, Copy, Default)]
+pub struct Marks {
+    pub point: bool,
+    pub comma: bool,
+}
+
+impl Marks {
+    /// `cells` has one on each line.
+    pub fn proved_by(cells: &str) -> Self {
+        let proves = |sign: char, mark: Decimal, other: Decimal| {
+            let is_proof = |cell: &str| {
+                cell.contains(sign) && parse(cell, mark).is_some() && parse(cell, other).is_none()
+            };
+            cells.contains(sign) && cells.lines().any(is_proof)
+        };
+        Self {
+            point: proves('.', Decimal::Point, Decimal::Comma),
+            comma: proves(',', Decimal::Comma, Decimal::Point),
+        }
+    }
+
+    pub fn or(self, other: Self) -> Self {
+        Self { point: self.point || other.point, comma: self.comma || other.comma }
+    }
+
+    pub fn only(self) -> Option<Decimal> {
+        let mark = if self.point { Decimal::Point } else { Decimal::Comma };
+        (self.point != self.comma).then_some(mark)
+    }
+}
+
+/// The quick way: the value and the length of a first line such as `-12.345`. Its digits and
+/// their power of ten are both exact, so the quotient is rounded as `parse` would round it.
+pub fn plain_line(text: &[u8], decimal: Decimal) -> Option<(f64, usize)> {
+    const POWERS: [f64; 16] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
+    let mark = if decimal == Decimal::Point { b'.' } else { b',' };
+    let start = usize::from(*text.first()? == b'-');
+    let (mut at, mut digits) = (start, 0u64);
+    let mut take_digits = |at: &mut usize| {
+        while let Some(digit @ 0..=9) = text.get(*at).map(|byte| byte.wrapping_sub(b'0')) {
+            digits = digits.wrapping_mul(10).wrapping_add(digit.into());
+            *at += 1;
+        }
+    };
+    take_digits(&mut at);
+    let whole_end = at;
+    if text.get(at) == Some(&mark) {
+        at += 1;
+        take_digits(&mut at);
+    }
+    if text.get(at) != Some(&b'\n') || whole_end == start || at - start > 15 {
         return None;
     }
-    match (parse(cell, Decimal::Point), parse(cell, Decimal::Comma)) {
-        (Some(_), None) => Some(Decimal::Point),
-        (None, Some(_)) => Some(Decimal::Comma),
-        _ => None,
-    }
+    let size = digits as f64 / POWERS[(at - whole_end).saturating_sub(1)];
+    Some((if start == 1 { -size } else { size }, at))
 }
 
 /// The other mark, a space or an apostrophe may group thousands.

@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 
+use super::dialect::Dialect;
 use crate::formats::{Result, refuse};
 
 pub const MAX_COLUMNS: usize = 2048;
@@ -14,6 +15,7 @@ const MAX_QUOTED_BYTES: usize = 2048;
 /// In the order tried. A space stands for any run of blanks. The bar comes last, since `|Z|` has two.
 pub const SEPARATORS: [char; 5] = ['\t', ';', ',', ' ', '|'];
 
+#[derive(Default)]
 pub struct Row<'a> {
     /// From 1.
     pub line: usize,
@@ -21,6 +23,8 @@ pub struct Row<'a> {
     pub cells: Vec<Cow<'a, str>>,
     /// Whether the file ends here with no line break, as one that was cut short does.
     pub unfinished: bool,
+    /// Whether a quoted cell holds a line break.
+    pub spans_lines: bool,
 }
 
 impl Row<'_> {
@@ -34,47 +38,89 @@ impl Row<'_> {
     }
 }
 
-/// The rows that hold anything.
+/// The rows that hold anything, and that the dialect does not skip.
 pub struct Rows<'a> {
     rest: &'a str,
     separator: char,
     line: usize,
+    skips: fn(&Row) -> bool,
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(text: &'a str, separator: char) -> Self {
-        Self { rest: text, separator, line: 1 }
+    pub fn new(text: &'a str, separator: char, dialect: &Dialect) -> Self {
+        Self { rest: text, separator, line: 1, skips: dialect.skips }
     }
 
-    fn row(&mut self) -> Result<Row<'a>> {
+    /// As `next`, but it uses the memory of `row` again. Returns whether there was a row.
+    pub fn read_into(&mut self, row: &mut Row<'a>) -> Result<bool> {
+        while !self.rest.is_empty() {
+            self.split_line(row).inspect_err(|_| self.rest = "")?;
+            if row.width() > 0 && !(self.skips)(row) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn split_line(&mut self, row: &mut Row<'a>) -> Result<()> {
         let line = self.line;
-        let length = self.rest.find('\n').unwrap_or(self.rest.len());
+        let length = memchr::memchr(b'\n', self.rest.as_bytes()).unwrap_or(self.rest.len());
         if length > MAX_LINE_BYTES {
             return refuse(format!(
                 "line {line} is longer than the limit of {} KiB",
                 MAX_LINE_BYTES >> 10
             ));
         }
-        let mut cells = Vec::with_capacity(8);
+        row.cells.clear();
         if self.separator == ' ' {
-            cells = words(&self.rest[..length]);
+            row.cells = words(&self.rest[..length]);
+            self.rest = &self.rest[length..];
+        } else if self.split_unquoted(length, &mut row.cells) {
             self.rest = &self.rest[length..];
         } else {
-            cells.push(self.cell());
-            while let Some(rest) =
-                self.rest.strip_prefix(self.separator).filter(|_| cells.len() <= MAX_COLUMNS)
-            {
-                self.rest = rest;
-                cells.push(self.cell());
+            row.cells.clear();
+            self.split_quoted(&mut row.cells);
+            // A spreadsheet that did not know the separator puts the whole row in quotes.
+            if row.width() == 1 && row.cells[0].contains(self.separator) && self.line == line {
+                let whole = std::mem::take(&mut row.cells[0]);
+                let mut cells = Vec::new();
+                Rows { rest: &whole, ..*self }.split_quoted(&mut cells);
+                row.cells = cells.into_iter().map(|cell| cell.into_owned().into()).collect();
             }
         }
-        if cells.len() > MAX_COLUMNS {
+        if row.cells.len() > MAX_COLUMNS {
             return refuse(format!("line {line} has more columns than the limit of {MAX_COLUMNS}"));
         }
-        let unfinished = self.rest.is_empty();
+        (row.line, row.unfinished, row.spans_lines) =
+            (line, self.rest.is_empty(), self.line > line);
         self.rest = self.rest.get(1..).unwrap_or("");
         self.line += 1;
-        Ok(Row { line, cells, unfinished })
+        Ok(())
+    }
+
+    /// The quick way, which gives up at a quote.
+    fn split_unquoted(&self, length: usize, cells: &mut Vec<Cow<'a, str>>) -> bool {
+        let (line, mut start) = (&self.rest[..length], 0);
+        for (at, byte) in line.bytes().enumerate() {
+            if byte == self.separator as u8 {
+                cells.push(trim(&line[start..at]).into());
+                start = at + 1;
+            } else if byte == b'"' {
+                return false;
+            }
+        }
+        cells.push(trim(&line[start..]).into());
+        true
+    }
+
+    fn split_quoted(&mut self, cells: &mut Vec<Cow<'a, str>>) {
+        cells.push(self.cell());
+        while let Some(rest) =
+            self.rest.strip_prefix(self.separator).filter(|_| cells.len() <= MAX_COLUMNS)
+        {
+            self.rest = rest;
+            cells.push(self.cell());
+        }
     }
 
     /// Takes one cell, and leaves `rest` at the separator or line break after it.
@@ -83,7 +129,7 @@ impl<'a> Rows<'a> {
         let ends = |byte: u8| byte == separator || byte == b'\n';
         if let Some(quoted) = self.rest.trim_start_matches(' ').strip_prefix('"')
             && let Some(close) = closing_quote(quoted)
-            && let after = quoted[close + 1..].trim_start_matches(' ')
+            && let after = quoted[close + 1..].trim_start_matches([' ', '\r'])
             && after.bytes().next().is_none_or(ends)
         {
             let inside = &quoted[..close];
@@ -106,21 +152,17 @@ impl<'a> Iterator for Rows<'a> {
     type Item = Result<Row<'a>>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while !self.rest.is_empty() {
-            match self.row() {
-                Ok(row) if row.width() == 0 => {}
-                Ok(row) => return Some(Ok(row)),
-                Err(error) => {
-                    self.rest = "";
-                    return Some(Err(error));
-                }
-            }
-        }
-        None
+        let mut row = Row::default();
+        self.read_into(&mut row).map(|found| found.then_some(row)).transpose()
     }
 }
 
 fn trim(cell: &str) -> &str {
+    let cell = cell.trim_ascii();
+    let is_bare = |byte: Option<&u8>| byte.is_none_or(u8::is_ascii_graphic);
+    if is_bare(cell.as_bytes().first()) && is_bare(cell.as_bytes().last()) {
+        return cell;
+    }
     cell.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}'))
 }
 
@@ -138,7 +180,7 @@ fn closing_quote(quoted: &str) -> Option<usize> {
 
 /// Splits on blanks, keeping a heading with its unit and a date with its time.
 fn words(line: &str) -> Vec<Cow<'_, str>> {
-    let line = line.trim().trim_start_matches(['#', '%']).trim_start();
+    let line = line.trim().trim_start_matches(['#', '%', '~']).trim_start();
     let numeric =
         line.split_whitespace().any(|word| word.len() > 1 && super::number::looks_numeric(word));
     // Headings with spaces of their own are quoted, or stand further apart.
@@ -149,8 +191,12 @@ fn words(line: &str) -> Vec<Cow<'_, str>> {
         return line.split("  ").map(trim).filter(|cell| !cell.is_empty()).map(Cow::from).collect();
     }
     let is_date = |cell: &str| {
-        cell.len() >= 8 && cell.matches(['-', '/']).count() == 2 && !cell.contains([':', 'e', 'E'])
+        cell.len() >= 8
+            && ['-', '/', '.'].iter().any(|&mark| cell.matches(mark).count() == 2)
+            && !cell.contains([':', 'e', 'E'])
     };
+    let is_days =
+        |cell: &str| cell.strip_suffix('d').is_some_and(|days| days.parse::<u16>().is_ok());
     let is_part = |word: &str| {
         ["real", "imag", "re", "im"].iter().any(|part| word.eq_ignore_ascii_case(part))
     };
@@ -161,7 +207,8 @@ fn words(line: &str) -> Vec<Cow<'_, str>> {
             word.starts_with(['(', '[', '/'])
                 || last.ends_with('/')
                 || (matches!(last.as_ref(), "Z" | "-Z") && is_part(word))
-                || (word.contains(':') && is_date(last))
+                || (word.contains(':') && (is_date(last) || is_days(last)))
+                || (matches!(word, "AM" | "PM") && last.contains(':'))
         };
         match cells.last_mut().filter(continues) {
             Some(last) => last.to_mut().extend([" ", word]),

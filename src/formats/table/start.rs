@@ -1,10 +1,11 @@
 //! Finding where a table starts, and what separates its cells.
 
+use super::heading::bare_unit;
 use super::layout::{Layout, chosen_columns, places};
 use super::number::{looks_numeric, parse};
 use super::rows::{Row, Rows, SEPARATORS};
 use super::unit::{Dimension, Spelling};
-use super::{MAX_ROWS_OF_WORDS, Purpose, names, shorten};
+use super::{MAX_ROWS_OF_WORDS, Purpose, Request, shorten};
 use crate::formats::{Decimal, ReadError, ReadOptions, Result, refuse};
 
 pub struct Start {
@@ -15,38 +16,50 @@ pub struct Start {
 }
 
 /// Headings that name everything needed settle the separator too, if it splits the rows below.
-fn by_headings(text: &str, purpose: Purpose, options: &ReadOptions) -> Option<Start> {
+fn by_headings(text: &str, request: Request) -> Option<Start> {
+    let Request { purpose, options, dialect } = request;
     let named = options.columns.iter().filter(|choice| choice.quantity.is_some()).count();
     let mut unconfirmed = None;
     for separator in SEPARATORS {
-        let mut rows = Rows::new(text, separator).take(MAX_ROWS_OF_WORDS).flatten();
+        let rows = Rows::new(text, separator, dialect).take(MAX_ROWS_OF_WORDS).flatten();
         let headed = |row: Row| {
             let numbers = row.cells.iter().filter(|cell| looks_numeric(cell)).count();
-            let layout = (3 * numbers <= row.width())
-                .then(|| Layout::from_headings(&row, purpose, options))?;
+            let layout =
+                (3 * numbers <= row.width()).then(|| Layout::from_headings(&row, request))?;
             let complete = purpose.missing(&layout).is_none()
-                && chosen_columns(&row, options).count() == named;
+                && chosen_columns(&row, request).count() == named;
             complete.then_some(Start { separator, layout, line: row.line + 1 })
         };
-        let Some(start) = rows.find_map(headed) else { continue };
-        if rows.any(|row| {
-            start.layout.columns.iter().filter(|column| is_value(row.cell(column.index))).count()
-                >= 2
-        }) {
-            return Some(start);
+        let mut start: Option<Start> = None;
+        for row in rows {
+            let columns = start.iter().flat_map(|start| &start.layout.columns);
+            if columns.filter(|column| is_value(row.cell(column.index))).count() >= 2 {
+                return start;
+            }
+            // Settings above a table can look like headings, but a row of units is never a better one.
+            let knows = |start: &Start| {
+                start.layout.columns.iter().filter(|column| !column.is_guessed()).count()
+            };
+            if (start.is_none() || !is_units(&row))
+                && let Some(later) = headed(row)
+                && start.as_ref().is_none_or(|start| knows(&later) > knows(start))
+            {
+                start = Some(later);
+            }
         }
-        unconfirmed.get_or_insert(start);
+        unconfirmed = unconfirmed.or(start);
     }
     unconfirmed
 }
 
 /// Adds the right command to `error`, if the headings are those of the other kind of table.
-pub fn with_other_purpose(error: ReadError, text: &str, purpose: Purpose) -> ReadError {
-    let (other, commands) = match purpose {
+pub fn with_other_purpose(error: ReadError, text: &str, request: Request) -> ReadError {
+    let (other, commands) = match request.purpose {
         Purpose::Spectra => (Purpose::Record, "`plante analyze` and `plante eis extract` read"),
         Purpose::Record => (Purpose::Spectra, "`plante eis show` reads"),
     };
-    match by_headings(text, other, &ReadOptions::default()) {
+    match by_headings(text, Request { purpose: other, options: &ReadOptions::default(), ..request })
+    {
         Some(_) => {
             ReadError(format!("{error}. The table does have {}, which {commands}", other.needs()))
         }
@@ -54,13 +67,14 @@ pub fn with_other_purpose(error: ReadError, text: &str, purpose: Purpose) -> Rea
     }
 }
 
-pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result<Start> {
+pub fn find_start(text: &str, request: Request) -> Result<Start> {
+    let Request { purpose, options, dialect } = request;
     if places(options).all(|place| place.is_none())
-        && let Some(start) = by_headings(text, purpose, options)
+        && let Some(start) = by_headings(text, request)
     {
         return Ok(start);
     }
-    let opening = |separator: char| Rows::new(text, separator).take(MAX_ROWS_OF_WORDS);
+    let opening = |separator: char| Rows::new(text, separator, dialect).take(MAX_ROWS_OF_WORDS);
     // Otherwise the longest run of numbers does.
     let runs = SEPARATORS
         .into_iter()
@@ -79,19 +93,14 @@ pub fn find_start(text: &str, purpose: Purpose, options: &ReadOptions) -> Result
             && row.width() > 1
             && !row.cells.iter().any(|cell| looks_numeric(cell))
     };
-    let is_units = |row: &&Row| {
-        row.cells.iter().all(|cell| {
-            cell.len() < 2 || Spelling::of(names::bare_unit(cell)).dimension().is_some()
-        })
-    };
     let headings = above
         .iter()
         .rev()
         .filter(is_headings)
         .find(|row| !is_units(row))
         .or(above.last().filter(is_headings));
-    let blank = Row { line: 0, cells: Vec::new(), unfinished: false };
-    let mut layout = Layout::from_headings(headings.unwrap_or(&blank), purpose, options);
+    let blank = Row::default();
+    let mut layout = Layout::from_headings(headings.unwrap_or(&blank), request);
     // A title of three words is no row of headings.
     let headings =
         headings.filter(|row| row.width() >= first.width() || !layout.columns.is_empty());
@@ -146,6 +155,11 @@ pub fn unit_in_title(text: &str, table_line: usize) -> Option<String> {
             Dimension::Impedance.examples()
         ))
     })
+}
+
+fn is_units(row: &Row) -> bool {
+    let is_unit = |cell: &str| cell.len() < 2 || Spelling::of(cell).dimension().is_some();
+    row.cells.iter().all(|cell| is_unit(bare_unit(cell)))
 }
 
 /// Whether the cell is one number or one time, and not several that were left unsplit.

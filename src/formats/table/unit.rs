@@ -1,6 +1,8 @@
 //! Units, as headings and flags spell them.
 
+use std::collections::HashMap;
 use std::f64::consts::{PI, TAU};
+use std::sync::LazyLock;
 
 use crate::formats::ReadError;
 
@@ -13,13 +15,15 @@ pub enum Dimension {
     Voltage,
     Current,
     Temperature,
+    Charge,
+    Energy,
     Share,
     Count,
 }
 
 use Dimension::*;
 
-/// A value in this unit, times `scale` and plus `offset`, is in Hz, Ω, rad, s, V, A, °C or %.
+/// A value in this unit, times `scale` and plus `offset`, is in Hz, Ω, rad, s, V, A, °C, Ah, Wh or %.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unit {
     pub(in crate::formats) dimension: Dimension,
@@ -29,26 +33,29 @@ pub struct Unit {
 
 /// Dimension, scale, whether it takes a prefix, and spellings in lower case with spaces removed.
 /// A code page without Ω leaves `?` for it, and the wrong code page turns ° into `ø`, `¡` or `Â°`.
-const UNITS: [(Dimension, f64, bool, &str); 16] = [
+pub(super) const UNITS: [(Dimension, f64, bool, &str); 19] = [
     (Frequency, 1.0, true, "hz hertz"),
     (Frequency, 1.0 / TAU, false, "rad/s rad/sec"),
     (Impedance, 1.0, true, "ohm ohms ω ? î©"),
     (Angle, PI / 180.0, false, "deg degree degrees ° º â° ø ¡ \u{fffd} grau graus"),
     (Angle, 1.0, false, "rad radian radians radianos"),
     (Time, 1.0, true, "s sec secs second seconds seg segundo segundos"),
-    (Time, 60.0, false, "min mins minute minutes minuto minutos mm:ss"),
-    (Time, 3600.0, false, "h hr hrs hour hours hora horas hh:mm h:mm"),
+    (Time, 1.0, false, "ss.xxx"),
+    (Time, 60.0, false, "min m mins minute minutes minuto minutos mm:ss"),
+    (Time, 3600.0, false, "h hr hrs hour hours hora horas hh:mm h:mm decimalhours"),
     (Time, 86_400.0, false, "d day days dia dias"),
     (Voltage, 1.0, true, "v volt volts vdc vvs.ref."),
     (Current, 1.0, true, "a amp amps ampere amperes ampère ampères adc"),
-    (Temperature, 1.0, false, "c °c ºc â°c ℃ degc celsius øc"),
+    (Temperature, 1.0, false, "c °c ºc â°c ℃ degc celsius øc ?c \u{fffd}c ¡c ¡æ degreesc"),
     (Temperature, 5.0 / 9.0, false, "f °f ºf degf fahrenheit"),
     (Temperature, 1.0, false, "k kelvin"),
+    (Charge, 1.0, true, "ah a.h a·h a-h ahr amphr amp-hr amphours amp-hours ampere-hours"),
+    (Energy, 1.0, true, "wh w.h w·h w-h whr watthr watt-hr watthours watt-hours"),
     (Share, 1.0, false, "% percent pct"),
     (Count, 1.0, false, "1 # ## n no nº"),
 ];
 
-const PREFIXES: [(&str, f64); 12] = [
+pub(super) const PREFIXES: [(&str, f64); 12] = [
     ("milli", 1e-3),
     ("mili", 1e-3),
     ("micro", 1e-6),
@@ -76,8 +83,11 @@ impl Spelling {
         let is_parted = text.trim_start().starts_with("M ");
         let text: String = text.split_whitespace().collect();
         let lower = text.to_lowercase();
-        let find =
-            |name: &str| UNITS.iter().find(|unit| unit.3.split(' ').any(|known| known == name));
+        static PLACES: LazyLock<HashMap<&str, usize>> = LazyLock::new(|| {
+            let names = |place: usize| UNITS[place].3.split(' ').map(move |name| (name, place));
+            (0..UNITS.len()).flat_map(names).collect()
+        });
+        let find = |name: &str| PLACES.get(name).map(|&place| &UNITS[place]);
         if let Some(&(dimension, scale, _, names)) = find(&lower) {
             let offset = match (dimension, &names[..1]) {
                 (Temperature, "f") => -32.0 * scale,
@@ -125,6 +135,8 @@ impl Dimension {
             Voltage => "--unit V or mV",
             Current => "--unit A or mA",
             Temperature => "--unit degC, degF or K",
+            Charge => "--unit Ah or mAh",
+            Energy => "--unit Wh or mWh",
             Share | Count => "--unit %",
         }
     }
