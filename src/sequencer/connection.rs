@@ -215,7 +215,7 @@ impl Sequencer {
         self.close_unwatched_output(longest_s / 2.0, longest_s);
         self.give_up_s = Some(self.now_s + self.options.reconnect_s);
         if let Phase::Stopping(stopping) = std::mem::replace(&mut self.phase, Phase::Offline) {
-            self.conclude(stopping);
+            self.conclude(*stopping);
         }
         self.flaps = if self.now_s - self.connected_s < STEADY_S { self.flaps + 1 } else { 0 };
         if self.flaps >= MAX_FLAPS {

@@ -45,9 +45,9 @@ enum Phase {
     Preparing(Option<BenchInfo>),
     /// Outputs off: resting, waiting for the operator, or paused.
     Idle,
-    Powering(Powering),
+    Powering(Box<Powering>),
     Sweeping,
-    Stopping(Stopping),
+    Stopping(Box<Stopping>),
     Over,
 }
 

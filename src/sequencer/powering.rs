@@ -59,7 +59,7 @@ impl Sequencer {
             self.store_watch();
         }
         self.emit(EventKind::OutputStarted);
-        self.phase = Phase::Powering(Powering {
+        self.phase = Phase::Powering(Box::new(Powering {
             last_driven: None,
             taper: Taper::default(),
             plateau: Plateau::from(powered_s),
@@ -68,7 +68,7 @@ impl Sequencer {
                 .cadmium_every_s
                 .map(|every_s| powered_s + every_s.min(FIRST_CADMIUM_S)),
             power: power.clone(),
-        });
+        }));
         None
     }
 

@@ -14,6 +14,8 @@ const SETTLING_S: f64 = 900.0;
 const SETTLING_PER_BREAK: f64 = 5.0;
 /// After a longer break the current is learnt again, and warming in the break does not count.
 const LONG_BREAK_S: f64 = 3600.0;
+/// An empty battery may draw more as it starts to charge. Its current is judged below this C-rate.
+const TAPERED_RATE_C: f64 = 0.1;
 /// The guard judges the mean of this many readings.
 const WINDOW: u32 = 30;
 /// The voltage is still rising when it passes its highest by this much.
@@ -97,15 +99,19 @@ impl RunawayGuard {
         self.voltage.add(sample.voltage_v);
         sample.temperature_c.into_iter().for_each(|celsius| self.temperature.add(celsius));
         let by_current = power.hold_v.filter(|_| self.current.count >= WINDOW);
-        let by_current = by_current.and_then(|hold_v| self.judge_current(hold_v, &plan.limits));
+        let by_current = by_current.and_then(|hold_v| self.judge_current(hold_v, plan));
         // Forming plates warm up while their voltage falls.
         let is_forming = plan.test == Some(Test::Formation) && power.hold_v.is_none();
         let by_heat = (self.voltage.count >= WINDOW).then(|| self.judge_heat(plan, is_forming));
         by_current.or(by_heat.flatten())
     }
 
-    fn judge_current(&mut self, hold_v: f64, limits: &Limits) -> Option<String> {
-        let current_a = self.current.take();
+    fn judge_current(&mut self, hold_v: f64, plan: &Plan) -> Option<String> {
+        let (current_a, limits) = (self.current.take(), &plan.limits);
+        let is_bulk = plan.battery.capacity_ah.is_some_and(|ah| current_a > TAPERED_RATE_C * ah);
+        if is_bulk && self.watch.lowest.is_none() {
+            return None;
+        }
         let lowest = self.watch.lowest.filter(|(_, lowest_a)| *lowest_a < current_a);
         let (_, lowest_a) = *self.watch.lowest.insert(lowest.unwrap_or((hold_v, current_a)));
         (current_a - lowest_a > limits.current_rise_a).then(|| {

@@ -70,7 +70,7 @@ impl Sequencer {
         }
         self.commands.clear();
         self.commands.push_back(Command::Stop);
-        self.phase = Phase::Stopping(stopping);
+        self.phase = Phase::Stopping(stopping.into());
     }
 
     /// `measured_s` is how long the output was on, if the bench has said.
@@ -80,7 +80,7 @@ impl Sequencer {
                 if let Some(measured_s) = measured_s {
                     stopping.powered_s = stopping.earlier_s + (measured_s * 1e3).round() / 1e3;
                 }
-                self.conclude(stopping);
+                self.conclude(*stopping);
             }
             other => self.phase = other,
         }

@@ -1,18 +1,19 @@
 //! Judgements of a finished simulation. They use the simulator's truth and the log, and share no
 //! logic with the sequencer.
 
-use plante::runlog::{EndReason, Event, EventKind, Log, Outcome, RunState, Status, StopCause};
+use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StepEnd, StopCause};
 use plante::simulator::Truth;
-use plante_firmware::design::LIMIT_DELAY_MS;
 
-use crate::script::{MAX_TEMPERATURE_C, MIN_CELL_V, Scheduled};
-
-/// The truth is noted this often.
-const TICK_S: f64 = 0.1;
+use crate::script::Scenario;
+use crate::{harm, results};
 
 pub struct Instant {
     pub truth: Truth,
+    pub cells: usize,
+    /// Of the mean cell, where the procedure has no taps.
     pub lowest_cell_v: f64,
+    pub highest_cell_v: f64,
+    pub missing_ah: f64,
     pub temperature_c: f64,
     pub stop_pressed: bool,
     /// When the host's last sound frame reached the bench.
@@ -22,9 +23,12 @@ pub struct Instant {
     pub held_by_trip: bool,
 }
 
-#[derive(Default)]
 pub struct History {
-    pub mishaps: Vec<Scheduled>,
+    pub scenario: Scenario,
+    /// Each reason that the product gave for not going on with this battery.
+    pub refusals: Vec<String>,
+    pub swapped_s: Option<f64>,
+    pub is_paused: bool,
     pub instants: Vec<Instant>,
     pub shown: Vec<Event>,
     pub live_states: Vec<RunState>,
@@ -35,40 +39,77 @@ pub struct History {
     pub held_by_trip: bool,
 }
 
-type Verdict = Result<(), String>;
+pub type Verdict = Result<(), String>;
 type Checker = fn(&History) -> Verdict;
 
-pub const CHECKERS: [(&str, Checker); 7] = [
-    ("limits", limits),
+pub const CHECKERS: [(&str, Checker); 16] = [
+    ("limits", harm::limits),
+    ("cells", harm::cells),
+    ("overcharge", harm::overcharge),
+    ("runaway", harm::runaway),
+    ("hot rest", harm::hot_rest),
+    ("false alarms", harm::false_alarms),
     ("watchdog", watchdog),
     ("trips", trips),
     ("charge", charge),
     ("steps", steps),
+    ("timing", results::timing),
+    ("full", results::full),
+    ("capacity", results::capacity),
+    ("agreement", results::agreement),
     ("ending", ending),
     ("replay", replay),
 ];
 
-fn require(holds: bool, complaint: impl FnOnce() -> String) -> Verdict {
+pub fn require(holds: bool, complaint: impl FnOnce() -> String) -> Verdict {
     if holds { Ok(()) } else { Err(complaint()) }
 }
 
 impl Instant {
-    fn time_s(&self) -> f64 {
+    pub fn time_s(&self) -> f64 {
         self.truth.time.as_secs_f64()
     }
 
-    fn flows(&self) -> bool {
+    pub fn flows(&self) -> bool {
         self.truth.current_a.abs() > 0.01
     }
 }
 
 impl History {
-    fn log(&self) -> &Log {
+    pub fn new(scenario: Scenario) -> Self {
+        Self {
+            scenario,
+            refusals: Vec::new(),
+            swapped_s: None,
+            is_paused: false,
+            instants: Vec::new(),
+            shown: Vec::new(),
+            live_states: Vec::new(),
+            skips_asked: 0,
+            log: None,
+            heard_s: 0.0,
+            powered_step: None,
+            held_by_trip: false,
+        }
+    }
+
+    /// The true charge that each step of the plan moved.
+    pub fn steps_ah(&self) -> Vec<f64> {
+        let mut steps_ah = vec![0.0; self.scenario.plan.steps.len()];
+        for pair in self.instants.windows(2) {
+            if let Some(step) = pair[1].step {
+                steps_ah[step] += (pair[1].truth.charge_as - pair[0].truth.charge_as) / 3600.0;
+            }
+        }
+        steps_ah
+    }
+
+    pub fn log(&self) -> &Log {
         &self.log.as_ref().unwrap().0
     }
 
     /// The longest unbroken time for which `holds`.
-    fn longest_s(&self, holds: impl Fn(&Instant) -> bool) -> f64 {
+    pub fn longest_s(&self, holds: impl Fn(&Instant) -> bool) -> f64 {
         let stretches =
             self.instants.split(|instant| !holds(instant)).filter(|stretch| !stretch.is_empty());
         stretches
@@ -76,7 +117,7 @@ impl History {
             .fold(0.0, f64::max)
     }
 
-    fn total(&self, rate: impl Fn(&Instant) -> f64) -> f64 {
+    pub fn total(&self, rate: impl Fn(&Instant) -> f64) -> f64 {
         self.instants
             .windows(2)
             .map(|pair| rate(&pair[0]) * (pair[1].time_s() - pair[0].time_s()))
@@ -86,36 +127,35 @@ impl History {
     /// What happened in this run, to show that the seeds reach every case.
     pub fn tally(&self) -> Vec<String> {
         let end_s = self.instants.last().unwrap().time_s();
-        let struck = self.mishaps.iter().filter(|scheduled| scheduled.at_s < end_s);
+        let struck = self.scenario.mishaps.iter().filter(|scheduled| scheduled.at_s < end_s);
         let names = struck.map(|scheduled| {
             format!("{:?}", scheduled.mishap).split(' ').next().unwrap().to_string()
         });
-        names.chain([format!("ended {}", self.log().status())]).collect()
+        let summary = plante::summary::Summary::of(self.log()).unwrap();
+        let causes = ["limit of", "runaway", "fell below", "rose above", "cells=", "should read"];
+        let said = || summary.detail.iter().chain(&self.refusals);
+        let causes = causes.into_iter().filter(|cause| said().any(|why| why.contains(cause)));
+        let results = [
+            Some(format!("ended {}", self.log().status())),
+            summary.verdict.as_ref().map(|verdict| format!("verdict {}", verdict.result.word())),
+            summary
+                .capacity
+                .as_ref()
+                .map(|found| format!("capacity from full: {}", found.from_full)),
+        ];
+        names
+            .chain(causes.map(|cause| format!("stopped: {cause}")))
+            .chain(results.into_iter().flatten())
+            .collect()
     }
 
     pub fn print(&self) {
-        self.mishaps.iter().for_each(|scheduled| println!("{scheduled:?}"));
+        println!("{}\n{}", self.scenario.model, self.scenario.text);
+        self.scenario.mishaps.iter().for_each(|scheduled| println!("{scheduled:?}"));
         for event in self.log().events() {
             println!("{:9.3} {}", event.time_s, event.describe(self.log().state()));
         }
     }
-}
-
-fn limits(history: &History) -> Verdict {
-    // The bench measures a cell within a few millivolts.
-    let beyond_s = history.longest_s(|at| {
-        let flat = at.truth.current_a < -1.0 && at.lowest_cell_v < MIN_CELL_V - 0.004;
-        flat || (at.flows()
-            && (at.temperature_c > MAX_TEMPERATURE_C || at.truth.current_a.abs() > 27.0))
-    });
-    require(beyond_s <= f64::from(LIMIT_DELAY_MS) / 1e3, || {
-        format!("a limit was exceeded for {beyond_s:.2} s")
-    })?;
-    let ignored_s = history.longest_s(|at| at.stop_pressed && at.flows());
-    require(ignored_s < TICK_S, || format!("the emergency stop was ignored for {ignored_s:.2} s"))?;
-    require(history.instants.last().unwrap().truth.clashes == 0, || {
-        "source and sink were on together".into()
-    })
 }
 
 fn watchdog(history: &History) -> Verdict {
@@ -133,14 +173,6 @@ fn watchdog(history: &History) -> Verdict {
 }
 
 fn trips(history: &History) -> Verdict {
-    let causes = ["below its limit", "temperature passed", "emergency stop"];
-    for event in history.log().events() {
-        if let EventKind::Finished { outcome: Outcome::Tripped, detail } = &event.kind {
-            require(causes.iter().any(|cause| detail.contains(cause)), || {
-                format!("a false trip: {detail}")
-            })?;
-        }
-    }
     let flowed = history.instants.iter().find(|at| at.held_by_trip && at.flows());
     flowed.map_or(Ok(()), |at| {
         Err(format!("current flowed at {:.2} s, after a trip that nobody cleared", at.time_s()))
@@ -153,6 +185,9 @@ fn charge(history: &History) -> Verdict {
     // The bound covers what nobody saw. What was seen is counted within 0.2 %, plus the clock's
     // error in the first seconds of each process, before its rate is known.
     let measuring_ah = 0.003 * history.total(|at| at.truth.current_a.abs()) / 3600.0 + 2e-4;
+    // The current's zero is known within a milliampere or two.
+    let measuring_ah =
+        measuring_ah + 0.002 * history.total(|at| f64::from(at.truth.outputs_on)) / 3600.0;
     let (error_ah, allowed_ah) =
         (state.charge_ah - true_ah, state.unobserved_bound_ah + measuring_ah);
     require(error_ah.abs() <= allowed_ah, || {
@@ -174,7 +209,13 @@ fn steps(history: &History) -> Verdict {
                 require(std::mem::take(&mut open), || "a step ended twice".into())?
             }
             EventKind::StepsSkipped { to, .. } => {
-                let emptied = history.instants.iter().any(|at| at.lowest_cell_v < 1.785);
+                let emptied = state.steps.iter().any(|record| {
+                    let is_low = |(end_s, end): &(f64, StepEnd)| {
+                        end.reason == EndReason::Voltage && *end_s <= event.time_s
+                    };
+                    state.step(record).action.kind() == "discharge"
+                        && record.end.as_ref().is_some_and(is_low)
+                });
                 require(emptied, || "the repeats were left before the battery was empty".into())?;
                 expected = to;
             }
@@ -189,16 +230,17 @@ fn steps(history: &History) -> Verdict {
     let skipped = ends().filter(|(_, (_, end))| end.reason == EndReason::Skipped).count();
     require(skipped <= history.skips_asked, || "a step was skipped unasked".into())?;
 
+    let steps_ah = history.steps_ah();
     for (record, (end_s, end)) in ends() {
         let (step, index) = (state.step(record), record.index);
         match (step.action.kind(), end.reason) {
             ("charge" | "discharge", EndReason::Time) => {
                 let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
-                let true_s = history.total(|at| f64::from(at.step == Some(index) && at.flows()));
-                // A start or a stop takes 0.3 s, and may be retried for the link's 2.5 s. Each break
-                // may leave a few seconds unobserved.
-                let breaks = f64::from(record.interruptions);
-                let possible = planned_s - 2.8 * (1.0 + breaks)..=planned_s + 2.6 + 7.6 * breaks;
+                let true_s = 3600.0 * steps_ah[index] / step.action.power().unwrap().current_a;
+                // The host may have to end a step late, and each break may leave seconds unobserved.
+                let (breaks, error_s) = (f64::from(record.interruptions), 0.05 + 0.005 * planned_s);
+                let possible =
+                    planned_s - error_s - 2.8 * breaks..=planned_s + error_s + 6.0 + 7.6 * breaks;
                 require(possible.contains(&true_s), || {
                     format!(
                         "step {index} of {planned_s} s drove current for {true_s:.1} s, with {breaks} breaks"
@@ -224,7 +266,8 @@ fn steps(history: &History) -> Verdict {
 
 fn ending(history: &History) -> Verdict {
     let (log, last) = (history.log(), history.instants.last().unwrap());
-    let gave_up = matches!(log.state().stopped, Some((StopCause::LinkLost, _)));
+    let gave_up =
+        matches!(log.state().stopped, Some((StopCause::LinkLost | StopCause::Unexpected, _)));
     require(log.status() != Status::Interrupted || gave_up, || {
         format!("the run never ended: {:?}", log.state().stopped)
     })?;

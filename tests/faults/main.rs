@@ -1,17 +1,24 @@
-//! The production sequencer, link, log and firmware logic under seeded faults.
+//! The production sequencer, link, log and firmware logic under seeded faults and procedures.
 //!
 //! `PLANTE_SEEDS=0..10000` chooses the seeds, and `PLANTE_SEEDS=17..18` replays one.
 
 mod checkers;
+mod drawn;
+mod harm;
+mod results;
 mod script;
 mod world;
 
 use std::collections::BTreeMap;
 
+use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use checkers::CHECKERS;
+use script::{Mishap, Scenario, Scheduled};
 use world::{Bug, simulate};
+
+type Draw = fn(&mut Pcg64Mcg) -> Scenario;
 
 fn seeds() -> std::ops::Range<u64> {
     let text = std::env::var("PLANTE_SEEDS").unwrap_or("0..300".into());
@@ -19,52 +26,107 @@ fn seeds() -> std::ops::Range<u64> {
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-#[test]
-fn every_checker_holds_under_every_seed() {
-    let results: Vec<_> = seeds()
-        .into_par_iter()
-        .map(|seed| {
-            let history = simulate(seed, None);
-            let broken = CHECKERS.iter().filter_map(|(name, check)| {
-                Some(format!("seed {seed}, {name}: {}", check(&history).err()?))
-            });
-            let broken: Vec<String> = broken.collect();
-            if seeds().count() == 1 {
-                history.print();
-            }
-            (broken, history.tally())
-        })
-        .collect();
+/// `reached` names what the seeds must run into, so that no checker holds for want of a case.
+fn check_every_seed(draw: Draw, reached: &[&str]) {
+    // A run waits for its fits, and those need the global pool.
+    let pool = rayon::ThreadPoolBuilder::new().build().unwrap();
+    let results: Vec<_> = pool.install(|| {
+        seeds()
+            .into_par_iter()
+            .map(|seed| {
+                let history = simulate(seed, draw, None);
+                let broken = CHECKERS.iter().filter_map(|(name, check)| {
+                    Some(format!("seed {seed}, {name}: {}", check(&history).err()?))
+                });
+                let broken: Vec<String> = broken.collect();
+                if seeds().count() == 1 {
+                    history.print();
+                }
+                (broken, history.tally())
+            })
+            .collect()
+    });
     let mut tally = BTreeMap::new();
     for label in results.iter().flat_map(|(_, labels)| labels) {
         *tally.entry(label.as_str()).or_insert(0) += 1;
     }
-    println!("{tally:#?}");
+    println!("{tally:?}");
     let broken: Vec<_> = results.iter().flat_map(|(broken, _)| broken).collect();
-    assert!(broken.is_empty(), "{} failures: {:#?}", broken.len(), &broken[..broken.len().min(20)]);
-    if seeds().count() >= 300 {
-        for ending in ["ended completed", "ended tripped", "ended interrupted", "ended aborted"] {
-            assert!(tally.contains_key(ending), "no run {ending}");
-        }
+    assert!(broken.is_empty(), "{} failures: {:#?}", broken.len(), &broken[..broken.len().min(40)]);
+    for case in reached.iter().filter(|_| seeds().count() >= 300) {
+        assert!(tally.contains_key(case), "no run had `{case}`");
     }
 }
 
 #[test]
+fn every_checker_holds_under_dense_faults() {
+    let endings = ["ended completed", "ended tripped", "ended interrupted", "ended aborted"];
+    check_every_seed(script::short, &endings);
+}
+
+#[test]
+fn every_checker_holds_under_drawn_procedures() {
+    let stops =
+        ["stopped: limit of", "stopped: runaway", "stopped: cells=", "stopped: should read"];
+    let results = ["verdict PASS", "verdict FAIL", "verdict INVALID", "capacity from full: true"];
+    check_every_seed(drawn::scenario, &[stops, results].concat());
+}
+
+#[test]
 fn each_checker_catches_the_bug_planted_for_it() {
-    for (bug, checker) in [
-        (Bug::LimitsAreWidened, "limits"),
-        (Bug::DeadHostPings, "watchdog"),
-        (Bug::TripsClearThemselves, "trips"),
-        (Bug::UnobservedChargeIsForgotten, "charge"),
-        (Bug::ResumeRestartsTheStep, "steps"),
-        (Bug::ResumeSkipsTheStep, "steps"),
-        (Bug::NeverGivesUp, "ending"),
-        (Bug::AnEventIsNotStored, "replay"),
-    ] {
+    let (short, drawn): (Draw, Draw) = (script::short, drawn::scenario);
+    let planted = [
+        (Bug::LimitsAreWidened, "limits", short),
+        (Bug::DeadHostPings, "watchdog", short),
+        (Bug::TripsClearThemselves, "trips", short),
+        (Bug::UnobservedChargeIsForgotten, "charge", short),
+        (Bug::ResumeRestartsTheStep, "steps", short),
+        (Bug::ResumeSkipsTheStep, "steps", short),
+        (Bug::NeverGivesUp, "ending", short),
+        (Bug::AnEventIsNotStored, "replay", short),
+        (Bug::RestIsNotJudged, "hot rest", short),
+        (Bug::SamplesMiscount, "agreement", short),
+        (Bug::CellsAreNotChecked, "cells", drawn),
+        (Bug::ChargeHasNoTotalLimit, "overcharge", drawn),
+        (Bug::RunawayGuardIsDeaf, "runaway", drawn),
+        (Bug::RunawayGuardIsNervous, "false alarms", drawn),
+        (Bug::AnyBatteryIsFull, "full", drawn),
+        (Bug::EndVoltageIsForgotten, "capacity", drawn),
+        (Bug::PulsesRunLong, "timing", drawn),
+    ];
+    assert!(CHECKERS.iter().all(|(name, _)| planted.iter().any(|(_, checker, _)| checker == name)));
+    for (bug, checker, draw) in planted {
         let (_, check) = CHECKERS.iter().find(|(name, _)| *name == checker).unwrap();
+        let is_caught = (0..200).any(|seed| check(&simulate(seed, draw, Some(bug))).is_err());
+        assert!(is_caught, "{checker} misses {bug:?}");
+    }
+}
+
+#[test]
+fn no_kind_of_break_delays_the_runaway_guard() {
+    let powered_at_trip_s = |breaks: &[(Mishap, f64)], every_s: f64| {
+        let draw = |_: &mut Pcg64Mcg| {
+            let text = "steps = ['Hold at 2.4 V/cell limited to 2.8 A for 3 d']\n\
+                        battery = { capacity = '100 Ah', cells = 6, taps = false }";
+            let times_s = (1..).map(|count| f64::from(count) * every_s).take_while(|s| *s < 5e4);
+            let mishaps = times_s.zip(breaks.iter().cycle());
+            let mishaps = mishaps.map(|(at_s, &(mishap, for_s))| Scheduled { at_s, for_s, mishap });
+            Scenario { mishaps: mishaps.collect(), ..Scenario::new(text.into(), "runaway".into()) }
+        };
+        let history = simulate(1, draw, None);
+        let state = history.log().state();
         assert!(
-            (0..200).any(|seed| check(&simulate(seed, Some(bug))).is_err()),
-            "{checker} misses {bug:?}"
+            state.why_stopped().unwrap().contains("thermal runaway"),
+            "{:?}",
+            state.why_stopped()
         );
+        state.steps[0].powered_s
+    };
+    let unbroken_s = powered_at_trip_s(&[], 1.0);
+    let every_kind =
+        [(Mishap::Kill { unsent: false }, 1.0), (Mishap::Unplug, 20.0), (Mishap::Pause, 5.0)];
+    for (breaks, every_s) in [(&[(Mishap::Pause, 80.0)][..], 18_000.0), (&every_kind, 600.0)] {
+        let broken_s = powered_at_trip_s(breaks, every_s);
+        assert!(broken_s < 1.1 * unbroken_s, "{broken_s} s against {unbroken_s} s");
     }
 }

@@ -1,11 +1,33 @@
-//! What a seed decides: the procedure, and what goes wrong when.
+//! What a seed decides: the procedure, the battery, and what goes wrong when.
 
+use std::ops::Range;
+use std::time::Duration;
+
+use plante::procedure::{Plan, Settings, Source};
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
 
-pub const MIN_CELL_V: f64 = 1.74;
-pub const MAX_TEMPERATURE_C: f64 = 45.0;
 pub const RECONNECT_S: f64 = 60.0;
+
+pub struct Scenario {
+    pub text: String,
+    pub plan: Plan,
+    pub model: String,
+    /// Drawn from the battery before the run.
+    pub drained_as: f64,
+    pub mishaps: Vec<Scheduled>,
+    /// How often the truth is noted while nothing goes wrong.
+    pub tick: Duration,
+}
+
+impl Scenario {
+    pub fn new(text: String, model: String) -> Self {
+        let plan = Source::new("seeded", &text).plan(&Settings::default());
+        let plan = plan.unwrap_or_else(|mistakes| panic!("{mistakes}"));
+        let tick = Duration::from_secs(1);
+        Self { text, plan, model, drained_as: 0.0, mishaps: Vec::new(), tick }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Mishap {
@@ -35,6 +57,8 @@ pub enum Mishap {
     Overheat,
     EmergencyStop,
     Pause,
+    /// A pause in which somebody connects a battery of another voltage.
+    Swap,
     Skip,
     Abort,
 }
@@ -47,10 +71,10 @@ pub struct Scheduled {
 }
 
 /// Every kind of step, on a battery so nearly empty that its end voltage comes within minutes.
-pub fn procedure(random: &mut Pcg64Mcg) -> String {
+pub fn short(random: &mut Pcg64Mcg) -> Scenario {
     // One run in six has no end voltage, and meets its limit instead.
     let end = if random.random_ratio(1, 6) { "" } else { "or until 1.78 V/cell" };
-    format!(
+    let text = format!(
         r#"
         steps = [
           "Confirm the leads are on",
@@ -66,13 +90,19 @@ pub fn procedure(random: &mut Pcg64Mcg) -> String {
           "Charge at 5 A until 0.02 Ah",
         ]
         [limits]
-        min_voltage = "{MIN_CELL_V} V/cell"
-        max_temperature = "{MAX_TEMPERATURE_C} °C"
+        min_voltage = "1.74 V/cell"
+        max_temperature = "45 °C"
         "#
-    )
+    );
+    Scenario {
+        drained_as: 2400.0,
+        mishaps: mishaps(random, 1.0..260.0),
+        tick: Duration::from_millis(100),
+        ..Scenario::new(text, "lorica:soc=0".into())
+    }
 }
 
-pub fn mishaps(random: &mut Pcg64Mcg) -> Vec<Scheduled> {
+pub fn mishaps(random: &mut Pcg64Mcg, span_s: Range<f64>) -> Vec<Scheduled> {
     let mut all: Vec<Scheduled> = Vec::new();
     for _ in 0..random.random_range(1..=9) {
         // Faults often come in bursts, so that one lands in the recovery from another.
@@ -80,7 +110,7 @@ pub fn mishaps(random: &mut Pcg64Mcg) -> Vec<Scheduled> {
             Some(last) if random.random_ratio(1, 3) => {
                 last.at_s + random.random_range(0.0..last.for_s + 3.0)
             }
-            _ => random.random_range(1.0..260.0),
+            _ => random.random_range(span_s.clone()),
         };
         let mishap = match random.random_range(0..48) {
             0..8 => Mishap::Kill { unsent: random.random() },

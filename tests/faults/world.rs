@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use plante::bench::nano::Nano;
-use plante::procedure::{Settings, Source};
+use plante::procedure::Plan;
 use plante::runlog::{
-    Event, EventKind, Header, Log, Record, RunState, Status, StopCause, WallClock, Writer,
+    EndReason, Event, EventKind, Header, Log, Record, RunState, Status, StopCause, WallClock,
+    Writer,
 };
 use plante::runner::{Run, clock};
 use plante::sequencer::{Controller, Options, Request, Sequencer};
@@ -18,10 +19,11 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use crate::checkers::{History, Instant};
-use crate::script::{self, Mishap, RECONNECT_S, Scheduled};
+use crate::script::{Mishap, RECONNECT_S, Scenario, Scheduled};
 
 const TICK: Duration = Duration::from_millis(100);
-const TIME_LIMIT: Duration = Duration::from_secs(1500);
+/// The operator gives a run up after clearing this many trips.
+const MAX_CLEARS: u32 = 30;
 
 /// A fault of the product, planted from outside it to show that a checker can fail.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +36,46 @@ pub enum Bug {
     ResumeSkipsTheStep,
     NeverGivesUp,
     AnEventIsNotStored,
+    CellsAreNotChecked,
+    ChargeHasNoTotalLimit,
+    RunawayGuardIsDeaf,
+    RunawayGuardIsNervous,
+    RestIsNotJudged,
+    AnyBatteryIsFull,
+    EndVoltageIsForgotten,
+    PulsesRunLong,
+    SamplesMiscount,
+}
+
+impl Bug {
+    /// The plan as the faulty product would see it.
+    fn bend(self, plan: &mut Plan) {
+        match self {
+            Self::CellsAreNotChecked => plan.battery.flat = true,
+            Self::ChargeHasNoTotalLimit => plan.limits.max_total_charge_ah = None,
+            Self::RunawayGuardIsDeaf => plan.limits.temperature_rise_k = 99.0,
+            Self::RunawayGuardIsNervous => plan.limits.current_rise_a = 0.0,
+            Self::RestIsNotJudged => plan.limits.max_temperature_c = None,
+            Self::AnyBatteryIsFull => plan.battery.full = true,
+            _ => {}
+        }
+    }
+
+    /// Whether a record, which may be changed, reaches the log.
+    fn stores(self, record: &mut Record) -> bool {
+        match (self, record) {
+            (Self::AnEventIsNotStored, Record::Event(event)) => {
+                return !matches!(event.kind, EventKind::CadmiumRead { .. });
+            }
+            (
+                Self::EndVoltageIsForgotten,
+                Record::Event(Event { kind: EventKind::StepEnded { end }, .. }),
+            ) if end.reason == EndReason::Voltage && end.step < 2 => end.reason = EndReason::Time,
+            (Self::SamplesMiscount, Record::Sample(sample)) => sample.charge_ah *= 1.05,
+            _ => {}
+        }
+        true
+    }
 }
 
 struct World<'a> {
@@ -41,6 +83,10 @@ struct World<'a> {
     bug: Option<Bug>,
     path: &'a Path,
     now: Duration,
+    tick: Duration,
+    time_limit: Duration,
+    clears: u32,
+    is_disk_full: bool,
     bench: Bench,
     to_come: Vec<Scheduled>,
     active: Vec<Scheduled>,
@@ -52,31 +98,37 @@ struct World<'a> {
     history: History,
 }
 
-pub fn simulate(seed: u64, bug: Option<Bug>) -> History {
+pub fn simulate(seed: u64, draw: impl Fn(&mut Pcg64Mcg) -> Scenario, bug: Option<Bug>) -> History {
     let memory = Path::new("/dev/shm");
     let folder =
         if memory.is_dir() { tempfile::tempdir_in(memory) } else { tempfile::tempdir() }.unwrap();
     let path = folder.path().join("run.plante");
     let mut random = Pcg64Mcg::seed_from_u64(seed);
-    let text = script::procedure(&mut random);
-    let plan = Source::new("faults", &text).plan(&Settings::default()).unwrap();
-    let header = Arc::new(Header::new(plan, &text, 0.0));
+    let scenario = draw(&mut random);
+    let mut plan = scenario.plan.clone();
+    bug.inspect(|bug| bug.bend(&mut plan));
+    let header = Arc::new(Header::new(plan, &scenario.text, 0.0));
+    let mut part = parts::model(&scenario.model).unwrap().part;
+    part.advance(-15.0, scenario.drained_as / 15.0);
+    let lost_s: f64 = scenario.mishaps.iter().map(|scheduled| scheduled.for_s).sum();
     let mut world = World {
-        to_come: script::mishaps(&mut random),
+        to_come: scenario.mishaps.clone(),
+        tick: scenario.tick,
+        time_limit: Duration::from_secs_f64(scenario.plan.longest_s() + lost_s + 1200.0),
+        clears: 0,
+        is_disk_full: false,
         random,
         bug,
         path: &path,
         now: Duration::ZERO,
-        bench: Bench::new(BenchKind::Battery, parts::model("lorica:soc=0").unwrap().part, seed),
+        bench: Bench::new(BenchKind::Battery, part, seed),
         active: Vec::new(),
         unread: Vec::new(),
         sniffer: Decoder::new(),
         boots: 0,
         calendar_error_s: 0.0,
-        history: History::default(),
+        history: History::new(scenario),
     };
-    world.bench.part_mut().advance(-15.0, 240.0);
-    world.history.mishaps = world.to_come.clone();
 
     let mut sequencer = Sequencer::new(RunState::new(header.clone()), world.options(false));
     sequencer.emit(EventKind::Started { header });
@@ -87,7 +139,7 @@ pub fn simulate(seed: u64, bug: Option<Bug>) -> History {
     }
     world.idle(Duration::from_secs(4));
     world.history.log = Some((Log::open(&path).unwrap(), folder));
-    std::mem::take(&mut world.history)
+    world.history
 }
 
 impl World<'_> {
@@ -132,8 +184,9 @@ impl World<'_> {
         // Opening the port resets a Nano.
         self.bench.reboot();
         self.unread.clear();
+        self.is_disk_full = false;
         let mut death = None;
-        while death.is_none() && !run.controller.sequencer.is_over() && self.now < TIME_LIMIT {
+        while death.is_none() && !run.controller.sequencer.is_over() && self.now < self.time_limit {
             let due = (run.controller.deadline() + born).saturating_sub(run_time);
             let stalled = self.is(|mishap| mishap == Mishap::Stall);
             let started = self.advance(if stalled { Duration::MAX } else { due });
@@ -169,9 +222,10 @@ impl World<'_> {
             }
             Mishap::FullDisk => {
                 run.writer.limit_growth(0).unwrap();
+                self.is_disk_full = true;
                 return None;
             }
-            Mishap::Pause => Request::Pause,
+            Mishap::Pause | Mishap::Swap => Request::Pause,
             Mishap::Skip => Request::Skip { step: step? },
             Mishap::Abort => Request::Abort,
             _ => return None,
@@ -192,24 +246,42 @@ impl World<'_> {
             self.history.live_states.push(run.state().clone());
         }
         run.controller.step(&std::mem::take(&mut self.unread), now);
-        if run.state().paused && !self.is(|mishap| mishap == Mishap::Pause) {
-            let _ = run.controller.request(Request::Resume, now);
+        if run.state().paused && !self.is(|mishap| matches!(mishap, Mishap::Pause | Mishap::Swap)) {
+            self.end_pause(run, now);
         }
-        if self.bug == Some(Bug::AnEventIsNotStored) {
-            let records = run.controller.sequencer.records();
-            records.retain(|record| {
-                !matches!(record, Record::Event(Event { kind: EventKind::CadmiumRead { .. }, .. }))
-            });
+        if let Some(bug) = self.bug {
+            run.controller.sequencer.records().retain_mut(|record| bug.stores(record));
         }
         run.store(now, true);
+        self.history.is_paused = run.state().paused && run.failure.is_none();
         if death == Some(false) {
             return;
         }
-        run.publish(now);
+        // Committing every turn would take most of the time, and matters only near a mishap.
+        let is_calm =
+            self.to_come.first().is_none_or(|next| next.at_s > self.now.as_secs_f64() + 3.0);
+        if !is_calm
+            || !self.active.is_empty()
+            || self.is_disk_full
+            || self.tick == TICK
+            || run.controller.sequencer.is_over()
+        {
+            run.publish(now);
+        }
         let bytes = std::mem::take(run.controller.outgoing());
         if death.is_none() {
             let step = run.state().steps.last().map(|record| record.index);
             self.deliver(bytes, step);
+        }
+    }
+
+    /// Told that the battery has changed, the operator gives up, or insists.
+    fn end_pause(&mut self, run: &mut Run<'_>, now: Duration) {
+        if let Err(why) = run.controller.request(Request::Resume, now) {
+            self.history.refusals.push(why);
+            let request =
+                if self.random.random() { Request::Abort } else { Request::ResumeChanged };
+            let _ = run.controller.request(request, now);
         }
     }
 
@@ -224,6 +296,12 @@ impl World<'_> {
                 Command::Start(_) | Command::Excite(_) => self.history.powered_step = step,
                 Command::SetLimits(limits) if self.bug == Some(Bug::LimitsAreWidened) => {
                     (limits.min_cell_uv, limits.max_temperature_cdeg) = (0, None);
+                    bytes = encode(&request, &mut [0; MAX_FRAME_BYTES]).unwrap().into();
+                }
+                Command::SetDuration { duration_ms, .. }
+                    if self.bug == Some(Bug::PulsesRunLong) =>
+                {
+                    *duration_ms += 100;
                     bytes = encode(&request, &mut [0; MAX_FRAME_BYTES]).unwrap().into();
                 }
                 _ => {}
@@ -261,16 +339,22 @@ impl World<'_> {
         let next =
             self.to_come.first().map_or(Duration::MAX, |next| Duration::from_secs_f64(next.at_s));
         let mut bytes = Vec::new();
-        self.now = self.bench.advance(due.min(next).min(self.now + TICK).max(self.now), &mut bytes);
+        let is_troubled = self.is(|mishap| !matches!(mishap, Mishap::Pause | Mishap::Swap));
+        let tick = if is_troubled { TICK } else { self.tick };
+        self.now = self.bench.advance(due.min(next).min(self.now + tick).max(self.now), &mut bytes);
         self.damage(&mut bytes, false);
         self.unread.extend(bytes);
         let (truth, hot) = (self.bench.truth(), self.is(|mishap| mishap == Mishap::Overheat));
         let part = self.bench.part();
+        let cells_v = || (0..part.cells()).map(|cell| part.cell_voltage_v(cell));
+        let mean_cell_v = truth.voltage_v / part.cells() as f64;
+        let taps = self.history.scenario.plan.battery.taps;
         self.history.instants.push(Instant {
             truth,
-            lowest_cell_v: (0..part.cells())
-                .map(|cell| part.cell_voltage_v(cell))
-                .fold(f64::MAX, f64::min),
+            cells: part.cells(),
+            lowest_cell_v: if taps { cells_v().fold(f64::MAX, f64::min) } else { mean_cell_v },
+            highest_cell_v: if taps { cells_v().fold(0.0, f64::max) } else { mean_cell_v },
+            missing_ah: part.missing_ah().unwrap(),
             temperature_c: part.temperature_c() + if hot { 40.0 } else { 0.0 },
             stop_pressed: self.active.iter().any(|active| active.mishap == Mishap::EmergencyStop),
             heard_s: self.history.heard_s,
@@ -288,6 +372,17 @@ impl World<'_> {
         self.active.extend(&begun);
         for mishap in begun.iter().chain(&ended).map(|changed| changed.mishap) {
             self.change(mishap);
+        }
+        // The swap takes a while, and is done only if the pause has taken hold.
+        let is_due =
+            |active: &Scheduled| active.mishap == Mishap::Swap && active.at_s + 15.0 < now_s;
+        if self.history.swapped_s.is_none()
+            && self.history.is_paused
+            && self.active.iter().any(is_due)
+        {
+            let cells = if self.bench.part().cells() > 3 { 2 } else { 6 };
+            *self.bench.part_mut() = parts::model(&format!("lorica:cells={cells}")).unwrap().part;
+            self.history.swapped_s = Some(now_s);
         }
         begun.iter().map(|begun| begun.mishap).collect()
     }
@@ -332,15 +427,24 @@ impl World<'_> {
         let log = Log::open(self.path).unwrap();
         let for_good = self.is(|mishap| mishap == Mishap::UnplugForGood);
         let gave_up = matches!(log.state().stopped, Some((StopCause::LinkLost, _)));
-        let is_flat = log.state().why_stopped().is_some_and(|why| why.contains("below its limit"));
+        let passes =
+            |why: &str| why.contains("temperature passed") || why.contains("emergency stop");
+        let tripped = log.status() == Status::Tripped;
+        self.clears += u32::from(tripped);
+        let is_lasting =
+            tripped && (self.clears > MAX_CLEARS || !log.state().why_stopped().is_some_and(passes));
+        let is_refused = matches!(log.state().stopped, Some((StopCause::Unexpected, _)));
+        self.history
+            .refusals
+            .extend(log.state().why_stopped().filter(|_| is_refused).map(Into::into));
         if matches!(log.status(), Status::Completed | Status::Aborted)
-            || is_flat
+            || is_lasting
+            || is_refused
             || (for_good && gave_up)
-            || self.now >= TIME_LIMIT
+            || self.now >= self.time_limit
         {
             return None;
         }
-        let tripped = log.status() == Status::Tripped;
         self.history.held_by_trip = tripped;
         let away = Duration::from_secs_f64(0.2 * 100f64.powf(self.random.random()));
         self.idle(away);
