@@ -103,8 +103,14 @@ def capture_replay(plante: str, folder: str) -> str:
     def tmux(*arguments: str) -> str:
         return run("tmux", "-u", "-S", f"{folder}/tmux", "-f", os.devnull, *arguments)
 
-    log = f"{folder}/nife.plante"
-    run(plante, "run", "nife", "--sim", "--speed", "max", "--headless", "--out", log)
+    def simulate(log: str, *flags: str) -> None:
+        run(plante, "run", "nife", "--sim", "--speed", "max", "--headless", "--out", log, *flags)
+
+    # The estimate of state of charge comes from a calibration on another simulated run.
+    first, log, saved = (f"{folder}/{name}" for name in ("first.plante", "nife.plante", "soc.json"))
+    simulate(first, "--seed", "2")
+    run(plante, "eis", "soc", first, "--method", "auto", "--save", saved)
+    simulate(log, "--soc-calibration", saved)
     tmux("new-session", "-d", "-x", str(COLUMNS), "-y", str(ROWS), plante, "replay", log)
     try:
         time.sleep(2)

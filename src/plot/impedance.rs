@@ -142,7 +142,12 @@ pub fn followable(state: &RunState) -> Vec<Followed> {
 pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) -> Chart {
     let by_soc = state.sweeps.iter().any(|sweep| state.soc_percent(sweep.drawn_ah).is_some());
     let x = match by_soc {
-        true => state_of_charge(),
+        true => {
+            // A battery can give more than its nominal capacity.
+            let states = state.sweeps.iter().filter_map(|sweep| state.soc_percent(sweep.drawn_ah));
+            let unit = format!("% of {}", state.soc_basis());
+            Axis::plain("State of charge", &unit).between(states.fold(0.0, f64::min), 100.0)
+        }
         false => Axis::new("Run time", "", AxisKind::RunTime).between(0.0, state.time_s.max(1.0)),
     };
     let y = Axis::new(&format!("{name}, {description}"), unit, AxisKind::Prefixed);

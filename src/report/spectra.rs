@@ -46,9 +46,9 @@ pub fn plots(state: &RunState) -> Block {
             }
             chart
         });
-        let soc = state
-            .soc_percent(sweep.drawn_ah)
-            .map(|percent| format!(", state of charge {percent:.1} %"));
+        let soc = state.soc_percent(sweep.drawn_ah).map(|percent| {
+            format!(", state of charge {percent:.1} % of the {} capacity", state.soc_basis())
+        });
         let source = sweep.file.as_ref().map(|name| format!(", imported from {name}"));
         let (soc, source) = (soc.unwrap_or_default(), source.unwrap_or_default());
         block.figure(
@@ -68,13 +68,21 @@ pub fn fits(state: &RunState) -> Block {
         records.filter_map(|(number, r)| Some((number, r, r.best.as_ref()?))).collect();
     let Some((_, _, model)) = fitted.first() else { return block };
     block.section.row("Circuit", &model.circuit);
-    block.section.row("Errors", "Each value is followed by its standard error.");
-    let heading = |Described { parameter, description, .. }| match parameter.unit.chars().count() {
-        0 | 1 => format!("{}, {description}", parameter.name),
-        _ => format!("{}, {description} in {}", parameter.name, parameter.unit),
-    };
-    let header = ["Sweep", "Cell", "RMS error", "Kramers-Kronig"].map(String::from).into_iter();
-    let header = header.chain(model.described().into_iter().map(heading)).collect();
+    let mut header = vec!["Sweep, cell".to_owned(), "RMS error, K-K".to_owned()];
+    for Described { parameter, description, .. } in model.described() {
+        // A compound unit is too wide for the table.
+        let unit = if parameter.unit.chars().count() > 1 {
+            format!(", in {}", parameter.unit)
+        } else {
+            String::new()
+        };
+        block.section.row(&parameter.name, description + &unit);
+        header.push(parameter.name);
+    }
+    block.section.row(
+        "Table",
+        "Each value is followed by its standard error. K-K is the Kramers-Kronig test.",
+    );
     let rows = fitted.iter().map(|(number, record, fit)| {
         let values = fit.parameters.iter().map(|p| match p.is_determined() {
             true => {
@@ -86,18 +94,22 @@ pub fn fits(state: &RunState) -> Block {
             false => p.value_text(),
         });
         let poor = if record.misfit_warning().is_some() { "poor fit: " } else { "" };
+        let verdict = record.check.as_ref().map_or("-", |check| check.verdict.word());
         let first = [
-            number.to_string(),
-            record.cell.map_or("all".into(), |cell| cell.to_string()),
-            format!("{poor}{:.2}\u{a0}%", fit.rms_error_percent),
-            record.check.as_ref().map_or("-", |check| check.verdict.word()).into(),
+            format!("{number},\u{a0}{}", record.cell.map_or("all".into(), |cell| cell.to_string())),
+            format!("{poor}{:.2}\u{a0}% {verdict}", fit.rms_error_percent),
         ];
         first.into_iter().chain(values).collect()
     });
     block.section.table = Some(Table { header, rows: rows.collect() });
     if numbered(state).nth(1).is_some() {
         let followable = followable(state);
-        for row in followable[followable.len() - model.parameters.len()..].chunks(3) {
+        let count = model.parameters.len();
+        for row in followable[followable.len().saturating_sub(count)..].chunks(if count % 3 == 1 {
+            2
+        } else {
+            3
+        }) {
             let titled = |followed: &Followed| Chart {
                 title: followed.name.clone(),
                 ..trend(state, followed)

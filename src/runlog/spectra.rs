@@ -239,7 +239,7 @@ impl RunState {
         let number = self.sweeps.iter().filter(|s| !s.abandoned && s.step < sweep.step).count() + 1;
         let label = [
             Some(format!("sweep {number}")),
-            soc_percent.map(|percent| format!("{percent:.1} %")),
+            soc_percent.map(|percent| format!("{percent:.1} % of {}", self.soc_basis())),
             record.cell.map(|cell| format!("cell {cell}")),
             self.simulated().then(|| "simulated".into()),
         ];

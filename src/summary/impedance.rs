@@ -37,6 +37,8 @@ pub struct Impedance {
 pub struct SweptState {
     pub time_s: f64,
     pub soc_percent: Option<f64>,
+    /// The same during the run and after it. It is negative once the battery has given more.
+    pub soc_of_nominal_percent: Option<f64>,
     pub open_circuit_v: f64,
     pub temperature_c: Option<f64>,
     /// Whether the values below are of the mean cell, rather than of the whole battery.
@@ -150,6 +152,8 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
     SweptState {
         time_s: sweep.time_s,
         soc_percent: state.soc_percent(sweep.drawn_ah),
+        soc_of_nominal_percent: (sweep.drawn_ah.zip(state.plan().battery.capacity_ah))
+            .map(|(drawn_ah, nominal_ah)| (100.0 * (1.0 - drawn_ah / nominal_ah)).min(100.0)),
         open_circuit_v: sweep.at_rest.voltage_v,
         temperature_c: sweep.at_rest.temperature_c,
         per_cell: sweep.finished().all(|record| record.cell.is_some()),
@@ -175,7 +179,7 @@ fn circuit_rows(impedance: &Impedance, section: &mut Section) {
         );
     }
     section.row("Circuit", &chosen.circuit);
-    section.row("", &chosen.reason);
+    chosen.reason.split_inclusive(". ").for_each(|sentence| section.row("", sentence.trim_end()));
     let subject = cell.map_or("the whole battery".into(), |cell| format!("cell {cell}"));
     let quality =
         last.warning.clone().unwrap_or(format!("RMS error {:.2} %", last.rms_error_percent));
@@ -200,7 +204,12 @@ pub fn section(impedance: &Impedance) -> Section {
     }
     if let Some(estimate) = &impedance.soc_estimate {
         let counted = impedance.states.last().and_then(|state| state.soc_percent);
-        let counted = counted.map(|percent| format!("; {percent:.1} % by counted charge"));
+        let counted = counted.map(|percent| {
+            format!(
+                "; {percent:.1} % of {} by counted charge",
+                if impedance.soc_of_measured_capacity { "measured" } else { "nominal" }
+            )
+        });
         let text =
             format!("{} by the saved calibration{}", estimate.text(), counted.unwrap_or_default());
         section.row("State of charge", text);

@@ -23,7 +23,7 @@ fn list(command: &str, key: &str) -> Vec<Value> {
 
 #[test]
 #[ignore = "needs ../shared"]
-fn one_circuit_is_determined_on_the_sound_spectra_of_either_half() {
+fn one_circuit_is_determined_on_all_sound_spectra_but_one() {
     let folder = TempDir::new().unwrap();
     for half in ["", "A", "B"] {
         let spectra = rows(&folder, "half.csv", |label| label.starts_with(half));

@@ -134,7 +134,7 @@ fn a_regression_beats_voltage_alone_and_its_intervals_hold_on_new_batteries() {
             (random(2 * seed).random_range(20.0..100.0), random(3 * seed).random_range(0.0..30.0));
         let mut new = [battery(soc, celsius, seed)];
         let found = calibration.estimate(&new).unwrap();
-        assert!(found.inputs.ends_with(&[Input::Impedance, Input::Temperature]));
+        assert_eq!(found.inputs, [Input::Voltage, Input::Impedance, Input::Temperature]);
         held += usize::from(holds(&found, soc));
         squares += (found.soc_percent.unwrap() - soc).powi(2);
 

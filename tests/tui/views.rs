@@ -1,10 +1,11 @@
 use std::time::Duration;
 
 use plante::config::Config;
-use plante::runlog::Log;
+use plante::runlog::{Event, EventKind, Log, Record, Writer};
 use plante::tui::start::Start;
 use plante::tui::{Look, Painter};
 use ratatui::style::{Color, Modifier};
+use serde_json::json;
 use tempfile::tempdir;
 
 use crate::frames::{ASCII, PLAIN, SMALL, after, holds, keys, live, replay, text};
@@ -115,6 +116,29 @@ fn points_appear_as_they_are_measured() {
     let earlier = after(&mut console, "kc");
     holds(&earlier, "Sweep 3 of 4, cell 1");
     holds(&earlier, "50.00 F");
+}
+
+#[test]
+fn the_estimate_stands_beside_the_counted_charge() {
+    let folder = tempdir().unwrap();
+    let states = [(90, 80), (60, 66), (30, 49), (10, 41)]
+        .map(|(soc, cs)| json!({ "soc_percent": soc, "cs_f": cs, "used": true }));
+    let line = json!({
+        "frequency_hz": 10, "slope_percent_per_f": 2, "intercept_percent": -70, "r2": 1, "loo_rmse_percent": 1,
+        "states": states, "simulated": true, "per_cell": true, "temperature_c": { "min": 25, "max": 26 },
+    });
+    let mut records = story::records();
+    let Record::Event(Event { kind: EventKind::Started { header }, .. }) = &mut records[0] else {
+        panic!()
+    };
+    std::sync::Arc::make_mut(header).soc_calibration = Some(line);
+    let path = folder.path().join("estimated.plante");
+    let mut writer = Writer::create(&path).unwrap();
+    records.iter().filter(|r| story::time_s(r) <= 3700.0).for_each(|r| writer.append(r).unwrap());
+    writer.commit().unwrap();
+    let screen = after(&mut live(&path), "1");
+    holds(&screen, "SoC      unknown");
+    holds(&screen, "estimate    62 %");
 }
 
 #[test]

@@ -44,12 +44,14 @@ pub(super) static CANDIDATES: LazyLock<Vec<Circuit>> = LazyLock::new(|| {
 /// A median error is near the noise up to this percentage, or up to this many times the noise.
 const NEAR_NOISE: (f64, f64) = (0.6, 1.5);
 /// What a circuit's faults cost, in shares of the spectra on which it is not determined: for each
-/// factor of e in its error beyond [`NEAR_NOISE`], for each one above the noise, and for each parameter.
+/// factor of e in its error beyond [`NEAR_NOISE`], for each one beyond the noise alone, and for each parameter.
 const FAR_COST: f64 = 0.5;
 const ERROR_COST: f64 = 0.02;
 const PARAMETER_COST: f64 = 0.002;
 /// The choice is made on at most this many spectra, spread over the series.
 const MAX_JUDGES: usize = 100;
+/// The sound spectra decide alone if there are this many, or if they are a third of all.
+const ENOUGH_SOUND: usize = 8;
 const SPECTRA_A_TURN: usize = 2;
 
 #[derive(Clone, Debug, Serialize)]
@@ -107,7 +109,7 @@ impl Trial {
         let near = NEAR_NOISE.0.max(NEAR_NOISE.1 * noise_percent);
         (self.spectra - self.determined) as f64 / judges as f64
             + FAR_COST * (hoped_error / near).ln().max(0.0)
-            + ERROR_COST * (error / noise_percent.max(1e-3)).ln().max(0.0)
+            + ERROR_COST * (error / (NEAR_NOISE.1 * noise_percent).max(1e-3)).ln().max(0.0)
             + PARAMETER_COST * self.size() as f64
     }
 }
@@ -158,7 +160,11 @@ impl Series {
         // No circuit can follow a spectrum that fails the test, so it says little about circuits.
         let passes = |&place: &usize| self.check(place).verdict == Verdict::Pass;
         let sound: Vec<usize> = all.par_iter().copied().filter(passes).collect();
-        if 3 * sound.len() >= all.len() { (sound, true) } else { (all, false) }
+        if sound.len() >= ENOUGH_SOUND.min(all.len().div_ceil(3)) {
+            (sound, true)
+        } else {
+            (all, false)
+        }
     }
 }
 
@@ -167,11 +173,16 @@ fn reason(trials: &[Trial], which: &str, noise_percent: Option<f64>) -> String {
     let (chosen, rivals) = (&trials[0], &trials[1..]);
     let Trial { determined, spectra, .. } = chosen;
     let noise = noise_percent.map(|noise| format!(", and the noise is {noise:.2} %"));
-    let mut reason = format!(
-        "Every parameter is determined on {determined} of {spectra} {which}spectra. The median error is {:.2} %{}.",
-        error(chosen),
-        noise.unwrap_or_default()
-    );
+    let count = match (determined, spectra) {
+        (1, 1) if which.is_empty() => "Every parameter is determined. The error".to_owned(),
+        (0, 1) if which.is_empty() => {
+            "No circuit near the noise has every parameter determined. The error".to_owned()
+        }
+        _ => format!(
+            "Every parameter is determined on {determined} of {spectra} {which}spectra. The median error"
+        ),
+    };
+    let mut reason = format!("{count} is {:.2} %{}.", error(chosen), noise.unwrap_or_default());
     let simpler = rivals.iter().find(|rival| {
         rival.size() < chosen.size() && error(rival) > error(chosen) && error(rival).is_finite()
     });

@@ -111,6 +111,11 @@ impl Grid {
         (4 * self.frequencies_hz.len()).saturating_sub(1)
     }
 
+    /// How many of those numbers, from the first, are of |Z| and phase. The rest can be mere noise.
+    pub fn polar_size(&self) -> usize {
+        2 * self.frequencies_hz.len()
+    }
+
     /// The mean cell's ln |Z|, phase, reactance and steps in resistance. The last two do not change
     /// with a contact's resistance. `None` if no cell has the band.
     pub fn read(&self, cells: &[Vec<Point>]) -> Option<Vec<f64>> {
@@ -122,7 +127,8 @@ impl Grid {
         let ohms: Vec<Complex64> = (0..cells.first()?.len()).map(mean).collect();
         let compressed = |ohm: f64| (ohm / self.linear_below_ohm).asinh();
         let numbers: Vec<f64> = (ohms.iter())
-            .flat_map(|z| [z.norm().ln(), z.arg(), compressed(-z.im)])
+            .flat_map(|z| [z.norm().ln(), z.arg()])
+            .chain(ohms.iter().map(|z| compressed(-z.im)))
             .chain(ohms.windows(2).map(|pair| compressed(pair[0].re - pair[1].re)))
             .collect();
         numbers.iter().all(|number| number.is_finite()).then_some(numbers)

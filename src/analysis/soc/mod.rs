@@ -76,6 +76,8 @@ pub struct Estimate {
 
 impl Estimate {
     fn set(&mut self, centre: f64, margin: f64) {
+        // A centre beyond full or empty must not squeeze the interval to nothing.
+        let centre = centre.clamp(0.0, 100.0);
         [self.low_percent, self.soc_percent, self.high_percent] =
             [centre - margin, centre, centre + margin].map(|value| Some(value.clamp(0.0, 100.0)));
     }

@@ -24,8 +24,6 @@ const INPUT_SETS: [&[Input]; 6] = [
 const MAX_BATTERIES: usize = 5000;
 /// Temperatures that span less than this show nothing of temperature's effect.
 const MIN_SPAN_K: f64 = 5.0;
-/// A model with one input fewer is used only if its error is below this share of the other's.
-const CLEARLY_BETTER: f64 = 0.95;
 /// An error above this share of the states' own spread is hardly better than a guess.
 const USELESS_SHARE: f64 = 0.6;
 /// How far outside its range an input is doubtful, and how far useless, as shares of that range.
@@ -54,7 +52,7 @@ pub struct Ranges {
     pub soc_percent: Span,
     pub open_circuit_v: Option<Span>,
     pub temperature_c: Option<Span>,
-    /// Of each number that the grid reads.
+    /// Of ln |Z| and the phase at each frequency of the grid.
     impedance: Vec<Span>,
 }
 
@@ -96,7 +94,7 @@ pub(super) fn make(batteries: &[&[Measurement]], options: &Options) -> Result<Ma
             "this method needs {MIN_STATES} different states of charge that have a rested voltage or share a band of frequencies; give more states"
         ));
     };
-    let numbers = 0..grid.as_ref().map_or(0, Grid::size);
+    let numbers = 0..grid.as_ref().map_or(0, Grid::polar_size);
     let regression = Regression {
         simulated: batteries[0][0].simulated,
         per_cell: batteries.iter().copied().flatten().all(|cell| cell.spectrum.cell.is_some()),
@@ -125,10 +123,12 @@ pub(super) fn make(batteries: &[&[Measurement]], options: &Options) -> Result<Ma
     Ok(Made { calibration: Calibration::Auto(regression), tracking: None, warnings })
 }
 
+/// The model with the most inputs. Its penalty mutes an input that does not help, which is steadier
+/// than choosing among errors that were measured on a few batteries.
 fn best<'a>(models: impl Iterator<Item = &'a Model>) -> Option<&'a Model> {
-    let cost =
-        |model: &Model| model.loo_rmse_percent * CLEARLY_BETTER.powi(model.inputs.len() as i32);
-    models.min_by(|a, b| cost(a).total_cmp(&cost(b)))
+    models.min_by(|a, b| {
+        b.inputs.len().cmp(&a.inputs.len()).then(a.loo_rmse_percent.total_cmp(&b.loo_rmse_percent))
+    })
 }
 
 impl Regression {

@@ -9,6 +9,13 @@ use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
 
 const WHERE: [&str; 4] = ["Sweep", "Cell", "State of charge / %", "Open circuit voltage / V"];
 
+/// The capacity that the state of charge is a share of. It comes last, where it moves no other column.
+const BASIS: &str = "Capacity basis";
+
+fn basis(state: &RunState, sweep: &SweepRecord) -> Cell {
+    state.soc_percent(sweep.drawn_ah).map(|_| state.soc_basis()).into()
+}
+
 /// Each complete spectrum, with its sweep and that sweep's number.
 fn complete(state: &RunState) -> impl Iterator<Item = (usize, &SweepRecord, &SpectrumRecord)> {
     let sweeps = (1..).zip(state.sweeps.iter().filter(|sweep| !sweep.abandoned));
@@ -38,7 +45,7 @@ pub fn file_names(state: &RunState) -> Vec<String> {
 /// pyimpspec finds columns by how their names start. So the frequency is written twice.
 pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> io::Result<()> {
     let names = ["#", "Real / ohm", "Imaginary / ohm", "Frequency / Hz", "Uncertainty / ohm"];
-    sheet.header(names.into_iter().chain(WHERE).chain(["Temperature / degC"]))?;
+    sheet.header(names.into_iter().chain(WHERE).chain(["Temperature / degC", BASIS]))?;
     for spectrum in complete(state).skip(only.unwrap_or(0)).take(only.map_or(usize::MAX, |_| 1)) {
         let (place, mut points) = (place(state, spectrum), spectrum.2.points.clone());
         // pyimpspec starts a new spectrum wherever the frequency turns back.
@@ -46,8 +53,11 @@ pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> 
         for point in points {
             let cells = [point.frequency_hz, point.real_ohm, point.imag_ohm, point.frequency_hz];
             let cells = cells.map(Cell::from).into_iter().chain([point.uncertainty_ohm.into()]);
-            sheet
-                .row(cells.chain(place.clone()).chain([spectrum.1.at_rest.temperature_c.into()]))?;
+            sheet.row(
+                cells
+                    .chain(place.clone())
+                    .chain([spectrum.1.at_rest.temperature_c.into(), basis(state, spectrum.1)]),
+            )?;
         }
     }
     Ok(())
@@ -55,7 +65,7 @@ pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> 
 
 pub fn fits(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
     let names = ["Model", "Parameter", "Value", "Standard error", "Unit", "Chi2", "Kramers-Kronig"];
-    sheet.header(WHERE.into_iter().chain(names))?;
+    sheet.header(WHERE.into_iter().chain(names).chain([BASIS]))?;
     for spectrum in complete(state) {
         let (place, record) = (place(state, spectrum), spectrum.2);
         let verdict = record.check.as_ref().map(|check| check.verdict.word());
@@ -69,7 +79,7 @@ pub fn fits(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
                 .replace('β', "beta");
             let cells =
                 [model.into(), name.into(), value, stderr, Cell::Text(unit), chi2, verdict.into()];
-            sheet.row(place.clone().into_iter().chain(cells))
+            sheet.row(place.clone().into_iter().chain(cells).chain([basis(state, spectrum.1)]))
         };
         let fixed = record
             .fit

@@ -154,8 +154,10 @@ impl Impedance {
             row = canvas.right(row, names.flatten().collect::<Vec<_>>());
         }
         let sweep = chosen.sweep();
-        let soc =
-            scene.state.soc_percent(sweep.drawn_ah).map(|percent| format!(", SoC {percent:.1} %"));
+        let soc = scene
+            .state
+            .soc_percent(sweep.drawn_ah)
+            .map(|percent| format!(", {percent:.1} % of {}", scene.state.soc_basis()));
         let title = format!(
             "Sweep {} of {}, {}",
             chosen.sweeps.len(),

@@ -70,7 +70,7 @@ fn draw_progress(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let (elapsed_s, left_s) =
         (record.map_or(0.0, |r| state.step_elapsed_s(r)), state.remaining_s());
     let step = match state.current() {
-        Some((_, step)) if step.expected_s == 0.0 => {
+        Some((_, step)) if step.expected_s == 0.0 && state.step_remaining_s() == 0.0 => {
             (0.0, format!("waiting for {}", rough(elapsed_s)))
         }
         Some(_) if state.outcome.is_none() => {

@@ -73,7 +73,9 @@ pub fn full(
         return vec![vec![span(why, FAINT).into()], equivalents];
     };
     let mut lines = misfit(canvas, record, width);
-    lines.extend(canvas.paragraph(&fit.circuit, width, BOLD));
+    // The spaces let a long circuit break between its parts.
+    let circuit = canvas.wrap(&fit.circuit.replace(")-", ")- "), width);
+    lines.extend(circuit.iter().map(|line| span(line.replace(' ', ""), BOLD).into()));
     for Described { parameter, description, .. } in fit.described() {
         let name = span(format!("{} ", parameter.name), PLAIN);
         let mut line = Text::from(vec![name, span(description, FAINT)]);

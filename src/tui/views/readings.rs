@@ -34,8 +34,7 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let Some(sample) = scene.state.sample else {
         return canvas.placeholder(area, "no reading yet");
     };
-    let estimate = estimate(scene);
-    draw_charge(canvas, area.cut_right(if estimate.is_some() { 22 } else { 16 }), scene, estimate);
+    draw_charge(canvas, area.cut_right(16), scene);
     let shown = [(Channel::Voltage, 20), (Channel::Current, 21), (Channel::Temperature, 15)];
     let spare = area.width.saturating_sub(56) / 3;
     for (channel, width) in shown {
@@ -57,35 +56,36 @@ pub fn draw_large(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     }
 }
 
-/// The state of charge by the last sweep. A mark follows it if it comes with a warning.
+/// The state of charge by the last sweep. A question mark follows it if it comes with a warning.
 fn estimate(scene: &Scene) -> Option<String> {
     let estimate = scene.summary()?.impedance.as_ref()?.soc_estimate.as_ref()?;
     let mark = if estimate.out_of_range || estimate.ambiguous { "?" } else { "" };
-    Some(
-        estimate
-            .soc_percent
-            .map_or("est. none".into(), |percent| format!("est. {percent:.0} %{mark}")),
-    )
+    Some(estimate.soc_percent.map_or("none".into(), |percent| format!("{percent:.0} %{mark}")))
 }
 
-fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, estimate: Option<String>) {
+fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let state = &scene.state;
     let ah = |ah: f64| match state.plan().battery.capacity_ah {
         Some(_) => format!("{} Ah", signed(ah, 2)),
         None => si(ah, "Ah"),
     };
-    let counted = state.soc_percent(state.drawn_ah());
-    let soc = match (counted, estimate) {
-        (Some(percent), Some(estimate)) => Some(format!("{percent:.0} %, {estimate}")),
-        (counted, estimate) => counted.map(|percent| format!("{percent:.1} %")).or(estimate),
+    let soc = state.soc_percent(state.drawn_ah()).map(|percent| format!("{percent:.1} %"));
+    let soc_name = match (&soc, state.soc_basis_ah()) {
+        (Some(_), Some((_, true))) => "SoC meas",
+        (Some(_), _) => "SoC nom",
+        (None, _) => "SoC",
     };
     let rows = [
         ("step", state.steps.last().map(|record| ah(state.step_charge_ah(record)))),
         ("net", Some(ah(state.charge_ah))),
-        ("SoC", state.plan().battery.capacity_ah.map(|_| soc.unwrap_or("unknown".into()))),
+        (soc_name, state.plan().battery.capacity_ah.map(|_| soc.unwrap_or("unknown".into()))),
+        ("estimate", estimate(scene)),
     ];
-    canvas.line(area.cut_top(1), span("Charge", FAINT));
-    for (name, value) in rows.into_iter().filter_map(|(name, value)| Some((name, value?))) {
+    let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+    if rows.len() < area.height.into() {
+        canvas.line(area.cut_top(1), span("Charge", FAINT));
+    }
+    for (name, value) in rows {
         let rest = canvas.right(area.cut_top(1), span(value, value_style(scene)));
         canvas.line(rest, span(name, FAINT));
     }
