@@ -35,7 +35,15 @@ impl Analyst {
         let ((batches, to_do), (done, results)) = (mpsc::channel(), mpsc::channel());
         let mut tracker = CircuitTracker::new(state);
         std::thread::spawn(move || {
-            to_do.into_iter().try_for_each(|batch| done.send(analyse(batch, &mut tracker)))
+            // A pool of one leaves the other cores to the control path, and never waits for a
+            // shared pool whose threads may themselves be waiting for this run.
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build();
+            to_do.into_iter().try_for_each(|batch| {
+                done.send(match &pool {
+                    Ok(pool) => pool.install(|| analyse(batch, &mut tracker)),
+                    Err(_) => analyse(batch, &mut tracker),
+                })
+            })
         });
         let mut analyst =
             Self { batches, results, handed_over: HashSet::new(), unanswered_batches: 0 };
