@@ -1,8 +1,6 @@
 //! Nyquist, Bode and residual charts, and any parameter against state of charge.
 
 use super::{Axis, AxisKind, Chart, Hue, Stroke};
-use crate::analysis::equivalents::Equivalents;
-use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::statistics::range;
 use crate::analysis::{Complex64, Point};
 use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
@@ -99,17 +97,6 @@ pub fn cell_hue(cell: Option<u8>) -> Hue {
     Hue::Nth(usize::from(cell.unwrap_or(1)).saturating_sub(1))
 }
 
-/// Rs, Cs, Rp and Cp, each with its unit and, where it is defined, its value.
-pub fn equivalents(record: &SpectrumRecord) -> [(&'static str, &'static str, Option<f64>); 4] {
-    let at = Equivalents::at([&record.to_spectrum()], DEFAULT_FREQUENCY_HZ);
-    [
-        ("Cs", "F", at.and_then(|at| at.cs_f).map(|cs| cs.value)),
-        ("Rs", "Ω", at.map(|at| at.rs_ohm.value)),
-        ("Cp", "F", at.and_then(|at| at.cp_f).map(|cp| cp.value)),
-        ("Rp", "Ω", at.map(|at| at.rp_ohm.value)),
-    ]
-}
-
 /// Something that [`trend`] can follow.
 pub struct Followed {
     pub name: String,
@@ -117,11 +104,11 @@ pub struct Followed {
     pub unit: String,
 }
 
-/// The equivalents, in the order of [`equivalents`], then the parameters of the run's circuit.
+/// The equivalents, Cs and Rs first, then the parameters of the run's circuit.
 pub fn followable(state: &RunState) -> Vec<Followed> {
     let descriptions =
         ["series capacitance", "series resistance", "parallel capacitance", "parallel resistance"];
-    let equivalents = equivalents(&SpectrumRecord::default()).into_iter().zip(descriptions);
+    let equivalents = SpectrumRecord::default().equivalents().into_iter().zip(descriptions);
     let equivalents = equivalents.map(|((name, unit, _), description)| Followed {
         name: name.into(),
         description: description.into(),
@@ -156,7 +143,7 @@ pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) 
         let fitted = record.best.iter().flat_map(|fit| &fit.parameters).find(|p| p.name == *name);
         match fitted {
             Some(fitted) => fitted.is_determined().then_some(fitted.value),
-            None => equivalents(record).into_iter().find(|found| found.0 == name)?.2,
+            None => record.equivalents().into_iter().find(|found| found.0 == name)?.2,
         }
     };
     for cell in [None].into_iter().chain((1..=state.plan().battery.cells).map(Some)) {

@@ -133,6 +133,17 @@ impl SpectrumRecord {
         Spectrum::new("", self.points.iter().map(Point::from).collect())
     }
 
+    /// Cs, Rs, Cp and Rp at the usual frequency, each with its unit and, where it is defined, its value.
+    pub(crate) fn equivalents(&self) -> [(&'static str, &'static str, Option<f64>); 4] {
+        let at = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ);
+        [
+            ("Cs", "F", at.and_then(|at| at.cs_f).map(|cs| cs.value)),
+            ("Rs", "Ω", at.map(|at| at.rs_ohm.value)),
+            ("Cp", "F", at.and_then(|at| at.cp_f).map(|cp| cp.value)),
+            ("Rp", "Ω", at.map(|at| at.rp_ohm.value)),
+        ]
+    }
+
     /// A warning if the run's circuit misses this spectrum by much more than its noise.
     pub fn misfit_warning(&self) -> Option<String> {
         self.best.as_ref()?.misfit_warning(self.check.as_deref())

@@ -4,7 +4,6 @@ use std::io;
 
 use super::sheet::{Cell, Sheet, rounded};
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
-use crate::plot::impedance::equivalents;
 use crate::runlog::{RunState, SpectrumRecord, SweepRecord};
 
 const WHERE: [&str; 4] = ["Sweep", "Cell", "State of charge / %", "Open circuit voltage / V"];
@@ -93,7 +92,7 @@ pub fn fits(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
             }
         }
         let model = format!("equivalents at {DEFAULT_FREQUENCY_HZ} Hz");
-        for (name, unit, value) in equivalents(record) {
+        for (name, unit, value) in record.equivalents() {
             row(&model, name, [value, None, None], unit)?;
         }
     }

@@ -4,13 +4,12 @@ use ratatui::text::Span;
 
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::{Described, Parameter, with_unit};
-use crate::plot::impedance::equivalents;
 use crate::runlog::SpectrumRecord;
 use crate::tui::canvas::{Canvas, Text, span};
 use crate::tui::look::{BOLD, FAINT, PLAIN, WARNING};
 
 fn equivalent_items(record: &SpectrumRecord) -> Vec<Text> {
-    let [cs, rs, cp, rp] = equivalents(record).map(|(name, unit, value)| {
+    let [cs, rs, cp, rp] = record.equivalents().map(|(name, unit, value)| {
         let value = value.map_or("-".into(), |value| with_unit(value, unit));
         vec![span(format!("{name} "), FAINT), span(value, BOLD)].into()
     });
