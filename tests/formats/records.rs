@@ -124,3 +124,23 @@ fn bare_columns_are_taken_only_when_plain() {
     assert_usual(swapped, "--columns time,current,voltage");
     assert_refused(record("t,Cell 1 (V),Cell 2 (V)\n0,2,2\n1,2,2\n", ""), "voltage=2 or voltage=3");
 }
+
+#[test]
+fn a_long_plain_record_reads_the_same_as_one_with_a_comment_in_it() {
+    let row = |n: u32| {
+        format!(
+            "{n}.5;x;{}.{:03};-{n};{};1.250\r\n",
+            12_000 + n,
+            n % 1000,
+            ["R", "D"][n as usize % 2]
+        )
+    };
+    let plain = format!(
+        "Title\r\nt (min);Note;U (mV);-I (mA);Mode;Ah\r\n{}",
+        (0..3000).map(row).collect::<String>()
+    );
+    let read = record(&plain, "").unwrap();
+    assert_eq!((read.samples[2].time_s, read.lines[2999]), (120.0, 3002));
+    assert_eq!(Ok(read), record(plain.clone() + "# end\n", ""));
+    assert_refused(record(plain + "3000.5;x;1o;0;R;1\n", ""), "line 3003");
+}

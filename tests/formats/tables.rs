@@ -14,6 +14,7 @@ fn headings_are_known_in_many_spellings() {
         "\"Frequency\n(Hz)\",\"Z' (?)\",\"Z\"\" (?)\"",
         "# freq,z_re,z_im",
         "Frequência (Hz),Parte real (ohm),Parte imaginária (ohm)",
+        "Freq（Hz）,Zreal（Ω）,Zimag（Ω）",
         "FrequencyHz,ZRealOhm,ZImagOhm",
         "Freq,Zreal,Zimag\nHz,ohm,ohm",
     ] {

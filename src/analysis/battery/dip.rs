@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::discharge::working_current_a;
+use super::discharge::{survey_stride, working_current_a};
 use crate::analysis::Sample;
 use crate::analysis::statistics::{median, roughness, step_of};
 
@@ -31,7 +31,9 @@ pub fn coup_de_fouet(samples: &[Sample]) -> Option<CoupDeFouet> {
     // It is over within a fifth of a discharge, and within half an hour of a short stage.
     let until_s = start_s + (0.2 * (end_s - start_s)).max(1800.0);
     let steady = samples.iter().skip_while(|sample| !is_steady(sample)).take_while(is_steady);
-    let opening: Vec<&Sample> = steady.take_while(|sample| sample.time_s <= until_s).collect();
+    let stride = survey_stride(samples.partition_point(|sample| sample.time_s <= until_s));
+    let opening: Vec<&Sample> =
+        steady.take_while(|sample| sample.time_s <= until_s).step_by(stride).collect();
     let raw: Vec<f64> = opening.iter().map(|sample| sample.voltage_v).collect();
     // The extremes of many noisy samples are noise. Those of running means are not.
     let width = (raw.len() / 150).clamp(1, 50) | 1;

@@ -38,7 +38,7 @@ pub struct Discharge {
     pub coup_de_fouet: Option<CoupDeFouet>,
 }
 
-/// The current at which most of the charge moved, as a size, to within 2 %.
+/// The current at which most of the charge moved, as a size, to within 3 %.
 pub fn working_current_a(samples: &[Sample], counts: impl Fn(f64) -> bool) -> f64 {
     // A float's leading bits are its logarithm. These bins are 64 to an octave, from 2⁻⁴⁰ A up.
     const BINS: usize = 64 * 64;
@@ -46,14 +46,24 @@ pub fn working_current_a(samples: &[Sample], counts: impl Fn(f64) -> bool) -> f6
         ((amperes.to_bits() >> 46) as usize).saturating_sub((1023 - 40) * 64).min(BINS - 1)
     };
     let mut charges = vec![(0.0, 0.0); BINS];
+    let mut add = |amperes: f64, coulombs: f64| {
+        let bin = &mut charges[bin(amperes)];
+        *bin = (bin.0 + coulombs, amperes);
+    };
+    // A steady stretch is added once, which is quicker.
+    let (mut steady_a, mut coulombs) = (0.0, 0.0);
     for pair in samples.windows(2) {
         if counts(pair[0].current_a) && counts(pair[1].current_a) {
-            let amperes = pair[0].current_a.abs().min(pair[1].current_a.abs());
-            let (coulombs, last_a) = &mut charges[bin(amperes)];
-            *coulombs += amperes * (pair[1].time_s - pair[0].time_s);
-            *last_a = amperes;
+            let (first_a, second_a) = (pair[0].current_a.abs(), pair[1].current_a.abs());
+            let amperes = if first_a < second_a { first_a } else { second_a };
+            if (amperes - steady_a).abs() > 0.01 * steady_a {
+                add(steady_a, coulombs);
+                (steady_a, coulombs) = (amperes, 0.0);
+            }
+            coulombs += amperes * (pair[1].time_s - pair[0].time_s);
         }
     }
+    add(steady_a, coulombs);
     let mut rest = charges.iter().map(|bin| bin.0).sum::<f64>() / 2.0;
     let half_way = charges.iter().find(|bin| {
         rest -= bin.0;
@@ -197,6 +207,9 @@ fn trimmed(samples: &[Sample], working_a: f64, cutoff_v: Option<f64>) -> &[Sampl
     else {
         return samples;
     };
+    if first == 0 && last + 1 == samples.len() {
+        return samples;
+    }
     let drawn_as = |part: &[Sample]| -> f64 {
         part.windows(2).map(|pair| pair[1].current_a * (pair[0].time_s - pair[1].time_s)).sum()
     };

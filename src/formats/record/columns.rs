@@ -25,12 +25,12 @@ pub struct Columns {
 
 impl Columns {
     /// Also notes in `record` what the table says of its units, its sign and its counters.
-    pub fn read(table: Table, options: &ReadOptions, record: &mut Record) -> Result<Self> {
+    pub fn read(mut table: Table, options: &ReadOptions, record: &mut Record) -> Result<Self> {
         let Record { warnings, .. } = record;
         let (times, step_times_s) = clocks::read(&table, options, warnings)?;
         record.seconds_assumed |= times.assumed;
-        let volts = table.values(Voltage, 1.0, options, warnings)?;
-        let mut amperes = table.values(Current, 1.0, options, warnings)?;
+        let volts = table.take_values(Voltage, options, warnings)?;
+        let mut amperes = table.take_values(Current, options, warnings)?;
         record.direction = signs::by_mode(&table, &mut amperes, warnings).or(record.direction);
         let celsius = temperatures(&table, options, warnings);
         // A counter is only a check, so a fault in it does not stop the rest.

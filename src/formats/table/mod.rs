@@ -1,11 +1,13 @@
 //! The one table reader, for spectra and for records alike.
 
+mod convert;
 mod dates;
 pub mod dialect;
 mod heading;
 mod layout;
 pub mod names;
 mod number;
+mod quick;
 mod reader;
 pub mod rows;
 mod stamp;
@@ -21,6 +23,7 @@ use layout::{Column, Layout};
 use names::Quantity::{self, *};
 pub use values::Table;
 
+const MAX_ROWS: usize = 5_000_000;
 /// Above a table or within it. Each of these rows is tried as headings, which is slow.
 const MAX_ROWS_OF_WORDS: usize = 5000;
 
@@ -101,7 +104,10 @@ pub fn read(text: &str, request: Request, warnings: &mut Vec<String>) -> Result<
     let Request { purpose, options, .. } = request;
     let start = start::find_start(text, request)
         .map_err(|error| start::with_other_purpose(error, text, request))?;
-    let (finished, passed_over) = reader::read(text, &start, request)?;
+    let (finished, passed_over) = match quick::read(text, &start, request) {
+        Some(table) => (vec![table], Vec::new()),
+        None => reader::read(text, &start, request)?,
+    };
     if finished.is_empty() {
         return refuse(format!(
             "there are no rows of numbers below the headings on line {}",

@@ -54,9 +54,10 @@ impl Marks {
     }
 }
 
-/// The quick way: the value and the length of a first line such as `-12.345`. Its digits and
+/// The quick way: the value and the length of a number at the start, such as `-12.345`. Its digits and
 /// their power of ten are both exact, so the quotient is rounded as `parse` would round it.
-pub fn plain_line(text: &[u8], decimal: Decimal) -> Option<(f64, usize)> {
+#[inline]
+pub fn plain_prefix(text: &[u8], decimal: Decimal) -> Option<(f64, usize)> {
     const POWERS: [f64; 16] =
         [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
     let mark = if decimal == Decimal::Point { b'.' } else { b',' };
@@ -74,7 +75,7 @@ pub fn plain_line(text: &[u8], decimal: Decimal) -> Option<(f64, usize)> {
         at += 1;
         take_digits(&mut at);
     }
-    if text.get(at) != Some(&b'\n') || whole_end == start || at - start > 15 {
+    if whole_end == start || at - start > 15 {
         return None;
     }
     let size = digits as f64 / POWERS[(at - whole_end).saturating_sub(1)];

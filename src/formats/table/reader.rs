@@ -7,10 +7,9 @@ use super::number::{is_missing, looks_numeric};
 use super::rows::{Row, Rows};
 use super::start::Start;
 use super::unit::Spelling;
-use super::{MAX_ROWS_OF_WORDS, Request, Table};
+use super::{MAX_ROWS, MAX_ROWS_OF_WORDS, Request, Table};
 use crate::formats::{Result, refuse};
 
-const MAX_ROWS: usize = 5_000_000;
 const MAX_TABLES: usize = 10_000;
 
 /// The tables that hold rows, and the lines that were left out of them.
@@ -23,7 +22,6 @@ pub fn read(text: &str, start: &Start, request: Request) -> Result<(Vec<Table>, 
         table: Table::new(start.layout.clone(), request.dialect.logger),
         measured: measured(&start.layout, request),
         foreign: false,
-        in_footer: false,
         passed_over: Vec::new(),
         last_cells: 0,
         opens_with_number: false,
@@ -54,6 +52,10 @@ fn measured(layout: &Layout, request: Request) -> Vec<usize> {
     layout.columns.iter().filter(is_measured).map(|column| column.index).collect()
 }
 
+fn is_prose(cell: &str) -> bool {
+    cell.matches(char::is_alphabetic).count() > 3
+}
+
 struct Reader<'a> {
     request: Request<'a>,
     separator: char,
@@ -64,7 +66,6 @@ struct Reader<'a> {
     headed: Layout,
     /// Whether the rows now passing belong to a table of something else.
     foreign: bool,
-    in_footer: bool,
     passed_over: Vec<usize>,
     /// Of the last reading, as is `opens_with_number`.
     last_cells: usize,
@@ -90,9 +91,15 @@ impl Reader<'_> {
         let first = row.cell(0);
         let opens_with_words = !looks_numeric(first) && !is_missing(first);
         let is_note = opens_with_words && self.is_note(first);
-        // A footer's text may run on over several lines, and open with a number.
-        self.in_footer |= is_note && first.ends_with(':') && !self.table.lines.is_empty();
-        if is_note || numbers == 0 || self.in_footer && numbers == 1 {
+        // A footer's text may open with a number too.
+        let is_footer = || {
+            self.measured
+                .iter()
+                .map(|&index| row.cell(index))
+                .any(|cell| looks_numeric(cell) && cell.contains(' ') && is_prose(cell))
+        };
+        let is_note = is_note || numbers == 1 && is_footer();
+        if is_note || numbers == 0 {
             let all_words = self.measured.iter().all(|&index| !is_missing(row.cell(index)));
             self.take_words(row, all_words && !is_note);
             return Ok(());
@@ -117,7 +124,6 @@ impl Reader<'_> {
             ));
         }
         (self.last_cells, self.opens_with_number) = (row.cells.len(), looks_numeric(first));
-        self.in_footer = false;
         self.table.push(row);
         Ok(())
     }
@@ -133,9 +139,9 @@ impl Reader<'_> {
         let has_digits = first.contains(|c: char| c.is_ascii_digit());
         let is_described = self.table.layout.columns.iter().any(|column| column.index == 0);
         // A date may open with its month, and a mistyped number is an error and no summary.
-        let is_prose = first.matches(char::is_alphabetic).count() > 3 && !first.contains(':');
+        let is_title = is_prose(first) && !first.contains(':');
         match self.measured.contains(&0) {
-            true => !has_digits || is_prose && self.opens_with_number,
+            true => !has_digits || is_title && self.opens_with_number,
             false => !is_described && self.opens_with_number,
         }
     }

@@ -80,7 +80,7 @@ impl Stamp {
 /// The hours, and the seconds beyond them.
 fn read_clock(clock: &str) -> Option<(f64, f64, Fields)> {
     let (mut values, mut count, mut last) = ([0.0; 4], 0, "");
-    for field in clock.split(|c| c == ':') {
+    for field in clock.split(':') {
         *values.get_mut(count)? = match *field.as_bytes() {
             [tens @ b'0'..=b'9', ones @ b'0'..=b'9'] => {
                 f64::from(10 * (tens - b'0') + (ones - b'0'))

@@ -43,7 +43,8 @@ impl Heading {
         if cell.len() > MAX_HEADING_BYTES || super::number::looks_numeric(cell) {
             return None;
         }
-        let (sign, cell) = split_sign(without_ornaments(cell));
+        let cell = with_plain_brackets(cell);
+        let (sign, cell) = split_sign(without_ornaments(&cell));
         let is_hidden = |(name, _): (&str, &str)| {
             dialect.names.iter().any(|&(theirs, ours, _)| ours.is_empty() && theirs == key(name))
         };
@@ -64,7 +65,8 @@ impl Heading {
     /// What the heading says of a column that the user has named as `quantity`.
     pub fn chosen(cell: &str, quantity: Quantity, dialect: &Dialect) -> Self {
         let known = Self::recognise(cell, dialect).filter(|known| known.quantity == quantity);
-        let (sign, cell) = split_sign(without_ornaments(cell));
+        let cell = with_plain_brackets(cell);
+        let (sign, cell) = split_sign(without_ornaments(&cell));
         let fits = |unit: &&str| Spelling::of(unit).dimension() == Some(quantity.dimension());
         let negated = negates(sign, quantity);
         let mut heading = known.unwrap_or(Self { negated, ..Self::bare(quantity) });
@@ -79,6 +81,11 @@ impl Heading {
         }
         Self { rank: 0, ..heading }
     }
+}
+
+/// A Chinese or Japanese keyboard gives wide ones.
+fn with_plain_brackets(cell: &str) -> String {
+    cell.replace('（', "(").replace('）', ")")
 }
 
 /// Without marks of comment before it, and a count after it as in `Zreal.1` or `Temp (C)_1`.
