@@ -18,6 +18,8 @@ pub mod formats;
 #[doc(hidden)]
 pub mod history;
 #[doc(hidden)]
+pub mod input;
+#[doc(hidden)]
 pub mod link;
 #[doc(hidden)]
 pub mod model;

@@ -126,7 +126,7 @@ impl Config {
                 None => return Ok(Self::default()),
             },
         };
-        let text = crate::formats::text::read(&path, MAX_BYTES)?;
+        let text = crate::input::text::read(&path, MAX_BYTES)?;
         let config = Self::parse(&text).map_err(|why| eyre!("{}, {why}", path.display()))?;
         Ok(Self { path: Some(path), chosen: chosen.is_some(), ..config })
     }

@@ -73,9 +73,8 @@ impl Source {
                 unknown("built-in procedure", name, &names)
             )));
         }
-        let text = crate::formats::text::read(Path::new(name), MOST_BYTES as u64);
-        let unnamed = |error: String| error.trim_start_matches(&format!("{name}: ")).to_string();
-        Ok(Self::new(name, text.map_err(|error| refuse(unnamed(error.to_string())))?))
+        let text = crate::input::text::read_unnamed(Path::new(name), MOST_BYTES as u64);
+        Ok(Self::new(name, text.map_err(|error| refuse(error.to_string()))?))
     }
 
     pub fn text(&self) -> &str {

@@ -47,7 +47,7 @@ impl Export {
             Content::Samples => samples::samples(log, &mut sheet)?,
             Content::Raw => samples::raw(log, &mut sheet)?,
             Content::Spectra => spectra::spectra(log.state(), self.spectrum, &mut sheet)?,
-            Content::Fits => spectra::fits(log.state(), &mut sheet)?,
+            Content::Fits => spectra::fits(&log.with_circuit(log.state()), &mut sheet)?,
             Content::Steps => records::steps(log.state(), &mut sheet)?,
             Content::Readings => records::readings(log.state(), &mut sheet)?,
             Content::Events => records::events(log, &mut sheet)?,

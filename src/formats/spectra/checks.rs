@@ -5,7 +5,7 @@ use crate::analysis::{Complex64, Point, Spectrum};
 use crate::formats::{Result, refuse};
 
 /// Where |Z| falls with frequency the phase is negative, and where it rises, positive.
-fn looks_flipped(spectrum: &Spectrum) -> bool {
+pub fn looks_flipped(spectrum: &Spectrum) -> bool {
     let points = spectrum.ascending();
     let stride = (points.len() / 8).max(1);
     let agreement = points

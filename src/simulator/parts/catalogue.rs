@@ -116,7 +116,7 @@ fn sealed(design: CellDesign) -> BatteryModel {
 }
 
 fn from_file(path: &str, saved_text: Option<&str>, options: &mut Options) -> Result<Model> {
-    let read = || crate::formats::text::read(path.as_ref(), file::MAX_BYTES);
+    let read = || crate::input::text::read(path.as_ref(), file::MAX_BYTES);
     let text = saved_text.map_or_else(read, |text| Ok(text.into()))?;
     let fitted = file::parse(&text).map_err(|error| eyre!("{path}: {error}"))?;
     Ok(Model { file_text: Some(text), ..battery(fitted, options)? })

@@ -14,13 +14,16 @@ const NOT_TEXT: &str =
 
 /// The text of a file of at most `limit_bytes`, as [`decode`] gives it. Errors name the file.
 pub fn read(path: &Path, limit_bytes: u64) -> Result<String> {
-    read_bytes(path, limit_bytes)
-        .and_then(|bytes| decode(&bytes))
-        .map_err(|error| error.in_file(path))
+    read_unnamed(path, limit_bytes).map_err(|error| error.in_file(path))
+}
+
+/// As [`read`], for a caller that names the file itself.
+pub(crate) fn read_unnamed(path: &Path, limit_bytes: u64) -> Result<String> {
+    decode(&read_bytes(path, limit_bytes)?)
 }
 
 /// Works on pipes too, and never reads far past the limit.
-pub(super) fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
+pub(crate) fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
     let failed = |error: std::io::Error| ReadError(format!("cannot read it: {error}"));
     let file = File::open(path).map_err(failed)?;
     let about = file.metadata().map_err(failed)?;
@@ -54,7 +57,7 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 
 /// As [`decode`], but a line may end in `\r\n`, so that a large file is seldom copied. Instruments
 /// leave stray zeros in their text, and these become spaces.
-pub(super) fn decode_export(bytes: &[u8]) -> Result<Cow<'_, str>> {
+pub(crate) fn decode_export(bytes: &[u8]) -> Result<Cow<'_, str>> {
     let text = characters(bytes);
     if !text.contains('\0') {
         return Ok(text);
