@@ -11,6 +11,8 @@ use super::look::{ACCENT, BOLD, FAINT, Look};
 
 pub type Text = Line<'static>;
 
+/// One frame while it is drawn. [`frame`] makes a canvas and lends it to the drawing code, which
+/// divides the area with [`Cut`] and writes into each piece.
 pub struct Canvas<'a> {
     buffer: &'a mut Buffer,
     pub look: Look,

@@ -6,10 +6,10 @@ use ratatui::text::Span;
 use super::canvas::{Canvas, Cut, span};
 use super::keys::{Action, Context, OFF_NAME, Scope};
 use super::look::{ACCENT, ALARM, BOLD, FAINT, GOOD, PLAIN, SIMULATED, WARNING, badge};
-use super::orders::Reply;
 use super::player::{Player, is_alarm};
+use super::requests::Reply;
 use super::scene::Scene;
-use super::views::View;
+use super::view::View;
 use crate::runlog::{Log, Status};
 use crate::text::duration;
 

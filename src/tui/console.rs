@@ -10,11 +10,13 @@ use ratatui::layout::Rect;
 use super::canvas::{self, Canvas, Cut};
 use super::dialog::{Dialog, Outcome};
 use super::keys::{self, Action, Context, OFF_KEY, Press};
-use super::orders::{Errand, Orders, Reply};
+use super::look::Look;
 use super::player::{Player, next_speed};
+use super::requests::{Reply, RequestSender, RunRequest};
 use super::scene::Scene;
+use super::terminal::Input;
 use super::views::Views;
-use super::{Change, Input, Look, chrome, health};
+use super::{banner, chrome};
 use crate::runlog::{Log, LogError, Status};
 use crate::runner::{Order, registry};
 use crate::sequencer::Request;
@@ -23,11 +25,25 @@ const MESSAGE_TIME: Duration = Duration::from_secs(5);
 /// Faster than this is as fast as possible.
 const FASTEST: f64 = 50_000.0;
 
+/// How soon the screen must be drawn again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    None,
+    Routine,
+    Urgent,
+}
+
 enum Mode {
-    Live(Orders),
+    Live(RequestSender),
     Replay(Player),
 }
 
+/// The screen of one run. It has no terminal and no clock, so tests can drive it directly.
+///
+/// Make one with [`Self::live`] or [`Self::replay`]. Then repeat three calls until
+/// [`Self::is_closed`]: give each key to [`Self::input`], give the real time that has passed to
+/// [`Self::tick`], and draw a frame if either one changed something. Call [`Self::finish`] last, or
+/// a request that is still on its way to the run may be lost.
 pub struct Console {
     scene: Scene,
     mode: Mode,
@@ -44,7 +60,7 @@ pub struct Console {
 
 impl Console {
     pub fn live(log: Log) -> Self {
-        Self::new(Scene::new(log), Mode::Live(Orders::new()))
+        Self::new(Scene::new(log), Mode::Live(RequestSender::new()))
     }
 
     pub fn replay(log: Log) -> Result<Self, LogError> {
@@ -80,10 +96,10 @@ impl Console {
         matches!(self.mode, Mode::Replay(_))
     }
 
-    /// Waits for the orders still under way, and gives their replies.
+    /// Waits for the requests that are still on their way, and gives their replies.
     pub fn finish(self) -> Vec<Reply> {
         match self.mode {
-            Mode::Live(orders) => orders.finish(),
+            Mode::Live(sender) => sender.finish(),
             Mode::Replay(_) => Vec::new(),
         }
     }
@@ -99,14 +115,14 @@ impl Console {
         }
     }
 
-    /// Lets `elapsed` of real time pass.
+    /// Lets `elapsed` of real time pass: reads what is new in a live log, or moves a replay on.
     pub fn tick(&mut self, elapsed: Duration) -> Change {
-        let standing = |console: &Self| {
+        let urgent_facts = |console: &Self| {
             let (scene, has_message) = (&console.scene, console.message.is_some());
             let is_held = scene.state.open_prompts().any(|open| open.prompt.ask.blocks());
             (scene.status(), scene.is_stale(), is_held, has_message)
         };
-        let before = standing(self);
+        let before = urgent_facts(self);
         if let Some((Ok(_), left)) = &mut self.message {
             *left = left.saturating_sub(elapsed);
         }
@@ -122,16 +138,16 @@ impl Console {
                 Change::Routine
             }
             Mode::Replay(_) => Change::None,
-            Mode::Live(orders) => match orders.reply() {
+            Mode::Live(sender) => match sender.reply() {
                 Some(reply) => {
-                    self.asked_speed.take_if(|_| !orders.is_waiting());
+                    self.asked_speed.take_if(|_| !sender.is_waiting());
                     self.tell(reply);
                     self.follow(elapsed).max(Change::Urgent)
                 }
                 None => self.follow(elapsed),
             },
         };
-        if standing(self) == before { change } else { Change::Urgent }
+        if urgent_facts(self) == before { change } else { Change::Urgent }
     }
 
     fn follow(&mut self, elapsed: Duration) -> Change {
@@ -156,7 +172,7 @@ impl Console {
     fn find_log(&mut self) -> Result<(), String> {
         if !self.scene.log.is_in_place() {
             let log = registry::live_twin(&self.scene.log)
-                .ok_or("the log has been moved or deleted; `plante status` lists the runs")?;
+                .ok_or("The log has been moved or deleted. `plante status` lists the runs.")?;
             self.tell(Ok(format!("The log is now {}.", log.path().display())));
             self.scene = Scene::new(log);
         }
@@ -205,8 +221,8 @@ impl Console {
             Outcome::Open(dialog) => return self.dialog = Some(dialog),
             Outcome::Close => {}
             Outcome::Refuse(why) => self.tell(Err(why)),
-            Outcome::Send(errand, warnings) => {
-                self.send(errand);
+            Outcome::Send(request, warnings) => {
+                self.send(request);
                 let dialog = Dialog::text("Sent, with warnings", warnings.join(" "));
                 return self.dialog = (!warnings.is_empty()).then_some(dialog);
             }
@@ -216,10 +232,10 @@ impl Console {
         self.dialog = None;
     }
 
-    fn send(&mut self, errand: Errand) {
+    fn send(&mut self, request: RunRequest) {
         match (self.find_log(), &mut self.mode) {
             (Err(why), _) => self.tell(Err(why)),
-            (Ok(()), Mode::Live(orders)) => orders.send(self.scene.log.path().into(), errand),
+            (Ok(()), Mode::Live(sender)) => sender.send(self.scene.log.path().into(), request),
             (Ok(()), Mode::Replay(_)) => {}
         }
     }
@@ -242,7 +258,7 @@ impl Console {
                 let next = next_speed(speed, press.direction()).max(1.0);
                 let next = (next <= FASTEST).then_some(next);
                 self.asked_speed = Some(next);
-                Outcome::Send(Errand::Order(Order::Speed(next)), Vec::new())
+                Outcome::Send(RunRequest::Control(Order::Speed(next)), Vec::new())
             }
             (Pause | Resume, _)
                 if scene.status() == Status::Paused && !scene.state.change_found =>
@@ -273,9 +289,9 @@ impl Console {
             Mode::Replay(player) => {
                 chrome::timeline(canvas, area.cut_bottom(1), player, &scene.log)
             }
-            Mode::Live(orders) => is_waiting = orders.is_waiting(),
+            Mode::Live(sender) => is_waiting = sender.is_waiting(),
         }
-        health::banner(canvas, &mut area, scene, context);
+        banner::draw(canvas, &mut area, scene, context);
         chrome::tabs(canvas, area.cut_top(1), context.view);
         self.views.draw(canvas, area, scene);
         let waiting = is_waiting.then(|| Ok("Waiting for the run to answer…".into()));

@@ -8,7 +8,7 @@ use super::canvas::{Canvas, span};
 use super::keys::{bare, control};
 use super::look::{PLAIN, SELECTED};
 
-const MOST_CHARS: usize = 4000;
+const MAX_CHARS: usize = 4000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Field {
@@ -27,7 +27,7 @@ impl Field {
     }
 
     pub fn insert(&mut self, text: &str) {
-        let room = MOST_CHARS.saturating_sub(self.text().chars().count());
+        let room = MAX_CHARS.saturating_sub(self.text().chars().count());
         self.before.extend(text.chars().take(room).map(|c| if c.is_control() { ' ' } else { c }));
     }
 

@@ -5,7 +5,7 @@ use crossterm::event::KeyCode::{
 };
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use super::views::View;
+use super::view::View;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
@@ -133,22 +133,22 @@ const BINDINGS: &[Binding] = &[
     bind(Scope::Simulation, &[Char('-'), Char('+'), Char('_'), Char('=')], Action::Speed, "speed", "slower, faster"),
     bind(Scope::Live, &[Char('a'), Enter], Action::Answer, "", "answer the prompt"),
     bind(Scope::Live, &[Char('e')], Action::Correct, "", "correct an entry"),
-    bind(Scope::Live, &[Char('p'), Char(' ')], Action::Pause, "pause", "pause, or go on"),
+    bind(Scope::Live, &[Char('p'), Char(' ')], Action::Pause, "pause", "pause, or continue"),
     bind(Scope::Live, &[Char('n')], Action::Note, "note", "add a note"),
     bind(Scope::Live, &[Char('r')], Action::Resume, "", "resume a stopped run"),
     bind(Scope::Live, &[Char('s')], Action::Skip, "skip", "skip this step"),
-    bind(Scope::Live, &[Char('x')], Action::Abort, "abort", "abort for good"),
+    bind(Scope::Live, &[Char('x')], Action::Abort, "abort", "abort the run"),
     bind(Scope::Replay, &[Char(' '), Char('p')], Action::Play, "play/pause", "pause, play"),
     bind(Scope::Replay, &[Left, Right, Char('h'), Char('l'), Char(','), Char('.')], Action::Seek, "seek", "seek back, forward"),
     bind(Scope::Replay, &[Char('-'), Char('+'), Char('_'), Char('=')], Action::Speed, "speed", "slower, faster"),
-    bind(Scope::Replay, &[Char('S'), Char('s'), Char('['), Char(']')], Action::JumpStep, "step", "last, next step"),
-    bind(Scope::Replay, &[Char('W'), Char('w')], Action::JumpSweep, "sweep", "last, next sweep"),
-    bind(Scope::Replay, &[Char('A'), Char('a')], Action::JumpAlarm, "alarm", "last, next alarm"),
+    bind(Scope::Replay, &[Char('S'), Char('s'), Char('['), Char(']')], Action::JumpStep, "step", "previous, next step"),
+    bind(Scope::Replay, &[Char('W'), Char('w')], Action::JumpSweep, "sweep", "previous, next sweep"),
+    bind(Scope::Replay, &[Char('A'), Char('a')], Action::JumpAlarm, "alarm", "previous, next alarm"),
     bind(Scope::Replay, &[Char('<'), Char('>'), Char('g'), Char('G'), Home, End], Action::Ends, "", "start, end"),
     bind(Scope::Always, DIGITS, Action::GoToView, "", "go to a view"),
-    bind(Scope::Always, &[BackTab, Tab, Left, Right, Char('h'), Char('l')], Action::NextView, "", "last, next view"),
+    bind(Scope::Always, &[BackTab, Tab, Left, Right, Char('h'), Char('l')], Action::NextView, "", "previous, next view"),
     bind(Scope::Always, &[Char('?'), KeyCode::F(1)], Action::Help, "", "this help"),
-    bind(Scope::Always, &[Char('q')], Action::Quit, "", "leave; a run goes on"),
+    bind(Scope::Always, &[Char('q')], Action::Quit, "", "leave; run continues"),
 ];
 
 pub const fn control(letter: char) -> KeyEvent {
@@ -158,6 +158,11 @@ pub const fn control(letter: char) -> KeyEvent {
 /// A key's code, unless Ctrl or Alt makes it another key.
 pub fn bare(key: KeyEvent) -> Option<KeyCode> {
     (!key.modifiers.intersects(KeyModifiers::CONTROL | KeyModifiers::ALT)).then_some(key.code)
+}
+
+/// What `key` does in a list that stands alone, such as one in a dialog.
+pub fn list_press(key: KeyCode) -> Option<Press> {
+    Context { view: View::Results, replay: false, paced: false }.press(key)
 }
 
 impl Context {

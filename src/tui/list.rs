@@ -11,6 +11,8 @@ use super::look::{ACCENT, ALARM, BOLD, FAINT, GOOD, PLAIN, WARNING, badge};
 use crate::summary::{Section, Table};
 
 /// A place in a list, which follows the run until the user moves it.
+///
+/// [`Self::act`] records a key. The next draw limits the place to the length of the list.
 #[derive(Default)]
 pub struct Scroll {
     chosen: Option<usize>,

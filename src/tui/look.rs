@@ -29,6 +29,7 @@ pub fn hue(hue: Hue) -> Style {
     }
 }
 
+/// What the terminal can show. Views draw in Unicode and colour, and each frame is reduced to this.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Look {
     pub ascii: bool,

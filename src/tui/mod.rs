@@ -1,5 +1,14 @@
-//! The full screen. It only reads a run's log, and sends orders to the run's own process.
+//! The full-screen interface. It only reads a run's log, and sends requests to the run's own process.
+//!
+//! The files form no import cycle. From the bottom up, they are:
+//!
+//! 1. `look`, `canvas`, `dots`, `digits` and `chart`, which draw;
+//! 2. `view`, `keys`, `field`, `list` and `terminal`, which take input;
+//! 3. `scene`, `player` and `requests`, which read the run and act on it;
+//! 4. `chrome`, `banner`, `help`, `dialog` and `views`, the pieces of a screen;
+//! 5. `console` and `start`, the two screens.
 
+mod banner;
 mod canvas;
 mod chart;
 mod chrome;
@@ -8,21 +17,21 @@ mod dialog;
 mod digits;
 mod dots;
 mod field;
-mod health;
 mod help;
 mod keys;
 mod list;
 mod look;
-mod orders;
 mod player;
+mod requests;
 mod scene;
 pub mod start;
 mod terminal;
+mod view;
 mod views;
 
 use std::time::{Duration, Instant};
 
-pub use console::Console;
+pub use console::{Change, Console};
 pub use look::Look;
 pub use terminal::{Budget, Input, Painter, Signalled, Terminal};
 
@@ -41,24 +50,16 @@ pub fn show(terminal: &mut Terminal, console: &mut Console) -> Result<(), Signal
             budget.spend(bytes, Instant::now());
             change = Change::None;
         }
-        let mut patience = if console.is_replay() { REPLAY_TICK } else { LIVE_TICK };
+        let mut timeout = if console.is_replay() { REPLAY_TICK } else { LIVE_TICK };
         // All the keys that are waiting come before the next frame, so held keys never lag.
         while !console.is_closed()
-            && let Some(input) = terminal.next(patience)?
+            && let Some(input) = terminal.next(timeout)?
         {
             console.input(input);
-            (change, patience) = (Change::Urgent, Duration::ZERO);
+            (change, timeout) = (Change::Urgent, Duration::ZERO);
         }
         let now = Instant::now();
         change = change.max(console.tick(now - std::mem::replace(&mut last, now)));
     }
     Ok(())
-}
-
-/// How soon the screen must be drawn again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Change {
-    None,
-    Routine,
-    Urgent,
 }

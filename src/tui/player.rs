@@ -8,6 +8,10 @@ use crate::runner::Pace;
 const SEEK_S: f64 = 3.0;
 const SPEEDS: std::ops::RangeInclusive<f64> = 0.1..=1e6;
 
+/// The position and speed of a replay.
+///
+/// The console calls [`Self::advance`] on each tick and [`Self::act`] for each replay key. After
+/// either call, it moves its scene to `time_s`.
 pub struct Player {
     pub time_s: f64,
     pub speed: f64,

@@ -11,6 +11,11 @@ use crate::text::local_time;
 /// Readings come every second; after this long without one, the last is no longer the present.
 const STALE_S: f64 = 5.0;
 
+/// A run's log, and the run's state at the instant that is shown.
+///
+/// For a live run, refresh `log` and then call [`Self::catch_up`]. For a replay, call
+/// [`Self::go_to`]. The views only read a scene; it computes results and curves when they first
+/// ask, and keeps them until the instant changes.
 pub struct Scene {
     pub log: Log,
     pub state: RunState,

@@ -15,10 +15,11 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::canvas::{self, Canvas};
+use super::keys::control;
 use super::look::Look;
 
 /// More than this is left blank, which bounds a frame's cost.
-const LARGEST: (u16, u16) = (500, 200);
+const MAX_SIZE: (u16, u16) = (500, 200);
 const HANG_UP: i32 = Signal::SIGHUP as i32;
 const SIGNALS: [Signal; 4] = [Signal::SIGHUP, Signal::SIGINT, Signal::SIGQUIT, Signal::SIGTERM];
 /// How long the drawing thread has to leave by itself; it may be stuck writing.
@@ -38,6 +39,11 @@ pub enum Input {
 #[error("the screen was closed by signal {0}")]
 pub struct Signalled(pub i32);
 
+/// The user's terminal, in raw mode and on its alternate screen.
+///
+/// After [`Self::open`], call [`Self::draw`] and [`Self::next`] in turn. When either one returns
+/// [`Signalled`], drop the terminal and exit within two seconds, or the process is ended for you.
+/// Dropping it restores the user's screen, and so does a panic.
 pub struct Terminal {
     inputs: Receiver<Result<Input, Signalled>>,
     painter: Painter,
@@ -63,14 +69,14 @@ impl Terminal {
         // Neither thread is ever joined: crossterm does not return once its terminal has died.
         let keys = sender.clone();
         std::thread::spawn(move || read_keys(&keys));
-        std::thread::spawn(move || watch_over(&sender));
+        std::thread::spawn(move || watch_for_signals(&sender));
         Ok(terminal)
     }
 
-    /// The next input, if one comes within `patience`.
-    pub fn next(&mut self, patience: Duration) -> Result<Option<Input>, Signalled> {
-        let input = self.inputs.recv_timeout(patience).ok().transpose()?;
-        let is_ctrl_l = |key: &KeyEvent| *key == super::keys::control('l');
+    /// The next input, if one comes within `timeout`.
+    pub fn next(&mut self, timeout: Duration) -> Result<Option<Input>, Signalled> {
+        let input = self.inputs.recv_timeout(timeout).ok().transpose()?;
+        let is_ctrl_l = |key: &KeyEvent| *key == control('l');
         if input.as_ref().is_some_and(|input| match input {
             Input::Key(key) => is_ctrl_l(key),
             other => matches!(other, Input::Resized),
@@ -85,7 +91,7 @@ impl Terminal {
         // A serial console, or a bare pty, has no size.
         let size = terminal::window_size().ok().filter(|size| size.columns > 0 && size.rows > 0);
         let (width, height) = size.map_or((80, 24), |size| (size.columns, size.rows));
-        let area = Rect::new(0, 0, width.min(LARGEST.0), height.min(LARGEST.1));
+        let area = Rect::new(0, 0, width.min(MAX_SIZE.0), height.min(MAX_SIZE.1));
         let bytes = self.painter.changes(canvas::frame(area, self.look, draw));
         let mut stdout = io::stdout();
         stdout.write_all(&bytes).and_then(|()| stdout.flush()).map_err(|_| Signalled(HANG_UP))?;
@@ -135,7 +141,7 @@ fn read_keys(inputs: &Sender<Result<Input, Signalled>>) {
 }
 
 /// Ends the screen on a signal, or when the terminal dies without sending one.
-fn watch_over(inputs: &Sender<Result<Input, Signalled>>) {
+fn watch_for_signals(inputs: &Sender<Result<Input, Signalled>>) {
     let stdin = io::stdin();
     while CAUGHT.load(Ordering::SeqCst) == 0 {
         // Asking for no event leaves only hang-ups and errors.
@@ -177,6 +183,8 @@ impl Painter {
 }
 
 /// Spaces out the frames that nobody asked for, so that a slow link is never flooded.
+///
+/// Ask [`Self::allows`] before such a frame, and call [`Self::spend`] after every frame.
 pub struct Budget {
     paid_until: Instant,
 }

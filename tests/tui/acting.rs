@@ -44,7 +44,7 @@ fn only_a_yes_aborts() {
     let log = story::stored(folder.path(), 600.0);
     let mut console = live(&log);
     console.input(Input::Paste("xy".into()));
-    holds(&after(&mut console, "x\n"), "Abort for good?");
+    holds(&after(&mut console, "x\n"), "Abort the run?");
     after(&mut console, "nnx! y\n");
     assert_eq!(console.finish().len(), 1);
     let stored = Log::open(&log).unwrap();

@@ -72,7 +72,7 @@ fn leaving_keeps_the_run_and_aborting_ends_it() {
 
     let mut pty = lab.open(&["attach"]);
     pty.expect("RUNNING").send("s").expect("Skip this step?").send("y").expect("Step 2 of 2");
-    pty.send("x").expect("Abort for good?").send("y").expect("ABORTED").send("q");
+    pty.send("x").expect("Abort the run?").send("y").expect("ABORTED").send("q");
     assert_eq!(pty.exit().code(), Some(4));
     pty.expect("aborted");
 }
@@ -187,6 +187,30 @@ fn the_start_screen_starts_a_run_and_finds_it_again() {
     pty.expect("40 h").send("\r").expect("Start?").send("y").expect("long on bank 4").send("q");
     assert!(pty.exit().success());
     lab.open(&[]).expect("long on bank 4").send("\r").expect("1 Overview");
+}
+
+#[test]
+fn the_start_screen_shows_a_failed_test_and_leaves_out_an_aborted_run() {
+    let lab = Lab::new();
+    let code = |line: &str| {
+        let arguments: Vec<_> = line.split(' ').collect();
+        lab.command(&arguments).output().unwrap().status.code()
+    };
+    assert_eq!(code("run supercap --sim --speed max --headless --battery worn"), Some(5));
+    assert_eq!(code("run long.toml --sim --speed 5 --detach --battery dropped"), Some(0));
+    let mut pty = lab.open(&[]);
+    pty.expect("long on dropped").expect("supercap on worn");
+    assert_eq!(code("abort --yes"), Some(0));
+    let shows_only_the_failed_test = |pty: &mut Pty| {
+        eventually("the aborted run is off the screen", || {
+            pty.read(20);
+            let screen = pty.parser.screen().contents();
+            let is_failed = |row: &str| row.contains(" FAIL ") && row.contains("supercap on worn");
+            screen.lines().any(is_failed) && !screen.contains("long on dropped")
+        })
+    };
+    shows_only_the_failed_test(&mut pty);
+    shows_only_the_failed_test(lab.open(&[]).expect("q leave"));
 }
 
 #[test]

@@ -4,64 +4,65 @@ use super::{Dialog, Outcome};
 use crate::runlog::Status;
 use crate::sequencer::Request;
 use crate::tui::keys::Action;
-use crate::tui::orders::{Errand, Waiver};
+use crate::tui::requests::{ResumeFlag, RunRequest};
 use crate::tui::scene::Scene;
 
 impl Dialog {
     pub fn confirm(action: Action, scene: &Scene) -> Outcome {
         let (state, status) = (&scene.state, scene.status());
-        let (title, text, errand) = match (action, status, state.current()) {
+        let (title, text, request) = match (action, status, state.current()) {
             (_, Status::Completed | Status::Aborted, _) => {
                 return Outcome::Refuse("The run has ended.".into());
             }
             (Action::Pause, Status::Running, _) => (
                 "Pause?",
-                "The outputs go off, and the run holds until you let it go on. A break in a \
-                 capacity discharge is flagged in its result."
+                "The outputs turn off, and the run waits until you resume it. If you pause a capacity \
+                 test, its result says so."
                     .into(),
                 Request::Pause.into(),
             ),
-            (Action::Resume, Status::Interrupted, _) | (_, Status::Paused, _)
- if state.change_found && matches!(action, Action::Pause | Action::Resume) => (
+            (Action::Resume, Status::Interrupted, _)
+            | (Action::Pause | Action::Resume, Status::Paused, _) if state.change_found => (
                 "Accept the change?",
-                "The bench or the battery is not as the run left it. Go on only if you know why: \
-                 current flows with no further check. To have it checked again, leave and use \
-                 `plante resume`."
+                "The bench or the battery has changed since the run stopped. Continue only if you \
+                 know why, because current will flow with no further check. To repeat the check, \
+                 leave the console and use `plante resume`."
                     .into(),
                 match status {
-Status::Paused => Request::ResumeChanged.into(),
-_ => Errand::Restart(Some(Waiver::Changes)),
-},
+                    Status::Paused => Request::ResumeChanged.into(),
+                    _ => RunRequest::Restart(Some(ResumeFlag::AcceptChanges)),
+                },
             ),
             (Action::Resume, Status::Interrupted, _) => (
                 "Resume?",
-                "The bench and the battery's voltage are checked, then current flows again.".into(),
-                Errand::Restart(None),
+                "plante checks the bench and the voltage, and then current flows again.".into(),
+                RunRequest::Restart(None),
             ),
             (Action::Resume, Status::Tripped, _) => (
                 "Clear the trip?",
                 format!(
-                    "The run stopped because {}. Go on only if you have put that right.",
+                    "The run stopped because {}. Continue only if you have fixed the cause.",
                     state.why_stopped().unwrap_or("a limit tripped")
                 ),
-                Errand::Restart(Some(Waiver::Trip)),
+                RunRequest::Restart(Some(ResumeFlag::ClearTrip)),
             ),
             (Action::Skip, _, Some((record, step))) => (
                 "Skip this step?",
-                format!("Step {}: {}. It cannot be returned to.", record.index + 1, step.text),
+                format!("Step {}: {}. You cannot return to this step.", record.index + 1, step.text),
                 Request::Skip { step: record.index }.into(),
             ),
-            (Action::Skip, ..) => return Outcome::Refuse("No step is under way.".into()),
+            (Action::Skip, ..) => return Outcome::Refuse("No step is running.".into()),
             (Action::Abort, ..) => (
-                "Abort for good?",
+                "Abort the run?",
                 format!(
-                    "The outputs go off and {} ends. It cannot be resumed; a pause can.",
+                    "The outputs turn off and {} ends. You cannot resume an aborted run. To stop it \
+                     for a while, pause it instead.",
                     state.plan().name
                 ),
                 Request::Abort.into(),
             ),
             _ => return Outcome::Refuse(format!("The run is {status}.")),
         };
-        Outcome::Open(Self::Confirm { title, text, errand })
+        Outcome::Open(Self::Confirm { title, text, request })
     }
 }

@@ -88,22 +88,30 @@ impl Purpose {
         let record = match self {
             Self::Answer(record) => record,
             Self::Note => {
-                return ("Note".into(), faint("It is kept in the log, and in the report."));
+                return (
+                    "Note".into(),
+                    faint("The note is kept in the log and shown in the report."),
+                );
             }
             Self::Search => {
-                return ("Search".into(), faint("Lists the events that hold every word."));
+                return (
+                    "Search".into(),
+                    faint("The list will show the events that contain all of these words."),
+                );
             }
         };
         let ask = &record.prompt.ask;
         let mut lines = canvas.paragraph(&format!("{}.", ask.question()), width, BOLD);
         lines.extend(faint(match ask {
             Ask::Density { .. } => {
-                "One value a cell, with spaces between, in g/L (1210) or kg/L (1.210 or 1,210)."
+                "Type one value for each cell, with spaces between them, in g/L (1210) or in kg/L \
+                 (1.210 or 1,210)."
             }
             Ask::Cadmium { .. } => {
-                "The positive plate, then the negative, in V (2.12 or 2,12) or with mV."
+                "Type the positive plate's voltage and then the negative plate's, in V (2.12 or \
+                 2,12) or followed by mV."
             }
-            _ => "The file's path.",
+            _ => "Type the path of the file.",
         }));
         if let Some((_, earlier)) = record.answers.last() {
             lines.extend(faint(&format!("This corrects {earlier}, which stays in the log.")));

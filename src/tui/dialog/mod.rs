@@ -6,15 +6,18 @@ mod draw;
 use crossterm::event::{KeyCode, KeyEvent};
 
 use super::field::Field;
-use super::keys::{Context, bare};
+use super::keys::{Context, bare, list_press};
 use super::list::Scroll;
-use super::orders::Errand;
+use super::requests::RunRequest;
 use super::scene::Scene;
-use super::views::View;
 use crate::runlog::{Answer, Ask, PromptRecord};
 use crate::runner::answer;
 use crate::sequencer::Request;
 
+/// A box over the view. While one is open, it takes every key except the one for outputs off.
+///
+/// The console gives each key to [`Self::key`] and acts on the [`Outcome`]. A dialog never
+/// touches the run itself.
 pub enum Dialog {
     Help(Context, Scroll),
     Text {
@@ -25,7 +28,7 @@ pub enum Dialog {
     Confirm {
         title: &'static str,
         text: String,
-        errand: Errand,
+        request: RunRequest,
     },
     Form {
         purpose: Purpose,
@@ -42,14 +45,14 @@ pub enum Purpose {
     Search,
 }
 
-/// What comes of a key.
+/// What the console must do after a key.
 pub enum Outcome {
     Stay,
     Close,
     Open(Dialog),
     Refuse(String),
     /// With warnings about what is sent.
-    Send(Errand, Vec<String>),
+    Send(RunRequest, Vec<String>),
     Search(String),
     Seek(f64),
 }
@@ -84,7 +87,9 @@ impl Dialog {
         let readings =
             scene.state.prompts.iter().rev().filter(|record| !record.prompt.ask.blocks());
         match readings.map(|record| record.prompt.id).collect::<Vec<_>>() {
-            ids if ids.is_empty() => Outcome::Refuse("No reading has been asked for yet.".into()),
+            ids if ids.is_empty() => {
+                Outcome::Refuse("The run has not asked for a reading yet.".into())
+            }
             ids => Outcome::Open(Self::Entries(ids, Scroll::default())),
         }
     }
@@ -94,7 +99,7 @@ impl Dialog {
             && let Ok((request, _)) = answer::request(&record.prompt, "yes", &Default::default())
         {
             let text = format!("{}.", record.prompt.ask.question());
-            return Self::Confirm { title: "The run is waiting", text, errand: request.into() };
+            return Self::Confirm { title: "The run is waiting", text, request: request.into() };
         }
         let typed = match record.answers.last() {
             Some((_, Answer::Density { g_per_l })) => {
@@ -131,8 +136,8 @@ impl Dialog {
                 *error = None;
                 Outcome::Stay
             }
-            (Self::Confirm { errand, .. }, Some(KeyCode::Char('y' | 'Y'))) => {
-                Outcome::Send(errand.clone(), Vec::new())
+            (Self::Confirm { request, .. }, Some(KeyCode::Char('y' | 'Y'))) => {
+                Outcome::Send(request.clone(), Vec::new())
             }
             (Self::Confirm { .. }, Some(KeyCode::Char('n' | 'N' | 'q'))) => Outcome::Close,
             (Self::Confirm { .. }, _) => Outcome::Stay,
@@ -142,9 +147,7 @@ impl Dialog {
                 record.map_or(Outcome::Close, |record| Outcome::Open(Self::for_prompt(record)))
             }
             (Self::Help(_, scroll) | Self::Text { scroll, .. } | Self::Entries(_, scroll), _) => {
-                let list = Context { view: View::Results, replay: false, paced: false };
-                match code.and_then(|code| list.press(code)).is_some_and(|press| scroll.act(press))
-                {
+                match code.and_then(list_press).is_some_and(|press| scroll.act(press)) {
                     true => Outcome::Stay,
                     false => Outcome::Close,
                 }
@@ -157,14 +160,14 @@ impl Purpose {
     fn submit(&self, text: String) -> Result<Outcome, String> {
         match self {
             Self::Search => Ok(Outcome::Search(text)),
-            Self::Note if text.trim().is_empty() => Err("type the note first".into()),
+            Self::Note if text.trim().is_empty() => Err("Type the note first.".into()),
             Self::Note => Ok(Outcome::Send(Request::Note { text }.into(), Vec::new())),
             Self::Answer(record) => answer::request(&record.prompt, &text, &Default::default())
                 .and_then(|(request, warnings)| match answer::doubts_the_sign(&warnings) {
-                    true => {
-                        Err("its sign looks wrong; use `plante answer` with --flip-sign or --as-is"
-                            .into())
-                    }
+                    true => Err(
+                        "The sign looks wrong. Use `plante answer` with --flip-sign or --as-is."
+                            .into(),
+                    ),
                     false => Ok(Outcome::Send(request.into(), warnings)),
                 }),
         }

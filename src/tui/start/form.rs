@@ -36,6 +36,8 @@ struct Question {
     is_picked: bool,
 }
 
+/// The questions for a new run. Each edit repeats the dry run. Once the user confirms,
+/// [`Self::key`] returns the arguments of the `plante run` that the caller must start.
 pub struct Form<'a> {
     config: &'a Config,
     questions: [Question; 4],
@@ -88,7 +90,7 @@ impl<'a> Form<'a> {
             let pair = setting
                 .split_once('=')
                 .map(|(name, value)| (name.trim().into(), value.trim().into()));
-            pair.ok_or("Write each setting as NAME=VALUE, with ; between them.")
+            pair.ok_or("Write each setting as NAME=VALUE, with ; between the settings.")
         });
         Ok(RunChoices {
             procedure,

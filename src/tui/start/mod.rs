@@ -11,11 +11,11 @@ use ratatui::layout::Rect;
 
 use super::canvas::{self, Canvas, Cut, Text, span};
 use super::chrome::{hint, message, status_badge};
-use super::keys::{Context, bare, control};
+use super::keys::{bare, control, list_press};
 use super::list::Scroll;
-use super::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN, SIMULATED, badge};
-use super::views::View;
-use super::{Input, Look, Signalled, Terminal, orders};
+use super::look::{ACCENT, ALARM, BOLD, FAINT, Look, PLAIN, SIMULATED, badge};
+use super::requests;
+use super::terminal::{Input, Signalled, Terminal};
 use crate::config::Config;
 use crate::runlog::{Log, Status};
 use crate::runner::{launch, registry};
@@ -41,6 +41,10 @@ enum Task {
     Done(Choice),
 }
 
+/// The list of runs, or the form for a new one.
+///
+/// [`choose`] drives it: it draws, passes on each input, and refreshes the live runs every two
+/// seconds. A key that starts or resumes a run only returns a task, which `choose` carries out.
 pub struct Start<'a> {
     config: &'a Config,
     /// Each run, with its verdict if it has completed.
@@ -68,7 +72,7 @@ pub fn choose(terminal: &mut Terminal, config: &Config) -> Result<Choice, Signal
         };
         let started = match task {
             Task::Done(choice) => return Ok(choice),
-            Task::Resume(log) => show_progress().map(|_| orders::restart(&log, None))?,
+            Task::Resume(log) => show_progress().map(|_| requests::restart(&log, None))?,
             Task::Start(arguments) => show_progress().map(|_| launch::detached(arguments))?,
         };
         match started {
@@ -163,8 +167,7 @@ impl<'a> Start<'a> {
             }
             (KeyCode::Enter | KeyCode::Char('a'), Some((log, _))) => Choice::Attach(log),
             (code, _) => {
-                self.scroll
-                    .act(Context { view: View::Results, replay: false, paced: false }.press(code)?);
+                self.scroll.act(list_press(code)?);
                 return None;
             }
         };

@@ -17,26 +17,12 @@ use super::dialog::Outcome;
 use super::keys::{Action, Press};
 use super::list::Scroll;
 use super::scene::Scene;
+use super::view::View;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum View {
-    #[default]
-    Overview,
-    Curves,
-    Impedance,
-    Electrodes,
-    Procedure,
-    Events,
-    Results,
-}
-
-impl View {
-    pub const ALL: [Self; 7] = {
-        use View::*;
-        [Overview, Curves, Impedance, Electrodes, Procedure, Events, Results]
-    };
-}
-
+/// Which view is shown, and the user's place in each one.
+///
+/// The console passes the keys that it does not use itself to [`Self::act`], and calls
+/// [`Self::draw`] for each frame. A view keeps nothing of the run: it reads the [`Scene`] each time.
 #[derive(Default)]
 pub struct Views {
     pub shown: View,

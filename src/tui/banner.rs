@@ -11,21 +11,21 @@ use super::scene::Scene;
 use crate::runlog::Status;
 use crate::summary::VerdictKind;
 
-const MOST_ROWS: usize = 4;
+const MAX_ROWS: usize = 4;
 
-struct Health {
+struct Banner {
     style: Style,
     text: String,
     /// What the user can do about it.
-    remedy: Option<(Action, &'static str)>,
+    next_key: Option<(Action, &'static str)>,
 }
 
-fn health(scene: &Scene) -> Health {
+fn banner(scene: &Scene) -> Banner {
     let (state, why) = (&scene.state, scene.state.why_stopped());
     let since = |time_s: f64| scene.calendar(time_s, "%a %T");
     let held = state.open_prompts().find(|open| open.prompt.ask.blocks());
     let answer = Some((Action::Answer, "answer"));
-    let (style, text, remedy) = match (scene.status(), held.or(state.open_prompts().next())) {
+    let (style, text, next_key) = match (scene.status(), held.or(state.open_prompts().next())) {
         (Status::Completed, _) => completed(scene),
         (Status::Aborted, _) => (ALARM, format!("Aborted {}.", why.unwrap_or("early")), None),
         (Status::Tripped, _) => {
@@ -64,7 +64,7 @@ fn health(scene: &Scene) -> Health {
             None => (GOOD, "All is well. Nothing needs you.".into(), None),
         },
     };
-    Health { style, text, remedy }
+    Banner { style, text, next_key }
 }
 
 fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
@@ -81,13 +81,13 @@ fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
 }
 
 /// Draws on rows cut off the top of `area`.
-pub fn banner(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
-    let Health { style, mut text, remedy } = health(scene);
+pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
+    let Banner { style, mut text, next_key } = banner(scene);
     if scene.log.is_damaged() {
         text.push_str(" Part of the log is damaged.");
     }
-    let remedy = remedy.and_then(|(action, does)| Some((context.key_for(action)?, does)));
-    let remedy: Text = remedy
+    let next_key = next_key.and_then(|(action, does)| Some((context.key_for(action)?, does)));
+    let next_key: Text = next_key
         .map(|(key, does)| {
             vec![span(format!(" {key}"), BOLD), span(format!(" to {does} "), PLAIN)].into()
         })
@@ -97,13 +97,13 @@ pub fn banner(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: 
     // The key follows the last line, clear of it. A longer text ends in an ellipsis.
     let last = span(lines.last().cloned().unwrap_or_default(), PLAIN).into();
     let has_own_row =
-        canvas.width(&remedy) > 0 && canvas.width(&last) + 1 + canvas.width(&remedy) > width;
-    let overflow = lines.split_off(lines.len().min(MOST_ROWS - 1)).join(" ");
+        canvas.width(&next_key) > 0 && canvas.width(&last) + 1 + canvas.width(&next_key) > width;
+    let overflow = lines.split_off(lines.len().min(MAX_ROWS - 1)).join(" ");
     lines.extend(Some(overflow).filter(|rest| !rest.is_empty()));
     let mut rows = area.cut_top(lines.len() as u16 + u16::from(has_own_row));
     let sign = [(GOOD, " ✓ "), (WARNING, " ! ")].into_iter().find(|sign| sign.0 == style);
     canvas.line(rows.cut_left(3), span(sign.map_or(" ✗ ", |sign| sign.1), style.patch(BOLD)));
     let last_row = { rows }.cut_bottom(1);
     canvas.lines(&mut rows, lines.into_iter().map(|line| span(line, style.patch(BOLD)).into()));
-    canvas.right(last_row, remedy);
+    canvas.right(last_row, next_key);
 }
