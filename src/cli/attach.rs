@@ -14,17 +14,17 @@ use crate::runner::registry;
 use crate::tui::start::{self, Choice};
 use crate::tui::{self, Console, Look, Signalled, Terminal};
 
-/// Watch a run, and act on it, from any terminal
+/// Watch and control a run from any terminal
 #[derive(Args)]
 #[command(after_help = "Examples:
   plante attach
   ssh -t lab plante attach nife.plante --ascii
 
-`?` lists the keys. `q` leaves the run going; Ctrl-O turns its outputs off.")]
+Press `?` to list the keys. `q` closes the console, and the run continues. Ctrl-O turns the outputs off.")]
 pub struct Attach {
     /// The run's log [default: the only active run]
     log: Option<PathBuf>,
-    /// If the run has ended on leaving, print its summary as JSON
+    /// If the run has ended when you leave, print its summary as JSON
     #[arg(long)]
     json: bool,
 }
@@ -36,13 +36,12 @@ pub fn attach(arguments: &Attach, config: &Config) -> Result<Exit> {
 /// Shows the run of `log` until the user leaves.
 pub fn watch(log: &Path, config: &Config, json: bool) -> Result<Exit> {
     let console = Console::live(Log::open(log)?);
-    let advice = "Use `plante status`, or start runs with --headless; over SSH, add -t";
+    let advice = "Use `plante status`, or start runs with --headless. Over SSH, use `ssh -t`";
     show(open_terminal(config, advice)?, console, json)
 }
 
 pub fn start_screen(config: &Config) -> Result<Exit> {
-    let advice =
-        "Name a command, such as `plante run nife --sim --headless`; `plante --help` lists them";
+    let advice = "Name a command, such as `plante run nife --sim --headless`. `plante --help` lists the commands";
     let mut terminal = open_terminal(config, advice)?;
     match start::choose(&mut terminal, config) {
         Ok(Choice::Attach(log)) => show(terminal, Console::live(Log::open(&log)?), false),
@@ -82,7 +81,7 @@ pub fn show(mut terminal: Terminal, mut console: Console, json: bool) -> Result<
     }
     let (status, log) = (run.status(), log.display());
     output::tell(&format!(
-        "The run goes on in the background, and is {status}.\n  To come back: plante attach {log}\n  To end it:    plante abort {log}"
+        "The run stays in the background, and is {status}.\n  To come back: plante attach {log}\n  To end it:    plante abort {log}"
     ));
     Ok(Exit::Done)
 }

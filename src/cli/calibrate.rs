@@ -14,12 +14,12 @@ use crate::setup::calibrate::{Calibrator, Correction, Operator, Stage};
 use crate::setup::{SerialLine, Session};
 use crate::summary::Table;
 
-const MOST_INPUT_BYTES: u64 = 1 << 16;
+const MAX_INPUT_BYTES: u64 = 1 << 16;
 
-/// Calibrate a bench against a meter and a known resistor, and store the result in it
+/// Calibrate a bench against a meter and a known resistor, and store the result in the bench
 #[derive(Args)]
 pub struct Calibrate {
-    /// The stages to go through [default: all that the bench has]
+    /// The stages to calibrate [default: every stage that the bench has hardware for]
     stages: Vec<Stage>,
     #[command(flatten)]
     port: PortChoice,
@@ -35,7 +35,7 @@ impl Terminal {
     fn new() -> Self {
         let (sender, receiver) = mpsc::channel();
         std::thread::spawn(move || {
-            let lines = std::io::stdin().lock().take(MOST_INPUT_BYTES).split(b'\n');
+            let lines = std::io::stdin().lock().take(MAX_INPUT_BYTES).split(b'\n');
             lines
                 .map_while(Result::ok)
                 .try_for_each(|line| sender.send(String::from_utf8_lossy(&line).into()))
@@ -58,7 +58,7 @@ impl Operator for Terminal {
             Ok(line) => Ok(Some(line)),
             Err(TryRecvError::Empty) => Ok(None),
             Err(TryRecvError::Disconnected) => {
-                bail!("the input ended before this stage did, so it was not stored")
+                bail!("the input ended before this stage was complete, so the stage was not stored")
             }
         }
     }
@@ -71,7 +71,11 @@ pub fn calibrate(arguments: &Calibrate, config: &Config) -> Result<Exit> {
     let mut corrections = Vec::new();
     for stage in calibrator.choose(&arguments.stages)? {
         let changed = calibrator.run(stage)?;
-        output::tell(if changed.is_empty() { "Left as it was." } else { "Stored in the bench." });
+        output::tell(if changed.is_empty() {
+            "This stage was not changed."
+        } else {
+            "This stage is stored in the bench."
+        });
         corrections.extend(changed);
     }
     if arguments.json {

@@ -29,7 +29,7 @@ pub fn write<T: Default>(
     }
     write_file(path, fill).map_err(|error| match error.downcast_ref::<io::Error>() {
         Some(cause) if cause.kind() == ErrorKind::NotFound => {
-            eyre!("cannot write {name}: its folder does not exist. Make it, or name another")
+            eyre!("cannot write {name}: its folder does not exist. Create the folder, or choose another one")
         }
         Some(cause) => {
             eyre!("cannot write {name}: {}. Check its folder and the free space", cause.kind())
@@ -39,10 +39,10 @@ pub fn write<T: Default>(
 }
 
 /// Warns if the name promises a format that the file does not have.
-pub fn doubt_ending(path: Option<&Path>, endings: &[&str], truth: &str) {
+pub fn warn_of_wrong_extension(path: Option<&Path>, endings: &[&str], format: &str) {
     let ending = path.and_then(Path::extension).map(|ending| ending.to_ascii_lowercase());
     if let Some(ending) = endings.iter().find(|&&known| ending.as_deref() == Some(known.as_ref())) {
-        super::output::warn(&format!("although its name ends in .{ending}, the file is {truth}"));
+        super::output::warn(&format!("although its name ends in .{ending}, the file is {format}"));
     }
 }
 

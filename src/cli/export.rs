@@ -18,9 +18,9 @@ use crate::runlog::Log;
   plante export nife.plante --what spectra -o spectra/     a file for each spectrum
   plante export nife.plante --what readings --decimal-comma -o readings.csv")]
 pub struct Export {
-    /// The run's log, finished or not
+    /// The run's log; the run need not be finished
     log: PathBuf,
-    /// The file to write, or for spectra a folder [default: standard output]
+    /// The file to write; for spectra, it may be a folder [default: standard output]
     #[arg(long, short, visible_alias = "out", value_name = "FILE")]
     output: Option<PathBuf>,
     /// The table to write
@@ -29,7 +29,7 @@ pub struct Export {
     /// Write 1,5 for 1.5, with semicolons between columns, for spreadsheets that expect it
     #[arg(long)]
     decimal_comma: bool,
-    /// Print the files written as JSON
+    /// Print the names of the written files as JSON
     #[arg(long, requires = "output")]
     json: bool,
 }
@@ -47,15 +47,14 @@ pub fn export(arguments: &Export) -> Result<Exit> {
     match arguments.output.as_deref().filter(is_folder) {
         Some(folder) if content == Content::Spectra => {
             std::fs::create_dir_all(folder)
-                .wrap_err_with(|| format!("cannot make {}", folder.display()))?;
+                .wrap_err_with(|| format!("cannot create the folder {}", folder.display()))?;
             for (place, name) in export::file_names(log.state()).iter().enumerate() {
                 rows += write(Some(&folder.join(name)), Some(place))?;
                 files.push(folder.join(name));
             }
         }
         Some(folder) => {
-            let advice =
-                "is a folder, which only --what spectra fills. Name a file, such as run.bdf.csv";
+            let advice = "is a folder, and only --what spectra can write to a folder. Name a file, such as run.bdf.csv";
             return Err(UsageError(format!("{} {advice}", folder.display())).into());
         }
         None => {
@@ -63,17 +62,17 @@ pub fn export(arguments: &Export) -> Result<Exit> {
             files.extend(arguments.output.clone());
         }
     }
-    destination::doubt_ending(
+    destination::warn_of_wrong_extension(
         arguments.output.as_deref(),
         &["xlsx", "xls", "ods", "json", "parquet", "mat", "gz", "zip", "tsv"],
-        "CSV. Name it .csv, which spreadsheets open",
+        "CSV. Give it a name that ends in .csv; spreadsheets can open it",
     );
     if log.is_damaged() {
-        output::warn("the log is damaged; the export holds what could be read");
+        output::warn("the log is damaged, so the export holds only what could be read");
     }
     if decimal_comma && content == Content::Samples {
         output::warn(
-            "Battery Data Format has decimal points, so this file is for spreadsheets only",
+            "Battery Data Format requires decimal points, so this file is for spreadsheets only",
         );
     }
     let simulated = log.state().simulated();
@@ -83,7 +82,7 @@ pub fn export(arguments: &Export) -> Result<Exit> {
             output::print_json(&json!({ "files": files, "rows": rows, "simulated": simulated }))?;
         }
         Some(_) if rows == 0 => {
-            output::warn("this run has nothing of that kind, so there are no rows")
+            output::warn("this run has no data of that kind, so the export has no rows")
         }
         Some(path) => {
             let kind = if simulated { "SIMULATED rows" } else { "rows" };

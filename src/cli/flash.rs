@@ -11,12 +11,12 @@ use crate::config::Config;
 use crate::setup::flash::{self, Bootloader};
 use crate::setup::{SerialLine, Session};
 
-/// Put the firmware on an Arduino Nano with avrdude; its calibration is kept
+/// Write the firmware to an Arduino Nano with avrdude, and keep its calibration
 #[derive(Args)]
 pub struct Flash {
     #[command(flatten)]
     port: PortChoice,
-    /// The image that firmware-arduino/build wrote
+    /// The firmware image that firmware-arduino/build wrote
     #[arg(long, value_name = "FILE", default_value = "target/firmware/plante-nano.hex")]
     image: PathBuf,
     /// The Nano's bootloader [default: try the new one, then the old]
@@ -43,8 +43,10 @@ pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
             continue;
         }
         let greeted = SerialLine::open(&port).and_then(Session::open);
-        let [major, minor, patch] =
-            greeted.wrap_err("the image was written, but does not run")?.identity.firmware_version;
+        let [major, minor, patch] = greeted
+            .wrap_err("the image was written, but the firmware does not answer")?
+            .identity
+            .firmware_version;
         let firmware = format!("{major}.{minor}.{patch}");
         if arguments.json {
             output::print_json(
@@ -59,7 +61,7 @@ pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
     }
     output::tell(&complaint);
     bail!(
-        "avrdude could not flash the board. Check the port with `plante ports`, that the chip is an \
-         ATmega328P, and that nothing is wired to D0, D1 or RST. Then unplug it, and try again"
+        "avrdude could not flash the board. Check the port with `plante ports`. Check that the chip \
+         is an ATmega328P, and that nothing is wired to D0, D1 or RST. Then unplug the board, and try again"
     )
 }

@@ -15,7 +15,7 @@ use crate::text::{closest, local_time, si};
 #[derive(Args)]
 #[command(after_help = "Examples:\n  plante history\n  plante history ups-7")]
 pub struct History {
-    /// A battery's identity, as given to `run --battery`
+    /// The battery's name, as it was given to `run --battery`
     id: Option<String>,
     /// Print the result as JSON
     #[arg(long)]
@@ -75,7 +75,9 @@ fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
     if own.is_empty() {
         match closest(id, others.iter().filter_map(|entry| entry.battery.as_deref())) {
             Some(near) => bail!("no run is stored for battery `{id}`; did you mean `{near}`?"),
-            None => bail!("no run is stored for battery `{id}`. `plante history` lists them all"),
+            None => {
+                bail!("no run is stored for battery `{id}`. `plante history` lists all of the runs")
+            }
         }
     }
     let (simulated, measured) = own.into_iter().partition(|entry| entry.simulated);
@@ -140,12 +142,12 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
         Some(end) => section.row(
             "End of life",
             format!(
-                "about {} ({} to {}), at {:.1} points a year",
+                "about {} ({} to {}), with a loss of {:.1} percentage points a year",
                 end.date, end.earliest, end.latest, end.loss_percent_per_year
             ),
         ),
         None if trend.runs.iter().any(|run| run.capacity_ah.is_some()) => {
-            section.row("End of life", "not projected: that takes three like tests at the rated rate over a month or more, and a clear decline");
+            section.row("End of life", "not projected. This needs three similar tests at the rated current, over a month or more, that show a clear decline");
         }
         None => {}
     }

@@ -14,17 +14,18 @@ const UNIT: &str = include_str!("plante-resume.service");
 #[command(after_help = "Example:
   mkdir -p \"$(dirname \"$(plante config --path)\")\" && plante config > \"$(plante config --path)\"")]
 pub struct StarterConfig {
-    /// Print where the config file belongs instead
+    /// Print only the path where plante looks for the config file
     #[arg(long)]
     path: bool,
 }
 
-/// Print completions for a shell
+/// Print the script that completes plante's commands in a shell
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  plante completions bash > ~/.local/share/bash-completion/completions/plante"
 )]
 pub struct Completions {
+    /// The shell that the script is for
     shell: Shell,
 }
 

@@ -21,7 +21,7 @@ pub struct Ports {
 
 #[derive(Args)]
 pub struct PortChoice {
-    /// The bench's serial port, instead of the configured one
+    /// The bench's serial port [default: `bench.port` in the config]
     #[arg(long, value_name = "PATH")]
     port: Option<PathBuf>,
 }
@@ -31,7 +31,8 @@ impl PortChoice {
     pub fn path(&self, config: &Config) -> Result<PathBuf, UsageError> {
         self.port.clone().or_else(|| config.bench.port.clone()).ok_or_else(|| {
             UsageError(
-                "no port is configured. Name one with --port; `plante ports` lists them".into(),
+                "no port is configured. Name one with --port. `plante ports` lists the ports"
+                    .into(),
             )
         })
     }
@@ -44,12 +45,12 @@ pub fn ports(arguments: &Ports) -> Result<Exit> {
     } else if ports.is_empty() {
         output::print(
             "No USB serial port was found. Plug the bench in with a cable that carries data.\n\
-             On Ubuntu, brltty takes the CH340 of Nano clones: `sudo apt-get remove brltty`.\n\
-             To try plante without a bench: `plante run nife --sim`.",
+             On Ubuntu, brltty takes over the port of a Nano clone. Remove it with `sudo apt-get remove brltty`.\n\
+             To try plante without a bench, use `plante run nife --sim`.",
         )?;
     } else {
         let table =
-            Table::new(&["Port", "Likely", "Adapter", "Lasting name"], ports.iter().map(row));
+            Table::new(&["Port", "Likely", "Adapter", "Stable name"], ports.iter().map(row));
         output::print(&sections::table(&table).join("\n"))?;
     }
     for port in ports.iter().filter(|port| port.likely && !port.permitted) {

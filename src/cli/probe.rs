@@ -16,15 +16,15 @@ use crate::text::signed;
 /// More than either bench reads with no current. The bench may hold an earlier trip, or none yet.
 const STRAY_A: f64 = 1.0;
 
-/// Show a bench's firmware, chips, live readings and link quality; no current flows
+/// Show a bench's firmware, chips, live readings and link quality, without driving any current
 #[derive(Args)]
 pub struct Probe {
     #[command(flatten)]
     port: PortChoice,
-    /// How many readings to show, one a second
+    /// How many readings to show; the bench takes one each second
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=86_400))]
     readings: u32,
-    /// Release a latched trip first
+    /// Clear the bench's trip first
     #[arg(long)]
     clear_trip: bool,
     /// Print the result as JSON
@@ -70,10 +70,10 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
             return Ok(Exit::Tripped);
         }
         Some(Live { voltage_v: None, .. }) => {
-            output::warn("the sense leads across the part read as open")
+            output::warn("the sense leads read as open. Check that both are connected")
         }
         Some(Live { voltage_v: Some(..-0.3), .. }) => {
-            output::warn("the part is connected backwards")
+            output::warn("the battery or capacitor is connected backwards. Swap its leads")
         }
         _ => {}
     }
@@ -101,7 +101,7 @@ fn bench_section(facts: &Facts) -> Section {
         section.row(
             "Stack",
             format!(
-                "{} of {} bytes at most so far",
+                "at most {} of {} bytes used so far",
                 facts.stack_used_bytes, facts.stack_room_bytes
             ),
         );
@@ -127,7 +127,7 @@ fn link_section(link: &LinkFigures) -> Section {
     section.row(
         "Frames",
         format!(
-            "{} sound, {} corrupt here, {} at the bench",
+            "{} good, {} corrupt at the host, {} corrupt at the bench",
             link.frames, link.corrupt_frames, link.corrupt_frames_at_bench
         ),
     );

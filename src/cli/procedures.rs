@@ -28,7 +28,7 @@ pub fn procedures(arguments: &Procedures) -> Result<Exit> {
         Source::built_in(name).ok_or_else(|| match closest(name, Source::built_in_names()) {
             Some(near) => eyre!("there is no built-in procedure `{name}`; did you mean `{near}`?"),
             None => {
-                eyre!("there is no built-in procedure `{name}`; `plante procedures` lists them")
+                eyre!("there is no built-in procedure `{name}`. `plante procedures` lists them")
             }
         })?;
     match arguments.json {
@@ -56,11 +56,11 @@ fn list(json: bool) -> Result<()> {
     let models = MODELS.iter().map(|(name, about)| vec![name.to_string(), about.to_string()]);
     sections::print(&[
         Section {
-            table: Some(Table::new(&["Name", "Takes", "Does"], procedures)),
+            table: Some(Table::new(&["Name", "Duration", "Description"], procedures)),
             ..Section::new("Procedures")
         },
         Section {
-            table: Some(Table::new(&["Name", "Part"], models)),
+            table: Some(Table::new(&["Name", "Description"], models)),
             ..Section::new("Models for --sim=NAME")
         },
     ])

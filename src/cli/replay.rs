@@ -11,19 +11,19 @@ use crate::config::Config;
 use crate::runlog::Log;
 use crate::tui::Console;
 
-/// Play a run's log through the screen, like a video
+/// Play a run's log in the console, like a video
 #[derive(Args)]
 #[command(after_help = "Example:
   plante replay nife.plante
 
-Space pauses, the arrows seek, and `?` lists the other keys.")]
+Press Space to pause, the arrow keys to move in time, and `?` to list the other keys.")]
 pub struct Replay {
-    /// The run's log, finished or not
+    /// The run's log; the run need not be finished
     log: PathBuf,
 }
 
 pub fn replay(arguments: &Replay, config: &Config) -> Result<Exit> {
     let console = Console::replay(Log::open(&arguments.log)?)?;
-    let advice = "Use `plante summary` or `plante report`, which work on --headless runs too; over SSH, add -t";
+    let advice = "Use `plante summary` or `plante report`, which work on --headless runs too. Over SSH, use `ssh -t`";
     show(open_terminal(config, advice)?, console, false)
 }

@@ -7,31 +7,31 @@ use color_eyre::Result;
 
 use super::destination;
 use super::output::{self, Exit, UsageError};
-use crate::report::{MOST_RUNS, page};
+use crate::report::{MAX_RUNS, page};
 use crate::runlog::Log;
 use crate::runner::clock::unix_s;
 
-/// Write one self-contained HTML page about a run, or about several laid over each other
+/// Write an HTML report of one run, or one that compares several runs
 #[derive(Args)]
 #[command(after_help = "Examples:
   plante report nife.plante -o nife.html
   plante report 2025.plante 2026.plante -o ageing.html")]
 pub struct Report {
-    /// The runs' logs, finished or not
+    /// The logs of the runs; the runs need not be finished
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     /// The file to write [default: standard output]
     #[arg(long, short, visible_alias = "out", value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Print the file written as JSON
+    /// Print the name of the written file as JSON
     #[arg(long, requires = "output")]
     json: bool,
 }
 
 pub fn report(arguments: &Report) -> Result<Exit> {
-    if arguments.logs.len() > MOST_RUNS {
+    if arguments.logs.len() > MAX_RUNS {
         let advice = format!(
-            "a report takes at most {MOST_RUNS} runs. `plante history` follows a battery through more"
+            "a report takes at most {MAX_RUNS} runs. To follow a battery through more runs, use `plante history`"
         );
         return Err(UsageError(advice).into());
     }
@@ -39,14 +39,14 @@ pub fn report(arguments: &Report) -> Result<Exit> {
     logs.iter().for_each(Log::check_pages);
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
-    destination::doubt_ending(
+    destination::warn_of_wrong_extension(
         arguments.output.as_deref(),
         &["pdf", "doc", "docx", "odt", "png", "svg"],
-        "HTML. Name it .html; a browser can print it to PDF",
+        "HTML. Give it a name that ends in .html; a browser can print it to PDF",
     );
     for log in logs.iter().filter(|log| log.is_damaged()) {
         output::warn(&format!(
-            "{} is damaged; the report holds what could be read",
+            "{} is damaged, so the report holds only what could be read",
             log.path().display()
         ));
     }

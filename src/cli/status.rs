@@ -14,10 +14,10 @@ use crate::runner::{client, registry};
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed, utc};
 
-/// Show where each unfinished run stands
+/// Show the state and progress of each unfinished run
 #[derive(Args)]
 pub struct Status {
-    /// One run's log [default: every run that is going on or can be resumed]
+    /// One run's log [default: every run that is active or can be resumed]
     log: Option<PathBuf>,
     /// Print the result as JSON
     #[arg(long)]
@@ -25,7 +25,7 @@ pub struct Status {
 }
 
 #[derive(Serialize)]
-struct Standing {
+struct RunDetails {
     log: String,
     procedure: String,
     battery: Option<String>,
@@ -74,7 +74,7 @@ pub fn status(arguments: &Status) -> Result<Exit> {
         Some(path) => vec![Log::open(path)?],
         None => registry::unfinished(),
     };
-    let runs: Vec<Standing> = logs.iter().map(standing).collect();
+    let runs: Vec<RunDetails> = logs.iter().map(details).collect();
     match (arguments.json, &arguments.log) {
         (true, Some(_)) => output::print_json(&runs[0])?,
         (true, None) => output::print_json(&serde_json::json!({ "runs": runs }))?,
@@ -86,7 +86,7 @@ pub fn status(arguments: &Status) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
-fn standing(log: &Log) -> Standing {
+fn details(log: &Log) -> RunDetails {
     let state = log.state();
     let connected = log.is_live() && state.bench.is_some() && state.link_lost_s.is_none();
     let silent_s =
@@ -109,7 +109,7 @@ fn standing(log: &Log) -> Standing {
         form: open.prompt.ask.form(),
         blocks: open.prompt.ask.blocks(),
     });
-    Standing {
+    RunDetails {
         log: log.path().to_string_lossy().into(),
         procedure: state.plan().name.clone(),
         battery: state.header.battery_id.clone(),
@@ -133,7 +133,7 @@ fn standing(log: &Log) -> Standing {
     }
 }
 
-fn section(run: &Standing) -> Section {
+fn section(run: &RunDetails) -> Section {
     let mut section = Section::new("Run");
     let battery = run.battery.as_ref().map_or(String::new(), |id| format!(" on {id}"));
     section.row(

@@ -39,7 +39,10 @@ pub fn action(text: &str, battery: &Battery) -> Result<Action, String> {
     if battery.capacity_ah.is_none()
         && matches!(action, Action::Sweep(_) | Action::ReadCadmium | Action::ReadDensity)
     {
-        return Err("this step is for a battery, and the part is a capacitor; remove it".into());
+        return Err(
+            "this step is for a battery, but the procedure tests a capacitor; remove the step"
+                .into(),
+        );
     }
     Ok(action)
 }
@@ -51,7 +54,7 @@ fn constant_current(
 ) -> Result<Action, String> {
     let at = sentence.take("at").ok_or("give the current, as in `at 15 A` or `at 0.2 C`")?;
     if matches!(at.unit, Unit::Volts | Unit::VoltsPerCell) {
-        return Err("this step takes a current; for a voltage, write `Hold at …`".into());
+        return Err("this step needs a current; to hold a voltage, write `Hold at …`".into());
     }
     let sign = if kind == PowerKind::Discharge { -1.0 } else { 1.0 };
     power(kind, sign * amps(at, battery)?, None, sentence, battery)
@@ -92,11 +95,11 @@ fn power(
             (Unit::Amps | Unit::CRate, Some(_)) => (&mut ends.current_a, amps(until, battery)?),
             (Unit::AmpHours, _) => (&mut ends.charge_ah, positive(until.value)?),
             (Unit::Seconds, _) => (&mut ends.duration_s, seconds(until)?),
-            (_, None) => return Err("a constant current ends on a voltage, a charge or a time, as in `until 1.75 V/cell`".into()),
-            (_, Some(_)) => return Err("a constant voltage ends on a current, a charge or a time, as in `until C/100`".into()),
+            (_, None) => return Err("a step at constant current ends at a voltage, a charge or a time, as in `until 1.75 V/cell`".into()),
+            (_, Some(_)) => return Err("a step at constant voltage ends at a current, a charge or a time, as in `until C/100`".into()),
         };
         if slot.replace(value).is_some() {
-            return Err("the step has two ends of one kind; keep one".into());
+            return Err("the step has two end conditions of the same kind; keep only one".into());
         }
     }
     if kind == PowerKind::Charge && sentence.take_flag("until stable") {
@@ -108,7 +111,9 @@ fn power(
             PowerKind::Charge => "`until 2.4 V/cell`",
             _ => "`until C/100`",
         };
-        return Err(format!("this step never ends; add an end such as `for 2 hours` or {example}"));
+        return Err(format!(
+            "this step never ends; add an end condition, such as `for 2 hours` or {example}"
+        ));
     }
     if ends.current_a.is_some_and(|end_a| end_a >= current_a) {
         return Err(format!("the end current must be below the limit of {current_a} A; lower it"));
@@ -161,8 +166,8 @@ fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
     let mut hertz = |clause: &str, usual_hz: f64| {
         let hz = sentence.take(clause).map_or(Ok(usual_hz), |q| q.of(Unit::Hertz))?;
         if !SWEEP_BAND_HZ.contains(&hz) {
-            return Err("the bench sweeps from 700 Hz to 0.1 mHz (a small m is milli); keep within that, or bring an \
-                        analyser's file in with `Import a spectrum`"
+            return Err("the bench sweeps from 700 Hz to 0.1 mHz (a lower-case m means milli); stay within that \
+                        range, or read an analyser's file with `Import a spectrum`"
                 .to_string());
         }
         Ok(hz)
@@ -171,7 +176,7 @@ fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
         (hertz("from", 700.0)?, hertz("to", if sum_of_sines { 1.0 } else { 0.01 })?);
     let points = sentence.take("at").map_or(Ok(5.0), |points| points.of(Unit::None))?;
     if !(1.0..=20.0).contains(&points) || points.fract() != 0.0 {
-        return Err("a sweep takes 1 to 20 points a decade, as in `at 5 points a decade`".into());
+        return Err("a sweep needs 1 to 20 points a decade, as in `at 5 points a decade`".into());
     }
     Ok(SweepPlan {
         highest_hz: from_hz.max(to_hz),
@@ -185,7 +190,7 @@ fn positive(value: f64) -> Result<f64, String> {
     if value > 0.0 {
         return Ok(value);
     }
-    Err("write the value above zero; the verb gives the direction".into())
+    Err("write a value above zero; the word `Charge` or `Discharge` sets the direction".into())
 }
 
 pub fn seconds(time: Quantity) -> Result<f64, String> {

@@ -32,7 +32,7 @@ pub fn parse(text: &str) -> Result<Table, Mistake> {
         });
         let advice = match is_python {
             true => REPEAT_FORM,
-            false => "steps are quoted sentences with commas between, as in steps = [\"Rest for 1 h\", \"Sweep\"]",
+            false => "put each step in quotes, with commas between the steps, as in steps = [\"Rest for 1 h\", \"Sweep\"]",
         };
         Mistake::at(line(offset), format!("not valid TOML: {}; {advice}", error.message()))
     })?;
@@ -91,13 +91,13 @@ impl Table {
             Some(Node { value: Value::Table(table), .. }) => match table.get("steps") {
                 Some(steps) => Err(Mistake::at(
                     steps.line,
-                    format!("`steps` has fallen inside [{key}]; move it above the first [table]"),
+                    format!("`steps` is inside [{key}]; move it above the first [table]"),
                 )),
                 None => Ok(table),
             },
             Some(node) => Err(Mistake::at(
                 node.line,
-                format!("`{key}` is a table; write [{key}] and its keys"),
+                format!("`{key}` is a table; write [{key}] on one line, and its keys below it"),
             )),
         }
     }

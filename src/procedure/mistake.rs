@@ -4,8 +4,8 @@ use std::fmt;
 
 use crate::text::closest;
 
-const MOST_SHOWN: usize = 10;
-const MOST_QUOTED: usize = 160;
+const MAX_SHOWN: usize = 10;
+const MAX_QUOTED: usize = 160;
 
 /// One mistake. The message includes the fix.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,11 +37,11 @@ impl Mistakes {
     pub(super) fn new(file: &str, text: &str, mistakes: Vec<Mistake>) -> Self {
         let quoted = |mistake: Mistake| {
             let line = mistake.line.and_then(|line| text.lines().nth(line - 1));
-            (mistake, shortened(line.unwrap_or_default().trim(), MOST_QUOTED))
+            (mistake, shortened(line.unwrap_or_default().trim(), MAX_QUOTED))
         };
         Self {
             file: file.into(),
-            found: mistakes.into_iter().take(MOST_SHOWN).map(quoted).collect(),
+            found: mistakes.into_iter().take(MAX_SHOWN).map(quoted).collect(),
         }
     }
 
@@ -53,7 +53,7 @@ impl Mistakes {
 impl fmt::Display for Mistakes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for (place, (mistake, quoted)) in self.found.iter().enumerate() {
-            let message = shortened(&mistake.message, 3 * MOST_QUOTED);
+            let message = shortened(&mistake.message, 3 * MAX_QUOTED);
             f.write_str(if place > 0 { "\n" } else { "" })?;
             match mistake.line {
                 Some(line) => write!(f, "{}, line {line}: {message}\n    {quoted}", self.file)?,
@@ -66,8 +66,8 @@ impl fmt::Display for Mistakes {
 
 impl std::error::Error for Mistakes {}
 
-fn shortened(text: &str, most: usize) -> String {
-    match text.char_indices().nth(most) {
+fn shortened(text: &str, max_chars: usize) -> String {
+    match text.char_indices().nth(max_chars) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.into(),
     }

@@ -149,7 +149,7 @@ impl<'a> Words<'a> {
         if ahead.eat("c") && ahead.eat_sign('/') {
             let hours = ahead.number()?;
             if hours <= 0.0 {
-                return Err("a C-rate divides by a positive number, as in C/5".into());
+                return Err("the number after `C/` must be above zero, as in C/5".into());
             }
             *self = ahead;
             return Ok(Quantity { value: 1.0 / hours, unit: Unit::CRate });
@@ -158,7 +158,7 @@ impl<'a> Words<'a> {
         let (mut unit, scale) = self.unit()?;
         if unit == Unit::CRate && self.0.starts_with(|c: char| c.is_numeric()) {
             return Err(format!(
-                "a C-rate refers to the part's `capacity`, whatever its hours; write {number} C"
+                "a C-rate always refers to the battery's `capacity`, so leave out the hours and write {number} C"
             ));
         }
         if unit == Unit::None && self.0.starts_with(':') {
@@ -211,7 +211,7 @@ impl<'a> Words<'a> {
                 self.0 = rest;
                 Ok(value)
             }
-            Ok(_) => Err(format!("`{digits}` is too large; numbers go up to 1e9")),
+            Ok(_) => Err(format!("`{digits}` is too large; the largest number allowed is 1e9")),
             Err(_) if text.is_empty() => Err("a value is missing at the end".into()),
             Err(_) => Err(format!("expected a number at `{text}`")),
         }
@@ -234,16 +234,16 @@ impl<'a> Words<'a> {
                 Ok((*unit, *scale))
             }
             (None, Some(_), Some(_)) => Err(format!(
-                "`{word}` could be milli or mega; mind the capitals, as in mHz and MHz"
+                "`{word}` could be milli or mega; check the capital letters, as in mHz and MHz"
             )),
             _ if word == "hh" || word == "hs" => {
                 Err(format!("unknown unit `{word}`; did you mean `h`?"))
             }
             _ if word == "m" => Err("unknown unit `m`; did you mean `min`?".into()),
-            _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => {
-                Err("the bench holds a current or a voltage, not a power; write it in A or C"
-                    .into())
-            }
+            _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => Err(
+                "the bench holds a current or a voltage, not a power; write a current in A or C"
+                    .into(),
+            ),
             _ => Err(match closest(word, UNITS.iter().flat_map(|(names, ..)| *names).copied()) {
                 Some(name) => format!("unknown unit `{word}`; did you mean `{name}`?"),
                 None => {

@@ -123,7 +123,10 @@ fn unknown_verb(text: &str) -> String {
 fn unknown_clause(mut words: Words<'_>) -> String {
     let rest = words.rest();
     match words.word() {
-        "" if rest.starts_with('(') => "the bench is read once a second; remove the period".into(),
+        "" if rest.starts_with('(') => {
+            "the bench takes one reading each second, so remove the sampling period in brackets"
+                .into()
+        }
         "" => format!("`{rest}` needs a word before it, such as `at`, `for` or `until`"),
         word => unknown("word", word, &CLAUSES),
     }

@@ -27,7 +27,7 @@ pub fn blocks(runs: &[Run<'_>]) -> Result<Vec<Block>> {
     let mut list = Block::new("Runs");
     list.section.table = Some(table(runs));
     if runs.iter().any(|run| run.summary.simulated != runs[0].summary.simulated) {
-        list.section.row("Caution", "simulated and measured runs are shown together here");
+        list.section.row("Caution", "this report shows simulated and measured runs together");
     }
     let mut merged: [Vec<Chart>; FIGURES.len()] = Default::default();
     for (place, run) in runs.iter().enumerate() {
@@ -55,7 +55,10 @@ fn lay_over(charts: &mut Vec<Chart>, mut own: Chart, place: usize, run: &Run<'_>
             series.stroke = Stroke::Dashed;
         }
     }
-    let is_like = |chart: &&mut Chart| (&chart.x.name, &chart.y.name) == (&own.x.name, &own.y.name);
+    // The unit of a state of charge names the capacity that it refers to, and those must not mix.
+    let is_like = |chart: &&mut Chart| {
+        (&chart.x.name, &chart.x.unit, &chart.y.name) == (&own.x.name, &own.x.unit, &own.y.name)
+    };
     match charts.iter_mut().find(is_like) {
         _ if own.series.is_empty() => {}
         Some(chart) => {
@@ -93,9 +96,15 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
         }
         chart
     });
-    let mut cs =
-        Chart::new("Mean cell", state_of_charge(), Axis::new("Cs", "F", AxisKind::Prefixed));
     let states = summary.impedance.iter().flat_map(|impedance| &impedance.states);
+    // A battery can give more than its nominal capacity, which takes the axis below zero.
+    let lowest_percent = states.clone().filter_map(|state| state.soc_percent).fold(0.0, f64::min);
+    let soc = Axis { unit: format!("% of {}", state.soc_basis()), ..state_of_charge() };
+    let mut cs = Chart::new(
+        "Mean cell",
+        soc.between(lowest_percent, 100.0),
+        Axis::new("Cs", "F", AxisKind::Prefixed),
+    );
     cs.add(
         "",
         Hue::Faint,

@@ -66,7 +66,11 @@ pub fn discharges(log: &Log) -> Result<Block> {
         let Quantity { name, hue, .. } = Quantity::of(channel);
         cells.add(name.to_lowercase(), hue, Stroke::Line, against_charge(last, &buckets, channel));
     }
-    let caption = if last.steps.len() > 1 { "Under load; each gap is a rest." } else { "" };
+    let caption = if last.steps.len() > 1 {
+        "The curves show the voltage under load. Each gap is a rest."
+    } else {
+        ""
+    };
     if is_one {
         block.figure(caption, 250.0, [whole, cells]);
     } else {

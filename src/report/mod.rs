@@ -17,7 +17,7 @@ use crate::summary::{Section, Summary};
 use crate::text::{local_time, printable, printable_lines};
 
 /// Six colours, solid and then dashed, can be told apart.
-pub const MOST_RUNS: usize = 12;
+pub const MAX_RUNS: usize = 12;
 const DATE: &str = "%F %R %Z";
 
 /// A titled part of the page.

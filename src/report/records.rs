@@ -1,4 +1,4 @@
-//! The tables that say how a run was made, and what befell it.
+//! The tables that say how a run was made, and what happened during it.
 
 use plante_protocol::{Trim, channel};
 
@@ -54,7 +54,7 @@ pub fn incidents(log: &Log) -> Block {
     });
     block.section.table = Some(Table::new(&["When", "Run time", "What"], rows));
     if block.is_empty() {
-        block.section.row("None", "nothing broke into the run, and no entry was corrected");
+        block.section.row("None", "the run was not interrupted, and no entry was corrected");
     }
     block
 }
@@ -96,11 +96,13 @@ pub fn calibration(state: &RunState) -> Block {
     if !bench.calibrated {
         block.section.row(
             "Caution",
-            "this bench was not calibrated, so its readings carry its parts' tolerances",
+            "this bench was not calibrated, so its readings include the tolerances of its components",
         );
         return block;
     }
-    block.section.row("Source", "the corrections in the bench's memory when it last connected");
+    block
+        .section
+        .row("Source", "the corrections that were stored in the bench when it last connected");
     let gain = |trim: &serde_json::Value| {
         let percent = trim["gain"].as_f64().map(|gain| 100.0 * gain / f64::from(Trim::GAIN_UNIT));
         percent.map_or("-".into(), |percent| format!("{percent:+.3} %"))
@@ -167,7 +169,8 @@ pub fn procedure(state: &RunState) -> Vec<Block> {
         ]
     });
     let mut steps = Block::new("Steps");
-    steps.section.table = Some(Table::new(&["#", "Began", "Took", "Ah", "Ended by", "Step"], rows));
+    steps.section.table =
+        Some(Table::new(&["#", "Start", "Duration", "Ah", "Ended by", "Step"], rows));
     blocks.push(steps);
     blocks
 }

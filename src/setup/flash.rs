@@ -8,15 +8,15 @@ use std::process::{Command, Stdio};
 use color_eyre::eyre::{Result, bail, eyre};
 
 /// What the bootloader leaves of the flash.
-const MOST_IMAGE_BYTES: usize = 30_720;
-const MOST_FILE_BYTES: u64 = 1 << 20;
+const MAX_IMAGE_BYTES: usize = 30_720;
+const MAX_FILE_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Bootloader {
-    /// Optiboot, on Nanos made since 2018
+    /// Optiboot, which Nanos have had since 2018
     New,
-    /// On older Nanos and many clones
+    /// The bootloader of older Nanos and of many clones
     Old,
 }
 
@@ -32,9 +32,9 @@ impl Bootloader {
 /// The bytes of flash that an Intel hex file fills.
 pub fn check_image(path: &Path) -> Result<usize> {
     let mut text = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut text)).map_err(|error| {
+    std::fs::File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut text)).map_err(|error| {
         eyre!(
-            "cannot read the image {} ({error}). Make it with firmware-arduino/build, or name it with --image",
+            "cannot read the image {} ({error}). Build it with firmware-arduino/build, or give its path with --image",
             path.display()
         )
     })?;
@@ -45,19 +45,19 @@ pub fn check_image(path: &Path) -> Result<usize> {
                 size =
                     size.max(usize::from(u16::from_be_bytes([*high, *low])) + usize::from(*count))
             }
-            Some([_, _, _, 1, ..]) if (1..=MOST_IMAGE_BYTES).contains(&size) => return Ok(size),
+            Some([_, _, _, 1, ..]) if (1..=MAX_IMAGE_BYTES).contains(&size) => return Ok(size),
             Some([_, _, _, 1, ..]) => bail!(
-                "{} holds {size} bytes, and a Nano takes from 1 to {MOST_IMAGE_BYTES}",
+                "{} holds {size} bytes, but an image for a Nano must have 1 to {MAX_IMAGE_BYTES} bytes",
                 path.display()
             ),
             Some(_) => {}
             None => bail!(
-                "line {number} of {} is not Intel hex. Give --image the .hex that firmware-arduino/build writes",
+                "line {number} of {} is not Intel hex. Use --image with the .hex file that firmware-arduino/build writes",
                 path.display()
             ),
         }
     }
-    bail!("{} is cut short. Make it again with firmware-arduino/build", path.display())
+    bail!("{} is cut short. Build it again with firmware-arduino/build", path.display())
 }
 
 /// A line's bytes, if its length and checksum are right.
@@ -88,7 +88,7 @@ pub fn write(port: &Path, image: &Path, bootloader: Bootloader) -> Result<Result
         Ok(output) => Ok(Err(String::from_utf8_lossy(&output.stderr).trim().into())),
         Err(error) if error.kind() == ErrorKind::NotFound => {
             bail!(
-                "avrdude is not installed. Install it, on Debian with `sudo apt-get install avrdude`"
+                "avrdude is not installed. On Debian, install it with `sudo apt-get install avrdude`"
             )
         }
         Err(error) => bail!("cannot run avrdude: {error}"),

@@ -74,19 +74,19 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
     let warnings = [
         (
             diagnostics.calibration_damaged,
-            "the stored calibration is damaged, and is not used; run `plante calibrate`",
+            "the stored calibration is damaged, so the bench does not use it. Run `plante calibrate`",
         ),
         (
             !identity.calibrated && !diagnostics.calibration_damaged,
-            "the bench is not calibrated; run `plante calibrate`, whose voltage and current stages are both needed",
+            "the bench is not calibrated. Run `plante calibrate`, and complete both the voltage and the current stage",
         ),
         (
             abilities.max_frequency_hz > 0 && !identity.front_end.calibrated,
-            "the impedance amplifier is not calibrated; run `plante calibrate impedance`",
+            "the impedance amplifier is not calibrated. Run `plante calibrate impedance`",
         ),
         (
             diagnostics.dacs_cleared != 0,
-            "a DAC woke with an output other than zero, as new ones do; zero is now stored in it",
+            "a DAC started with an output other than zero, as a new one does. It is now set to start at zero",
         ),
     ];
     Ok(Facts {

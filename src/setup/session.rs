@@ -57,6 +57,11 @@ impl Line for SerialLine {
     }
 }
 
+/// A blocking connection to a bench, for the set-up commands.
+///
+/// [`Self::open`] connects. After that the link is served only inside [`Self::listen`],
+/// [`Self::ask`] and [`Self::next_reading`]. Keep calling one of them, or the bench takes the host
+/// for dead and turns its outputs off.
 pub struct Session<L> {
     line: L,
     link: Link,
@@ -105,14 +110,14 @@ impl<L: Line> Session<L> {
         self.clock.ratio()
     }
 
-    /// Keeps the link alive until something arrives, or for `most`.
-    pub fn listen(&mut self, most: Duration) -> Result<()> {
-        self.now = exchange(&mut self.line, &mut self.link, self.now, self.now + most)?;
+    /// Keeps the link alive until something arrives, or for `timeout`.
+    pub fn listen(&mut self, timeout: Duration) -> Result<()> {
+        self.now = exchange(&mut self.line, &mut self.link, self.now, self.now + timeout)?;
         while let Some(event) = self.link.next_event() {
             match event {
                 LinkEvent::Up(_) | LinkEvent::Down(_) => {
                     bail!(
-                        "the bench reset or fell silent, and its outputs are off. Check its cable and power"
+                        "the bench has reset or stopped answering, and its outputs are off. Check its cable and power"
                     )
                 }
                 LinkEvent::Answered { reply, .. } => self.answer = Some(reply),
@@ -183,7 +188,8 @@ impl<L: Line> Session<L> {
     }
 }
 
-const WRONG_ANSWER: &str = "the bench gave the wrong kind of answer; update it with `plante flash`";
+const WRONG_ANSWER: &str =
+    "the bench gave an unexpected answer. Update its firmware with `plante flash`";
 
 fn exchange(
     line: &mut impl Line,

@@ -17,7 +17,7 @@ fn with_margin(value: f64, margin: f64, unit: &str) -> String {
     format!("{} ± {digits} {prefixed}", si(value, unit))
 }
 
-/// A part passes or fails only by more than the measurement can be off. `sign` is 1 for a least value.
+/// A capacitor passes or fails only by more than the measurement can be off. `sign` is 1 for a least value.
 fn against(name: &str, measured: Option<(f64, f64)>, limit: f64, sign: f64, unit: &str) -> Check {
     let criterion =
         format!("{name} at {} {}", if sign > 0.0 { "least" } else { "most" }, si(limit, unit));
@@ -54,7 +54,7 @@ pub fn checks(results: Option<&Supercap>, criteria: &Criteria) -> Vec<Check> {
             }
             Some(_) => Check::new(
                 check.criterion,
-                Err("the voltage fell too little to tell; rest for longer".into()),
+                Err("the voltage fell too little to measure it; use a longer rest".into()),
             ),
             None => check,
         }

@@ -61,11 +61,12 @@ pub fn formation_checks(plates: Option<&Plates>) -> Vec<Check> {
     let bands = Regime::Formation.bands();
     let read = plates
         .filter(|plates| plates.diagnosis.used > 0)
-        .ok_or("there is no sound reading under load");
+        .ok_or("there is no valid reading under load");
     let plate = |name: &str, (low_v, high_v): (f64, f64), kept: fn(&Diagnosis) -> bool| {
         let found = read.map(|plates| kept(&plates.diagnosis)).map_err(String::from);
-        let worded = found
-            .map(|kept| (if kept { "kept to the band" } else { "left the band" }.into(), kept));
+        let worded = found.map(|kept| {
+            (if kept { "stayed inside the band" } else { "left the band" }.into(), kept)
+        });
         Check::new(format!("{name} between {low_v:.2} and {high_v:.2} V"), worded)
     };
     let (low_c, high_c) = bands.temperature_c;
@@ -102,7 +103,7 @@ pub fn section(plates: &Plates) -> Section {
     if !plates.checked {
         section.row(
             "Caution",
-            "the rod's cell has no tap, so the pairs could not be checked against it",
+            "the cell that holds the cadmium rod has no tap, so the readings could not be checked against its voltage",
         );
     }
     section

@@ -84,7 +84,7 @@ impl Supercap {
                 let raw: Vec<Sample> =
                     log.raw_samples(record.index)?.into_iter().map(Into::into).collect();
                 match (power.hold_v, state.plan().battery.rated_voltage_v) {
-                    // Its time constant means nothing without the resistance that the ramp doubted.
+                    // Its time constant means nothing without the resistance that the ramp could not give.
                     (Some(_), _) if self.capacitance_f.is_some() && self.esr_ohm.is_none() => {
                         Ok(())
                     }
@@ -139,16 +139,17 @@ impl Supercap {
         let cut = supercap::cut(raw)?;
         if resistor_ohm > 0.0 && cut.esr_ohm.value + cut.esr_ohm.margin() < 0.99 * resistor_ohm {
             return crate::analysis::refuse(format!(
-                "the bench sees only {} in series, so the {resistor_ohm} Ω resistor is missing, smaller, or outside the voltage leads",
+                "the bench measures only {} in series, so the {resistor_ohm} Ω resistor is missing, is smaller than that, or is outside the voltage leads",
                 si(cut.esr_ohm.value, "Ω")
             ));
         }
         let less = if resistor_ohm > 0.0 {
-            format!(", less the {resistor_ohm} Ω resistor")
+            format!(", minus the {resistor_ohm} Ω resistor")
         } else {
             String::new()
         };
-        let method = format!("{:.3} V to {:.3} V across the cut{less}", cut.before_v, cut.after_v);
+        let method =
+            format!("{:.3} V to {:.3} V when the current stopped{less}", cut.before_v, cut.after_v);
         self.set_esr(
             Measured {
                 value: cut.esr_ohm.value - resistor_ohm,
@@ -216,7 +217,7 @@ impl Supercap {
         if self.capacitance_f.is_none() {
             self.set_capacitance(
                 found.capacitance_f,
-                "the time constant over the resistor alone, so high by the ESR's share".into(),
+                "the time constant divided by the resistor alone; the ESR is left out, so the value is too high".into(),
             );
         }
         let curve = |time_s: f64| {
@@ -237,10 +238,10 @@ impl Supercap {
 fn likelier_cause(state: &RunState, record: &StepRecord) -> Option<String> {
     let (power, (_, end)) = (state.step(record).action.power()?, record.end.as_ref()?);
     if record.interruptions > 0 {
-        return Some("it was interrupted, and too little of it was left; discharge the part and test it again".into());
+        return Some("it was interrupted, and too few samples were left. Discharge the capacitor, and test it again".into());
     }
     (power.current_a > 0.0 && end.reason == EndReason::Voltage && end.powered_s < SHORTEST_RAMP_S)
-        .then(|| "the part was at its end voltage at once; discharge it first, or if it is empty, check the connections".into())
+        .then(|| "the capacitor was at its end voltage at once; discharge it first. If it is already empty, check the connections".into())
 }
 
 /// The relative standard error that no samples can show: the current sensor's zero, which the

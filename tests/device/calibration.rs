@@ -61,7 +61,7 @@ impl Operator for Technician {
         let value = match () {
             _ if asks("ammeter") && self.walked_away => return Ok(None),
             _ if asks("ammeter") => truth.current_a,
-            _ if asks("whole part") => truth.voltage_v,
+            _ if asks("total voltage") => truth.voltage_v,
             _ if asks("thermometer") => bench.part().temperature_c(),
             _ if asks("resistance") => return Ok(Some("5 mΩ".into())),
             _ => return Ok(Some(String::new())),

@@ -78,6 +78,6 @@ fn every_test_is_reported_alone_and_overlaid() {
     let page = printed(folder.path(), &arguments);
     check(&page, &["8 runs compared", "Run 8: supercap-leakage"]);
     let overlaid =
-        page.split("<h2>Last discharge").nth(1).unwrap().split("</figure>").next().unwrap();
+        page.split("<h2>Discharge</h2>").nth(1).unwrap().split("</figure>").next().unwrap();
     assert!(overlaid.contains("run 1 (simulated)") && overlaid.contains("run 2 (simulated)"));
 }

@@ -10,15 +10,15 @@ use crate::procedure::quantity::Unit;
 use crate::setup::Line;
 
 const READINGS_AVERAGED: usize = 3;
-const LEAST_SPAN_V: f64 = 0.5;
-const MOST_OFFSET_V: f64 = 0.3;
+const MIN_SPAN_V: f64 = 0.5;
+const MAX_OFFSET_V: f64 = 0.3;
 /// The basic bench cannot read below zero, so a point down there says nothing of its offset.
 const BASIC_FLOOR_V: f64 = 0.05;
 /// Within what the basic bench gives, and a hand-held meter takes.
 const CURRENTS_A: [f64; 2] = [0.8, 4.0];
-const MOST_KELVIN: f64 = 10.0;
+const MAX_KELVIN: f64 = 10.0;
 /// How long current flows for an operator who has walked away.
-const PATIENCE_S: u64 = 300;
+const ANSWER_TIMEOUT_S: u64 = 300;
 
 /// What the bench read and what the meter read.
 #[derive(Clone, Copy)]
@@ -31,21 +31,21 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
     pub(super) fn voltage(&mut self, calibration: &mut Calibration) -> Result<Vec<Correction>> {
         let Some(low) = self.voltage_point(
             "Voltage, first point. Put a low, steady voltage on the sense leads, such as one cell. \
-             On the battery bench, leads shorted together will do.",
+             On the battery bench, you can short the leads together instead.",
         )?
         else {
             return Ok(Vec::new());
         };
         let high = self.voltage_point(
-            "Voltage, second point. Now put a higher one on them, such as the battery with its taps.",
+            "Voltage, second point. Now put a higher voltage on the sense leads, such as the battery with its cell taps.",
         )?;
         let mut corrections = Vec::new();
         for (index, (low, high)) in low.into_iter().zip(high.unwrap_or_default()).enumerate() {
             let (Some(low), Some(high)) = (low, high) else { continue };
             let name = channel_name(index);
-            if (high.meter - low.meter).abs() < LEAST_SPAN_V {
+            if (high.meter - low.meter).abs() < MIN_SPAN_V {
                 self.operator.tell(&format!(
-                    "The two points of {name} are under {LEAST_SPAN_V} V apart; it stays as it was."
+                    "The two points of {name} are less than {MIN_SPAN_V} V apart, so its calibration is not changed."
                 ));
                 continue;
             }
@@ -73,23 +73,25 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
         self.session.next_reading()?;
         let first = self.session.next_reading()?;
         if !first.measured {
-            bail!("the sense leads across the part read as open. Connect both, and start again");
+            bail!("the sense leads read as open. Connect both of them, and start again");
         }
         if self.session.identity.kind == BenchKind::Basic
             && f64::from(first.voltage_uv) < BASIC_FLOOR_V * 1e6
         {
             bail!(
-                "the basic bench cannot be calibrated at 0 V. Use at least {BASIC_FLOOR_V} V, the right way round"
+                "the basic bench cannot be calibrated at 0 V. Use at least {BASIC_FLOOR_V} V, with the correct polarity"
             );
         }
         let mut pairs = [None; channel::COUNT];
         for index in
             (channel::TOTAL..channel::TEMPERATURE).filter(|&index| value(&first, index).is_some())
         {
-            let question = format!(
-                "What does the meter read for {}, in V? Enter alone leaves it out:",
-                channel_name(index)
-            );
+            let name = match index {
+                channel::TOTAL => "the total voltage".into(),
+                _ => channel_name(index),
+            };
+            let question =
+                format!("What does the meter read for {name}, in V? Press Enter alone to skip it:");
             if let Some(meter) = self.number(&question, Unit::Volts)? {
                 pairs[index] = Some(Pair { bench: self.mean(index)?, meter });
             }
@@ -98,9 +100,9 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
     }
 
     pub(super) fn current(&mut self, calibration: &mut Calibration) -> Result<Vec<Correction>> {
-        let instruction = "Current. Join the power leads through an ammeter on its 10 A range, with nothing \
-                           else or with a part-charged battery in series. Put the sense leads across the \
-                           power leads. The bench will drive 0.8 A, then 4 A.";
+        let instruction = "Current. Connect the power leads to an ammeter on its 10 A range. You may put a \
+                           partly charged battery in series with it. Connect the sense leads across \
+                           the power leads. The bench will drive 0.8 A, and then 4 A.";
         if !self.is_ready(instruction)? {
             return Ok(Vec::new());
         }
@@ -131,7 +133,8 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
         }))?;
         while self.session.next_reading()?.activity == Activity::Starting {}
         self.session.check_not_tripped()?;
-        self.answer_by = Some(self.session.now() + std::time::Duration::from_secs(PATIENCE_S));
+        self.answer_by =
+            Some(self.session.now() + std::time::Duration::from_secs(ANSWER_TIMEOUT_S));
         let meter = self.number("What does the ammeter read, in A?", Unit::Amps);
         self.answer_by = None;
         let Some(meter) = meter? else { return Ok(None) };
@@ -150,7 +153,7 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
             return Ok(Vec::new());
         };
         let kelvin = meter_c - self.mean(channel::TEMPERATURE)?;
-        if kelvin.abs() > MOST_KELVIN {
+        if kelvin.abs() > MAX_KELVIN {
             bail!(
                 "the probe and the thermometer are {kelvin:.0} K apart, so nothing was stored. Check that the probe is a TMP36"
             );
@@ -184,9 +187,9 @@ fn correct(trim: &mut Trim, factor: f64, offset_v: f64, name: &str) -> Result<()
     let unit_v = f64::from(Trim::OFFSET_MICRO) / 1e6;
     let gain = scaled_gain(trim.gain, factor, name)?;
     let offset_v = f64::from(trim.offset) * unit_v * factor + offset_v;
-    if offset_v.abs() > MOST_OFFSET_V {
+    if offset_v.abs() > MAX_OFFSET_V {
         bail!(
-            "{name} would need an offset of {offset_v:.2} V, so nothing was stored. Check the values you gave, and its wiring"
+            "{name} would need an offset of {offset_v:.2} V, so nothing was stored. Check the values that you entered, and that channel's wiring"
         );
     }
     *trim = Trim { gain, offset: (offset_v / unit_v).round() as i16 };
@@ -207,6 +210,7 @@ fn value(reading: &Reading, index: usize) -> Option<f64> {
     micro.map(|micro| f64::from(micro) / 1e6)
 }
 
+/// Also the `channel` of a correction in JSON, so these names cannot change.
 fn channel_name(index: usize) -> String {
     match index {
         channel::TOTAL => "the whole part".into(),

@@ -14,15 +14,16 @@ use crate::sweep::{Method, Output, Sweep, SweepPoint, SweepRequest};
 
 const RESISTOR_OHM: std::ops::RangeInclusive<f64> = 0.001..=0.05;
 /// What is left after gain and delay, above which the part is no plain resistor.
-const MOST_RESIDUAL: f64 = 0.02;
-const MOST_DELAY_S: f64 = 30e-6;
+const MAX_RESIDUAL: f64 = 0.02;
+const MAX_DELAY_S: f64 = 30e-6;
 /// The bench's clock is in the skew, so its rate must be known first.
 const CLOCK_TIME: Duration = Duration::from_secs(8);
 
 impl<L: Line, O: Operator> Calibrator<'_, L, O> {
     pub(super) fn impedance(&mut self, calibration: &mut Calibration) -> Result<Vec<Correction>> {
         let instruction = "Impedance. In place of the battery, connect a four-terminal resistor of 1 to 50 mΩ \
-                           with little inductance: power leads outside, sense leads inside.";
+                           with low inductance. Put the power leads on its outer terminals and the \
+                           sense leads on its inner ones.";
         if !self.is_ready(instruction)? {
             return Ok(Vec::new());
         }
@@ -32,13 +33,13 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
                 Some(ohm) if RESISTOR_OHM.contains(&ohm) => break ohm,
                 Some(_) => self
                     .operator
-                    .tell("That is not between 1 and 50 mΩ. Give the unit, as in 5 mohm."),
+                    .tell("That is not between 1 and 50 mΩ. Include the unit, as in 5 mohm."),
             }
         };
         let across_v = self.mean(channel::TOTAL)?;
         if across_v.abs() > 0.1 {
             bail!(
-                "there is {across_v:.2} V across the sense leads, so that is no resistor. Disconnect the battery"
+                "there is {across_v:.2} V across the sense leads, but a resistor has no voltage. Disconnect the battery"
             );
         }
         while self.session.now() < CLOCK_TIME {
@@ -58,12 +59,11 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
         };
         let old = calibration.front_end.unwrap_or_default();
         let delay_s = f64::from(old.delay_ns) * 1e-9 - early_s;
-        if points.iter().any(|point| residual(point) > MOST_RESIDUAL)
-            || delay_s.abs() > MOST_DELAY_S
+        if points.iter().any(|point| residual(point) > MAX_RESIDUAL) || delay_s.abs() > MAX_DELAY_S
         {
             bail!(
-                "that does not behave as a plain resistor, so nothing was stored. Check that the sense \
-                 leads are the right way round, twisted, and away from the power leads"
+                "the response is not that of a plain resistor, so nothing was stored. Check that the sense \
+                 leads have the correct polarity, are twisted, and are away from the power leads"
             );
         }
         let name = "the impedance amplifier";

@@ -15,17 +15,17 @@ use crate::procedure::quantity::{Quantity, Unit};
 
 const LISTEN: Duration = Duration::from_millis(50);
 /// No part of a bench built to the manual is further off than this.
-const MOST_GAIN_ERROR: f64 = 0.12;
+const MAX_GAIN_ERROR: f64 = 0.12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Stage {
-    /// The whole voltage, each tap and cadmium, at two voltages
+    /// Calibrate the total voltage, each cell tap and the cadmium inputs, at two voltages
     Voltage,
-    /// The current sensor, at two currents
+    /// Calibrate the current sensor, at two currents
     Current,
-    /// The probe, against a thermometer
+    /// Calibrate the temperature probe against a thermometer
     Temperature,
-    /// The amplifier's gain and delay, on a known resistor
+    /// Calibrate the impedance amplifier's gain and delay with a known resistor
     Impedance,
 }
 
@@ -47,6 +47,8 @@ pub struct Correction {
     pub unit: &'static str,
 }
 
+/// Guides an operator through a calibration. Call [`Self::choose`] for the list of stages, and
+/// then [`Self::run`] for each one. The outputs are off again after every stage.
 pub struct Calibrator<'a, L, O> {
     session: &'a mut Session<L>,
     operator: &'a mut O,
@@ -74,7 +76,7 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
             (Stage::Impedance, identity.abilities.max_frequency_hz > 0),
         ];
         if fitted.iter().any(|(stage, is_fitted)| asked.contains(stage) && !is_fitted) {
-            bail!("this bench has no hardware for that stage; `plante probe` shows what it has");
+            bail!("this bench has no hardware for that stage. `plante probe` shows what it has");
         }
         let wanted = |&(stage, is_fitted): &(Stage, bool)| {
             is_fitted && (asked.is_empty() || asked.contains(&stage))
@@ -171,12 +173,12 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
 fn scaled_gain(gain: i16, factor: f64, channel: &str) -> Result<i16> {
     let unit = f64::from(Trim::GAIN_UNIT);
     let error = (1.0 + f64::from(gain) / unit) * factor - 1.0;
-    if error.abs() <= MOST_GAIN_ERROR {
+    if error.abs() <= MAX_GAIN_ERROR {
         return Ok((error * unit).round() as i16);
     }
     bail!(
-        "{channel} would need a gain {:+.0} % from nominal, so nothing was stored. Check the values \
-         you gave, and that channel's resistors against the manual",
+        "{channel} would need a gain correction of {:+.0} %, so nothing was stored. Check the values \
+         that you entered, and compare that channel's resistors with the manual",
         error * 100.0
     )
 }
