@@ -9,4 +9,5 @@ mod install;
 mod logs;
 mod operating;
 mod surviving;
+mod tutorial;
 mod verdicts;
