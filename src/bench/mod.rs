@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::link::{LinkQuality, LossCause};
 use crate::procedure::{Battery, Limits};
-use crate::runlog::{BenchInfo, Sample};
+use crate::runlog::{BenchInfo, Sample, TripCause};
 use crate::sweep::{self, SweepRequest};
 
 pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the battery cool, and find out why before going on. \
@@ -103,6 +103,7 @@ pub struct Program {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "nearly every event is a reading")]
 pub enum Event {
     /// A bench has answered, with its outputs off.
     Found(Abilities),
@@ -148,7 +149,21 @@ pub enum Status {
     Driving,
     Ended(End),
     /// A limit or a fault has turned the outputs off, for this reason.
-    Tripped(String),
+    Tripped(Alarm),
+}
+
+/// A reason to trip the run.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alarm {
+    pub cause: TripCause,
+    /// What happened and what to do, for the operator.
+    pub text: String,
+}
+
+impl Alarm {
+    pub fn new(cause: TripCause, text: impl Into<String>) -> Self {
+        Self { cause, text: text.into() }
+    }
 }
 
 /// Why a bench ended a program by itself.

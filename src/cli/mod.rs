@@ -7,6 +7,7 @@ mod calibrate;
 mod check;
 mod choices;
 mod destination;
+mod diagnosis;
 mod eis;
 mod export;
 mod flash;
@@ -35,6 +36,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use color_eyre::Result;
 
 use crate::config::Config;
+use crate::runner::launch;
 use crate::text::printable;
 use output::{Exit, UsageError};
 
@@ -50,7 +52,7 @@ use output::{Exit, UsageError};
   plante attach                     look in on it from any terminal
   plante eis fit spectrum.csv       fit a circuit, with no guess
 
-Exit codes: 0 done, 1 error, 2 wrong usage, 3 stopped by a safety limit, 4 aborted, 5 the part failed."
+Exit codes: 0 done, 1 error, 2 wrong usage, 3 stopped by a safety limit, 4 aborted, 5 the battery or capacitor failed its test."
 )]
 struct Cli {
     /// Use this config file instead of the default one
@@ -59,6 +61,8 @@ struct Cli {
     /// Draw the screen in plain ASCII, for fonts without braille
     #[arg(long, global = true)]
     ascii: bool,
+    #[command(flatten)]
+    diagnosis: diagnosis::Diagnosis,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -128,6 +132,9 @@ fn parse() -> Cli {
 }
 
 fn dispatch(cli: Cli) -> Result<Exit> {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let _tracing = cli.diagnosis.start(arguments.iter().any(|word| word == launch::CHILD_FLAG))?;
+    tracing::debug!(?arguments, "plante {}", env!("CARGO_PKG_VERSION"));
     let with_flags = |mut config: Config| {
         config.display.ascii |= cli.ascii;
         config

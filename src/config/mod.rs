@@ -17,7 +17,7 @@ const MAX_BYTES: u64 = 1 << 20;
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
-    pub bench: Bench,
+    pub bench: BenchSettings,
     pub battery: UsualBattery,
     pub batteries: BTreeMap<String, PartFacts>,
     pub logs: Logs,
@@ -36,14 +36,14 @@ pub struct Config {
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Bench {
+pub struct BenchSettings {
     pub port: Option<PathBuf>,
     pub reconnect_for: Seconds,
     pub max_current: Option<Amps>,
     pub temperature_probe: bool,
 }
 
-impl Default for Bench {
+impl Default for BenchSettings {
     fn default() -> Self {
         Self {
             port: None,

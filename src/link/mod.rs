@@ -8,7 +8,7 @@ mod tests;
 
 pub use clock::ClockEstimate;
 pub use port::{Port, PortError, stable_names};
-pub use session::{Link, LinkEvent, LinkQuality, LossCause};
+pub use session::{Link, LinkEvent, LinkQuality, LossCause, WIRE};
 
 /// A Nano resets when its port opens, and answers within three seconds.
 pub const GREETING_TIME: std::time::Duration = std::time::Duration::from_secs(8);

@@ -40,6 +40,7 @@ pub struct Port {
 impl Port {
     /// Opens `path` for this process alone. Call it inside a tokio runtime.
     pub fn open(path: &Path) -> Result<Self, PortError> {
+        tracing::debug!(?path, "opening the port");
         let device = path.canonicalize().map_err(|error| match error.kind() {
             ErrorKind::PermissionDenied => PortError::Denied(path.into()),
             _ => PortError::Missing(path.into()),
@@ -120,9 +121,8 @@ fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {
     match error.kind {
         tokio_serial::ErrorKind::Io(ErrorKind::PermissionDenied) => PortError::Denied(path.into()),
         tokio_serial::ErrorKind::Io(ErrorKind::NotFound) => PortError::Missing(path.into()),
-        _ if ["busy", "lock"].iter().any(|word| error.description.contains(word)) => {
-            PortError::Busy(path.into())
-        }
+        // The serial library gives this kind to a port that another process has locked.
+        tokio_serial::ErrorKind::NoDevice => PortError::Busy(path.into()),
         _ => PortError::Unusable(path.into(), error.description.clone()),
     }
 }

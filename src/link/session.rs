@@ -7,7 +7,10 @@ use plante_protocol::{
     Command, Decoder, FrameError, Identity, MAX_FRAME_BYTES, Refusal, Reply, Report, Request,
     VERSION, encode,
 };
+use tracing::{debug, trace};
 
+/// The `tracing` target of every frame.
+pub const WIRE: &str = "wire";
 const RETRY: Duration = Duration::from_millis(200);
 const HELLO_RETRY: Duration = Duration::from_millis(500);
 const PING: Duration = Duration::from_secs(1);
@@ -47,6 +50,11 @@ struct Unanswered {
     since: Duration,
 }
 
+/// One session after another with a Nano.
+///
+/// Give it what arrives with [`receive`](Self::receive), drain [`next_event`](Self::next_event),
+/// [`send`](Self::send) commands, call [`tick`](Self::tick), and write what is
+/// [`outgoing`](Self::outgoing). Do that again by the [`deadline`](Self::deadline).
 pub struct Link {
     session: u32,
     sequence: u8,
@@ -98,7 +106,15 @@ impl Link {
         // Bytes that waited out a stall of this process belong to a session that has timed out.
         self.check_silence(now);
         for &byte in bytes {
-            match self.decoder.push(byte) {
+            let frame = self.decoder.push(byte);
+            match &frame {
+                Some(Ok(report)) => trace!(target: WIRE, "{:.3} < {report:?}", now.as_secs_f64()),
+                Some(Err(error)) => {
+                    trace!(target: WIRE, "{:.3} < {error:?} frame in {bytes:02x?}", now.as_secs_f64())
+                }
+                None => {}
+            }
+            match frame {
                 None => {}
                 Some(Ok(report)) => {
                     self.quality.frames += 1;
@@ -187,6 +203,7 @@ impl Link {
         match report {
             Report::Reply { reply: Reply::Identity(identity), .. } => {
                 if !self.up && identity.session == self.session {
+                    debug!(?identity, "the link is up");
                     self.up = true;
                     (self.heard_at, self.reading_at) = (now, now);
                     self.events.push_back(LinkEvent::Up(identity));
@@ -238,6 +255,7 @@ impl Link {
 
     fn lose(&mut self, cause: LossCause) {
         if std::mem::take(&mut self.up) {
+            debug!(?cause, quality = ?self.quality, "the link is down");
             self.session = self.session.wrapping_add(1).max(1);
             self.waiting.clear();
             self.unanswered = None;
@@ -252,6 +270,7 @@ impl Link {
     }
 
     fn transmit(&mut self, request: Request, now: Duration) {
+        trace!(target: WIRE, "{:.3} > {request:?}", now.as_secs_f64());
         // Every request fits a frame; the protocol's tests hold that.
         if let Ok(frame) = encode(&request, &mut [0; MAX_FRAME_BYTES]) {
             self.outgoing.extend_from_slice(frame);

@@ -29,8 +29,8 @@ mod warnings;
 pub use mistake::{Mistake, Mistakes};
 pub use parameters::Settings;
 pub use plan::{
-    Action, Battery, Condition, Criteria, Ends, Limits, Parameter, Plan, Power, PowerKind,
-    ReadingRule, Skip, Stability, Step, SweepPlan, Test,
+    Action, Battery, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power,
+    PowerKind, ReadingRule, Skip, Stability, Step, SweepPlan, Test,
 };
 pub(crate) use rating::{CANCELLED_PER_AH, Rate};
 pub use source::Source;

@@ -4,7 +4,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::sweep::{Method, SweepRequest};
 
-/// A checked procedure.
+/// The most cells in series that a procedure can describe. A bench declares its own limit.
+pub const MAX_CELLS: u8 = 60;
+
+/// A checked procedure, with every step written out.
+///
+/// [`Source::plan`](super::Source::plan) makes it, a run stores it in its log, and nothing changes
+/// it after that.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Plan {

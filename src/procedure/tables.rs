@@ -6,7 +6,7 @@ use super::action::{amps, seconds, whole_charge_ah};
 use super::document::Table;
 use super::mistake::{Mistake, unknown};
 use super::parameters::Parameters;
-use super::plan::{Action, Battery, Criteria, Limits, Power, Step};
+use super::plan::{Action, Battery, Criteria, Limits, MAX_CELLS, Power, Step};
 use super::quantity::{Quantity, Unit};
 
 /// Leaves room for a sweep's excitation, and for noise on the smallest currents.
@@ -78,7 +78,7 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
     let capacity_ah = number("capacity", Unit::AmpHours, 0.1..=1e4)?;
     let capacitance_f = number("capacitance", Unit::Farads, 0.1..=1e5)?;
     let rated_voltage_v = number("rated_voltage", Unit::Volts, 0.5..=60.0)?;
-    let cells = fact(parameters, "cells", |text| count(text, 1..=24))?;
+    let cells = fact(parameters, "cells", |text| count(text, 1..=MAX_CELLS.into()))?;
     let lacks = |key: &str, fix: &str| Mistake {
         line: parameters.get(key).and_then(|(_, line)| line),
         message: fix.into(),

@@ -27,9 +27,9 @@ impl Log {
         let times_ms =
             to_ms(span_s.start.max(0.0))..to_ms(span_s.end.min(until_s).min(last.time_s)) + 1;
         let levels = WIDTHS_MS.iter().filter(|width_ms| **width_ms as f64 <= bucket_ms).count();
-        let whole = cover(&self.access.connect()?, levels, times_ms, &mut |time_ms, envelope| {
+        let whole = cover(&self.access.connect()?, levels, times_ms, &mut |time_ms, add| {
             let place = ((time_ms as f64 - span_s.start * 1e3) / bucket_ms) as usize;
-            buckets[place.min(count - 1)].merge(envelope);
+            add(&mut buckets[place.min(count - 1)]);
         });
         self.note_damage(whole)?;
         Ok(buckets)
@@ -37,29 +37,31 @@ impl Log {
 }
 
 /// Covers `times_ms` with the widest stored spans of the first `levels`, and its edges with finer.
+/// `at` applies a change to the bucket of a time.
 fn cover(
     connection: &Connection,
     levels: usize,
     times_ms: Range<i64>,
-    add: &mut impl FnMut(i64, &Envelope),
+    at: &mut impl FnMut(i64, &dyn Fn(&mut Envelope)),
 ) -> rusqlite::Result<bool> {
     let Some(level) = levels.checked_sub(1) else {
         return scan(connection, "readings", times_ms, |time_ms, row| {
-            read_sample(row).map(|sample| add(time_ms, &Envelope::of(&sample)))
+            read_sample(row).map(|sample| at(time_ms, &|bucket| bucket.add_sample(&sample)))
         });
     };
     let width_ms = WIDTHS_MS[level];
     // A span is stored once a later sample has closed it.
     let (first, end) = ((times_ms.start + width_ms - 1) / width_ms, (times_ms.end - 1) / width_ms);
     if first >= end {
-        return cover(connection, level, times_ms, add);
+        return cover(connection, level, times_ms, at);
     }
     let middle =
         scan(connection, "envelopes", key(level, first)..key(level, end), |found, row| {
             let middle_ms = (found - key(level, 0)) * width_ms + width_ms / 2;
-            add(middle_ms, &Envelope::from_bytes(row.get_ref(1)?.as_blob()?));
+            let bytes = row.get_ref(1)?.as_blob()?;
+            at(middle_ms, &|bucket| bucket.add_bytes(bytes));
             Ok(())
         })?;
-    let before = cover(connection, level, times_ms.start..first * width_ms, add)?;
-    Ok(cover(connection, level, end * width_ms..times_ms.end, add)? && before && middle)
+    let before = cover(connection, level, times_ms.start..first * width_ms, at)?;
+    Ok(cover(connection, level, end * width_ms..times_ms.end, at)? && before && middle)
 }

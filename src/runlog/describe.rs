@@ -23,7 +23,7 @@ impl Event {
             }
             SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
             CircuitFitted { update } if !update.is_news() => Severity::Detail,
-            ChargeWatched { .. } | BatteryLeft { .. } => Severity::Detail,
+            ChargeWatched { .. } | BatteryLeft { .. } | Tripped { .. } => Severity::Detail,
             InputCountRestarted { .. } | ChangeFound => Severity::Attention,
             Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
@@ -92,6 +92,7 @@ impl Event {
             BatteryLeft { sample: Some(sample) } => format!("Left at {:.3} V", sample.voltage_v),
             BatteryLeft { sample: None } => "Checked the battery".into(),
             ChangeFound => "The bench or the battery is not the one expected".into(),
+            Tripped { cause } => format!("Cause of the trip: {cause:?}"),
             PlateauRead { voltage_v } => format!("Charge reading: {voltage_v:.3} V"),
             CadmiumRead { reading } => format!(
                 "Cd(+) {:.3} V, Cd(−) {:+.3} V, {}",

@@ -1,62 +1,79 @@
 //! The extremes of every channel over a span, stored at three widths so that any zoom is quick.
 
 use super::{Channel, Sample};
+use crate::procedure::MAX_CELLS;
 
 pub(super) const WIDTHS_MS: [i64; 3] = [16_000, 256_000, 4_096_000];
 
-const CHANNELS: [Channel; 12] = [
+/// The cells follow these.
+const CHANNELS: [Channel; 6] = [
     Channel::Current,
     Channel::Voltage,
     Channel::Charge,
     Channel::Temperature,
     Channel::CadmiumPositive,
     Channel::CadmiumNegative,
-    Channel::Cell(1),
-    Channel::Cell(2),
-    Channel::Cell(3),
-    Channel::Cell(4),
-    Channel::Cell(5),
-    Channel::Cell(6),
 ];
 
 /// The lowest and highest value of each channel over some span of time.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Envelope([[f32; 2]; CHANNELS.len()]);
+pub struct Envelope {
+    /// How many of `extremes` hold anything, so that a short string costs no more than its cells.
+    used: usize,
+    extremes: [[f32; 2]; CHANNELS.len() + MAX_CELLS as usize],
+}
+
+const NOTHING: [f32; 2] = [f32::INFINITY, f32::NEG_INFINITY];
 
 impl Default for Envelope {
     fn default() -> Self {
-        Self([[f32::INFINITY, f32::NEG_INFINITY]; CHANNELS.len()])
+        Self { used: 0, extremes: [NOTHING; _] }
     }
 }
 
 impl Envelope {
     /// Lowest and highest, or none if the channel was not measured in the span.
     pub fn range(&self, channel: Channel) -> Option<(f64, f64)> {
-        let [low, high] = self.0[CHANNELS.iter().position(|known| *known == channel)?];
+        let place = match channel {
+            Channel::Cell(cell) => CHANNELS.len() + usize::from(cell.checked_sub(1)?),
+            _ => CHANNELS.iter().position(|known| *known == channel)?,
+        };
+        let [low, high] = *self.extremes.get(place)?;
         (low <= high).then(|| (low.into(), high.into()))
     }
 
     pub fn merge(&mut self, other: &Self) {
-        for ([low, high], [other_low, other_high]) in self.0.iter_mut().zip(other.0) {
+        self.widen(other.extremes[..other.used].iter().copied());
+    }
+
+    fn widen(&mut self, others: impl Iterator<Item = [f32; 2]>) {
+        for (place, ([low, high], [other_low, other_high])) in
+            self.extremes.iter_mut().zip(others).enumerate()
+        {
             (*low, *high) = (low.min(other_low), high.max(other_high));
+            if other_low <= other_high {
+                self.used = self.used.max(place + 1);
+            }
         }
     }
 
-    pub(super) fn of(sample: &Sample) -> Self {
-        let nothing = [f32::INFINITY, f32::NEG_INFINITY];
-        Self(CHANNELS.map(|channel| sample.value(channel).map_or(nothing, |v| [v as f32; 2])))
+    pub(super) fn add_sample(&mut self, sample: &Sample) {
+        let fixed = CHANNELS.iter().map(|channel| sample.value(*channel));
+        let values = fixed.chain(sample.cell_v().iter().copied().map(Some));
+        self.widen(values.map(|value| value.map_or(NOTHING, |value| [value as f32; 2])));
+    }
+
+    pub(super) fn add_bytes(&mut self, bytes: &[u8]) {
+        let pairs = bytes.as_chunks::<4>().0.as_chunks::<2>().0;
+        self.widen(pairs.iter().map(|pair| pair.map(f32::from_le_bytes)));
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {
-        self.0.as_flattened().iter().flat_map(|value| value.to_le_bytes()).collect()
-    }
-
-    pub(super) fn from_bytes(bytes: &[u8]) -> Self {
-        let mut envelope = Self::default();
-        for (value, bytes) in envelope.0.as_flattened_mut().iter_mut().zip(bytes.as_chunks().0) {
-            *value = f32::from_le_bytes(*bytes);
-        }
-        envelope
+        self.extremes[..self.used]
+            .as_flattened()
+            .iter()
+            .flat_map(|value| value.to_le_bytes())
+            .collect()
     }
 }
 
@@ -71,17 +88,15 @@ pub(super) struct OpenSpans([Option<(i64, Envelope)>; WIDTHS_MS.len()]);
 
 impl OpenSpans {
     /// Adds a sample, and gives the rows of the spans that it has closed.
-    pub fn add(
-        &mut self,
-        time_ms: i64,
-        sample: &Sample,
-    ) -> [Option<(i64, Envelope)>; WIDTHS_MS.len()] {
-        let added = Envelope::of(sample);
-        std::array::from_fn(|level| {
+    pub fn add(&mut self, time_ms: i64, sample: &Sample) -> Vec<(i64, Vec<u8>)> {
+        let mut closed = Vec::new();
+        for (level, open) in self.0.iter_mut().enumerate() {
             let key = key(level, time_ms / WIDTHS_MS[level]);
-            let closed = self.0[level].take_if(|(open_key, _)| *open_key != key);
-            self.0[level].get_or_insert((key, added)).1.merge(&added);
-            closed
-        })
+            if let Some((key, envelope)) = open.take_if(|(open_key, _)| *open_key != key) {
+                closed.push((key, envelope.to_bytes()));
+            }
+            open.get_or_insert_with(|| (key, Envelope::default())).1.add_sample(sample);
+        }
+        closed
     }
 }

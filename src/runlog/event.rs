@@ -160,6 +160,10 @@ pub enum EventKind {
     },
     /// The bench or the battery is not the one expected. No current flows until that is accepted.
     ChangeFound,
+    /// The kind of cause behind the `Finished` that follows.
+    Tripped {
+        cause: TripCause,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -230,6 +234,27 @@ pub enum Outcome {
     Completed,
     Aborted,
     Tripped,
+}
+
+/// Why a run tripped, for code to act on. The run's `detail` says it in words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum TripCause {
+    OverVoltage,
+    UnderVoltage,
+    OverCurrent,
+    OverTemperature,
+    /// Too much charge, in one step or since the last discharge.
+    Overcharge,
+    Runaway,
+    /// A step with no time of its own never reached its end.
+    StepTooLong,
+    EmergencyStop,
+    /// Current flows with the outputs off.
+    StrayCurrent,
+    /// A lead, a probe, a relay or a chip has failed, or is wired wrongly.
+    BenchFault,
 }
 
 /// The lowest current and temperature so far in a step at constant voltage.

@@ -36,6 +36,7 @@ impl RunState {
             paused: false,
             stopped: None,
             outcome: None,
+            trip_cause: None,
             finished_s: None,
             steps: Vec::new(),
             next_step: 0,
@@ -107,6 +108,7 @@ impl RunState {
             EventKind::BatteryLeft { sample } => {
                 (self.left_at, self.change_found) = (*sample, false)
             }
+            EventKind::Tripped { cause } => self.trip_cause = Some(*cause),
             EventKind::ChangeFound => self.change_found = true,
             EventKind::OutputInterrupted { powered_s } => {
                 self.stop_output(time_s, *powered_s);
@@ -154,7 +156,7 @@ impl RunState {
             EventKind::Stopped { cause, detail } => self.stopped = Some((*cause, detail.clone())),
             EventKind::Restarted { .. } => {
                 (self.stopped, self.outcome, self.finished_s) = (None, None, None);
-                self.link_lost_s = Some(time_s);
+                (self.link_lost_s, self.trip_cause) = (Some(time_s), None);
             }
             EventKind::Finished { outcome, detail } => {
                 (self.outcome, self.finished_s) = (Some((*outcome, detail.clone())), Some(time_s));

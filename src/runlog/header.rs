@@ -72,7 +72,7 @@ pub struct Baseline {
 }
 
 /// A bench, as it introduced itself.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BenchInfo {
     /// `basic` or `battery`.

@@ -17,6 +17,9 @@ use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Statu
 type Remembered = (f64, Box<dyn Any + Send>);
 
 /// A run log, opened for reading. It keeps no file open, so it never slows a live run.
+///
+/// [`open`](Self::open) reads every event. Call [`refresh`](Self::refresh) to follow a live run.
+/// Samples stay in the file until [`each_sample`](Self::each_sample) or [`curve`](Self::curve) asks.
 pub struct Log {
     path: PathBuf,
     file: Option<FileId>,
@@ -32,17 +35,20 @@ pub struct Log {
 impl Log {
     pub fn open(path: &Path) -> Result<Self, LogError> {
         let access = Access::find(path)?;
-        let first =
-            access.connect()?.query_row("SELECT json FROM events WHERE id = 1", [], |row| {
-                Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
-            });
+        let connection = access.connect()?;
+        let first = connection.query_row("SELECT json FROM events WHERE id = 1", [], |row| {
+            Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
+        });
         let first = match first {
             // A log that was cut short may have lost the table itself.
-            Err(error) if !is_damage(&error) && !error.to_string().contains("no such table") => {
+            Err(error)
+                if !is_damage(&error) && connection.table_exists(None, "events") != Ok(false) =>
+            {
                 return Err(access.explain(error));
             }
             other => other.ok().flatten().ok_or_else(|| LogError::Headless(path.into()))?,
         };
+        drop(connection);
         let EventKind::Started { header } = &first.kind else {
             return Err(LogError::Headless(path.into()));
         };
@@ -58,6 +64,7 @@ impl Log {
             remembered: RefCell::default(),
         };
         log.refresh()?;
+        tracing::debug!(?path, events = log.events.len(), live = log.live, "opened the log");
         Ok(log)
     }
 

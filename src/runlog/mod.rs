@@ -9,7 +9,6 @@
 //! ```
 
 mod account;
-mod anchor;
 mod circuit;
 mod curve;
 mod delivery;
@@ -19,6 +18,7 @@ mod error;
 mod event;
 mod fold;
 mod header;
+mod held_file;
 mod journal;
 mod lock;
 mod log;
@@ -39,7 +39,9 @@ pub(crate) use delivery::{Bias, Delivery, ReserveTry};
 pub use describe::Severity;
 pub use envelope::Envelope;
 pub use error::LogError;
-pub use event::{CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause};
+pub use event::{
+    CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause, TripCause,
+};
 pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
 #[doc(hidden)]
 pub use lock::Lock;

@@ -1,7 +1,8 @@
 //! One reading of the bench.
 
-use plante_protocol::MAX_TAPS;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::procedure::MAX_CELLS;
 
 /// Current and charge are positive when charging.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -17,7 +18,45 @@ pub struct Sample {
     /// Positive and negative plate.
     pub cadmium_v: Option<[f64; 2]>,
     pub(crate) taps: u8,
-    pub(crate) tap_v: [f64; MAX_TAPS],
+    pub(crate) tap_v: Taps,
+}
+
+/// Format 1 stores this many cells in every sample, whatever the battery has.
+pub(super) const FORMAT_1_CELLS: usize = 6;
+
+/// Room for the longest string, since a sample is `Copy`. Only what is used is stored.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Taps([f64; MAX_CELLS as usize]);
+
+impl Taps {
+    fn stored(&self) -> &[f64] {
+        let used = self.0.iter().rposition(|volts| *volts != 0.0).map_or(0, |last| last + 1);
+        &self.0[..used.max(FORMAT_1_CELLS)]
+    }
+}
+
+impl Default for Taps {
+    fn default() -> Self {
+        Self([0.0; MAX_CELLS as usize])
+    }
+}
+
+impl std::fmt::Debug for Taps {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.stored().fmt(f)
+    }
+}
+
+impl Serialize for Taps {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.stored().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Taps {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Sample::with_cells(Vec::<f64>::deserialize(deserializer)?).tap_v)
+    }
 }
 
 /// What the bench was doing.
@@ -37,7 +76,7 @@ impl Sample {
     /// A sample that has only these cell voltages.
     pub(crate) fn with_cells(cells_v: impl IntoIterator<Item = f64>) -> Self {
         let mut sample = Self::default();
-        for (slot, volts) in sample.tap_v.iter_mut().zip(cells_v) {
+        for (slot, volts) in sample.tap_v.0.iter_mut().zip(cells_v) {
             (*slot, sample.taps) = (volts, sample.taps + 1);
         }
         sample
@@ -45,7 +84,7 @@ impl Sample {
 
     /// Each tapped cell's voltage; empty for a part without taps.
     pub fn cell_v(&self) -> &[f64] {
-        &self.tap_v[..usize::from(self.taps).min(MAX_TAPS)]
+        &self.tap_v.0[..self.taps.min(MAX_CELLS).into()]
     }
 
     /// The voltage of a cell counted from 1.

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use plante_protocol::MAX_TAPS;
 use rusqlite::{Connection, Row};
 
+use super::sample::FORMAT_1_CELLS;
 use super::{LogError, Output, Sample};
 
 /// "PLNT"
@@ -12,7 +12,7 @@ const APPLICATION_ID: i32 = 0x504c_4e54;
 /// Format 2 has the tables of format 1, and kinds of event that the first release does not know.
 const FORMAT: i32 = 2;
 
-/// Whole numbers of small units take half the room of floats; the views give the usual units.
+/// Whole numbers of small units take half the room of floats; a view gives the usual units.
 const TABLES: &str = "
 CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE events (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, kind TEXT NOT NULL, json TEXT NOT NULL);
@@ -27,18 +27,36 @@ CREATE TABLE captures (id INTEGER PRIMARY KEY, time_s REAL NOT NULL, sweep INTEG
 CREATE TABLE raw_samples (step INTEGER, stream_ms INTEGER, device_us INTEGER,
     voltage_uv INTEGER NOT NULL, current_ua INTEGER NOT NULL,
     PRIMARY KEY (step, stream_ms, device_us)) WITHOUT ROWID;
-CREATE VIEW samples AS SELECT time_ms / 1e3 AS time_s, current_ua / 1e6 AS current_a,
-    voltage_uv / 1e6 AS voltage_v, charge_uah / 1e6 AS charge_ah,
-    temperature_cdeg / 1e2 AS temperature_c, cd_positive_uv / 1e6 AS cd_positive_v,
-    cd_negative_uv / 1e6 AS cd_negative_v, cell1_uv / 1e6 AS cell1_v, cell2_uv / 1e6 AS cell2_v,
-    cell3_uv / 1e6 AS cell3_v, cell4_uv / 1e6 AS cell4_v, cell5_uv / 1e6 AS cell5_v,
-    cell6_uv / 1e6 AS cell6_v FROM readings;
 ";
+/// The columns of `readings` that come before the cells.
+const FIXED_COLUMNS: usize = 8;
 
 pub fn create(connection: &Connection) -> rusqlite::Result<()> {
     connection.pragma_update(None, "application_id", APPLICATION_ID)?;
     connection.execute_batch(TABLES)?;
     upgrade(connection)
+}
+
+/// Gives `readings` a column for each of `cells`, and makes the view of it.
+pub fn add_cells(connection: &Connection, cells: usize) -> rusqlite::Result<()> {
+    for cell in FORMAT_1_CELLS + 1..=cells {
+        connection.execute_batch(&format!("ALTER TABLE readings ADD cell{cell}_uv INTEGER"))?;
+    }
+    let columns =
+        (1..=cells.max(FORMAT_1_CELLS)).map(|n| format!(", cell{n}_uv / 1e6 AS cell{n}_v"));
+    connection.execute_batch(&format!(
+        "CREATE VIEW samples AS SELECT time_ms / 1e3 AS time_s, current_ua / 1e6 AS current_a,
+        voltage_uv / 1e6 AS voltage_v, charge_uah / 1e6 AS charge_ah,
+        temperature_cdeg / 1e2 AS temperature_c, cd_positive_uv / 1e6 AS cd_positive_v,
+        cd_negative_uv / 1e6 AS cd_negative_v{} FROM readings",
+        columns.collect::<String>()
+    ))
+}
+
+/// The statement that stores a [`sample_row`] in this log.
+pub fn sample_insertion(connection: &Connection) -> rusqlite::Result<String> {
+    let columns = connection.prepare("SELECT * FROM readings")?.column_count();
+    Ok(format!("INSERT INTO readings VALUES (?{})", ",?".repeat(columns - 1)))
 }
 
 /// Marks a log as being of this release's format, before this release adds to it.
@@ -73,9 +91,9 @@ pub fn to_ms(time_s: f64) -> i64 {
     (time_s * 1e3).round() as i64
 }
 
-pub fn sample_row(sample: &Sample) -> [Option<i64>; 8 + MAX_TAPS] {
+pub fn sample_row(sample: &Sample, columns: usize) -> impl Iterator<Item = Option<i64>> {
     let micro = |value: f64| (value * 1e6).round() as i64;
-    std::array::from_fn(|column| match column {
+    (0..columns).map(move |column| match column {
         0 => Some(to_ms(sample.time_s)),
         1 => Some(sample.output as i64),
         2 => Some(micro(sample.current_a)),
@@ -83,7 +101,7 @@ pub fn sample_row(sample: &Sample) -> [Option<i64>; 8 + MAX_TAPS] {
         4 => Some(micro(sample.charge_ah)),
         5 => sample.temperature_c.map(|celsius| (celsius * 1e2).round() as i64),
         6 | 7 => sample.cadmium_v.map(|plates_v| micro(plates_v[column - 6])),
-        _ => sample.cell_v().get(column - 8).copied().map(micro),
+        _ => sample.cell_v().get(column - FIXED_COLUMNS).copied().map(micro),
     })
 }
 
@@ -94,7 +112,12 @@ pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
     let micro = |column: usize| row.get::<_, i64>(column).map(|count| count as f64 / 1e6);
     let outputs =
         [Output::Off, Output::Starting, Output::Current, Output::Voltage, Output::Exciting];
-    let mut sample = Sample {
+    let cells = FIXED_COLUMNS..row.as_ref().column_count();
+    let mut failure = Ok(());
+    let cell_v = |column| scaled(column, 1e6).map_err(|error| failure = Err(error)).ok()?;
+    let cells = Sample::with_cells(cells.map_while(cell_v));
+    failure?;
+    Ok(Sample {
         time_s: row.get::<_, i64>(0)? as f64 / 1e3,
         output: outputs.get(usize::from(row.get::<_, u8>(1)?)).copied().unwrap_or_default(),
         current_a: micro(2)?,
@@ -102,11 +125,6 @@ pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
         charge_ah: micro(4)?,
         temperature_c: scaled(5, 1e2)?,
         cadmium_v: scaled(6, 1e6)?.zip(scaled(7, 1e6)?).map(Into::into),
-        ..Sample::default()
-    };
-    for tap in 0..MAX_TAPS {
-        let Some(volts) = scaled(8 + tap, 1e6)? else { break };
-        (sample.tap_v[tap], sample.taps) = (volts, tap as u8 + 1);
-    }
-    Ok(sample)
+        ..cells
+    })
 }

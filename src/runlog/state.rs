@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::account::Account;
 use super::{
     BenchInfo, CadmiumReading, ChargeWatch, Discharge, Header, Outcome, PromptRecord, RunCircuit,
-    Sample, StepEnd, StopCause, SweepRecord, WallClock,
+    Sample, StepEnd, StopCause, SweepRecord, TripCause, WallClock,
 };
 use crate::procedure::{Plan, Step};
 
@@ -42,6 +42,8 @@ pub struct RunState {
     pub paused: bool,
     pub stopped: Option<(StopCause, String)>,
     pub outcome: Option<(Outcome, String)>,
+    /// None also for a trip in a log of format 1.
+    pub trip_cause: Option<TripCause>,
     /// When the run finished. Notes and late answers may come after.
     pub finished_s: Option<f64>,
     /// The steps begun so far, in order.

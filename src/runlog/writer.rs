@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::anchor::Anchor;
 use super::envelope::{OpenSpans, WIDTHS_MS};
+use super::held_file::HeldFile;
 use super::journal::{self, Journal};
 use super::lock::file_id;
 use super::schema::{self, read_sample, sample_row, to_ms};
@@ -36,15 +36,21 @@ pub enum Record {
     },
 }
 
+/// The one process's hold on a log that it may add to.
+///
+/// [`create`](Self::create) or [`reopen`](Self::reopen) it, [`append`](Self::append) records,
+/// [`commit`](Self::commit) before anything is shown or sent, and [`close`](Self::close) it at the end.
 pub struct Writer {
     connection: Connection,
     path: PathBuf,
     spans: OpenSpans,
     lock: Lock,
     /// After `connection`, so that it is closed later.
-    anchor: Anchor,
+    file: HeldFile,
     journal: Journal,
     is_new: bool,
+    /// Depends on the number of cells, and is worked out at the first sample.
+    sample_insertion: String,
 }
 
 impl Writer {
@@ -84,17 +90,26 @@ impl Writer {
         Ok((writer, log))
     }
 
-    fn connect(path: &Path, (anchor, lock): (Anchor, Lock)) -> Result<Self, LogError> {
+    fn connect(path: &Path, (file, lock): (HeldFile, Lock)) -> Result<Self, LogError> {
         let path = path.canonicalize().map_err(|error| LogError::storage(path, error))?;
         let (connection, journal) = connect(&path)?;
         let spans = OpenSpans::default();
-        Ok(Self { connection, path, spans, lock, anchor, journal, is_new: true })
+        Ok(Self {
+            connection,
+            path,
+            spans,
+            lock,
+            file,
+            journal,
+            is_new: true,
+            sample_insertion: String::new(),
+        })
     }
 
     /// Whether the log, its journal and its lock are still where other processes look for them.
     pub fn is_in_place(&self) -> bool {
-        file_id(self.path.metadata()) == self.anchor.id()
-            && self.anchor.holds_open_log()
+        file_id(self.path.metadata()) == self.file.id()
+            && self.file.holds_open_log()
             && self.journal.is_in_place()
             && self.lock.is_in_place()
     }
@@ -102,8 +117,8 @@ impl Writer {
     /// Goes on in a log that somebody has moved, or puts back one that was deleted. Gives what
     /// happened, or none if it must wait for a reader. The lock is then new, with no socket announced.
     pub fn recover_place(&mut self) -> Result<Option<String>, LogError> {
-        let (old, found) = (self.path.clone(), self.anchor.whereabouts());
-        if !self.anchor.holds_open_log() {
+        let (old, found) = (self.path.clone(), self.file.whereabouts());
+        if !self.file.holds_open_log() {
             return Err(LogError::Overwritten(old));
         }
         self.commit()?;
@@ -122,8 +137,8 @@ impl Writer {
                 format!("the log was moved, and the run goes on in {}", self.path.display())
             }
             None => {
-                self.path = self.anchor.restore(&old).map_err(storage)?;
-                self.anchor = Anchor::hold(&self.path)?;
+                self.path = self.file.restore(&old).map_err(storage)?;
+                self.file = HeldFile::hold(&self.path)?;
                 let path = self.path.display();
                 format!("the log was deleted, and is back as {path}. `plante abort` ends a run")
             }
@@ -230,6 +245,13 @@ impl Writer {
         let statement = |sql| self.connection.prepare_cached(sql);
         match record {
             Record::Event(event) => {
+                if let EventKind::Started { header } = &event.kind {
+                    let battery = &header.plan.battery;
+                    schema::add_cells(
+                        &self.connection,
+                        if battery.taps { battery.cells.into() } else { 0 },
+                    )?;
+                }
                 let json = serde_json::to_value(event)
                     .map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
                 statement("INSERT INTO events VALUES (NULL, ?, ?, ?)")?.execute(params![
@@ -239,13 +261,15 @@ impl Writer {
                 ])?;
             }
             Record::Sample(sample) => {
-                statement("INSERT INTO readings VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?)")?
-                    .execute(params_from_iter(sample_row(sample)))?;
-                for (key, closed) in
-                    self.spans.add(to_ms(sample.time_s), sample).into_iter().flatten()
-                {
+                if self.sample_insertion.is_empty() {
+                    self.sample_insertion = schema::sample_insertion(&self.connection)?;
+                }
+                let mut insertion = self.connection.prepare_cached(&self.sample_insertion)?;
+                let columns = insertion.parameter_count();
+                insertion.execute(params_from_iter(sample_row(sample, columns)))?;
+                for (key, closed) in self.spans.add(to_ms(sample.time_s), sample) {
                     statement("INSERT OR REPLACE INTO envelopes VALUES (?, ?)")?
-                        .execute(params![key, closed.to_bytes()])?;
+                        .execute(params![key, closed])?;
                 }
             }
             Record::Capture { time_s, sweep, cell, json } => {
@@ -273,8 +297,8 @@ impl Writer {
     }
 }
 
-fn claim(log: &Path) -> Result<(Anchor, Lock), LogError> {
-    Ok((Anchor::hold(log)?, Lock::take(log)?))
+fn claim(log: &Path) -> Result<(HeldFile, Lock), LogError> {
+    Ok((HeldFile::hold(log)?, Lock::take(log)?))
 }
 
 fn connect(log: &Path) -> Result<(Connection, Journal), LogError> {

@@ -197,7 +197,7 @@ mod tests {
 
     #[test]
     fn a_pair_that_the_diagnosis_will_leave_out_is_stored_with_a_warning() {
-        let sample = crate::runlog::Sample { tap_v: [2.028; 6], taps: 3, ..Default::default() };
+        let sample = crate::runlog::Sample::with_cells([2.028; 3]);
         let prompt =
             Prompt { id: 4, step: 0, ask: Ask::Cadmium { cell: 2, under_load: false }, sample };
         let warnings = |text| request(&prompt, text, &ReadOptions::default()).unwrap().1;

@@ -11,7 +11,7 @@ use std::process::{Command, Stdio};
 use color_eyre::eyre::{Context, Result, bail};
 
 /// The hidden flag that tells `run` or `resume` that [`detached`] has started it.
-const CHILD_FLAG: &str = "--background-child";
+pub const CHILD_FLAG: &str = "--background-child";
 
 /// Runs `plante ARGUMENTS…`, which begin a `run` or a `resume`, in a new session. Gives the run's
 /// log once the bench and the battery have passed their checks, or else the reason.

@@ -15,7 +15,8 @@ use crate::link::{Port, fresh_session};
 use crate::runlog::{Event, EventKind, Log, LogError, Outcome, StopCause, Writer};
 use crate::sequencer::{Controller, Sequencer};
 
-pub enum Bench {
+/// What a run's bytes go to.
+pub enum Connection {
     Serial(Option<Port>, Vec<PathBuf>),
     Simulated(Box<SimulatedBench>),
 }
@@ -24,7 +25,7 @@ pub fn see_through(
     runtime: &tokio::runtime::Runtime,
     mut sequencer: Sequencer,
     mut writer: Writer,
-    bench: Bench,
+    bench: Connection,
     pace: Option<Pace>,
     config: &Config,
     watcher: Watcher<'_>,
@@ -49,10 +50,10 @@ pub fn see_through(
     );
     run.socket = Some(inputs.socket_path().into());
     match bench {
-        Bench::Serial(port, names) => {
+        Connection::Serial(port, names) => {
             runtime.block_on(serial::drive(&mut run, &mut inputs, port, names, start))
         }
-        Bench::Simulated(mut bench) => {
+        Connection::Simulated(mut bench) => {
             if let Some(pace) = pace {
                 run.emit(EventKind::Speed { factor: pace.factor() });
             }

@@ -7,7 +7,7 @@ use color_eyre::eyre::{Context, OptionExt, Result, bail};
 
 use super::choices::Prepared;
 use super::clock;
-use super::process::{Bench, see_through};
+use super::process::{Connection, see_through};
 use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
 use crate::config::Config;
@@ -61,12 +61,12 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
     }
     let bench = match (&header.simulation, &start.port) {
         (Some(simulation), _) => {
-            Bench::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
+            Connection::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
         }
         (None, port) => {
             let port = Port::open(port.as_ref().ok_or_eyre("no port is set")?)?;
             let names = port.names().to_vec();
-            Bench::Serial(Some(port), names)
+            Connection::Serial(Some(port), names)
         }
     };
     let writer = match &start.out {
@@ -152,13 +152,13 @@ fn may_resume(log: &Log, how: &Resumption) -> Result<()> {
     }
 }
 
-fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Result<Bench> {
+fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Result<Connection> {
     let state = log.state();
     if let Some(simulation) = &state.header.simulation {
         if how.port.is_some() {
             bail!("this run is simulated, and cannot go on with a real bench. Leave out --port");
         }
-        return Ok(Bench::Simulated(
+        return Ok(Connection::Simulated(
             SimulatedBench::new(&state.header, simulation, Some((log, now_s)))?.into(),
         ));
     }
@@ -169,8 +169,8 @@ fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Resul
         (None, None) => bail!("this run never reached its bench. Name the port with --port"),
     };
     match Port::open_any(&names) {
-        Ok(port) => Ok(Bench::Serial(Some(port), names)),
-        Err(_) if how.unattended => Ok(Bench::Serial(None, names)),
+        Ok(port) => Ok(Connection::Serial(Some(port), names)),
+        Err(_) if how.unattended => Ok(Connection::Serial(None, names)),
         Err(error) => bail!("{error}. If the bench has a new name, give it with --port"),
     }
 }

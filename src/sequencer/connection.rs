@@ -2,10 +2,10 @@
 
 use super::stopping::After;
 use super::{Phase, Sequencer, admission, plausibility, reached};
-use crate::bench::{self, Abilities, Command, End, Event, HostLoss, Reading, Status};
+use crate::bench::{self, Abilities, Alarm, Command, End, Event, HostLoss, Reading, Status};
 use crate::link::LossCause;
 use crate::procedure::Action;
-use crate::runlog::{BenchInfo, EventKind, Outcome, Record, Sample, StopCause};
+use crate::runlog::{BenchInfo, EventKind, Record, Sample, StopCause, TripCause};
 
 /// A link that keeps failing within a minute will not carry a run.
 const STEADY_S: f64 = 60.0;
@@ -85,8 +85,8 @@ impl Sequencer {
             if is_cleared && !tripped && self.now_s < self.connected_s + RETRIP_S {
                 return;
             }
-            if let Some(detail) = self.stray_current(sample.as_ref()) {
-                return self.trip(detail);
+            if let Some(alarm) = self.stray_current(sample.as_ref()) {
+                return self.trip(alarm);
             }
             match self.admit(bench.clone(), sample.as_ref()) {
                 // Its sample is not kept, so that another try meets the same expectation.
@@ -103,7 +103,7 @@ impl Sequencer {
             self.warn("a sense lead is open or a sensor has failed; nothing is recorded until it reads again");
         }
         match (status, &self.phase) {
-            (Status::Tripped(why), _) => self.on_trip(&why, sample.as_ref()),
+            (Status::Tripped(alarm), _) => self.on_trip(alarm, sample.as_ref()),
             (Status::Ended(_), Phase::Sweeping) => self.stop_output(After::Interrupt),
             (Status::Ended(end), _) => self.power_reading(sample, Some(end)),
             (Status::Driving, _) => self.power_reading(sample, None),
@@ -119,26 +119,33 @@ impl Sequencer {
         let is_hot = temperatures_c.is_some_and(|(celsius, limit_c)| celsius > limit_c);
         // One reading alone may be a spike.
         if std::mem::replace(&mut self.was_hot, is_hot) && is_hot {
-            self.trip(with_readings(bench::OVER_TEMPERATURE, sample));
+            self.trip(with_readings(
+                Alarm::new(TripCause::OverTemperature, bench::OVER_TEMPERATURE),
+                sample,
+            ));
         }
     }
 
     /// The alarm for a reading that shows current although every output is off.
-    fn stray_current(&self, sample: Option<&Sample>) -> Option<String> {
+    fn stray_current(&self, sample: Option<&Sample>) -> Option<Alarm> {
         let current_a = sample?.current_a;
-        (current_a.abs() >= self.abilities?.stray_current_a)
-            .then(|| format!("{current_a:.1} A: {}", bench::STRAY_CURRENT))
+        (current_a.abs() >= self.abilities?.stray_current_a).then(|| {
+            Alarm::new(
+                TripCause::StrayCurrent,
+                format!("{current_a:.1} A: {}", bench::STRAY_CURRENT),
+            )
+        })
     }
 
-    fn on_trip(&mut self, why: &str, sample: Option<&Sample>) {
-        self.trip(with_readings(why, sample));
+    fn on_trip(&mut self, alarm: Alarm, sample: Option<&Sample>) {
+        self.trip(with_readings(alarm, sample));
         // The bench keeps its first trip, so it would not tell of a current that goes on flowing.
         let tripped_s = self.state.finished_s.unwrap_or(self.now_s);
         match self.stray_current(sample) {
             Some(_) if self.now_s - tripped_s < DYING_AWAY_S && !self.is_over() => {}
-            Some(detail) => {
+            Some(stray) => {
                 self.output_is_off(None);
-                self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail });
+                self.record_trip(stray);
                 self.phase = Phase::Over;
             }
             None => self.output_is_off(None),
@@ -265,8 +272,11 @@ impl Sequencer {
 pub(super) const NOT_SENSING: &str =
     "a sense lead is open, or a sensor has failed. `plante probe` shows which";
 
-fn with_readings(why: &str, sample: Option<&Sample>) -> String {
-    let Some(sample) = sample else { return why.into() };
-    let temperature = sample.temperature_c.map_or(String::new(), |c| format!(", {c:.1} °C"));
-    format!("{why} (at {:.3} V, {:.2} A{temperature})", sample.voltage_v, sample.current_a)
+fn with_readings(mut alarm: Alarm, sample: Option<&Sample>) -> Alarm {
+    if let Some(sample) = sample {
+        let temperature = sample.temperature_c.map_or(String::new(), |c| format!(", {c:.1} °C"));
+        alarm.text +=
+            &format!(" (at {:.3} V, {:.2} A{temperature})", sample.voltage_v, sample.current_a);
+    }
+    alarm
 }

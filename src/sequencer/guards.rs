@@ -1,7 +1,8 @@
 //! Judgements over time that a bench cannot make: too much charge, and a charge that is done.
 
+use crate::bench::Alarm;
 use crate::procedure::{Power, Stability};
-use crate::runlog::{Output, RunState, Sample};
+use crate::runlog::{Output, RunState, Sample, TripCause};
 use crate::text::duration;
 
 const WINDOW_S: f64 = 60.0;
@@ -14,26 +15,32 @@ const COMING_DOWN_S: f64 = 3600.0;
 const CURRENT_NOISE_A: f64 = 0.02;
 
 /// A step that has gone on too long, or put in too much.
-pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -> Option<String> {
+pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -> Option<Alarm> {
     let (limits, input_ah) = (&state.plan().limits, state.input_ah());
     if moved_ah > limits.max_step_charge_ah {
-        return Some(format!(
-            "this step has put in {moved_ah:.2} Ah, past the limit of {:.2} Ah. Check the part for a shorted cell, or raise `max_charge` under [limits]",
-            limits.max_step_charge_ah
+        return Some(Alarm::new(
+            TripCause::Overcharge,
+            format!(
+                "this step has put in {moved_ah:.2} Ah, past the limit of {:.2} Ah. Check the battery for a shorted cell, or raise `max_charge` under [limits]",
+                limits.max_step_charge_ah
+            ),
         ));
     }
     if let Some(limit_ah) = limits.max_total_charge_ah.filter(|ah| moved_ah > 0.0 && input_ah > *ah)
     {
-        return Some(format!(
-            "{input_ah:.2} Ah have gone in since the last discharge, past the limit of {limit_ah:.2} Ah. The battery is being overcharged. \
+        return Some(Alarm::new(
+            TripCause::Overcharge,
+            format!(
+                "{input_ah:.2} Ah have gone in since the last discharge, past the limit of {limit_ah:.2} Ah. The battery is being overcharged. \
              For a float or overcharge test, raise `max_total_charge` under [limits]"
+            ),
         ));
     }
     (elapsed_s > power.guard_s).then(|| {
-        format!(
+        Alarm::new(TripCause::StepTooLong, format!(
             "this step has not reached its end in {}. Check the part and its stated capacity, or give the step a time with `for`",
             duration(power.guard_s)
-        )
+        ))
     })
 }
 

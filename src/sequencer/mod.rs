@@ -14,14 +14,17 @@ mod runaway;
 mod steps;
 mod stopping;
 mod sweeping;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 
-use crate::bench::{Abilities, Command};
+use crate::bench::{Abilities, Alarm, Command};
 use crate::runlog::{BenchInfo, Event, EventKind, Outcome, Record, RunState};
+use crate::text::printable;
 use powering::Powering;
 use runaway::RunawayGuard;
 use stopping::{After, Stopping};
@@ -148,6 +151,7 @@ impl Sequencer {
     pub fn emit(&mut self, kind: EventKind) {
         let event = Event { time_s: self.now_s, kind };
         self.state.apply(&event);
+        tracing::debug!("{:.3} {}", self.now_s, printable(&event.describe(&self.state)));
         self.records.push(Record::Event(event));
     }
 
@@ -180,11 +184,16 @@ impl Sequencer {
     }
 
     /// Ends the run on a safety limit. That is stored at once, so that no crash can lose it.
-    fn trip(&mut self, detail: String) {
+    fn trip(&mut self, alarm: Alarm) {
         if self.state.outcome.is_none() {
-            self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail });
+            self.record_trip(alarm);
             self.stop_output(After::Exit);
         }
+    }
+
+    fn record_trip(&mut self, Alarm { cause, text }: Alarm) {
+        self.emit(EventKind::Tripped { cause });
+        self.emit(EventKind::Finished { outcome: Outcome::Tripped, detail: text });
     }
 }
 

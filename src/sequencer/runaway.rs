@@ -5,8 +5,9 @@
 //! that draws more or grows warmer is heating itself.
 
 use super::guards::Mean;
+use crate::bench::Alarm;
 use crate::procedure::{Limits, Plan, Power, Test};
-use crate::runlog::{ChargeWatch, RunState, Sample};
+use crate::runlog::{ChargeWatch, RunState, Sample, TripCause};
 
 /// A hold's current needs this long to find its level.
 const SETTLING_S: f64 = 900.0;
@@ -82,7 +83,7 @@ impl RunawayGuard {
     }
 
     /// Takes a reading under charge, and gives the alarm if there is one.
-    pub fn read(&mut self, power: &Power, plan: &Plan, sample: &Sample) -> Option<String> {
+    pub fn read(&mut self, power: &Power, plan: &Plan, sample: &Sample) -> Option<Alarm> {
         let error_v = power.voltage_error_v(sample);
         let passed_s = sample.time_s - std::mem::replace(&mut self.last_s, sample.time_s);
         match error_v {
@@ -103,7 +104,7 @@ impl RunawayGuard {
         // Forming plates warm up while their voltage falls.
         let is_forming = plan.test == Some(Test::Formation) && power.hold_v.is_none();
         let by_heat = (self.voltage.count >= WINDOW).then(|| self.judge_heat(plan, is_forming));
-        by_current.or(by_heat.flatten())
+        by_current.or(by_heat.flatten()).map(|text| Alarm::new(TripCause::Runaway, text))
     }
 
     fn judge_current(&mut self, hold_v: f64, plan: &Plan) -> Option<String> {

@@ -1,11 +1,12 @@
 //! A sweep step: the sweep engine's commands out, and its points into the log.
 
+use super::connection::NOT_SENSING;
 use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::analysis::Point;
-use crate::bench::Command;
+use crate::bench::{Alarm, Command};
 use crate::procedure::{Plan, SweepPlan};
-use crate::runlog::{EndReason, EventKind, MeasuredPoint, Record};
+use crate::runlog::{EndReason, EventKind, MeasuredPoint, Record, TripCause};
 use crate::sweep::{Output, SweepRequest};
 
 /// A sweep that a bad link keeps breaking must not hold the run up for ever.
@@ -28,7 +29,10 @@ impl Sequencer {
             return Some(EndReason::Done);
         }
         let Some(at_rest) = self.fresh_sample() else {
-            self.trip("a sense lead is open or a sensor has failed, so the sweep cannot start. `plante probe` shows which".into());
+            self.trip(Alarm::new(
+                TripCause::BenchFault,
+                format!("the sweep cannot start: {NOT_SENSING}"),
+            ));
             return None;
         };
         if self.sweep_tries() >= MAX_TRIES {

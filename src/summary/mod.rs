@@ -26,7 +26,7 @@ pub use verdict::{Check, Verdict, VerdictKind};
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::CoupDeFouet;
 use crate::procedure::Test;
-use crate::runlog::{EndReason, Log, LogError, RunState, Status, StepRecord};
+use crate::runlog::{EndReason, Log, LogError, RunState, Status, StepRecord, TripCause};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Summary {
@@ -36,6 +36,7 @@ pub struct Summary {
     pub status: Status,
     /// Why the run tripped or stopped.
     pub detail: Option<String>,
+    pub trip_cause: Option<TripCause>,
     pub simulated: bool,
     pub started: String,
     pub duration_s: f64,
@@ -119,6 +120,7 @@ impl Summary {
             part: state.plan().battery.to_string(),
             status: state.status(live),
             detail: state.why_stopped().map(Into::into),
+            trip_cause: state.trip_cause,
             simulated: state.simulated(),
             started: crate::text::utc(state.header.started_unix_s),
             duration_s: state.duration_s(),

@@ -8,8 +8,8 @@ use std::time::Duration;
 use plante::bench::nano::Nano;
 use plante::procedure::Plan;
 use plante::runlog::{
-    EndReason, Event, EventKind, Header, Log, Record, RunState, Status, StopCause, WallClock,
-    Writer,
+    EndReason, Event, EventKind, Header, Log, Record, RunState, Status, StopCause, TripCause,
+    WallClock, Writer,
 };
 use plante::runner::{Run, clock};
 use plante::sequencer::{Controller, Options, Request, Sequencer};
@@ -427,12 +427,13 @@ impl World<'_> {
         let log = Log::open(self.path).unwrap();
         let for_good = self.is(|mishap| mishap == Mishap::UnplugForGood);
         let gave_up = matches!(log.state().stopped, Some((StopCause::LinkLost, _)));
-        let passes =
-            |why: &str| why.contains("temperature passed") || why.contains("emergency stop");
+        let passes = matches!(
+            log.state().trip_cause,
+            Some(TripCause::OverTemperature | TripCause::EmergencyStop)
+        );
         let tripped = log.status() == Status::Tripped;
         self.clears += u32::from(tripped);
-        let is_lasting =
-            tripped && (self.clears > MAX_CLEARS || !log.state().why_stopped().is_some_and(passes));
+        let is_lasting = tripped && (self.clears > MAX_CLEARS || !passes);
         let is_refused = matches!(log.state().stopped, Some((StopCause::Unexpected, _)));
         self.history
             .refusals

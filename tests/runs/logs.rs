@@ -162,3 +162,21 @@ fn a_thinned_curve_keeps_every_extreme_and_none_of_the_future() {
         assert_eq!(drawn, extremes);
     }
 }
+
+/// Simulated runs on the `runaway` model, each stopped in a hold whose current has been learnt.
+#[test]
+fn a_hold_of_either_format_resumes_with_its_guard() {
+    for name in ["format-1-in-a-hold.plante", "format-2.plante"] {
+        let home = Home::new();
+        home.write("r.plante", fixture(name));
+        let database = rusqlite::Connection::open(home.path("r.plante")).unwrap();
+        // With its clock in the future, the run has had no time away.
+        let no_outage = "UPDATE events SET json = json_set(json, '$.clock.unix_s', 1e11, '$.clock.boot_id', NULL) WHERE kind = 'clock'";
+        database.execute(no_outage, []).unwrap();
+        let ended = home.plante("resume r.plante --headless --speed max").expect(3);
+        ended.says("Resumed after 0 s").says("the temperature has risen from 22.");
+        let format: u32 =
+            database.pragma_query_value(None, "user_version", |row| row.get(0)).unwrap();
+        assert_eq!(format, 2);
+    }
+}

@@ -170,3 +170,35 @@ fn a_killed_simulation_resumes_on_the_battery_that_it_left() {
             .any(|event| matches!(event.kind, EventKind::Unobserved { .. }))
     );
 }
+
+#[test]
+fn a_detached_run_traces_its_wire() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 5 A for 3 s']");
+    home.plante("run p.toml --sim --speed max --detach --out r.plante --wire-trace wire.txt -v")
+        .expect(0);
+    let trace = || crate::home::read(&home.path("wire.txt"));
+    crate::home::wait_until("the trace shows the end", || trace().contains("Completed"));
+    for frame in
+        ["> Request { sequence", "Current { current_ua: -5000000 }", "< Reading(", "TimeUp"]
+    {
+        assert!(trace().contains(frame), "no {frame}");
+    }
+    home.plante("summary r.plante -v").expect(0).says("opened the log");
+    home.plante("summary r.plante --wire-trace r.plante").expect(1).says("not a wire trace");
+}
+
+#[test]
+fn the_end_of_a_pause_checks_the_battery() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
+    let bench = home.bench("tty", "");
+    let run = home.spawn("run p.toml --port tty --headless --out r.plante");
+    home.wait_for_current("r.plante");
+    home.plante("pause").expect(0);
+    drop((run, bench));
+    let _bench = home.bench("tty", "--model starter");
+    home.plante("resume --headless").expect(1).says("should read");
+    home.plante("resume --headless --accept-changes").expect(1).says("fits 6 cells");
+    assert!(home.trace("tty").iter().all(|row| row.1 == 0.0));
+}

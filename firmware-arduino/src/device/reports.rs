@@ -39,7 +39,7 @@ impl<B: Board> Device<B> {
         let scan_ms = if self.pace == Pace::Fast { self.design.fast_scan_ms } else { SLOW_SCAN_MS };
         if self.owes_reading {
             // An earlier scan might still show the last program's current.
-            if self.is_broken() || self.is_connected() {
+            if self.relays_have_opened() || self.is_connected() {
                 self.owes_reading = false;
                 self.reading_due_ms = self.now_ms;
             } else {

@@ -75,12 +75,12 @@ impl<B: Board> Device<B> {
     }
 
     /// Whether every relay has had time to open.
-    pub(super) fn is_broken(&self) -> bool {
+    pub(super) fn relays_have_opened(&self) -> bool {
         !self.is_connected() && self.since(self.switched_at_ms) >= BREAK_MS
     }
 
     fn judge(&mut self) -> Result<Option<Activity>, Trip> {
-        if self.is_broken() {
+        if self.relays_have_opened() {
             let sensed_ua = self.sensing.latest[channel::CURRENT] + self.sensing.zero_ua;
             // Whatever flows when it should not is still counted.
             self.counts_charge = sensed_ua.abs() >= self.design.stray_current_ua;
@@ -97,7 +97,7 @@ impl<B: Board> Device<B> {
         guard::wiring(&self.sensing, limits)?;
         guard::current_and_temperature(&self.sensing, limits, self.design)?;
         // Until then the voltages may still be those of the last program's current.
-        if !self.is_connected() && !self.is_broken() {
+        if !self.is_connected() && !self.relays_have_opened() {
             return Ok(None);
         }
         let extremes = Extremes::of(&self.sensing, limits);
@@ -111,7 +111,7 @@ impl<B: Board> Device<B> {
     }
 
     fn proceed(&mut self) -> Result<(), Trip> {
-        if self.is_broken() && self.pace == Pace::Slow {
+        if self.relays_have_opened() && self.pace == Pace::Slow {
             self.sensing.follow_zero(self.design);
         }
         match &mut self.stage {
@@ -142,7 +142,7 @@ impl<B: Board> Device<B> {
 
     fn close_relay(&mut self) -> Result<(), Trip> {
         let raw_is_ready = self.raw.as_ref().is_none_or(|raw| raw.has_lead());
-        if !(self.is_broken()
+        if !(self.relays_have_opened()
             && self.pace == Pace::Fast
             && self.sensing.is_zeroed()
             && raw_is_ready)

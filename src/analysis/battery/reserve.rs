@@ -67,10 +67,4 @@ impl Series {
             .map(|spread| 100.0 * spread / mean_minutes);
         Some(Self { valid_cycles: minutes.len(), mean_minutes, cv_percent })
     }
-
-    /// Whether the mean reaches the rating less its tolerance. A battery above the rating is no
-    /// failure: the published ones, rated 250 min ± 10 %, all gave over 300.
-    pub fn meets(&self, rated_minutes: f64, tolerance_percent: f64) -> bool {
-        self.mean_minutes >= rated_minutes * (1.0 - tolerance_percent / 100.0)
-    }
 }

@@ -2,7 +2,21 @@
 
 use plante_protocol::{Refusal, Trip};
 
-use crate::bench::{OVER_TEMPERATURE, STRAY_CURRENT};
+use crate::bench::{Alarm, OVER_TEMPERATURE, STRAY_CURRENT};
+use crate::runlog::TripCause;
+
+pub fn alarm(trip: Trip) -> Alarm {
+    let cause = match trip {
+        Trip::OverVoltage { .. } => TripCause::OverVoltage,
+        Trip::UnderVoltage { .. } => TripCause::UnderVoltage,
+        Trip::OverCurrent => TripCause::OverCurrent,
+        Trip::OverTemperature => TripCause::OverTemperature,
+        Trip::EmergencyStop => TripCause::EmergencyStop,
+        Trip::StrayCurrent => TripCause::StrayCurrent,
+        _ => TripCause::BenchFault,
+    };
+    Alarm::new(cause, describe_trip(trip))
+}
 
 pub fn describe_trip(trip: Trip) -> String {
     let which = |cell: u8| if cell == 0 { "the voltage".into() } else { format!("cell {cell}") };

@@ -206,7 +206,7 @@ impl Nano {
     fn on_reading(&mut self, reading: &wire::Reading) {
         let moved_ah = self.meter.count(reading, self.now);
         let status = match (reading.activity, &mut self.job) {
-            (Activity::Tripped(trip), _) => Status::Tripped(messages::describe_trip(trip)),
+            (Activity::Tripped(trip), _) => Status::Tripped(messages::alarm(trip)),
             (Activity::Ended(EndCause::HostSilent), Job::Sweeping(_)) => {
                 Status::Ended(End::HostSilent)
             }

@@ -19,9 +19,9 @@ use super::lock::{FileId, file_id};
 const LOCKED_BYTE: libc::off_t = (1 << 30) + 4096;
 
 /// Closing this drops SQLite's locks on the file, so it must outlive the connection.
-pub struct Anchor(File);
+pub struct HeldFile(File);
 
-impl Anchor {
+impl HeldFile {
     /// Fails if another writer has the file, under whatever name.
     pub fn hold(log: &Path) -> Result<Self, LogError> {
         let file = File::options().read(true).write(true).open(log);
