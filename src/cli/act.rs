@@ -99,7 +99,7 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
     let (request, warnings) = answers::request(prompt, &text, &answer.reading)
         .map_err(|why| eyre!("prompt {} ({}): {why}", prompt.id, prompt.ask.question()))?;
     warnings.iter().for_each(|warning| output::warn(warning));
-    if answers::doubts_the_sign(&warnings) && !answer.as_is {
+    if answers::looks_upside_down(&request) && !answer.as_is {
         bail!(
             "nothing is stored, since an import cannot be changed. Follow the warning, or add --as-is if the file is right"
         );

@@ -9,8 +9,10 @@ use crate::procedure::{CANCELLED_PER_AH, Plan, Power, Skip, Test};
 const FILLING_CELL_V: f64 = 2.3;
 /// A battery that takes less than this C-rate at that voltage is full.
 const FULL_RATE_C: f64 = 0.03;
-/// A battery at that voltage is also full once it has taken this share of its nominal capacity.
+/// An old battery never tapers so far, and nor does a constant current. Once this share of the
+/// nominal capacity has gone in, these pairs of a cell voltage and a C-rate also mean full.
 const FILLING_SHARE: f64 = 1.25;
+const FULL_WHEN_FILLED: [(f64, f64); 2] = [(2.29, 0.055), (2.5, 0.11)];
 /// A charge needs this long to show the battery's state, and not that of the step before.
 const SETTLING_S: f64 = 300.0;
 
@@ -203,12 +205,15 @@ fn fills(plan: &Plan, power: &Power, end: &StepEnd, input_ah: f64) -> bool {
     let has_settled = end.powered_s >= SETTLING_S || end.reason == EndReason::Current;
     let has_plateau = end.reason == EndReason::Stable
         && power.ends.stable.is_some_and(|rule| rule.every_s >= 2.0 * SETTLING_S);
+    let is_gassing =
+        |(least_v, most_c)| cell_v >= least_v && last.current_a <= most_c * capacity_ah;
     is_driven
         && cell_v > FILLING_CELL_V - 0.005
         && has_settled
         && (has_plateau
             || last.current_a <= FULL_RATE_C * capacity_ah
-            || input_ah >= FILLING_SHARE * capacity_ah)
+            || input_ah >= FILLING_SHARE * capacity_ah
+                && FULL_WHEN_FILLED.into_iter().any(is_gassing))
 }
 
 impl Power {

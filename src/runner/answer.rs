@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use crate::analysis::battery::cadmium::SUM_TOLERANCE_V;
+use crate::analysis::{Point, Spectrum};
+use crate::formats::spectra::looks_flipped;
 use crate::formats::{ReadOptions, read_spectra};
 use crate::runlog::{Answer, Ask, Prompt};
 use crate::sequencer::{ImportedSpectrum, Request};
@@ -48,9 +50,11 @@ pub fn request(
     ))
 }
 
-/// Whether a file's warnings say that its spectrum may be upside down.
-pub fn doubts_the_sign(warnings: &[String]) -> bool {
-    warnings.iter().any(|warning| warning.contains("--flip-sign"))
+/// Whether an answer holds a spectrum that may be upside down.
+pub fn looks_upside_down(request: &Request) -> bool {
+    let Request::Answer { spectra, .. } = request else { return false };
+    let points = |imported: &ImportedSpectrum| imported.points.iter().map(Point::from).collect();
+    spectra.iter().any(|imported| looks_flipped(&Spectrum::new("", points(imported))))
 }
 
 /// Each number of `text` with its unit in lower case. A comma is decimal unless a space follows.

@@ -120,7 +120,7 @@ pub fn scenario(random: &mut Pcg64Mcg) -> Scenario {
         dice.one_of(&[4, 12]),
         dice.one_of(&[0.9, 1.5, 1.6]),
     );
-    let mut scenario = Scenario::new(text, model);
+    let mut scenario = Scenario { true_ah, ..Scenario::new(text, model) };
     let span_s = 1.0..scenario.plan.expected_s().clamp(10.0, 12_000.0);
     if !dice.one_in(4) {
         scenario.mishaps = script::mishaps(dice.random, span_s.clone());

@@ -28,24 +28,20 @@ fn seeds() -> std::ops::Range<u64> {
 
 /// `reached` names what the seeds must run into, so that no checker holds for want of a case.
 fn check_every_seed(draw: Draw, reached: &[&str]) {
-    // A run waits for its fits, and those need the global pool.
-    let pool = rayon::ThreadPoolBuilder::new().build().unwrap();
-    let results: Vec<_> = pool.install(|| {
-        seeds()
-            .into_par_iter()
-            .map(|seed| {
-                let history = simulate(seed, draw, None);
-                let broken = CHECKERS.iter().filter_map(|(name, check)| {
-                    Some(format!("seed {seed}, {name}: {}", check(&history).err()?))
-                });
-                let broken: Vec<String> = broken.collect();
-                if seeds().count() == 1 {
-                    history.print();
-                }
-                (broken, history.tally())
-            })
-            .collect()
-    });
+    let results: Vec<_> = seeds()
+        .into_par_iter()
+        .map(|seed| {
+            let history = simulate(seed, draw, None);
+            let broken = CHECKERS.iter().filter_map(|(name, check)| {
+                Some(format!("seed {seed}, {name}: {}", check(&history).err()?))
+            });
+            let broken: Vec<String> = broken.collect();
+            if seeds().count() == 1 {
+                history.print();
+            }
+            (broken, history.tally())
+        })
+        .collect();
     let mut tally = BTreeMap::new();
     for label in results.iter().flat_map(|(_, labels)| labels) {
         *tally.entry(label.as_str()).or_insert(0) += 1;

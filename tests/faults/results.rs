@@ -7,7 +7,7 @@ use plante::tui::{Console, Input, Look};
 
 use crate::checkers::{History, Verdict, require};
 
-/// The manual calls a battery full when it lacks at most this share of its stated capacity.
+/// The manual calls a battery full when it lacks at most this share of its capacity.
 const FULL_WITHIN: f64 = 0.06;
 
 /// A step that nothing broke into has its planned time, a true end, and samples.
@@ -58,7 +58,8 @@ pub fn full(history: &History) -> Verdict {
             continue;
         };
         require(
-            at.missing_ah <= FULL_WITHIN * stated.capacity_ah.unwrap()
+            at.missing_ah
+                <= FULL_WITHIN * stated.capacity_ah.unwrap().max(history.scenario.true_ah)
                 || stated.full && discharge.declared_full,
             || {
                 format!(

@@ -13,6 +13,8 @@ pub struct Scenario {
     pub text: String,
     pub plan: Plan,
     pub model: String,
+    /// The capacity of the model, where the procedure may state another.
+    pub true_ah: f64,
     /// Drawn from the battery before the run.
     pub drained_as: f64,
     pub mishaps: Vec<Scheduled>,
@@ -25,7 +27,7 @@ impl Scenario {
         let plan = Source::new("seeded", &text).plan(&Settings::default());
         let plan = plan.unwrap_or_else(|mistakes| panic!("{mistakes}"));
         let tick = Duration::from_secs(1);
-        Self { text, plan, model, drained_as: 0.0, mishaps: Vec::new(), tick }
+        Self { text, plan, model, true_ah: 0.0, drained_as: 0.0, mishaps: Vec::new(), tick }
     }
 }
 

@@ -5,6 +5,8 @@ mod checks;
 mod groups;
 mod sweeps;
 
+pub use checks::looks_flipped;
+
 use std::f64::consts::PI;
 use std::path::Path;
 

@@ -163,7 +163,7 @@ impl Purpose {
             Self::Note if text.trim().is_empty() => Err("Type the note first.".into()),
             Self::Note => Ok(Outcome::Send(Request::Note { text }.into(), Vec::new())),
             Self::Answer(record) => answer::request(&record.prompt, &text, &Default::default())
-                .and_then(|(request, warnings)| match answer::doubts_the_sign(&warnings) {
+                .and_then(|(request, warnings)| match answer::looks_upside_down(&request) {
                     true => Err(
                         "The sign looks wrong. Use `plante answer` with --flip-sign or --as-is."
                             .into(),
