@@ -18,9 +18,9 @@ const REACH: f64 = 10.0;
 /// The series resistor, inductor and capacitor come first, and are not smoothed.
 const SERIES: usize = 3;
 /// No spectrum is trusted to better than this share of |Z|.
-const LEAST_NOISE: f64 = 3e-4;
+const MIN_NOISE: f64 = 3e-4;
 /// A peak with less than this share of the impedance at its frequency is not listed.
-const LEAST_PEAK: f64 = 0.002;
+const MIN_PEAK: f64 = 0.002;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Distribution {
@@ -167,7 +167,7 @@ impl System {
         let observations = self.target.len() as f64;
         let (mut low, mut high) = (1e-8f64, 1e4f64);
         let allowed = self.solve(low, sizes) * (1.0 + 2.0 * (2.0 / observations).sqrt())
-            + observations * LEAST_NOISE.powi(2);
+            + observations * MIN_NOISE.powi(2);
         for _ in 0..8 {
             let middle = (low * high).sqrt();
             if self.solve(middle, sizes) <= allowed { low = middle } else { high = middle }
@@ -218,7 +218,7 @@ fn peaks(system: &System, ohms: &[f64], points: &[Point]) -> Vec<Peak> {
             |of: &dyn Fn(usize) -> f64| own().map(|k| ohms[k].powi(2) * of(k)).sum::<f64>();
         let tau_s = (moment(&|k| system.tau_s[k].ln()) / moment(&|_| 1.0)).exp();
         let frequency_hz = 1.0 / (TAU * tau_s);
-        (resistance_ohm > LEAST_PEAK * system.scales[SERIES + highest]).then(|| Peak {
+        (resistance_ohm > MIN_PEAK * system.scales[SERIES + highest]).then(|| Peak {
             tau_s,
             frequency_hz,
             resistance_ohm,

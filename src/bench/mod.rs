@@ -14,7 +14,7 @@ use crate::sweep::{self, SweepRequest};
 
 pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the battery cool, and find out why before going on. \
      For a test that is meant to be this warm, raise `max_temperature` under [limits]";
-pub const STRAY_CURRENT: &str = "current flows with the outputs off. Disconnect the part NOW, then \
+pub const STRAY_CURRENT: &str = "current flows with the outputs off. Disconnect the battery or capacitor NOW, then \
      look for a shorted transistor or a failed current sensor";
 
 /// One kind of bench, as a state machine over bytes and time.

@@ -10,7 +10,7 @@ use color_eyre::eyre::{OptionExt, Result, bail, eyre};
 use super::output::{self, Exit, UsageError};
 use crate::formats::ReadOptions;
 use crate::runlog::{Log, Prompt, RunState};
-use crate::runner::{Order, answer as answers, client, registry};
+use crate::runner::{ControlMessage, answer as answers, client, registry};
 use crate::sequencer::Request;
 
 #[derive(Args)]
@@ -110,7 +110,7 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
 /// Gives the order, waits until the outputs have obeyed, and prints the reply.
 pub fn order(path: &Path, request: Request, json: bool) -> Result<Exit> {
     let mut log = Log::open(path)?;
-    let reply = client::send(path, Order::Run(request.clone()))?;
+    let reply = client::send(path, ControlMessage::Run(request.clone()))?;
     let is_done = |log: &Log| match (&request, log.state().current()) {
         (Request::Pause, Some((record, _))) => record.powered_since_s.is_none(),
         (Request::Skip { step }, Some((record, _))) => record.index != *step,

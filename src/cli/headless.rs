@@ -12,7 +12,7 @@ use crate::runner::launch;
 use crate::text::{duration, elapsed, local_time, printable, signed};
 
 /// A reader that has stalled for this many lines misses the next ones; the log has them all.
-const MOST_WAITING: usize = 4096;
+const MAX_WAITING: usize = 4096;
 const BAR_STEPS: f64 = 1000.0;
 
 enum Update {
@@ -34,7 +34,7 @@ impl Narrator {
         let bar = ProgressBar::new(BAR_STEPS as u64);
         let shows_bar = !bar.is_hidden();
         let printer = (!in_background).then(|| {
-            let (updates, received) = mpsc::sync_channel(MOST_WAITING);
+            let (updates, received) = mpsc::sync_channel(MAX_WAITING);
             (updates, std::thread::spawn(move || print(&received, &bar)))
         });
         Self { log: log.into(), printer, introduced: false, shows_bar }

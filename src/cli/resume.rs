@@ -12,7 +12,7 @@ use super::run::Manner;
 use super::{act, summary};
 use crate::config::Config;
 use crate::runlog::{Log, Status, StopCause};
-use crate::runner::{self, Order, Pace, Resumption, client, registry};
+use crate::runner::{self, ControlMessage, Pace, Resumption, client, registry};
 use crate::sequencer::Request;
 
 /// End a pause, or restart a run whose process has died
@@ -52,10 +52,10 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
     let log = Log::open(&path)?;
     if log.is_live() && !manner.is_here() || log.status() == Status::Paused {
         if let Some(port) = &arguments.port {
-            client::send(&path, Order::Port(std::path::absolute(port)?))?;
+            client::send(&path, ControlMessage::Port(std::path::absolute(port)?))?;
         }
         if let Some(pace) = arguments.speed {
-            client::send(&path, Order::Speed(pace.factor()))?;
+            client::send(&path, ControlMessage::Speed(pace.factor()))?;
         }
         let request =
             if arguments.accept_changes { Request::ResumeChanged } else { Request::Resume };

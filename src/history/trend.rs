@@ -143,7 +143,7 @@ impl Trend {
         }
         let is_same_part = |run: &&Entry| runs.last().is_some_and(|last| last.part == run.part);
         if let Some(other) = runs.iter().find(|run| !is_same_part(run)) {
-            warnings.push(format!("some of these runs describe another part ({}), and are left out of the comparisons", other.part));
+            warnings.push(format!("some of these runs describe another battery or capacitor ({}), and are left out of the comparisons", other.part));
         }
         let sweeps: Vec<_> =
             runs.iter().filter(is_same_part).filter_map(|run| run.whole.as_ref()).collect();

@@ -6,8 +6,8 @@ use std::time::Duration;
 const PRIOR_S2: f64 = 1.0;
 /// A resonator drifts with temperature, so old readings fade over about an hour.
 const FADE: f64 = 1.0 - 1.0 / 3600.0;
-const MOST_ERROR: f64 = 0.02;
-const MOST_JITTER_S: f64 = 0.04;
+const MAX_ERROR: f64 = 0.02;
+const MAX_JITTER_S: f64 = 0.04;
 
 /// A least-squares slope, pooled over stretches in which readings arrived on time.
 #[derive(Clone, Debug, Default)]
@@ -29,7 +29,7 @@ impl ClockEstimate {
         };
         let device_s = f64::from(device_ms.wrapping_sub(last_ms)) / 1e3;
         let host_s = host.saturating_sub(last_host).as_secs_f64();
-        if (device_s - host_s).abs() > MOST_JITTER_S + MOST_ERROR * host_s {
+        if (device_s - host_s).abs() > MAX_JITTER_S + MAX_ERROR * host_s {
             // A reset or a late delivery: keep the slope so far, and start a new stretch.
             (self.weight, self.past_mean_s) = (1.0, (0.0, 0.0));
             return;
@@ -45,6 +45,6 @@ impl ClockEstimate {
     /// True seconds in one of the device's.
     pub fn ratio(&self) -> f64 {
         let slope = (self.products + PRIOR_S2) / (self.device_squares + PRIOR_S2);
-        slope.clamp(1.0 - MOST_ERROR, 1.0 + MOST_ERROR)
+        slope.clamp(1.0 - MAX_ERROR, 1.0 + MAX_ERROR)
     }
 }

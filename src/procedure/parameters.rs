@@ -6,8 +6,8 @@ use super::plan::Parameter;
 use super::quantity::{Quantity, Unit};
 use super::tables::flag;
 
-const MOST_PARAMETERS: usize = 200;
-const MOST_TEXT_BYTES: usize = 1000;
+const MAX_PARAMETERS: usize = 200;
+const MAX_TEXT_BYTES: usize = 1000;
 
 /// The parameters that describe the part, each with a sample of its form.
 const BATTERY_KEYS: [(&str, &str, &str); 9] = [
@@ -69,8 +69,8 @@ impl Parameters {
             ));
         }
         battery.allow_only(&BATTERY_KEYS.map(|(key, ..)| key))?;
-        if let Some((_, node)) = declared.0.get(MOST_PARAMETERS) {
-            return Err(Mistake::at(node.line, format!("keep to {MOST_PARAMETERS} parameters")));
+        if let Some((_, node)) = declared.0.get(MAX_PARAMETERS) {
+            return Err(Mistake::at(node.line, format!("keep to {MAX_PARAMETERS} parameters")));
         }
         let mut gathered = Self { all: Vec::new(), own: Vec::new() };
         for (name, node) in &battery.0 {
@@ -165,7 +165,7 @@ impl Parameters {
         let mistake = |message: String| Mistake::at(node.line, message);
         let (mut filled, mut rest) = (String::new(), node.text(key)?);
         while let Some((before, after)) = rest.split_once('{')
-            && filled.len() <= MOST_TEXT_BYTES
+            && filled.len() <= MAX_TEXT_BYTES
         {
             let unclosed = || mistake("a `{` is never closed; write a parameter as {name}".into());
             let (name, after) = after.split_once('}').ok_or_else(unclosed)?;
@@ -173,8 +173,8 @@ impl Parameters {
             filled.extend([before, value]);
             rest = after;
         }
-        if filled.len() + rest.len() > MOST_TEXT_BYTES {
-            return Err(mistake(format!("this text is over {MOST_TEXT_BYTES} bytes; shorten it")));
+        if filled.len() + rest.len() > MAX_TEXT_BYTES {
+            return Err(mistake(format!("this text is over {MAX_TEXT_BYTES} bytes; shorten it")));
         }
         Ok(filled + rest)
     }

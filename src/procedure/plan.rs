@@ -89,6 +89,18 @@ pub struct Battery {
     pub flat: bool,
 }
 
+impl Battery {
+    /// What to call it in a message.
+    pub(crate) fn noun(&self) -> &'static str {
+        if self.capacity_ah.is_some() { "battery" } else { "capacitor" }
+    }
+
+    /// The same, as a label.
+    pub(crate) fn label(&self) -> &'static str {
+        if self.capacity_ah.is_some() { "Battery" } else { "Capacitor" }
+    }
+}
+
 impl std::fmt::Display for Battery {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (self.capacity_ah, self.capacitance_f.zip(self.rated_voltage_v)) {

@@ -11,7 +11,7 @@ use super::steps::StepReader;
 use super::tables::{self, Reader};
 use crate::analysis::Circuit;
 
-const MOST_BYTES: usize = 1 << 20;
+const MAX_BYTES: usize = 1 << 20;
 
 macro_rules! built_in {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../procedures/", $name, ".toml")))),*] };
@@ -73,7 +73,7 @@ impl Source {
                 unknown("built-in procedure", name, &names)
             )));
         }
-        let text = crate::input::text::read_unnamed(Path::new(name), MOST_BYTES as u64);
+        let text = crate::input::text::read_unnamed(Path::new(name), MAX_BYTES as u64);
         Ok(Self::new(name, text.map_err(|error| refuse(error.to_string()))?))
     }
 
@@ -88,7 +88,7 @@ impl Source {
 
     fn build(&self, settings: &Settings) -> Result<Plan, Vec<Mistake>> {
         let one = |mistake: Mistake| vec![mistake];
-        if self.text.len() > MOST_BYTES {
+        if self.text.len() > MAX_BYTES {
             return Err(one(Mistake::outside("a procedure is at most 1 MiB; use repeats")));
         }
         let root = document::parse(&self.text).map_err(one)?;

@@ -8,9 +8,9 @@ use super::plan::{Action, Battery, Condition, PowerKind, ReadingRule, Skip, Step
 use super::quantity::{Quantity, Unit};
 use super::tables::{Reader, count, flag};
 
-const MOST_STEPS: usize = 10_000;
-const MOST_NESTING: usize = 8;
-const MOST_MISTAKES: usize = 10;
+const MAX_STEPS: usize = 10_000;
+const MAX_NESTING: usize = 8;
+const MAX_MISTAKES: usize = 10;
 
 pub struct StepReader<'a> {
     pub parameters: &'a Parameters,
@@ -25,8 +25,8 @@ impl StepReader<'_> {
         if items.is_empty() {
             return refuse("`steps` is empty; add a step such as \"Rest for 10 minutes\"".into());
         }
-        if depth > MOST_NESTING {
-            return refuse(format!("repeats go at most {MOST_NESTING} deep; flatten them"));
+        if depth > MAX_NESTING {
+            return refuse(format!("repeats go at most {MAX_NESTING} deep; flatten them"));
         }
         let (mut steps, mut mistakes) = (Vec::new(), Vec::new());
         for item in items {
@@ -41,10 +41,10 @@ impl StepReader<'_> {
                 Ok(more) => append(&mut steps, more),
                 Err(more) => mistakes.extend(more),
             }
-            if steps.len() > MOST_STEPS {
+            if steps.len() > MAX_STEPS {
                 return Err(vec![too_many(item.line)]);
             }
-            if mistakes.len() >= MOST_MISTAKES {
+            if mistakes.len() >= MAX_MISTAKES {
                 break;
             }
         }
@@ -55,7 +55,7 @@ impl StepReader<'_> {
         let (passes, until, body) =
             self.repeat_keys(table, line).map_err(|mistake| vec![mistake])?;
         let pass = self.list(body, depth + 1)?;
-        if passes * pass.len() > MOST_STEPS {
+        if passes * pass.len() > MAX_STEPS {
             return Err(vec![too_many(line)]);
         }
         let mut steps = Vec::new();
@@ -82,12 +82,12 @@ impl StepReader<'_> {
             None if text == "empty" => Ok(Condition::Empty),
             None => Err("write \"empty\", or a count of cycles such as \"5 valid\"".into()),
         })?;
-        let passes =
-            match (reader.read("repeat", |text| count(text, 0..=MOST_STEPS as u32))?, until) {
-                (Some(passes), _) => Some(passes),
-                (None, Some(Condition::ValidCycles(cycles))) => Some(2 * cycles - 1),
-                (None, _) => None,
-            };
+        let passes = match (reader.read("repeat", |text| count(text, 0..=MAX_STEPS as u32))?, until)
+        {
+            (Some(passes), _) => Some(passes),
+            (None, Some(Condition::ValidCycles(cycles))) => Some(2 * cycles - 1),
+            (None, _) => None,
+        };
         match passes.zip(table.get("steps")) {
             Some((passes, body)) => Ok((passes as usize, until, body)),
             None => Err(Mistake::at(line, REPEAT_FORM)),
@@ -166,5 +166,5 @@ fn append(steps: &mut Vec<Step>, mut more: Vec<Step>) {
 }
 
 fn too_many(line: usize) -> Mistake {
-    Mistake::at(line, format!("this makes more than {MOST_STEPS} steps; lower the repeats"))
+    Mistake::at(line, format!("this makes more than {MAX_STEPS} steps; lower the repeats"))
 }

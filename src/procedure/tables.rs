@@ -103,8 +103,8 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
         }
         (Some(_), Some(_), _) => {
             return Err(Mistake::outside(
-                "the procedure and the part disagree: one is a battery and the other a capacitor. \
-                 Choose another procedure, or another part",
+                "the procedure does not suit what it is run on: one is a battery and the other a capacitor. \
+                 Choose another procedure, battery or model",
             ));
         }
     };
@@ -227,7 +227,7 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
         };
         let (low_v, high_v) = (low_v * cells, high_v * cells);
         return Err(format!(
-            "{total_v:.2} V is outside this part's limits of {low_v:.2} to {high_v:.2} V; {fix}"
+            "{total_v:.2} V is outside the limits of {low_v:.2} to {high_v:.2} V; {fix}"
         ));
     }
     match power.ends.cell_v.filter(|cell_v| outside(*cell_v)) {

@@ -6,7 +6,7 @@ use super::rating::{CANCELLED_PER_AH, Rate};
 /// A rested lead-acid cell lies between these, so an end voltage beyond them is met at once.
 const EMPTY_CELL_V: f64 = 1.9;
 const FULL_CELL_V: f64 = 2.2;
-const LEAST_CURRENT_A: f64 = 0.02;
+const MIN_CURRENT_A: f64 = 0.02;
 /// A full battery in good health draws about this C-rate at the float voltage, and twice as much
 /// for each step of voltage above it.
 const FLOAT_RATE_C: f64 = 0.0006;
@@ -86,7 +86,7 @@ fn forced_ah(power: &Power, battery: &Battery, capacity_ah: f64) -> f64 {
 }
 
 fn warning(power: &Power, battery: &Battery) -> Option<String> {
-    if power.current_a.abs() < LEAST_CURRENT_A {
+    if power.current_a.abs() < MIN_CURRENT_A {
         return Some("the bench sets its current in steps of 4 to 8 mA, so it cannot hold this one; raise it to 20 mA or more".into());
     }
     let (capacity_ah, ends, end_v) = (battery.capacity_ah?, &power.ends, power.end_cell_v(battery));

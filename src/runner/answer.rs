@@ -14,8 +14,8 @@ const DENSITY_G_PER_L: RangeInclusive<f64> = 1000.0..=1400.0;
 const POSITIVE_V: RangeInclusive<f64> = 1.0..=2.9;
 const NEGATIVE_V: RangeInclusive<f64> = -0.6..=1.0;
 /// A pair further than this from its cell's voltage is a slip. Nearer ones are stored and flagged.
-const MOST_MISMATCH_V: f64 = 0.25;
-const MOST_IMPORTED_POINTS: usize = 3000;
+const MAX_MISMATCH_V: f64 = 0.25;
+const MAX_IMPORTED_POINTS: usize = 3000;
 
 /// The request that answers `prompt` with `text`, and any warnings about it.
 pub fn request(
@@ -132,7 +132,7 @@ fn cadmium(text: &str, cell_v: Option<f64>) -> Result<Answer, String> {
         return Err("Cd(+) lies between 1.0 and 2.9 V, and Cd(−) between −0.6 and 1.0 V; add mV if that is the unit".into());
     }
     let answer = Answer::Cadmium { positive_v, negative_v };
-    match mismatch(&answer, cell_v, MOST_MISMATCH_V) {
+    match mismatch(&answer, cell_v, MAX_MISMATCH_V) {
         Some(how) => Err(format!("{how}; check the sign of Cd(−), and read again")),
         None => Ok(answer),
     }
@@ -164,9 +164,9 @@ fn import(
         ));
     }
     if read.spectra.iter().map(|spectrum| spectrum.points.len()).sum::<usize>()
-        > MOST_IMPORTED_POINTS
+        > MAX_IMPORTED_POINTS
     {
-        return Err(format!("a state takes at most {MOST_IMPORTED_POINTS} points; export fewer"));
+        return Err(format!("a state takes at most {MAX_IMPORTED_POINTS} points; export fewer"));
     }
     let spectra = (1..).zip(read.spectra).map(|(place, spectrum)| ImportedSpectrum {
         cell: spectrum

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use color_eyre::eyre::{Result, bail, eyre};
 
-use super::control::{Order, Reply, by_short_name};
+use super::control::{ControlMessage, Reply, by_short_name};
 use super::registry;
 use crate::runlog::{Lock, Log, LogError, Writer};
 use crate::sequencer::{Options, Request, Sequencer};
@@ -16,7 +16,7 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Gives `order` to the process that runs `log`, and returns its answer once that is stored.
 /// With no such process, a note, answer, skip or abort goes straight into the log.
-pub fn send(log: &Path, order: Order) -> Result<String> {
+pub fn send(log: &Path, order: ControlMessage) -> Result<String> {
     // A run that is just starting or ending, or whose log was just moved, holds it with no socket.
     let started = Instant::now();
     while started.elapsed() < Duration::from_secs(5) {
@@ -42,7 +42,7 @@ pub fn send(log: &Path, order: Order) -> Result<String> {
     )
 }
 
-fn exchange(mut stream: &UnixStream, order: &Order, process_id: u32) -> Result<String> {
+fn exchange(mut stream: &UnixStream, order: &ControlMessage, process_id: u32) -> Result<String> {
     let mut talk = || {
         stream.set_read_timeout(Some(PATIENCE))?;
         stream.set_write_timeout(Some(PATIENCE))?;
@@ -63,9 +63,11 @@ pub fn if_hung(process_id: u32) -> String {
     )
 }
 
-fn write_directly(path: &Path, order: Order) -> Result<String> {
+fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
     let request = match order {
-        Order::Run(request) if !matches!(request, Request::Resume | Request::ResumeChanged) => {
+        ControlMessage::Run(request)
+            if !matches!(request, Request::Resume | Request::ResumeChanged) =>
+        {
             request
         }
         _ => {

@@ -14,12 +14,13 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::sequencer::Request;
 
-const MOST_BYTES: u64 = 4 << 20;
+const MAX_BYTES: u64 = 4 << 20;
 const PATIENCE: Duration = Duration::from_secs(30);
 
+/// What another process sends to a run: an operator's request, or a setting of the process itself.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Order {
+pub enum ControlMessage {
     Run(Request),
     /// For a simulation; none for as fast as possible.
     Speed(Option<f64>),
@@ -32,7 +33,7 @@ pub type Reply = Result<String, String>;
 
 pub struct ControlSocket {
     pub path: PathBuf,
-    pub orders: mpsc::Receiver<(Order, oneshot::Sender<Reply>)>,
+    pub orders: mpsc::Receiver<(ControlMessage, oneshot::Sender<Reply>)>,
 }
 
 impl ControlSocket {
@@ -66,11 +67,11 @@ impl Drop for ControlSocket {
 
 async fn serve(
     mut stream: UnixStream,
-    orders: mpsc::Sender<(Order, oneshot::Sender<Reply>)>,
+    orders: mpsc::Sender<(ControlMessage, oneshot::Sender<Reply>)>,
 ) -> io::Result<()> {
     let reply = if stream.peer_cred()?.uid() == nix::unistd::geteuid().as_raw() {
         let mut line = String::new();
-        BufReader::new((&mut stream).take(MOST_BYTES)).read_line(&mut line).await?;
+        BufReader::new((&mut stream).take(MAX_BYTES)).read_line(&mut line).await?;
         match serde_json::from_str(&line) {
             Ok(order) => {
                 let (sender, reply) = oneshot::channel();

@@ -15,7 +15,7 @@ mod serial;
 mod simulated;
 mod start;
 
-pub use control::Order;
+pub use control::ControlMessage;
 pub use run::{Run, Watcher};
 pub use simulated::Pace;
 pub use start::{Resumption, Start, resume, start};

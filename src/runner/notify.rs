@@ -16,7 +16,7 @@ use crate::runlog::{Event, EventKind, Outcome, RunState};
 const TIME_LIMIT: Duration = Duration::from_secs(60);
 /// A command still going when the run is over is left to itself after this.
 const LAST_WAIT: Duration = Duration::from_secs(3);
-const MOST_AT_ONCE: usize = 16;
+const MAX_AT_ONCE: usize = 16;
 
 pub struct Notifier {
     command: Vec<String>,
@@ -42,7 +42,7 @@ impl Notifier {
             EventKind::Finished { outcome: Outcome::Tripped, .. } => ("tripped", true),
             _ => return,
         };
-        if self.command.is_empty() || (self.running.len() >= MOST_AT_ONCE && !is_last) {
+        if self.command.is_empty() || (self.running.len() >= MAX_AT_ONCE && !is_last) {
             return;
         }
         let input = json!({

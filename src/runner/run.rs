@@ -7,7 +7,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::oneshot;
 
 use super::analyst::Analyst;
-use super::control::{ControlSocket, Order, Reply};
+use super::control::{ControlMessage, ControlSocket, Reply};
 use super::notify::Notifier;
 use super::registry;
 use crate::runlog::{Event, EventKind, LogError, Record, RunState, StopCause, Writer};
@@ -139,15 +139,15 @@ impl<'a> Run<'a> {
         &mut self,
         input: Input,
         now: Duration,
-        other: impl FnOnce(&mut Self, Order) -> Reply,
+        other: impl FnOnce(&mut Self, ControlMessage) -> Reply,
     ) {
         match input {
             Input::Signal(cause, name) => {
                 self.controller.leave(cause, &format!("{name} received"), now)
             }
-            Input::Order(order, client) => {
+            Input::ControlMessage(order, client) => {
                 let reply = match order {
-                    Order::Run(request) => self.controller.request(request, now),
+                    ControlMessage::Run(request) => self.controller.request(request, now),
                     order => other(self, order),
                 };
                 self.replies.push((client, reply));
@@ -157,7 +157,7 @@ impl<'a> Run<'a> {
 }
 
 pub enum Input {
-    Order(Order, oneshot::Sender<Reply>),
+    ControlMessage(ControlMessage, oneshot::Sender<Reply>),
     Signal(StopCause, &'static str),
 }
 
@@ -191,7 +191,7 @@ impl Inputs {
 
     pub async fn next(&mut self) -> Input {
         tokio::select! {
-            Some((order, client)) = self.socket.orders.recv() => Input::Order(order, client),
+            Some((order, client)) = self.socket.orders.recv() => Input::ControlMessage(order, client),
             _ = self.interrupt.recv() => Input::Signal(StopCause::Interrupt, "SIGINT"),
             _ = self.terminate.recv() => Input::Signal(StopCause::Terminate, "SIGTERM"),
         }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::clock::{self, RunClock};
-use super::control::Order;
+use super::control::ControlMessage;
 use super::run::{Inputs, Run};
 use crate::link::Port;
 use crate::runlog::EventKind;
@@ -62,8 +62,8 @@ pub async fn drive(
                     Err(error) => trouble = Some(error),
                 },
                 input = inputs.next() => run.handle(input, clock.now(), |run, order| match order {
-                    Order::Port(_) if run.controller.sequencer.is_connected() => Ok("The bench is connected; its port stays.".into()),
-                    Order::Port(name) => {
+                    ControlMessage::Port(_) if run.controller.sequencer.is_connected() => Ok("The bench is connected; its port stays.".into()),
+                    ControlMessage::Port(name) => {
                         (names, port) = (vec![name], None);
                         Ok("Looking for the bench on that port.".into())
                     }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use color_eyre::Result;
 
-use super::control::Order;
+use super::control::ControlMessage;
 use super::run::{Inputs, Run};
 use crate::runlog::{EventKind, Header, Log, Simulation};
 use crate::simulator::operator::Operator;
@@ -141,13 +141,15 @@ impl SimulatedBench {
     }
 }
 
-fn set_speed(run: &mut Run<'_>, order: Order) -> Result<String, String> {
+fn set_speed(run: &mut Run<'_>, order: ControlMessage) -> Result<String, String> {
     match order {
-        Order::Speed(factor) if factor.is_none_or(|factor| (0.01..=1e9).contains(&factor)) => {
+        ControlMessage::Speed(factor)
+            if factor.is_none_or(|factor| (0.01..=1e9).contains(&factor)) =>
+        {
             run.emit(EventKind::Speed { factor });
             Ok("Speed changed.".into())
         }
-        Order::Speed(_) => Err("the speed goes from 0.01 times real time up".into()),
+        ControlMessage::Speed(_) => Err("the speed goes from 0.01 times real time up".into()),
         _ => Err("a simulation has no port".into()),
     }
 }

@@ -12,7 +12,7 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     let highest_v = plan.limits.max_cell_v * f64::from(battery.cells);
     if highest_v > max_voltage_v + ROUNDING {
         return Err(format!(
-            "the part ({battery}) may reach {highest_v:.1} V, and this bench works up to {max_voltage_v:.1} V. Use a larger bench, or correct `cells`"
+            "the voltage ({battery}) may reach {highest_v:.1} V, and this bench works up to {max_voltage_v:.1} V. Use a larger bench, or correct `cells`"
         ));
     }
     if battery.taps && battery.cells > taps {

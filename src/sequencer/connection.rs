@@ -191,7 +191,7 @@ impl Sequencer {
             Err(change) => {
                 self.emit(EventKind::ChangeFound);
                 return Err(format!(
-                    "{change}. Check the bench and the part; if all is as it should be, resume with --accept-changes"
+                    "{change}. Check the bench and what is connected to it. If all is right, resume with --accept-changes"
                 ));
             }
         }

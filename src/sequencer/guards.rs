@@ -38,7 +38,7 @@ pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -
     }
     (elapsed_s > power.guard_s).then(|| {
         Alarm::new(TripCause::StepTooLong, format!(
-            "this step has not reached its end in {}. Check the part and its stated capacity, or give the step a time with `for`",
+            "this step has not reached its end in {}. Check the leads and the stated capacity, or give the step a time with `for`",
             duration(power.guard_s)
         ))
     })

@@ -25,9 +25,10 @@ const SETTLED_S: f64 = 3600.0;
 pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), String> {
     let (battery, volts) = (&plan.battery, sample.voltage_v);
     let cells = f64::from(battery.cells);
+    let noun = battery.noun();
     if volts < -0.3 {
         return Err(format!(
-            "the part reads {volts:.2} V, so it is connected backwards. Swap its leads"
+            "the {noun} reads {volts:.2} V, so it is connected backwards. Swap its leads"
         ));
     }
     if battery.capacity_ah.is_some() {
@@ -38,8 +39,8 @@ pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), String> 
         let example =
             if battery.capacity_ah.is_some() { "" } else { ", as in --set rated_voltage=3V" };
         return Err(format!(
-            "the part reads {volts:.2} V, and the procedure's limits are {low_v:.2} to {high_v:.2} V ({battery}). \
-             Check the leads and the limits, and describe this part with --set{example}"
+            "the {noun} reads {volts:.2} V, and the procedure's limits are {low_v:.2} to {high_v:.2} V ({battery}). \
+             Check the leads and the limits, and describe this {noun} with --set{example}"
         ));
     }
     if plan.limits.max_temperature_c.is_some() && sample.temperature_c.is_none() {
@@ -154,7 +155,8 @@ pub fn is_same_battery(state: &RunState, sample: &Sample) -> Result<(), String> 
         return Ok(());
     }
     Err(format!(
-        "the part reads {:.2} V, and after its last reading of {:.2} V it should read {:.2} to {:.2} V",
+        "the {} reads {:.2} V, and after its last reading of {:.2} V it should read {:.2} to {:.2} V",
+        state.plan().battery.noun(),
         sample.voltage_v,
         last.voltage_v,
         expected.start(),

@@ -11,7 +11,7 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
     if !plan.description.is_empty() {
         facts.row("Does", &plan.description);
     }
-    facts.row("Part", plan.battery.to_string());
+    facts.row(plan.battery.label(), plan.battery.to_string());
     facts.row(
         "Duration",
         format!("about {}, at most {}", duration(plan.expected_s()), duration(plan.longest_s())),

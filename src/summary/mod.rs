@@ -33,6 +33,8 @@ pub struct Summary {
     pub procedure: String,
     pub battery: Option<String>,
     pub part: String,
+    #[serde(skip)]
+    part_label: &'static str,
     pub status: Status,
     /// Why the run tripped or stopped.
     pub detail: Option<String>,
@@ -118,6 +120,7 @@ impl Summary {
             procedure: state.plan().name.clone(),
             battery: state.header.battery_id.clone(),
             part: state.plan().battery.to_string(),
+            part_label: state.plan().battery.label(),
             status: state.status(live),
             detail: state.why_stopped().map(Into::into),
             trip_cause: state.trip_cause,

@@ -67,7 +67,7 @@ impl Summary {
         let simulated = if self.simulated { " (SIMULATED)" } else { "" };
         section.row("Procedure", format!("{}{simulated}", self.procedure));
         section.row(
-            "Part",
+            self.part_label,
             self.battery.as_ref().map_or(self.part.clone(), |id| format!("{id}: {}", self.part)),
         );
         section.row(

@@ -15,7 +15,7 @@ use super::plan::Layout;
 use super::transform::{Measured, measure};
 use super::{Output, RawCapture, SkipReason, SweepError, SweepPoint, SweepRequest};
 
-const MOST_ATTEMPTS: u8 = 5;
+const MAX_ATTEMPTS: u8 = 5;
 /// A longer capture is not repeated merely for a better amplitude.
 const CHEAP_S: f64 = 30.0;
 /// Beyond a capture's own length: starting, the link's retries, and a clock not yet measured.
@@ -23,7 +23,7 @@ const GRACE_S: f64 = 10.0;
 /// The standard uncertainty of the front end's gain and phase, as a share of |Z|.
 const CALIBRATED_DOUBT: f64 = 0.001;
 const UNCALIBRATED_DOUBT: f64 = 0.02;
-const MOST_NOISE: f64 = 0.1;
+const MAX_NOISE: f64 = 0.1;
 
 /// The capture that the device is playing.
 struct Attempt {
@@ -197,7 +197,7 @@ impl Sweep {
         let layout = &self.layouts[self.layouts_done];
         let rms_ohm =
             (tones.iter().map(|t| t.z_ohm.norm_sqr()).sum::<f64>() / tones.len() as f64).sqrt();
-        let may_repeat = self.attempts < MOST_ATTEMPTS - 1 && layout.duration_s(tick_s) < CHEAP_S;
+        let may_repeat = self.attempts < MAX_ATTEMPTS - 1 && layout.duration_s(tick_s) < CHEAP_S;
         if let Some(amplitude) = &mut self.amplitude {
             if amplitude.reconsider(rms_ohm, attempt.peak_a, lowest_hz(layout, tick_s))
                 && may_repeat
@@ -233,7 +233,7 @@ impl Sweep {
 
     fn point(&self, channel: u8, tone: &Measured) -> Output {
         let &Measured { frequency_hz, z_ohm, noise_ohm, distortion_ohm, amplitude_a } = tone;
-        if noise_ohm < MOST_NOISE * z_ohm.norm() {
+        if noise_ohm < MAX_NOISE * z_ohm.norm() {
             let doubt =
                 if self.front_end.calibrated { CALIBRATED_DOUBT } else { UNCALIBRATED_DOUBT };
             let uncertainty_ohm = noise_ohm.hypot(distortion_ohm).hypot(doubt * z_ohm.norm());
@@ -246,7 +246,7 @@ impl Sweep {
     fn retry(&mut self, reason: SkipReason, tick_s: f64) {
         self.attempt = None;
         self.abandoned = true;
-        if self.attempts >= MOST_ATTEMPTS {
+        if self.attempts >= MAX_ATTEMPTS {
             self.skip(reason, tick_s);
         }
     }

@@ -5,7 +5,7 @@ use plante_firmware::design::TICK_US;
 use super::plan::{self, Layout};
 
 const LOWEST_HZ: f64 = 1e-4;
-const MOST_POINTS_PER_DECADE: u32 = 20;
+const MAX_POINTS_PER_DECADE: u32 = 20;
 /// Switching, cancelling the direct voltage, and closing the relay.
 const START_S: f64 = 0.45;
 
@@ -43,7 +43,7 @@ pub enum SweepError {
     TooHigh(u16),
     #[error("a sweep runs from a higher frequency to a lower one, of at least 0.1 mHz")]
     Band,
-    #[error("a sweep takes from 1 to {MOST_POINTS_PER_DECADE} points a decade")]
+    #[error("a sweep takes from 1 to {MAX_POINTS_PER_DECADE} points a decade")]
     Density,
     #[error(
         "a sum of sines spans at most a factor of {}; narrow the band, or step through it",
@@ -60,7 +60,7 @@ impl SweepRequest {
         let in_order = self.lowest_hz <= self.highest_hz && self.highest_hz.is_finite();
         if !(in_order && self.lowest_hz >= LOWEST_HZ * 0.999) {
             Err(SweepError::Band)
-        } else if !(1..=MOST_POINTS_PER_DECADE).contains(&self.points_per_decade) {
+        } else if !(1..=MAX_POINTS_PER_DECADE).contains(&self.points_per_decade) {
             Err(SweepError::Density)
         } else if self.method == Method::SumOfSines
             && self.highest_hz > self.lowest_hz * plan::WIDEST_SUM

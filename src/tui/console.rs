@@ -18,7 +18,7 @@ use super::terminal::Input;
 use super::views::Views;
 use super::{banner, chrome};
 use crate::runlog::{Log, LogError, Status};
-use crate::runner::{Order, registry};
+use crate::runner::{ControlMessage, registry};
 use crate::sequencer::Request;
 
 const MESSAGE_TIME: Duration = Duration::from_secs(5);
@@ -258,7 +258,7 @@ impl Console {
                 let next = next_speed(speed, press.direction()).max(1.0);
                 let next = (next <= FASTEST).then_some(next);
                 self.asked_speed = Some(next);
-                Outcome::Send(RunRequest::Control(Order::Speed(next)), Vec::new())
+                Outcome::Send(RunRequest::Control(ControlMessage::Speed(next)), Vec::new())
             }
             (Pause | Resume, _)
                 if scene.status() == Status::Paused && !scene.state.change_found =>

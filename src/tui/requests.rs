@@ -4,14 +4,14 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use crate::runner::{Order, client, launch};
+use crate::runner::{ControlMessage, client, launch};
 use crate::sequencer::Request;
 
 /// What the user asks of a run.
 #[derive(Clone, Debug, PartialEq)]
 pub enum RunRequest {
     /// A message to the run's live process.
-    Control(Order),
+    Control(ControlMessage),
     /// Starts a process for a run that has none.
     Restart(Option<ResumeFlag>),
 }
@@ -34,7 +34,7 @@ impl ResumeFlag {
 
 impl From<Request> for RunRequest {
     fn from(request: Request) -> Self {
-        Self::Control(Order::Run(request))
+        Self::Control(ControlMessage::Run(request))
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! `PLANTE_SEEDS=0..10000` chooses the seeds, and `PLANTE_SEEDS=17..18` replays one.
 
+mod bugs;
 mod checkers;
 mod drawn;
 mod harm;
@@ -14,9 +15,10 @@ use std::collections::BTreeMap;
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
+use bugs::Bug;
 use checkers::CHECKERS;
 use script::{Mishap, Scenario, Scheduled};
-use world::{Bug, simulate};
+use world::simulate;
 
 type Draw = fn(&mut Pcg64Mcg) -> Scenario;
 

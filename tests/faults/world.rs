@@ -6,10 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use plante::bench::nano::Nano;
-use plante::procedure::Plan;
 use plante::runlog::{
-    EndReason, Event, EventKind, Header, Log, Record, RunState, Status, StopCause, TripCause,
-    WallClock, Writer,
+    Event, EventKind, Header, Log, RunState, Status, StopCause, TripCause, WallClock, Writer,
 };
 use plante::runner::{Run, clock};
 use plante::sequencer::{Controller, Options, Request, Sequencer};
@@ -18,65 +16,13 @@ use plante_protocol::{BenchKind, Command, Decoder, MAX_FRAME_BYTES, encode};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::bugs::Bug;
 use crate::checkers::{History, Instant};
 use crate::script::{Mishap, RECONNECT_S, Scenario, Scheduled};
 
 const TICK: Duration = Duration::from_millis(100);
 /// The operator gives a run up after clearing this many trips.
 const MAX_CLEARS: u32 = 30;
-
-/// A fault of the product, planted from outside it to show that a checker can fail.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Bug {
-    LimitsAreWidened,
-    DeadHostPings,
-    TripsClearThemselves,
-    UnobservedChargeIsForgotten,
-    ResumeRestartsTheStep,
-    ResumeSkipsTheStep,
-    NeverGivesUp,
-    AnEventIsNotStored,
-    CellsAreNotChecked,
-    ChargeHasNoTotalLimit,
-    RunawayGuardIsDeaf,
-    RunawayGuardIsNervous,
-    RestIsNotJudged,
-    AnyBatteryIsFull,
-    EndVoltageIsForgotten,
-    PulsesRunLong,
-    SamplesMiscount,
-}
-
-impl Bug {
-    /// The plan as the faulty product would see it.
-    fn bend(self, plan: &mut Plan) {
-        match self {
-            Self::CellsAreNotChecked => plan.battery.flat = true,
-            Self::ChargeHasNoTotalLimit => plan.limits.max_total_charge_ah = None,
-            Self::RunawayGuardIsDeaf => plan.limits.temperature_rise_k = 99.0,
-            Self::RunawayGuardIsNervous => plan.limits.current_rise_a = 0.0,
-            Self::RestIsNotJudged => plan.limits.max_temperature_c = None,
-            Self::AnyBatteryIsFull => plan.battery.full = true,
-            _ => {}
-        }
-    }
-
-    /// Whether a record, which may be changed, reaches the log.
-    fn stores(self, record: &mut Record) -> bool {
-        match (self, record) {
-            (Self::AnEventIsNotStored, Record::Event(event)) => {
-                return !matches!(event.kind, EventKind::CadmiumRead { .. });
-            }
-            (
-                Self::EndVoltageIsForgotten,
-                Record::Event(Event { kind: EventKind::StepEnded { end }, .. }),
-            ) if end.reason == EndReason::Voltage && end.step < 2 => end.reason = EndReason::Time,
-            (Self::SamplesMiscount, Record::Sample(sample)) => sample.charge_ah *= 1.05,
-            _ => {}
-        }
-        true
-    }
-}
 
 struct World<'a> {
     random: Pcg64Mcg,

@@ -152,11 +152,11 @@ fn the_relay_stops_a_shorted_stage_and_a_welded_one_raises_the_alarm() {
     drop(bench);
 
     let _bench = home.bench("tty", "--fault shorted-stage@0 --fault welded-relay@0");
-    home.plante("resume --headless --clear-trip").expect(3).says("Disconnect the part");
+    home.plante("resume --headless --clear-trip").expect(3).says("Disconnect the battery");
     home.plante("resume --headless --clear-trip --accept-changes")
         .expect(3)
-        .says("Disconnect the part");
-    home.plante("probe --port tty --readings 1").expect(3).says("Disconnect the part");
+        .says("Disconnect the battery");
+    home.plante("probe --port tty --readings 1").expect(3).says("Disconnect the battery");
 }
 
 #[test]

@@ -210,14 +210,14 @@ fn limiting_plate(readings: &[Reading], findings: &mut Vec<String>) -> Option<Pl
     {
         Some((positive, negative)) => {
             let spare = if negative < MIN_KNEE_V {
-                "; a straight Cd(−) means negative material to spare"
+                "; a straight Cd(−) means that the negative plate has material to spare"
             } else {
                 ""
             };
             let evidence = format!(
-                "at the end Cd(+) bends by {:.0} mV and Cd(−) by {:.0} mV{spare}",
-                1e3 * positive.abs(),
-                1e3 * negative.abs()
+                "at the end Cd(+) falls by {:.0} mV and Cd(−) rises by {:.0} mV{spare}",
+                1e3 * positive.max(0.0),
+                1e3 * negative.max(0.0)
             );
             (worse(positive, negative)?, evidence)
         }

@@ -101,7 +101,7 @@ pub fn check(spectrum: &Spectrum) -> Check {
         (kept.iter().map(|&i| chain.errors[i].norm_sqr()).sum::<f64>() / kept.len() as f64).sqrt();
     let places = list_hz(&outliers.iter().map(|&i| points[i].frequency_hz).collect::<Vec<_>>());
     let also = if outliers.is_empty() { String::new() } else { format!("; outliers at {places}") };
-    let drift = "the part or its contacts changed during the sweep, or it was driven too hard";
+    let drift = "the battery or its contacts changed during the sweep, or it was driven too hard";
     // Neighbours do not go wrong by chance. At the top of the band they are the analyser's limit.
     let top = (0..points.len()).rposition(|i| !outliers.contains(&i)).unwrap_or(0);
     let is_run = |run: &&[usize]| run[2] - run[0] < NEIGHBOURS && run[2] + 1 < top;

@@ -11,7 +11,7 @@ use crate::analysis::{Result, Sample, refuse};
 /// The shares of the rated voltage between which the line for ESR is fitted, unless told otherwise.
 const ESR_WINDOW: (f64, f64) = (0.9, 0.7);
 /// A discharge through a resistor bends 1.6 times.
-const MOST_BEND: f64 = 1.35;
+const MAX_BEND: f64 = 1.35;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct EightyForty {
@@ -75,7 +75,7 @@ pub fn eighty_forty(
     else {
         return refuse("no current flows while the voltage falls");
     };
-    check_steady(&samples[begin..end], MOST_BEND)?;
+    check_steady(&samples[begin..end], MAX_BEND)?;
 
     // Each crossing comes from a short line about it, not from one noisy sample.
     let crossing = |index: usize, share: f64| {

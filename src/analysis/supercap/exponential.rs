@@ -94,7 +94,7 @@ pub fn leakage(samples: &[Sample], capacitance_f: f64) -> Result<Leakage> {
     let Some(line) = Line::through(&points).filter(|line| line.count > 2 && capacitance_f > 0.0)
     else {
         return refuse(
-            "leakage needs a charged part of known capacitance, and samples through its rest",
+            "leakage needs a charged capacitor of known capacitance, and samples through its rest",
         );
     };
     let volts = line.at(line.mean_x).exp();

@@ -14,7 +14,7 @@ use crate::analysis::{Result, Sample, refuse};
 const MIN_SAMPLES: usize = 5;
 /// The start of a ramp is left out, while the current and the pores settle.
 const SETTLING_SHARE: f64 = 0.1;
-const MOST_BEND: f64 = 1.6;
+const MAX_BEND: f64 = 1.6;
 /// The lines on either side of the cut are fitted over these times, or over `MIN_SAMPLES`.
 const BEFORE_CUT_S: f64 = 0.5;
 const AFTER_CUT_S: f64 = 0.25;
@@ -87,7 +87,7 @@ pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
             "the voltage does not ramp with the current, as a capacitor's does; check the connections",
         );
     }
-    check_steady(run, MOST_BEND)?;
+    check_steady(run, MAX_BEND)?;
     Ok(Ramp {
         capacitance_f: current_a.over(Measured { value: line.slope, uncertainty }),
         current_a,

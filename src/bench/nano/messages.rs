@@ -45,12 +45,12 @@ pub fn describe_trip(trip: Trip) -> String {
             chip_name(address)
         ),
         Trip::ReversedPart => {
-            "the part reads as connected backwards. Disconnect it, and check the \
+            "the battery or capacitor is connected backwards. Disconnect it, and check the \
                                polarity of the power and sense leads"
                 .into()
         }
         Trip::OpenSenseLead { cell: 0 } => {
-            "a sense lead across the part is open, or the voltage is \
+            "one of the two main sense leads is open, or the voltage is \
                                             beyond the bench's range. Check both leads"
                 .into()
         }
@@ -93,7 +93,7 @@ pub fn describe_refusal(refusal: Refusal) -> &'static str {
         Refusal::NoSession => "the bench has reset since it was greeted",
         Refusal::NoLimits => "the bench has been given no limits",
         Refusal::Tripped => "the bench has tripped; `plante probe` shows why",
-        Refusal::BeyondLimits => "that is beyond the limits set for this part",
+        Refusal::BeyondLimits => "that is beyond the limits that the bench was given",
         Refusal::BeyondAbilities => "this bench cannot do that; `plante probe` shows what it can",
         Refusal::OutputsOn => "that needs the outputs off",
         Refusal::UnknownCommand => {

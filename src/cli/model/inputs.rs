@@ -110,7 +110,7 @@ impl Inputs {
         let battery = &state.plan().battery;
         if battery.capacity_ah.is_none() || usize::from(battery.cells) != known.cells {
             bail!(
-                "{} is a run of another part ({battery}), and the model is of a battery with {cells} cells. Leave that file out",
+                "{} is a run of something else ({battery}), and the model is of a battery with {cells} cells. Leave that file out",
                 path.display()
             );
         }
