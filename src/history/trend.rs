@@ -74,7 +74,7 @@ impl Entry {
     pub fn of(log: &Log) -> Result<Self, LogError> {
         let (state, summary) = (log.state(), Summary::of(log)?);
         let from_full = summary.capacity.as_ref().filter(|capacity| capacity.from_full);
-        let tested = from_full.filter(|capacity| capacity.at_least || !capacity.partial);
+        let tested = from_full.filter(|capacity| capacity.at_least || !capacity.ends_high);
         let capacity = tested.filter(|capacity| !capacity.at_least);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
         let whole = state

@@ -7,6 +7,8 @@ use super::rating::{CANCELLED_PER_AH, Rate};
 const EMPTY_CELL_V: f64 = 1.9;
 const FULL_CELL_V: f64 = 2.2;
 const MIN_CURRENT_A: f64 = 0.02;
+/// A worn battery may not give this share of its nominal capacity.
+const DEEP_SHARE: f64 = 0.7;
 /// A full battery in good health draws about this C-rate at the float voltage, and twice as much
 /// for each step of voltage above it.
 const FLOAT_RATE_C: f64 = 0.0006;
@@ -95,8 +97,8 @@ fn warning(power: &Power, battery: &Battery) -> Option<String> {
     match (power.current_a > 0.0, end_v) {
         (true, Some(..EMPTY_CELL_V)) => Some("even an empty battery is above this end voltage, so the charge will end at once".into()),
         (false, Some(FULL_CELL_V..)) => Some("even a full battery is below this end voltage, so the discharge will end at once".into()),
-        (false, None) => asked_ah.reduce(f64::min).filter(|ah| *ah > capacity_ah).map(|ah| {
-            format!("this asks {ah:.0} Ah of {capacity_ah} Ah, and will run into the voltage limit; add `or until 1.75 V/cell`")
+        (false, None) => asked_ah.reduce(f64::min).filter(|ah| *ah > DEEP_SHARE * capacity_ah).map(|ah| {
+            format!("this asks {ah:.0} Ah of {capacity_ah} Ah, and has no end voltage. A battery that gives less will trip the run with no result; add `or until 1.75 V/cell`")
         }),
         _ => None,
     }

@@ -54,6 +54,8 @@ pub struct Discharge {
     pub cutoff: Option<StepEnd>,
     /// Whether that end voltage leaves charge behind, so that the discharge measures no capacity.
     pub partial: bool,
+    /// The same, even in a procedure that calls itself a capacity test.
+    pub(crate) ends_high: bool,
     /// How its last step ended, if that was before any end voltage.
     pub(super) stopped_short: Option<StepEnd>,
     /// What its ended steps took out.
@@ -95,6 +97,7 @@ impl RunState {
                 declared_full: from_full && account.is_declared_full,
                 cutoff: None,
                 partial: false,
+                ends_high: false,
                 stopped_short: None,
                 delivered_ah: 0.0,
             });
@@ -134,7 +137,11 @@ impl RunState {
             return;
         }
         account.is_open = false;
-        discharge.cutoff = Some(end.clone());
+        // No current flowed. That is a result only for a battery that should have been full.
+        if discharge.delivered_ah <= 0.0 && !discharge.from_full {
+            return;
+        }
+        (discharge.cutoff, discharge.ends_high) = (Some(end.clone()), leaves_charge);
         // A procedure that calls itself a capacity test has the last word on where empty is.
         discharge.partial =
             leaves_charge && !matches!(plan.test, Some(Test::Capacity | Test::Reserve));

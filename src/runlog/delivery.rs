@@ -30,13 +30,18 @@ pub struct Delivery<'a> {
     /// Something unplanned broke into it.
     pub interrupted: bool,
     pub correction: Option<Correction>,
+    /// No discharge came before it in the run.
+    is_first: bool,
 }
 
 /// Why a result may be lower, or higher, than the one that a rating speaks of.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Bias {
     StoppedShort,
-    NotFull,
+    /// `can_declare` if `full=true` would have made it full.
+    NotFull {
+        can_declare: bool,
+    },
     HighEndVoltage,
     Faster(f64, Rate),
     Slower(f64, Rate),
@@ -46,10 +51,11 @@ impl std::fmt::Display for Bias {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self {
             Self::StoppedShort => write!(f, "the discharge stopped before its end voltage"),
-            Self::NotFull => write!(
-                f,
-                "the battery was not charged full first. If it was full, say so with --set full=true"
-            ),
+            Self::NotFull { can_declare } => {
+                let advice =
+                    if *can_declare { ". If it was full, say so with --set full=true" } else { "" };
+                write!(f, "the battery was not charged full just before this discharge{advice}")
+            }
             Self::HighEndVoltage => write!(f, "this end voltage leaves charge behind"),
             Self::Faster(amps, rate) => write!(f, "{} is faster than {rate}", si(*amps, "A")),
             Self::Slower(amps, rate) => write!(f, "{} is slower than {rate}", si(*amps, "A")),
@@ -75,7 +81,9 @@ impl Delivery<'_> {
         let bias = match passes {
             true => rate.is_missed_by(slowest_a).then_some(Bias::Slower(slowest_a, rate)),
             false if self.at_least => Some(Bias::StoppedShort),
-            false if !self.discharge.from_full => Some(Bias::NotFull),
+            false if !self.discharge.from_full => {
+                Some(Bias::NotFull { can_declare: self.is_first })
+            }
             false if self.discharge.partial => Some(Bias::HighEndVoltage),
             false => rate.is_exceeded_by(fastest_a).then_some(Bias::Faster(fastest_a, rate)),
         };
@@ -124,6 +132,7 @@ impl RunState {
             ah,
             loaded_s,
             currents_a: crate::analysis::statistics::range(currents_a)?,
+            is_first: self.discharges.first().is_some_and(|first| first.steps == discharge.steps),
             at_least: discharge.cutoff.is_none(),
             interrupted: records().any(|record| {
                 let reason = record.end.as_ref().map(|(_, end)| end.reason);
@@ -190,5 +199,5 @@ impl RunState {
 fn suitability(delivery: &Delivery<'_>, rate: Rate) -> impl Ord + use<> {
     let (slowest_a, fastest_a) = delivery.currents_a;
     let distance = rate.distance(slowest_a).max(rate.distance(fastest_a));
-    (!delivery.discharge.partial, delivery.discharge.from_full, Reverse(distance))
+    (!delivery.discharge.ends_high, delivery.discharge.from_full, Reverse(distance))
 }

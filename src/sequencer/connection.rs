@@ -187,7 +187,11 @@ impl Sequencer {
     ) -> Result<(), String> {
         match is_same_bench.and_then(|()| plausibility::is_same_battery(&self.state, sample)) {
             Ok(()) => {}
-            Err(change) if is_accepted => self.warn(format!("the operator accepted that {change}")),
+            Err(change) if is_accepted => {
+                let last = self.state.left_at.or(self.state.sample);
+                plausibility::is_possible(self.state.plan(), last, sample)?;
+                self.warn(format!("the operator accepted that {change}"));
+            }
             Err(change) => {
                 self.emit(EventKind::ChangeFound);
                 return Err(format!(

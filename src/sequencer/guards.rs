@@ -13,6 +13,9 @@ const FIRST_TAPER_LASTS_S: f64 = 300.0;
 /// How long a battery above a hold's voltage is given to show that it is coming down.
 const COMING_DOWN_S: f64 = 3600.0;
 const CURRENT_NOISE_A: f64 = 0.02;
+/// Any cell that has taken this share of its capacity is above this voltage while it charges.
+const REVIVING_SHARE: f64 = 0.1;
+const REVIVED_CELL_V: f64 = 1.85;
 
 /// A step that has gone on too long, or put in too much.
 pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -> Option<Alarm> {
@@ -40,6 +43,18 @@ pub fn overrun(power: &Power, state: &RunState, elapsed_s: f64, moved_ah: f64) -
         Alarm::new(TripCause::StepTooLong, format!(
             "this step has not reached its end in {}. Check the leads and the stated capacity, or give the step a time with `for`",
             duration(power.guard_s)
+        ))
+    })
+}
+
+/// A battery that was declared flat, and that charging does not lift, has fewer cells than stated.
+pub fn stays_flat(state: &RunState, sample: &Sample) -> Option<Alarm> {
+    let (battery, input_ah) = (&state.plan().battery, state.input_ah());
+    let cell_v = sample.voltage_v / f64::from(battery.cells);
+    (battery.flat && input_ah > REVIVING_SHARE * battery.capacity_ah? && cell_v < REVIVED_CELL_V).then(|| {
+        Alarm::new(TripCause::UnderVoltage, format!(
+            "the battery has taken {input_ah:.2} Ah, and still reads only {cell_v:.2} V/cell. It has fewer than {} cells, or some are shorted. Count them, and correct `cells`",
+            battery.cells
         ))
     })
 }

@@ -61,9 +61,11 @@ fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), String> {
     };
     let otherwise = match cell_v {
         ..RECOVERING_CELL_V if !battery.flat => {
-            "If the battery is flat or unformed, it can be charged with --set flat=true"
+            "Only if you have counted its cells and they are right is it flat or unformed. It can then be charged with --set flat=true"
         }
-        _ if cell_v > highest_v => "If it has just been charged, let it rest for some minutes",
+        _ if cell_v > highest_v => {
+            "A battery on float, or just off charge, also reads high: take it off its charger and let it rest"
+        }
         _ => return Ok(()),
     };
     Err(format!("{} {otherwise}", wrong_cells(battery, volts)))
@@ -80,9 +82,13 @@ fn wrong_cells(battery: &Battery, volts: f64) -> String {
     let [low_v, high_v] =
         [RECOVERING_CELL_V, *RESTED_CELL_V.end()].map(|v| v * f64::from(battery.cells));
     let advice = match fitting_cells(volts).filter(|cells| *cells != battery.cells) {
-        Some(1) => "That fits 1 cell: if so, start the run with --set cells=1.".into(),
+        Some(1) => {
+            "That fits 1 cell. Count them, and if so, start a run with --set cells=1.".into()
+        }
         Some(cells) => {
-            format!("That fits {cells} cells: if so, start the run with --set cells={cells}.")
+            format!(
+                "That fits {cells} cells. Count them, and if so, start a run with --set cells={cells}."
+            )
         }
         None => "No number of cells fits that: check the leads.".into(),
     };
@@ -102,33 +108,31 @@ pub fn warning(battery: &Battery, sample: &Sample) -> Option<String> {
         .then(|| format!("{} It is declared flat, so the run goes on", wrong_cells(battery, volts)))
 }
 
-/// Catches a battery of another voltage, put on the bench at any time. Nothing waives this.
-pub fn before_output(state: &RunState, sample: &Sample, current_a: f64) -> Result<(), String> {
-    let battery = &state.plan().battery;
-    let mut driven =
-        state.steps.iter().rev().filter(|record| state.step(record).action.drives_current());
-    if !driven.clone().any(|record| record.end.is_some() || record.interruptions > 0) {
-        return before_first_current(state.plan(), sample);
-    }
-    let cells = f64::from(battery.cells);
-    let before_v =
-        driven.find_map(|record| record.end.as_ref()?.1.last).map(|last| last.voltage_v / cells);
-    let (cell_v, before_v) = (sample.voltage_v / cells, before_v.unwrap_or(2.0));
-    // The bench's own limits stop a discharge that is too low, and a charge that is too high.
-    let is_impossible = match current_a > 0.0 {
-        true => cell_v < POSSIBLE_CELL_V.start().min(before_v - 0.1) && !battery.flat,
-        false => {
-            cell_v > POSSIBLE_CELL_V.end().max(before_v + 0.1)
-                || cell_v > state.plan().limits.max_cell_v
+/// Catches a battery that was changed between two steps, or since the run was started.
+pub fn before_output(state: &RunState, sample: &Sample) -> Result<(), String> {
+    let driven = state.steps.iter().filter(|record| state.step(record).action.drives_current());
+    match driven.rev().find(|record| record.end.is_some() || record.interruptions > 0) {
+        None => before_first_current(state.plan(), sample),
+        // A step that was broken into has been checked at the end of its break.
+        Some(record) => {
+            is_possible(state.plan(), record.end.as_ref().and_then(|(_, end)| end.last), sample)
         }
-    };
-    if is_impossible && battery.capacity_ah.is_some() {
-        return Err(format!(
-            "{} Otherwise connect the right battery, and resume",
-            wrong_cells(battery, sample.voltage_v)
-        ));
     }
-    Ok(())
+}
+
+/// Whether any battery with these cells can have gone from `last` to `sample`. Nothing waives this.
+pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result<(), String> {
+    let battery = &plan.battery;
+    let Some(last) = last.filter(|_| battery.capacity_ah.is_some()) else { return Ok(()) };
+    let [last_v, cell_v] = [&last, sample].map(|read| read.voltage_v / f64::from(battery.cells));
+    let lowest_v = if battery.flat { f64::MIN } else { POSSIBLE_CELL_V.start().min(last_v - 0.1) };
+    if (lowest_v..=POSSIBLE_CELL_V.end().max(last_v + 0.1)).contains(&cell_v) {
+        return Ok(());
+    }
+    Err(format!(
+        "{} Otherwise connect the right battery, and resume",
+        wrong_cells(battery, sample.voltage_v)
+    ))
 }
 
 /// Whether the bench is the one that the run was on.

@@ -1,6 +1,6 @@
 //! A step at constant current or voltage: its program, its ends and its readings.
 
-use super::guards::{Plateau, Taper, Tapered, overrun};
+use super::guards::{Plateau, Taper, Tapered, overrun, stays_flat};
 use super::stopping::{After, Ending};
 use super::{Phase, Sequencer, reached};
 use crate::bench::{Command, End, Program};
@@ -36,7 +36,7 @@ impl Sequencer {
         if has_moved_enough(power, self.state.step_charge_ah(record)) {
             return Some(EndReason::Charge);
         }
-        if !self.may_drive(power.current_a) {
+        if !self.may_drive() {
             return None;
         }
         let (shortest_s, longest_s) = READING_PERIOD_S;
@@ -118,8 +118,11 @@ impl Sequencer {
             (self.state.step_elapsed_s(record), self.state.step_charge_ah(record));
         let (power, plan) = (&powering.power, self.state.plan());
         let is_charging = power.current_a > 0.0;
-        let danger = overrun(power, &self.state, elapsed_s, moved_ah)
-            .or_else(|| is_charging.then(|| self.runaway.read(power, plan, sample))?);
+        let danger = overrun(power, &self.state, elapsed_s, moved_ah).or_else(|| {
+            is_charging.then(|| {
+                stays_flat(&self.state, sample).or_else(|| self.runaway.read(power, plan, sample))
+            })?
+        });
         if let Some(danger) = danger {
             return self.trip(danger);
         }

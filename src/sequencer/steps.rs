@@ -64,8 +64,8 @@ impl Sequencer {
     }
 
     /// Checks the battery's voltage before an output starts, and stops the run if it is wrong.
-    pub(super) fn may_drive(&mut self, current_a: f64) -> bool {
-        let check = |sample| plausibility::before_output(&self.state, &sample, current_a).err();
+    pub(super) fn may_drive(&mut self) -> bool {
+        let check = |sample| plausibility::before_output(&self.state, &sample).err();
         let Some(why) = self.fresh_sample().and_then(check) else { return true };
         self.leave(StopCause::Unexpected, why);
         false

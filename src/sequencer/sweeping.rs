@@ -39,7 +39,7 @@ impl Sequencer {
             self.warn(format!("this sweep was broken off {MAX_TRIES} times, and is left out"));
             return Some(EndReason::Skipped);
         }
-        if self.may_drive(0.0) {
+        if self.may_drive() {
             self.emit(EventKind::SweepStarted { at_rest, file: None });
             self.emit(EventKind::OutputStarted);
             self.commands.push_back(Command::Sweep(request(plan, self.state.plan())));

@@ -40,6 +40,12 @@ pub struct Capacity {
     pub interrupted: bool,
     #[serde(skip)]
     correction: Option<Correction>,
+    /// Its end voltage leaves charge behind.
+    #[serde(skip)]
+    pub ends_high: bool,
+    /// The smallest and the largest current of its steps.
+    #[serde(skip)]
+    currents_a: (f64, f64),
 }
 
 /// One visit with the hydrometer.
@@ -81,6 +87,8 @@ impl Capacity {
             declared_full: discharge.declared_full,
             interrupted: delivery.interrupted,
             correction: delivery.correction,
+            ends_high: discharge.ends_high,
+            currents_a: delivery.currents_a,
         })
     }
 
@@ -127,11 +135,14 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         "Delivered",
         format!("{bound}{:.2} Ah in {time}, {:.1} % of nominal", capacity.ah, capacity.percent),
     );
+    let current = match (si(-capacity.current_a, "A"), capacity.currents_a) {
+        (mean, (low_a, high_a)) if low_a < high_a => {
+            format!("{} to {} (mean {mean}),", si(low_a, "A"), si(high_a, "A"))
+        }
+        (current, _) => current,
+    };
     let end = if capacity.at_least { "without going below" } else { "to" };
-    section.row(
-        "Discharge",
-        format!("at {} {end} {:.2} V/cell", si(-capacity.current_a, "A"), capacity.cutoff_cell_v),
-    );
+    section.row("Discharge", format!("at {current} {end} {:.2} V/cell", capacity.cutoff_cell_v));
     if let (Some(ah), Some(percent), Some(correction)) =
         (capacity.corrected_ah, capacity.corrected_percent, capacity.correction)
     {
@@ -145,15 +156,12 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         section.row("Coup de fouet", reserve::describe_dip(dip));
     }
     let warnings = [
-        (!capacity.from_full, "this run did not charge the battery full first"),
+        (!capacity.from_full, "the battery was not charged full just before this discharge"),
         (capacity.declared_full, DECLARED_FULL),
-        (
-            capacity.partial && !capacity.at_least,
-            "this end voltage leaves charge behind, so the capacity is higher",
-        ),
+        (capacity.ends_high, "this end voltage leaves charge behind, so the capacity is higher"),
         (
             !capacity.at_rated_rate && summary.reserve.is_none(),
-            "the nominal capacity is not rated at this current",
+            "the discharge was not all at the rate of the nominal capacity",
         ),
         (capacity.interrupted, "the discharge was interrupted, and a break lets a battery recover"),
     ];
@@ -164,7 +172,7 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     if summary.discharges.len() > 1 && summary.reserve.is_none() {
         let rows = (1..).zip(&summary.discharges).map(|(number, each): (usize, _)| {
             vec![
-                format!("{number}{}", if each == capacity { ", as above" } else { "" }),
+                format!("{number}{}", if each == capacity { ", judged" } else { "" }),
                 si(-each.current_a, "A"),
                 format!("{:.2}", each.cutoff_cell_v),
                 duration(each.discharge_s),
@@ -188,7 +196,7 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
             "Ah",
             "Corrected",
             "°C",
-            "Per °C",
+            "Coefficient",
             "From full",
         ];
         section.table = Some(Table::new(&header, rows));

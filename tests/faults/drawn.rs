@@ -1,5 +1,6 @@
 //! A procedure of some hours as a user might write it, on a battery that may be described wrongly.
 
+use plante::simulator::parts;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_pcg::Pcg64Mcg;
@@ -90,6 +91,9 @@ pub fn scenario(random: &mut Pcg64Mcg) -> Scenario {
     let model = format!("{name}:capacity={true_ah:.1},cells={cells},soc={soc},ambient={ambient}");
 
     let stated_cells = if dice.one_in(8) { dice.random.random_range(1..=6) } else { cells };
+    // The manual says that a flat battery can pass for a sound one with fewer cells.
+    let is_flat = parts::model(&model).unwrap().part.voltage_v() < 1.86 * f64::from(cells);
+    let stated_cells = if is_flat { stated_cells.max(cells) } else { stated_cells };
     dice.capacity_ah *= dice.one_of(&[0.5, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0]);
     let taps = MODELS[..3].contains(&name) && stated_cells == cells && dice.one_in(2);
     let (is_declared_full, test_a) = (soc == 100 && dice.one_in(2), dice.current());

@@ -154,8 +154,6 @@ pub fn false_alarms(history: &History) -> Verdict {
                 && any(&|at| {
                     Some(at.temperature_c + PROBE_ERROR_K) > plan.limits.max_temperature_c
                 })
-            || says("cells do not add up") && history.swapped_s.is_some()
-            || says("sense lead of cell") && history.swapped_s.is_some()
             || says("emergency stop") && any(&|at| at.stop_pressed)
             || says("temperature has risen")
                 && warmed_by(plan.limits.temperature_rise_k - PROBE_ERROR_K)

@@ -227,7 +227,9 @@ impl World<'_> {
             self.history.refusals.push(why);
             let request =
                 if self.random.random() { Request::Abort } else { Request::ResumeChanged };
-            let _ = run.controller.request(request, now);
+            if run.controller.request(request, now).is_err() {
+                let _ = run.controller.request(Request::Abort, now);
+            }
         }
     }
 

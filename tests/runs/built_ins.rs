@@ -242,7 +242,7 @@ fn a_discharge_that_stops_early_is_not_taken_for_the_capacity() {
     assert_eq!(summary["capacity"], summary["discharges"][0]);
     near(&summary["discharges"][0]["current_a"], -30.0, 0.005);
     near(&summary["discharges"][1]["current_a"], -15.0, 0.005);
-    home.plante("summary two.plante").says("1, as above");
+    home.plante("summary two.plante").says("1, judged");
 }
 
 #[test]

@@ -34,6 +34,14 @@ fn a_flat_battery_is_charged_once_it_is_declared() {
 }
 
 #[test]
+fn a_smaller_battery_that_is_declared_flat_is_soon_found_out() {
+    let options = "--sim=lorica --set taps=false --set cells=6 --set flat=true --yes";
+    let summary = Home::new().simulate(&format!("reserve-capacity {options}"), 3);
+    assert_eq!(summary["trip_cause"], "under_voltage");
+    assert!(summary["charged_ah"].as_f64().unwrap() < 7.6);
+}
+
+#[test]
 fn charge_adds_up_across_steps() {
     let home = Home::new();
     let five = "steps = [{ repeat = 5, steps = ['Charge at 0.1 C for 10 h', 'Discharge at 1 A for 1 s'] }]";
@@ -89,7 +97,7 @@ fn heat_at_rest_raises_the_alarm_and_a_notification() {
     home.write("c.toml", "notify.command = ['sh', '-c', 'cat >> told']");
     let summary = home.try_procedure(
         "steps = ['Rest for 1 h']",
-        "--sim=lorica:ambient=60 --config c.toml",
+        "--sim=lorica:ambient=75 --config c.toml",
         3,
     );
     assert!(summary["detail"].as_str().unwrap().contains("raise `max_temperature`"));

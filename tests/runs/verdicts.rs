@@ -171,3 +171,32 @@ fn an_end_voltage_that_is_already_met_measures_nothing() {
     assert_eq!(summary["steps"][0]["powered_s"], 0.0);
     near(&summary["discharged_ah"], 4.0 / 12.0, 0.002);
 }
+
+#[test]
+fn a_last_discharge_for_storage_is_not_the_one_judged() {
+    let steps = format!(
+        "{FILL}, 'Discharge at 0.2 C until 1.75 V/cell', {FILL}, 'Discharge at 0.1 C until 2.05 V/cell'"
+    );
+    let summary = Home::new().try_procedure(&capacity_test(&steps), SEALED, 0);
+    assert_eq!(
+        (&summary["verdict"]["result"], &summary["capacity"]["cutoff_cell_v"]),
+        (&"pass".into(), &1.75.into())
+    );
+}
+
+#[test]
+fn a_record_with_no_clear_end_earns_a_warning() {
+    let home = Home::new();
+    for (steps, warning) in [
+        (
+            "'Discharge at 10 A until 1.8 V/cell', 'Rest for 10 min', 'Discharge at 2 A until 1.8 V/cell'",
+            "give --cutoff",
+        ),
+        ("'Discharge at 4 A for 30 min'", "load still on"),
+    ] {
+        home.try_procedure(&format!("steps = [{steps}]"), SEALED, 0);
+        let table = home.plante("export r.plante").expect(0).out;
+        home.write("r.csv", table.trim_end().rsplit_once('\n').unwrap().0);
+        home.plante("analyze capacity r.csv").expect(0).says(warning);
+    }
+}

@@ -118,7 +118,7 @@ impl Capacity {
         if let Some((corrected, correction)) = found.corrected_ah.zip(found.correction) {
             section.row(
                 &format!("At {} °C", self.reference_temperature),
-                format!("{}, {correction}", si(corrected, "Ah")),
+                format!("{bound}{}, {correction}", si(corrected, "Ah")),
             );
         }
         section.row("Energy", si(wh, "Wh"));

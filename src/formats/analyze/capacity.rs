@@ -176,7 +176,7 @@ impl CapacityOptions {
                 ));
             }
             if self.cutoff_v.is_none() {
-                warnings.extend(past_its_end(&discharge, &record.samples));
+                warnings.extend(unsure_end(&discharge, &record.samples));
             }
             let ends_c =
                 self.temperature_c.map(|c| [c; 2]).or(end_temperatures_c(record, &discharge));
@@ -232,14 +232,26 @@ fn end_temperatures_c(record: &Record, discharge: &Discharge) -> Option<[f64; 2]
     Some([readings.first()?.1, readings.last()?.1])
 }
 
-/// A warning, if a discharge without a cutoff goes on after its voltage was far lower than at its end.
-fn past_its_end(discharge: &Discharge, samples: &[Sample]) -> Option<String> {
+/// A warning, if a discharge without a cutoff may have gone past its end, or stopped before it.
+fn unsure_end(discharge: &Discharge, samples: &[Sample]) -> Option<String> {
     let [first, last] = [discharge.start_s, discharge.end_s]
         .map(|time_s| samples.partition_point(|sample| sample.time_s < time_s));
-    let (low_v, _) = range(samples[first..last].iter().map(|sample| sample.voltage_v))?;
-    (low_v < 0.95 * discharge.end_v).then(|| {
-        format!(
+    let (own, end_v) = (&samples[first..last], discharge.end_v);
+    let (low_v, _) = range(own.iter().map(|sample| sample.voltage_v))?;
+    let after_end = &own
+        [own.iter().position(|sample| sample.voltage_v <= 1.002 * end_v).unwrap_or(own.len())..];
+    let rests = after_end.iter().any(|sample| sample.current_a > -0.1 * discharge.mean_current_a);
+    let later_as: f64 = after_end
+        .windows(2)
+        .map(|pair| pair[1].current_a * (pair[0].time_s - pair[1].time_s))
+        .sum();
+    if low_v < 0.95 * end_v || rests && later_as / 3600.0 > 0.02 * discharge.ah {
+        return Some(format!(
             "a discharge falls to {low_v:.3} V, and then goes on at a higher voltage; to end it there, give --cutoff"
-        )
+        ));
+    }
+    // A battery's voltage falls by a tenth or more on its way to empty.
+    (last + 1 >= samples.len() && end_v > 0.95 * own[own.len() / 10].voltage_v).then(|| {
+        format!("the record ends at {end_v:.3} V with the load still on, so the capacity may be more than its {:.2} Ah", discharge.ah)
     })
 }
