@@ -186,13 +186,12 @@ fn expected_v(state: &RunState, last: &Sample, away_s: f64) -> RangeInclusive<f6
     let (low_v, high_v) = match powered {
         Some((current_a, since_s)) if since_s < SETTLED_S && current_a < 0.0 => {
             let rebound_v = 0.1 + 0.3 * -current_a / battery.capacity_ah.unwrap_or(f64::MAX);
+            // Soon after a charge, a short discharge leaves some of the surface charge.
+            let recovered_v = (cell_v + 0.2).max(RESTED_CELL_V.end() + 2.0 * CELL_SLACK_V);
             // Taking a load away lifts the voltage, so it has no slack downward.
             let lifted_v =
                 if last.current_a < current_a / 2.0 { CELL_SLACK_V - 0.005 } else { 0.0 };
-            (
-                fallen_v + lifted_v,
-                (cell_v + rebound_v).max(2.08).min(cell_v.max(*RESTED_CELL_V.end()) + CELL_SLACK_V),
-            )
+            (fallen_v + lifted_v, (cell_v + rebound_v).max(2.08).min(recovered_v))
         }
         Some((_, since_s)) if since_s < SETTLED_S => {
             (fallen_v.min(RESTED_CELL_V.start() - CELL_SLACK_V), cell_v + 2.0 * CELL_SLACK_V)
