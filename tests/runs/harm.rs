@@ -52,7 +52,7 @@ fn charge_adds_up_across_steps() {
 
     home.write("raised.toml", format!("{five}\nlimits.max_total_charge = '600 %'"));
     assert_eq!(home.plante("check raised.toml").expect(0).err, "");
-    let cycles = "steps = [{ repeat = 50, steps = ['Charge at 0.1 C for 10 h', 'Discharge at 0.2 C for 4 h'] }]";
+    let cycles = "steps = [{ repeat = 50, steps = ['Charge at 0.1 C for 10 h', 'Discharge at 0.2 C for 3 h'] }]";
     home.write("cycles.toml", cycles);
     assert_eq!(home.plante("check cycles.toml").expect(0).err, "");
     home.write("float.toml", "steps = [{ repeat = 12, steps = ['Hold at 2.27 V/cell for 30 d'] }]");
