@@ -18,6 +18,11 @@ const POSSIBLE_CELL_V: RangeInclusive<f64> = 1.6..=2.6;
 /// The numbers of cells in which batteries are sold.
 const USUAL_CELLS: [u8; 9] = [1, 2, 3, 4, 6, 12, 18, 24, 60];
 const CELL_SLACK_V: f64 = 0.04;
+/// A battery that has been both charged and discharged within this time may relax either way.
+const REVERSAL_S: f64 = 600.0;
+/// It may then fall to the first of these, or rise by the second.
+const EMPTIED_CELL_V: f64 = 1.75;
+const REBOUND_CELL_V: f64 = 0.4;
 /// After this long without current, a battery's voltage has nearly stopped moving.
 const SETTLED_S: f64 = 3600.0;
 
@@ -126,7 +131,7 @@ pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result
     let Some(last) = last.filter(|_| battery.capacity_ah.is_some()) else { return Ok(()) };
     let [last_v, cell_v] = [&last, sample].map(|read| read.voltage_v / f64::from(battery.cells));
     let lowest_v = if battery.flat { f64::MIN } else { POSSIBLE_CELL_V.start().min(last_v - 0.1) };
-    if (lowest_v..=POSSIBLE_CELL_V.end().max(last_v + 0.1)).contains(&cell_v) {
+    if (lowest_v..=POSSIBLE_CELL_V.end().max(last_v + REBOUND_CELL_V)).contains(&cell_v) {
         return Ok(());
     }
     Err(format!(
@@ -177,17 +182,25 @@ fn expected_v(state: &RunState, last: &Sample, away_s: f64) -> RangeInclusive<f6
     }
     let cells = f64::from(battery.cells);
     let cell_v = last.voltage_v / cells;
-    let powered = state.steps.iter().rev().find_map(|record| {
+    let mut powers = state.steps.iter().rev().filter_map(|record| {
         let since_s = record.end.as_ref().map_or(0.0, |(end_s, _)| last.time_s - end_s);
         Some((state.step(record).action.power()?.current_a, since_s))
     });
+    let powered = powers.next();
+    let has_reversed = powers
+        .take_while(|(_, since_s)| *since_s < REVERSAL_S)
+        .any(|(earlier_a, _)| powered.is_some_and(|(current_a, _)| current_a * earlier_a < 0.0));
     // Self-discharge takes about a millivolt a day, and surface charge fades sooner.
     let fallen_v = cell_v.min(2.05) - CELL_SLACK_V - 0.002 * away_s / 86_400.0;
+    let recovered_v = RESTED_CELL_V.end() + 2.0 * CELL_SLACK_V;
     let (low_v, high_v) = match powered {
+        _ if has_reversed => {
+            (fallen_v.min(EMPTIED_CELL_V), recovered_v.max(cell_v + REBOUND_CELL_V))
+        }
         Some((current_a, since_s)) if since_s < SETTLED_S && current_a < 0.0 => {
             let rebound_v = 0.1 + 0.3 * -current_a / battery.capacity_ah.unwrap_or(f64::MAX);
             // Soon after a charge, a short discharge leaves some of the surface charge.
-            let recovered_v = (cell_v + 0.2).max(RESTED_CELL_V.end() + 2.0 * CELL_SLACK_V);
+            let recovered_v = recovered_v.max(cell_v + 0.2);
             // Taking a load away lifts the voltage, so it has no slack downward.
             let lifted_v =
                 if last.current_a < current_a / 2.0 { CELL_SLACK_V - 0.005 } else { 0.0 };

@@ -71,7 +71,7 @@ pub fn runaway(history: &History) -> Verdict {
         }
         if at.truth.current_a > 0.01 {
             // The guard sees means of its readings, so it may take a rise for one a little later.
-            if cell_v > top_v + 0.001 || at.time_s() - history.instants[0].time_s() < 60.0 {
+            if cell_v > top_v + 0.0001 || at.time_s() - history.instants[0].time_s() < 60.0 {
                 (top_v, coolest_c) = (cell_v.max(top_v), f64::MAX);
             }
             (coolest_c, charged_s) = (coolest_c.min(at.temperature_c), at.time_s());

@@ -192,7 +192,11 @@ impl World<'_> {
             self.history.live_states.push(run.state().clone());
         }
         run.controller.step(&std::mem::take(&mut self.unread), now);
-        if run.state().paused && !self.is(|mishap| matches!(mishap, Mishap::Pause | Mishap::Swap)) {
+        if run.state().paused
+            && run.state().outcome.is_none()
+            && !run.controller.sequencer.is_over()
+            && !self.is(|mishap| matches!(mishap, Mishap::Pause | Mishap::Swap))
+        {
             self.end_pause(run, now);
         }
         if let Some(bug) = self.bug {
