@@ -97,6 +97,12 @@ impl RunawayGuard {
         if error_v.is_some() && self.settling_s <= 0.0 {
             self.current.add(sample.current_a);
         }
+        // At the setpoint the voltage has stopped rising, and noise must not say otherwise later.
+        if let Some(hold_v) =
+            power.hold_v.filter(|hold_v| error_v == Some(0.0) && *hold_v > self.watch.top_v)
+        {
+            (self.watch.top_v, self.watch.coolest_c) = (hold_v, None);
+        }
         self.voltage.add(sample.voltage_v);
         sample.temperature_c.into_iter().for_each(|celsius| self.temperature.add(celsius));
         let by_current = power.hold_v.filter(|_| self.current.count >= WINDOW);
