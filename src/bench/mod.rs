@@ -82,6 +82,11 @@ pub enum Command {
         clear_trip: bool,
     },
     Start(Program),
+    /// Moves the running program's setpoint, in the same direction and with no relay opening.
+    Adjust {
+        current_a: f64,
+        hold_v: Option<f64>,
+    },
     Sweep(SweepRequest),
     Stop,
     /// Asks for a reading soon, while the outputs are off.

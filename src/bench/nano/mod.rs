@@ -273,6 +273,9 @@ impl Driver for Nano {
                 self.send([wire::Command::ReadCalibration, wire::Command::ReadTiming, limits]);
             }
             Command::Start(program) => self.start(&program),
+            Command::Adjust { .. } => {
+                self.events.push_back(Event::Refused("this bench cannot move a setpoint".into()));
+            }
             Command::Sweep(request) => self.sweep(request),
             Command::Stop => self.stop(),
             // The Nano follows every `Off` with a reading.
