@@ -6,7 +6,8 @@ use crate::Hardware;
 
 // Bits follow `CHIP_ADDRESSES`.
 const BASIC: u8 = 0b000_0001;
-const BATTERY: u8 = 0b011_1011;
+const STAGE_DACS: u8 = 0b000_0011;
+const CONVERTERS: u8 = 0b011_1000;
 const NULL_DAC: u8 = 0b000_0100;
 const MORE_TAPS: u8 = 0b100_0000;
 
@@ -14,34 +15,43 @@ const MORE_TAPS: u8 = 0b100_0000;
 pub struct Chips {
     pub answered: u8,
     bus_stuck: bool,
+    is_guardian: bool,
 }
 
 impl Chips {
-    /// `greet` is given each place in [`CHIP_ADDRESSES`].
-    pub fn find(mut greet: impl FnMut(usize) -> Result<(), Trip>) -> Self {
+    /// `greet` is given each place in [`CHIP_ADDRESSES`]. Only its strap tells a guardian from a
+    /// battery bench whose DACs have failed.
+    pub fn find(has_strap: bool, mut greet: impl FnMut(usize) -> Result<(), Trip>) -> Self {
         let mut chips = Self::default();
         for place in 0..CHIP_ADDRESSES.len() {
             let greeting = greet(place);
             chips.answered |= u8::from(greeting.is_ok()) << place;
             chips.bus_stuck |= matches!(greeting, Err(Trip::BusStuck));
         }
+        chips.is_guardian = has_strap && chips.answered & STAGE_DACS == 0;
         chips
     }
 
+    fn missing(self) -> u8 {
+        (if self.is_guardian { CONVERTERS } else { CONVERTERS | STAGE_DACS }) & !self.answered
+    }
+
     pub fn hardware(self, reset_cause: ResetCause) -> Hardware {
+        let taps = if self.answered & MORE_TAPS == 0 { 3 } else { 6 };
         let (kind, taps) = match self.answered {
             _ if self.bus_stuck => (BenchKind::Incomplete, 0),
             BASIC => (BenchKind::Basic, 0),
-            chips if chips & BATTERY != BATTERY => (BenchKind::Incomplete, 0),
-            chips => (BenchKind::Battery, if chips & MORE_TAPS == 0 { 3 } else { 6 }),
+            _ if self.missing() != 0 => (BenchKind::Incomplete, 0),
+            _ if self.is_guardian => (BenchKind::Guardian, taps),
+            _ => (BenchKind::Battery, taps),
         };
-        let impedance = kind == BenchKind::Battery && self.answered & NULL_DAC != 0;
+        let impedance = taps > 0 && self.answered & NULL_DAC != 0;
         Hardware { kind, taps, impedance, simulated: false, reset_cause }
     }
 
     /// Why an incomplete bench cannot scan.
     pub fn fault(self) -> Trip {
-        let place = (BATTERY & !self.answered).trailing_zeros() as usize;
+        let place = self.missing().trailing_zeros() as usize;
         match CHIP_ADDRESSES.get(place) {
             Some(&address) if !self.bus_stuck => Trip::ChipMissing { address },
             _ => Trip::BusStuck,

@@ -1,4 +1,4 @@
-//! The nominal values of the two benches, and the delays that the logic promises.
+//! The nominal values of the benches, and the delays that the logic promises.
 
 use plante_protocol::{BenchKind, HOST_TIMEOUT_MS};
 
@@ -94,9 +94,25 @@ pub const BATTERY: Design = Design {
     max_voltage_uv: 18_000_000,
 };
 
+/// The current is the instruments' affair, so its largest values only have to be large enough.
+pub const GUARDIAN: Design = Design {
+    current_step: 0,
+    max_charge_ua: 2_000_000_000,
+    max_discharge_ua: 2_000_000_000,
+    ..BATTERY
+};
+
 impl Design {
     pub fn of(kind: BenchKind) -> &'static Self {
-        if kind == BenchKind::Basic { &BASIC } else { &BATTERY }
+        match kind {
+            BenchKind::Basic => &BASIC,
+            BenchKind::Guardian => &GUARDIAN,
+            BenchKind::Battery | BenchKind::Incomplete => &BATTERY,
+        }
+    }
+
+    pub fn is_guardian(&self) -> bool {
+        self.current_step == 0
     }
 
     pub fn is_basic(&self) -> bool {

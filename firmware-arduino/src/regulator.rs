@@ -22,32 +22,56 @@ pub struct Regulator {
     target_ua: i32,
     trim_ua: i32,
     voltage: Option<VoltageLoop>,
-    settled: bool,
+    pub settled: bool,
+    /// The setpoint has moved, and the current has not yet followed.
+    catching_up: bool,
     healthy_at_ms: u32,
 }
 
 impl Regulator {
-    pub fn new(drive: Drive, now_ms: u32) -> Self {
-        let (current_ua, voltage) = match drive {
-            Drive::Rest => (0, None),
-            Drive::Current { current_ua } => (current_ua, None),
-            Drive::Voltage { voltage_uv, limit_ua } => {
-                (limit_ua, Some(VoltageLoop::new(voltage_uv)))
-            }
-        };
+    pub fn new(discharging: bool, now_ms: u32) -> Self {
         Self {
-            discharging: current_ua < 0,
-            limit_ua: current_ua.abs(),
+            discharging,
+            limit_ua: 0,
             target_ua: 0,
             trim_ua: 0,
-            voltage,
+            voltage: None,
             settled: false,
+            catching_up: false,
             healthy_at_ms: now_ms,
         }
     }
 
-    /// Takes a scan made at the last code, and returns the next code.
-    pub fn step(&mut self, sensing: &Sensing, design: &Design, now_ms: u32) -> Result<u16, Trip> {
+    /// Sets or moves the setpoint. The time that the current has been missing runs on, or a host
+    /// that moves it every second would hide a blown fuse.
+    #[inline(never)]
+    pub fn aim(&mut self, drive: Drive) {
+        let limit_ua = drive.current_ua().abs();
+        let change_ua = (limit_ua - self.limit_ua).abs();
+        self.catching_up |= change_ua > limit_ua >> 8;
+        if change_ua > limit_ua >> 3 {
+            self.trim_ua = 0;
+        }
+        self.limit_ua = limit_ua;
+        match (drive, &mut self.voltage) {
+            (Drive::Voltage { voltage_uv, .. }, Some(voltage)) => voltage.setpoint_uv = voltage_uv,
+            (Drive::Voltage { voltage_uv, .. }, None) => {
+                // The loop measures the part from no current.
+                self.target_ua = 0;
+                self.voltage = Some(VoltageLoop::new(voltage_uv));
+            }
+            _ => self.voltage = None,
+        }
+    }
+
+    /// Takes a scan made at the last code, and returns the next code. None turns the stage off,
+    /// because a DAC's offset drives a current even at code 0.
+    pub fn step(
+        &mut self,
+        sensing: &Sensing,
+        design: &Design,
+        now_ms: u32,
+    ) -> Result<Option<u16>, Trip> {
         let sensor_is_coarser = design.is_basic()
             && self.target_ua < self.limit_ua
             && self.voltage.as_ref().is_some_and(|voltage| voltage.band_uv > COARSE_BAND_UV);
@@ -62,18 +86,18 @@ impl Regulator {
             None => self.limit_ua,
         };
         if self.target_ua == 0 {
-            return Ok(0);
+            return Ok(None);
         }
         // Starting a little low keeps a stage with too much gain from overshooting.
         let demand_ua = self.target_ua - (self.target_ua >> 5) + self.trim_ua;
         let step_ua = if self.discharging { design.sink_step_ua } else { design.source_step_ua };
-        Ok((demand_ua / i32::from(step_ua)).clamp(0, 4095) as u16)
+        Ok(Some((demand_ua / i32::from(step_ua)).clamp(0, 4095) as u16))
     }
 
     pub fn activity(&self) -> Activity {
         if !self.settled {
             Activity::Starting
-        } else if self.target_ua < self.limit_ua {
+        } else if self.voltage.is_some() && self.target_ua < self.limit_ua {
             Activity::HoldingVoltage
         } else {
             Activity::HoldingCurrent
@@ -93,7 +117,7 @@ impl Regulator {
             error_uv < -voltage.band_uv && self.target_ua > 0
                 || error_uv > voltage.band_uv && self.target_ua < self.limit_ua
         });
-        !self.settled || off_voltage
+        !self.settled || self.catching_up || off_voltage
     }
 
     fn shortfall_ua(&self, current_ua: i32) -> i32 {
@@ -120,7 +144,10 @@ impl Regulator {
         let error_ua = self.shortfall_ua(sensing.filtered[channel::CURRENT]).abs();
         let noise_ua = design.current_noise_ua >> 1;
         let begun = self.target_ua > 0 || self.healthy_at_ms != now_ms;
-        self.settled |= begun && error_ua <= (self.target_ua >> 8) + noise_ua;
+        if begun && error_ua <= (self.target_ua >> 8) + noise_ua {
+            self.settled = true;
+            self.catching_up &= self.voltage.is_none() && self.target_ua != self.limit_ua;
+        }
         let at_floor = design.is_basic() && sensing.filtered[channel::TOTAL] < FLOOR_UV;
         let reversed = at_floor && self.target_ua >= LIFTING_CURRENT_UA;
         if !reversed && error_ua <= (self.target_ua >> 4) + noise_ua {

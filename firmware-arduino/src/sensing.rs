@@ -38,7 +38,7 @@ impl Sensing {
             let mut value =
                 calibration.trims[index].apply((i32::from(code) * i32::from(step)) >> 4);
             if index == channel::CURRENT {
-                value -= self.zero_ua;
+                value = if design.is_guardian() { 0 } else { value - self.zero_ua };
             } else if code >= OPEN_CODE {
                 self.open_channels |= bit;
             }

@@ -14,7 +14,7 @@ const MAX_RESISTANCE: i32 = 100 << 10;
 const LAGGING_SCANS: u8 = 8;
 
 pub struct VoltageLoop {
-    setpoint_uv: i32,
+    pub setpoint_uv: i32,
     open_circuit_uv: i32,
     resistance: i32,
     /// The error that noise and the DAC's steps explain.

@@ -45,15 +45,22 @@ pub enum Command {
         program: u16,
         duration_ms: u32,
     },
-    /// Answered with `Reply::Timing`. The first firmware refuses this and `SetDuration`.
+    /// Answered with `Reply::Timing`. The first firmware refuses this, `SetDuration` and `SetDrive`.
     ReadTiming,
+    /// Moves the setpoint of `program` and leaves its relay closed. The current may become zero,
+    /// but may not change direction. It changes nothing once that program has ended.
+    SetDrive {
+        program: u16,
+        drive: Drive,
+    },
 }
 
 /// What the device enforces by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Limits {
-    /// Cells in series.
+    /// Cells in series. A guardian takes 0 for a string that is beyond its range and is not
+    /// connected to its sense leads. It then judges no voltage, and reports the voltage as 0.
     pub cells: u8,
     /// Whether each cell has a tap. Without taps, cell limits apply to the mean cell.
     pub tapped: bool,
@@ -90,6 +97,16 @@ pub enum Drive {
         voltage_uv: i32,
         limit_ua: i32,
     },
+}
+
+impl Drive {
+    /// The current, or at constant voltage its limit.
+    pub fn current_ua(self) -> i32 {
+        match self {
+            Self::Rest => 0,
+            Self::Current { current_ua } | Self::Voltage { limit_ua: current_ua, .. } => current_ua,
+        }
+    }
 }
 
 /// Voltages at which the device ends a program by itself.

@@ -26,6 +26,9 @@ pub enum BenchKind {
     Incomplete,
     Basic,
     Battery,
+    /// Relays and voltage sensing for bought instruments. It regulates nothing, and has no current
+    /// sensor: its current and charge read 0.
+    Guardian,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -90,7 +90,8 @@ choices! {
     Command else Ping {
         0 Hello { session }, 1 Ping, 2 Off, 3 SetLimits(limits), 4 Start(program), 5 Zero,
         6 ClearTrip, 7 Excite(excitation), 8 ReadCalibration, 9 WriteCalibration(calibration),
-        10 Diagnose, 11 SetDuration { program, duration_ms }, 12 ReadTiming
+        10 Diagnose, 11 SetDuration { program, duration_ms }, 12 ReadTiming,
+        13 SetDrive { program, drive }
     }
     Drive else Rest { 0 Rest, 1 Current { current_ua }, 2 Voltage { voltage_uv, limit_ua } }
 
@@ -105,7 +106,7 @@ choices! {
         0 NoSession, 1 NoLimits, 2 Tripped, 3 BeyondLimits, 4 BeyondAbilities, 5 OutputsOn,
         6 UnknownCommand
     }
-    BenchKind else Incomplete { 0 Incomplete, 1 Basic, 2 Battery }
+    BenchKind else Incomplete { 0 Incomplete, 1 Basic, 2 Battery, 3 Guardian }
     ResetCause else Unknown { 0 Unknown, 1 PowerOn, 2 External, 3 BrownOut, 4 Watchdog, 5 Panic }
     Activity else Off {
         0 Off, 1 Starting, 2 HoldingCurrent, 3 HoldingVoltage, 4 Exciting, 5 Ended(cause),

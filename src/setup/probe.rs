@@ -70,7 +70,11 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
         name: messages::chip_name(address),
         answers: diagnostics.chips >> bit & 1 != 0,
     };
-    let expected = if identity.kind == BenchKind::Basic { 1 } else { CHIP_ADDRESSES.len() };
+    let expected = match identity.kind {
+        BenchKind::Basic => 0..1,
+        BenchKind::Guardian => 2..CHIP_ADDRESSES.len(),
+        _ => 0..CHIP_ADDRESSES.len(),
+    };
     let warnings = [
         (
             diagnostics.calibration_damaged,
@@ -95,6 +99,7 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
             BenchKind::Incomplete => "incomplete",
             BenchKind::Basic => "basic",
             BenchKind::Battery => "battery",
+            BenchKind::Guardian => "guardian",
         },
         simulated: identity.simulated,
         serial: (identity.serial != 0).then(|| identity.serial.to_string()),
@@ -105,7 +110,12 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
         max_voltage_v: whole(abilities.max_voltage_uv),
         taps: abilities.taps,
         max_frequency_hz: abilities.max_frequency_hz,
-        chips: (0..).zip(CHIP_ADDRESSES).take(expected).map(chip).collect(),
+        chips: (0..)
+            .zip(CHIP_ADDRESSES)
+            .take(expected.end)
+            .skip(expected.start)
+            .map(chip)
+            .collect(),
         stack_used_bytes: diagnostics.stack_used_bytes,
         stack_room_bytes: diagnostics.stack_room_bytes,
         calibration: session.calibration()?,

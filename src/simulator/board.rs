@@ -76,15 +76,8 @@ impl SimulatedBoard {
 
     /// What the Nano does before its logic starts: finds the chips, and zeroes the DACs.
     pub fn start_up(&mut self) {
-        let fitted = if self.circuit.kind == BenchKind::Basic { 1 } else { CHIP_ADDRESSES.len() };
-        self.chips = Chips::find(|place| {
-            let address = CHIP_ADDRESSES[place];
-            self.reach(address).and(if place < fitted {
-                Ok(())
-            } else {
-                Err(Trip::ChipMissing { address })
-            })
-        });
+        let has_strap = self.circuit.kind == BenchKind::Guardian;
+        self.chips = Chips::find(has_strap, |place| self.reach(CHIP_ADDRESSES[place]));
         self.hardware =
             Hardware { simulated: true, ..self.chips.hardware(self.hardware.reset_cause) };
         self.control(|controls| *controls = Controls::default());
@@ -122,7 +115,7 @@ impl SimulatedBoard {
     fn reach(&self, address: u8) -> Result<(), Trip> {
         if self.circuit.has(Fault::StuckBus) {
             Err(Trip::BusStuck)
-        } else if self.circuit.has(Fault::MissingChip(address)) {
+        } else if !self.circuit.has_chip(address) {
             Err(Trip::ChipMissing { address })
         } else {
             Ok(())
@@ -192,7 +185,7 @@ impl Board for SimulatedBoard {
     }
 
     fn restart_scans(&mut self, pace: Pace) {
-        let busy = self.pace == Pace::Slow && self.hardware.kind == BenchKind::Battery;
+        let busy = self.pace == Pace::Slow && self.hardware.taps > 0;
         let wait_ms = if busy { self.random.random_range(0..SLOW_CONVERSION_MS) } else { 0 };
         self.pace = pace;
         self.next_scan_at = self.time + self.true_span(wait_ms) + self.scan_period();
@@ -207,7 +200,7 @@ impl Board for SimulatedBoard {
         Some(match self.hardware.kind {
             BenchKind::Incomplete => Err(self.chips.fault()),
             BenchKind::Basic => Ok(self.scan_basic()),
-            BenchKind::Battery => self.scan_battery(),
+            BenchKind::Battery | BenchKind::Guardian => self.scan_battery(),
         })
     }
 

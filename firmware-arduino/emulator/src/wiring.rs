@@ -74,11 +74,12 @@ impl Wiring {
 
     /// Ports C and D as the Nano reads them. A loop that is open reads high only with its pull-up on.
     pub fn inputs(&self, data: &[u8; 0x100], time: Duration) -> (u8, u8) {
+        let strapped = self.circuit.kind == BenchKind::Guardian;
         let mirrors_closed =
-            self.circuit.kind == BenchKind::Battery && self.circuit.relays_open(time);
+            self.circuit.kind != BenchKind::Basic && self.circuit.relays_open(time);
         let stop_closed = !self.circuit.has(Fault::EmergencyStop);
         (
-            data[PORTC] & !(u8::from(mirrors_closed) << 3),
+            data[PORTC] & !(u8::from(mirrors_closed) << 3 | u8::from(strapped) << 2),
             data[PORTD] & !(u8::from(stop_closed) << 2),
         )
     }
@@ -89,8 +90,8 @@ impl Wiring {
         let (pin_v, noise_codes) = match (pin, self.circuit.kind) {
             (0, BenchKind::Basic) => (self.circuit.pin_v(channel::TOTAL), 0.5),
             (1, BenchKind::Basic) => (self.circuit.pin_v(channel::CURRENT), 0.7),
-            (6, BenchKind::Battery) => (self.filters.pins_v[0], 1.0),
-            (7, BenchKind::Battery) => (self.filters.pins_v[1], 0.6),
+            (6, BenchKind::Battery | BenchKind::Guardian) => (self.filters.pins_v[0], 1.0),
+            (7, BenchKind::Battery | BenchKind::Guardian) => (self.filters.pins_v[1], 0.6),
             _ => (MID_RAIL_V, 200.0),
         };
         pin_v / SUPPLY_V + noise_codes / 1024.0 * self.random.sample::<f64, _>(StandardNormal)
@@ -120,9 +121,8 @@ impl Wiring {
 impl Bus for Wiring {
     fn chip(&mut self, address: u8) -> Option<&mut dyn Chip> {
         match address {
-            _ if self.circuit.has(Fault::MissingChip(address)) => None,
+            _ if !self.circuit.has_chip(address) => None,
             0x62 => Some(&mut self.dacs[0]),
-            _ if self.circuit.kind == BenchKind::Basic => None,
             0x63 => Some(&mut self.dacs[1]),
             0x60 => Some(&mut self.dacs[2]),
             0x48..=0x4b => Some(&mut self.converters[usize::from(address - 0x48)]),

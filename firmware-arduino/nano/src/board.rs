@@ -21,7 +21,7 @@ impl Nano {
     #[inline(never)]
     pub fn find_chips(reset_cause: ResetCause) -> Self {
         let mut dacs_cleared = 0;
-        let chips = Chips::find(|place| {
+        let chips = Chips::find(pins::has_guardian_strap(), |place| {
             avr_device::asm::wdr();
             if place > Dac::Null as usize {
                 return ads1115::is_idle(CHIP_ADDRESSES[place]).map(drop);
@@ -34,6 +34,10 @@ impl Nano {
             capture::init();
         }
         Self { hardware, chips, dacs_cleared, scanner: Scanner::new(2 + hardware.taps / 3) }
+    }
+
+    fn has_relays(&self) -> bool {
+        matches!(self.hardware.kind, BenchKind::Battery | BenchKind::Guardian)
     }
 
     /// Whether there is work that no interrupt will announce.
@@ -78,12 +82,12 @@ impl Board for Nano {
         match self.hardware.kind {
             BenchKind::Incomplete => self.scanner.poll_idle().then(|| Err(self.chips.fault())),
             BenchKind::Basic => self.scanner.poll_basic().map(Ok),
-            BenchKind::Battery => self.scanner.poll_battery(),
+            BenchKind::Battery | BenchKind::Guardian => self.scanner.poll_battery(),
         }
     }
 
     fn set_relay(&mut self, closed: Option<Output>) {
-        pins::set_relay(closed.filter(|_| self.hardware.kind == BenchKind::Battery));
+        pins::set_relay(closed.filter(|_| self.has_relays()));
     }
 
     fn set_enable(&mut self, enabled: Option<Output>) {
@@ -95,7 +99,7 @@ impl Board for Nano {
     }
 
     fn relays_open(&self) -> bool {
-        self.hardware.kind != BenchKind::Battery || pins::relays_open()
+        !self.has_relays() || pins::relays_open()
     }
 
     fn emergency_stop(&self) -> bool {

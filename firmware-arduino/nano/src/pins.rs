@@ -1,4 +1,4 @@
-//! Enables, relays, the multiplexer and the two safety inputs.
+//! Enables, relays, the multiplexer the two safety inputs and the guardian's strap.
 //!
 //! Every output is active high and has a pull-down, so a floating pin is off. D13 is left alone:
 //! the bootloader blinks it.
@@ -16,9 +16,9 @@ pub fn init() {
     chip.PORTB.ddrb().write(|w| {
         w.pb0().set_bit().pb1().set_bit().pb2().set_bit().pb3().set_bit().pb4().set_bit()
     });
-    // Both inputs are loops to ground, so a broken wire reads as the unsafe case.
+    // The inputs are loops to ground, so a broken wire reads as the unsafe case.
     chip.PORTD.portd().modify(|_, w| w.pd2().set_bit());
-    chip.PORTC.portc().write(|w| w.pc3().set_bit());
+    chip.PORTC.portc().write(|w| w.pc2().set_bit().pc3().set_bit());
 }
 
 pub fn all_off() {
@@ -54,6 +54,11 @@ pub fn select_channel(channel: u8) {
 /// D2.
 pub fn emergency_stop() -> bool {
     chip().PORTD.pind().read().pd2().bit_is_set()
+}
+
+/// A2.
+pub fn has_guardian_strap() -> bool {
+    chip().PORTC.pinc().read().pc2().bit_is_clear()
 }
 
 /// A3.

@@ -106,6 +106,7 @@ impl<B: Board> Device<B> {
             Command::SetDuration { program, duration_ms } => self.timer = (*program, *duration_ms),
             Command::SetLimits(limits) => self.set_limits(limits)?,
             Command::Start(program) => self.start(program)?,
+            Command::SetDrive { program, drive } => self.set_drive(*program, drive)?,
             Command::Excite(excitation) => self.excite(excitation)?,
             Command::ClearTrip if self.is_tripped() => self.outcome = Activity::Off,
             Command::ClearTrip => {}
@@ -132,7 +133,7 @@ impl<B: Board> Device<B> {
 
     fn set_limits(&mut self, limits: &Limits) -> Result<(), Refusal> {
         let abilities = self.abilities();
-        let possible = limits.cells > 0
+        let possible = (limits.cells > 0 || self.design.is_guardian())
             && (!limits.tapped || limits.cells <= abilities.taps)
             && (limits.max_temperature_cdeg.is_none() || abilities.temperature)
             && limits.max_charge_ua >= 0
@@ -150,31 +151,49 @@ impl<B: Board> Device<B> {
         Ok((id != self.program).then_some(limits))
     }
 
-    fn start(&mut self, program: &Program) -> Result<(), Refusal> {
-        let Some(limits) = self.admit(program.id)? else { return Ok(()) };
-        let current_ua = match program.drive {
-            Drive::Rest => 0,
-            Drive::Current { current_ua } => current_ua,
-            Drive::Voltage { voltage_uv, limit_ua } => {
-                let possible =
-                    limit_ua > 0 && (0..=self.design.max_voltage_uv).contains(&voltage_uv);
-                require(possible, Refusal::BeyondAbilities)?;
-                require(
-                    voltage_uv / i32::from(limits.cells) <= limits.max_cell_uv,
-                    Refusal::BeyondLimits,
-                )?;
-                limit_ua
+    /// The stage that a drive needs, if the drive is allowed.
+    #[inline(never)]
+    fn stage_for(&self, drive: &Drive, limits: &Limits) -> Result<Option<Output>, Refusal> {
+        let current_ua = drive.current_ua();
+        if let Drive::Voltage { voltage_uv, .. } = *drive {
+            require(current_ua > 0 && voltage_uv >= 0, Refusal::BeyondAbilities)?;
+            if limits.cells > 0 {
+                require(voltage_uv <= self.design.max_voltage_uv, Refusal::BeyondAbilities)?;
+                let cell_uv = voltage_uv / i32::from(limits.cells);
+                require(cell_uv <= limits.max_cell_uv, Refusal::BeyondLimits)?;
             }
-        };
+        }
         let possible = -self.design.max_discharge_ua..=self.design.max_charge_ua;
         require(possible.contains(&current_ua), Refusal::BeyondAbilities)?;
         let allowed = -limits.max_discharge_ua..=limits.max_charge_ua;
         require(allowed.contains(&current_ua), Refusal::BeyondLimits)?;
-        let output = match current_ua {
+        Ok(match current_ua {
             0 => None,
             1.. => Some(Output::Source),
             _ => Some(Output::Sink),
-        };
+        })
+    }
+
+    fn set_drive(&mut self, program: u16, drive: &Drive) -> Result<(), Refusal> {
+        // The program may have ended while this command was on its way.
+        let is_current = program == self.program && self.is_running();
+        let Some(limits) = self.limits.as_ref().filter(|_| is_current) else { return Ok(()) };
+        let output = self.stage_for(drive, limits)?;
+        let possible =
+            matches!(self.job, Job::Direct(_)) && (output.is_none() || output == self.output);
+        require(possible, Refusal::BeyondAbilities)?;
+        self.job = Job::Direct(*drive);
+        if let Stage::Regulating(regulator) = &mut self.stage
+            && !self.design.is_guardian()
+        {
+            regulator.aim(*drive);
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, program: &Program) -> Result<(), Refusal> {
+        let Some(limits) = self.admit(program.id)? else { return Ok(()) };
+        let output = self.stage_for(&program.drive, limits)?;
         self.begin(program.id, output, program.reading_period_ms);
         self.job = Job::Direct(program.drive);
         self.end = program.end;
@@ -188,6 +207,7 @@ impl<B: Board> Device<B> {
         let Some(limits) = self.admit(excitation.id)? else { return Ok(()) };
         let hardware = self.board.hardware();
         let possible = hardware.impedance
+            && limits.cells > 0
             && excitation.channel <= hardware.taps
             && (1..=MAX_EXCITATION_UA).contains(&excitation.peak_ua)
             && (1..=MAX_EXCITATION_UA).contains(&excitation.tone_ua)

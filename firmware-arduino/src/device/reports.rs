@@ -78,6 +78,7 @@ impl<B: Board> Device<B> {
             *slot = values[index];
             taps += 1;
         }
+        let senses_voltage = self.limits.as_ref().is_none_or(|limits| limits.cells > 0);
         let has_rod = !sensing.is_open(channel::CADMIUM_POSITIVE)
             && !sensing.is_open(channel::CADMIUM_NEGATIVE);
         self.send(&Report::Reading(Reading {
@@ -86,14 +87,14 @@ impl<B: Board> Device<B> {
             program: self.program,
             activity: self.activity(),
             current_ua: values[channel::CURRENT],
-            voltage_uv: values[channel::TOTAL],
+            voltage_uv: if senses_voltage { values[channel::TOTAL] } else { 0 },
             taps,
             cell_uv,
             cadmium_uv: has_rod
                 .then_some([values[channel::CADMIUM_POSITIVE], values[channel::CADMIUM_NEGATIVE]]),
             temperature_cdeg: sensing.temperature_cdeg(values),
             charge_mas: self.charge.total_mas,
-            measured: self.sensors_work && !sensing.is_open(channel::TOTAL),
+            measured: self.sensors_work && !(senses_voltage && sensing.is_open(channel::TOTAL)),
         }));
     }
 
@@ -122,8 +123,8 @@ impl<B: Board> Device<B> {
             max_discharge_ua: design.max_discharge_ua,
             max_voltage_uv: design.max_voltage_uv,
             taps: hardware.taps,
-            cadmium: hardware.kind == BenchKind::Battery,
-            temperature: hardware.kind == BenchKind::Battery,
+            cadmium: !design.is_basic(),
+            temperature: !design.is_basic(),
             max_frequency_hz: if hardware.impedance { MAX_FREQUENCY_HZ } else { 0 },
             raw_voltage_step_uv: ((u32::from(design.voltage_step) * codes) >> 4) as u16,
             raw_current_step_ua: (u32::from(design.current_step) * codes) >> 4,
@@ -139,7 +140,8 @@ impl<B: Board> Device<B> {
             kind: hardware.kind,
             simulated: hardware.simulated,
             calibrated: self.calibration.trims[channel::TOTAL] != Trim::default()
-                && self.calibration.trims[channel::CURRENT] != Trim::default(),
+                && (self.design.is_guardian()
+                    || self.calibration.trims[channel::CURRENT] != Trim::default()),
             reset_cause: hardware.reset_cause,
             uptime_ms: self.uptime_ms(),
             abilities: self.abilities(),

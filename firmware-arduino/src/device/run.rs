@@ -94,10 +94,13 @@ impl<B: Board> Device<B> {
         let Some(limits) = self.limits.as_ref().filter(|_| self.is_running()) else {
             return Ok(None);
         };
-        guard::wiring(&self.sensing, limits)?;
+        let senses_voltage = limits.cells > 0;
+        if senses_voltage {
+            guard::wiring(&self.sensing, limits)?;
+        }
         guard::current_and_temperature(&self.sensing, limits, self.design)?;
         // Until then the voltages may still be those of the last program's current.
-        if !self.is_connected() && !self.relays_have_opened() {
+        if !senses_voltage || !self.is_connected() && !self.relays_have_opened() {
             return Ok(None);
         }
         let extremes = Extremes::of(&self.sensing, limits);
@@ -129,10 +132,12 @@ impl<B: Board> Device<B> {
             _ => {}
         }
         if let Stage::Regulating(regulator) = &mut self.stage {
-            let code = regulator.step(&self.sensing, self.design, self.now_ms)?;
-            let dac = if self.output == Some(Output::Sink) { Dac::Sink } else { Dac::Source };
-            self.board.set_dac(dac, code)?;
-            self.board.set_enable(self.output);
+            if !self.design.is_guardian() {
+                let code = regulator.step(&self.sensing, self.design, self.now_ms)?;
+                let dac = if self.output == Some(Output::Sink) { Dac::Sink } else { Dac::Source };
+                self.board.set_dac(dac, code.unwrap_or(0))?;
+                self.board.set_enable(code.and(self.output));
+            }
             let cells = self.limits.as_ref().map_or(1, |limits| limits.cells);
             let moving_uv = regulator.moving_voltage_uv(self.sensing.latest[channel::TOTAL]);
             self.slope.update(moving_uv, cells, self.now_ms);
@@ -171,7 +176,15 @@ impl<B: Board> Device<B> {
                 let on_ms = self.uptime_ms();
                 self.timing = Timing { program: self.program, on_ms, off_ms: on_ms };
                 self.counts_charge = true;
-                self.stage = Stage::Regulating(Regulator::new(*drive, self.now_ms));
+                let mut regulator = Regulator::new(self.output == Some(Output::Sink), self.now_ms);
+                if self.design.is_guardian() {
+                    // The host waits for this reading before it turns an instrument on.
+                    self.owes_reading = true;
+                    regulator.settled = true;
+                } else {
+                    regulator.aim(*drive);
+                }
+                self.stage = Stage::Regulating(regulator);
                 self.slope.restart(self.sensing.latest[channel::TOTAL], self.now_ms);
                 self.sensing.reset_filter();
             }

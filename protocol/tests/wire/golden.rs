@@ -92,6 +92,10 @@ impl Samples {
             Command::Diagnose,
             Command::SetDuration { program: self.fill as u16, duration_ms: self.fill },
             Command::ReadTiming,
+            Command::SetDrive {
+                program: self.fill as u16,
+                drive: Drive::Current { current_ua: self.fill as i32 },
+            },
         ]
     }
 

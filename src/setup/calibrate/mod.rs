@@ -71,7 +71,7 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
         let identity = &self.session.identity;
         let fitted = [
             (Stage::Voltage, identity.kind != BenchKind::Incomplete),
-            (Stage::Current, identity.abilities.max_charge_ua > 0),
+            (Stage::Current, identity.abilities.raw_current_step_ua > 0),
             (Stage::Temperature, identity.abilities.temperature),
             (Stage::Impedance, identity.abilities.max_frequency_hz > 0),
         ];

@@ -7,8 +7,8 @@ mod sensors;
 
 use std::time::Duration;
 
-use plante_firmware::Output;
-use plante_protocol::BenchKind;
+use plante_firmware::{Dac, Output};
+use plante_protocol::{BenchKind, CHIP_ADDRESSES};
 
 use super::parts::Part;
 use super::{Fault, Tolerances};
@@ -55,6 +55,7 @@ pub struct Circuit {
     faults: Vec<Fault>,
     relays: [Relay; 3],
     exciter_a: f64,
+    instrument_a: f64,
     current_a: f64,
     charge_as: f64,
     clashes: u32,
@@ -73,6 +74,7 @@ impl Circuit {
             faults: Vec::new(),
             relays: Default::default(),
             exciter_a: 0.0,
+            instrument_a: 0.0,
             current_a: 0.0,
             charge_as: 0.0,
             clashes: 0,
@@ -86,7 +88,12 @@ impl Circuit {
         if time <= self.time && !self.stale {
             return;
         }
-        // A contact that moves late is all that stops a shorted stage.
+        self.switch_and_flow_until(time);
+        self.limit_by_compliance();
+    }
+
+    /// A contact that moves late is all that stops an instrument or a shorted stage.
+    fn switch_and_flow_until(&mut self, time: Duration) {
         while let Some(moves_at) = self
             .relays
             .iter()
@@ -98,7 +105,6 @@ impl Circuit {
             self.update_current();
         }
         self.flow_until(time);
-        self.limit_by_compliance();
     }
 
     fn flow_until(&mut self, time: Duration) {
@@ -118,7 +124,7 @@ impl Circuit {
             return;
         }
         if time > self.time {
-            self.flow_until(time);
+            self.switch_and_flow_until(time);
         }
         self.controls = controls;
         let welds = self.has(Fault::WeldedRelay);
@@ -137,6 +143,29 @@ impl Circuit {
         }
         self.exciter_a = amperes;
         self.update_current();
+    }
+
+    /// Sets what a guardian's bought instruments drive, from the circuit's present time. A charge
+    /// flows only through the source's relay, and a discharge only through the sink's.
+    pub fn set_instrument_current(&mut self, amperes: f64) {
+        self.instrument_a = amperes;
+        self.update_current();
+    }
+
+    /// Whether a relay's contact is closed at the circuit's present time.
+    pub fn is_closed(&self, output: Output) -> bool {
+        self.relays[output as usize].is_closed(self.time)
+    }
+
+    /// Whether a chip is fitted at this I²C address, and works.
+    pub fn has_chip(&self, address: u8) -> bool {
+        let [source, sink] = [Dac::Source, Dac::Sink].map(|dac| CHIP_ADDRESSES[dac as usize]);
+        let fitted = match self.kind {
+            BenchKind::Basic => address == source,
+            BenchKind::Guardian => address != source && address != sink,
+            _ => true,
+        };
+        fitted && !self.has(Fault::MissingChip(address))
     }
 
     pub fn inject(&mut self, fault: Fault) {
@@ -183,11 +212,7 @@ impl Circuit {
     /// What each stage would deliver into a part that it can drive.
     fn demand_a(&self, output: Output) -> f64 {
         let basic = self.kind == BenchKind::Basic;
-        let connected = if basic {
-            output == Output::Source
-        } else {
-            self.relays[output as usize].is_closed(self.time)
-        };
+        let connected = if basic { output == Output::Source } else { self.is_closed(output) };
         if !connected || self.has(Fault::OpenCircuit) {
             return 0.0;
         }
@@ -201,6 +226,8 @@ impl Circuit {
         match (output, shorted_a) {
             (Output::Sink, Some(amperes)) => -amperes,
             (_, Some(amperes)) => amperes,
+            (Output::Source, _) if self.kind == BenchKind::Guardian => self.instrument_a.max(0.0),
+            (Output::Sink, _) if self.kind == BenchKind::Guardian => self.instrument_a.min(0.0),
             _ if !controls.enables[output as usize] => 0.0,
             (Output::Source, _) if controls.source_dac_v > 0.0 => {
                 tolerances.source.apply(controls.source_dac_v * source_a_per_v).max(0.0)

@@ -1,6 +1,6 @@
 //! The voltages that the amplifiers put on the converters' pins.
 
-use plante_protocol::{BenchKind, channel};
+use plante_protocol::{BenchKind, MAX_TAPS, channel};
 
 use super::Circuit;
 use crate::simulator::Fault;
@@ -31,11 +31,12 @@ impl Circuit {
 
     fn quantity(&self, index: usize) -> Option<f64> {
         match index {
-            channel::CURRENT => Some(self.current_a),
+            channel::CURRENT => (self.kind != BenchKind::Guardian).then_some(self.current_a),
             channel::TOTAL => self.lead_v(0),
             _ if self.kind == BenchKind::Basic => None,
             channel::CADMIUM_POSITIVE | channel::CADMIUM_NEGATIVE => {
-                let plates_v = self.part.cadmium_v().filter(|_| !self.has(Fault::CadmiumRodOut))?;
+                let has_rod = self.part.cells() <= MAX_TAPS && !self.has(Fault::CadmiumRodOut);
+                let plates_v = self.part.cadmium_v().filter(|_| has_rod)?;
                 Some(plates_v[index - channel::CADMIUM_POSITIVE])
             }
             channel::TEMPERATURE if self.has(Fault::ProbeUnplugged) => None,
@@ -56,7 +57,7 @@ impl Circuit {
         let volts = match number {
             _ if self.has(Fault::OpenSenseLead(cell)) => return None,
             0 => self.part.voltage_v(),
-            _ if self.part.has_taps() && number <= self.part.cells() => {
+            _ if self.part.has_taps() && (number..=MAX_TAPS).contains(&self.part.cells()) => {
                 self.part.cell_voltage_v(number - 1)
             }
             _ => return None,

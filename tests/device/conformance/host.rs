@@ -101,7 +101,7 @@ impl Host {
             max_cell_uv: 2_850_000,
             max_charge_ua: 15_000_000,
             max_discharge_ua: 25_000_000,
-            max_temperature_cdeg: (circuit.kind == BenchKind::Battery).then_some(5000),
+            max_temperature_cdeg: (circuit.kind != BenchKind::Basic).then_some(5000),
         }
     }
 

@@ -2,6 +2,7 @@
 //! process as `rig` and `TestRig`, and on a pty as `server`, with `plante_binary` for its host.
 
 mod faults;
+mod guardian;
 pub mod host;
 mod limits;
 pub mod place;

@@ -18,6 +18,32 @@ fn discharge_and_charge_are_held_within_half_a_percent() {
 }
 
 #[test]
+fn a_setpoint_moves_with_the_relay_closed() {
+    let mut host = Host::on("starter");
+    host.drive(-10.0);
+    let aim = |host: &mut Host, drive| host.ask(Command::SetDrive { program: 1, drive });
+    for amperes in [-10.02, -25.0, -2.0, 0.0, -24.0, -12.0, -13.0, -4.0] {
+        assert_eq!(aim(&mut host, current(amperes)), Reply::Done);
+        let truths = host.watch(1.0);
+        assert!(truths.iter().all(|truth| truth.outputs_on));
+        let error_a = worst(truths[70..].iter().map(|truth| truth.current_a), amperes);
+        assert!(error_a <= -0.01 * amperes, "{error_a} A off {amperes} A");
+    }
+    assert!(host.readings().skip(2).all(|reading| reading.activity == Activity::HoldingCurrent));
+    assert_eq!(aim(&mut host, current(4.0)), Reply::Refused(Refusal::BeyondAbilities));
+    assert_eq!(aim(&mut host, current(-26.0)), Reply::Refused(Refusal::BeyondLimits));
+    assert_eq!(host.ask(Command::SetDrive { program: 9, drive: current(-9.0) }), Reply::Done);
+    assert!(worst(host.watch(0.7).iter().map(|truth| truth.current_a), -4.0) < 0.04);
+
+    host.inject(plante::simulator::Fault::OpenCircuit);
+    for turn in 0..12 {
+        aim(&mut host, current(-5.0 - f64::from(turn)));
+        host.run(0.5);
+    }
+    assert_eq!(host.outcome(0.0).activity, Activity::Tripped(Trip::SetpointUnreachable));
+}
+
+#[test]
 fn the_device_times_a_pulse_and_reports_its_end_under_load() {
     let mut host = Host::on("starter");
     for duration_ms in [1000, 5000] {
