@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use crate::link::{LinkQuality, LossCause};
 use crate::procedure::{Battery, Limits};
-use crate::runlog::{BenchInfo, Sample, TripCause};
+use crate::runlog::{BenchInfo, Counter, Sample, TripCause};
 use crate::sweep::{self, SweepRequest};
 
 pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the battery cool, and find out why before going on. \
@@ -39,10 +39,26 @@ pub trait Driver {
     /// Why no bench has been found, and what to do about it.
     fn why_silent(&self) -> String;
     fn quality(&self) -> LinkQuality;
+    /// The lines to its instruments, beside the Nano's port that the other methods serve.
+    fn wires(&mut self) -> &mut [Wire] {
+        &mut []
+    }
+}
+
+/// The bytes on their way between a driver and one instrument.
+#[derive(Clone, Debug, Default)]
+pub struct Wire {
+    /// The caller adds to this before `receive`, and empties `outgoing` after `tick`.
+    pub incoming: Vec<u8>,
+    pub outgoing: Vec<u8>,
+    /// Set by the caller while the line is not open.
+    pub trouble: Option<String>,
+    /// Set by the driver to have the line closed and opened again. The caller clears it.
+    pub wants_reopening: bool,
 }
 
 /// What a bench can do.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Abilities {
     pub max_charge_a: f64,
     /// 0 on a bench that cannot discharge.
@@ -55,6 +71,45 @@ pub struct Abilities {
     /// With the outputs off, more current than this is no sensor's offset.
     pub stray_current_a: f64,
     pub host_loss: HostLoss,
+    pub charger: Stage,
+    pub load: Stage,
+    /// A step of less time would get no reading.
+    pub shortest_step_s: f64,
+}
+
+/// The limits of what charges, or of what discharges.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Stage {
+    pub max_power_w: Option<f64>,
+    pub cutoff: Cutoff,
+}
+
+/// What ends an output if the host dies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Cutoff {
+    /// A watchdog or a stop on voltage, or else the user has accepted the risk.
+    #[default]
+    Enough,
+    Timer,
+    Nothing,
+}
+
+/// An instrument's own timer is set this much longer than its step, so that the host ends the step.
+pub const TIMER_MARGIN_S: f64 = 2.0;
+
+/// How an instrument was found, at the moment when a new session switched it off.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Aftermath {
+    pub charges: bool,
+    pub discharges: bool,
+    pub was_on: bool,
+    pub voltage_v: f64,
+    pub current_a: f64,
+    pub counter: Option<Counter>,
+    /// Whether it stops by itself, on time and on voltage.
+    pub has_own_stops: bool,
+    /// Its count has reached the most that its stops can be set to.
+    pub is_count_used_up: bool,
 }
 
 /// What a bench does when the host dies.
@@ -64,6 +119,11 @@ pub struct HostLoss {
     pub off_within_s: f64,
     /// A host may go on sending for this long after the last reading that it stored.
     pub unheard_s: f64,
+}
+
+impl HostLoss {
+    /// With a watchdog or a guardian. An instrument may stall for seconds before it is given up.
+    pub const OF_INSTRUMENTS: Self = Self { off_within_s: 5.5, unheard_s: 15.0 };
 }
 
 /// A log that does not say otherwise was made on a Nano.
@@ -102,6 +162,8 @@ pub struct Program {
     pub end_cell_v: Option<f64>,
     pub end_total_v: Option<f64>,
     pub duration_s: Option<f64>,
+    /// The host ends the step on this. A bench may use it for a stop of its own.
+    pub charge_ah: Option<f64>,
     pub reading_period_s: f64,
     /// Also send unfiltered samples.
     pub raw: bool,
@@ -118,6 +180,12 @@ pub enum Event {
         times_steps: bool,
     },
     Lost(LossCause),
+    /// As `Lost`, with the cause in words.
+    Dropped(String),
+    /// Comes before `Found`, for each instrument that could have been left on.
+    SwitchedOff(Aftermath),
+    /// The instrument's own count of the output, as of the latest reading.
+    Counted(Counter),
     /// The bench cannot be used, for this reason.
     Refused(String),
     Reading(Reading),
@@ -128,6 +196,9 @@ pub enum Event {
         current_a: f64,
     },
     Sweep(sweep::Output),
+    /// An end, or a trip, that no reading shows. The outputs are off.
+    Ended(End),
+    Tripped(Alarm),
     /// The program's duration is over, and the bench has not said so.
     TimeUp,
     /// The outputs are off. `powered_s` is how long they were on, if the bench measured it.

@@ -1,5 +1,6 @@
 //! The config file, and the folders where plante keeps things.
 
+mod benches;
 mod values;
 
 use std::collections::BTreeMap;
@@ -9,6 +10,7 @@ use color_eyre::eyre::{OptionExt, Result, bail, eyre};
 use directories::ProjectDirs;
 use serde::Deserialize;
 
+pub use benches::{Channels, Instrument, NamedBench, Role, Wiring};
 pub use values::{Amps, PartFacts, Seconds};
 
 pub const EXAMPLE: &str = include_str!("../../config.example.toml");
@@ -18,6 +20,7 @@ const MAX_BYTES: u64 = 1 << 20;
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
     pub bench: BenchSettings,
+    pub benches: BTreeMap<String, NamedBench>,
     pub battery: UsualBattery,
     pub batteries: BTreeMap<String, PartFacts>,
     pub logs: Logs,

@@ -212,6 +212,10 @@ pub enum Action {
     },
     /// Waits for a file from an external analyser.
     ImportSpectrum,
+    /// Waits for the operator to charge the battery, on a bench that cannot.
+    Recharge,
+    /// A step that this bench cannot do, and that the run goes on without.
+    LeftOut,
 }
 
 impl Action {
@@ -230,6 +234,8 @@ impl Action {
             Self::ReadDensity => "density",
             Self::Confirm { .. } => "confirm",
             Self::ImportSpectrum => "import",
+            Self::Recharge => "recharge",
+            Self::LeftOut => "left_out",
         }
     }
 

@@ -115,6 +115,18 @@ impl RunState {
         }
     }
 
+    /// The operator says that the battery has been charged full, by a charger of their own.
+    pub(super) fn account_for_recharge(&mut self, charge_ah: f64) {
+        self.full_at_ah = self.plan().battery.capacity_ah.map(|_| charge_ah);
+        self.account = Account {
+            emptied_by: self.account.emptied_by,
+            charged_since_emptied: true,
+            is_declared_full: true,
+            input_from_ah: charge_ah,
+            ..Account::default()
+        };
+    }
+
     pub(super) fn account_for_discharge(&mut self, power: &Power, end: &StepEnd, taken_ah: f64) {
         let (plan, account) = (&self.header.plan, &mut self.account);
         let Some(discharge) = self.discharges.last_mut() else { return };

@@ -24,7 +24,9 @@ impl Event {
             SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
             CircuitFitted { update } if !update.is_news() => Severity::Detail,
             ChargeWatched { .. } | BatteryLeft { .. } | Tripped { .. } => Severity::Detail,
-            InputCountRestarted { .. } | ChangeFound => Severity::Attention,
+            CounterRead { .. } | Rewired { .. } => Severity::Detail,
+            OutputLeftOn { .. } => Severity::Alarm,
+            InputCountRestarted { .. } | ChangeFound | OutputFound { .. } => Severity::Attention,
             Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
@@ -57,6 +59,26 @@ impl Event {
             }
             Speed { factor: Some(factor) } => format!("Simulating at {factor:.0} times real time"),
             Speed { factor: None } => "Simulating at full speed".into(),
+            Connected { bench } if !bench.instruments.is_empty() => {
+                let each =
+                    bench.instruments.iter().map(|one| format!("{} {}", one.role, one.identity));
+                let simulated = if bench.simulated { "SIMULATED " } else { "" };
+                format!(
+                    "Connected to {simulated}instruments: {}",
+                    each.collect::<Vec<_>>().join("; ")
+                )
+            }
+            Rewired { .. } => "Noted the instruments' new addresses".into(),
+            CounterRead { counter, .. } => {
+                format!("The instrument has counted {:.3} Ah", counter.ah)
+            }
+            OutputLeftOn { output } => {
+                format!("The output may still be on, at {:+.2} A", output.current_a)
+            }
+            OutputFound { was_on: true, ran_s, .. } => {
+                format!("The output was still on after {}, and is now off", duration(*ran_s))
+            }
+            OutputFound { was_on: false, .. } => "The output was found off".into(),
             Connected { bench } => format!(
                 "Connected to {} {} bench {:08x}, firmware {}, last reset: {}",
                 if bench.simulated { "SIMULATED" } else { "the" },

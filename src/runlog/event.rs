@@ -6,7 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Answer, BenchInfo, ChargeWatch, CircuitUpdate, Header, MeasuredPoint, Prompt, Sample, WallClock,
+    Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Header, LeftOn, MeasuredPoint, Prompt,
+    Sample, WallClock,
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
@@ -160,6 +161,25 @@ pub enum EventKind {
     },
     /// The bench or the battery is not the one expected. No current flows until that is accepted.
     ChangeFound,
+    /// The instruments are at other addresses from now on.
+    #[doc(hidden)]
+    Rewired {
+        wiring: crate::config::Wiring,
+    },
+    /// An instrument's own count of the present output.
+    CounterRead {
+        counter: Counter,
+        charge_ah: f64,
+    },
+    OutputLeftOn {
+        output: LeftOn,
+    },
+    /// That output is off now. It ran for about `ran_s` unseen.
+    OutputFound {
+        was_on: bool,
+        ran_s: f64,
+        longest_s: f64,
+    },
     /// The kind of cause behind the `Finished` that follows.
     Tripped {
         cause: TripCause,
@@ -253,6 +273,8 @@ pub enum TripCause {
     EmergencyStop,
     /// Current flows with the outputs off.
     StrayCurrent,
+    /// An instrument was switched or changed by hand, or lost its power.
+    InstrumentChanged,
     /// A lead, a probe, a relay or a chip has failed, or is wired wrongly.
     BenchFault,
 }

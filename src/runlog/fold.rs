@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::account::Account;
 use super::{
-    Answer, Ask, CadmiumReading, ChargeWatch, Event, EventKind, Header, Prompt, PromptRecord,
-    RunState, Sample, StepEnd, StepRecord, SweepRecord,
+    Answer, Ask, CadmiumReading, ChargeWatch, EndReason, Event, EventKind, Header, Prompt,
+    PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
 };
-use crate::procedure::Power;
+use crate::procedure::{Action, Power};
 
 /// After a discharge of this share of its capacity, a battery starts a new charge.
 const NEW_CHARGE_SHARE: f64 = 0.02;
@@ -50,6 +50,7 @@ impl RunState {
             charging_stopped_s: 0.0,
             left_at: None,
             change_found: false,
+            instruments: Default::default(),
             charge_time_s: -1.0,
         }
     }
@@ -70,6 +71,7 @@ impl RunState {
     pub fn apply(&mut self, event: &Event) {
         let time_s = event.time_s;
         self.time_s = self.time_s.max(time_s);
+        self.apply_to_instruments(time_s, &event.kind);
         match &event.kind {
             EventKind::Clock { clock } => self.clock = Some((time_s, clock.clone())),
             EventKind::Port { names } => self.port_names.clone_from(names),
@@ -164,6 +166,10 @@ impl RunState {
             EventKind::Started { .. }
             | EventKind::PlateauRead { .. }
             | EventKind::PointSkipped { .. }
+            | EventKind::Rewired { .. }
+            | EventKind::CounterRead { .. }
+            | EventKind::OutputLeftOn { .. }
+            | EventKind::OutputFound { .. }
             | EventKind::Note { .. }
             | EventKind::Warning { .. } => {}
         }
@@ -219,6 +225,9 @@ impl RunState {
         let Some(record) = self.open_step() else { return };
         record.end = Some((time_s, end.clone()));
         let taken_ah = record.start_charge_ah - end.charge_ah;
+        if header.plan.steps[end.step].action == Action::Recharge && end.reason == EndReason::Done {
+            self.account_for_recharge(end.charge_ah);
+        }
         match header.plan.steps[end.step].action.power() {
             Some(power) if power.current_a > 0.0 => self.account_for_charge(power, end),
             Some(power) => {

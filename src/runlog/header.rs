@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::{InstrumentInfo, Promise};
+use crate::config::Wiring;
 use crate::model::forecast::Forecast;
 use crate::procedure::Plan;
 
@@ -28,6 +30,15 @@ pub struct Header {
     pub soc_calibration: Option<serde_json::Value>,
     /// The same battery's first real health check, and its first simulated one.
     pub baselines: Vec<Baseline>,
+    /// The bench's name in the config.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bench_name: Option<String>,
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub wiring: Option<Wiring>,
+    /// None on a Nano's own bench.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub promise: Option<Promise>,
 }
 
 impl Header {
@@ -45,6 +56,9 @@ impl Header {
             forecast: None,
             soc_calibration: None,
             baselines: Vec::new(),
+            bench_name: None,
+            wiring: None,
+            promise: None,
         }
     }
 }
@@ -75,7 +89,7 @@ pub struct Baseline {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BenchInfo {
-    /// `basic` or `battery`.
+    /// `basic`, `battery`, `instruments` or `guardian`.
     pub kind: String,
     pub serial: u32,
     pub firmware: String,
@@ -86,6 +100,11 @@ pub struct BenchInfo {
     pub raw_current_step_a: f64,
     /// The constants in the bench's memory.
     pub calibration: serde_json::Value,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub instruments: Vec<InstrumentInfo>,
+    /// The time between two samples, where it is more than a second.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sample_period_s: Option<f64>,
 }
 
 /// Ties run time to the calendar, and to the host's uptime.

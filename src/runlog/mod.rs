@@ -19,6 +19,7 @@ mod event;
 mod fold;
 mod header;
 mod held_file;
+mod instruments;
 mod journal;
 mod lock;
 mod log;
@@ -43,6 +44,7 @@ pub use event::{
     CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause, TripCause,
 };
 pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
+pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
 #[doc(hidden)]
 pub use lock::Lock;
 pub use log::Log;

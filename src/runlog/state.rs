@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::account::Account;
+use super::instruments::Instruments;
 use super::{
     BenchInfo, CadmiumReading, ChargeWatch, Discharge, Header, Outcome, PromptRecord, RunCircuit,
     Sample, StepEnd, StopCause, SweepRecord, TripCause, WallClock,
@@ -69,6 +70,7 @@ pub struct RunState {
     pub(crate) left_at: Option<Sample>,
     /// The bench or the battery was not the one expected, and nobody has accepted that.
     pub(crate) change_found: bool,
+    pub(crate) instruments: Instruments,
     /// When `charge_ah` was counted.
     pub(super) charge_time_s: f64,
 }
@@ -168,7 +170,11 @@ impl RunState {
 
     /// Whether a live run that has stored nothing for `quiet_s` of real time is stuck.
     pub(crate) fn is_stuck_after(&self, quiet_s: f64) -> bool {
-        quiet_s > SILENCE_S + self.speed.map_or(0.0, f64::recip)
+        // An instrument takes seconds to be set up, and a meter to scan a long string.
+        let period_s = self.bench.as_ref().and_then(|bench| bench.sample_period_s);
+        quiet_s
+            > SILENCE_S
+                + period_s.map_or(1.0, |s| s + SILENCE_S) * self.speed.map_or(0.0, f64::recip)
     }
 
     /// From the start to the finish, or to the latest record.

@@ -1,10 +1,12 @@
 //! Whether this bench can run the plan.
 
-use crate::bench::Abilities;
-use crate::procedure::{Action, Plan};
+use crate::bench::{Abilities, Cutoff};
+use crate::procedure::{Action, Plan, Power};
 
 /// The wire counts in millionths, so a limit is met within this.
 const ROUNDING: f64 = 5e-7;
+/// A full cell gives no more than this under a heavy load.
+const LOADED_CELL_V: f64 = 2.1;
 
 pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     let Abilities { max_charge_a, max_discharge_a, max_voltage_v, taps, .. } = *bench;
@@ -35,6 +37,10 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
             Action::Power(power) if -power.current_a > max_discharge_a + ROUNDING => {
                 format!("this bench discharges at up to {max_discharge_a} A. Lower the current")
             }
+            Action::Power(power) => match lack_of_instruments(power, plan, bench) {
+                Some(lack) => lack,
+                None => continue,
+            },
             Action::Sweep(sweep) => {
                 match super::sweeping::request(sweep, plan).check_on(bench.max_frequency_hz, taps) {
                     Ok(()) => continue,
@@ -46,4 +52,40 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
         return Err(format!("line {} says `{}`, and {lack}", step.line, step.text));
     }
     Ok(())
+}
+
+fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<String> {
+    let (is_charge, cells) = (power.current_a > 0.0, f64::from(plan.battery.cells));
+    let (stage, what, risk, volts) = match is_charge {
+        true => {
+            let end_v = power.end_cell_v(&plan.battery).unwrap_or(plan.limits.max_cell_v);
+            (bench.charger, "supply", "overcharge", power.hold_v.unwrap_or(end_v * cells))
+        }
+        false => {
+            let full_v = plan.battery.rated_voltage_v.unwrap_or(LOADED_CELL_V * cells);
+            (bench.load, "load", "deep-discharge", full_v)
+        }
+    };
+    let watts = volts * power.current_a.abs();
+    if let Some(most_w) = stage.max_power_w.filter(|most_w| watts > *most_w) {
+        return Some(format!(
+            "that needs {watts:.0} W from a {what} of {most_w} W. Lower the current"
+        ));
+    }
+    if power.ends.duration_s.is_some_and(|duration_s| duration_s < bench.shortest_step_s) {
+        return Some(format!(
+            "these instruments need {} s to measure a step. Make it longer",
+            bench.shortest_step_s
+        ));
+    }
+    let only_time_ends_it =
+        power.ends.duration_s.is_some() && power.end_cell_v(&plan.battery).is_none();
+    (stage.cutoff == Cutoff::Nothing || stage.cutoff == Cutoff::Timer && !only_time_ends_it).then(
+        || {
+            format!(
+                "nothing would end it safely if the PC died, because this {what} has no watchdog. \
+             Add a guardian, or stay with the bench and add --accept-{risk}-risk"
+            )
+        },
+    )
 }

@@ -4,7 +4,6 @@ use super::stopping::After;
 use super::{Phase, Sequencer, admission, plausibility, reached};
 use crate::bench::{self, Abilities, Alarm, Command, End, Event, HostLoss, Reading, Status};
 use crate::link::LossCause;
-use crate::procedure::Action;
 use crate::runlog::{BenchInfo, EventKind, Record, Sample, StopCause, TripCause};
 
 /// A link that keeps failing within a minute will not carry a run.
@@ -23,13 +22,22 @@ impl Sequencer {
             _ if self.is_over() => {}
             Event::Found(abilities) => self.greet(abilities),
             Event::Ready { info, times_steps } => self.on_ready(info, times_steps),
-            Event::Lost(cause) => self.lose_link(cause),
+            Event::Lost(LossCause::Silence) => self.lose_link("the bench fell silent", false),
+            Event::Lost(LossCause::Reset) => self.lose_link("the bench reset", true),
+            Event::Lost(LossCause::Unplugged) => self.lose_link("the port went away", false),
+            Event::Dropped(why) => self.lose_link(&why, false),
+            Event::SwitchedOff(found) => self.on_switched_off(&found, self.now_s),
+            Event::Counted(counter) => {
+                self.emit(EventKind::CounterRead { counter, charge_ah: self.charge_ah() })
+            }
             Event::Refused(why) => self.leave(StopCause::Unexpected, why),
             Event::Reading(reading) => self.on_reading(reading),
             Event::Raw { bench_s, voltage_v, current_a } => {
                 self.store_raw(bench_s, voltage_v, current_a)
             }
             Event::Sweep(output) => self.on_sweep(output),
+            Event::Ended(end) => self.end_power(end),
+            Event::Tripped(alarm) => self.trip(alarm),
             Event::TimeUp => self.end_power(End::Time),
             Event::Stopped { powered_s } => self.output_is_off(powered_s),
         }
@@ -207,22 +215,17 @@ impl Sequencer {
         Ok(())
     }
 
-    fn lose_link(&mut self, cause: LossCause) {
+    fn lose_link(&mut self, cause: &str, is_reset: bool) {
         self.commands.clear();
         if !self.is_connected() {
             self.phase = Phase::Offline;
             return;
         }
-        let cause_text = match cause {
-            LossCause::Silence => "the bench fell silent",
-            LossCause::Reset => "the bench reset",
-            LossCause::Unplugged => "the port went away",
-        };
-        self.emit(EventKind::LinkLost { cause: cause_text.into() });
+        self.emit(EventKind::LinkLost { cause: cause.into() });
         let HostLoss { off_within_s, unheard_s } = self.host_loss();
         // However long this process stalled, it fed the watchdog no longer than a dead one.
         let unseen_s = (self.now_s - self.last_watched_s()).min(unheard_s);
-        let longest_s = unseen_s + if cause == LossCause::Reset { 0.0 } else { off_within_s };
+        let longest_s = unseen_s + if is_reset { 0.0 } else { off_within_s };
         self.close_unwatched_output(longest_s / 2.0, longest_s);
         self.give_up_s = Some(self.now_s + self.options.reconnect_s);
         if let Phase::Stopping(stopping) = std::mem::replace(&mut self.phase, Phase::Offline) {
@@ -233,43 +236,6 @@ impl Sequencer {
             let why = "the link fails again soon after each reconnection. Check the cable, and that the board's supply holds when current flows";
             self.leave(StopCause::LinkLost, why.into());
         }
-    }
-
-    fn host_loss(&self) -> HostLoss {
-        self.abilities.map_or(HostLoss::default(), |abilities| abilities.host_loss)
-    }
-
-    /// The last instant at which the output's state was known.
-    fn last_watched_s(&self) -> f64 {
-        let started_s = self.state.current().and_then(|(record, _)| record.powered_since_s);
-        self.state.sample.map_or(0.0, |sample| sample.time_s).max(started_s.unwrap_or(0.0))
-    }
-
-    pub(super) fn close_output_after_crash(&mut self) {
-        let HostLoss { off_within_s, unheard_s } = self.host_loss();
-        self.close_unwatched_output(off_within_s, unheard_s + off_within_s);
-    }
-
-    /// Accounts for an output that was on when the bench was last heard, and may have stayed on.
-    fn close_unwatched_output(&mut self, likely_s: f64, longest_s: f64) {
-        let Some((record, step)) = self.state.current() else { return };
-        let Some(since_s) = record.powered_since_s else { return };
-        let powered_s = record.powered_s + self.last_watched_s() - since_s;
-        let (flowing_a, most_a) = match &step.action {
-            Action::Power(power) if power.hold_v.is_none() => {
-                (power.current_a, power.current_a.abs())
-            }
-            Action::Power(power) => {
-                let last_a = self.state.sample.map_or(0.0, |sample| sample.current_a);
-                (last_a.clamp(0.0, power.current_a), power.current_a)
-            }
-            _ => (0.0, super::sweeping::max_current_a(self.state.plan())),
-        };
-        let estimate_ah = flowing_a * likely_s / 3600.0;
-        let bound_ah = estimate_ah.abs().max(most_a * longest_s / 3600.0 - estimate_ah.abs());
-        self.counted_ah += estimate_ah;
-        self.emit(EventKind::Unobserved { estimate_ah, bound_ah, charge_ah: self.charge_ah() });
-        self.interrupt_output(powered_s);
     }
 }
 

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Request, Sequencer};
-use crate::bench::Driver;
+use crate::bench::{Driver, Wire};
 use crate::link::LinkQuality;
 use crate::runlog::{EventKind, StopCause};
 
@@ -23,8 +23,12 @@ pub struct Controller {
 
 impl Controller {
     pub fn new(sequencer: Sequencer, driver: impl Driver + 'static) -> Self {
+        Self::boxed(sequencer, Box::new(driver))
+    }
+
+    pub fn boxed(sequencer: Sequencer, driver: Box<dyn Driver>) -> Self {
         let noise_reported = (-NOISE_REPORT_S, LinkQuality::default());
-        Self { sequencer, driver: Box::new(driver), noise_reported, port_trouble: None }
+        Self { sequencer, driver, noise_reported, port_trouble: None }
     }
 
     /// Takes what the device has sent, if anything, and does what is due.
@@ -69,6 +73,11 @@ impl Controller {
     /// Bytes for the device. The caller stores the records first, and clears this once written.
     pub fn outgoing(&mut self) -> &mut Vec<u8> {
         self.driver.outgoing()
+    }
+
+    /// The lines to the bench's instruments, if it has any.
+    pub fn wires(&mut self) -> &mut [Wire] {
+        self.driver.wires()
     }
 
     /// The latest time for the next [`Self::step`].

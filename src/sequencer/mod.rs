@@ -16,9 +16,11 @@ mod stopping;
 mod sweeping;
 #[cfg(test)]
 mod tests;
+mod unwatched;
 
 use std::collections::VecDeque;
 
+pub use admission::can_run;
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::procedure::{Battery, Plan};
+use crate::procedure::{Action, Battery, Plan};
 use crate::runlog::{BenchInfo, RunState, Sample};
 
 /// A rested lead-acid cell lies in this range whatever its charge.
@@ -159,6 +159,10 @@ pub fn is_same_bench(state: &RunState, bench: &BenchInfo) -> Result<(), String> 
 /// Whether the battery is the one that the run last saw, before a pause or a break.
 pub fn is_same_battery(state: &RunState, sample: &Sample) -> Result<(), String> {
     let Some(last) = state.left_at.as_ref().or(state.sample.as_ref()) else { return Ok(()) };
+    let is_recharging = state.current().is_some_and(|(_, step)| step.action == Action::Recharge);
+    if is_recharging || state.instruments.has_run_unseen {
+        return is_possible(state.plan(), Some(*last), sample);
+    }
     let expected = expected_v(state, last, sample.time_s - last.time_s);
     if expected.contains(&sample.voltage_v) {
         return Ok(());

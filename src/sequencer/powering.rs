@@ -30,10 +30,11 @@ impl Sequencer {
     pub(super) fn begin_power(&mut self, power: &Power) -> Option<EndReason> {
         let (record, _) = self.state.current()?;
         let (step, powered_s) = (record.index, record.powered_s);
+        let moved_ah = self.state.step_charge_ah(record);
         if power.ends.duration_s.is_some_and(|duration_s| reached(powered_s, duration_s)) {
             return Some(EndReason::Time);
         }
-        if has_moved_enough(power, self.state.step_charge_ah(record)) {
+        if has_moved_enough(power, moved_ah) {
             return Some(EndReason::Charge);
         }
         if !self.may_drive() {
@@ -50,6 +51,7 @@ impl Sequencer {
             end_cell_v: power.ends.cell_v,
             end_total_v: power.ends.total_v,
             duration_s: power.ends.duration_s.map(|duration_s| duration_s - powered_s),
+            charge_ah: power.ends.charge_ah.map(|end_ah| end_ah - moved_ah.abs()),
             reading_period_s: period_s.clamp(shortest_s, longest_s),
             raw: power.raw,
         }));

@@ -34,7 +34,11 @@ impl Sequencer {
                 Action::Rest { .. } => Some(EndReason::Time),
                 Action::Power(power) => self.begin_power(power),
                 Action::Sweep(plan) => self.begin_sweep(plan),
-                Action::Confirm { .. } | Action::ImportSpectrum if self.is_asking(index) => None,
+                Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge
+                    if self.is_asking(index) =>
+                {
+                    None
+                }
                 _ => Some(EndReason::Done),
             };
             let Some(reason) = ended else { return };
@@ -100,6 +104,12 @@ impl Sequencer {
             (Action::ImportSpectrum, _) => {
                 self.ask(Ask::SpectrumFile, &self.state.sample.unwrap_or_default())
             }
+            (Action::Recharge, _) => {
+                let noun = header.plan.battery.noun();
+                let question =
+                    format!("the {noun} is fully charged, and its charger is disconnected");
+                self.ask(Ask::Confirm { question }, &self.state.sample.unwrap_or_default());
+            }
             (Action::Confirm { question }, _) => {
                 let ask = Ask::Confirm { question: question.clone() };
                 self.ask(ask, &self.state.sample.unwrap_or_default());
@@ -121,7 +131,7 @@ impl Sequencer {
         let open = self.state.open_prompts().find(|open| open.prompt.step == record.index);
         if let Some(prompt) = open.map(|open| open.prompt.id)
             && opening
-            && matches!(step.action, Action::Confirm { .. })
+            && matches!(step.action, Action::Confirm { .. } | Action::Recharge)
         {
             self.emit(EventKind::Answered {
                 prompt,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Controller, Options, Sequencer};
-use crate::bench::{Abilities, Command, Driver, End, Event, HostLoss, Program, Reading, Status};
+use crate::bench::{Abilities, Command, Driver, End, Event, Program, Reading, Status};
 use crate::link::LinkQuality;
 use crate::procedure::{Settings, Source};
 use crate::runlog::{BenchInfo, Channel, EventKind, Header, Log, Output, RunState, Sample, Writer};
@@ -39,7 +39,7 @@ impl Driver for IdealLoad {
                 temperature: false,
                 max_frequency_hz: 0.0,
                 stray_current_a: 0.1,
-                host_loss: HostLoss::default(),
+                ..Abilities::default()
             }));
         }
         let current_a = self.program.map_or(0.0, |program| program.current_a);
@@ -79,7 +79,7 @@ impl Driver for IdealLoad {
                 self.program = None;
                 self.events.push_back(Event::Stopped { powered_s: None });
             }
-            Command::Sweep(_) | Command::Read => {}
+            Command::Adjust { .. } | Command::Sweep(_) | Command::Read => {}
         }
     }
 

@@ -45,8 +45,8 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
 fn takes(step: &Step) -> String {
     let exact = |duration_s: Option<f64>| duration_s == Some(step.expected_s);
     match &step.action {
-        Action::Confirm { .. } | Action::ImportSpectrum => "waits".into(),
-        Action::ReadCadmium | Action::ReadDensity => String::new(),
+        Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge => "waits".into(),
+        Action::ReadCadmium | Action::ReadDensity | Action::LeftOut => String::new(),
         _ if step.expected_s == 0.0 => "if needed".into(),
         Action::Rest { .. } => duration(step.expected_s),
         Action::Power(power) if exact(power.ends.duration_s) => duration(step.expected_s),

@@ -27,6 +27,7 @@ pub fn abilities(identity: &Identity) -> Abilities {
         max_frequency_hz: crate::sweep::max_frequency_hz(identity),
         stray_current_a: whole(Design::of(identity.kind).stray_current_ua),
         host_loss: HOST_LOSS,
+        ..Abilities::default()
     }
 }
 
@@ -42,6 +43,7 @@ pub fn info(identity: &Identity, calibration: serde_json::Value) -> BenchInfo {
         raw_voltage_step_v: f64::from(identity.abilities.raw_voltage_step_uv) / 1e6,
         raw_current_step_a: f64::from(identity.abilities.raw_current_step_ua) / 1e6,
         calibration,
+        ..BenchInfo::default()
     }
 }
 

@@ -1,0 +1,127 @@
+//! What a run keeps about bought instruments, whose outputs can outlive its process.
+
+use serde::{Deserialize, Serialize};
+
+use super::{EventKind, RunState};
+use crate::config::Wiring;
+
+/// After this long under an unseen current, the battery's voltage can be anywhere.
+const UNSEEN_S: f64 = 5.0;
+
+/// What a bench of instruments does in this run if the PC dies.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Promise {
+    pub sentence: String,
+    /// Whether a charge, or a discharge, goes on without the PC.
+    pub charge_goes_on: bool,
+    pub discharge_goes_on: bool,
+}
+
+/// An instrument, as it introduced itself.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InstrumentInfo {
+    /// `load`, `supply` or `meter`.
+    pub role: String,
+    pub identity: String,
+    /// Whether the charge, or the discharge, is measured by this instrument.
+    pub charges: bool,
+    pub discharges: bool,
+    pub voltage: Accuracy,
+    pub current: Option<Accuracy>,
+}
+
+/// The bound of a reading's error, in the reading's unit.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Accuracy {
+    pub resolution: f64,
+    pub percent: f64,
+    pub offset: f64,
+}
+
+impl Accuracy {
+    pub fn of(&self, reading: f64) -> f64 {
+        reading.abs() * self.percent / 100.0 + self.offset + self.resolution / 2.0
+    }
+}
+
+/// An instrument's own count of an output.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Counter {
+    pub ah: f64,
+    pub seconds: Option<f64>,
+}
+
+/// An output that was on when it was last seen, and that nothing turns off for want of a PC.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LeftOn {
+    /// Its record's place in the state's steps.
+    pub record: usize,
+    pub since_s: f64,
+    pub current_a: f64,
+    /// Whether the output was seen to start.
+    pub was_seen: bool,
+    /// When its own timer ends it, counted from `since_s`.
+    pub remaining_s: Option<f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Instruments {
+    rewired: Option<Wiring>,
+    pub left_on: Option<LeftOn>,
+    /// The counter of the latest output, with the run's time and charge at that moment.
+    pub counted: Option<(Counter, f64, f64)>,
+    /// Current has flowed unseen since the battery was last checked.
+    pub has_run_unseen: bool,
+}
+
+impl RunState {
+    pub(super) fn apply_to_instruments(&mut self, time_s: f64, kind: &EventKind) {
+        let known = &mut self.instruments;
+        match kind {
+            EventKind::Rewired { wiring } => known.rewired = Some(wiring.clone()),
+            EventKind::OutputStarted => known.counted = None,
+            EventKind::CounterRead { counter, charge_ah } => {
+                known.counted = Some((*counter, time_s, *charge_ah));
+            }
+            EventKind::OutputLeftOn { output } => known.left_on = Some(*output),
+            EventKind::OutputFound { ran_s, longest_s, .. } => {
+                known.has_run_unseen |= *longest_s > UNSEEN_S;
+                let record = known.left_on.take().and_then(|left| self.steps.get_mut(left.record));
+                if let Some(record) = record.filter(|record| record.end.is_none()) {
+                    record.powered_s += ran_s;
+                }
+            }
+            EventKind::Connected { .. } => known.has_run_unseen = false,
+            _ => {}
+        }
+    }
+
+    /// The instruments that the run is on, if it is on any.
+    #[doc(hidden)]
+    pub fn wiring(&self) -> Option<&Wiring> {
+        self.instruments.rewired.as_ref().or(self.header.wiring.as_ref())
+    }
+
+    /// Whether the present step's output would go on without the PC.
+    pub(crate) fn output_outlives_host(&self) -> bool {
+        let power = self.current().and_then(|(_, step)| step.action.power());
+        // A simulation inside the process dies with it.
+        let promise = self.header.promise.as_ref().filter(|_| self.header.simulation.is_none());
+        promise.zip(power).is_some_and(|(promise, power)| match power.current_a > 0.0 {
+            true => promise.charge_goes_on,
+            false => promise.discharge_goes_on,
+        })
+    }
+
+    /// Whether current may be flowing with nobody watching. `live` tells whether a process is
+    /// running the procedure, and is not stuck.
+    pub fn output_may_be_on(&self, live: bool) -> bool {
+        let is_powered = self.current().is_some_and(|(record, _)| record.powered_since_s.is_some());
+        self.instruments.left_on.is_some() || (!live && is_powered && self.output_outlives_host())
+    }
+}
