@@ -20,6 +20,8 @@ pub mod history;
 #[doc(hidden)]
 pub mod input;
 #[doc(hidden)]
+pub mod lab;
+#[doc(hidden)]
 pub mod link;
 #[doc(hidden)]
 pub mod model;

@@ -15,7 +15,7 @@ use crate::sequencer::Request;
 
 #[derive(Args)]
 pub struct Target {
-    /// The run's log [default: the only active run]
+    /// The run's log, battery or bench [default: the only active run]
     log: Option<PathBuf>,
     /// Do not ask first, even on a terminal
     #[arg(long, short)]
@@ -32,7 +32,7 @@ pub struct Target {
   plante answer nife.plante 1,210 1,205 1,212
   plante answer --prompt 4 2.12 0.17")]
 pub struct Answer {
-    /// The run's log, if there are several runs; then the answer
+    /// The run's log, battery or bench, if there are several runs; then the answer
     #[arg(value_name = "[LOG] ANSWER", allow_negative_numbers = true)]
     words: Vec<String>,
     /// The prompt's number [default: the only open one]
@@ -52,7 +52,7 @@ pub struct Answer {
 #[derive(Args)]
 #[command(after_help = "Example:\n  plante note nife.plante \"topped up cell 2\"")]
 pub struct Note {
-    /// The run's log, if there are several runs; then the text
+    /// The run's log, battery or bench, if there are several runs; then the text
     #[arg(value_name = "[LOG] TEXT", required = true, allow_negative_numbers = true)]
     words: Vec<String>,
     /// Print the result as JSON
@@ -133,7 +133,7 @@ pub fn order(path: &Path, request: Request, json: bool) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
-/// The log that the first word names, or else the active one, and the other words.
+/// The run that the first word names, or else the active one, and the other words.
 fn split(words: &[String]) -> Result<(PathBuf, String)> {
     let is_log = |word: &str| {
         let named_so = [".plante", ".sqlite", ".db"].iter().any(|ending| word.ends_with(ending));
@@ -145,6 +145,15 @@ fn split(words: &[String]) -> Result<(PathBuf, String)> {
             bail!(UsageError(format!(
                 "name the log {last} first, or if it is part of the text, put all of that in quotes"
             )))
+        }
+        Some((first, rest @ [_, ..])) => {
+            let only = registry::choose(None);
+            // A battery may be called 1210, and with one run that is the first of its densities.
+            let is_reading = only.is_ok() && first.replace(',', ".").parse::<f64>().is_ok();
+            match registry::unfinished_called(first)?.filter(|_| !is_reading) {
+                Some(log) => Ok((log, rest.join(" "))),
+                None => Ok((only?, words.join(" "))),
+            }
         }
         _ => Ok((registry::choose(None)?, words.join(" "))),
     }

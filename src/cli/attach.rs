@@ -22,7 +22,7 @@ use crate::tui::{self, Console, Look, Signalled, Terminal};
 
 Press `?` to list the keys. `q` closes the console, and the run continues. Ctrl-O turns the outputs off.")]
 pub struct Attach {
-    /// The run's log [default: the only active run]
+    /// The run's log, battery or bench [default: the only active run]
     log: Option<PathBuf>,
     /// If the run has ended when you leave, print its summary as JSON
     #[arg(long)]

@@ -10,6 +10,7 @@ use super::destination;
 use super::output::{self, Exit, UsageError};
 use crate::formats::export::{self, Content};
 use crate::runlog::Log;
+use crate::runner::registry;
 
 /// Write a run's data as CSV: Battery Data Format, spectra, fits, steps or readings
 #[derive(Args)]
@@ -18,7 +19,7 @@ use crate::runlog::Log;
   plante export nife.plante --what spectra -o spectra/     a file for each spectrum
   plante export nife.plante --what readings --decimal-comma -o readings.csv")]
 pub struct Export {
-    /// The run's log; the run need not be finished
+    /// The run's log, battery or bench; the run need not be finished
     log: PathBuf,
     /// The file to write; for spectra, it may be a folder [default: standard output]
     #[arg(long, short, visible_alias = "out", value_name = "FILE")]
@@ -35,7 +36,7 @@ pub struct Export {
 }
 
 pub fn export(arguments: &Export) -> Result<Exit> {
-    let log = Log::open(&arguments.log)?;
+    let log = Log::open(&registry::find(&arguments.log)?)?;
     let (content, decimal_comma) = (arguments.what, arguments.decimal_comma);
     let write = |path: Option<&Path>, spectrum| {
         destination::write(path, |out| {

@@ -10,6 +10,7 @@ use super::output::{self, Exit, UsageError};
 use crate::report::{MAX_RUNS, page};
 use crate::runlog::Log;
 use crate::runner::clock::unix_s;
+use crate::runner::registry;
 
 /// Write an HTML report of one run, or one that compares several runs
 #[derive(Args)]
@@ -17,7 +18,7 @@ use crate::runner::clock::unix_s;
   plante report nife.plante -o nife.html
   plante report 2025.plante 2026.plante -o ageing.html")]
 pub struct Report {
-    /// The logs of the runs; the runs need not be finished
+    /// The logs, batteries or benches of the runs; the runs need not be finished
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     /// The file to write [default: standard output]
@@ -35,7 +36,8 @@ pub fn report(arguments: &Report) -> Result<Exit> {
         );
         return Err(UsageError(advice).into());
     }
-    let logs = arguments.logs.iter().map(|path| Log::open(path)).collect::<Result<Vec<_>, _>>()?;
+    let open = |name: &PathBuf| Ok(Log::open(&registry::find(name)?)?);
+    let logs = arguments.logs.iter().map(open).collect::<Result<Vec<_>>>()?;
     logs.iter().for_each(Log::check_pages);
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;

@@ -21,7 +21,7 @@ use crate::sequencer::Request;
   plante resume
   plante resume nife.plante --headless --port /dev/ttyUSB1")]
 pub struct Resume {
-    /// The run's log [default: the only unfinished run]
+    /// The run's log, battery or bench [default: the only unfinished run]
     log: Option<PathBuf>,
     /// The bench's serial port, if its name has changed
     #[arg(long, value_name = "PATH")]

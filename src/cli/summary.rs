@@ -8,6 +8,7 @@ use color_eyre::Result;
 use super::output::{self, Exit};
 use super::sections;
 use crate::runlog::{Log, Status, StopCause};
+use crate::runner::registry;
 use crate::summary::{Section, Summary as Results, Table, VerdictKind, or_dash};
 use crate::text::{duration, signed};
 
@@ -15,7 +16,7 @@ use crate::text::{duration, signed};
 #[derive(Args)]
 #[command(after_help = "Example:\n  plante summary nife.plante --json | jq .capacity.ah")]
 pub struct Summary {
-    /// The run's log, finished or not
+    /// The run's log, battery or bench; the run need not be finished
     log: PathBuf,
     /// List every step too
     #[arg(long)]
@@ -26,7 +27,7 @@ pub struct Summary {
 }
 
 pub fn summary(arguments: &Summary) -> Result<Exit> {
-    let log = Log::open(&arguments.log)?;
+    let log = Log::open(&registry::find(&arguments.log)?)?;
     log.check_pages();
     if log.lacks_journal() {
         output::warn(

@@ -4,11 +4,13 @@ use std::fs::DirBuilder;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use color_eyre::eyre::{Context, Result, bail};
 
 use crate::config::{Config, data_folder};
 use crate::runlog::{Lock, Log, Status, Writer};
+use crate::text::closest;
 
 /// `log`'s place in one of the registry's folders.
 fn entry(folder: &str, log: &Path) -> Result<PathBuf> {
@@ -17,10 +19,14 @@ fn entry(folder: &str, log: &Path) -> Result<PathBuf> {
     made.wrap_err_with(|| {
         format!("cannot make {}; set XDG_DATA_HOME to a folder of yours", folder.display())
     })?;
-    // FNV-1a, since the standard hasher may change between releases.
-    let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
-    let hash = log.canonicalize()?.as_os_str().as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
+    let hash = lasting_hash(log.canonicalize()?.as_os_str().as_bytes());
     Ok(folder.join(format!("{hash:016x}")))
+}
+
+/// FNV-1a, since the standard hasher may change between releases.
+pub fn lasting_hash(bytes: &[u8]) -> u64 {
+    let mix = |hash: u64, byte: &u8| (hash ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3);
+    bytes.iter().fold(0xcbf2_9ce4_8422_2325, mix)
 }
 
 pub(super) fn socket_path(log: &Path) -> Result<PathBuf> {
@@ -75,6 +81,32 @@ fn linked(folder: &str) -> Vec<PathBuf> {
     logs
 }
 
+/// The logs of the runs that are not known to be over, without reading them.
+pub fn open_logs() -> Vec<PathBuf> {
+    linked("open")
+}
+
+/// A finished run's entry.
+pub struct DoneLink {
+    pub log: PathBuf,
+    /// When the run last started or resumed. It tells apart two runs whose logs had one name.
+    pub made: SystemTime,
+}
+
+pub fn done_links() -> Vec<DoneLink> {
+    let entries = data_folder().ok().and_then(|data| data.join("done").read_dir().ok());
+    let link = |entry: std::fs::DirEntry| {
+        let made = entry.metadata().ok()?.modified().ok()?;
+        Some(DoneLink { log: entry.path().read_link().ok()?, made })
+    };
+    entries.into_iter().flatten().filter_map(|entry| link(entry.ok()?)).collect()
+}
+
+/// When a run last joined or left the finished ones.
+pub fn done_changed() -> Option<SystemTime> {
+    data_folder().ok()?.join("done").metadata().ok()?.modified().ok()
+}
+
 /// The runs that are going on or can be resumed, oldest first.
 pub fn unfinished() -> Vec<Log> {
     let logs = linked("open").into_iter().filter_map(|path| Log::open(&path).ok());
@@ -104,8 +136,8 @@ pub fn all(config: &Config) -> Vec<PathBuf> {
 
 /// The log that a command means: the one named, or else the only active run.
 pub fn choose(named: Option<&Path>) -> Result<PathBuf> {
-    if let Some(path) = named {
-        return Ok(path.into());
+    if let Some(name) = named {
+        return find(name);
     }
     let mut candidates = linked("open");
     candidates.retain(|path| Lock::is_held(path));
@@ -115,10 +147,66 @@ pub fn choose(named: Option<&Path>) -> Result<PathBuf> {
     match candidates.as_slice() {
         [] => bail!("no run is active. Name a log, or start one with `plante run`"),
         [only] => Ok(only.clone()),
-        several => {
-            let names: Vec<_> =
-                several.iter().map(|path| format!("  {}", path.display())).collect();
-            bail!("there are {} runs; name one by its log:\n{}", names.len(), names.join("\n"))
-        }
+        several => bail!(
+            "there are {} runs; name one by its log, its battery or its bench:\n{}",
+            several.len(),
+            listing(several)
+        ),
     }
+}
+
+/// The log that `name` stands for: that file, or else the unfinished run of that battery or bench,
+/// or else its latest finished run.
+pub fn find(name: &Path) -> Result<PathBuf> {
+    let Some(word) = name.to_str().filter(|_| !Log::recognises(name)) else {
+        return Ok(name.into());
+    };
+    if let Some(log) = unfinished_called(word)? {
+        return Ok(log);
+    }
+    let mut links = done_links();
+    links.sort_by_key(|link| std::cmp::Reverse(link.made));
+    let mut known: Vec<String> = unfinished().iter().flat_map(names).collect();
+    for log in links.iter().filter_map(|link| Log::open(&link.log).ok()) {
+        if names(&log).any(|name| name == word) {
+            return Ok(log.path().into());
+        }
+        known.extend(names(&log));
+    }
+    if name.exists() || word.contains('/') || word.ends_with(".plante") {
+        // Opening it says what is wrong with it.
+        return Ok(name.into());
+    }
+    let tip = closest(word, known.iter().map(String::as_str))
+        .map_or("`plante status` and `plante history` list the known runs".into(), |name| {
+            format!("Did you mean `{name}`?")
+        });
+    bail!("there is no run log {word}, and no run of a battery or bench with that name. {tip}")
+}
+
+/// The log of the unfinished run whose battery or bench is `name`. A live run comes first.
+pub fn unfinished_called(name: &str) -> Result<Option<PathBuf>> {
+    let mut logs = unfinished();
+    logs.retain(|log| names(log).any(|known| known == name));
+    if logs.iter().any(Log::is_live) {
+        logs.retain(Log::is_live);
+    }
+    let mut paths: Vec<PathBuf> = logs.iter().map(|log| log.path().into()).collect();
+    if paths.len() > 1 {
+        bail!("`{name}` has {} runs; name one by its log:\n{}", paths.len(), listing(&paths));
+    }
+    Ok(paths.pop())
+}
+
+fn names(log: &Log) -> impl Iterator<Item = String> + use<> {
+    let header = &log.state().header;
+    [header.battery_id.clone()].into_iter().flatten()
+}
+
+fn listing(logs: &[PathBuf]) -> String {
+    let line = |path: &PathBuf| {
+        let names: Vec<String> = Log::open(path).iter().flat_map(names).collect();
+        format!("  {}  {}", path.display(), names.join(", ")).trim_end().to_string()
+    };
+    logs.iter().map(line).collect::<Vec<_>>().join("\n")
 }
