@@ -25,6 +25,7 @@ pub struct Config {
     pub batteries: BTreeMap<String, PartFacts>,
     pub logs: Logs,
     pub notify: Notify,
+    pub mqtt: Mqtt,
     pub display: Display,
     /// The file's text, which a run log keeps.
     #[serde(skip)]
@@ -105,6 +106,15 @@ pub struct Logs {
 pub struct Notify {
     #[serde(deserialize_with = "values::command_words")]
     pub command: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mqtt {
+    pub broker: Option<String>,
+    pub password_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
+    pub pc: Option<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
