@@ -75,6 +75,8 @@ pub struct Abilities {
     pub load: Stage,
     /// A step of less time would get no reading.
     pub shortest_step_s: f64,
+    /// A running program's duration can change. Otherwise the output is stopped and started again.
+    pub retimes: bool,
 }
 
 /// The limits of what charges, or of what discharges.
@@ -146,6 +148,10 @@ pub enum Command {
     Adjust {
         current_a: f64,
         hold_v: Option<f64>,
+    },
+    /// Gives the running program another duration, from its start. Only if the bench `retimes`.
+    Retime {
+        duration_s: f64,
     },
     Sweep(SweepRequest),
     Stop,

@@ -79,7 +79,10 @@ impl Narrator {
                 format!("{:.3} V {} A", s.voltage_v, signed(s.current_a, 2))
             });
             let (step, left) = (
-                format!("step {}/{}", state.next_step, state.plan().steps.len()),
+                match state.cycle() {
+                    Some((number, count)) => format!("cycle {number}/{count}"),
+                    None => format!("step {}/{}", state.next_step, state.step_count()),
+                },
                 duration(state.remaining_s()),
             );
             let _ = updates.try_send(Update::Progress(

@@ -187,7 +187,7 @@ impl RunEntry {
             process_id: Lock::holder(log.path()).map(|holder| holder.process_id),
             silent_s,
             step: state.steps.last().map_or(0, |record| record.index + 1),
-            steps: state.plan().steps.len(),
+            steps: state.step_count(),
             step_text: state.current().map(|(_, step)| step.text.clone()),
             progress_percent: 100.0 * state.progress(),
             duration_s: state.duration_s(),

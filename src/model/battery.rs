@@ -10,6 +10,7 @@ const MAX_STEP_S: f64 = 5.0;
 /// Boiling acid takes any further heat.
 const BOILING_C: f64 = 110.0;
 const FLOAT_CELL_V: f64 = 2.27;
+const CYCLE_LIFE: f64 = 150.0;
 
 /// A battery, its surroundings and the state that it starts in. A model file holds one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,6 +30,13 @@ pub struct BatteryModel {
     /// A charger too slow to follow a test signal feeds the battery all along.
     #[serde(skip)]
     pub on_float: bool,
+    /// The cycles of one nominal capacity at 25 °C that cost it a fifth of its positive plates.
+    #[serde(skip, default = "usual_cycle_life")]
+    pub cycle_life: f64,
+}
+
+fn usual_cycle_life() -> f64 {
+    CYCLE_LIFE
 }
 
 impl BatteryModel {
@@ -42,6 +50,7 @@ impl BatteryModel {
             design,
             discharged: 0.0,
             on_float: false,
+            cycle_life: CYCLE_LIFE,
         }
     }
 }
@@ -98,6 +107,7 @@ impl Battery {
         let mut heat_w = 0.0;
         for cell in &mut self.cells {
             cell.advance(current_a + self.float_a, &self.lags[0], factors);
+            cell.wear(self.model.cycle_life, self.temperature_c);
             heat_w += cell.heat_w();
         }
         let size_ah = self.model.design.nominal_ah * self.cells.len() as f64;

@@ -27,6 +27,14 @@ const TOP_DEPTH: f64 = 0.3;
 const LAYER_F_PER_AH: f64 = 40.0;
 /// The double layer moves at most this far in one step of its solver.
 const LAYER_STEP_V: f64 = 0.004;
+/// A published table for sealed batteries gives 150 cycles at full depth, 370 at a half and 3,100 at
+/// a tenth. That is 150 / depth^1.31. Its end of life is taken as a fifth of the capacity lost.
+const LIFE_EXPONENT: f64 = 1.31;
+const LOSS_IN_A_LIFE: f64 = 0.2;
+/// The usual rule for life on float, assumed for cycles too.
+const WEAR_DOUBLING_K: f64 = 10.0;
+/// Wear is worked out for this much charge at a time, in nominal capacities.
+const WEAR_STEP: f64 = 0.002;
 const LAGS: usize = LADDER_TAU_S.len() + 1;
 
 /// How far each first-order lag closes in one time step: depletion, then the ladder.
@@ -88,6 +96,8 @@ pub struct Cell {
     design: CellDesign,
     /// Charge drawn from the plates, in nominal capacities.
     drawn: f64,
+    /// How deep a discharge has gone, less what the charge after it has worn the cell for.
+    unworn_from: f64,
     /// The current as each lag has followed it.
     lagged_a: [f64; LAGS],
     /// The current through the arc's resistance.
@@ -116,6 +126,7 @@ impl Cell {
         let mut cell = Self {
             design,
             drawn,
+            unworn_from: 0.0,
             lagged_a: [0.0; LAGS],
             arc_a: 0.0,
             layer_v,
@@ -137,6 +148,23 @@ impl Cell {
         follow(&mut self.arc_a, current_a, share_closed(lags.dt_s, arc_tau_s));
         self.advance_layer(lags.dt_s);
         self.voltage_v = self.terminal_v();
+    }
+
+    /// Wears the positive plate as charge returns to it, so that a first discharge is a new cell's.
+    pub fn wear(&mut self, cycle_life: f64, temperature_c: f64) {
+        if self.current_a < 0.0 {
+            self.unworn_from = self.unworn_from.max(self.drawn);
+        }
+        if self.unworn_from - self.drawn < WEAR_STEP {
+            return;
+        }
+        let cycles = self.unworn_from.powf(LIFE_EXPONENT) - self.drawn.powf(LIFE_EXPONENT);
+        let lives = cycles / cycle_life * ((temperature_c - 25.0) / WEAR_DOUBLING_K).exp2();
+        let kept = (1.0 - LOSS_IN_A_LIFE).powf(lives);
+        let design = &mut self.design;
+        (design.positive, design.usable) = (design.positive * kept, design.usable * kept);
+        design.ohmic_ohm /= kept;
+        self.unworn_from = self.drawn;
     }
 
     /// Exponential steps, since the layer settles in milliseconds when empty and hours when full.

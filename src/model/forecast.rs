@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::approach::{Approach, Goal, Terminals};
 use super::{Battery, BatteryModel};
-use crate::procedure::{Action, Condition, Plan, Power, Step};
+use crate::procedure::{Action, Condition, Plan, Power, Removal, Step};
 
 /// After this many solver steps, a sentence is taken to last as long as it did the last time.
 const MAX_SOLVER_STEPS: u32 = 60_000;
@@ -43,7 +43,7 @@ impl std::fmt::Display for Forecast {
 
 impl Forecast {
     pub fn approach(&self, power: &Power) -> Option<&Approach> {
-        self.approaches.iter().find(|approach| approach.goal == Goal::of(power))
+        self.approaches.iter().find(|one| one.goal == Goal::of(power) && power.load.is_none())
     }
 
     /// Replaces the rough time of each of `plan`'s steps with the time that `model` takes.
@@ -52,10 +52,13 @@ impl Forecast {
         let mut walk = Walk::new(plan, model);
         let mut last_s: HashMap<String, f64> = HashMap::new();
         let (mut is_empty, mut cycles, mut skipped_to) = (false, 0, 0);
-        for (index, step) in plan.steps.iter_mut().enumerate() {
+        let mut removal = Removal::default();
+        for index in plan.rehearsal() {
+            let step = &mut plan.steps[index];
             let holds = |when: Condition| match when {
                 Condition::Empty => is_empty,
                 Condition::ValidCycles(wanted) => cycles >= wanted,
+                _ => false,
             };
             if let Some(skip) = step.skips.iter().find(|s| index >= skipped_to && holds(s.when)) {
                 skipped_to = skip.to;
@@ -68,9 +71,11 @@ impl Forecast {
                 walk.rest(step.expected_s);
                 continue;
             };
+            let power = &removal.settled(power);
             self.add_approach(power, &walk);
             // That a model of another battery never gets to the end says little about this one.
             let found_s = walk.run(power).filter(|s| self.is_own_model || *s < power.guard_s);
+            removal.add(std::mem::take(&mut walk.moved_ah));
             if let Some(seconds) = found_s.or(last_s.get(&step.text).copied()) {
                 step.expected_s = seconds;
                 last_s.insert(step.text.clone(), seconds);
@@ -82,7 +87,8 @@ impl Forecast {
     }
 
     fn add_approach(&mut self, power: &Power, walk: &Walk) {
-        if self.approaches.len() < MAX_APPROACHES && self.approach(power).is_none() {
+        let is_new = power.load.is_none() && self.approach(power).is_none();
+        if self.approaches.len() < MAX_APPROACHES && is_new {
             self.approaches.extend(walk.approach(power));
         }
     }
@@ -90,7 +96,7 @@ impl Forecast {
 
 /// The time after which a step ends whatever the battery does.
 pub fn time_limit_s(power: &Power) -> f64 {
-    let by_charge = power.ends.charge_ah.filter(|_| power.hold_v.is_none());
+    let by_charge = power.ends.charge_ah.filter(|_| power.hold_v.is_none() && power.load.is_none());
     let by_charge = by_charge.map(|ah| 3600.0 * ah / power.current_a.abs());
     power.ends.duration_s.into_iter().chain(by_charge).reduce(f64::min).unwrap_or(power.guard_s)
 }
@@ -109,12 +115,21 @@ struct Walk {
     cells: u8,
     taps: bool,
     solver_steps: u32,
+    /// By the latest step.
+    moved_ah: f64,
 }
 
 impl Walk {
     fn new(plan: &Plan, model: BatteryModel) -> Self {
         let (cells, taps) = (plan.battery.cells, plan.battery.taps);
-        Self { battery: Battery::new(model), current_a: 0.0, cells, taps, solver_steps: 0 }
+        Self {
+            battery: Battery::new(model),
+            current_a: 0.0,
+            cells,
+            taps,
+            solver_steps: 0,
+            moved_ah: 0.0,
+        }
     }
 
     fn restarted(&self, discharged: f64) -> Self {
@@ -135,7 +150,7 @@ impl Walk {
     fn run(&mut self, power: &Power) -> Option<f64> {
         let limit_s = time_limit_s(power);
         let (mut time_s, mut moved_ah, mut plateau_v) = (0.0, 0.0, Vec::new());
-        let mut stride_s = self.stride_s(power);
+        let (mut stride_s, mut moved_wh) = (self.stride_s(power), 0.0);
         while time_s < limit_s {
             if self.solver_steps >= MAX_SOLVER_STEPS {
                 return None;
@@ -147,7 +162,12 @@ impl Walk {
             let now_ah = moved_ah + self.current_a.abs() * (until_s - time_s) / 3600.0;
             // A battery above its setpoint draws nothing, and that is no end current.
             let is_reached = self.gap(power).is_some_and(|gap| gap <= 0.0) && self.current_a != 0.0;
-            if is_reached || power.ends.charge_ah.is_some_and(|ah| now_ah > 1.0001 * ah) {
+            let now_wh = moved_wh + (now_ah - moved_ah) * self.terminals().voltage_v;
+            if is_reached
+                || power.ends.charge_ah.is_some_and(|ah| now_ah > 1.0001 * ah)
+                || power.ends.energy_wh.is_some_and(|wh| now_wh > wh)
+                || power.ends.temperature_c.is_some_and(|c| self.battery.temperature_c() >= c)
+            {
                 if stride_s < 2.0 {
                     return Some(until_s);
                 }
@@ -155,7 +175,8 @@ impl Walk {
                 (self.battery, stride_s) = (before, stride_s / 4.0);
                 continue;
             }
-            (time_s, moved_ah) = (until_s, now_ah);
+            (time_s, moved_ah, moved_wh) = (until_s, now_ah, now_wh);
+            self.moved_ah = moved_ah.copysign(power.current_a);
             if let Some(rule) = power.ends.stable.filter(|_| reading_s == Some(time_s)) {
                 plateau_v.push(self.terminals().voltage_v);
                 let last = plateau_v.last_chunk::<3>().copied();
@@ -176,6 +197,7 @@ impl Walk {
         (endless.ends.duration_s, endless.ends.charge_ah, endless.ends.stable) = (None, None, None);
         let nominal_ah = self.battery.model().design.nominal_ah;
         endless.guard_s = 3600.0 * (48.0 + 4.0 * nominal_ah / power.current_a.abs());
+        (endless.ends.energy_wh, endless.ends.temperature_c) = (None, None);
         let mut walk = self.restarted(if power.current_a < 0.0 { 0.0 } else { 1.0 });
         let duration_s =
             walk.clone().run(&endless).filter(|s| (10.0..endless.guard_s).contains(s))?;
@@ -203,8 +225,8 @@ impl Walk {
     /// Passes the step's current, or the lesser one that ends `dt_s` at its constant voltage.
     fn drive(&mut self, power: &Power, dt_s: f64) {
         let before = self.battery.clone();
-        self.pass(power.current_a, dt_s);
-        let Some(hold_v) = power.hold_v else { return };
+        self.pass(power.mean_a(self.terminals().voltage_v), dt_s);
+        let Some(hold_v) = power.setpoint_v(Some(before.temperature_c())) else { return };
         let is_past = |walk: &Self| (walk.terminals().voltage_v - hold_v) * power.current_a > 0.0;
         if !is_past(self) {
             return;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Axis, AxisKind, Chart, GAP, Hue, Stroke};
 use crate::runlog::{Channel, Envelope, RunState};
 
-/// Samples come every second, so a longer silence is a hole in the record.
+/// A silence this much longer than the procedure asks for is a hole in the record.
 const HOLE_S: f64 = 3.0;
 
 /// The channels that share one axis.
@@ -76,7 +76,7 @@ impl Pane {
         for channel in channels {
             let Quantity { name, hue, .. } = Quantity::of(channel);
             let name = if self == Self::Cells { name } else { String::new() };
-            chart.add(name, hue, Stroke::Line, trace(span_s, buckets, channel));
+            chart.add(name, hue, Stroke::Line, trace(state, span_s, buckets, channel));
         }
         chart.limits = self.limits(state);
         let timed = state.steps.iter().filter(|record| state.step(record).expected_s > 0.0);
@@ -130,14 +130,20 @@ impl Quantity {
 }
 
 /// A line through both extremes of every bucket, broken where nothing was measured.
-pub fn trace(span_s: &Range<f64>, buckets: &[Envelope], channel: Channel) -> Vec<(f64, f64)> {
+pub fn trace(
+    state: &RunState,
+    span_s: &Range<f64>,
+    buckets: &[Envelope],
+    channel: Channel,
+) -> Vec<(f64, f64)> {
     let bucket_s = (span_s.end - span_s.start) / buckets.len() as f64;
+    let hole_s = HOLE_S + state.recording_gap_s();
     let mut points: Vec<(f64, f64)> = Vec::new();
     for (place, bucket) in buckets.iter().enumerate() {
         let Some((low, high)) = bucket.range(channel) else { continue };
         let time_s = span_s.start + (place as f64 + 0.5) * bucket_s;
         let (last_s, last) = points.last().copied().unwrap_or((time_s, low));
-        if time_s - last_s > HOLE_S.max(0.5 * bucket_s) + bucket_s {
+        if time_s - last_s > hole_s.max(0.5 * bucket_s) + bucket_s {
             points.push(GAP);
         }
         let is_rising = last - low <= high - last;

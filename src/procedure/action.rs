@@ -1,41 +1,84 @@
 //! What a sentence means for one battery.
 
-use super::plan::{Action, Battery, Ends, Power, PowerKind, Stability, SweepPlan};
+use super::plan::{Action, Battery, Ends, Power, PowerKind, Pulse, Recording, RestEnd, SweepPlan};
 use super::quantity::{Quantity, Unit};
 use super::sentence::{Sentence, Verb};
+use super::setpoint::{Compensation, Load};
+use super::{ends, options};
 
+pub const RATE_FORM: &str = "write a time such as 20 h, or a current such as 0.1 C or 25 A";
 const GASSING_CELL_V: f64 = 2.40;
 const EQUALIZING_LIMIT_C: f64 = 0.05;
 const HOLDING_LIMIT_C: f64 = 0.1;
 const LONGEST_STEP_S: f64 = 366.0 * 86_400.0;
 const SWEEP_BAND_HZ: std::ops::RangeInclusive<f64> = 0.99e-4..=700.0;
+/// A rest that waits for a temperature or a voltage, and states no time.
+const USUAL_WAIT_S: f64 = 86_400.0;
+const REST_BETWEEN_PULSES_S: f64 = 300.0;
+/// The voltages of a cell at which a moving load draws the most: a discharge with no end voltage, a
+/// charge, and a resistor.
+const LOWEST_LOADED_CELL_V: f64 = 1.5;
+const LOWEST_CHARGING_CELL_V: f64 = 1.85;
+const HIGHEST_LOADED_CELL_V: f64 = 2.35;
 
-pub fn action(text: &str, battery: &Battery) -> Result<Action, String> {
+#[expect(clippy::large_enum_variant, reason = "nearly every sentence is one action")]
+pub enum Meaning {
+    Action(Action, Option<RestEnd>),
+    /// A resistance test: a pulse, a rest and a pulse.
+    Pulses(Box<[Action; 3]>),
+    /// Its table comes beside the sentence.
+    Profile(PowerKind, Ends),
+}
+
+/// Also gives the period of recording, if the sentence has one.
+pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recording>), String> {
     let mut sentence = Sentence::parse(text)?;
-    let action = match sentence.verb {
+    let period = sentence.take("period").map(options::period).transpose()?;
+    let kind = if sentence.verb == Verb::Charge { PowerKind::Charge } else { PowerKind::Discharge };
+    let verb = sentence.verb;
+    let meaning = match verb {
         Verb::Rest => {
-            let time =
-                sentence.take("for").ok_or("a rest needs a time, as in `Rest for 8 hours`")?;
-            Action::Rest { duration_s: seconds(time)? }
+            let until = ends::of_rest(&mut sentence, battery)?;
+            let stated_s = sentence.take("for").map(seconds).transpose()?;
+            let duration_s = stated_s.or(until.map(|_| USUAL_WAIT_S));
+            let duration_s = duration_s.ok_or("a rest needs a time, as in `Rest for 8 hours`")?;
+            Meaning::Action(Action::Rest { duration_s }, until)
         }
-        Verb::Charge => constant_current(PowerKind::Charge, &mut sentence, battery)?,
-        Verb::Discharge => constant_current(PowerKind::Discharge, &mut sentence, battery)?,
-        Verb::Hold => constant_voltage(PowerKind::Hold, &mut sentence, battery)?,
-        Verb::Equalize => constant_voltage(PowerKind::Equalize, &mut sentence, battery)?,
+        Verb::MeasureResistance => Meaning::Pulses(pulses(&mut sentence, battery)?.into()),
+        Verb::Charge | Verb::Discharge if sentence.take_flag("by profile") => {
+            let ends = ends::of_power(kind, &mut sentence, battery)?;
+            let Ends { cell_v, total_v, temperature_c, .. } = ends;
+            if ends != (Ends { cell_v, total_v, temperature_c, ..Ends::default() }) {
+                return Err("a profile ends with its table, at a voltage or at a temperature; to run it again, put it in a repeat".into());
+            }
+            Meaning::Profile(kind, ends)
+        }
+        Verb::Charge | Verb::Discharge => {
+            Meaning::Action(Action::Power(driven(kind, &mut sentence, battery)?), None)
+        }
+        _ => Meaning::Action(action(&mut sentence, battery)?, None),
+    };
+    sentence.finish()?;
+    Ok((meaning, period))
+}
+
+fn action(sentence: &mut Sentence, battery: &Battery) -> Result<Action, String> {
+    let action = match sentence.verb {
+        Verb::Hold => constant_voltage(PowerKind::Hold, sentence, battery)?,
+        Verb::Equalize => constant_voltage(PowerKind::Equalize, sentence, battery)?,
         Verb::Sweep => {
-            let sweep = sweep(&mut sentence)?;
+            let sweep = sweep(sentence)?;
             sweep.request(battery).check().map_err(|error| error.to_string())?;
             Action::Sweep(sweep)
         }
         Verb::ReadCadmium => Action::ReadCadmium,
         Verb::ReadDensity => Action::ReadDensity,
         Verb::ImportSpectrum => Action::ImportSpectrum,
-        Verb::Confirm if sentence.question.is_empty() => {
+        _ if sentence.question.is_empty() => {
             return Err("say what to confirm, as in `Confirm the vents are open`".into());
         }
-        Verb::Confirm => Action::Confirm { question: sentence.question.clone() },
+        _ => Action::Confirm { question: sentence.question.clone() },
     };
-    sentence.finish()?;
     if battery.capacity_ah.is_none()
         && matches!(action, Action::Sweep(_) | Action::ReadCadmium | Action::ReadDensity)
     {
@@ -47,17 +90,34 @@ pub fn action(text: &str, battery: &Battery) -> Result<Action, String> {
     Ok(action)
 }
 
-fn constant_current(
-    kind: PowerKind,
-    sentence: &mut Sentence,
-    battery: &Battery,
-) -> Result<Action, String> {
-    let at = sentence.take("at").ok_or("give the current, as in `at 15 A` or `at 0.2 C`")?;
-    if matches!(at.unit, Unit::Volts | Unit::VoltsPerCell) {
-        return Err("this step needs a current; to hold a voltage, write `Hold at …`".into());
-    }
-    let sign = if kind == PowerKind::Discharge { -1.0 } else { 1.0 };
-    power(kind, sign * amps(at, battery)?, None, sentence, battery)
+/// A charge or a discharge at a current, a power or a resistance.
+fn driven(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> Result<Power, String> {
+    let level = match (sentence.take("at the"), sentence.take("at")) {
+        (Some(rate), None) => Ok(rated_amps(rate, battery)?),
+        (None, Some(at)) => match at.unit {
+            Unit::Volts | Unit::VoltsPerCell => {
+                return Err(
+                    "this step needs a current; to hold a voltage, write `Hold at …`".into()
+                );
+            }
+            Unit::Watts => Err(Load::Watts(positive(at.value)?)),
+            Unit::WattsPerCell => Err(Load::Watts(positive(at.value)? * f64::from(battery.cells))),
+            Unit::Ohms if kind == PowerKind::Charge => {
+                return Err(
+                    "a resistance can only discharge; give this charge a current or a power".into(),
+                );
+            }
+            Unit::Ohms => Err(Load::Ohms(positive(at.value)?)),
+            _ => Ok(amps(at, battery)?),
+        },
+        _ => {
+            return Err(
+                "give one current, power or resistance, as in `at 15 A`, `at 0.2 C` or `at 200 W`"
+                    .into(),
+            );
+        }
+    };
+    power_step(kind, level, ends::of_power(kind, sentence, battery)?, battery)
 }
 
 fn constant_voltage(
@@ -65,46 +125,77 @@ fn constant_voltage(
     sentence: &mut Sentence,
     battery: &Battery,
 ) -> Result<Action, String> {
-    let hold_v = match sentence.take("at") {
-        Some(at) => total_volts(at, battery)?,
-        None if kind == PowerKind::Equalize => GASSING_CELL_V * f64::from(battery.cells),
-        None => return Err("give the voltage, as in `Hold at 2.4 V/cell`".into()),
-    };
+    let usual = Quantity { value: GASSING_CELL_V, unit: Unit::VoltsPerCell };
+    let at = sentence.take("at").or((kind == PowerKind::Equalize).then_some(usual));
+    let at = at.ok_or("give the voltage, as in `Hold at 2.4 V/cell`")?;
+    let hold_v = Some(total_volts(at, battery)?);
     let usual_c = if kind == PowerKind::Equalize { EQUALIZING_LIMIT_C } else { HOLDING_LIMIT_C };
     let limit_a = match (sentence.take("limited to"), battery.capacity_ah) {
         (Some(limit), _) => amps(limit, battery)?,
         (None, Some(capacity_ah)) => usual_c * capacity_ah,
         (None, None) => return Err("give the current limit, as in `limited to 2 A`".into()),
     };
-    power(kind, limit_a, Some(hold_v), sentence, battery)
+    let compensation = compensation(at.unit == Unit::VoltsPerCell, sentence, battery)?;
+    let ends = ends::of_power(kind, sentence, battery)?;
+    if ends.current_a.is_some_and(|end_a| end_a >= limit_a) {
+        return Err(format!("the end current must be below the limit of {limit_a} A; lower it"));
+    }
+    Ok(Action::Power(Power {
+        hold_v,
+        compensation,
+        ..power_step(kind, Ok(limit_a), ends, battery)?
+    }))
 }
 
-fn power(
-    kind: PowerKind,
-    current_a: f64,
-    hold_v: Option<f64>,
+/// A slope with no `/cell` is of what the voltage is of: one cell, or the whole battery.
+fn compensation(
+    is_per_cell: bool,
     sentence: &mut Sentence,
     battery: &Battery,
-) -> Result<Action, String> {
-    let mut ends =
-        Ends { duration_s: sentence.take("for").map(seconds).transpose()?, ..Ends::default() };
-    while let Some(until) = sentence.take("until") {
-        let (slot, value) = match (until.unit, hold_v) {
-            (Unit::VoltsPerCell, None) => (&mut ends.cell_v, positive(until.value)?),
-            (Unit::Volts, None) => (&mut ends.total_v, positive(until.value)?),
-            (Unit::Amps | Unit::CRate, Some(_)) => (&mut ends.current_a, amps(until, battery)?),
-            (Unit::AmpHours, _) => (&mut ends.charge_ah, positive(until.value)?),
-            (Unit::Seconds, _) => (&mut ends.duration_s, seconds(until)?),
-            (_, None) => return Err("a step at constant current ends at a voltage, a charge or a time, as in `until 1.75 V/cell`".into()),
-            (_, Some(_)) => return Err("a step at constant voltage ends at a current, a charge or a time, as in `until C/100`".into()),
-        };
-        if slot.replace(value).is_some() {
-            return Err("the step has two end conditions of the same kind; keep only one".into());
-        }
+) -> Result<Option<Compensation>, String> {
+    let Some(slope) = sentence.take("compensated") else { return Ok(None) };
+    let cells = f64::from(battery.cells);
+    let cell_v_per_k = match slope.unit {
+        Unit::CellVoltsPerKelvin => slope.value,
+        _ => slope.of(Unit::VoltsPerKelvin)? / if is_per_cell { 1.0 } else { cells },
+    };
+    if !(-0.0101..=-0.00099).contains(&cell_v_per_k) {
+        return Err(format!(
+            "that is {:.1} mV/K for each cell. A warm battery needs less voltage, so write from -1 to -10, as in `compensated -4 mV/K/cell`",
+            1e3 * cell_v_per_k
+        ));
     }
-    if kind == PowerKind::Charge && sentence.take_flag("until stable") {
-        ends.stable = Some(stability(sentence, battery)?);
+    let about = sentence.take("about").map(|about| about.of(Unit::Celsius).and_then(ends::celsius));
+    Ok(Some(Compensation {
+        v_per_k: cell_v_per_k * cells,
+        reference_c: about.unwrap_or(Ok(25.0))?,
+    }))
+}
+
+fn pulses(sentence: &mut Sentence, battery: &Battery) -> Result<[Action; 3], String> {
+    let form = "write `Measure resistance at 4 I10 for 20 s and 20 I10 for 5 s`";
+    let mut pulse = |clause, pulse| {
+        let current_a = amps(sentence.take(clause).ok_or(form)?, battery)?;
+        let duration_s = Some(seconds(sentence.take("for").ok_or(form)?)?);
+        let ends = Ends { duration_s, ..Ends::default() };
+        let power = power_step(PowerKind::Discharge, Ok(current_a), ends, battery)?;
+        Ok::<_, String>(Power { pulse: Some(pulse), ..power })
+    };
+    let (first, second) = (pulse("at", Pulse::First)?, pulse("and", Pulse::Second)?);
+    if second.current_a / first.current_a < 1.5 {
+        return Err("the second current must be at least 1.5 times the first; raise it".into());
     }
+    let duration_s = sentence.take("with a rest of").map_or(Ok(REST_BETWEEN_PULSES_S), seconds)?;
+    Ok([Action::Power(first), Action::Rest { duration_s }, Action::Power(second)])
+}
+
+/// `level` is the size of a constant current, or else the load that moves it.
+pub fn power_step(
+    kind: PowerKind,
+    level: Result<f64, Load>,
+    ends: Ends,
+    battery: &Battery,
+) -> Result<Power, String> {
     if ends == Ends::default() {
         let example = match kind {
             PowerKind::Discharge => "`until 1.75 V/cell`",
@@ -115,50 +206,63 @@ fn power(
             "this step never ends; add an end condition, such as `for 2 hours` or {example}"
         ));
     }
-    if ends.current_a.is_some_and(|end_a| end_a >= current_a) {
-        return Err(format!("the end current must be below the limit of {current_a} A; lower it"));
-    }
-    Ok(Action::Power(Power {
+    let mut power = Power {
         kind,
-        current_a,
-        hold_v,
-        guard_s: guard_s(&ends, current_a, hold_v.is_some(), battery),
+        current_a: if kind == PowerKind::Discharge { -1.0 } else { 1.0 },
+        hold_v: None,
+        guard_s: 0.0,
         ends,
         cadmium: false,
         cadmium_every_s: None,
         readings: Vec::new(),
         raw: false,
-    }))
+        load: level.clone().err(),
+        compensation: None,
+        pulse: None,
+    };
+    power.current_a *= level.or_else(|load| peak_a(&load, &power, battery))?;
+    power.guard_s = guard_s(&power, battery);
+    Ok(power)
+}
+
+/// The largest current that a moving load can ask for, which limits and benches are checked against.
+fn peak_a(load: &Load, power: &Power, battery: &Battery) -> Result<f64, String> {
+    let cells = f64::from(battery.cells);
+    let end_v = power.end_cell_v(battery).filter(|_| power.current_a < 0.0);
+    let usual_v = if power.current_a < 0.0 { LOWEST_LOADED_CELL_V } else { LOWEST_CHARGING_CELL_V };
+    let lowest_v = end_v.or(battery.capacity_ah.map(|_| usual_v)).map(|volts| volts * cells);
+    let unbounded = "a constant power needs an endless current from an empty capacitor; use it only to discharge, with an end voltage";
+    let peak_a = match load {
+        Load::Ohms(ohms) => battery.rated_voltage_v.unwrap_or(HIGHEST_LOADED_CELL_V * cells) / ohms,
+        Load::Watts(watts) => watts / lowest_v.ok_or(unbounded)?,
+        Load::Profile(profile) if profile.is_watts => profile.peak_a(lowest_v.ok_or(unbounded)?),
+        Load::Profile(profile) => profile.peak_a(1.0),
+    };
+    // To the milliampere, since messages quote it.
+    amps(Quantity { value: peak_a, unit: Unit::Amps }, battery)
+        .map(|amps| (amps * 1e3).ceil() / 1e3)
 }
 
 /// Long enough to move the part's whole charge twice and a half, and for a current to taper.
-fn guard_s(ends: &Ends, current_a: f64, tapers: bool, battery: &Battery) -> f64 {
-    let whole_s = 3600.0 * whole_charge_ah(battery) / current_a.abs();
+pub fn guard_s(power: &Power, battery: &Battery) -> f64 {
+    let whole_s = 3600.0 * whole_charge_ah(battery) / power.typical_a(battery).abs();
+    let tapers = matches!(power.kind, PowerKind::Hold | PowerKind::Equalize);
     let taper_s = match (tapers, battery.capacity_ah) {
         (false, _) => 0.0,
         (true, Some(_)) => 48.0 * 3600.0,
         (true, None) => 10.0 * whole_s,
     };
-    let plateau_s = ends.stable.map_or(0.0, |stable| 4.0 * stable.every_s);
-    ends.duration_s.map_or(2.5 * whole_s + taper_s + plateau_s, |duration_s| duration_s + 60.0)
+    let plateau_s = power.ends.stable.map_or(0.0, |stable| 4.0 * stable.every_s);
+    power
+        .ends
+        .duration_s
+        .map_or(2.5 * whole_s + taper_s + plateau_s, |duration_s| duration_s + 60.0)
 }
 
 /// The part's nominal charge.
 pub fn whole_charge_ah(battery: &Battery) -> f64 {
     let capacitor = battery.capacitance_f.zip(battery.rated_voltage_v);
     battery.capacity_ah.unwrap_or(capacitor.map_or(0.0, |(farads, volts)| farads * volts / 3600.0))
-}
-
-fn stability(sentence: &mut Sentence, battery: &Battery) -> Result<Stability, String> {
-    let mut volts = |clause: &str, usual_cell_v: f64| {
-        let usual = Quantity { value: usual_cell_v, unit: Unit::VoltsPerCell };
-        total_volts(sentence.take(clause).unwrap_or(usual), battery)
-    };
-    Ok(Stability {
-        within_v: volts("within", 0.005)?,
-        above_v: volts("above", 2.35)?,
-        every_s: sentence.take("every").map_or(Ok(3600.0), seconds)?,
-    })
 }
 
 fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
@@ -186,7 +290,7 @@ fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
     })
 }
 
-fn positive(value: f64) -> Result<f64, String> {
+pub fn positive(value: f64) -> Result<f64, String> {
     if value > 0.0 {
         return Ok(value);
     }
@@ -213,6 +317,15 @@ pub fn amps(current: Quantity, battery: &Battery) -> Result<f64, String> {
         return Err("the bench cannot hold less than 1 mA; raise the current".into());
     }
     Ok(amps)
+}
+
+/// The current of a rate that is given as a time, such as 20 h, or as a current.
+pub fn rated_amps(rate: Quantity, battery: &Battery) -> Result<f64, String> {
+    let capacity_ah = battery.capacity_ah.ok_or("only a battery has a rated discharge")?;
+    match rate.unit {
+        Unit::Seconds => Ok(3600.0 * capacity_ah / seconds(rate)?),
+        _ => amps(rate, battery).map_err(|_| RATE_FORM.into()),
+    }
 }
 
 pub fn total_volts(voltage: Quantity, battery: &Battery) -> Result<f64, String> {

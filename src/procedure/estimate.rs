@@ -2,7 +2,7 @@
 //! battery's model replaces it, where there is a model.
 
 use super::action::whole_charge_ah;
-use super::plan::{Action, Battery, Condition, Power, Step};
+use super::plan::{Action, Battery, Condition, Plan, Power};
 use crate::sweep::estimated_duration_s;
 
 /// Nothing is known of a battery before it is charged.
@@ -30,11 +30,51 @@ impl Power {
     }
 }
 
-pub fn fill_in(steps: &mut [Step], battery: &Battery) {
+/// What the latest discharge removed, and what has been put back since.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Removal {
+    pub removed_ah: f64,
+    pub returned_ah: f64,
+}
+
+impl Removal {
+    /// Takes the charge of a step that has ended, which is positive when charging.
+    pub fn add(&mut self, moved_ah: f64) {
+        if moved_ah < 0.0 && self.returned_ah > 0.0 {
+            *self = Self::default();
+        }
+        *(if moved_ah < 0.0 { &mut self.removed_ah } else { &mut self.returned_ah }) +=
+            moved_ah.abs();
+    }
+
+    /// The charge on which a step that starts now ends, if it ends on any.
+    pub fn end_ah(&self, power: &Power) -> Option<f64> {
+        let owed_ah = |share: f64| (share * self.removed_ah - self.returned_ah).max(0.0);
+        power
+            .ends
+            .returned_share
+            .map(owed_ah)
+            .into_iter()
+            .chain(power.ends.charge_ah)
+            .reduce(f64::min)
+    }
+
+    /// `power`, with its end on the charge removed turned into a plain charge.
+    pub fn settled(&self, power: &Power) -> Power {
+        let mut settled = power.clone();
+        settled.ends.charge_ah = self.end_ah(power);
+        settled
+    }
+}
+
+pub fn fill_in(plan: &mut Plan) {
+    let (order, battery) = (plan.rehearsal(), &plan.battery);
     let whole_ah = USABLE_SHARE * whole_charge_ah(battery);
     let mut held_ah = battery.capacity_ah.map_or(0.0, |_| STARTING_SHARE * whole_ah);
     let (mut cycles, mut spare_until) = (0, 0);
-    for (index, step) in steps.iter_mut().enumerate() {
+    let mut removal = Removal::default();
+    for index in order {
+        let step = &mut plan.steps[index];
         for skip in &step.skips {
             if matches!(skip.when, Condition::ValidCycles(wanted) if cycles >= wanted) {
                 spare_until = spare_until.max(skip.to);
@@ -45,8 +85,10 @@ pub fn fill_in(steps: &mut [Step], battery: &Battery) {
             Action::Rest { duration_s } => *duration_s,
             Action::Sweep(sweep) => estimated_duration_s(&sweep.request(battery)),
             Action::Power(power) => {
-                let seconds = power_s(power, held_ah, whole_ah, battery);
-                held_ah = (held_ah + power.current_a * seconds / 3600.0).clamp(0.0, whole_ah);
+                let seconds = power_s(&removal.settled(power), held_ah, whole_ah, battery);
+                let moved_ah = power.typical_a(battery) * seconds / 3600.0;
+                removal.add(moved_ah);
+                held_ah = (held_ah + moved_ah).clamp(0.0, whole_ah);
                 let left_ah = whole_ah * power.share_left(battery);
                 cycles += u32::from(power.current_a < 0.0 && held_ah < left_ah + 1e-6);
                 seconds
@@ -57,7 +99,7 @@ pub fn fill_in(steps: &mut [Step], battery: &Battery) {
 }
 
 fn power_s(power: &Power, held_ah: f64, whole_ah: f64, battery: &Battery) -> f64 {
-    let to_move = |ah: f64| 3600.0 * ah.max(0.0) / power.current_a.abs();
+    let to_move = |ah: f64| 3600.0 * ah.max(0.0) / power.typical_a(battery).abs();
     let ends = &power.ends;
     let end_v = ends.cell_v.or(ends.total_v);
     let room_ah = match (end_v.zip(battery.rated_voltage_v), power.current_a > 0.0) {
@@ -69,6 +111,7 @@ fn power_s(power: &Power, held_ah: f64, whole_ah: f64, battery: &Battery) -> f64
     [
         ends.duration_s,
         ends.charge_ah.map(to_move),
+        ends.energy_wh.map(|wh| to_move(wh / power.typical_v(battery))),
         end_v.map(|_| to_move(room_ah)),
         ends.current_a.map(|_| to_move(room_ah) + taper_s),
         ends.stable.map(|stable| to_move(room_ah) + 4.0 * stable.every_s),

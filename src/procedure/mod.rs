@@ -11,14 +11,22 @@
 
 mod action;
 mod document;
+mod ends;
 mod estimate;
 mod mistake;
+mod options;
+mod order;
+#[doc(hidden)]
+pub mod outline;
 mod parameters;
 mod plan;
+mod profile;
 #[doc(hidden)]
 pub mod quantity;
 mod rating;
+mod revise;
 mod sentence;
+mod setpoint;
 mod source;
 mod steps;
 mod tables;
@@ -26,11 +34,14 @@ mod tables;
 mod tests;
 mod warnings;
 
+pub(crate) use estimate::Removal;
 pub use mistake::{Mistake, Mistakes};
 pub use parameters::Settings;
 pub use plan::{
     Action, Battery, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power,
-    PowerKind, ReadingRule, Skip, Stability, Step, SweepPlan, Test,
+    PowerKind, Pulse, ReadingRule, Recording, RestEnd, Skip, Stability, Step, SweepPlan, Test,
+    Watched,
 };
 pub(crate) use rating::{CANCELLED_PER_AH, Rate};
+pub use setpoint::{Compensation, Load, Profile};
 pub use source::Source;

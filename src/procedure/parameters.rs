@@ -131,7 +131,8 @@ impl Parameters {
     fn set(&mut self, name: &str, value: &str, line: Option<usize>) -> Result<(), Mistake> {
         let mistake = |message| Mistake { line, message };
         let sample = self.sample(name).ok_or_else(|| mistake(self.unknown(name)))?;
-        let value = like(value.trim(), sample)
+        // A rate is a time or a current.
+        let value = like(value.trim(), if name == "rated_at" { "" } else { sample })
             .map_err(|why| mistake(format!("`{name}` cannot be `{value}`: {why}")))?;
         match self.all.iter_mut().find(|(parameter, _)| parameter.name == name) {
             Some((parameter, origin)) => (parameter.value, *origin) = (value, line),

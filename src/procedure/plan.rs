@@ -1,16 +1,18 @@
-//! A procedure with every parameter, C-rate and repeat worked out. Run logs store it.
+//! A procedure with every parameter and C-rate worked out.
 
 use serde::{Deserialize, Serialize};
 
+use super::outline::Outline;
+use super::setpoint::{Compensation, Load};
 use crate::sweep::{Method, SweepRequest};
 
 /// The most cells in series that a procedure can describe. A bench declares its own limit.
 pub const MAX_CELLS: u8 = 60;
 
-/// A checked procedure, with every step written out.
+/// A checked procedure.
 ///
-/// [`Source::plan`](super::Source::plan) makes it, a run stores it in its log, and nothing changes
-/// it after that.
+/// [`Source::plan`](super::Source::plan) makes it, and a run stores it in its log.
+/// [`step_at`](Self::step_at) gives its steps in the order in which they run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Plan {
@@ -27,24 +29,13 @@ pub struct Plan {
     pub battery: Battery,
     pub limits: Limits,
     pub criteria: Criteria,
+    /// Every step of every pass, if those are at most 10,000. Otherwise each step once.
     pub steps: Vec<Step>,
-}
-
-impl Plan {
-    /// The likely duration, without time spent waiting for the operator.
-    pub fn expected_s(&self) -> f64 {
-        self.steps.iter().map(|step| step.expected_s).sum()
-    }
-
-    /// The duration if every step runs to its time limit.
-    pub fn longest_s(&self) -> f64 {
-        let longest_s = |step: &Step| match &step.action {
-            Action::Power(power) => power.ends.duration_s.unwrap_or(power.guard_s),
-            Action::Rest { duration_s } => *duration_s,
-            _ => step.expected_s,
-        };
-        self.steps.iter().map(longest_s).sum()
-    }
+    #[serde(default, skip_serializing_if = "Outline::is_flat")]
+    pub(crate) outline: Outline,
+    /// The name and text of each profile's file.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) tables: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +47,8 @@ pub enum Test {
     Formation,
     Supercap,
     Health,
+    /// The battery must end full, with no stage cut short by its time limit.
+    Charge,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -130,6 +123,9 @@ pub struct Limits {
     /// How far current and temperature may climb from their lowest during a charge.
     pub current_rise_a: f64,
     pub temperature_rise_k: f64,
+    /// The config's `max_current`, which a change to the run must keep to as well.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) bench_max_a: Option<f64>,
 }
 
 /// What a result is corrected by and judged against.
@@ -157,6 +153,27 @@ pub struct Criteria {
     /// A known resistor in series with a capacitor.
     pub resistor_ohm: f64,
     pub max_impedance_rise_percent: f64,
+    /// Correct a capacity from the temperature at its start, rather than from the mean.
+    #[serde(default)]
+    pub corrects_from_start: bool,
+    /// The lowest and highest temperature at which the judged step may start.
+    #[serde(default)]
+    pub temperature_window_c: Option<(f64, f64)>,
+    /// The time that the maker gives for the judged discharge, and the share of it that passes.
+    #[serde(default)]
+    pub rated_time_s: Option<f64>,
+    #[serde(default)]
+    pub min_time_percent: Option<f64>,
+    /// What that time is multiplied by for temperature. With none, `capacity_per_k` gives it.
+    #[serde(default)]
+    pub time_factor: Option<f64>,
+    #[serde(default)]
+    pub max_resistance_ohm: Option<f64>,
+    /// The least current at the end of the last hold.
+    #[serde(default)]
+    pub min_acceptance_a: Option<f64>,
+    #[serde(default)]
+    pub min_cycles: Option<u32>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -171,6 +188,62 @@ pub struct Step {
     /// Checked before the step starts; the first that holds is taken.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub skips: Vec<Skip>,
+    /// What ends a rest before its time.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub until: Option<RestEnd>,
+    /// With none, every reading is kept.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recording: Option<Recording>,
+}
+
+impl Step {
+    pub(super) fn new(text: String, line: usize, action: Action) -> Self {
+        Self {
+            text,
+            line,
+            action,
+            expected_s: 0.0,
+            skips: Vec::new(),
+            until: None,
+            recording: None,
+        }
+    }
+
+    pub(crate) fn needs_temperature(&self) -> bool {
+        let needs =
+            |power: &Power| power.compensation.is_some() || power.ends.temperature_c.is_some();
+        self.until.is_some_and(|until| until.watched == Watched::Temperature)
+            || self.action.power().is_some_and(needs)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct RestEnd {
+    pub watched: Watched,
+    /// In °C, or in volts across the whole part.
+    pub value: f64,
+    /// Whether it ends at or above the value, or at or below. With none, from whichever side it starts.
+    pub is_rising: Option<bool>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Watched {
+    Temperature,
+    Voltage,
+}
+
+/// A reading is kept when this time has passed since the last one kept, or a value has moved this far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Recording {
+    pub every_s: f64,
+    /// Across the whole part.
+    pub voltage_v: Option<f64>,
+    pub current_a: Option<f64>,
+    pub temperature_k: Option<f64>,
 }
 
 /// Leaves a repeat early.
@@ -185,7 +258,7 @@ pub struct Skip {
     pub length: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Condition {
@@ -193,7 +266,20 @@ pub enum Condition {
     Empty,
     /// This many discharges have ended inside the temperature window.
     ValidCycles(u32),
+    /// The repeat's measuring discharge has given less than this many Ah.
+    Capacity(f64),
+    /// It has given less than this share of what it gave the first time.
+    CapacityShare(f64),
+    /// A discharge has ended at or below this voltage.
+    Voltage(f64),
+    /// The same, for any one cell.
+    CellVoltage(f64),
+    /// The part of a profile before this one ended on a voltage or a temperature.
+    Cutoff,
 }
+
+/// No value of a condition is NaN.
+impl Eq for Condition {}
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -261,12 +347,12 @@ pub enum PowerKind {
     Equalize,
 }
 
-/// A step at constant current or constant voltage.
+/// A step that charges or discharges.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Power {
     pub kind: PowerKind,
-    /// Positive when charging. At constant voltage this is the limit.
+    /// Positive when charging. At constant voltage this is the limit, and with a `load` the most.
     pub current_a: f64,
     /// Across the whole part.
     pub hold_v: Option<f64>,
@@ -280,6 +366,21 @@ pub struct Power {
     pub readings: Vec<ReadingRule>,
     /// Keep unfiltered samples.
     pub raw: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub load: Option<Load>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compensation: Option<Compensation>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pulse: Option<Pulse>,
+}
+
+/// A discharge's part in a resistance test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Pulse {
+    First,
+    Second,
 }
 
 /// The first of these to be met ends the step.
@@ -292,6 +393,14 @@ pub struct Ends {
     pub current_a: Option<f64>,
     pub charge_ah: Option<f64>,
     pub stable: Option<Stability>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub energy_wh: Option<f64>,
+    /// All charge since the last discharge, over what that discharge removed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub returned_share: Option<f64>,
+    /// Met at or above.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub temperature_c: Option<f64>,
 }
 
 /// Three readings in a row that agree.

@@ -17,6 +17,13 @@ pub enum Unit {
     Percent,
     Farads,
     Ohms,
+    Watts,
+    WattsPerCell,
+    WattHours,
+    VoltsPerKelvin,
+    CellVoltsPerKelvin,
+    PercentOfCapacity,
+    PercentOfRemoved,
 }
 
 impl Unit {
@@ -34,6 +41,12 @@ impl Unit {
             Self::Percent => "a percentage, such as 80 %",
             Self::Farads => "a capacitance, such as 25 F",
             Self::Ohms => "a resistance, such as 27 mΩ",
+            Self::Watts | Self::WattsPerCell => "a power, such as 200 W or 30 W/cell",
+            Self::WattHours => "an energy, such as 500 Wh",
+            Self::VoltsPerKelvin | Self::CellVoltsPerKelvin => "a slope, such as -4 mV/K",
+            Self::PercentOfCapacity | Self::PercentOfRemoved => {
+                "a share, such as 50 % of capacity or 115 % of the charge removed"
+            }
         }
     }
 }
@@ -51,11 +64,17 @@ const UNITS: &[(&[&str], Unit, f64)] = &[
     (&["mV"], Unit::Volts, 1e-3),
     (&["Ah"], Unit::AmpHours, 1.0),
     (&["mAh"], Unit::AmpHours, 1e-3),
+    (&["W", "watt", "watts"], Unit::Watts, 1.0),
+    (&["mW"], Unit::Watts, 1e-3),
+    (&["kW"], Unit::Watts, 1e3),
+    (&["Wh"], Unit::WattHours, 1.0),
+    (&["mWh"], Unit::WattHours, 1e-3),
+    (&["kWh"], Unit::WattHours, 1e3),
     (&["Hz"], Unit::Hertz, 1.0),
     (&["mHz"], Unit::Hertz, 1e-3),
     (&["kHz"], Unit::Hertz, 1e3),
     (&["MHz"], Unit::Hertz, 1e6),
-    (&["°C", "ºC", "degC"], Unit::Celsius, 1.0),
+    (&["°C", "ºC", "degC", "oC"], Unit::Celsius, 1.0),
     (&["K"], Unit::Kelvin, 1.0),
     (&["%"], Unit::Percent, 1.0),
     (&["F"], Unit::Farads, 1.0),
@@ -141,7 +160,22 @@ impl<'a> Words<'a> {
     pub fn at_quantity(&self) -> bool {
         let rest = self.rest();
         let digits = rest.trim_start_matches(['-', '+', '.']);
-        digits.starts_with(|c: char| c.is_ascii_digit()) || rest.starts_with("C/")
+        digits.starts_with(|c: char| c.is_ascii_digit()) || rest.starts_with("C/") || { *self }
+            .hour_rate()
+            .is_some()
+    }
+
+    /// Passes over a current such as `I10`, and gives it as a C-rate.
+    fn hour_rate(&mut self) -> Option<f64> {
+        let rest =
+            self.0.trim_start().trim_start_matches(['×', '*', ' ']).strip_prefix(['I', 'i'])?;
+        let mut ahead = Self(rest);
+        let hours =
+            rest.starts_with(|c: char| c.is_ascii_digit()).then(|| ahead.number().ok())??;
+        (hours > 0.0).then(|| {
+            *self = ahead;
+            1.0 / hours
+        })
     }
 
     pub fn quantity(&mut self) -> Result<Quantity, String> {
@@ -154,20 +188,24 @@ impl<'a> Words<'a> {
             *self = ahead;
             return Ok(Quantity { value: 1.0 / hours, unit: Unit::CRate });
         }
+        if let Some(value) = self.hour_rate() {
+            return Ok(Quantity { value, unit: Unit::CRate });
+        }
         let number = self.number()?;
-        let (mut unit, scale) = self.unit()?;
+        if let Some(rate) = self.hour_rate() {
+            return Ok(Quantity { value: number * rate, unit: Unit::CRate });
+        }
+        let (unit, scale) = self.unit()?;
         if unit == Unit::CRate && self.0.starts_with(|c: char| c.is_numeric()) {
             return Err(format!(
-                "a C-rate always refers to the battery's `capacity`, so leave out the hours and write {number} C"
+                "a C-rate always refers to the battery's `capacity`, so leave out the hours and write {number} C, or write I10 for the current of 10 hours"
             ));
         }
         if unit == Unit::None && self.0.starts_with(':') {
             return Err("write a time with its units, as in 1 h 30 min".into());
         }
         let mut value = number * scale;
-        if unit == Unit::Volts && self.per_cell() {
-            unit = Unit::VoltsPerCell;
-        }
+        let unit = self.qualified(unit);
         // `1 h 30 min`
         while unit == Unit::Seconds && self.at_quantity() {
             let (number, (unit, scale)) = (self.number()?, self.unit()?);
@@ -176,10 +214,39 @@ impl<'a> Words<'a> {
         Ok(Quantity { value, unit })
     }
 
-    fn per_cell(&mut self) -> bool {
+    /// `unit` with what follows it, such as `/cell` or `of capacity`.
+    fn qualified(&mut self, unit: Unit) -> Unit {
+        let per_kelvin =
+            |words: &mut Self| ["K", "°C", "C", "degC"].iter().any(|name| words.per(name));
+        let mut eat_any = |phrases: &[&str]| phrases.iter().any(|phrase| self.eat(phrase));
+        match unit {
+            Unit::Percent if eat_any(&["of the charge removed", "of charge removed"]) => {
+                Unit::PercentOfRemoved
+            }
+            Unit::Percent
+                if eat_any(&[
+                    "of capacity",
+                    "of the capacity",
+                    "of nominal capacity",
+                    "capacity",
+                ]) =>
+            {
+                Unit::PercentOfCapacity
+            }
+            Unit::Watts if self.per("cell") => Unit::WattsPerCell,
+            Unit::Volts => match (self.per("cell"), per_kelvin(self)) {
+                (true, false) => Unit::VoltsPerCell,
+                (false, false) => Unit::Volts,
+                (false, true) if !self.per("cell") => Unit::VoltsPerKelvin,
+                (_, true) => Unit::CellVoltsPerKelvin,
+            },
+            _ => unit,
+        }
+    }
+
+    fn per(&mut self, what: &str) -> bool {
         let mut ahead = *self;
-        let found =
-            (ahead.eat_sign('/') || ahead.eat("per") || ahead.eat("a")) && ahead.eat("cell");
+        let found = (ahead.eat_sign('/') || ahead.eat("per") || ahead.eat("a")) && ahead.eat(what);
         if found {
             *self = ahead;
         }
@@ -188,6 +255,11 @@ impl<'a> Words<'a> {
 
     fn number(&mut self) -> Result<f64, String> {
         let text = self.0.trim_start();
+        if let Some(rest) = text.strip_prefix('−').filter(|rest| !rest.starts_with(['−', '-']))
+        {
+            self.0 = rest;
+            return self.number().map(|value| -value);
+        }
         let bytes = text.as_bytes();
         let digit_at = |place: usize| bytes.get(place).is_some_and(u8::is_ascii_digit);
         let belongs = |place: usize| match bytes[place] {
@@ -240,14 +312,12 @@ impl<'a> Words<'a> {
                 Err(format!("unknown unit `{word}`; did you mean `h`?"))
             }
             _ if word == "m" => Err("unknown unit `m`; did you mean `min`?".into()),
-            _ if ["w", "mw", "kw"].contains(&word.to_lowercase().as_str()) => Err(
-                "the bench holds a current or a voltage, not a power; write a current in A or C"
-                    .into(),
-            ),
             _ => Err(match closest(word, UNITS.iter().flat_map(|(names, ..)| *names).copied()) {
                 Some(name) => format!("unknown unit `{word}`; did you mean `{name}`?"),
                 None => {
-                    format!("unknown unit `{word}`; use A, C, V, V/cell, Ah, Hz, s, min, h or d")
+                    format!(
+                        "unknown unit `{word}`; use A, C, W, Ohm, V, V/cell, Ah, Wh, °C, Hz, s, min, h or d"
+                    )
                 }
             }),
         }

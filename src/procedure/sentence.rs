@@ -1,7 +1,7 @@
 //! The grammar of a step: a verb, then clauses in any order.
 
 use super::mistake::unknown;
-use super::quantity::{Quantity, Words};
+use super::quantity::{Quantity, Unit, Words};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verb {
@@ -15,9 +15,10 @@ pub enum Verb {
     ReadDensity,
     Confirm,
     ImportSpectrum,
+    MeasureResistance,
 }
 
-const VERBS: [(&str, Verb); 12] = [
+const VERBS: [(&str, Verb); 13] = [
     ("Rest", Verb::Rest),
     ("Charge", Verb::Charge),
     ("Discharge", Verb::Discharge),
@@ -28,14 +29,24 @@ const VERBS: [(&str, Verb); 12] = [
     ("Sweep", Verb::Sweep),
     ("Read cadmium", Verb::ReadCadmium),
     ("Read density", Verb::ReadDensity),
+    ("Measure resistance", Verb::MeasureResistance),
     ("Confirm", Verb::Confirm),
     ("Import a spectrum", Verb::ImportSpectrum),
 ];
 
 /// Longer phrases come before their own beginnings.
-const CLAUSES: [&str; 12] = [
+const CLAUSES: [&str; 21] = [
     "with a sum of sines",
+    "with a rest of",
+    "by profile",
     "until stable",
+    "until above",
+    "until below",
+    "compensated by",
+    "compensated",
+    "about",
+    "and",
+    "at the",
     "for at most",
     "limited to",
     "at",
@@ -72,17 +83,40 @@ impl Sentence {
             if matches!(words.rest(), "" | ".") {
                 return Ok(sentence);
             }
+            // PyBaMM's `(1 minute period)`
+            if words.eat_sign('(') {
+                let period =
+                    words.quantity().ok().filter(|_| words.eat("period") && words.eat_sign(')'));
+                period.ok_or("only a period can stand in brackets, as in `(1 minute period)`")?;
+                sentence.clauses.push(("period", period));
+                continue;
+            }
             // `until 1.75 V/cell or 20 Ah`
             let bare_end = words.eat("or") && words.at_quantity();
             let found =
                 if bare_end { Some("until") } else { CLAUSES.into_iter().find(|c| words.eat(c)) };
-            let clause = found.ok_or_else(|| unknown_clause(words))?;
+            let clause = match found.ok_or_else(|| unknown_clause(words))? {
+                "until" if words.eat_sign('>') => "until above",
+                "until" if words.eat_sign('<') => "until below",
+                "for at most" => "for",
+                "compensated by" => "compensated",
+                clause => clause,
+            };
+            if clause == "and" {
+                words.eat("at");
+            }
             let quantity = match clause {
-                "with a sum of sines" | "until stable" => None,
+                "with a sum of sines" | "until stable" | "by profile" => None,
                 _ => Some(words.quantity().map_err(|why| format!("after `{clause}`: {why}"))?),
             };
-            let _ = words.eat("points a decade") || words.eat("points per decade");
-            sentence.clauses.push((if clause == "for at most" { "for" } else { clause }, quantity));
+            if clause == "at"
+                && quantity.is_some_and(|at| matches!(at.unit, Unit::Celsius | Unit::Kelvin))
+            {
+                return Err("plante cannot set a temperature. Set your chamber by hand, and wait for it with `Rest until 40 °C or for at most 16 h`".into());
+            }
+            let _ =
+                words.eat("points a decade") || words.eat("points per decade") || words.eat("rate");
+            sentence.clauses.push((clause, quantity));
         }
     }
 
@@ -113,7 +147,8 @@ fn unknown_verb(text: &str) -> String {
     let mut words = Words::new(text);
     let first = words.word();
     let start = match first.to_lowercase().as_str() {
-        "read" | "import" => format!("{first} {}", words.word()),
+        "run" => return "a drive cycle is a profile here; write { do = \"Discharge by profile\", profile = \"cycle.csv\" }".into(),
+        "read" | "import" | "measure" => format!("{first} {}", words.word()),
         "" => text.trim().into(),
         _ => first.into(),
     };
@@ -123,10 +158,6 @@ fn unknown_verb(text: &str) -> String {
 fn unknown_clause(mut words: Words<'_>) -> String {
     let rest = words.rest();
     match words.word() {
-        "" if rest.starts_with('(') => {
-            "the bench takes one reading each second, so remove the sampling period in brackets"
-                .into()
-        }
         "" => format!("`{rest}` needs a word before it, such as `at`, `for` or `until`"),
         word => unknown("word", word, &CLAUSES),
     }

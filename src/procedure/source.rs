@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use super::document::{self, Table};
-use super::estimate;
 use super::mistake::{Mistake, Mistakes, unknown};
 use super::parameters::{Parameters, Settings};
 use super::plan::{Plan, Test};
 use super::steps::StepReader;
 use super::tables::{self, Reader};
+use super::{estimate, options};
 use crate::analysis::Circuit;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -29,12 +29,13 @@ const BUILT_IN: &[(&str, &str)] = &built_in!(
     "supercap-leakage"
 );
 
-const TESTS: [(&str, Test); 5] = [
+const TESTS: [(&str, Test); 6] = [
     ("capacity", Test::Capacity),
     ("reserve", Test::Reserve),
     ("formation", Test::Formation),
     ("supercap", Test::Supercap),
     ("health", Test::Health),
+    ("charge", Test::Charge),
 ];
 
 /// The text of a procedure, and the name that its mistakes are reported under.
@@ -42,11 +43,18 @@ const TESTS: [(&str, Test); 5] = [
 pub struct Source {
     name: String,
     text: String,
+    /// The files of its profiles, where they must not be read again.
+    tables: Option<Vec<(String, String)>>,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self { name: name.into(), text: text.into(), tables: None }
+    }
+
+    /// The procedure that `plan` was made from, which needs no file any more.
+    pub(crate) fn of(plan: &Plan, text: &str) -> Self {
+        Self { tables: Some(plan.tables.clone()), ..Self::new(&plan.name, text) }
     }
 
     pub fn built_in_names() -> impl Iterator<Item = &'static str> {
@@ -98,6 +106,7 @@ impl Source {
             "test",
             "model",
             "circuit",
+            "record",
             "steps",
             "battery",
             "parameters",
@@ -111,8 +120,19 @@ impl Source {
         let missing =
             || one(Mistake::at(1, "there are no steps; add steps = [\"Rest for 10 minutes\"]"));
         let list = root.get("steps").ok_or_else(missing)?;
-        plan.steps =
-            StepReader { parameters: &parameters, battery: &plan.battery }.list(list, 0)?;
+        let recording = Reader { table: &root, parameters: &parameters }
+            .read("record", |text| options::recording(text, &plan.battery));
+        let mut reader = StepReader {
+            parameters: &parameters,
+            battery: &plan.battery,
+            recording: recording.map_err(one)?,
+            folder: Path::new(&self.name).parent().filter(|_| self.tables.is_none()),
+            tables: self.tables.clone().unwrap_or_default(),
+            written: Vec::new(),
+        };
+        let outline = Some(reader.list(list, 0)?).filter(|outline| !outline.is_flat());
+        (plan.steps, plan.tables) = (reader.written, reader.tables);
+        plan.outline = outline.unwrap_or_default();
         if plan.steps.is_empty() {
             return Err(one(Mistake::at(
                 list.line,
@@ -120,7 +140,8 @@ impl Source {
             )));
         }
         plan.limits = tables::limits(&limits, &plan.battery, &plan.steps).map_err(one)?;
-        estimate::fill_in(&mut plan.steps, &plan.battery);
+        plan.write_out();
+        estimate::fill_in(&mut plan);
         plan.parameters = parameters.into_list();
         Ok(plan)
     }
@@ -148,6 +169,8 @@ impl Source {
             criteria: tables::criteria(&criteria, &battery)?,
             battery,
             steps: Vec::new(),
+            outline: Default::default(),
+            tables: Vec::new(),
         })
     }
 }

@@ -1,170 +1,263 @@
-//! The `steps` list, with its repeats written out.
+//! The `steps` list: each step once, and the outline of its repeats.
 
-use super::action::{action, seconds};
+use std::path::Path;
+
+use super::action::{Meaning, meaning, seconds};
 use super::document::{Node, REPEAT_FORM, Table, Value};
 use super::mistake::Mistake;
+use super::outline::{Item, Outline, Repeat, RepeatKind};
 use super::parameters::Parameters;
-use super::plan::{Action, Battery, Condition, PowerKind, ReadingRule, Skip, Step};
-use super::quantity::{Quantity, Unit};
+use super::plan::{Action, Battery, Condition, Power, PowerKind, Recording, Step};
+use super::quantity::Quantity;
 use super::tables::{Reader, count, flag};
+use super::{options, profile};
+use crate::text::elapsed;
 
-const MAX_STEPS: usize = 10_000;
+/// As they are written, and as they run.
+const MAX_WRITTEN: usize = 10_000;
+const MAX_RUN: usize = 1_000_000_000;
+const MAX_PASSES: u32 = 10_000_000;
 const MAX_NESTING: usize = 8;
 const MAX_MISTAKES: usize = 10;
+const MAX_TABLE_BYTES: u64 = 2 << 20;
 
 pub struct StepReader<'a> {
     pub parameters: &'a Parameters,
     pub battery: &'a Battery,
+    /// For the steps that state none.
+    pub recording: Option<Recording>,
+    /// Where the files of profiles are. None if only those in `tables` may be used.
+    pub folder: Option<&'a Path>,
+    /// The name and text of each file that has been read.
+    pub tables: Vec<(String, String)>,
+    pub written: Vec<Step>,
 }
 
 impl StepReader<'_> {
     /// Reads on past a bad step, so that one check shows several mistakes.
-    pub fn list(&self, node: &Node, depth: usize) -> Result<Vec<Step>, Vec<Mistake>> {
-        let refuse = |message: String| Err(vec![Mistake::at(node.line, message)]);
+    pub fn list(&mut self, node: &Node, depth: usize) -> Result<Outline, Vec<Mistake>> {
+        let refuse = |line, message: String| Err(vec![Mistake::at(line, message)]);
         let items = node.list("steps").map_err(|mistake| vec![mistake])?;
         if items.is_empty() {
-            return refuse("`steps` is empty; add a step such as \"Rest for 10 minutes\"".into());
+            return refuse(
+                node.line,
+                "`steps` is empty; add a step such as \"Rest for 10 minutes\"".into(),
+            );
         }
         if depth > MAX_NESTING {
-            return refuse(format!("repeats go at most {MAX_NESTING} deep; flatten them"));
+            return refuse(
+                node.line,
+                format!("repeats go at most {MAX_NESTING} deep; flatten them"),
+            );
         }
-        let (mut steps, mut mistakes) = (Vec::new(), Vec::new());
+        let (mut outline, mut mistakes) = (Outline::default(), Vec::new());
         for item in items {
             let read = match &item.value {
-                Value::Table(table) if table.get("do").is_none() => {
-                    self.repeat(table, item.line, depth)
-                }
+                Value::Table(table) if table.get("do").is_none() => self
+                    .repeat(table, item.line, depth)
+                    .map(|repeat| outline.0.push(Item::Repeat(repeat.into()))),
                 Value::List(_) => Err(vec![Mistake::at(item.line, REPEAT_FORM)]),
-                _ => self.single(item).map(|step| vec![step]).map_err(|mistake| vec![mistake]),
+                _ => self.single(item, &mut outline).map_err(|mistake| vec![mistake]),
             };
-            match read {
-                Ok(more) => append(&mut steps, more),
-                Err(more) => mistakes.extend(more),
-            }
-            if steps.len() > MAX_STEPS {
-                return Err(vec![too_many(item.line)]);
+            mistakes.extend(read.err().unwrap_or_default());
+            if self.written.len() > MAX_WRITTEN {
+                return refuse(
+                    item.line,
+                    format!(
+                        "more than {MAX_WRITTEN} steps are written, counting each turn of a profile; use repeats"
+                    ),
+                );
             }
             if mistakes.len() >= MAX_MISTAKES {
                 break;
             }
         }
-        if mistakes.is_empty() { Ok(steps) } else { Err(mistakes) }
+        if outline.length() > MAX_RUN {
+            return refuse(
+                node.line,
+                format!("this makes more than {MAX_RUN} steps; lower the repeats"),
+            );
+        }
+        if mistakes.is_empty() { Ok(outline) } else { Err(mistakes) }
     }
 
-    fn repeat(&self, table: &Table, line: usize, depth: usize) -> Result<Vec<Step>, Vec<Mistake>> {
-        let (passes, until, body) =
-            self.repeat_keys(table, line).map_err(|mistake| vec![mistake])?;
-        let pass = self.list(body, depth + 1)?;
-        if passes * pass.len() > MAX_STEPS {
-            return Err(vec![too_many(line)]);
+    fn repeat(&mut self, table: &Table, line: usize, depth: usize) -> Result<Repeat, Vec<Mistake>> {
+        let (mut repeat, body) = self.repeat_keys(table, line).map_err(|mistake| vec![mistake])?;
+        let first = self.written.len();
+        repeat.body = self.list(body, depth + 1)?;
+        let checkup_first = self.written.len();
+        if let Some(checkup) = table.get("checkup") {
+            repeat.checkup = self.list(checkup, depth + 1)?;
+            repeat.checkup.forget_cycles();
         }
-        let mut steps = Vec::new();
-        for _ in 0..passes {
-            let first = steps.len();
-            append(&mut steps, pass.clone());
-            if let Some((when, step)) = until.zip(steps.get_mut(first)) {
-                let length = passes * pass.len();
-                step.skips.insert(0, Skip { when, to: length, length });
+        let is_measure = |step: &&Step| {
+            let has_end = |power: &Power| power.end_cell_v(self.battery).is_some();
+            step.action.power().is_some_and(|power| power.current_a < 0.0 && has_end(power))
+        };
+        repeat.measure =
+            self.written[first..].iter().rfind(is_measure).map(|step| step.text.clone());
+        let drives = |sign: f64, steps: &[Step]| {
+            steps.iter().filter_map(|step| step.action.power()).any(|p| sign * p.current_a > 0.0)
+        };
+        let lack = repeat.until.iter().find_map(|when| match when {
+            Condition::Capacity(_) | Condition::CapacityShare(_) if repeat.measure.is_none() => {
+                Some("no step of this repeat measures a capacity; add a discharge with an end voltage")
             }
+            Condition::Voltage(_) | Condition::CellVoltage(_) if !drives(-1.0, &self.written[first..]) => {
+                Some("a repeat ends on the voltage of a discharge, and this one has none; add one")
+            }
+            _ => None,
+        });
+        if let Some(lack) = lack {
+            return Err(vec![Mistake::at(line, lack)]);
         }
-        Ok(steps)
+        let body = &self.written[first..checkup_first];
+        if drives(1.0, body) && drives(-1.0, body) && !repeat.body.has_cycles() {
+            repeat.kind = RepeatKind::Cycle;
+        }
+        // What never runs has been checked, and is left out.
+        if repeat.passes < repeat.every {
+            self.written.truncate(checkup_first);
+            repeat.checkup = Outline::default();
+        }
+        if repeat.length() == 0 {
+            self.written.truncate(first);
+            repeat = Repeat::default();
+        }
+        Ok(repeat)
     }
 
     fn repeat_keys<'t>(
         &self,
         table: &'t Table,
         line: usize,
-    ) -> Result<(usize, Option<Condition>, &'t Node), Mistake> {
-        table.allow_only(&["repeat", "until", "steps", "do"])?;
+    ) -> Result<(Repeat, &'t Node), Mistake> {
+        table.allow_only(&["repeat", "until", "steps", "do", "every", "checkup"])?;
         let reader = Reader { table, parameters: self.parameters };
-        let until = reader.read("until", |text| match text.strip_suffix("valid") {
-            Some(cycles) => Ok(Condition::ValidCycles(count(cycles, 1..=100)?)),
-            None if text == "empty" => Ok(Condition::Empty),
-            None => Err("write \"empty\", or a count of cycles such as \"5 valid\"".into()),
+        let until = reader.read("until", |text| {
+            Ok((options::conditions(text, self.battery)?, text.to_string()))
         })?;
-        let passes = match (reader.read("repeat", |text| count(text, 0..=MAX_STEPS as u32))?, until)
+        let (until, until_text) = until.unwrap_or_default();
+        let passes = match (reader.read("repeat", |text| count(text, 0..=MAX_PASSES))?, &until[..])
         {
-            (Some(passes), _) => Some(passes),
-            (None, Some(Condition::ValidCycles(cycles))) => Some(2 * cycles - 1),
-            (None, _) => None,
-        };
-        match passes.zip(table.get("steps")) {
-            Some((passes, body)) => Ok((passes as usize, until, body)),
-            None => Err(Mistake::at(line, REPEAT_FORM)),
-        }
-    }
-
-    fn single(&self, node: &Node) -> Result<Step, Mistake> {
-        let options = match &node.value {
-            Value::Table(table) => Some(table),
-            _ => None,
-        };
-        let sentence = options.and_then(|table| table.get("do")).unwrap_or(node);
-        let text = self.parameters.fill(sentence, "do")?.trim().to_string();
-        let line = sentence.line;
-        let mut action = action(&text, self.battery).map_err(|why| Mistake::at(line, why))?;
-        if let Some(table) = options {
-            self.apply_options(table, &mut action, line)?;
-        }
-        Ok(Step { text, line, action, expected_s: 0.0, skips: Vec::new() })
-    }
-
-    fn apply_options(
-        &self,
-        table: &Table,
-        action: &mut Action,
-        line: usize,
-    ) -> Result<(), Mistake> {
-        table.allow_only(&["do", "cadmium", "readings", "raw"])?;
-        let Action::Power(power) = action else {
-            return match table.0.len() {
-                1 => Ok(()),
-                _ => Err(Mistake::at(
-                    line,
-                    "only a charge, discharge or hold takes options; remove them",
-                )),
-            };
-        };
-        let reader = Reader { table, parameters: self.parameters };
-        power.raw = reader.read("raw", flag)?.unwrap_or(false);
-        let cadmium = reader.read("cadmium", |text| match text.strip_prefix("every") {
-            Some(period) => Ok(Some(seconds(Quantity::parse(period)?)?)),
-            None if text == "at the end" => Ok(None),
-            None => Err("write \"at the end\", or a period such as \"every 10 min\"".into()),
-        })?;
-        (power.cadmium, power.cadmium_every_s) = (cadmium.is_some(), cadmium.flatten());
-        for rule in
-            table.get("readings").map(|node| node.list("readings")).transpose()?.unwrap_or(&[])
-        {
-            let text = self.parameters.fill(rule, "readings")?;
-            let rule = reading_rule(&text).map_err(|why| Mistake::at(rule.line, why))?;
-            if rule.down_to_cell_v.is_some() && power.kind != PowerKind::Discharge {
-                return Err(Mistake::at(line, "`down to` is for a discharge; remove it"));
+            (Some(passes), _) => passes,
+            (None, [Condition::ValidCycles(cycles)]) => 2 * cycles - 1,
+            (None, []) => return Err(Mistake::at(line, REPEAT_FORM)),
+            (None, _) => {
+                return Err(Mistake::at(line, "say how often at most, as in repeat = 500"));
             }
-            power.readings.push(rule);
+        };
+        let every =
+            reader.read("every", |text| count(text.trim_end_matches("cycles"), 1..=MAX_PASSES))?;
+        if every.is_some() != table.get("checkup").is_some() {
+            let form =
+                "write a check-up as { repeat = 500, steps = […], every = 50, checkup = […] }";
+            return Err(Mistake::at(line, form));
         }
-        Ok(())
+        let (passes, every) = (passes as usize, every.unwrap_or(0) as usize);
+        let body = table.get("steps").ok_or(Mistake::at(line, REPEAT_FORM))?;
+        Ok((Repeat { passes, every, until, until_text, ..Repeat::default() }, body))
+    }
+
+    fn single(&mut self, node: &Node, outline: &mut Outline) -> Result<(), Mistake> {
+        let no_options = Table::default();
+        let table = match &node.value {
+            Value::Table(table) => table,
+            _ => &no_options,
+        };
+        table.allow_only(&["do", "cadmium", "readings", "raw", "record", "profile"])?;
+        let sentence = table.get("do").unwrap_or(node);
+        let text = self.parameters.fill(sentence, "do")?.trim().to_string();
+        let (line, first) = (sentence.line, self.written.len());
+        let (meaning, period) =
+            meaning(&text, self.battery).map_err(|why| Mistake::at(line, why))?;
+        let reader = Reader { table, parameters: self.parameters };
+        let stated = reader.read("record", |text| options::recording(text, self.battery))?;
+        let recording = stated.or(period).or(self.recording);
+        let step = |text, action| Step { recording, ..Step::new(text, line, action) };
+        match (meaning, table.get("profile")) {
+            (Meaning::Profile(kind, ends), Some(node)) => {
+                let parts = profile::parts(&self.profile_text(node)?, kind, &ends, self.battery)
+                    .map_err(|why| Mistake::at(node.line, format!("in the profile, {why}")))?;
+                let is_one = parts.len() == 1;
+                self.written.extend(parts.into_iter().map(|(start_s, action)| {
+                    let part = format!("{text}: the {} from {}", action.kind(), elapsed(start_s));
+                    step(if is_one { text.clone() } else { part }, action)
+                }));
+                let body = Outline(vec![Item::Steps(first..self.written.len())]);
+                let (kind, until) = (RepeatKind::Profile, vec![Condition::Cutoff]);
+                outline.0.push(Item::Repeat(
+                    Repeat { kind, passes: 1, body, until, ..Repeat::default() }.into(),
+                ));
+            }
+            (Meaning::Profile(..), None) | (_, Some(_)) => {
+                let form = "write a profile as { do = \"Discharge by profile until 1.75 V/cell\", profile = \"load.csv\" }";
+                return Err(Mistake::at(line, form));
+            }
+            (Meaning::Action(action, until), None) => {
+                self.written.push(Step { until, ..step(text, action) });
+                outline.push_steps(first..first + 1);
+            }
+            (Meaning::Pulses(actions), None) => {
+                let parts = ["first pulse", "rest", "second pulse"].into_iter().zip(*actions);
+                self.written
+                    .extend(parts.map(|(part, action)| step(format!("{text}: {part}"), action)));
+                outline.push_steps(first..first + 3);
+            }
+        }
+        let mut is_powered = false;
+        for step in &mut self.written[first..] {
+            if let Action::Power(power) = &mut step.action {
+                apply_options(&reader, power, line)?;
+                is_powered = true;
+            }
+        }
+        match ["cadmium", "readings", "raw"].into_iter().find(|key| table.get(key).is_some()) {
+            Some(key) if !is_powered => Err(Mistake::at(
+                line,
+                format!("only a charge, discharge or hold takes `{key}`; remove it"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    /// The table itself if the value has several lines, or else the file that it names.
+    fn profile_text(&mut self, node: &Node) -> Result<String, Mistake> {
+        let text = node.text("profile")?;
+        if text.contains('\n') {
+            return Ok(text.into());
+        }
+        let name = self.parameters.fill(node, "profile")?;
+        if let Some((_, text)) = self.tables.iter().find(|(known, _)| *known == name) {
+            return Ok(text.clone());
+        }
+        let refuse = |why: String| Mistake::at(node.line, format!("the profile `{name}`: {why}"));
+        let folder = self
+            .folder
+            .ok_or_else(|| refuse("a run keeps the tables that it began with".into()))?;
+        let text = crate::input::text::read_unnamed(&folder.join(&name), MAX_TABLE_BYTES)
+            .map_err(|error| refuse(error.to_string()))?;
+        self.tables.push((name, text.clone()));
+        Ok(text)
     }
 }
 
-fn reading_rule(text: &str) -> Result<ReadingRule, String> {
-    let form = "write a rule such as \"every 1 h down to 1.90 V/cell\"";
-    let rest = text.trim().strip_prefix("every").ok_or(form)?;
-    let (period, floor) = rest.split_once("down to").map_or((rest, None), |(p, f)| (p, Some(f)));
-    let cell_v = |floor| Quantity::parse_in(floor, Unit::VoltsPerCell).map_err(|_| form);
-    Ok(ReadingRule {
-        every_s: seconds(Quantity::parse(period)?)?,
-        down_to_cell_v: floor.map(cell_v).transpose()?,
-    })
-}
-
-fn append(steps: &mut Vec<Step>, mut more: Vec<Step>) {
-    for skip in more.iter_mut().flat_map(|step| &mut step.skips) {
-        skip.to += steps.len();
+fn apply_options(reader: &Reader<'_>, power: &mut Power, line: usize) -> Result<(), Mistake> {
+    power.raw = reader.read("raw", flag)?.unwrap_or(false);
+    let cadmium = reader.read("cadmium", |text| match text.strip_prefix("every") {
+        Some(period) => Ok(Some(seconds(Quantity::parse(period)?)?)),
+        None if text == "at the end" => Ok(None),
+        None => Err("write \"at the end\", or a period such as \"every 10 min\"".into()),
+    })?;
+    (power.cadmium, power.cadmium_every_s) = (cadmium.is_some(), cadmium.flatten());
+    let rules = reader.table.get("readings").map(|node| node.list("readings")).transpose()?;
+    for rule in rules.unwrap_or(&[]) {
+        let text = reader.parameters.fill(rule, "readings")?;
+        let rule = options::reading_rule(&text).map_err(|why| Mistake::at(rule.line, why))?;
+        if rule.down_to_cell_v.is_some() && power.kind != PowerKind::Discharge {
+            return Err(Mistake::at(line, "`down to` is for a discharge; remove it"));
+        }
+        power.readings.push(rule);
     }
-    steps.append(&mut more);
-}
-
-fn too_many(line: usize) -> Mistake {
-    Mistake::at(line, format!("this makes more than {MAX_STEPS} steps; lower the repeats"))
+    Ok(())
 }

@@ -2,16 +2,19 @@
 
 use std::ops::RangeInclusive;
 
-use super::action::{amps, seconds, whole_charge_ah};
+use super::action::{RATE_FORM, amps, rated_amps, whole_charge_ah};
 use super::document::Table;
 use super::mistake::{Mistake, unknown};
 use super::parameters::Parameters;
 use super::plan::{Action, Battery, Criteria, Limits, MAX_CELLS, Power, Step};
 use super::quantity::{Quantity, Unit};
+use super::setpoint::COMPENSATED_C;
 
 /// Leaves room for a sweep's excitation, and for noise on the smallest currents.
 const SWEEP_C: f64 = 0.04;
 const RESERVE_CURRENT_A: f64 = 25.0;
+/// The pulses of a resistance test may ask for this many times the usual largest current.
+const PULSE_C: f64 = 3.0;
 
 /// Reads the values of one table, with parameters filled in.
 pub struct Reader<'a> {
@@ -123,17 +126,10 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
     if battery.full && battery.flat {
         return Err(lacks("flat", "a battery cannot be both `full` and `flat`; remove one"));
     }
-    battery.rated_current_a = fact(parameters, "rated_at", |text| rated_current_a(text, &battery))?;
+    battery.rated_current_a = fact(parameters, "rated_at", |text| {
+        rated_amps(Quantity::parse(text).map_err(|_| RATE_FORM)?, &battery)
+    })?;
     Ok(battery)
-}
-
-fn rated_current_a(text: &str, battery: &Battery) -> Result<f64, String> {
-    let form = |_| "write a time such as 20 h, or a current such as 0.1 C or 25 A".to_string();
-    let capacity_ah = battery.capacity_ah.ok_or("only a battery has a rated discharge")?;
-    match Quantity::parse(text).map_err(form)? {
-        time @ Quantity { unit: Unit::Seconds, .. } => Ok(3600.0 * capacity_ah / seconds(time)?),
-        current => amps(current, battery).map_err(form),
-    }
 }
 
 pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<Limits, Mistake> {
@@ -180,7 +176,11 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
         _ => within(Quantity::parse_in(text, Unit::Celsius)?, 0.0..=80.0).map(Some),
     })?;
     let stated_a = current("max_current")?;
-    let ceiling_a = stated_a.or(battery.capacity_ah).unwrap_or(1000.0);
+    let ceiling_a = |power: &Power| {
+        let is_brief = power.pulse.is_some() && power.ends.duration_s <= Some(60.0);
+        let usual_a = battery.capacity_ah.map(|ah| if is_brief { PULSE_C * ah } else { ah });
+        stated_a.or(usual_a).unwrap_or(1000.0)
+    };
     let trip_a = |sign: f64| {
         let powers = steps.iter().filter_map(|step| step.action.power());
         let least_a = SWEEP_C * battery.capacity_ah.unwrap_or(0.0);
@@ -200,10 +200,12 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
         temperature_rise_k: reader
             .number("temperature_rise", Unit::Kelvin, 1.0..=60.0)?
             .unwrap_or(12.0),
+        bench_max_a: None,
     };
     for step in steps {
         if let Action::Power(power) = &step.action {
-            fits(power, &limits, ceiling_a, battery).map_err(|why| Mistake::at(step.line, why))?;
+            fits(power, &limits, ceiling_a(power), battery)
+                .map_err(|why| Mistake::at(step.line, why))?;
         }
     }
     Ok(limits)
@@ -217,7 +219,21 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
         ));
     }
     let cells = f64::from(battery.cells);
-    let totals = [power.hold_v, power.ends.total_v, power.ends.stable.map(|stable| stable.above_v)];
+    if let Some((end_c, limit_c)) = power.ends.temperature_c.zip(limits.max_temperature_c)
+        && end_c >= limit_c
+    {
+        return Err(format!(
+            "the run would trip at {limit_c} °C before this step ends; lower its end, or raise `max_temperature` under [limits]"
+        ));
+    }
+    let [cold_v, hot_v] = [COMPENSATED_C.0, COMPENSATED_C.1].map(|c| power.setpoint_v(Some(c)));
+    let totals = [
+        power.hold_v,
+        cold_v,
+        hot_v,
+        power.ends.total_v,
+        power.ends.stable.map(|stable| stable.above_v),
+    ];
     let (low_v, high_v) = (limits.min_cell_v, limits.max_cell_v);
     let outside = |cell_v: f64| cell_v <= low_v || cell_v >= high_v;
     if let Some(total_v) = totals.into_iter().flatten().find(|total_v| outside(total_v / cells)) {
@@ -254,6 +270,14 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
         "min_leakage",
         "resistor",
         "max_impedance_rise",
+        "correct_from",
+        "temperature_window",
+        "rated_time",
+        "min_time",
+        "time_factor",
+        "max_resistance",
+        "min_acceptance",
+        "min_cycles",
     ])?;
     let percent = |key: &str| reader.number(key, Unit::Percent, 0.0..=1000.0);
     let ohms = |key: &str| reader.number(key, Unit::Ohms, 0.0..=1e9);
@@ -267,7 +291,28 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
         _ => within(Quantity::parse_in(text, Unit::None)?, 0.0..=0.02).map(Some),
     })?;
     let reserve_a = reader.read("reserve_current", |text| amps(Quantity::parse(text)?, battery))?;
+    let from_start = reader.read("correct_from", |text| match text {
+        "start" | "mean" => Ok(text == "start"),
+        _ => Err(unknown("temperature", text, &["start", "mean"])),
+    })?;
+    let time_factor = reader.read("time_factor", |text| match text {
+        "auto" => Ok(None),
+        _ => within(Quantity::parse_in(text, Unit::None)?, 0.3..=1.5).map(Some),
+    })?;
+    let max_resistance = reader.read("max_resistance", |text| match text {
+        "none" => Ok(None),
+        _ => within(Quantity::parse_in(text, Unit::Ohms)?, 1e-6..=1e3).map(Some),
+    })?;
     Ok(Criteria {
+        corrects_from_start: from_start.unwrap_or(false),
+        temperature_window_c: reader.read("temperature_window", window)?.flatten(),
+        rated_time_s: reader.number("rated_time", Unit::Seconds, 1.0..=1e7)?,
+        min_time_percent: percent("min_time")?,
+        time_factor: time_factor.flatten(),
+        max_resistance_ohm: max_resistance.flatten(),
+        min_acceptance_a: reader
+            .read("min_acceptance", |text| amps(Quantity::parse(text)?, battery))?,
+        min_cycles: reader.read("min_cycles", |text| count(text, 1..=u32::MAX))?,
         min_capacity_percent: percent("min_capacity")?,
         reference_c: reader
             .number("reference_temperature", Unit::Celsius, 0.0..=50.0)?
@@ -288,4 +333,16 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
         resistor_ohm: ohms("resistor")?.unwrap_or(0.0),
         max_impedance_rise_percent: percent("max_impedance_rise")?.unwrap_or(30.0),
     })
+}
+
+/// `23 to 27 °C`
+fn window(text: &str) -> Result<Option<(f64, f64)>, String> {
+    if text == "none" {
+        return Ok(None);
+    }
+    let edges = text.split_once(" to ").and_then(|(low, high)| {
+        Some((Quantity::parse(low).ok()?.value, Quantity::parse_in(high, Unit::Celsius).ok()?))
+    });
+    let form = "write two temperatures, as in \"23 to 27 °C\", or \"none\"";
+    edges.filter(|(low_c, high_c)| low_c < high_c).map(Some).ok_or(form.into())
 }

@@ -88,7 +88,17 @@ fn mistakes_name_their_line_and_fix() {
         ("Discharge at 1,500 A for 1 h", "could mean"),
         ("Discharge at 150 A for 1 h", "above the limit"),
         ("Discharge at -15 A for 1 h", "above zero"),
-        ("Discharge at 30 W for 1 h", "not a power"),
+        ("Charge at 2 Ohm for 1 h", "only discharge"),
+        ("Charge at 5 A until 115 %", "of the charge removed"),
+        ("Charge at 5 A until 55 °C", "trip at 50 °C"),
+        ("Charge at 5 A until < 7 V", "rises"),
+        ("Discharge at 900 W for 1 h", "above the limit"),
+        ("Hold at 6.8 V compensated -40 mV/K for 1 h", "-13.3 mV/K for each cell"),
+        ("Hold at 2.27 V/cell compensated 4 mV/K for 1 h", "needs less voltage"),
+        ("Measure resistance at 4 I10 for 20 s", "and 20 I10"),
+        ("Discharge by profile", "profile = "),
+        ("Discharge at 1C for 1 hour at 25oC", "cannot set a temperature"),
+        ("Run US06 (A) for 20 seconds", "by profile"),
         ("Charge at 1 A until 3.5 V/cell", "outside the limits"),
         ("Rest for 8 huors", "did you mean `hours`"),
         ("Rest for 1 hh", "did you mean `h`"),
@@ -137,8 +147,123 @@ fn size_and_nesting_are_bounded() {
     };
     assert_eq!(nested(8, 2).unwrap().steps.len(), 256);
     assert!(nested(9, 1).unwrap_err().contains("8 deep"));
-    assert!(nested(5, 9999).unwrap_err().contains("10000 steps"));
+    assert!(nested(5, 9999).unwrap_err().contains("1000000000 steps"));
     assert!(nested(20_000, 1).is_err());
+}
+
+#[test]
+fn the_sentences_of_a_laboratory_mean_what_they_say() {
+    let watts = power("Discharge at 20 W/cell until 1.67 V/cell");
+    assert_eq!((watts.setpoint_a(6.0, 0.0), watts.current_a), (-10.0, -11.977));
+    assert_eq!(power("Discharge at 2 Ohm for 1 h").setpoint_a(6.0, 0.0), -3.0);
+    assert_eq!(power("Discharge at 10 A until 0.5 kWh").ends.energy_wh, Some(500.0));
+    let half = power("Discharge at I10 until 50 % of capacity");
+    assert_eq!((half.current_a, half.ends.charge_ah), (-7.5, Some(37.5)));
+    assert_eq!(power("Discharge at the 20 h rate for 1 h").current_a, -3.75);
+    assert_eq!(
+        power("Charge at 2 I20 until 115 % of the charge removed").ends.returned_share,
+        Some(1.15)
+    );
+    assert_eq!(
+        power("Charge at 10 A until 45 °C or for at most 8 h").ends.temperature_c,
+        Some(45.0)
+    );
+    for hold in [
+        "2.27 V/cell compensated -4 mV/K",
+        "6.81 V compensated −12 mV/K",
+        "6.81 V compensated -4 mV/°C/cell",
+    ] {
+        let warm_v = power(&format!("Hold at {hold} for 24 h")).setpoint_v(Some(35.0)).unwrap();
+        assert!((warm_v - 6.69).abs() < 1e-9, "{hold}");
+    }
+    let test = plan("steps = ['Measure resistance at 4 I10 for 20 s and 20 I10 for 5 s']").unwrap();
+    let parts =
+        test.steps.iter().map(|step| (step.action.power().map(|p| p.current_a), step.expected_s));
+    assert_eq!(
+        parts.collect::<Vec<_>>(),
+        [(Some(-30.0), 20.0), (None, 300.0), (Some(-150.0), 5.0)]
+    );
+}
+
+#[test]
+fn the_forms_of_pybamm_are_read() {
+    for sentence in [
+        "Discharge at 1C for 0.5 hours",
+        "Discharge at C/20 for 0.5 hours (1 minute period)",
+        "Charge at 200mA for 45 minutes",
+        "Charge at 200 mW for 45 minutes",
+        "Discharge at 10 Ohm for 1 hour or until < 5.4V",
+        "Hold at 7V until C/50",
+        "Rest until 6.3 V",
+        "Rest for 10 minutes (0.5 second period)",
+    ] {
+        step(sentence).unwrap();
+    }
+}
+
+#[test]
+fn a_profile_becomes_one_step_for_each_direction() {
+    let text = |table: &str| {
+        format!("steps = [{{ do = 'Discharge by profile until 5.4 V', profile = \"{table}\" }}]")
+    };
+    let steps =
+        plan(&text("Time [min];Power [W]\\n0;30\\n0,5;60\\n1;0\\n2;-12\\n4;0")).unwrap().steps;
+    let parts: Vec<_> =
+        steps.iter().map(|step| (step.action.kind(), step.time_s().unwrap())).collect();
+    assert_eq!(parts, [("discharge", 60.0), ("rest", 60.0), ("charge", 120.0)]);
+    let first = steps[0].action.power().unwrap();
+    assert_eq!([29.0, 30.0].map(|s| first.setpoint_a(6.0, s)), [-5.0, -10.0]);
+    for (table, fix) in [
+        ("0,5\\n1,5", "name two columns"),
+        ("t/s,I/A\\n0,5\\n0.2,5", "row 3 must come at least 1 s"),
+        ("t/s,I/A\\n0,NaN\\n2,5", "row 2 is not two numbers"),
+        ("t/s,I/A\\n0,5", "two rows or more"),
+    ] {
+        assert!(plan(&text(table)).unwrap_err().contains(fix), "{table}");
+    }
+}
+
+/// Steps whose times are their names, with a check-up and an inner repeat.
+fn cycling(passes: usize, inner: usize) -> Plan {
+    plan(&format!(
+        "steps = ['Rest for 1 s', {{ repeat = {passes}, every = 3, checkup = ['Rest for 5 s'], steps = [
+            'Charge at 1 A for 2 s', {{ repeat = {inner}, steps = ['Discharge at 1 A for 3 s'] }}] }}, 'Rest for 6 s']"
+    ))
+    .unwrap()
+}
+
+#[test]
+fn a_long_repeat_is_not_written_out_and_runs_as_if_it_were() {
+    let by_hand = |passes: usize| {
+        let pass = |number: usize| {
+            [2.0, 3.0, 3.0].into_iter().chain(number.is_multiple_of(3).then_some(5.0))
+        };
+        [1.0].into_iter().chain((1..=passes).flat_map(pass)).chain([6.0]).collect::<Vec<f64>>()
+    };
+    for (passes, listed) in [(7, 25), (100_000, 5)] {
+        let (plan, times_s) = (cycling(passes, 2), by_hand(passes));
+        assert_eq!((plan.steps.len(), plan.step_count()), (listed, times_s.len()));
+        for place in (0..25).chain(times_s.len() - 20..times_s.len()) {
+            assert_eq!(plan.step_at(place).unwrap().time_s(), Some(times_s[place]));
+            assert_eq!(
+                plan.sum_from(place, |step| step.expected_s),
+                times_s[place..].iter().sum::<f64>()
+            );
+        }
+        assert_eq!(
+            (plan.outline.cycles_from(0), plan.outline.cycles_from(2)),
+            (passes, passes - 1)
+        );
+    }
+}
+
+#[test]
+fn a_place_is_found_again_when_counts_change() {
+    let moved = |place, passes, inner| {
+        cycling(7, 2).outline.translate(place, &cycling(passes, inner).outline)
+    };
+    // The first discharge of the fourth pass, and the last step.
+    assert_eq!([moved(12, 9, 4), moved(12, 3, 2), moved(24, 1, 1)], [Some(18), None, Some(3)]);
 }
 
 const PIECES: &[&str] = &[
@@ -172,6 +297,13 @@ const PIECES: &[&str] = &[
     "V",
     "mHz",
     "é",
+    "at 9 W",
+    "at 2 Ohm",
+    "I10",
+    "until 30 °C",
+    "until 1 % of capacity",
+    "compensated -4 mV/K",
+    "(1 minute period)",
     "{",
     "}",
     "{cells}",
@@ -206,7 +338,7 @@ proptest! {
 
     #[test]
     fn a_mangled_built_in_is_planned_or_refused(
-        which in 0..9usize,
+        which in 0..Source::built_in_names().count(),
         edits in prop::collection::vec((any::<prop::sample::Index>(), 0..12usize, "[ -~\n°é]{0,4}"), 1..4),
     ) {
         let name = Source::built_in_names().nth(which).unwrap();

@@ -37,6 +37,7 @@ impl Plan {
             ratings.into_iter().flatten().filter_map(|(rate, key)| self.unrated(rate, key)),
         );
         warnings.extend(self.overcharge());
+        warnings.extend(self.nothing_removed());
         warnings
     }
 
@@ -44,8 +45,17 @@ impl Plan {
         self.steps.iter().filter_map(|step| step.action.power())
     }
 
+    fn nothing_removed(&self) -> Option<String> {
+        let powered = self.steps.iter().filter_map(|step| Some((step.line, step.action.power()?)));
+        let mut opening = powered.take_while(|(_, power)| power.current_a > 0.0);
+        let (line, _) = opening.find(|(_, power)| power.ends.returned_share.is_some())?;
+        Some(format!(
+            "line {line}: no discharge comes before this step, so the first time it will end at once"
+        ))
+    }
+
     fn unrated(&self, rate: Rate, key: &str) -> Option<String> {
-        (!self.powers().any(|power| power.current_a < 0.0 && rate.includes(-power.current_a))).then(|| {
+        (!self.powers().any(|power| power.current_a < 0.0 && rate.includes(-power.typical_a(&self.battery)))).then(|| {
             format!("no discharge runs at {rate}, so the verdict may be invalid. If the rating is for another rate, state it with {key}")
         })
     }
@@ -59,7 +69,11 @@ impl Plan {
             let Some(power) = step.action.power() else { return false };
             input_ah = match power.current_a > 0.0 {
                 true => input_ah + forced_ah(power, &self.battery, capacity_ah),
-                false => input_ah + CANCELLED_PER_AH * power.current_a * step.expected_s / 3600.0,
+                false => {
+                    input_ah
+                        + CANCELLED_PER_AH * power.typical_a(&self.battery) * step.expected_s
+                            / 3600.0
+                }
             }
             .max(0.0);
             input_ah > limit_ah
@@ -79,12 +93,19 @@ fn forced_ah(power: &Power, battery: &Battery, capacity_ah: f64) -> f64 {
         FLOAT_RATE_C * capacity_ah * ((cell_v - FLOAT_CELL_V) / GASSING_DOUBLES_V).exp2()
     };
     let held_a = power.hold_v.map(|volts| gassing_a(volts / f64::from(battery.cells)));
-    let current_a = held_a.map_or(power.current_a, |amps| amps.min(power.current_a));
+    let current_a = held_a.map_or(power.typical_a(battery), |amps| amps.min(power.current_a));
     let ends_when_full = ends.stable.is_some()
+        || ends.returned_share.is_some()
         || ends.current_a.is_some_and(|end_a| current_a <= end_a)
         || power.end_cell_v(battery).is_some_and(|end_v| current_a >= gassing_a(end_v));
     let timed_ah = current_a * ends.duration_s.unwrap_or(power.guard_s) / 3600.0;
-    if ends_when_full { 0.0 } else { timed_ah.min(ends.charge_ah.unwrap_or(f64::MAX)) }
+    if ends_when_full { 0.0 } else { counted_ah(power, battery).fold(timed_ah, f64::min) }
+}
+
+/// The charge at which each of a step's counters ends it.
+fn counted_ah(power: &Power, battery: &Battery) -> impl Iterator<Item = f64> {
+    let by_energy = power.ends.energy_wh.map(|wh| wh / power.typical_v(battery));
+    power.ends.charge_ah.into_iter().chain(by_energy)
 }
 
 fn warning(power: &Power, battery: &Battery) -> Option<String> {
@@ -92,8 +113,8 @@ fn warning(power: &Power, battery: &Battery) -> Option<String> {
         return Some("the bench sets its current in steps of 4 to 8 mA, so it cannot hold this one; raise it to 20 mA or more".into());
     }
     let (capacity_ah, ends, end_v) = (battery.capacity_ah?, &power.ends, power.end_cell_v(battery));
-    let asked_ah =
-        ends.charge_ah.into_iter().chain(ends.duration_s.map(|s| -power.current_a * s / 3600.0));
+    let asked_ah = counted_ah(power, battery)
+        .chain(ends.duration_s.map(|s| -power.typical_a(battery) * s / 3600.0));
     match (power.current_a > 0.0, end_v) {
         (true, Some(..EMPTY_CELL_V)) => Some("even an empty battery is above this end voltage, so the charge will end at once".into()),
         (false, Some(FULL_CELL_V..)) => Some("even a full battery is below this end voltage, so the discharge will end at once".into()),

@@ -3,7 +3,7 @@
 //! The summary, the verdict, the history and the report all read it from here.
 
 use super::{EndReason, RunState, Sample, StepEnd};
-use crate::procedure::{CANCELLED_PER_AH, Plan, Power, Skip, Test};
+use crate::procedure::{CANCELLED_PER_AH, Plan, Power, Removal, Test};
 
 /// Below this a charger only floats a battery, and proves nothing of its charge.
 const FILLING_CELL_V: f64 = 2.3;
@@ -15,6 +15,8 @@ const FILLING_SHARE: f64 = 1.25;
 const FULL_WHEN_FILLED: [(f64, f64); 2] = [(2.29, 0.055), (2.5, 0.11)];
 /// A charge needs this long to show the battery's state, and not that of the step before.
 const SETTLING_S: f64 = 300.0;
+/// How many steps to come are searched for the rest of a discharge.
+const LOOK_AHEAD: usize = 10_000;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Account {
@@ -29,6 +31,7 @@ pub(super) struct Account {
     is_declared_full: bool,
     /// The net count from which the charge put in is measured.
     input_from_ah: f64,
+    removal: Removal,
 }
 
 impl Account {
@@ -57,7 +60,7 @@ pub struct Discharge {
     /// The same, even in a procedure that calls itself a capacity test.
     pub(crate) ends_high: bool,
     /// How its last step ended, if that was before any end voltage.
-    pub(super) stopped_short: Option<StepEnd>,
+    pub(super) stopped_short: Option<Box<StepEnd>>,
     /// What its ended steps took out.
     pub(super) delivered_ah: f64,
 }
@@ -69,16 +72,16 @@ impl Discharge {
     }
 
     pub fn end_temperature_c(&self) -> Option<f64> {
-        self.cutoff.as_ref().or(self.stopped_short.as_ref())?.last?.temperature_c
+        self.cutoff.as_ref().or(self.stopped_short.as_deref())?.last?.temperature_c
     }
 }
 
 impl RunState {
     /// Called before the step's record is added.
-    pub(super) fn account_for_start(&mut self, power: &Power, start: (f64, f64, Option<f64>)) {
+    pub(super) fn account_for_start(&mut self, current_a: f64, start: (f64, f64, Option<f64>)) {
         let (account, (start_s, start_charge_ah, start_temperature_c)) = (&mut self.account, start);
-        let was_discharging = std::mem::replace(&mut account.discharging, power.current_a < 0.0);
-        if power.current_a > 0.0 {
+        let was_discharging = std::mem::replace(&mut account.discharging, current_a < 0.0);
+        if current_a > 0.0 {
             (account.is_open, account.charged_since_emptied) = (false, true);
             if was_discharging {
                 // Charge goes partly to gas, so counting it tells nothing of the state of charge.
@@ -107,7 +110,8 @@ impl RunState {
         }
     }
 
-    pub(super) fn account_for_charge(&mut self, power: &Power, end: &StepEnd) {
+    pub(super) fn account_for_charge(&mut self, power: &Power, end: &StepEnd, moved_ah: f64) {
+        self.account.removal.add(moved_ah.max(0.0));
         let is_proved = fills(self.plan(), power, end, end.charge_ah - self.account.input_from_ah);
         self.account.is_declared_full &= !is_proved;
         if is_proved || self.full_at_ah.is_some() {
@@ -128,24 +132,30 @@ impl RunState {
     }
 
     pub(super) fn account_for_discharge(&mut self, power: &Power, end: &StepEnd, taken_ah: f64) {
+        let battery = &self.header.plan.battery;
+        let end_v = |power: &Power| power.end_cell_v(battery).unwrap_or(f64::MAX);
+        let (is_last, goes_lower) = {
+            let to_come =
+                (self.place_of(self.next_step)..).map_while(|place| self.plan().step_at(place));
+            let powers = to_come.take(LOOK_AHEAD).filter_map(|step| step.action.power());
+            let mut later = powers.take_while(|later| later.current_a < 0.0).peekable();
+            let is_staged = end.reason == EndReason::Voltage && power.share_left(battery) > 0.0;
+            (later.peek().is_none(), is_staged && later.any(|later| end_v(later) < end_v(power)))
+        };
         let (plan, account) = (&self.header.plan, &mut self.account);
+        account.removal.add(-taken_ah.max(0.0));
         let Some(discharge) = self.discharges.last_mut() else { return };
         discharge.delivered_ah += taken_ah;
         let leaves_charge = power.share_left(&plan.battery) > 0.0;
         let cancelled_ah = (CANCELLED_PER_AH - 1.0) * taken_ah;
         account.input_from_ah = end.charge_ah.min(account.input_from_ah + cancelled_ah);
-        let mut later = plan.steps[end.step + 1..]
-            .iter()
-            .filter_map(|step| step.action.power())
-            .take_while(|later| later.current_a < 0.0);
         if end.reason != EndReason::Voltage {
-            discharge.stopped_short = later.next().is_none().then(|| end.clone());
+            discharge.stopped_short = is_last.then(|| end.clone().into());
             return;
         }
         (account.emptied_by, account.charged_since_emptied) = (Some(end.step), false);
-        let end_v = |power: &Power| power.end_cell_v(&plan.battery).unwrap_or(f64::MAX);
         // A high end voltage is only a stage on the way to a lower one, or was met before any load.
-        if leaves_charge && (taken_ah <= 0.0 || later.any(|later| end_v(later) < end_v(power))) {
+        if leaves_charge && (taken_ah <= 0.0 || goes_lower) {
             return;
         }
         account.is_open = false;
@@ -177,9 +187,19 @@ impl RunState {
         self.account.emptied_by.is_some() && !self.account.charged_since_emptied
     }
 
-    /// Whether the battery is empty, or was emptied in the repeat that `skip` leaves.
-    pub(crate) fn was_emptied_for(&self, skip: &Skip) -> bool {
-        self.is_empty() || self.account.emptied_by.is_some_and(|step| step + skip.length >= skip.to)
+    /// Whether the battery is empty, or was emptied by the step with this index or a later one.
+    pub(super) fn was_emptied_since(&self, index: usize) -> bool {
+        self.is_empty() || self.account.emptied_by.is_some_and(|step| step >= index)
+    }
+
+    /// Whether a charge has shown the battery to be full, with no discharge since.
+    pub(crate) fn is_proved_full(&self) -> bool {
+        self.full_at_ah.is_some() && !self.account.is_declared_full && !self.account.discharging
+    }
+
+    /// As of the last step that has ended.
+    pub(crate) fn removal(&self) -> Removal {
+        self.account.removal
     }
 
     /// The charge drawn since the battery was last full.
@@ -219,7 +239,8 @@ fn fills(plan: &Plan, power: &Power, end: &StepEnd, input_ah: f64) -> bool {
         return false;
     };
     let is_held = power.is_held_by(&last);
-    let is_driven = is_held || last.current_a > 0.5 * power.current_a;
+    let is_driven =
+        is_held || last.current_a > 0.5 * power.setpoint_a(last.voltage_v, end.powered_s);
     let cell_v = last.voltage_v / f64::from(plan.battery.cells);
     let has_settled = end.powered_s >= SETTLING_S || end.reason == EndReason::Current;
     let has_plateau = end.reason == EndReason::Stable
@@ -239,7 +260,7 @@ impl Power {
     /// How far the voltage is above this hold's setpoint, or below it if negative. It is 0 within
     /// what a bench can regulate.
     pub(crate) fn voltage_error_v(&self, sample: &Sample) -> Option<f64> {
-        let hold_v = self.hold_v?;
+        let hold_v = self.setpoint_v(sample.temperature_c)?;
         let (error_v, band_v) = (sample.voltage_v - hold_v, (0.001 * hold_v).max(0.012));
         Some(if error_v.abs() <= band_v { 0.0 } else { error_v })
     }

@@ -114,16 +114,24 @@ impl RunState {
     }
 
     fn delivery<'a>(&self, discharge: &'a Discharge) -> Option<Delivery<'a>> {
-        let end = discharge.cutoff.as_ref().or(discharge.stopped_short.as_ref())?;
+        let end = discharge.cutoff.as_ref().or(discharge.stopped_short.as_deref())?;
         let (ah, criteria) = (discharge.delivered_ah.max(0.0), &self.plan().criteria);
         let records = || discharge.steps.iter().map(|&place| &self.steps[place]);
         let loaded_s = records().map(|record| record.powered_s).sum();
         let major = records().filter(|record| {
             record.index == end.step || -self.step_charge_ah(record) > MINOR_SHARE * ah
         });
-        let currents_a =
-            major.filter_map(|record| Some(-self.step(record).action.power()?.current_a));
+        let currents_a = major.filter_map(|record| {
+            let (power, battery) = (self.step(record).action.power()?, &self.plan().battery);
+            let mean_a = 3600.0 * self.step_charge_ah(record) / record.powered_s;
+            Some(if power.load.is_some() && mean_a < 0.0 {
+                -mean_a
+            } else {
+                -power.typical_a(battery)
+            })
+        });
         let (start_c, end_c) = (discharge.start_temperature_c, discharge.end_temperature_c());
+        let end_c = start_c.filter(|_| criteria.corrects_from_start).or(end_c);
         let stated_per_k =
             Some(criteria.capacity_per_k).filter(|_| !criteria.capacity_per_k_follows_rate);
         Some(Delivery {
@@ -151,6 +159,9 @@ impl RunState {
             criteria.min_capacity_percent.or(usual_percent).zip(plan.battery.capacity_ah);
         let shares = [
             least_ah.map(|(percent, ah)| delivery.ah / (ah * percent / 100.0)),
+            criteria.rated_time_s.map(|s| {
+                delivery.loaded_s / s * 100.0 / criteria.min_time_percent.unwrap_or(100.0)
+            }),
             self.least_reserve_minutes().map(|minutes| delivery.loaded_s / 60.0 / minutes),
         ];
         delivery.end.reason != EndReason::Aborted

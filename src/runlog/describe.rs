@@ -31,7 +31,7 @@ impl Event {
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
             }
-            Warning { .. } | Paused | Restarted { .. } => Severity::Attention,
+            Changed { .. } | Warning { .. } | Paused | Restarted { .. } => Severity::Attention,
             LinkLost { .. } | Stopped { .. } => Severity::Alarm,
             Finished { outcome, .. } if *outcome != Outcome::Completed => Severity::Alarm,
             _ => Severity::Info,
@@ -42,7 +42,6 @@ impl Event {
     #[doc(hidden)]
     pub fn describe(&self, state: &RunState) -> String {
         use EventKind::*;
-        let steps = &state.plan().steps;
         match &self.kind {
             Started { header } => {
                 let simulated = header.simulation.as_ref().map_or(String::new(), |simulation| {
@@ -98,21 +97,41 @@ impl Event {
                 )
             }
             StepStarted { step, .. } => {
-                let text = steps.get(*step).map_or("", |step| &step.text);
-                format!("Step {} of {}: {text}", step + 1, steps.len())
+                let text = state.step_numbered(*step).map_or("", |step| &step.text);
+                match state
+                    .record(*step)
+                    .and_then(|record| record.cycle)
+                    .filter(|_| state.cycle().is_some())
+                {
+                    Some(cycle) => format!("Cycle {cycle}, step {}: {text}", step + 1),
+                    None => format!("Step {} of {}: {text}", step + 1, state.step_count()),
+                }
             }
             OutputStarted => "Output on".into(),
             OutputInterrupted { powered_s } => {
                 format!("Output switched off, {} into the step", duration(*powered_s))
             }
             StepEnded { end } => self.describe_end(end, state),
-            StepsSkipped { to, why } if *to >= steps.len() => format!("No more repeats: {why}"),
+            StepsSkipped { to, why } if *to >= state.step_count() => {
+                format!("No more repeats: {why}")
+            }
             StepsSkipped { to, why } => format!("On to step {}: {why}", to + 1),
             LowsSeen { lows } => format!("Lowest current so far: {:.2} A", lows.current_a),
             ChargeWatched { .. } => "Noted the lowest current and temperature of the charge".into(),
             InputCountRestarted { .. } => "The count toward `max_total_charge` starts again".into(),
             BatteryLeft { sample: Some(sample) } => format!("Left at {:.3} V", sample.voltage_v),
             BatteryLeft { sample: None } => "Checked the battery".into(),
+            Changed { revision } => {
+                let warnings =
+                    revision.warnings.iter().map(|warning| format!(". Warning: {warning}"));
+                format!(
+                    "Changed by {}: {}{}",
+                    revision.by,
+                    revision.what,
+                    warnings.collect::<String>()
+                )
+            }
+            LifeEnded { why } => format!("End of life: {why}"),
             ChangeFound => "The bench or the battery is not the one expected".into(),
             Tripped { cause } => format!("Cause of the trip: {cause:?}"),
             PlateauRead { voltage_v } => format!("Charge reading: {voltage_v:.3} V"),
@@ -164,8 +183,7 @@ impl Event {
     }
 
     fn describe_end(&self, end: &StepEnd, state: &RunState) -> String {
-        let ended =
-            state.steps.iter().rfind(|record| record.index == end.step && record.end.is_some());
+        let ended = state.record(end.step).filter(|record| record.end.is_some());
         let Some(record) = ended else { return format!("Step ended: {}", end.why()) };
         let charge = match state.step(record).action.drives_current() {
             true => format!(", {} Ah", signed(state.step_charge_ah(record), 3)),
@@ -185,6 +203,8 @@ impl StepEnd {
             (EndReason::Time, _) => "time".into(),
             (EndReason::Current, _) => "end current".into(),
             (EndReason::Charge, _) => "charge moved".into(),
+            (EndReason::Energy, _) => "energy moved".into(),
+            (EndReason::Temperature, _) => "temperature".into(),
             (EndReason::Stable, _) => "voltage stable".into(),
             (EndReason::Done, _) => "done".into(),
             (EndReason::Skipped, _) => "skipped".into(),

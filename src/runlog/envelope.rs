@@ -82,20 +82,24 @@ pub(super) fn key(level: usize, slot: i64) -> i64 {
     ((level as i64) << 40) + slot
 }
 
-/// The spans still being filled, one a level.
+/// The spans still being filled, one a level, and whether each is to be stored.
 #[derive(Default)]
-pub(super) struct OpenSpans([Option<(i64, Envelope)>; WIDTHS_MS.len()]);
+pub(super) struct OpenSpans([Option<(i64, Envelope, bool)>; WIDTHS_MS.len()]);
 
 impl OpenSpans {
-    /// Adds a sample, and gives the rows of the spans that it has closed.
-    pub fn add(&mut self, time_ms: i64, sample: &Sample) -> Vec<(i64, Vec<u8>)> {
+    /// Adds a sample, and gives the rows of the spans that it has closed. A narrowest span with no
+    /// kept sample is left out, or those spans would be larger than all of the samples.
+    pub fn add(&mut self, time_ms: i64, sample: &Sample, is_kept: bool) -> Vec<(i64, Vec<u8>)> {
         let mut closed = Vec::new();
         for (level, open) in self.0.iter_mut().enumerate() {
             let key = key(level, time_ms / WIDTHS_MS[level]);
-            if let Some((key, envelope)) = open.take_if(|(open_key, _)| *open_key != key) {
+            if let Some((key, envelope, true)) = open.take_if(|(open_key, ..)| *open_key != key) {
                 closed.push((key, envelope.to_bytes()));
             }
-            open.get_or_insert_with(|| (key, Envelope::default())).1.add_sample(sample);
+            let (_, envelope, is_stored) =
+                open.get_or_insert_with(|| (key, Envelope::default(), level > 0));
+            envelope.add_sample(sample);
+            *is_stored |= is_kept;
         }
         closed
     }

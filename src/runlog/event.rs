@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Header, LeftOn, MeasuredPoint, Prompt,
-    Sample, WallClock,
+    Revision, Sample, Tally, WallClock,
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
@@ -180,6 +180,14 @@ pub enum EventKind {
         ran_s: f64,
         longest_s: f64,
     },
+    /// The operator has changed the run.
+    Changed {
+        revision: Arc<Revision>,
+    },
+    /// A repeat of cycles has met its end on capacity or on voltage.
+    LifeEnded {
+        why: String,
+    },
     /// The kind of cause behind the `Finished` that follows.
     Tripped {
         cause: TripCause,
@@ -200,6 +208,9 @@ pub struct StepEnd {
     pub last: Option<Sample>,
     /// True seconds in one of the device's, which scales the step's raw samples.
     pub clock_ratio: f64,
+    /// None in a log of format 1. [`Log::tally`](super::Log::tally) gives it for any step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tally: Option<Tally>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -214,6 +225,8 @@ pub enum EndReason {
     Done,
     Skipped,
     Aborted,
+    Energy,
+    Temperature,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

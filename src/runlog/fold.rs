@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::account::Account;
 use super::{
-    Answer, Ask, CadmiumReading, ChargeWatch, EndReason, Event, EventKind, Header, Prompt,
-    PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
+    Answer, Ask, CadmiumReading, ChargeWatch, EndOfLife, EndReason, Event, EventKind, Header,
+    Prompt, PromptRecord, RunState, Sample, StepEnd, StepRecord, SweepRecord,
 };
 use crate::procedure::{Action, Power};
 
@@ -22,6 +22,9 @@ impl RunState {
             full_at_ah: battery.capacity_ah.filter(|_| battery.full).map(|_| 0.0),
             account: Account::opening(&header.plan),
             header,
+            end_of_life: None,
+            course: Default::default(),
+            open_tally: None,
             time_s: 0.0,
             sample: None,
             charge_ah: 0.0,
@@ -111,6 +114,11 @@ impl RunState {
                 (self.left_at, self.change_found) = (*sample, false)
             }
             EventKind::Tripped { cause } => self.trip_cause = Some(*cause),
+            EventKind::Changed { revision } => self.apply_revision(revision),
+            EventKind::LifeEnded { why } => {
+                let cycle = self.steps.iter().rev().find_map(|record| record.cycle).unwrap_or(0);
+                self.end_of_life = Some(EndOfLife { cycle, why: why.clone() });
+            }
             EventKind::ChangeFound => self.change_found = true,
             EventKind::OutputInterrupted { powered_s } => {
                 self.stop_output(time_s, *powered_s);
@@ -199,13 +207,8 @@ impl RunState {
         charge_ah: f64,
         temperature_c: Option<f64>,
     ) {
-        let header = Arc::clone(&self.header);
-        let Some(step) = header.plan.steps.get(index) else { return };
-        if let Some(power) = step.action.power() {
-            self.account_for_start(power, (start_s, charge_ah, temperature_c));
-        }
-        self.next_step = index + 1;
-        self.steps.push(StepRecord {
+        let Some((origin, cycle)) = self.enter(index) else { return };
+        let record = StepRecord {
             index,
             start_s,
             start_charge_ah: charge_ah,
@@ -213,28 +216,37 @@ impl RunState {
             powered_since_s: None,
             interruptions: 0,
             end: None,
-        });
+            start_temperature_c: temperature_c,
+            cycle,
+            place: self.place_of(index),
+            origin,
+        };
+        if let Some(current_a) = self.step(&record).action.power().map(|power| power.current_a) {
+            self.account_for_start(current_a, (start_s, charge_ah, temperature_c));
+        }
+        self.next_step = index + 1;
+        self.steps.push(record);
     }
 
     fn end_step(&mut self, time_s: f64, end: &StepEnd) {
-        let header = Arc::clone(&self.header);
-        if self.open_step().is_none_or(|record| record.index != end.step) {
-            return;
-        }
+        let current = self.current().filter(|(record, _)| record.index == end.step);
+        let Some(action) = current.map(|(_, step)| step.action.clone()) else { return };
         self.stop_output(time_s, end.powered_s);
         let Some(record) = self.open_step() else { return };
         record.end = Some((time_s, end.clone()));
         let taken_ah = record.start_charge_ah - end.charge_ah;
-        if header.plan.steps[end.step].action == Action::Recharge && end.reason == EndReason::Done {
-            self.account_for_recharge(end.charge_ah);
-        }
-        match header.plan.steps[end.step].action.power() {
-            Some(power) if power.current_a > 0.0 => self.account_for_charge(power, end),
-            Some(power) => {
+        match &action {
+            Action::Recharge if end.reason == EndReason::Done => {
+                self.account_for_recharge(end.charge_ah)
+            }
+            Action::Power(power) if power.current_a > 0.0 => {
+                self.account_for_charge(power, end, -taken_ah)
+            }
+            Action::Power(power) => {
                 self.account_for_discharge(power, end, taken_ah);
                 self.forget_charge(end.charge_ah);
             }
-            None => {}
+            _ => {}
         }
     }
 

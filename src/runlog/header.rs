@@ -14,6 +14,7 @@ pub struct Header {
     pub release: String,
     pub started_unix_s: f64,
     pub procedure_text: String,
+    #[serde(with = "super::stored_plan")]
     pub plan: Plan,
     /// The settings in force, as TOML.
     pub config_text: String,

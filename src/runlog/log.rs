@@ -101,6 +101,13 @@ impl Log {
         Ok(before != (self.next_id, self.state.sample, self.live))
     }
 
+    /// Works out what the open step has counted, for the process that takes it up.
+    pub(super) fn recover_tally(&mut self) -> Result<(), LogError> {
+        let open = self.state.current().map(|(record, _)| self.tally(&self.state, record));
+        self.state.open_tally = open.transpose()?;
+        Ok(())
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -211,7 +218,7 @@ impl Log {
 
     /// The unfiltered samples of the last try at the plan's step `step`, on the host's clock.
     pub fn raw_samples(&self, step: usize) -> Result<Vec<RawSample>, LogError> {
-        let record = self.state.steps.iter().find(|record| record.index == step);
+        let record = self.state.record(step);
         let ratio = record.and_then(|r| r.end.as_ref()).map_or(1.0, |(_, end)| end.clock_ratio);
         let mut samples = Vec::new();
         let connection = self.access.connect()?;

@@ -10,6 +10,7 @@
 
 mod account;
 mod circuit;
+mod course;
 mod curve;
 mod delivery;
 mod describe;
@@ -25,11 +26,14 @@ mod lock;
 mod log;
 mod progress;
 mod prompt;
+mod revision;
 mod sample;
 mod scan;
 mod schema;
 mod spectra;
 mod state;
+mod stored_plan;
+mod tally;
 mod watch;
 mod writer;
 
@@ -49,9 +53,13 @@ pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
 pub use lock::Lock;
 pub use log::Log;
 pub use prompt::{Answer, Ask, Prompt, PromptRecord};
+#[doc(hidden)]
+pub use revision::Change;
+pub use revision::Revision;
 pub use sample::{Channel, Output, RawSample, Sample};
 pub use spectra::{MeasuredPoint, SpectrumRecord, SweepRecord};
-pub use state::{RunState, Status, StepRecord};
+pub use state::{EndOfLife, RunState, Status, StepRecord};
+pub use tally::Tally;
 pub use watch::ChargeWatch;
 #[doc(hidden)]
 pub use writer::{Record, Writer};

@@ -77,15 +77,20 @@ impl RunState {
     }
 
     fn unfinished_s(&self) -> f64 {
-        let (to_come, size) = (self.plan().steps.iter().skip(self.next_step), self.measured_size());
-        self.step_remaining_s() + to_come.map(|step| resized_s(step, size)).sum::<f64>()
+        self.step_remaining_s() + self.expected_from_s(self.next_step)
+    }
+
+    /// The likely time of the step to come with this index, and of all after it.
+    pub(crate) fn expected_from_s(&self, index: usize) -> f64 {
+        let size = self.measured_size();
+        self.plan().sum_from(self.place_of(index), |step| resized_s(step, size))
     }
 
     /// The battery's capacity over its model's, by the latest whole discharge; 1 until then.
     fn measured_size(&self) -> f64 {
         let whole = self.discharges.iter().rev().filter(|one| one.from_full && !one.partial);
         let size = |discharge: &super::Discharge| {
-            let power = self.plan().steps.get(discharge.cutoff.as_ref()?.step)?.action.power()?;
+            let power = self.step_numbered(discharge.cutoff.as_ref()?.step)?.action.power()?;
             let approach = self.header.forecast.as_ref()?.approach(power)?;
             Some(3600.0 * discharge.capacity_ah()? / power.current_a.abs() / approach.duration_s)
         };

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::account::Account;
+use super::course::{Course, Origin};
 use super::instruments::Instruments;
 use super::{
     BenchInfo, CadmiumReading, ChargeWatch, Discharge, Header, Outcome, PromptRecord, RunCircuit,
-    Sample, StepEnd, StopCause, SweepRecord, TripCause, WallClock,
+    Sample, StepEnd, StopCause, SweepRecord, Tally, TripCause, WallClock,
 };
-use crate::procedure::{Plan, Step};
+use crate::procedure::Step;
 
 /// Beyond the time between two samples.
 const SILENCE_S: f64 = 4.0;
@@ -61,6 +62,10 @@ pub struct RunState {
     pub full_at_ah: Option<f64>,
     /// How far `charge_ah` may be off for what flowed unobserved.
     pub unobserved_bound_ah: f64,
+    pub end_of_life: Option<EndOfLife>,
+    pub(super) course: Course,
+    /// The open step's tally, which only a log that is reopened for writing works out.
+    pub(crate) open_tally: Option<Tally>,
     pub(super) account: Account,
     /// What the guard against thermal runaway measures a rise from.
     pub(crate) watch: ChargeWatch,
@@ -78,7 +83,7 @@ pub struct RunState {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct StepRecord {
-    /// Its place in the plan.
+    /// Its place in the order of running. [`RunState::step`] gives the step itself.
     pub index: usize,
     pub start_s: f64,
     pub start_charge_ah: f64,
@@ -87,6 +92,20 @@ pub struct StepRecord {
     pub powered_since_s: Option<f64>,
     pub interruptions: u32,
     pub end: Option<(f64, StepEnd)>,
+    pub start_temperature_c: Option<f64>,
+    /// From 1. None for a check-up, and for any other step outside the cycles.
+    pub cycle: Option<u32>,
+    /// Its place in the plan that was in force when it began.
+    pub(super) place: usize,
+    pub(super) origin: Origin,
+}
+
+/// When and why a repeat of cycles met its end on capacity or on voltage.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct EndOfLife {
+    pub cycle: u32,
+    pub why: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -108,10 +127,6 @@ impl std::fmt::Display for Status {
 }
 
 impl RunState {
-    pub fn plan(&self) -> &Plan {
-        &self.header.plan
-    }
-
     pub fn simulated(&self) -> bool {
         self.header.simulation.is_some() || self.bench.as_ref().is_some_and(|bench| bench.simulated)
     }
@@ -142,11 +157,6 @@ impl RunState {
         Some((record, self.step(record)))
     }
 
-    /// The plan's step for one of this state's records.
-    pub fn step(&self, record: &StepRecord) -> &Step {
-        &self.plan().steps[record.index]
-    }
-
     pub fn step_charge_ah(&self, record: &StepRecord) -> f64 {
         record.end.as_ref().map_or(self.charge_ah, |(_, end)| end.charge_ah)
             - record.start_charge_ah
@@ -175,6 +185,18 @@ impl RunState {
         quiet_s
             > SILENCE_S
                 + period_s.map_or(1.0, |s| s + SILENCE_S) * self.speed.map_or(0.0, f64::recip)
+    }
+
+    /// The longest time between two stored samples that the procedure asks for.
+    pub(crate) fn recording_gap_s(&self) -> f64 {
+        let rules = self
+            .header
+            .plan
+            .steps
+            .iter()
+            .chain(&self.plan().steps)
+            .filter_map(|step| step.recording);
+        rules.map(|rule| rule.every_s).fold(0.0, f64::max)
     }
 
     /// From the start to the finish, or to the latest record.

@@ -21,6 +21,8 @@ const PATIENCE: Duration = Duration::from_millis(1500);
 pub enum Record {
     Event(Event),
     Sample(Sample),
+    /// A sample that is stored only while it is the latest, or if an event follows it.
+    Passing(Sample),
     /// The raw voltage and current behind a sweep's points, as JSON.
     Capture {
         time_s: f64,
@@ -51,6 +53,9 @@ pub struct Writer {
     is_new: bool,
     /// Depends on the number of cells, and is worked out at the first sample.
     sample_insertion: String,
+    /// The latest passing sample until it is written, and then the time of its row.
+    passing: Option<Sample>,
+    passing_ms: Option<i64>,
 }
 
 impl Writer {
@@ -83,6 +88,7 @@ impl Writer {
         if log.is_damaged() {
             return Err(LogError::Damaged(path.into()));
         }
+        log.recover_tally()?;
         let mut writer = Self::connect(path, claimed)?;
         let last_ms = log.state().sample.map_or(0, |sample| to_ms(sample.time_s));
         let ready = writer.refill_spans(last_ms).and_then(|()| schema::upgrade(&writer.connection));
@@ -103,6 +109,8 @@ impl Writer {
             journal,
             is_new: true,
             sample_insertion: String::new(),
+            passing: None,
+            passing_ms: None,
         })
     }
 
@@ -164,7 +172,7 @@ impl Writer {
         let mut query = self.connection.prepare("SELECT * FROM readings WHERE time_ms >= ?")?;
         for sample in query.query_map([last_ms - last_ms % widest_ms], read_sample)? {
             let sample = sample?;
-            self.spans.add(to_ms(sample.time_s), &sample);
+            self.spans.add(to_ms(sample.time_s), &sample, true);
         }
         Ok(())
     }
@@ -185,7 +193,8 @@ impl Writer {
         if self.connection.is_autocommit() {
             return Ok(());
         }
-        self.connection.execute_batch("COMMIT").map_err(|error| self.explain(error))?;
+        let committed = self.write_passing().and_then(|()| self.connection.execute_batch("COMMIT"));
+        committed.map_err(|error| self.explain(error))?;
         if std::mem::take(&mut self.is_new) {
             // Until this, the main file alone is not a log at all.
             let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
@@ -195,6 +204,7 @@ impl Writer {
 
     /// Drops what is not committed, after a failure, so that a last word may still fit.
     pub fn abandon(&mut self) {
+        (self.passing, self.passing_ms) = (None, None);
         let _ = self.connection.execute_batch("ROLLBACK");
         let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)");
     }
@@ -241,7 +251,45 @@ impl Writer {
         Ok(())
     }
 
+    /// Writes a sample in the place of any passing one.
+    fn write_sample(&mut self, sample: &Sample) -> rusqlite::Result<()> {
+        self.passing = None;
+        if let Some(time_ms) = self.passing_ms.take() {
+            self.connection
+                .prepare_cached("DELETE FROM readings WHERE time_ms = ?")?
+                .execute([time_ms])?;
+        }
+        if self.sample_insertion.is_empty() {
+            self.sample_insertion = schema::sample_insertion(&self.connection)?;
+        }
+        let mut insertion = self.connection.prepare_cached(&self.sample_insertion)?;
+        let columns = insertion.parameter_count();
+        insertion.execute(params_from_iter(sample_row(sample, columns))).map(drop)
+    }
+
+    fn write_passing(&mut self) -> rusqlite::Result<()> {
+        if let Some(sample) = self.passing {
+            self.write_sample(&sample)?;
+            self.passing_ms = Some(to_ms(sample.time_s));
+        }
+        Ok(())
+    }
+
     fn insert(&mut self, record: &Record) -> rusqlite::Result<()> {
+        match record {
+            Record::Sample(sample) => self.write_sample(sample)?,
+            Record::Passing(sample) => self.passing = Some(*sample),
+            Record::Event(event)
+                if !matches!(
+                    event.kind,
+                    EventKind::ChargeWatched { .. } | EventKind::CounterRead { .. }
+                ) =>
+            {
+                self.write_passing()?;
+                self.passing_ms = None;
+            }
+            _ => {}
+        }
         let statement = |sql| self.connection.prepare_cached(sql);
         match record {
             Record::Event(event) => {
@@ -260,14 +308,9 @@ impl Writer {
                     json.to_string()
                 ])?;
             }
-            Record::Sample(sample) => {
-                if self.sample_insertion.is_empty() {
-                    self.sample_insertion = schema::sample_insertion(&self.connection)?;
-                }
-                let mut insertion = self.connection.prepare_cached(&self.sample_insertion)?;
-                let columns = insertion.parameter_count();
-                insertion.execute(params_from_iter(sample_row(sample, columns)))?;
-                for (key, closed) in self.spans.add(to_ms(sample.time_s), sample) {
+            Record::Sample(sample) | Record::Passing(sample) => {
+                let is_kept = matches!(record, Record::Sample(_));
+                for (key, closed) in self.spans.add(to_ms(sample.time_s), sample, is_kept) {
                     statement("INSERT OR REPLACE INTO envelopes VALUES (?, ?)")?
                         .execute(params![key, closed])?;
                 }

@@ -1,7 +1,7 @@
 //! Whether this bench can run the plan.
 
 use crate::bench::{Abilities, Cutoff};
-use crate::procedure::{Action, Plan, Power};
+use crate::procedure::{Action, Load, Plan, Power};
 
 /// The wire counts in millionths, so a limit is met within this.
 const ROUNDING: f64 = 5e-7;
@@ -26,6 +26,7 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     if plan.limits.max_temperature_c.is_some() && !bench.temperature {
         return Err("the bench has no temperature input. To run without that guard, set `temperature_probe = false` in the config".into());
     }
+    has_probe(plan, bench.temperature)?;
     for step in &plan.steps {
         let lack = match &step.action {
             Action::Power(power) if power.current_a > max_charge_a + ROUNDING => {
@@ -54,6 +55,25 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     Ok(())
 }
 
+pub fn has_probe(plan: &Plan, reads_temperature: bool) -> Result<(), String> {
+    match plan.steps.iter().find(|step| !reads_temperature && step.needs_temperature()) {
+        Some(step) => Err(format!(
+            "line {} says `{}`, and this bench reads no temperature. Connect a probe, or change the step",
+            step.line, step.text
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Why the first release's firmware cannot run the plan, if it cannot.
+pub fn needs_new_firmware(plan: &Plan) -> Option<String> {
+    let step = plan.steps.iter().find(|step| step.action.power().is_some_and(Power::moves))?;
+    Some(format!(
+        "line {} says `{}`, and this bench's firmware cannot move a setpoint. Update it with `plante flash`",
+        step.line, step.text
+    ))
+}
+
 fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<String> {
     let (is_charge, cells) = (power.current_a > 0.0, f64::from(plan.battery.cells));
     let (stage, what, risk, volts) = match is_charge {
@@ -66,7 +86,10 @@ fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<
             (bench.load, "load", "deep-discharge", full_v)
         }
     };
-    let watts = volts * power.current_a.abs();
+    let watts = match power.load {
+        Some(Load::Watts(watts)) => watts,
+        _ => volts * power.current_a.abs(),
+    };
     if let Some(most_w) = stage.max_power_w.filter(|most_w| watts > *most_w) {
         return Some(format!(
             "that needs {watts:.0} W from a {what} of {most_w} W. Lower the current"

@@ -4,7 +4,7 @@ use super::stopping::After;
 use super::{Phase, Sequencer, admission, plausibility, reached};
 use crate::bench::{self, Abilities, Alarm, Command, End, Event, HostLoss, Reading, Status};
 use crate::link::LossCause;
-use crate::runlog::{BenchInfo, EventKind, Record, Sample, StopCause, TripCause};
+use crate::runlog::{BenchInfo, EventKind, Sample, StopCause, TripCause};
 
 /// A link that keeps failing within a minute will not carry a run.
 const STEADY_S: f64 = 60.0;
@@ -47,13 +47,14 @@ impl Sequencer {
         !self.is_over() && self.give_up_s.is_some_and(|give_up_s| reached(self.now_s, give_up_s))
     }
 
-    fn greet(&mut self, abilities: Abilities) {
+    pub(super) fn greet(&mut self, abilities: Abilities) {
         (self.abilities, self.connected_s) = (Some(abilities), self.now_s);
         let plan = self.state.plan();
         if let Err(why) = admission::can_run(plan, &abilities) {
             return self.leave(StopCause::Unexpected, why);
         }
         let (battery, limits) = (plan.battery.clone(), plan.limits.clone());
+        self.given_limits = limits.clone();
         self.commands.push_back(Command::Prepare {
             battery,
             limits,
@@ -64,7 +65,12 @@ impl Sequencer {
 
     fn on_ready(&mut self, info: BenchInfo, times_steps: bool) {
         let Phase::Preparing(described) = &mut self.phase else { return };
+        let is_old_nano = !times_steps && info.instruments.is_empty();
         *described = Some(info);
+        if let Some(why) = admission::needs_new_firmware(self.state.plan()).filter(|_| is_old_nano)
+        {
+            return self.leave(StopCause::Unexpected, why);
+        }
         let powers = self.state.plan().steps.iter().filter_map(|step| step.action.power());
         let has_short_step =
             powers.filter_map(|power| power.ends.duration_s).any(|s| s < SHORT_STEP_S);
@@ -103,8 +109,7 @@ impl Sequencer {
             }
         }
         if let Some(sample) = sample.filter(|_| self.is_connected()) {
-            self.state.observe(sample);
-            self.records.push(Record::Sample(sample));
+            self.record(sample);
         }
         if std::mem::replace(&mut self.is_sensing, sample.is_some()) && sample.is_none() && !tripped
         {
@@ -165,6 +170,7 @@ impl Sequencer {
         let sample = sample.ok_or(NOT_SENSING)?;
         if self.state.bench.is_none() {
             plausibility::before_first_current(self.state.plan(), sample)?;
+            admission::has_probe(self.state.plan(), sample.temperature_c.is_some())?;
             plausibility::warning(&self.state.plan().battery, sample)
                 .into_iter()
                 .for_each(|text| self.warn(text));

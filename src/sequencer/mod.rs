@@ -4,12 +4,15 @@
 //! resumed run and an unbroken one follow the same code.
 
 mod admission;
+mod changing;
 mod connection;
 mod controller;
 mod guards;
+mod moving;
 mod operator;
 mod plausibility;
 mod powering;
+mod recording;
 mod runaway;
 mod steps;
 mod stopping;
@@ -25,9 +28,11 @@ pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 
 use crate::bench::{Abilities, Alarm, Command};
+use crate::procedure::Limits;
 use crate::runlog::{BenchInfo, Event, EventKind, Outcome, Record, RunState};
 use crate::text::printable;
 use powering::Powering;
+use recording::Recorder;
 use runaway::RunawayGuard;
 use stopping::{After, Stopping};
 
@@ -74,6 +79,9 @@ pub struct Sequencer {
     /// Whether the last reading at rest was above the temperature limit.
     was_hot: bool,
     abilities: Option<Abilities>,
+    /// The limits that the bench was last given.
+    given_limits: Limits,
+    recorder: Recorder,
     runaway: RunawayGuard,
     /// When the run stops for want of a bench, unless it is connected by then.
     give_up_s: Option<f64>,
@@ -90,13 +98,15 @@ pub struct Sequencer {
 
 impl Sequencer {
     /// Takes a run up where `state` leaves it, closing first whatever a dead process left open.
-    pub fn new(state: RunState, options: Options) -> Self {
+    pub fn new(mut state: RunState, options: Options) -> Self {
         let mut sequencer = Self {
             now_s: state.time_s,
             counted_ah: state.charge_ah,
             clock_ratio: 1.0,
             is_sensing: true,
             was_hot: false,
+            given_limits: Limits::default(),
+            recorder: Recorder::at(state.charge_ah, state.open_tally.take().unwrap_or_default()),
             runaway: RunawayGuard::default(),
             state,
             options,
@@ -177,7 +187,7 @@ impl Sequencer {
         match &self.phase {
             Phase::Offline | Phase::Preparing(_) => self.give_up_s,
             Phase::Idle if !self.state.paused => self.read_at_s.or(self.waiting_until_s()),
-            _ => None,
+            _ => self.next_row_s(),
         }
     }
 

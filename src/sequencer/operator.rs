@@ -6,7 +6,8 @@ use super::connection::NOT_SENSING;
 use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::runlog::{
-    Answer, Ask, CadmiumReading, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord, Sample,
+    Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
+    Sample,
 };
 
 const MAX_NOTE_CHARS: usize = 4000;
@@ -25,6 +26,10 @@ pub enum Request {
         step: usize,
     },
     Abort,
+    Change {
+        change: Change,
+        by: String,
+    },
     Answer {
         prompt: u32,
         answer: Answer,
@@ -69,6 +74,7 @@ impl Sequencer {
                 self.stop_output(EndReason::Skipped.into());
                 Ok(format!("Skipped step {}: {text}", step + 1))
             }
+            Request::Change { change, by } => self.change(&change, &by),
             Request::Abort => {
                 self.stop_output(After::Abort("by the operator".into()));
                 Ok("Aborted.".into())

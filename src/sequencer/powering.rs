@@ -1,11 +1,12 @@
 //! A step at constant current or voltage: its program, its ends and its readings.
 
 use super::guards::{Plateau, Taper, Tapered, overrun, stays_flat};
+use super::moving::Setpoint;
 use super::stopping::{After, Ending};
 use super::{Phase, Sequencer, reached};
-use crate::bench::{Command, End, Program};
+use crate::bench::{Alarm, Command, End, Program};
 use crate::procedure::Power;
-use crate::runlog::{Ask, EndReason, EventKind, Output, RawSample, Record, Sample};
+use crate::runlog::{Ask, EndReason, EventKind, Output, RawSample, Record, Sample, TripCause};
 
 /// A step gets at least ten readings, within these periods.
 const READING_PERIOD_S: (f64, f64) = (0.1, 1.0);
@@ -16,7 +17,8 @@ const NOTICE_S: f64 = 120.0;
 const NOTICE_CELL_V: f64 = 0.04;
 
 pub struct Powering {
-    power: Power,
+    pub power: Power,
+    pub setpoint: Setpoint,
     pub last_driven: Option<Sample>,
     taper: Taper,
     plateau: Plateau,
@@ -28,14 +30,16 @@ pub struct Powering {
 impl Sequencer {
     /// Starts the output, unless the step was already done when it was interrupted.
     pub(super) fn begin_power(&mut self, power: &Power) -> Option<EndReason> {
-        let (record, _) = self.state.current()?;
-        let (step, powered_s) = (record.index, record.powered_s);
+        let (record, planned) = self.state.current()?;
+        let (step, powered_s, recording) = (record.index, record.powered_s, planned.recording);
+        let (power, at_rest) =
+            (&self.state.removal().settled(power), self.state.sample.unwrap_or_default());
         let moved_ah = self.state.step_charge_ah(record);
         if power.ends.duration_s.is_some_and(|duration_s| reached(powered_s, duration_s)) {
             return Some(EndReason::Time);
         }
-        if has_moved_enough(power, moved_ah) {
-            return Some(EndReason::Charge);
+        if let Some(reason) = counted_end(power, moved_ah, self.tally().energy_wh, &at_rest) {
+            return Some(reason);
         }
         if !self.may_drive() {
             return None;
@@ -45,9 +49,11 @@ impl Sequencer {
         let is_quick = self.state.plan().battery.capacitance_f.is_some() && power.hold_v.is_none();
         let period_s =
             if is_quick { 0.0 } else { power.ends.duration_s.map_or(longest_s, |s| s / 10.0) };
+        let period_s = recording.map_or(period_s, |rule| period_s.min(rule.every_s));
+        let setpoint = Setpoint::of(power, &at_rest, powered_s);
         self.commands.push_back(Command::Start(Program {
-            current_a: power.current_a,
-            hold_v: power.hold_v,
+            current_a: setpoint.current_a,
+            hold_v: setpoint.hold_v,
             end_cell_v: power.ends.cell_v,
             end_total_v: power.ends.total_v,
             duration_s: power.ends.duration_s.map(|duration_s| duration_s - powered_s),
@@ -62,6 +68,7 @@ impl Sequencer {
         }
         self.emit(EventKind::OutputStarted);
         self.phase = Phase::Powering(Box::new(Powering {
+            setpoint,
             last_driven: None,
             taper: Taper::default(),
             plateau: Plateau::from(powered_s),
@@ -99,7 +106,7 @@ impl Sequencer {
             powering.last_driven.map(|last| last.current_a).filter(|amps| amps.abs() > 0.05);
         let loaded = |sample: &Sample| {
             matches!(sample.output, Output::Current | Output::Voltage)
-                || sample.current_a / flowing_a.unwrap_or(powering.power.current_a) > 0.5
+                || sample.current_a / flowing_a.unwrap_or(powering.setpoint.current_a) > 0.5
         };
         let sample = sample.filter(loaded);
         powering.last_driven = sample.or(powering.last_driven);
@@ -111,6 +118,7 @@ impl Sequencer {
     }
 
     fn judge(&mut self, sample: &Sample) {
+        let energy_wh = self.tally().energy_wh;
         let (Phase::Powering(powering), Some((record, _))) =
             (&mut self.phase, self.state.current())
         else {
@@ -125,7 +133,15 @@ impl Sequencer {
                 stays_flat(&self.state, sample).or_else(|| self.runaway.read(power, plan, sample))
             })?
         });
-        if let Some(danger) = danger {
+        let is_blind = sample.temperature_c.is_none()
+            && (power.compensation.is_some() || power.ends.temperature_c.is_some());
+        let blind = || {
+            Alarm::new(
+                TripCause::BenchFault,
+                "this step needs the temperature, and the probe reads nothing. Check its cable",
+            )
+        };
+        if let Some(danger) = danger.or(is_blind.then(blind)) {
             return self.trip(danger);
         }
         let tapered =
@@ -134,8 +150,9 @@ impl Sequencer {
             .ends
             .stable
             .and_then(|rule| powering.plateau.read(&rule, sample.voltage_v, elapsed_s));
+        let counted = counted_end(power, moved_ah, energy_wh, sample);
         let reason = match tapered {
-            _ if has_moved_enough(power, moved_ah) => Some(EndReason::Charge),
+            _ if counted.is_some() => counted,
             Some(Tapered::Done) => Some(EndReason::Current),
             Some(Tapered::NeverHeld) => {
                 self.warn(format!("the voltage stays at {:.3} V by itself, above this hold's voltage, so the hold ends with no charge", sample.voltage_v));
@@ -234,6 +251,13 @@ impl Sequencer {
     }
 }
 
-fn has_moved_enough(power: &Power, moved_ah: f64) -> bool {
-    power.ends.charge_ah.is_some_and(|end_ah| moved_ah.abs() >= end_ah)
+/// The end that a step has met, of those that the PC judges from a reading.
+fn counted_end(power: &Power, moved_ah: f64, energy_wh: f64, sample: &Sample) -> Option<EndReason> {
+    let ends = &power.ends;
+    let pairs = [
+        (EndReason::Charge, ends.charge_ah, Some(moved_ah.abs())),
+        (EndReason::Energy, ends.energy_wh, Some(energy_wh.abs())),
+        (EndReason::Temperature, ends.temperature_c, sample.temperature_c),
+    ];
+    pairs.into_iter().find(|(_, end, now)| end.is_some() && now >= end).map(|(reason, ..)| reason)
 }

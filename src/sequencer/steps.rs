@@ -1,37 +1,45 @@
 //! From one step to the next, and the steps that drive no current.
 
-use std::sync::Arc;
-
+use super::recording::Recorder;
 use super::stopping::Ending;
 use super::{Phase, Sequencer, plausibility, reached};
 use crate::bench::Command;
-use crate::procedure::{Action, Condition, Skip};
-use crate::runlog::{Answer, Ask, EndReason, EventKind, Outcome, Sample, StopCause};
+use crate::procedure::{Action, Watched};
+use crate::runlog::{Answer, Ask, EndReason, EventKind, Outcome, Sample, StopCause, Tally};
 
 /// The next step would spoil an open-circuit reading, so the operator gets this long to take it.
 const CADMIUM_WAIT_S: f64 = 300.0;
 /// A rest shorter than this asks for a reading just before its end, or it might get none.
 const SHORT_REST_S: f64 = 10.0;
 const READING_LEAD_S: f64 = 0.2;
+/// A battery only approaches the temperature of its room, so this near counts as there.
+const SETTLED_K: f64 = 0.5;
 
 impl Sequencer {
     /// Goes through the plan until a step has to wait or drives current.
     pub(super) fn advance(&mut self) {
+        self.move_setpoint();
         while matches!(self.phase, Phase::Idle) && !self.state.paused {
             let Some((record, _)) = self.state.current() else {
-                self.begin_next();
+                if !self.renew_limits() {
+                    self.begin_next();
+                }
                 continue;
             };
-            let (index, powered_s) = (record.index, record.powered_s);
+            let (index, powered_s, rested) = (record.index, record.powered_s, self.rest_is_over());
             if self.read_at_s.take_if(|read_at_s| reached(self.now_s, *read_at_s)).is_some() {
                 self.commands.push_back(Command::Read);
             }
-            if self.waiting_until_s().is_some_and(|until_s| !reached(self.now_s, until_s)) {
+            if rested.is_none()
+                && self.waiting_until_s().is_some_and(|until_s| !reached(self.now_s, until_s))
+            {
                 return;
             }
-            let header = Arc::clone(&self.state.header);
-            let ended = match &header.plan.steps[index].action {
-                Action::Rest { .. } => Some(EndReason::Time),
+            let Some(action) = self.state.current().map(|(_, step)| step.action.clone()) else {
+                return;
+            };
+            let ended = match &action {
+                Action::Rest { .. } => rested.or(Some(EndReason::Time)),
                 Action::Power(power) => self.begin_power(power),
                 Action::Sweep(plan) => self.begin_sweep(plan),
                 Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge
@@ -58,6 +66,34 @@ impl Sequencer {
         }
     }
 
+    /// Why a rest that waits for a temperature or a voltage is over, if it is.
+    fn rest_is_over(&self) -> Option<EndReason> {
+        let (record, step) = self.state.current()?;
+        let until = step.until?;
+        let sample = self.fresh_sample().filter(|sample| sample.time_s > record.start_s)?;
+        let (now, starts_below, slack, reason) = match until.watched {
+            Watched::Temperature => {
+                let starts_below = record.start_temperature_c.is_some_and(|c| c < until.value);
+                (sample.temperature_c?, starts_below, SETTLED_K, EndReason::Temperature)
+            }
+            // A voltage rises after a discharge, and otherwise falls.
+            Watched::Voltage => {
+                let mut ways = self
+                    .state
+                    .steps
+                    .iter()
+                    .filter_map(|one| self.state.step(one).action.is_charge());
+                (sample.voltage_v, ways.next_back() == Some(false), 0.0, EndReason::Voltage)
+            }
+        };
+        let short = if until.is_rising.unwrap_or(starts_below) {
+            until.value - now
+        } else {
+            now - until.value
+        };
+        (short <= until.is_rising.map_or(slack, |_| 0.0)).then_some(reason)
+    }
+
     fn is_asking(&self, step: usize) -> bool {
         self.state.open_prompts().any(|open| open.prompt.step == step)
     }
@@ -76,16 +112,21 @@ impl Sequencer {
     }
 
     fn begin_next(&mut self) {
-        let (header, index) = (Arc::clone(&self.state.header), self.state.next_step);
-        let Some(step) = header.plan.steps.get(index) else {
+        let index = self.state.next_step;
+        if self.state.end_of_life.is_none()
+            && let Some(why) = self.state.worn_out()
+        {
+            self.emit(EventKind::LifeEnded { why });
+        }
+        let Some(step) = self.state.step_numbered(index).cloned() else {
             self.emit(EventKind::Finished { outcome: Outcome::Completed, detail: String::new() });
             self.phase = Phase::Over;
             return;
         };
-        if let Some((to, why)) = step.skips.iter().find_map(|skip| Some((skip.to, self.met(skip)?)))
-        {
+        if let Some((to, why)) = self.state.way_out() {
             return self.emit(EventKind::StepsSkipped { to, why });
         }
+        self.recorder = Recorder::at(self.charge_ah(), Tally::default());
         let temperature_c = self.fresh_sample().and_then(|sample| sample.temperature_c);
         self.emit(EventKind::StepStarted {
             step: index,
@@ -105,7 +146,7 @@ impl Sequencer {
                 self.ask(Ask::SpectrumFile, &self.state.sample.unwrap_or_default())
             }
             (Action::Recharge, _) => {
-                let noun = header.plan.battery.noun();
+                let noun = self.state.plan().battery.noun();
                 let question =
                     format!("the {noun} is fully charged, and its charger is disconnected");
                 self.ask(Ask::Confirm { question }, &self.state.sample.unwrap_or_default());
@@ -125,9 +166,11 @@ impl Sequencer {
         else {
             return;
         };
-        let opening = !self.state.plan().steps[..record.index]
+        let opening = !self
+            .state
+            .steps
             .iter()
-            .any(|step| step.action.drives_current());
+            .any(|earlier| self.state.step(earlier).action.drives_current());
         let open = self.state.open_prompts().find(|open| open.prompt.step == record.index);
         if let Some(prompt) = open.map(|open| open.prompt.id)
             && opening
@@ -138,20 +181,6 @@ impl Sequencer {
                 answer: Answer::Confirmed,
                 by: "--yes".into(),
             });
-        }
-    }
-
-    /// Why a repeat is over, if it is.
-    fn met(&self, skip: &Skip) -> Option<String> {
-        match skip.when {
-            Condition::Empty => self
-                .state
-                .was_emptied_for(skip)
-                .then(|| "the battery has reached its end voltage".into()),
-            Condition::ValidCycles(wanted) => {
-                let valid = self.state.reserve_tries().iter().filter(|one| one.is_valid()).count();
-                (valid >= wanted as usize).then(|| format!("{valid} of {wanted} cycles are valid"))
-            }
         }
     }
 }

@@ -149,6 +149,7 @@ impl Sequencer {
             cell: ending.cell.or(lowest.map(|(cell, _)| cell)),
             last,
             clock_ratio: self.clock_ratio,
+            tally: Some(self.tally()),
         };
         self.read_at_s = None;
         self.emit(EventKind::StepEnded { end });

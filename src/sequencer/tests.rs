@@ -79,7 +79,8 @@ impl Driver for IdealLoad {
                 self.program = None;
                 self.events.push_back(Event::Stopped { powered_s: None });
             }
-            Command::Adjust { .. } | Command::Sweep(_) | Command::Read => {}
+            Command::Adjust { .. } | Command::Retime { .. } | Command::Sweep(_) | Command::Read => {
+            }
         }
     }
 

@@ -54,7 +54,11 @@ impl Sequencer {
                 let output = LeftOn {
                     record: self.state.steps.len() - 1,
                     since_s: self.last_watched_s(),
-                    current_a: if was_seen { last.current_a } else { power.current_a },
+                    current_a: if was_seen {
+                        last.current_a
+                    } else {
+                        power.setpoint_a(last.voltage_v, powered_s)
+                    },
                     was_seen,
                     remaining_s: power.ends.duration_s.map(|duration_s| duration_s - powered_s),
                 };
@@ -63,7 +67,7 @@ impl Sequencer {
                 return self.interrupt_output(powered_s);
             }
             Action::Power(power) if power.hold_v.is_none() => {
-                (power.current_a, power.current_a.abs())
+                (power.setpoint_a(last.voltage_v, powered_s), power.current_a.abs())
             }
             Action::Power(power) => (last.current_a.clamp(0.0, power.current_a), power.current_a),
             _ => (0.0, super::sweeping::max_current_a(self.state.plan())),
@@ -136,7 +140,7 @@ impl Sequencer {
         };
         // The current of a charge falls as the battery fills, unless the battery runs away.
         let (last_a, found_a) = (left.current_a.abs(), found.current_a.abs());
-        let is_steady = power.hold_v.is_none() || !left.was_seen;
+        let is_steady = power.hold_v.is_none() && power.load.is_none() || !left.was_seen;
         let most_a = if is_steady { last_a.max(found_a) } else { power.current_a.abs() };
         let amps = [last_a.min(found_a) * (1.0 - STEADY_SHARE), most_a * (1.0 + STEADY_SHARE)];
         Span {

@@ -26,7 +26,7 @@ pub struct Capacity {
     pub at_least: bool,
     /// Whether its current is the one that the nominal capacity is rated at.
     pub at_rated_rate: bool,
-    /// The mean of the temperatures at its start and end.
+    /// The mean of the temperatures at its start and end, or the first if the procedure says so.
     pub temperature_c: Option<f64>,
     pub reference_c: f64,
     /// The coefficient of the correction.
@@ -67,7 +67,7 @@ impl Capacity {
         let (plan, discharge, end) = (state.plan(), delivery.discharge, delivery.end);
         let nominal_ah = plan.battery.capacity_ah?;
         let last_cell_v = end.last.map(|last| last.voltage_v / f64::from(plan.battery.cells));
-        let end_v = plan.steps.get(end.step)?.action.power()?.end_cell_v(&plan.battery);
+        let end_v = state.step_numbered(end.step)?.action.power()?.end_cell_v(&plan.battery);
         Some(Self {
             ah: delivery.ah,
             percent: 100.0 * delivery.ah / nominal_ah,
@@ -98,6 +98,7 @@ impl Capacity {
     }
 }
 
+const MAX_LISTED: usize = 12;
 pub(super) const DECLARED_FULL: &str = "the operator declared the battery full";
 
 pub fn check(state: &RunState) -> Option<Check> {
@@ -160,7 +161,7 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         (capacity.declared_full, DECLARED_FULL),
         (capacity.ends_high, "this end voltage leaves charge behind, so the capacity is higher"),
         (
-            !capacity.at_rated_rate && summary.reserve.is_none(),
+            !capacity.at_rated_rate && summary.reserve.is_none() && summary.runtime.is_none(),
             "the discharge was not all at the rate of the nominal capacity",
         ),
         (capacity.interrupted, "the discharge was interrupted, and a break lets a battery recover"),
@@ -168,8 +169,8 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     for (_, warning) in warnings.into_iter().filter(|(applies, _)| *applies) {
         section.row("Caution", warning);
     }
-    // A reserve test lists its cycles itself.
-    if summary.discharges.len() > 1 && summary.reserve.is_none() {
+    // A reserve test lists its cycles itself, and so does a test of many cycles.
+    if (2..=MAX_LISTED).contains(&summary.discharges.len()) && summary.reserve.is_none() {
         let rows = (1..).zip(&summary.discharges).map(|(number, each): (usize, _)| {
             vec![
                 format!("{number}{}", if each == capacity { ", judged" } else { "" }),

@@ -1,6 +1,7 @@
 //! What a plan will do, told before it does it.
 
 use super::{Section, Table};
+use crate::procedure::outline::{Line, What};
 use crate::procedure::{Action, Plan, Step};
 use crate::text::{duration, local_time};
 
@@ -21,14 +22,7 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
         format!("about {}, if started now", local_time(now_unix_s + plan.expected_s(), "%a %F %R")),
     );
 
-    let mut start_s = 0.0;
-    let rows = (1..).zip(&plan.steps).map(|(number, step): (usize, _)| {
-        let starts = duration(start_s);
-        start_s += step.expected_s;
-        let amps =
-            step.action.power().map_or(String::new(), |power| format!("{:+.2} A", power.current_a));
-        vec![number.to_string(), starts, takes(step), amps, step.text.clone()]
-    });
+    let rows = plan.outline_lines().into_iter().filter_map(|line| row(plan, &line));
     let steps = Section {
         table: Some(Table::new(&["#", "Starts", "Takes", "Current", "Step"], rows)),
         ..Section::new("Steps")
@@ -42,12 +36,46 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
     vec![facts, limits(plan), parameters, steps]
 }
 
+/// A step as it first runs, or the heading of a repeat.
+fn row(plan: &Plan, line: &Line<'_>) -> Option<Vec<String>> {
+    let from_s = |place: usize| plan.sum_from(place, |step| step.expected_s);
+    let (starts, indent) =
+        (duration(plan.expected_s() - from_s(line.place)), "· ".repeat(line.depth));
+    let heading = |length: usize, text: String| {
+        let takes = format!("~{}", duration(from_s(line.place) - from_s(line.place + length)));
+        vec![String::new(), starts.clone(), takes, String::new(), format!("{indent}{text}")]
+    };
+    Some(match line.what {
+        What::Step => {
+            let step = plan.step_at(line.place)?;
+            let amps = step.action.power().map_or(String::new(), |power| match power.load {
+                Some(_) => format!("to {:+.2} A", power.current_a),
+                None => format!("{:+.2} A", power.current_a),
+            });
+            vec![
+                (line.place + 1).to_string(),
+                starts,
+                takes(step),
+                amps,
+                format!("{indent}{}", step.text),
+            ]
+        }
+        What::Repeat(repeat) => heading(repeat.length(), repeat.to_string()),
+        What::Checkup(repeat) => {
+            heading(repeat.checkup.length(), format!("After every {}, a check-up:", repeat.every))
+        }
+    })
+}
+
 fn takes(step: &Step) -> String {
     let exact = |duration_s: Option<f64>| duration_s == Some(step.expected_s);
     match &step.action {
         Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge => "waits".into(),
         Action::ReadCadmium | Action::ReadDensity | Action::LeftOut => String::new(),
         _ if step.expected_s == 0.0 => "if needed".into(),
+        Action::Rest { .. } if step.until.is_some() => {
+            format!("up to {}", duration(step.expected_s))
+        }
         Action::Rest { .. } => duration(step.expected_s),
         Action::Power(power) if exact(power.ends.duration_s) => duration(step.expected_s),
         _ => format!("~{}", duration(step.expected_s)),

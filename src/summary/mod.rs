@@ -1,12 +1,15 @@
 //! A run's results, worked out from its log: as data for scripts, and in words for people.
 
 mod capacity;
+pub mod cycles;
 mod data_sheet;
 mod dry_run;
 mod health;
 mod impedance;
+mod laboratory;
 mod plates;
 mod reserve;
+mod resistance;
 mod sections;
 mod supercap;
 mod verdict;
@@ -17,16 +20,21 @@ pub use capacity::{Capacity, TableRow};
 pub use dry_run::dry_run;
 pub use health::Health;
 pub use impedance::{Impedance, SweptState};
+pub use laboratory::Runtime;
 pub use plates::Plates;
 pub use reserve::Reserve;
+pub use resistance::Resistance;
 pub use sections::{Section, Table, or_dash};
 pub use supercap::Supercap;
 pub use verdict::{Check, Verdict, VerdictKind};
 
 use crate::analysis::Sample;
+use crate::analysis::battery::cycles::Cycle;
 use crate::analysis::battery::discharge::CoupDeFouet;
 use crate::procedure::Test;
-use crate::runlog::{EndReason, Log, LogError, RunState, Status, StepRecord, TripCause};
+use crate::runlog::{
+    EndOfLife, EndReason, EventKind, Log, LogError, RunState, Status, StepRecord, TripCause,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Summary {
@@ -44,6 +52,8 @@ pub struct Summary {
     pub duration_s: f64,
     pub charged_ah: f64,
     pub discharged_ah: f64,
+    pub charged_wh: f64,
+    pub discharged_wh: f64,
     pub interruptions: u32,
     pub unobserved_bound_ah: f64,
     pub damaged: bool,
@@ -51,6 +61,21 @@ pub struct Summary {
     pub capacity: Option<Capacity>,
     /// Every discharge that reached its end voltage, or lasted the time that the test asks.
     pub discharges: Vec<Capacity>,
+    pub cycles: Vec<Cycle>,
+    pub checkups: Vec<cycles::Checkup>,
+    pub end_of_life: Option<EndOfLife>,
+    /// Whether the run is about its cycles, so that they are worth a section.
+    #[serde(skip)]
+    pub is_cycling: bool,
+    /// Of the last test, if that gave a result.
+    pub resistance: Option<Resistance>,
+    /// Of every test that gave one.
+    pub resistances: Vec<Resistance>,
+    #[serde(skip)]
+    resistance_section: Option<Section>,
+    pub runtime: Option<Runtime>,
+    /// What the operator changed during the run.
+    pub changes: Vec<ChangeSummary>,
     pub readings: Vec<TableRow>,
     pub spectra: usize,
     pub impedance: Option<Impedance>,
@@ -80,6 +105,9 @@ pub struct StepSummary {
     pub end_s: f64,
     pub powered_s: f64,
     pub charge_ah: f64,
+    pub energy_wh: f64,
+    pub max_temperature_c: Option<f64>,
+    pub cycle: Option<u32>,
     /// The step's last reading; for a powered step, the last one under current.
     pub end_voltage_v: Option<f64>,
     pub end_current_a: Option<f64>,
@@ -88,6 +116,13 @@ pub struct StepSummary {
     /// The time under current for a powered step, and the time by the clock for any other.
     #[serde(skip)]
     pub took_s: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct ChangeSummary {
+    pub time_s: f64,
+    pub by: String,
+    pub what: String,
 }
 
 /// Seconds and volts.
@@ -105,14 +140,23 @@ impl Summary {
 
     /// The results as they stood in `state`, which may be an earlier state of `log`.
     pub fn at(log: &Log, state: &RunState, live: bool) -> Result<Self, LogError> {
-        let steps: Vec<StepSummary> =
-            state.steps.iter().map(|record| step(state, record)).collect();
-        let moved_ah = |sign: f64| {
+        let steps = state.steps.iter().map(|record| step(log, state, record));
+        let steps: Vec<StepSummary> = steps.collect::<Result<_, _>>()?;
+        let moved = |sign: f64, amount: fn(&StepSummary) -> f64| {
             let powered = steps
                 .iter()
                 .filter(|step| step.kind != "sweep" && (step.kind == "discharge") == (sign < 0.0));
-            powered.fold(0.0, |sum, step| sum + (sign * step.charge_ah).max(0.0))
+            powered.fold(0.0, |sum, step| sum + (sign * amount(step)).max(0.0))
         };
+        let changes = log.events_until(state.time_s).iter().filter_map(|event| match &event.kind {
+            EventKind::Changed { revision } => Some(ChangeSummary {
+                time_s: event.time_s,
+                by: revision.by.clone(),
+                what: revision.what.clone(),
+            }),
+            _ => None,
+        });
+        let (cycles, tests) = (cycles::cycles(state, &steps), resistance::tests(state));
         let is = |test| state.plan().test == Some(test);
         let capacity = |delivery| Capacity::of(state, &delivery);
         let supercap = supercap::supercap(log, state)?;
@@ -127,8 +171,21 @@ impl Summary {
             simulated: state.simulated(),
             started: crate::text::utc(state.header.started_unix_s),
             duration_s: state.duration_s(),
-            charged_ah: moved_ah(1.0),
-            discharged_ah: moved_ah(-1.0),
+            charged_ah: moved(1.0, |step| step.charge_ah),
+            discharged_ah: moved(-1.0, |step| step.charge_ah),
+            charged_wh: moved(1.0, |step| step.energy_wh),
+            discharged_wh: moved(-1.0, |step| step.energy_wh),
+            is_cycling: !is(Test::Reserve)
+                && (state.cycle().is_some()
+                    || cycles.iter().filter(|one| one.complete).count() > 1),
+            cycles,
+            checkups: cycles::checkups(state),
+            end_of_life: state.end_of_life.clone(),
+            resistance: tests.last().and_then(|last| last.clone().ok()),
+            resistance_section: resistance::section(&tests),
+            resistances: tests.into_iter().flatten().collect(),
+            runtime: laboratory::runtime(state),
+            changes: changes.collect(),
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
             unobserved_bound_ah: state.unobserved_bound_ah,
             damaged: log.is_damaged(),
@@ -152,10 +209,13 @@ impl Summary {
     }
 }
 
-fn step(state: &RunState, record: &StepRecord) -> StepSummary {
-    let step = state.step(record);
+fn step(log: &Log, state: &RunState, record: &StepRecord) -> Result<StepSummary, LogError> {
+    let (step, tally) = (state.step(record), log.tally(state, record)?);
     let last = record.end.as_ref().and_then(|(_, end)| end.last);
-    StepSummary {
+    Ok(StepSummary {
+        energy_wh: (tally.energy_wh * 1e6).round() / 1e6 + 0.0,
+        max_temperature_c: tally.max_temperature_c,
+        cycle: record.cycle,
         number: record.index + 1,
         kind: step.action.kind(),
         text: step.text.clone(),
@@ -168,7 +228,7 @@ fn step(state: &RunState, record: &StepRecord) -> StepSummary {
         end_reason: record.end.as_ref().map(|(_, end)| end.reason),
         interruptions: record.interruptions,
         took_s: state.step_elapsed_s(record),
-    }
+    })
 }
 
 /// The logged samples between two times, as the analysis takes them.

@@ -1,6 +1,9 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
-use super::{Summary, TableRow, Verdict, capacity, data_sheet, health, impedance, plates, reserve};
+use super::{
+    Summary, TableRow, Verdict, capacity, cycles, data_sheet, health, impedance, laboratory,
+    plates, reserve,
+};
 use crate::analysis::statistics::{Line, mean};
 use crate::runlog::EndReason;
 use crate::text::{duration, elapsed, si};
@@ -52,6 +55,10 @@ impl Summary {
             self.reserve.as_ref().map(reserve::section),
             self.supercap.as_ref().map(data_sheet::section),
             self.health.as_ref().map(health::section),
+            self.resistance_section.clone(),
+            self.runtime.as_ref().map(laboratory::runtime_section),
+            self.is_cycling.then(|| cycles::section(self)),
+            (!self.checkups.is_empty()).then(|| cycles::checkups_section(&self.checkups)),
             self.capacity.as_ref().map(|found| capacity::section(found, self)),
             self.plates.as_ref().map(plates::section),
             self.impedance.as_ref().map(impedance::section),
@@ -82,6 +89,16 @@ impl Summary {
             "Charge",
             format!("{} in, {} out", si(self.charged_ah, "Ah"), si(self.discharged_ah, "Ah")),
         );
+        section.row(
+            "Energy",
+            format!("{} in, {} out", si(self.charged_wh, "Wh"), si(self.discharged_wh, "Wh")),
+        );
+        for change in &self.changes {
+            section.row(
+                "Changed",
+                format!("at {} by {}: {}", elapsed(change.time_s), change.by, change.what),
+            );
+        }
         if self.interruptions > 0 {
             let charge = match self.unobserved_bound_ah {
                 0.0 => "no charge flowed unobserved".into(),

@@ -2,7 +2,10 @@
 
 use serde::Serialize;
 
-use super::{StepSummary, Summary, capacity, data_sheet, health, plates, reserve};
+use super::{
+    StepSummary, Summary, capacity, cycles, data_sheet, health, laboratory, plates, reserve,
+    resistance,
+};
 use crate::procedure::Test;
 use crate::runlog::{EndReason, RunState, Status};
 
@@ -63,6 +66,15 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
     let criteria = &state.plan().criteria;
     let mut checks = Vec::from_iter(capacity::check(state));
     checks.extend(reserve::check(state));
+    checks.extend(resistance::check(state));
+    checks.extend(laboratory::checks(state));
+    if let Some(why) = laboratory::outside_window(state) {
+        for check in checks.iter_mut().filter(|check| check.result != VerdictKind::Invalid) {
+            (check.found, check.result) =
+                (format!("{}, but {why}", check.found), VerdictKind::Invalid);
+        }
+    }
+    checks.extend(cycles::check(summary, state));
     checks.extend(data_sheet::checks(summary.supercap.as_ref(), criteria));
     match state.plan().test {
         Some(Test::Formation) => {

@@ -1,6 +1,7 @@
 //! What a discharge says about a battery.
 
 pub mod cadmium;
+pub mod cycles;
 mod dip;
 pub mod discharge;
 pub mod emptying;

@@ -273,8 +273,18 @@ impl Driver for Nano {
                 self.send([wire::Command::ReadCalibration, wire::Command::ReadTiming, limits]);
             }
             Command::Start(program) => self.start(&program),
-            Command::Adjust { .. } => {
-                self.events.push_back(Event::Refused("this bench cannot move a setpoint".into()));
+            Command::Adjust { current_a, hold_v } => {
+                if let Job::Driving(Timer { program, .. }) = self.job {
+                    self.link.send(wire::Command::SetDrive {
+                        program,
+                        drive: units::drive(current_a, hold_v),
+                    });
+                }
+            }
+            Command::Retime { duration_s } => {
+                if let Job::Driving(timer) = &mut self.job {
+                    timer.set_duration(Some(duration_s));
+                }
             }
             Command::Sweep(request) => self.sweep(request),
             Command::Stop => self.stop(),

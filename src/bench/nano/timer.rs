@@ -14,6 +14,7 @@ const LATEST_START: Duration = Duration::from_millis(3500);
 pub struct Timer {
     pub program: u16,
     duration_s: Option<f64>,
+    started: Duration,
     /// When the host ends the program, unless the Nano has.
     pub deadline: Option<Duration>,
     by_device: bool,
@@ -25,10 +26,25 @@ pub struct Timer {
 
 impl Timer {
     pub fn new(program: u16, duration_s: Option<f64>, by_device: bool, now: Duration) -> Self {
-        let slack = if by_device { LATEST_START } else { Duration::ZERO };
-        let deadline = duration_s.map(|seconds| now + Duration::from_secs_f64(seconds) + slack);
-        let (has_asked, has_handed_over) = (!by_device, !by_device);
-        Self { program, duration_s, deadline, by_device, has_asked, has_handed_over, on_at: None }
+        let mut timer = Self {
+            program,
+            duration_s,
+            started: now,
+            deadline: None,
+            by_device,
+            has_asked: !by_device,
+            has_handed_over: !by_device,
+            on_at: None,
+        };
+        timer.set_duration(duration_s);
+        timer
+    }
+
+    pub fn set_duration(&mut self, duration_s: Option<f64>) {
+        let slack = if self.by_device { LATEST_START } else { Duration::ZERO };
+        self.deadline =
+            duration_s.map(|seconds| self.started + Duration::from_secs_f64(seconds) + slack);
+        self.duration_s = duration_s;
     }
 
     /// The command that must go before the start.

@@ -27,6 +27,7 @@ pub fn abilities(identity: &Identity) -> Abilities {
         max_frequency_hz: crate::sweep::max_frequency_hz(identity),
         stray_current_a: whole(Design::of(identity.kind).stray_current_ua),
         host_loss: HOST_LOSS,
+        retimes: true,
         ..Abilities::default()
     }
 }
@@ -61,6 +62,13 @@ pub fn limits(battery: &Battery, limits: &Limits) -> wire::Limits {
     }
 }
 
+pub fn drive(current_a: f64, hold_v: Option<f64>) -> Drive {
+    match hold_v {
+        Some(hold_v) => Drive::Voltage { voltage_uv: micro(hold_v), limit_ua: micro(current_a) },
+        None => Drive::Current { current_ua: micro(current_a) },
+    }
+}
+
 pub fn program(program: &Program, id: u16) -> wire::Program {
     let (cell_uv, total_uv) = (program.end_cell_v.map(micro), program.end_total_v.map(micro));
     let (current_ua, none) = (micro(program.current_a), EndVoltages::default());
@@ -68,10 +76,7 @@ pub fn program(program: &Program, id: u16) -> wire::Program {
         true => EndVoltages { any_cell_above_uv: cell_uv, total_above_uv: total_uv, ..none },
         false => EndVoltages { any_cell_below_uv: cell_uv, total_below_uv: total_uv, ..none },
     };
-    let drive = match program.hold_v {
-        Some(hold_v) => Drive::Voltage { voltage_uv: micro(hold_v), limit_ua: current_ua },
-        None => Drive::Current { current_ua },
-    };
+    let drive = drive(program.current_a, program.hold_v);
     let reading_period_ms = (program.reading_period_s * 1e3) as u16;
     wire::Program { id, drive, end, reading_period_ms, raw: program.raw }
 }

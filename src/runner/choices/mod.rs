@@ -150,6 +150,7 @@ fn fit_to_bench(plan: &mut Plan, config: &Config) -> Result<Option<String>> {
                 step.text
             );
         }
+        plan.limits.bench_max_a = Some(max_a);
         plan.limits.max_charge_a = plan.limits.max_charge_a.min(max_a);
         plan.limits.max_discharge_a = plan.limits.max_discharge_a.min(max_a);
     }

@@ -130,6 +130,7 @@ fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
         cells: options.number("cells", usual.cells as f64, 1.0..=6.0)? as usize,
         ambient_c: options.ambient_c(usual.ambient_c)?,
         discharged: 1.0 - charge_percent / 100.0,
+        cycle_life: options.number("cycle_life", usual.cycle_life, 1.0..=1e9)?,
         on_float: usual.on_float && charge_percent == 100.0,
         ..usual
     };

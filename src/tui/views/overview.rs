@@ -62,8 +62,7 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
 fn draw_progress(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let (state, status) = (&scene.state, scene.status());
     let record = state.steps.last();
-    let place =
-        format!("Step {} of {}  ", record.map_or(0, |r| r.index + 1), state.plan().steps.len());
+    let place = state.position() + "  ";
     let text = record.map_or("", |record| &state.step(record).text);
     canvas.line(area.cut_top(1), vec![span(place, BOLD), span(text, PLAIN)]);
 
@@ -129,7 +128,7 @@ fn latest_results(
 
 fn draw_side(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, state: &RunState) {
     let charts = side_charts(scene, state);
-    let rows = (scene.state.plan().steps.len() as u16).saturating_add(2);
+    let rows = scene.state.step_count().min(1000) as u16 + 2;
     let mut steps =
         area.cut_top(if charts.is_empty() { rows } else { rows.min(area.height / 4 + 1) });
     canvas.heading(&mut steps, "Steps", "");

@@ -1,7 +1,10 @@
 //! What is done, and what is to come.
 
+use std::ops::Range;
+
 use ratatui::layout::Rect;
 
+use crate::procedure::Step;
 use crate::runlog::{EndReason, Status, StepRecord};
 use crate::text::{duration, signed};
 use crate::tui::canvas::{Canvas, Cut, Text, span};
@@ -12,6 +15,7 @@ use crate::tui::scene::Scene;
 /// One step of the plan, as it went or is expected to go.
 struct Row<'a> {
     index: usize,
+    step: &'a Step,
     record: Option<&'a StepRecord>,
     /// None for a step that will not run, or whose time cannot be told.
     start_s: Option<f64>,
@@ -22,16 +26,21 @@ pub fn rough(seconds: f64) -> String {
     duration(if seconds > 600.0 { (seconds / 60.0).round() * 60.0 } else { seconds.round() })
 }
 
-fn rows(scene: &Scene) -> Vec<Row<'_>> {
+fn rows(scene: &Scene, indices: Range<usize>) -> Vec<Row<'_>> {
     let state = &scene.state;
-    let mut next_s = state.time_s + state.step_remaining_s();
-    let rows = state.plan().steps.iter().enumerate().map(|(index, step)| {
-        let found = state.steps.binary_search_by_key(&index, |record| record.index);
-        let record = found.ok().map(|place| &state.steps[place]);
+    let before_s = state.remaining_s() - state.expected_from_s(indices.start.max(state.next_step));
+    let mut next_s = state.time_s + before_s;
+    let rows = indices.map_while(|index| {
+        let (record, step) = (state.record(index), state.step_numbered(index)?);
         let is_to_come = index >= state.next_step && scene.status() == Status::Running;
         let expected_s = is_to_come.then_some(next_s);
         next_s += if is_to_come { state.expected_s(step) } else { 0.0 };
-        Row { index, record, start_s: record.map(|record| record.start_s).or(expected_s) }
+        Some(Row {
+            index,
+            step,
+            record,
+            start_s: record.map(|record| record.start_s).or(expected_s),
+        })
     });
     rows.collect()
 }
@@ -39,7 +48,7 @@ fn rows(scene: &Scene) -> Vec<Row<'_>> {
 impl Row<'_> {
     /// The mark and number, the time taken or left, and the sentence.
     fn parts(&self, scene: &Scene) -> [ratatui::text::Span<'static>; 3] {
-        let (state, step) = (&scene.state, &scene.state.plan().steps[self.index]);
+        let (state, step) = (&scene.state, self.step);
         let took = |record| rough(state.step_elapsed_s(record));
         let (mark, color, time, style) = match self.record.map(|record| (record, &record.end)) {
             Some((record, Some((_, end)))) => match end.reason {
@@ -62,25 +71,29 @@ impl Row<'_> {
             None => (' ', PLAIN, rough(state.expected_s(step)), PLAIN),
         };
         [
-            span(format!("{mark} {:>3} ", self.index + 1), color),
+            span(format!("{mark} {:>1$} ", self.index + 1, digits(scene)), color),
             span(format!("{time:>11}  "), style),
             span(&step.text, style),
         ]
     }
 }
 
+fn digits(scene: &Scene) -> usize {
+    scene.state.step_count().to_string().len().max(3)
+}
+
 fn top(scene: &Scene, height: usize) -> usize {
     let top = scene.state.next_step.saturating_sub(1 + height / 3);
-    top.min(scene.state.plan().steps.len().saturating_sub(height))
+    top.min(scene.state.step_count().saturating_sub(height))
 }
 
 pub fn around_the_present(scene: &Scene, height: usize) -> Vec<Text> {
-    let rows = rows(scene).into_iter().skip(top(scene, height)).take(height);
-    rows.map(|row| Vec::from(row.parts(scene)).into()).collect()
+    let top = top(scene, height);
+    rows(scene, top..top + height).iter().map(|row| Vec::from(row.parts(scene)).into()).collect()
 }
 
 pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, scroll: &mut Scroll) {
-    let (state, rows) = (&scene.state, rows(scene));
+    let (state, count) = (&scene.state, scene.state.step_count());
     area.cut_left(1);
     let done = state.steps.iter().filter(|record| record.end.is_some()).count();
     let left = match state.current().filter(|_| state.outcome.is_none()) {
@@ -91,19 +104,24 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, scroll: &mut
         ),
         None => String::new(),
     };
-    canvas.heading(&mut area, &format!("{done} of {} done{left}", rows.len()), "");
+    let cycle =
+        state.cycle().map_or(String::new(), |(number, all)| format!("cycle {number} of {all}"));
+    canvas.heading(&mut area, &format!("{done} of {count} done{left}"), &cycle);
     let is_wide = area.width >= 110;
     let mut header = area.cut_top(1);
     let usual_top = top(scene, area.height.into());
-    let window = scroll.window(canvas, &mut area, rows.len(), usual_top);
+    let window = scroll.window(canvas, &mut area, count, usual_top);
     header.width = area.width;
     let result_width = if is_wide { 38 } else { 10 };
     canvas.line(
         header.cut_right(result_width),
         span(if is_wide { "       Ah  Ended by" } else { "       Ah" }, FAINT),
     );
-    canvas.line(header, span("    # Starts          Takes  Step", FAINT));
-    for row in &rows[window] {
+    canvas.line(
+        header,
+        span(format!("  {:>1$} Starts          Takes  Step", "#", digits(scene)), FAINT),
+    );
+    for row in &rows(scene, window) {
         let (mut line, [number, time, text]) = (area.cut_top(1), row.parts(scene));
         if let Some(record) =
             row.record.filter(|record| state.step(record).action.power().is_some())

@@ -151,7 +151,7 @@ pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, lanes:
         } else {
             let (mut dots, scale) = (Dots::new(lane), scale.padded(0.3 / f64::from(height)));
             let time = Scale::new(&axis, (span_s.start, span_s.end));
-            let points = trace(&span_s, &buckets, channel).into_iter();
+            let points = trace(&scene.state, &span_s, &buckets, channel).into_iter();
             dots.line(points.map(|(x, y)| (time.share(x), scale.share(y))), false, style);
             dots.draw(canvas);
         }

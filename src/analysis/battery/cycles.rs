@@ -1,0 +1,177 @@
+//! The table of cycles, the same for a run of ours and for another cycler's record.
+
+use serde::Serialize;
+
+use crate::analysis::Sample;
+
+/// A stretch of a record that moves less than this share of the largest one is a sensor's noise.
+const NOISE_SHARE: f64 = 0.002;
+
+/// Charges and energies are sizes.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Cycle {
+    /// From 1.
+    pub number: u32,
+    pub start_s: f64,
+    pub end_s: f64,
+    pub discharge_ah: f64,
+    pub charge_ah: f64,
+    pub discharge_wh: f64,
+    pub charge_wh: f64,
+    /// Out over in. These three are none until the cycle is complete.
+    pub coulombic_efficiency_percent: Option<f64>,
+    pub energy_efficiency_percent: Option<f64>,
+    /// In over out.
+    pub charge_factor: Option<f64>,
+    /// The last voltage under current.
+    pub discharge_end_v: Option<f64>,
+    pub charge_end_v: Option<f64>,
+    /// The lowest cell, from 1, at the end of the discharge. None without taps.
+    pub weakest_cell: Option<u8>,
+    pub weakest_cell_v: Option<f64>,
+    pub max_temperature_c: Option<f64>,
+    pub complete: bool,
+}
+
+/// One step, or one stretch of current in one direction.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stretch {
+    pub start_s: f64,
+    pub end_s: f64,
+    /// None for a rest.
+    pub is_charge: Option<bool>,
+    pub ah: f64,
+    pub wh: f64,
+    pub end_v: Option<f64>,
+    pub lowest_cell: Option<(u8, f64)>,
+    pub max_temperature_c: Option<f64>,
+}
+
+/// Numbers cycles by the current alone: a new one starts when it turns back to its first direction.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Turns {
+    /// Whether cycles open with a charge. The first current decides, unless this is set.
+    opens_with_charge: Option<bool>,
+    has_turned: bool,
+    number: u32,
+}
+
+impl Turns {
+    /// The cycle of the next stretch. A rest before the first current has none.
+    pub fn next(&mut self, is_charge: Option<bool>) -> Option<u32> {
+        if let Some(is_charge) = is_charge {
+            let is_turned = is_charge != *self.opens_with_charge.get_or_insert(is_charge);
+            self.number += u32::from(!is_turned && (self.has_turned || self.number == 0));
+            self.has_turned = is_turned;
+        }
+        (self.number > 0).then_some(self.number)
+    }
+}
+
+/// Gathers numbered stretches into cycles. Only the last can be incomplete, as `is_last_whole` says.
+pub fn gather(
+    stretches: impl IntoIterator<Item = (u32, Stretch)>,
+    is_last_whole: impl FnOnce(&Cycle) -> bool,
+) -> Vec<Cycle> {
+    let mut cycles: Vec<Cycle> = Vec::new();
+    for (number, stretch) in stretches {
+        if cycles.last().is_none_or(|last| last.number != number) {
+            cycles.push(Cycle {
+                number,
+                start_s: stretch.start_s,
+                complete: true,
+                ..Cycle::default()
+            });
+        }
+        cycles.last_mut().into_iter().for_each(|cycle| cycle.add(&stretch));
+    }
+    if let Some(last) = cycles.last_mut() {
+        last.complete = is_last_whole(last);
+    }
+    cycles.iter_mut().for_each(Cycle::finish);
+    cycles
+}
+
+impl Cycle {
+    fn add(&mut self, stretch: &Stretch) {
+        self.end_s = stretch.end_s;
+        let temperatures_c = self.max_temperature_c.into_iter().chain(stretch.max_temperature_c);
+        self.max_temperature_c = temperatures_c.reduce(f64::max);
+        let (ah, wh, end_v) = match stretch.is_charge {
+            None => return,
+            Some(true) => (&mut self.charge_ah, &mut self.charge_wh, &mut self.charge_end_v),
+            Some(false) => {
+                (self.weakest_cell, self.weakest_cell_v) = stretch.lowest_cell.unzip();
+                (&mut self.discharge_ah, &mut self.discharge_wh, &mut self.discharge_end_v)
+            }
+        };
+        (*ah, *wh, *end_v) = (*ah + stretch.ah.abs(), *wh + stretch.wh.abs(), stretch.end_v);
+    }
+
+    fn finish(&mut self) {
+        let totals = [
+            &mut self.discharge_ah,
+            &mut self.charge_ah,
+            &mut self.discharge_wh,
+            &mut self.charge_wh,
+        ];
+        totals.into_iter().for_each(|total| *total = (*total * 1e6).round() / 1e6);
+        if self.complete && self.charge_wh > 0.0 && self.charge_ah > 0.0 && self.discharge_ah > 0.0
+        {
+            self.coulombic_efficiency_percent = Some(100.0 * self.discharge_ah / self.charge_ah);
+            self.energy_efficiency_percent = Some(100.0 * self.discharge_wh / self.charge_wh);
+            self.charge_factor = Some(self.charge_ah / self.discharge_ah);
+        }
+    }
+}
+
+/// The cycles of a record whose current is negative in discharge. Less than `idle_a` is a rest.
+/// `temperatures` are times and °C, in order of time.
+pub fn of_record(
+    samples: &[Sample],
+    temperatures: &[(f64, f64)],
+    idle_a: f64,
+    opens_with_charge: Option<bool>,
+) -> Vec<Cycle> {
+    let way = |sample: &Sample| (sample.current_a.abs() > idle_a).then_some(sample.current_a > 0.0);
+    let (mut stretches, mut first) = (Vec::new(), 0_usize);
+    for run in samples.chunk_by(|a, b| way(a) == way(b)) {
+        // The intervals at its edges count too, each for this run's own end of the trapezoid.
+        let around = &samples[first.saturating_sub(1)..(first + run.len() + 1).min(samples.len())];
+        first += run.len();
+        let (is_charge, last) = (way(&run[0]), run[run.len() - 1]);
+        let hours = |rate: fn(&Sample) -> f64| {
+            let own = |sample: &Sample| if way(sample) == is_charge { rate(sample) } else { 0.0 };
+            let areas =
+                around.windows(2).map(|p| (own(&p[0]) + own(&p[1])) * (p[1].time_s - p[0].time_s));
+            areas.sum::<f64>() / 7200.0
+        };
+        let from = temperatures.partition_point(|(time_s, _)| *time_s < run[0].time_s);
+        let during = temperatures[from..].iter().take_while(|(time_s, _)| *time_s <= last.time_s);
+        stretches.push(Stretch {
+            start_s: run[0].time_s,
+            end_s: last.time_s,
+            is_charge,
+            ah: hours(|sample| sample.current_a),
+            wh: hours(|sample| sample.current_a * sample.voltage_v),
+            end_v: Some(last.voltage_v),
+            lowest_cell: None,
+            max_temperature_c: during.map(|(_, celsius)| *celsius).reduce(f64::max),
+        });
+    }
+    let largest_ah = stretches.iter().map(|stretch| stretch.ah.abs()).fold(0.0, f64::max);
+    let (mut turns, mut last_way) = (Turns { opens_with_charge, ..Turns::default() }, None);
+    let numbered = stretches.into_iter().filter_map(|mut stretch| {
+        let is_noise = stretch.ah.abs() < NOISE_SHARE * largest_ah && stretch.is_charge != last_way;
+        stretch.is_charge = stretch.is_charge.filter(|_| !is_noise);
+        last_way = stretch.is_charge.or(last_way);
+        Some((turns.next(stretch.is_charge)?, stretch))
+    });
+    gather(numbered, |last| last.charge_ah > 0.0 && last.discharge_ah > 0.0)
+}
+
+/// At most `most` places among `count`, evenly spread, with the first and the last.
+pub fn spread(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    let shown = count.min(most);
+    (0..shown).map(move |place| (place * (count - 1) + (shown - 1) / 2) / (shown - 1).max(1))
+}

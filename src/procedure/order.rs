@@ -1,0 +1,116 @@
+//! A plan's steps in the order in which they run, whether or not its repeats are written out.
+
+use super::outline::{Exit, Line, Pass, What};
+use super::plan::{Action, Plan, Skip, Step};
+
+/// `Plan::steps` lists every pass of a procedure up to this long, as programs have come to expect.
+pub const MAX_WRITTEN_OUT: usize = 10_000;
+
+impl Plan {
+    /// How many steps run if no repeat ends early.
+    pub fn step_count(&self) -> usize {
+        if self.outline.is_flat() { self.steps.len() } else { self.outline.length() }
+    }
+
+    /// The step at this place in the order of running, from 0.
+    pub fn step_at(&self, place: usize) -> Option<&Step> {
+        self.steps.get(self.slot(place)?)
+    }
+
+    /// The likely duration, without time spent waiting for the operator.
+    pub fn expected_s(&self) -> f64 {
+        self.sum_from(0, |step| step.expected_s)
+    }
+
+    /// The duration if every step runs to its time limit.
+    pub fn longest_s(&self) -> f64 {
+        self.sum_from(0, |step| match &step.action {
+            Action::Power(power) => power.ends.duration_s.unwrap_or(power.guard_s),
+            Action::Rest { duration_s } => *duration_s,
+            _ => step.expected_s,
+        })
+    }
+
+    pub(crate) fn is_written_out(&self) -> bool {
+        self.steps.len() == self.step_count()
+    }
+
+    /// Where in `steps` the step at `place` is.
+    pub(crate) fn slot(&self, place: usize) -> Option<usize> {
+        match self.is_written_out() {
+            true => (place < self.steps.len()).then_some(place),
+            false => Some(self.outline.locate(place)?.0),
+        }
+    }
+
+    /// The sum of `value` over the step at `place` and all after it.
+    pub(crate) fn sum_from(&self, place: usize, value: impl Fn(&Step) -> f64) -> f64 {
+        if self.is_written_out() {
+            return self.steps.iter().skip(place).map(value).fold(0.0, |sum, one| sum + one);
+        }
+        let value = |written: usize| self.steps.get(written).map_or(0.0, &value);
+        self.outline.sum_before(usize::MAX, &value) - self.outline.sum_before(place, &value)
+    }
+
+    /// The repeats around `place`, the outermost first.
+    pub(crate) fn passes_at(&self, place: usize) -> Vec<Pass<'_>> {
+        self.outline.locate(place).map(|(_, passes)| passes).unwrap_or_default()
+    }
+
+    /// What may end a repeat before the step at `place`. The first that holds is taken.
+    pub(crate) fn exits_at(&self, place: usize) -> Vec<Exit<'_>> {
+        // The first release stored its repeats written out, with no outline.
+        let skips = self.steps.get(place).filter(|_| self.outline.is_flat());
+        let stored = skips.into_iter().flat_map(|step| &step.skips).map(|skip| {
+            let places = skip.to.saturating_sub(skip.length)..skip.to;
+            Exit { when: skip.when, since: places.start, places, repeat: None }
+        });
+        stored.chain(self.outline.exits(place)).collect()
+    }
+
+    /// The slots of `steps` in the order in which a forecast should follow them.
+    pub(crate) fn rehearsal(&self) -> Vec<usize> {
+        match self.is_written_out() {
+            true => (0..self.steps.len()).collect(),
+            false => self.outline.rehearsal(2),
+        }
+    }
+
+    /// Each step and each heading of a repeat, in the order of the file.
+    pub(crate) fn outline_lines(&self) -> Vec<Line<'_>> {
+        match self.outline.is_flat() {
+            true => (0..self.steps.len())
+                .map(|place| Line { place, depth: 0, what: What::Step })
+                .collect(),
+            false => self.outline.lines(),
+        }
+    }
+
+    /// Each step once, in the order of the file.
+    pub(crate) fn written_steps(&self) -> Vec<Step> {
+        if self.outline.is_flat() || !self.is_written_out() {
+            return self.steps.clone();
+        }
+        let lines = self.outline.lines().into_iter().filter(|line| matches!(line.what, What::Step));
+        lines.map(|line| Step { skips: Vec::new(), ..self.steps[line.place].clone() }).collect()
+    }
+
+    /// Lists every pass in `steps`, which must have each step once, unless they are too many.
+    pub(crate) fn write_out(&mut self) {
+        if self.outline.is_flat() || self.step_count() > MAX_WRITTEN_OUT {
+            return;
+        }
+        let skip = |exit: Exit<'_>| Skip {
+            when: exit.when,
+            to: exit.places.end,
+            length: exit.places.len(),
+        };
+        let steps = (0..self.step_count()).filter_map(|place| {
+            let skips = self.outline.exits(place).into_iter().map(skip).collect();
+            Some(Step { skips, ..self.step_at(place)?.clone() })
+        });
+        let mut listed = Vec::with_capacity(self.step_count());
+        listed.extend(steps);
+        self.steps = listed;
+    }
+}

@@ -1,0 +1,162 @@
+//! A change to a run that is under way: what is asked, and the checked form that the log keeps.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{RunState, stored_plan};
+use crate::procedure::{Plan, Step};
+use crate::text::duration;
+
+/// A bench may already have been told to end a step that has less than this left.
+const TOO_LATE_S: f64 = 10.0;
+
+/// Steps count from 0, as a record's `index` does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    /// Gives the step under way this time in all.
+    Duration { step: usize, seconds: f64 },
+    /// Parameters, for the steps that have not begun.
+    Set(Vec<(String, String)>),
+    /// Ends the step under way, and goes on from this one.
+    Jump { to: usize },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Revision {
+    /// In words.
+    pub what: String,
+    pub by: String,
+    pub warnings: Vec<String>,
+    pub(crate) plan: Option<RevisedPlan>,
+    /// The step under way, as it is from now on.
+    pub(crate) step: Option<Step>,
+    /// The index of the next step, and its place in the plan.
+    pub(crate) next_step: usize,
+    pub(crate) next_place: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct RevisedPlan(#[serde(with = "stored_plan")] pub Arc<Plan>);
+
+impl RunState {
+    /// Checks a change as a new procedure is checked, and changes nothing.
+    #[doc(hidden)]
+    pub fn revise(&self, change: &Change, by: &str) -> Result<Revision, String> {
+        let mut revision = Revision {
+            what: String::new(),
+            by: by.into(),
+            warnings: Vec::new(),
+            plan: None,
+            step: None,
+            next_step: self.next_step,
+            next_place: self.place_of(self.next_step),
+        };
+        revision.what = match change {
+            Change::Duration { step, seconds } => self.retime(*step, *seconds, &mut revision),
+            Change::Set(values) => self.replan(values, &mut revision),
+            Change::Jump { to } => self.jump(*to, &mut revision),
+        }?;
+        Ok(revision)
+    }
+
+    fn retime(
+        &self,
+        index: usize,
+        seconds: f64,
+        revision: &mut Revision,
+    ) -> Result<String, String> {
+        let current = self.current().filter(|(record, _)| record.index == index);
+        let (record, step) = current.ok_or("that step is no longer running")?;
+        let (changed, warnings) = self.plan().retimed(step, seconds)?;
+        let done_s = self.step_elapsed_s(record);
+        if seconds <= done_s {
+            return Err(format!(
+                "the step has run for {} already. To end it now, skip it",
+                duration(done_s)
+            ));
+        }
+        if record.powered_since_s.is_some()
+            && step.time_s().is_some_and(|s| s - done_s < TOO_LATE_S)
+        {
+            return Err("the step is about to end, so it is too late to change it".into());
+        }
+        (revision.step, revision.warnings) = (Some(changed), warnings);
+        let before = step.time_s().map_or("no time limit".into(), duration);
+        Ok(format!(
+            "step {} lasts {} in place of {before}: {}",
+            index + 1,
+            duration(seconds),
+            step.text
+        ))
+    }
+
+    fn replan(
+        &self,
+        values: &[(String, String)],
+        revision: &mut Revision,
+    ) -> Result<String, String> {
+        let old = self.plan();
+        let new = old.with_values(&self.header.procedure_text, values)?;
+        let value = |plan: &Plan, name: &str| {
+            let found = plan.parameters.iter().find(|parameter| parameter.name == name);
+            found.map_or(String::new(), |parameter| parameter.value.clone())
+        };
+        let each = values.iter().filter(|(name, _)| value(old, name) != value(&new, name));
+        let each: Vec<String> = each
+            .map(|(name, _)| {
+                format!("`{name}` is {} in place of {}", value(&new, name), value(old, name))
+            })
+            .collect();
+        if each.is_empty() {
+            return Err("the run has these values already".into());
+        }
+        // What follows the latest step may change, as when a repeat in its last pass gets more.
+        let follows = self.steps.last().is_some_and(|last| last.index + 1 == self.next_step);
+        let from = revision.next_place.checked_sub(usize::from(follows));
+        revision.next_place = match from {
+            Some(from) if !(old.outline.is_flat() && new.outline.is_flat()) => {
+                let gone = "the run is already past the end that this would give its repeat. Give a larger count, or jump out of the repeat";
+                old.outline.translate(from, &new.outline).ok_or(gone)? + usize::from(follows)
+            }
+            _ if old.step_count() == new.step_count() || self.steps.is_empty() => {
+                revision.next_place
+            }
+            _ => {
+                return Err(
+                    "the run's log is from an older release, so its number of steps cannot change"
+                        .into(),
+                );
+            }
+        };
+        let known = old.cautions();
+        revision.warnings = new.cautions().into_iter().filter(|one| !known.contains(one)).collect();
+        revision.plan = Some(RevisedPlan(new.into()));
+        Ok(format!("{}, from the next step on", each.join(", and ")))
+    }
+
+    fn jump(&self, to: usize, revision: &mut Revision) -> Result<String, String> {
+        let count = self.step_count();
+        let step = self.step_numbered(to).ok_or(format!("the run has steps 1 to {count}"))?;
+        if to >= self.next_step {
+            (revision.next_step, revision.next_place) = (to, self.place_of(to));
+            return Ok(format!("on to step {}: {}", to + 1, step.text));
+        }
+        // An earlier change may have moved the step, so it is sought by its line.
+        let plan = self.plan();
+        let first_guess = self.record(to).map_or(self.place_of(to), |record| record.place);
+        let found = [first_guess, self.place_of(to)].into_iter().find_map(|place| {
+            Some((place, plan.step_at(place).filter(|now| now.line == step.line)?))
+        });
+        let (place, step) = found.ok_or("an earlier change has removed or moved that step")?;
+        revision.next_place = place;
+        Ok(format!(
+            "back to step {}, which runs as step {}: {}",
+            to + 1,
+            self.next_step + 1,
+            step.text
+        ))
+    }
+}
