@@ -5,14 +5,15 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use color_eyre::Result;
 
+use super::broker::BrokerChoice;
 use super::output::{self, Exit, UsageError};
 use super::run::has_terminal;
 use super::summary;
 use crate::config::Config;
-use crate::runlog::Log;
+use crate::lab::Listener;
+use crate::runlog::{Lock, Log};
 use crate::runner::registry;
-use crate::tui::start::{self, Choice};
-use crate::tui::{self, Console, Look, Signalled, Terminal};
+use crate::tui::{self, Console, Look, Signalled, Terminal, start};
 
 /// Watch and control a run from any terminal
 #[derive(Args)]
@@ -40,18 +41,20 @@ pub fn watch(log: &Path, config: &Config, json: bool) -> Result<Exit> {
     show(open_terminal(config, advice)?, console, json)
 }
 
-pub fn start_screen(config: &Config) -> Result<Exit> {
+pub fn board(choice: &BrokerChoice, config: &Config) -> Result<Exit> {
     let advice = "Name a command, such as `plante run nife --sim --headless`. `plante --help` lists the commands";
+    let is_wanted = choice.is_given() || config.mqtt.broker.is_some();
+    let broker = is_wanted.then(|| choice.broker(config)).transpose()?;
     let mut terminal = open_terminal(config, advice)?;
-    match start::choose(&mut terminal, config) {
-        Ok(Choice::Attach(log)) => show(terminal, Console::live(Log::open(&log)?), false),
-        Ok(Choice::Replay(log)) => show(terminal, Console::replay(Log::open(&log)?)?, false),
-        Ok(Choice::Leave) => Ok(Exit::Done),
-        Err(signal) => {
-            drop(terminal);
-            exit_by(&signal)
-        }
+    let shown = start::show(&mut terminal, config, broker.map(Listener::start));
+    drop(terminal);
+    if let Err(signal) = shown {
+        exit_by(&signal);
     }
+    if registry::open_logs().iter().any(|log| Lock::is_held(log)) {
+        output::tell("Your runs stay in the background. `plante status` lists them.");
+    }
+    Ok(Exit::Done)
 }
 
 /// `advice` says what to do instead if there is no terminal.

@@ -1,13 +1,28 @@
 //! `plante config`, `completions`, `man` and `systemd`: the files that go with an installation.
 
-use clap::{Args, Command};
+use clap::{Args, Command, ValueEnum};
 use clap_complete::Shell;
 use color_eyre::Result;
 
 use super::output::{self, Exit};
 use crate::config::{Config, EXAMPLE};
 
-const UNIT: &str = include_str!("plante-resume.service");
+/// Print a systemd user unit. Its first lines say how to install it
+#[derive(Args)]
+pub struct Systemd {
+    #[arg(default_value = "resume")]
+    unit: Unit,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Unit {
+    /// Resumes runs after a reboot
+    Resume,
+    /// Runs `plante publish`
+    Publish,
+    /// Runs `plante metrics`
+    Metrics,
+}
 
 /// Print a starter config file, with every key explained
 #[derive(Args)]
@@ -76,12 +91,17 @@ fn describe_commands(parent: &Command, page: &mut String) -> Result<()> {
     Ok(())
 }
 
-pub fn systemd() -> Result<Exit> {
+pub fn systemd(arguments: &Systemd) -> Result<Exit> {
+    let unit = match arguments.unit {
+        Unit::Resume => include_str!("plante-resume.service"),
+        Unit::Publish => include_str!("../../monitoring/plante-publish.service"),
+        Unit::Metrics => include_str!("../../monitoring/plante-metrics.service"),
+    };
     let program = std::env::current_exe()?
         .to_string_lossy()
         .replace('\\', "\\\\")
         .replace('"', "\\\"")
         .replace('%', "%%");
-    output::print(&UNIT.replace("%h/.cargo/bin/plante", &format!("\"{program}\"")))
+    output::print(&unit.replace("%h/.cargo/bin/plante", &format!("\"{program}\"")))
         .map(|()| Exit::Done)
 }

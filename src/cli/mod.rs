@@ -3,6 +3,7 @@
 mod act;
 mod analyze;
 mod attach;
+mod broker;
 mod calibrate;
 mod check;
 mod choices;
@@ -14,11 +15,13 @@ mod flash;
 mod headless;
 mod history;
 mod install;
+mod metrics;
 mod model;
 pub mod output;
 mod ports;
 mod probe;
 mod procedures;
+mod publish;
 mod replay;
 mod report;
 mod resume;
@@ -50,6 +53,7 @@ use output::{Exit, UsageError};
   plante check nife                 see what it would do, and for how long
   plante run nife --port /dev/ttyUSB0
   plante attach                     look in on it from any terminal
+  plante                            see every run on one board
   plante eis fit spectrum.csv       fit a circuit, with no guess
 
 Exit codes: 0 done, 1 error, 2 wrong usage, 3 stopped by a safety limit, 4 aborted, 5 the battery or capacitor failed its test."
@@ -63,6 +67,8 @@ struct Cli {
     ascii: bool,
     #[command(flatten)]
     diagnosis: diagnosis::Diagnosis,
+    #[command(flatten)]
+    broker: broker::BrokerChoice,
     #[command(subcommand)]
     command: Option<Command>,
 }
@@ -88,6 +94,8 @@ enum Command {
     Report(report::Report),
     Export(export::Export),
     History(history::History),
+    Publish(publish::Publish),
+    Metrics(metrics::Metrics),
     #[command(subcommand)]
     Eis(eis::Eis),
     #[command(subcommand)]
@@ -98,8 +106,7 @@ enum Command {
     Completions(install::Completions),
     /// Print the man page
     Man,
-    /// Print a systemd user unit that resumes runs after a reboot
-    Systemd,
+    Systemd(install::Systemd),
     /// Serve a simulated bench, in real time, on a pseudo-terminal
     Sim(sim::Args),
     Ports(ports::Ports),
@@ -149,12 +156,17 @@ fn dispatch(cli: Cli) -> Result<Exit> {
         })
     };
     match cli.command {
-        None => attach::start_screen(&config()?),
+        None => attach::board(&cli.broker, &config()?),
+        Some(_) if cli.broker.is_given() => {
+            let advice =
+                "put --mqtt and its options after the command, as in `plante status --mqtt URL`";
+            Err(UsageError(advice.into()).into())
+        }
         Some(command) => match command {
             Command::Run(arguments) => run::run(arguments, &config()?),
             Command::Check(arguments) => check::check(&arguments, &config()?),
             Command::Procedures(arguments) => procedures::procedures(&arguments),
-            Command::Status(arguments) => status::status(&arguments),
+            Command::Status(arguments) => status::status(&arguments, config),
             Command::Attach(arguments) => attach::attach(&arguments, &look_config()),
             Command::Replay(arguments) => replay::replay(&arguments, &look_config()),
             Command::Pause(target) => act::pause(&target),
@@ -165,6 +177,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),
             Command::History(arguments) => history::history(&arguments, &config()?),
+            Command::Publish(arguments) => publish::publish(&arguments, &config()?),
+            Command::Metrics(arguments) => metrics::metrics(&arguments, &config()?),
             Command::Report(arguments) => report::report(&arguments),
             Command::Export(arguments) => export::export(&arguments),
             Command::Config(arguments) => install::config(&arguments),
@@ -173,7 +187,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Analyze(command) => analyze::analyze(&command),
             Command::Model(command) => model::model(&command),
             Command::Man => install::man(Cli::command()),
-            Command::Systemd => install::systemd(),
+            Command::Systemd(arguments) => install::systemd(&arguments),
             Command::Sim(args) => sim::run(args),
             Command::Ports(arguments) => ports::ports(&arguments),
             Command::Probe(arguments) => probe::probe(&arguments, &config()?),

@@ -5,23 +5,38 @@ use std::path::PathBuf;
 use clap::Args;
 use color_eyre::Result;
 
+use super::broker::BrokerChoice;
 use super::output::{self, Exit};
 use super::sections;
-use crate::lab::RunEntry;
+use crate::config::Config;
+use crate::lab::{Laboratory, Listener, RunEntry, Unreadable};
 use crate::runlog::Log;
 use crate::runner::registry;
+use crate::summary::Section;
 
 /// Show the state and progress of each unfinished run
 #[derive(Args)]
+#[command(after_help = "Examples:
+  plante status
+  plante status van --json
+  plante status --mqtt mqtt://broker.example.org")]
 pub struct Status {
     /// One run's log, battery or bench [default: every run that is active or can be resumed]
+    #[arg(conflicts_with = "BrokerChoice")]
     log: Option<PathBuf>,
+    #[command(flatten)]
+    broker: BrokerChoice,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
 }
 
-pub fn status(arguments: &Status) -> Result<Exit> {
+/// Only a broker needs the config, so a mistake in it never hides this PC's runs.
+pub fn status(arguments: &Status, config: impl FnOnce() -> Result<Config>) -> Result<Exit> {
+    if arguments.broker.is_given() {
+        let laboratory = Listener::ask(&arguments.broker.broker(&config()?)?)?;
+        return print_laboratory(&laboratory, arguments.json).map(|()| Exit::Done);
+    }
     let logs = match &arguments.log {
         Some(name) => vec![Log::open(&registry::find(name)?)?],
         None => registry::unfinished(),
@@ -36,4 +51,27 @@ pub fn status(arguments: &Status) -> Result<Exit> {
         (false, _) => sections::print(&runs.iter().map(RunEntry::section).collect::<Vec<_>>())?,
     }
     Ok(Exit::Done)
+}
+
+fn print_laboratory(laboratory: &Laboratory, json: bool) -> Result<()> {
+    laboratory.warning().iter().for_each(|warning| output::warn(warning));
+    if json {
+        return output::print_json(laboratory);
+    }
+    let unreadable = laboratory.unreadable.iter().map(Unreadable::section);
+    let mut sections: Vec<Section> =
+        laboratory.runs.iter().map(RunEntry::section).chain(unreadable).collect();
+    if sections.is_empty() && laboratory.pcs.is_empty() {
+        return output::print(
+            "No PC publishes to this broker. Start `plante publish` on each one.",
+        );
+    }
+    let mut pcs = Section::new("PCs");
+    for pc in &laboratory.pcs {
+        let runs = laboratory.runs.iter().filter(|run| pc.has(run)).count();
+        let state = if pc.online { "online" } else { "SILENT" };
+        pcs.row(&pc.name, format!("{state}, {runs} {}", if runs == 1 { "run" } else { "runs" }));
+    }
+    sections.extend(Some(pcs).filter(|pcs| !pcs.rows.is_empty()));
+    sections::print(&sections)
 }

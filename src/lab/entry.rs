@@ -14,13 +14,13 @@ use crate::runner::clock::unix_s;
 use crate::runner::registry::lasting_hash;
 use crate::text::utc;
 
-/// A reading that is this far behind the run's other records is no longer the present one.
+/// A reading that is this far overdue, by the run's other records, is no longer the present one.
 const STALE_S: f64 = 5.0;
 const LOW_DISK_BYTES: u64 = 500_000_000;
 const TREND_POINTS: usize = 24;
 /// The time between two points of the trend doubles as the run grows, from the one to the other.
 const TREND_INTERVALS_S: (u64, u64) = (4, 4096);
-const MAX_TEXT_BYTES: usize = 400;
+pub const MAX_TEXT_BYTES: usize = 400;
 const MAX_PROMPTS: usize = 4;
 
 /// A key that is added later needs a serde default, since older PCs publish without it.
@@ -43,6 +43,9 @@ pub struct RunEntry {
     pub simulated: bool,
     pub port: Option<String>,
     pub link_up: bool,
+    /// An instrument may be driving current with nobody watching.
+    #[serde(default)]
+    pub output_may_be_on: bool,
     pub process_id: Option<u32>,
     /// How long a live run has stored nothing, or its PC has said nothing, if that is too long.
     pub silent_s: Option<f64>,
@@ -84,6 +87,9 @@ pub struct Reading {
     pub charge_ah: f64,
     pub temperature_c: Option<f64>,
     pub cell_v: Vec<f64>,
+    /// The run has gone on without a newer one.
+    #[serde(default)]
+    pub stale: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -104,6 +110,7 @@ pub struct Trend {
 /// Why a run needs somebody, most urgent first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Concern {
+    OutputMayBeOn,
     Tripped,
     /// Its PC has stopped publishing.
     Silent,
@@ -157,6 +164,8 @@ impl RunEntry {
         let now_s = unix_s();
         let ends_unix_s =
             state.speed.filter(|_| running).map(|speed| now_s + state.remaining_s() / speed);
+        let period_s = state.bench.as_ref().and_then(|bench| bench.sample_period_s);
+        let overdue_s = STALE_S + period_s.map_or(0.0, |period_s| period_s + STALE_S);
         let reading = |sample: Sample| Reading {
             time_s: sample.time_s,
             voltage_v: sample.voltage_v,
@@ -164,6 +173,7 @@ impl RunEntry {
             charge_ah: sample.charge_ah,
             temperature_c: sample.temperature_c,
             cell_v: sample.cell_v().into(),
+            stale: state.duration_s() - sample.time_s > overdue_s,
         };
         let prompts = state.open_prompts().map(|open| OpenPrompt {
             id: open.prompt.id,
@@ -177,13 +187,14 @@ impl RunEntry {
             log: log.path().to_string_lossy().into(),
             procedure: state.plan().name.clone(),
             battery: state.header.battery_id.clone(),
-            bench: None,
+            bench: state.header.bench_name.clone(),
             status: log.status().into(),
             last_status: None,
             detail: state.why_stopped().map(Into::into),
             simulated: state.simulated(),
             port: state.port_names.last().map(|name| name.to_string_lossy().into()),
             link_up: connected && silent_s.is_none(),
+            output_may_be_on: state.output_may_be_on(log.is_live() && silent_s.is_none()),
             process_id: Lock::holder(log.path()).map(|holder| holder.process_id),
             silent_s,
             step: state.steps.last().map_or(0, |record| record.index + 1),
@@ -203,8 +214,7 @@ impl RunEntry {
 
     /// The reading, unless it is only the last one that is known.
     pub fn present_reading(&self) -> Option<&Reading> {
-        let is_recent = |reading: &&Reading| self.duration_s - reading.time_s <= STALE_S;
-        self.reading.as_ref().filter(|_| self.link_up).filter(is_recent)
+        self.reading.as_ref().filter(|reading| self.link_up && !reading.stale)
     }
 
     pub fn ends_unix_s(&self) -> Option<f64> {
@@ -218,8 +228,9 @@ impl RunEntry {
     /// The most urgent one. A run that tripped before its PC fell silent has still tripped.
     pub fn concern(&self) -> Option<Concern> {
         let is_low = self.disk_free_bytes.is_some_and(|free| free < LOW_DISK_BYTES);
-        let is_stale = self.link_up && self.reading.is_some() && self.present_reading().is_none();
+        let is_stale = self.link_up && self.reading.as_ref().is_some_and(|reading| reading.stale);
         let concerns = [
+            (self.output_may_be_on, Concern::OutputMayBeOn),
             (self.last_status.unwrap_or(self.status) == State::Tripped, Concern::Tripped),
             (self.status == State::Silent, Concern::Silent),
             (self.silent_s.is_some() || is_stale, Concern::NoReading),
@@ -231,6 +242,11 @@ impl RunEntry {
             (!self.prompts.is_empty(), Concern::Prompt),
         ];
         concerns.into_iter().find(|(holds, _)| *holds && !self.is_over()).map(|found| found.1)
+    }
+
+    /// Sorts the most urgent run first.
+    pub fn urgency(&self) -> impl Ord + use<> {
+        (self.concern().is_none(), self.concern())
     }
 
     /// As it stands once its PC has said nothing for `silent_s`, if that is known.

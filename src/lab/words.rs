@@ -1,9 +1,21 @@
 //! A run's entry in words.
 
-use super::{Concern, RunEntry, State};
+use super::{Concern, RunEntry, State, Unreadable};
 use crate::runner::client;
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed};
+
+const MAY_BE_ON: &str = "The output may still be on. Resume or abort the run.";
+
+impl Unreadable {
+    pub fn section(&self) -> Section {
+        let mut section = Section::new("Run");
+        self.pc.iter().for_each(|pc| section.row("PC", pc));
+        section.row(if self.pc.is_some() { "ID" } else { "Log" }, &self.run);
+        section.row("Status", format!("UNREADABLE: {}", self.why));
+        section
+    }
+}
 
 impl RunEntry {
     /// Such as `nife on van`.
@@ -20,6 +32,7 @@ impl RunEntry {
             prompt.map_or("", |prompt| &prompt.question)
         };
         Some(match self.concern()? {
+            Concern::OutputMayBeOn => MAY_BE_ON.into(),
             Concern::Tripped => format!("Tripped: {}.", why.unwrap_or("see its events")),
             Concern::Silent => format!("{}.", self.status_text()),
             Concern::NoReading => match self.silent_s {
@@ -64,6 +77,9 @@ impl RunEntry {
         self.bench.iter().for_each(|bench| section.row("Bench", bench));
         section.row("Log", &self.log);
         section.row("Status", self.status_text());
+        if self.output_may_be_on {
+            section.row("Warning", MAY_BE_ON);
+        }
         if let Some(text) = &self.step_text {
             section.row("Step", format!("{} of {}: {text}", self.step, self.steps));
         }

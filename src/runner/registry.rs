@@ -200,7 +200,7 @@ pub fn unfinished_called(name: &str) -> Result<Option<PathBuf>> {
 
 fn names(log: &Log) -> impl Iterator<Item = String> + use<> {
     let header = &log.state().header;
-    [header.battery_id.clone()].into_iter().flatten()
+    [header.battery_id.clone(), header.bench_name.clone()].into_iter().flatten()
 }
 
 fn listing(logs: &[PathBuf]) -> String {

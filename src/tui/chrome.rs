@@ -13,7 +13,7 @@ use super::view::View;
 use crate::runlog::{Log, Status};
 use crate::text::duration;
 
-pub fn status_badge(status: Status) -> Span<'static> {
+fn status_badge(status: Status) -> Span<'static> {
     let style = match status {
         Status::Running | Status::Completed => GOOD,
         Status::Paused => WARNING,
@@ -81,6 +81,7 @@ pub fn footer(
     context: Context,
     status: Status,
     has_dialog: bool,
+    has_board: bool,
 ) {
     let is_over = !context.replay && matches!(status, Status::Completed | Status::Aborted);
     if !context.replay && !is_over {
@@ -91,6 +92,7 @@ pub fn footer(
     }
     let named = |action, does| hint(&context.key_for(action).unwrap_or_default(), does);
     let leave = if is_over { "leave, with the summary" } else { "leave" };
+    let leave = if has_board { "board" } else { leave };
     row = canvas.right(row, [named(Action::Help, "help"), named(Action::Quit, leave)].concat());
     let in_force = context.bindings().filter(|binding| !(is_over && binding.scope == Scope::Live));
     for binding in in_force.filter(|binding| !binding.hint.is_empty()) {

@@ -55,6 +55,8 @@ pub struct Console {
     quiet: Duration,
     /// The speed last asked for, while the log does not show it yet.
     asked_speed: Option<Option<f64>>,
+    /// Leaving goes back to the board.
+    has_board: bool,
     closed: bool,
 }
 
@@ -80,8 +82,13 @@ impl Console {
             message: None,
             quiet,
             asked_speed: None,
+            has_board: false,
             closed: false,
         }
+    }
+
+    pub(super) fn over_the_board(self) -> Self {
+        Self { has_board: true, ..self }
     }
 
     pub fn is_closed(&self) -> bool {
@@ -283,7 +290,8 @@ impl Console {
         let (scene, context) = (&self.scene, self.context());
         chrome::header(canvas, area.cut_top(1), scene);
         let footer = area.cut_bottom(1);
-        chrome::footer(canvas, footer, context, scene.status(), self.dialog.is_some());
+        let has_dialog = self.dialog.is_some();
+        chrome::footer(canvas, footer, context, scene.status(), has_dialog, self.has_board);
         let mut is_waiting = false;
         match &self.mode {
             Mode::Replay(player) => {

@@ -71,6 +71,15 @@ impl Look {
         spelled
     }
 
+    /// One column of a sparkline, for a `share` of its height from 0 to 1.
+    pub fn bar(self, share: f64) -> char {
+        let bars: &[char] = match self.ascii {
+            true => &['_', '.', '-', '\'', '^'],
+            false => &['▁', '▂', '▃', '▄', '▅', '▆', '▇'],
+        };
+        bars[((share * bars.len() as f64) as usize).min(bars.len() - 1)]
+    }
+
     pub fn mark(self, hue: Hue) -> char {
         let marks = if self.ascii {
             ['o', 'x', '+', '*', '#', '%']

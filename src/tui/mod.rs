@@ -6,7 +6,7 @@
 //! 2. `view`, `keys`, `field`, `list` and `terminal`, which take input;
 //! 3. `scene`, `player` and `requests`, which read the run and act on it;
 //! 4. `chrome`, `banner`, `help`, `dialog` and `views`, the pieces of a screen;
-//! 5. `console` and `start`, the two screens.
+//! 5. `console`, the screen of one run, and `start`, the board that opens it.
 
 mod banner;
 mod canvas;

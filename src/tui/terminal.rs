@@ -203,4 +203,9 @@ impl Budget {
     pub fn spend(&mut self, bytes: usize, now: Instant) {
         self.paid_until = now + Duration::from_secs_f64(bytes as f64 / Self::BYTES_PER_S);
     }
+
+    /// As [`Self::spend`], for a frame that may come before the last one is paid for.
+    pub fn borrow(&mut self, bytes: usize, now: Instant) {
+        self.spend(bytes, self.paid_until.max(now));
+    }
 }

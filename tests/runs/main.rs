@@ -8,6 +8,7 @@ mod home;
 mod install;
 mod layers;
 mod logs;
+mod metrics;
 mod names;
 mod operating;
 mod released;

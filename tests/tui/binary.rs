@@ -184,9 +184,11 @@ fn the_start_screen_starts_a_run_and_finds_it_again() {
     let lab = Lab::new();
     let mut pty = lab.open(&[]);
     pty.expect("Start a new run").send("\r").expect("Dry run").send("long.toml\tbank 4");
-    pty.expect("40 h").send("\r").expect("Start?").send("y").expect("long on bank 4").send("q");
+    pty.expect("40 h").send("\r").expect("Start?").send("y").expect("q board").send("q");
+    pty.expect("Start a new run").expect("long on bank 4").send("q");
     assert!(pty.exit().success());
-    lab.open(&[]).expect("long on bank 4").send("\r").expect("1 Overview");
+    let mut pty = lab.open(&[]);
+    pty.expect("long on bank 4").send("\r").expect("1 Overview").send("q").expect("n new run");
 }
 
 #[test]

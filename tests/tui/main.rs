@@ -1,5 +1,6 @@
 mod acting;
 mod binary;
+mod board;
 mod frames;
 mod pty;
 mod replaying;

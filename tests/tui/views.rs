@@ -2,12 +2,12 @@ use std::time::Duration;
 
 use plante::config::Config;
 use plante::runlog::{Event, EventKind, Log, Record, Writer};
-use plante::tui::start::Start;
 use plante::tui::{Look, Painter};
 use ratatui::style::{Color, Modifier};
 use serde_json::json;
 use tempfile::tempdir;
 
+use crate::board::board;
 use crate::frames::{ASCII, PLAIN, SMALL, after, holds, keys, live, replay, text};
 use crate::story;
 
@@ -84,7 +84,7 @@ fn no_size_or_key_panics() {
         }
     }
     let config = Config::default();
-    let mut start = Start::new(&config, vec![Log::open(&log).unwrap()]);
+    let mut start = board(&config, &Log::open(&log).unwrap());
     for typed in ["", "n", "\n"] {
         start.frame(keys(typed), SMALL, PLAIN);
         sizes.iter().for_each(|size| drop(start.frame(Vec::new(), *size, PLAIN)));
@@ -192,7 +192,7 @@ fn stale_readings_say_so() {
 fn the_start_screen_shows_a_dry_run() {
     let (folder, config) = (tempdir().unwrap(), Config::default());
     let log = Log::open(&story::stored(folder.path(), 600.0)).unwrap();
-    let mut start = Start::new(&config, vec![log]);
+    let mut start = board(&config, &log);
     let mut after = |typed| text(&start.frame(keys(typed), SMALL, PLAIN));
     holds(&after(""), "r resume");
     holds(&after("n→"), "nife-capacity");

@@ -48,7 +48,8 @@ pub struct Form<'a> {
 }
 
 impl<'a> Form<'a> {
-    pub fn new(config: &'a Config) -> Self {
+    /// `bench` is one of the config's, to offer first.
+    pub fn new(config: &'a Config, bench: Option<&String>) -> Self {
         let question = |name, advice, offers: Vec<String>| {
             let field = Field::with(offers.first().map_or("", String::as_str));
             Question { name, advice, offers, field, is_picked: true }
@@ -60,7 +61,9 @@ impl<'a> Form<'a> {
             .into_iter()
             .map(|port| port.lasting_path.unwrap_or(port.path).display().to_string());
         let found: Vec<String> = found.filter(|port| Some(port) != configured.as_ref()).collect();
-        let benches = configured.into_iter().chain([SIMULATOR.into()]).chain(found);
+        let named = config.benches.keys().filter(|name| Some(*name) != bench).cloned();
+        let usual = bench.cloned().into_iter().chain(configured);
+        let benches = usual.chain(named).chain([SIMULATOR.into()]).chain(found);
         let questions = [
             question(
                 "Procedure",
@@ -113,9 +116,11 @@ impl<'a> Form<'a> {
 
     fn arguments(&self, choices: RunChoices) -> Vec<OsString> {
         let mut words = vec!["run".to_string()];
+        let [_, _, bench, _] = self.answers();
         words.push(match choices.simulate {
             Some(_) => "--sim".into(),
-            None => format!("--port={}", self.answers()[2]),
+            None if self.config.benches.contains_key(&bench) => format!("--bench={bench}"),
+            None => format!("--port={bench}"),
         });
         words.extend(choices.battery.map(|battery| format!("--battery={battery}")));
         words.extend(choices.set.iter().map(|(name, value)| format!("--set={name}={value}")));
@@ -186,7 +191,7 @@ impl<'a> Form<'a> {
         let [procedure, _, bench, _] = self.answers();
         let text = match bench.as_str() {
             SIMULATOR => format!("Run {procedure} on the simulator."),
-            port => format!("Run {procedure} on the bench at {port}. Real current will flow."),
+            port => format!("Run {procedure} on the bench {port}. Real current will flow."),
         };
         let lines = canvas.paragraph(&text, 50, PLAIN);
         let mut inside = canvas.dialog(area, "Start? y/n", (50, lines.len() as u16));

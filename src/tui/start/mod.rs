@@ -1,177 +1,192 @@
-//! The screen that `plante` alone opens: the runs there are, and a way to start one.
+//! The screen that `plante` alone opens: a board of the runs there are, and a way to start one.
 
+mod board;
+mod card;
 mod form;
+mod rows;
 
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossterm::event::{KeyCode, KeyEvent};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
-use super::canvas::{self, Canvas, Cut, Text, span};
-use super::chrome::{hint, message, status_badge};
+use super::canvas::{self, Canvas, Cut, span};
+use super::chrome::{hint, message};
+use super::console::Console;
 use super::keys::{bare, control, list_press};
-use super::list::Scroll;
-use super::look::{ACCENT, ALARM, BOLD, FAINT, Look, PLAIN, SIMULATED, badge};
-use super::requests;
-use super::terminal::{Input, Signalled, Terminal};
+use super::list;
+use super::look::{ACCENT, FAINT, Look, PLAIN, badge};
+use super::requests::{self, Reply};
+use super::terminal::{Budget, Input, Signalled, Terminal};
 use crate::config::Config;
-use crate::runlog::{Log, Status};
-use crate::runner::{launch, registry};
-use crate::summary::{Summary, VerdictKind};
-use crate::text::local_time;
+use crate::lab::{Listener, State};
+use crate::runlog::Log;
+use crate::runner::launch;
+use board::Board;
 use form::{Form, Reaction};
+use rows::Sources;
+pub use rows::{Listing, Row};
 
-/// Older finished runs are left to `plante history`.
-const MAX_FINISHED: usize = 30;
-const REFRESH: Duration = Duration::from_secs(2);
+const TICK: Duration = Duration::from_millis(250);
+/// News of the laboratory is drawn at once, for up to this much of the coming time's bytes.
+const CREDIT: Duration = Duration::from_secs(10);
 
-#[derive(Debug, PartialEq, Eq)]
-pub enum Choice {
-    Attach(PathBuf),
-    Replay(PathBuf),
-    Leave,
-}
+type Keys = Vec<(&'static str, &'static str)>;
 
 /// What a key asks for that takes time.
 enum Task {
+    Attach(PathBuf),
+    Replay(PathBuf),
     Resume(PathBuf),
     Start(Vec<std::ffi::OsString>),
-    Done(Choice),
+    Leave,
 }
 
-/// The list of runs, or the form for a new one.
+/// The board, or the form for a new run.
 ///
-/// [`choose`] drives it: it draws, passes on each input, and refreshes the live runs every two
-/// seconds. A key that starts or resumes a run only returns a task, which `choose` carries out.
+/// [`show`] drives it: it gives it each new listing, draws, and passes on each input. A key that
+/// starts, resumes or opens a run only returns a task, which `show` carries out.
 pub struct Start<'a> {
     config: &'a Config,
-    /// Each run, with its verdict if it has completed.
-    runs: Vec<(Option<VerdictKind>, Log)>,
-    scroll: Scroll,
+    board: Board,
     form: Option<Form<'a>>,
-    error: Option<String>,
+    /// The chosen row is shown in full, since it has no console.
+    shows_details: bool,
+    message: Option<Reply>,
 }
 
-/// Shows the start screen until the user has chosen, and any run that they asked for has started.
-pub fn choose(terminal: &mut Terminal, config: &Config) -> Result<Choice, Signalled> {
-    let mut start = Start::new(config, known_runs(config));
+/// Shows the board, and the runs that are opened from it, until the user leaves.
+pub fn show(
+    terminal: &mut Terminal,
+    config: &Config,
+    listener: Option<Listener>,
+) -> Result<(), Signalled> {
+    let (mut start, mut sources) = (Start::new(config), Sources::new(config, listener));
+    let mut budget = Budget::new(Instant::now());
+    let (mut is_asked, mut shown_news) = (true, None);
     loop {
-        terminal.draw(|canvas, area| start.draw(canvas, area))?;
-        let Some(input) = terminal.next(REFRESH)? else {
-            start.refresh();
-            continue;
-        };
-        let Some(task) = start.input(input) else { continue };
-        let mut show_progress = || {
-            terminal.draw(|canvas, area| {
-                start.draw(canvas, area);
-                message(canvas, area, &Ok("Checking the bench and the battery…".into()));
-            })
-        };
-        let started = match task {
-            Task::Done(choice) => return Ok(choice),
-            Task::Resume(log) => show_progress().map(|_| requests::restart(&log, None))?,
-            Task::Start(arguments) => show_progress().map(|_| launch::detached(arguments))?,
-        };
-        match started {
-            Ok(log) => return Ok(Choice::Attach(log)),
-            Err(error) => start.error = Some(format!("{error:#}")),
+        let listing = sources.listing();
+        let news = Some((board::summary(&listing), listing.trouble.clone()));
+        let now = Instant::now();
+        if is_asked || budget.allows(if news == shown_news { now } else { now + CREDIT }) {
+            // Only now, so that a key acts on the row that the user sees.
+            start.set(listing);
+            let bytes = terminal.draw(|canvas, area| start.draw(canvas, area))?;
+            if is_asked {
+                budget.spend(bytes, now)
+            } else {
+                budget.borrow(bytes, now)
+            }
+            shown_news = news;
+        }
+        is_asked = false;
+        while let Some(input) = terminal.next(if is_asked { Duration::ZERO } else { TICK })? {
+            is_asked = true;
+            match start.input(input) {
+                None => {}
+                Some(Task::Leave) => return Ok(()),
+                Some(task) => {
+                    start.carry_out(task, terminal)?;
+                    sources.expire();
+                    break;
+                }
+            }
         }
     }
-}
-
-/// Unfinished runs, then the latest finished ones.
-fn known_runs(config: &Config) -> Vec<Log> {
-    let mut runs = registry::unfinished();
-    runs.sort_by_key(|log| !log.is_live());
-    let mut paths = registry::all(config);
-    paths.retain(|path| runs.iter().all(|log| log.path() != path));
-    paths.sort_by_cached_key(|path| path.metadata().and_then(|file| file.modified()).ok());
-    let finished = paths.iter().rev().filter_map(|path| Log::open(path).ok());
-    runs.extend(finished.filter(|log| !is_given_up(log)).take(MAX_FINISHED));
-    runs
-}
-
-/// `abort` leaves a tripped run recorded as tripped, and only takes it off the list of open runs.
-fn is_given_up(log: &Log) -> bool {
-    log.status() == Status::Aborted
-        || log.status() == Status::Tripped && registry::is_done(log.path())
-}
-
-fn verdict(log: &Log) -> Option<VerdictKind> {
-    Some((log.status() == Status::Completed).then(|| Summary::of(log))?.ok()?.verdict?.result)
 }
 
 impl<'a> Start<'a> {
-    pub fn new(config: &'a Config, runs: Vec<Log>) -> Self {
-        let runs = runs.into_iter().map(|log| (verdict(&log), log));
-        Self { config, runs: runs.collect(), scroll: Scroll::default(), form: None, error: None }
+    pub fn new(config: &'a Config) -> Self {
+        Self { config, board: Board::default(), form: None, shows_details: false, message: None }
     }
 
-    fn refresh(&mut self) {
-        for (result, log) in self.runs.iter_mut().filter(|(_, log)| log.is_live()) {
-            let _ = log.refresh();
-            *result = verdict(log);
-        }
-        self.runs.retain(|(_, log)| !is_given_up(log));
+    pub fn set(&mut self, listing: Listing) {
+        self.board.listing = listing;
+        self.shows_details &= !self.board.has_lost_hold();
     }
 
-    /// The first row starts a run. A run that is going on is the likelier choice.
-    fn usual_row(&self) -> usize {
-        usize::from(self.runs.first().is_some_and(|(_, log)| log.state().outcome.is_none()))
-    }
-
-    fn chosen(&mut self) -> Option<&Log> {
-        let row = self.scroll.settle(self.usual_row(), self.runs.len(), 10);
-        self.runs.get(row.checked_sub(1)?).map(|(_, log)| log)
+    fn carry_out(&mut self, task: Task, terminal: &mut Terminal) -> Result<(), Signalled> {
+        let mut show_progress = || {
+            terminal.draw(|canvas, area| {
+                self.draw(canvas, area);
+                message(canvas, area, &Ok("Checking the bench and the battery…".into()));
+            })
+        };
+        let is_replay = matches!(task, Task::Replay(_));
+        let log = match task {
+            Task::Leave => return Ok(()),
+            Task::Attach(log) | Task::Replay(log) => Ok(log),
+            Task::Resume(log) => show_progress().map(|_| requests::restart(&log, None))?,
+            Task::Start(arguments) => show_progress().map(|_| launch::detached(arguments))?,
+        };
+        let console = log.and_then(|log| {
+            let log = Log::open(&log)?;
+            Ok(if is_replay { Console::replay(log)? } else { Console::live(log) })
+        });
+        let mut console = match console {
+            Ok(console) => console.over_the_board(),
+            Err(error) => {
+                self.message = Some(Err(format!("{error:#}")));
+                return Ok(());
+            }
+        };
+        self.form = None;
+        self.board.choose(console.log_path().to_string_lossy().into());
+        let shown = super::show(terminal, &mut console);
+        self.message = console.finish().pop();
+        shown
     }
 
     fn input(&mut self, input: Input) -> Option<Task> {
+        self.message.take_if(|_| matches!(input, Input::Key(_)));
         match (input, &mut self.form) {
-            (Input::Key(key), _) if key == control('c') => Some(Task::Done(Choice::Leave)),
-            (Input::Key(key), Some(form)) => {
-                self.error = None;
-                match form.key(key) {
-                    Reaction::Stay => {}
-                    Reaction::Back => self.form = None,
-                    Reaction::Start(arguments) => return Some(Task::Start(arguments)),
-                }
-                None
-            }
-            (Input::Key(key), None) => self.key(key),
-            (Input::Paste(text), Some(form)) => {
-                form.paste(&text);
-                None
-            }
-            _ => None,
+            (Input::Key(key), _) if key == control('c') => return Some(Task::Leave),
+            (Input::Key(key), Some(form)) => match form.key(key) {
+                Reaction::Stay => {}
+                Reaction::Back => self.form = None,
+                Reaction::Start(arguments) => return Some(Task::Start(arguments)),
+            },
+            (Input::Key(_), None) if self.shows_details => self.shows_details = false,
+            (Input::Key(key), None) if self.board.is_typing => self.board.type_key(key),
+            (Input::Key(key), None) => return self.key(key),
+            (Input::Paste(text), Some(form)) => form.paste(&text),
+            (Input::Paste(text), None) => self.board.paste(&text),
+            (Input::Resized, _) => {}
         }
+        None
     }
 
     fn key(&mut self, key: KeyEvent) -> Option<Task> {
-        self.error = None;
-        let chosen = self.chosen().map(|log| (log.path().to_owned(), log.status()));
-        let choice = match (bare(key)?, chosen) {
-            (KeyCode::Char('q') | KeyCode::Esc, _) => Choice::Leave,
-            (KeyCode::Char('n'), _) | (KeyCode::Enter, None) => {
-                self.form = Some(Form::new(self.config));
-                return None;
+        let row = self.board.chosen().cloned();
+        match (bare(key)?, &row, row.as_ref().and_then(Row::log)) {
+            (KeyCode::Esc, ..) if self.board.clear_search() => {}
+            (KeyCode::Char('q') | KeyCode::Esc, ..) => return Some(Task::Leave),
+            (KeyCode::Char('/'), ..) => self.board.is_typing = true,
+            (KeyCode::Enter | KeyCode::Char('n'), Some(Row::FreeBench(name)), _) => {
+                self.form = Some(Form::new(self.config, Some(name)))
             }
-            (KeyCode::Char('r'), Some((log, Status::Interrupted))) => {
-                return Some(Task::Resume(log));
+            (KeyCode::Char('n'), ..) | (KeyCode::Enter, Some(Row::NewRun), _) => {
+                self.form = Some(Form::new(self.config, None))
             }
-            (KeyCode::Char('p'), Some((log, _)))
-            | (KeyCode::Enter, Some((log, Status::Completed | Status::Aborted))) => {
-                Choice::Replay(log)
+            (KeyCode::Char('r'), _, Some((log, State::Interrupted))) => {
+                return Some(Task::Resume(log.into()));
             }
-            (KeyCode::Enter | KeyCode::Char('a'), Some((log, _))) => Choice::Attach(log),
-            (code, _) => {
-                self.scroll.act(list_press(code)?);
-                return None;
+            (KeyCode::Char('p'), _, Some((log, _)))
+            | (KeyCode::Enter, _, Some((log, State::Completed))) => {
+                return Some(Task::Replay(log.into()));
             }
-        };
-        Some(Task::Done(choice))
+            (KeyCode::Enter | KeyCode::Char('a'), _, Some((log, _))) => {
+                return Some(Task::Attach(log.into()));
+            }
+            (KeyCode::Enter, Some(row @ (Row::Elsewhere(_) | Row::Unreadable(_))), _) => {
+                self.board.choose(row.identity());
+                self.shows_details = true;
+            }
+            (code, ..) => self.board.step(list_press(code)?),
+        }
+        None
     }
 
     /// The frame after `keys`, for tests.
@@ -181,72 +196,54 @@ impl<'a> Start<'a> {
     }
 
     fn draw(&mut self, canvas: &mut Canvas<'_>, mut area: Rect) {
-        let about = " bench controller for lead-acid batteries and supercapacitors";
-        canvas.line(area.cut_top(2), vec![span(" plante ", badge(ACCENT)), span(about, FAINT)]);
+        let name = vec![span(" plante ", badge(ACCENT)), span(" ", PLAIN)];
+        let rest = canvas.line(area.cut_top(2), name);
+        let about = span("bench controller for lead-acid batteries and supercapacitors", FAINT);
+        let summary = Some(board::summary(&self.board.listing)).filter(|line| line.width() > 0);
+        canvas.line(rest, summary.unwrap_or(about.into()));
         let footer = area.cut_bottom(1);
         let keys = match &mut self.form {
             Some(form) => form.draw(canvas, area),
-            None => self.draw_runs(canvas, area),
+            None => self.draw_board(canvas, area),
         };
         canvas
             .line(footer, keys.iter().flat_map(|(key, does)| hint(key, does)).collect::<Vec<_>>());
-        if let Some(error) = &self.error {
-            message(canvas, area, &Err(error.clone()));
+        if let Some(reply) = &self.message {
+            message(canvas, area, reply);
         }
     }
 
     /// Gives the keys in force.
-    fn draw_runs(
-        &mut self,
-        canvas: &mut Canvas<'_>,
-        mut area: Rect,
-    ) -> Vec<(&'static str, &'static str)> {
-        let chosen = self.chosen().map(|log| (log.path().display().to_string(), log.status()));
-        area.cut_left(1);
-        let place = chosen
-            .as_ref()
-            .map_or("No bench? The simulator runs every procedure.", |chosen| &chosen.0);
-        canvas.line(area.cut_bottom(1), span(place, FAINT));
-        let (runs, usual) = (&self.runs, self.usual_row());
-        self.scroll.draw_choice(canvas, area, runs.len() + 1, usual, |row| {
-            match row.checked_sub(1) {
-                Some(place) => run_line(&runs[place]),
-                None => span("Start a new run…", PLAIN).into(),
-            }
-        });
-        let keys: &[_] = match chosen.map(|chosen| chosen.1) {
-            None => &[("Enter", "set it up")],
-            Some(Status::Completed | Status::Aborted) => &[("Enter", "replay"), ("a", "open")],
-            Some(Status::Interrupted) => {
+    fn draw_board(&mut self, canvas: &mut Canvas<'_>, area: Rect) -> Keys {
+        self.board.draw(canvas, area);
+        let row = self.board.chosen();
+        if let Some(row) = row.filter(|_| self.shows_details) {
+            draw_details(canvas, area, row);
+            return vec![("Esc", "back")];
+        }
+        let keys: &[_] = match (row, row.and_then(Row::log)) {
+            _ if self.board.is_typing => return vec![("Enter", "keep"), ("Esc", "clear")],
+            (_, Some((_, State::Completed))) => &[("Enter", "replay"), ("a", "open")],
+            (_, Some((_, State::Interrupted))) => {
                 &[("r", "resume"), ("Enter", "look first"), ("p", "replay")]
             }
-            Some(_) => &[("Enter", "attach"), ("p", "replay")],
+            (_, Some(_)) => &[("Enter", "open"), ("p", "replay")],
+            (Some(Row::NewRun | Row::FreeBench(_)), _) => &[("Enter", "set up a run")],
+            (Some(Row::Elsewhere(_) | Row::Unreadable(_)), _) => &[("Enter", "details")],
+            _ => &[],
         };
-        [&[("↑/↓", "choose")], keys, &[("n", "new run"), ("q", "leave")]].concat()
+        [&[("↑/↓", "choose")], keys, &[("/", "find"), ("n", "new run"), ("q", "leave")]].concat()
     }
 }
 
-fn run_line((verdict, log): &(Option<VerdictKind>, Log)) -> Text {
-    let state = log.state();
-    let badge = match verdict {
-        Some(failed @ VerdictKind::Fail) => span(format!(" {} ", failed.word()), badge(ALARM)),
-        Some(other) => span(format!(" {} ", other.word()), FAINT),
-        None if log.status() == Status::Completed => status_badge(log.status()).style(FAINT),
-        None => status_badge(log.status()),
+fn draw_details(canvas: &mut Canvas<'_>, area: Rect, row: &Row) {
+    let width = area.width.saturating_sub(4).min(100);
+    let lines = match row {
+        Row::Elsewhere(run) => list::rows(canvas, &run.section().rows, width),
+        Row::Unreadable(unreadable) => list::rows(canvas, &unreadable.section().rows, width),
+        _ => return,
     };
-    let gap = " ".repeat(14 - badge.content.len());
-    let id = state.header.battery_id.as_ref().map_or(String::new(), |id| format!(" on {id}"));
-    let progress = match state.outcome {
-        None if state.open_prompts().next().is_some() => "needs you".into(),
-        None => format!("{:.0} %", (100.0 * state.progress()).floor()),
-        Some(_) => String::new(),
-    };
-    let spans = vec![
-        badge,
-        span(format!("{gap}{}  ", local_time(state.header.started_unix_s, "%F %R")), FAINT),
-        span(if state.simulated() { "SIMULATED " } else { "" }, SIMULATED),
-        span(format!("{}{id}  ", state.plan().name), PLAIN),
-        span(progress, BOLD),
-    ];
-    spans.into()
+    let height = lines.len().try_into().unwrap_or(u16::MAX);
+    let mut inside = canvas.dialog(area, "Run", (width, height));
+    canvas.lines(&mut inside, lines);
 }

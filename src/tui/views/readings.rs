@@ -167,10 +167,6 @@ fn draw_bars(
     scale: &Scale<'_>,
     style: Style,
 ) {
-    let bars: &[char] = match canvas.look.ascii {
-        true => &['_', '.', '-', '\'', '^'],
-        false => &['▁', '▂', '▃', '▄', '▅', '▆', '▇'],
-    };
     let (mut last, mut empty) = (None::<f64>, 0);
     let final_place = buckets.iter().rposition(|bucket| bucket.range(channel).is_some());
     for (at, bucket) in row.positions().zip(&buckets[..final_place.map_or(0, |place| place + 1)]) {
@@ -183,8 +179,7 @@ fn draw_bars(
         }
         // In a short window, a bar can fall between two samples.
         if let Some(value) = last.filter(|_| empty < 2) {
-            let level = (scale.share(value) * bars.len() as f64) as usize;
-            canvas.put(at.x, at.y, bars[level.min(bars.len() - 1)], style);
+            canvas.put(at.x, at.y, canvas.look.bar(scale.share(value)), style);
         }
     }
 }
