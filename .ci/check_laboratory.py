@@ -74,7 +74,7 @@ class Case(unittest.TestCase):
 
     def spawn(self, *words: str, user: str = "one", output: str = "said", **more: Any) -> Process:
         with (self.folder / output).open("ab") as file:
-            streams = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file} | more
+            streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file} | more
             process = subprocess.Popen(words, **self.place(user), **streams)
         self.addCleanup(kill, process)
         return process

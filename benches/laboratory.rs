@@ -130,7 +130,7 @@ fn watch_board(home: &Path, url: &str, size: (u16, u16)) {
 fn replayed_laboratory(folder: &Path) {
     let ((_broker, url), records) = (broker(folder), recording(folder));
     let homes: Vec<PathBuf> = (0..PCS).map(|pc| folder.join(format!("pc{pc:02}"))).collect();
-    let replay = |number| Replay::new(&homes[number / RUNS_EACH], number);
+    let replay = |number: usize| Replay::new(&homes[number / RUNS_EACH], number);
     let mut replays: Vec<Replay> = (0..PCS * RUNS_EACH).map(replay).collect();
     replays.iter_mut().for_each(|replay| replay.advance(&records, 0.0));
     let publish = |home: &PathBuf| {
