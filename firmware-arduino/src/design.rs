@@ -23,6 +23,10 @@ pub const BREAK_MS: u32 = 60;
 /// The time a relay gets to close and stop bouncing before current flows.
 pub const MAKE_MS: u32 = 30;
 
+/// What the circuit takes off the source's and the sink's DAC. It is more than the offsets of a
+/// DAC and its stage together, so code 0 drives nothing and every small current can be reached.
+pub const STAGE_BIAS_MV: u8 = 50;
+
 /// What one of a [`Scan`](crate::Scan)'s codes is worth, in sixteenths of a µV or µA.
 pub type Step = u16;
 

@@ -2,12 +2,13 @@
 
 use plante_protocol::{Activity, Drive, Trip, channel};
 
-use crate::design::{Design, UNREACHABLE_MS};
+use crate::design::{Design, STAGE_BIAS_MV, UNREACHABLE_MS};
 use crate::sensing::Sensing;
 use crate::voltage_loop::VoltageLoop;
 
-/// The most that a stage's offset is trimmed by, beside a quarter of the setpoint.
-const OFFSET_ALLOWANCE_UA: i32 = 150_000;
+/// The most that a stage's offset is trimmed by, beside a quarter of the setpoint: its bias and
+/// 20 mV more, in the DAC's steps of 5 V / 4,096.
+const OFFSET_ALLOWANCE_CODES: i32 = (STAGE_BIAS_MV as i32 + 20) * 4096 / 5000;
 /// Past this, trimming at constant voltage would put the current sensor's noise on the voltage.
 const COARSE_BAND_UV: i32 = 150_000;
 /// The basic bench cannot read below zero, so a reversed part stays under this.
@@ -23,8 +24,9 @@ pub struct Regulator {
     trim_ua: i32,
     voltage: Option<VoltageLoop>,
     pub settled: bool,
-    /// The setpoint has moved, and the current has not yet followed.
+    /// The current is off its setpoint, and fast scans are to bring it back.
     catching_up: bool,
+    is_pausing: bool,
     healthy_at_ms: u32,
 }
 
@@ -38,6 +40,7 @@ impl Regulator {
             voltage: None,
             settled: false,
             catching_up: false,
+            is_pausing: false,
             healthy_at_ms: now_ms,
         }
     }
@@ -72,17 +75,28 @@ impl Regulator {
         design: &Design,
         now_ms: u32,
     ) -> Result<Option<u16>, Trip> {
-        let sensor_is_coarser = design.is_basic()
+        if self.is_pausing && self.shortfall_ua(sensing.latest[channel::CURRENT]) > 0 {
+            (self.healthy_at_ms, self.settled) = (now_ms, true);
+        }
+        let mut shift = design.smoothing_shift;
+        let mut trims = self.target_ua > 0;
+        if let Some(voltage) = &self.voltage
+            && trims
             && self.target_ua < self.limit_ua
-            && self.voltage.as_ref().is_some_and(|voltage| voltage.band_uv > COARSE_BAND_UV);
-        if self.target_ua > 0 && !sensor_is_coarser {
-            self.trim(sensing, design);
+            && voltage.has_measured()
+        {
+            // The voltage is what counts now. If no current can flow, the target soon reaches its limit.
+            self.healthy_at_ms = now_ms;
+            // Two quick integrators would ring.
+            shift += 2;
+            trims = !design.is_basic() || voltage.band_uv <= COARSE_BAND_UV;
+        }
+        if trims {
+            self.trim(sensing, design, shift);
         }
         self.check_progress(sensing, design, now_ms)?;
         self.target_ua = match &mut self.voltage {
-            Some(voltage) => {
-                voltage.step(sensing.latest[channel::TOTAL], self.target_ua, self.limit_ua, design)
-            }
+            Some(voltage) => voltage.step(sensing, self.target_ua, self.limit_ua, design),
             None => self.limit_ua,
         };
         if self.target_ua == 0 {
@@ -90,8 +104,13 @@ impl Regulator {
         }
         // Starting a little low keeps a stage with too much gain from overshooting.
         let demand_ua = self.target_ua - (self.target_ua >> 5) + self.trim_ua;
-        let step_ua = if self.discharging { design.sink_step_ua } else { design.source_step_ua };
-        Ok(Some((demand_ua / i32::from(step_ua)).clamp(0, 4095) as u16))
+        // A stage with no bias gives too much even at code 0. Pauses make its mean right.
+        self.is_pausing = demand_ua < 0;
+        Ok((!self.is_pausing).then(|| (demand_ua / self.step_ua(design)).min(4095) as u16))
+    }
+
+    fn step_ua(&self, design: &Design) -> i32 {
+        i32::from(if self.discharging { design.sink_step_ua } else { design.source_step_ua })
     }
 
     pub fn activity(&self) -> Activity {
@@ -124,13 +143,16 @@ impl Regulator {
         self.target_ua - if self.discharging { -current_ua } else { current_ua }
     }
 
-    fn trim(&mut self, sensing: &Sensing, design: &Design) {
+    fn trim(&mut self, sensing: &Sensing, design: &Design, shift: u8) {
         let error_ua = self.shortfall_ua(sensing.latest[channel::CURRENT]);
-        let range_ua = (self.target_ua >> 2) + OFFSET_ALLOWANCE_UA;
+        let range_ua = (self.target_ua >> 2) + OFFSET_ALLOWANCE_CODES * self.step_ua(design);
         // A bought supply takes a while to follow. Trimming fully meanwhile would overshoot.
-        if error_ua < range_ua + design.current_noise_ua {
+        let is_following = (sensing.latest[channel::CURRENT] - sensing.filtered[channel::CURRENT])
+            .abs()
+            > design.current_noise_ua >> 1;
+        if error_ua < range_ua + design.current_noise_ua && (error_ua < 0 || !is_following) {
             let most_ua = (self.target_ua >> 5) + design.current_noise_ua;
-            self.trim_ua += error_ua.min(most_ua) >> design.smoothing_shift;
+            self.trim_ua += error_ua.min(most_ua) >> shift;
         }
         self.trim_ua = self.trim_ua.min(range_ua).max(-range_ua);
     }
@@ -144,15 +166,17 @@ impl Regulator {
         let error_ua = self.shortfall_ua(sensing.filtered[channel::CURRENT]).abs();
         let noise_ua = design.current_noise_ua >> 1;
         let begun = self.target_ua > 0 || self.healthy_at_ms != now_ms;
-        if begun && error_ua <= (self.target_ua >> 8) + noise_ua {
-            self.settled = true;
-            self.catching_up &= self.voltage.is_none() && self.target_ua != self.limit_ua;
-        }
+        let is_close = error_ua <= (self.target_ua >> 8) + noise_ua;
+        self.settled |= begun && is_close;
+        let awaits_step = self.voltage.is_none() && self.target_ua != self.limit_ua;
+        self.catching_up &= awaits_step || !is_close && self.activity() != Activity::HoldingVoltage;
         let at_floor = design.is_basic() && sensing.filtered[channel::TOTAL] < FLOOR_UV;
         let reversed = at_floor && self.target_ua >= LIFTING_CURRENT_UA;
         if !reversed && error_ua <= (self.target_ua >> 4) + noise_ua {
             self.healthy_at_ms = now_ms;
-        } else if now_ms.wrapping_sub(self.healthy_at_ms) >= UNREACHABLE_MS {
+        } else if now_ms.wrapping_sub(self.healthy_at_ms) < UNREACHABLE_MS {
+            self.catching_up |= self.healthy_at_ms != now_ms;
+        } else {
             let flowing = error_ua < self.target_ua >> 1;
             return Err(if reversed && flowing {
                 Trip::ReversedPart

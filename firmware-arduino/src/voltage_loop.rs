@@ -3,7 +3,10 @@
 //! That resistance may be anything from milliohms to tens of ohms. It is measured while the
 //! current first rises, and adjusted later if the loop rings or lags.
 
+use plante_protocol::channel;
+
 use crate::design::Design;
+use crate::sensing::Sensing;
 
 /// Small enough for any part, and large enough to pass a DAC's offset.
 const FIRST_CURRENT_UA: i32 = 40_000;
@@ -11,7 +14,8 @@ const MEASURING_SCANS: u8 = 12;
 /// Resistances are in 1,024ths of an ohm.
 const MIN_RESISTANCE: i32 = 2;
 const MAX_RESISTANCE: i32 = 100 << 10;
-const LAGGING_SCANS: u8 = 8;
+const LAGGING_SCANS: u8 = 16;
+const RISING_SHIFT: u8 = 3;
 
 pub struct VoltageLoop {
     pub setpoint_uv: i32,
@@ -20,6 +24,7 @@ pub struct VoltageLoop {
     /// The error that noise and the DAC's steps explain.
     pub band_uv: i32,
     measured_scans: u8,
+    /// The last error beyond that band.
     last_error_uv: i32,
     lagging_scans: u8,
 }
@@ -37,6 +42,10 @@ impl VoltageLoop {
         }
     }
 
+    pub fn has_measured(&self) -> bool {
+        self.measured_scans > 0
+    }
+
     pub fn error_uv(&self, voltage_uv: i32) -> i32 {
         self.setpoint_uv - voltage_uv
     }
@@ -49,11 +58,12 @@ impl VoltageLoop {
     /// The next current, given the voltage that `current_ua` produced.
     pub fn step(
         &mut self,
-        voltage_uv: i32,
+        sensing: &Sensing,
         current_ua: i32,
         limit_ua: i32,
         design: &Design,
     ) -> i32 {
+        let voltage_uv = sensing.latest[channel::TOTAL];
         let error_uv = self.error_uv(voltage_uv);
         let mut ceiling_ua = limit_ua;
         if self.measured_scans < MEASURING_SCANS {
@@ -63,17 +73,26 @@ impl VoltageLoop {
             }
             // Noise counts as rise, so that a doubtful measurement gives a gentle loop.
             let rise_uv = (voltage_uv - self.open_circuit_uv).abs() + design.voltage_noise_uv;
-            self.resistance = MAX_RESISTANCE.min(rise_uv / (current_ua >> 10).max(1));
+            // A supply lags, and has a dead band. The basic bench's sensor is too coarse to tell.
+            let flowing_ua =
+                if design.is_basic() { current_ua } else { sensing.latest[channel::CURRENT] };
+            self.resistance = MAX_RESISTANCE.min(rise_uv / (flowing_ua >> 10).max(1));
             self.band_uv = design.voltage_noise_uv + self.drop_uv(design.current_noise_ua >> 2);
-            self.measured_scans += 1;
-            ceiling_ua = limit_ua.min(current_ua * 2 + FIRST_CURRENT_UA);
+            // The first current stays until the trim has crossed the dead band.
+            let flows = flowing_ua >= FIRST_CURRENT_UA.min(limit_ua) >> 1;
+            self.measured_scans += u8::from(flows);
+            ceiling_ua = limit_ua.min(FIRST_CURRENT_UA + if flows { current_ua * 2 } else { 0 });
         } else if current_ua > 0 && current_ua < limit_ua || self.reverses(error_uv) {
             self.adapt(error_uv);
         }
         self.resistance = self.resistance.clamp(MIN_RESISTANCE, MAX_RESISTANCE);
-        self.last_error_uv = error_uv;
+        if error_uv.abs() >= self.band_uv {
+            self.last_error_uv = error_uv;
+        }
         let change_ua = (error_uv.clamp(-2_000_000, 2_000_000) << 10) / self.resistance;
-        (current_ua + (change_ua >> (design.smoothing_shift - 1))).clamp(0, ceiling_ua)
+        // A supply lags by a few scans, so a rising current is asked for more gently.
+        let shift = if change_ua > 0 { RISING_SHIFT } else { design.smoothing_shift - 1 };
+        (current_ua + (change_ua >> shift)).clamp(0, ceiling_ua)
     }
 
     fn reverses(&self, error_uv: i32) -> bool {
@@ -85,11 +104,10 @@ impl VoltageLoop {
             self.lagging_scans = 0;
         } else if self.reverses(error_uv) {
             self.lagging_scans = 0;
-            if self.last_error_uv.abs() >= self.band_uv {
-                self.resistance *= 2;
-            }
+            self.resistance *= 2;
         } else {
-            self.lagging_scans += 1;
+            // A voltage that stays too high is the more urgent.
+            self.lagging_scans += if error_uv < 0 { 2 } else { 1 };
             if self.lagging_scans >= LAGGING_SCANS {
                 self.lagging_scans = 0;
                 self.resistance /= 2;

@@ -7,9 +7,9 @@ use plante_protocol::BenchKind;
 
 use super::output::{self, Exit, UsageError};
 use crate::simulator::circuit::Circuit;
-use crate::simulator::parts::{Network, Part, model};
+use crate::simulator::parts::{Model, Network, model};
 use crate::simulator::pty::{Pty, Trace};
-use crate::simulator::{Bench, Rig, TimedFault, Tolerances};
+use crate::simulator::{Bench, Rig, TimedFault};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -42,10 +42,9 @@ pub fn serve(
     what: &str,
     rig: impl FnOnce(Circuit, u64) -> Result<Box<dyn Rig>>,
 ) -> Result<Exit> {
-    let (kind, part) = part(&args.model)?;
-    let mut tolerances = Tolerances::draw(kind, args.seed);
-    tolerances.calibration.take_if(|_| args.uncalibrated);
-    let mut rig = rig(Circuit::new(kind, part, tolerances), args.seed)?;
+    let mut circuit = part(&args.model)?.wire(args.seed);
+    circuit.tolerances.calibration.take_if(|_| args.uncalibrated);
+    let mut rig = rig(circuit, args.seed)?;
     let trace = args.trace.as_deref().map(Trace::create).transpose()?;
     let mut pty = Pty::create(&args.link)?;
     let link = args.link.display();
@@ -58,7 +57,7 @@ pub fn serve(
 }
 
 /// The catalogue's models, and the known networks that a bench is calibrated and checked on.
-fn part(spec: &str) -> Result<(BenchKind, Box<dyn Part>), UsageError> {
+fn part(spec: &str) -> Result<Model, UsageError> {
     let network = match spec.strip_prefix("resistor:") {
         Some(ohms) => {
             let ohm = ohms.parse().ok().filter(|ohm| (1e-4..=1e3).contains(ohm));
@@ -67,13 +66,10 @@ fn part(spec: &str) -> Result<(BenchKind, Box<dyn Part>), UsageError> {
                     "give the resistor in ohms, from 0.0001 to 1000, as in resistor:0.01".into(),
                 )
             };
-            Network::resistor(ohm.ok_or_else(advice)?)
+            Network::resistor(ohm.ok_or_else(advice)?).with_ladder(plante_protocol::MAX_TAPS)
         }
         None if spec == "network" => Network::cell_like(),
-        None => {
-            let model = model(spec).map_err(|error| UsageError(error.to_string()))?;
-            return Ok((model.bench, model.part));
-        }
+        None => return model(spec).map_err(|error| UsageError(error.to_string())),
     };
-    Ok((BenchKind::Battery, Box::new(network)))
+    Ok(Model::new(Box::new(network), BenchKind::Battery, Vec::new()))
 }

@@ -4,10 +4,24 @@ use std::io::{self, ErrorKind};
 use std::os::fd::{AsRawFd, BorrowedFd};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use plante_protocol::BAUD;
 use tokio::io::AsyncReadExt;
+use tokio::time::{Instant, sleep_until, timeout_at};
 use tokio_serial::{SerialPortBuilderExt, SerialStream};
+
+/// Opening the port starts a Nano's bootloader. The old one can take a frame for a command, and
+/// then waits for thousands of bytes, so nothing is sent until it has surely ended.
+const QUIET: Duration = Duration::from_secs(2);
+/// What arrives sooner may have been sent before the reset.
+const STALE: Duration = Duration::from_millis(400);
+/// A port that is silent for this long is opened again, which frees a held bootloader.
+const SILENCE: Duration = Duration::from_secs(4);
+const CLOSED: Duration = Duration::from_millis(100);
+/// Parts of the `by-id` names that many adapters share: CH340s have no serial number, and most
+/// CP2102s and copies of the FT232R have the same one.
+const SHARED_IDS: [&str; 3] = ["usb-1a86_", "_0001-if", "_A50285BI-if"];
 
 #[derive(Debug, thiserror::Error)]
 pub enum PortError {
@@ -33,8 +47,11 @@ pub enum PortError {
 }
 
 pub struct Port {
-    stream: SerialStream,
+    /// None for a moment, while a silent port is closed.
+    stream: Option<SerialStream>,
     names: Vec<PathBuf>,
+    opened_at: Instant,
+    heard_at: Instant,
 }
 
 impl Port {
@@ -63,13 +80,15 @@ impl Port {
         }
         let mut names = stable_names(&device, Path::new("/dev/serial"));
         names.push(std::path::absolute(path).unwrap_or_else(|_| path.into()));
-        Ok(Self { stream, names })
+        let now = Instant::now();
+        Ok(Self { stream: Some(stream), names, opened_at: now, heard_at: now })
     }
 
     /// Opens the first of `names` that is there.
     pub fn open_any(names: &[PathBuf]) -> Result<Self, PortError> {
         let mut failure = PortError::Missing(names.last().cloned().unwrap_or_default());
-        for name in names {
+        // An older log may hold a shared name, which can lead to another bench.
+        for name in names.iter().filter(|name| !is_shared(name) || Some(*name) == names.last()) {
             match Self::open(name) {
                 Ok(port) => return Ok(port),
                 Err(PortError::Missing(_)) => {}
@@ -86,15 +105,30 @@ impl Port {
 
     /// Waits for bytes. An error means the port has gone: drop it, or it comes back renamed.
     pub async fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self.stream.read(buffer).await? {
-            0 => Err(ErrorKind::UnexpectedEof.into()),
-            count => Ok(count),
+        loop {
+            let Some(stream) = &mut self.stream else {
+                sleep_until(self.heard_at + CLOSED).await;
+                *self = Self::open_any(&self.names).map_err(io::Error::other)?;
+                continue;
+            };
+            let read = timeout_at(self.heard_at + SILENCE, stream.read(buffer)).await;
+            // After a stall of this process, the timer can be seen before the bytes that waited.
+            let is_on_time = self.heard_at.elapsed() < SILENCE + STALE;
+            self.heard_at = Instant::now();
+            match read {
+                Ok(Ok(0)) => return Err(ErrorKind::UnexpectedEof.into()),
+                Ok(read) => return read,
+                Err(_) if is_on_time => self.stream = None,
+                Err(_) => {}
+            }
         }
     }
 
-    /// Never waits. What a jammed port does not take is lost, and the link's retries cover that.
+    /// Never waits. What a jammed or starting port does not take is lost, and the link's retries cover that.
     pub fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        match self.stream.try_write(bytes) {
+        let has_booted = self.opened_at.elapsed() > QUIET || self.heard_at > self.opened_at + STALE;
+        let Some(stream) = self.stream.as_mut().filter(|_| has_booted) else { return Ok(()) };
+        match stream.try_write(bytes) {
             Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
             _ => Ok(()),
         }
@@ -127,14 +161,17 @@ fn explain(path: &Path, error: &tokio_serial::Error) -> PortError {
     }
 }
 
+fn is_shared(name: &Path) -> bool {
+    SHARED_IDS.iter().any(|id| name.to_string_lossy().contains(id))
+}
+
 /// udev's links to `device`, which follow it when `ttyUSB0` becomes `ttyUSB1`.
 pub fn stable_names(device: &Path, root: &Path) -> Vec<PathBuf> {
-    // By socket first: clones without a serial number all share one id.
     ["by-path", "by-id"]
         .iter()
         .filter_map(|folder| root.join(folder).read_dir().ok())
         .flatten()
         .filter_map(|entry| Some(entry.ok()?.path()))
-        .filter(|link| link.canonicalize().is_ok_and(|target| target == device))
+        .filter(|link| !is_shared(link) && link.canonicalize().is_ok_and(|target| target == device))
         .collect()
 }

@@ -74,11 +74,15 @@ fn the_clock_rate_survives_jitter_a_wrap_and_a_stall() {
 }
 
 #[test]
-fn udev_links_are_found_for_a_device() {
+fn udev_links_are_found_for_a_device_unless_clones_share_them() {
     let folder = tempfile::tempdir().unwrap();
     let root = folder.path().canonicalize().unwrap();
     std::fs::create_dir(root.join("by-id")).unwrap();
-    for (device, link) in [("ttyUSB0", "by-id/nano"), ("ttyUSB1", "by-id/modem")] {
+    for (device, link) in [
+        ("ttyUSB0", "by-id/nano"),
+        ("ttyUSB0", "by-id/usb-1a86_USB_Serial-if00-port0"),
+        ("ttyUSB1", "by-id/modem"),
+    ] {
         std::fs::write(root.join(device), "").unwrap();
         std::os::unix::fs::symlink(root.join(device), root.join(link)).unwrap();
     }

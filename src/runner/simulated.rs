@@ -82,7 +82,7 @@ impl SimulatedBench {
             relive(now_s, log.state().sample.map_or(0.0, |sample| sample.charge_ah));
         }
         Ok(Self {
-            bench: Bench::new(model.bench, model.part, simulation.seed),
+            bench: Bench::on(model.wire(simulation.seed), simulation.seed),
             operator: Operator::new(simulation.seed),
         })
     }

@@ -16,6 +16,7 @@ use crate::runlog::{
     Baseline, Event, EventKind, Header, Log, LogError, RunState, Simulation, Status, Writer,
 };
 use crate::sequencer::{Options, Request, Sequencer};
+use crate::setup::disk;
 
 pub struct Start {
     pub prepared: Prepared,
@@ -77,7 +78,7 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
         Options { confirm_opening: start.confirm_opening, clear_trip: true, ..timeouts(config) };
     let mut sequencer = Sequencer::new(RunState::new(header.clone()), options);
     sequencer.emit(EventKind::Started { header: header.clone() });
-    for text in start.prepared.warnings {
+    for text in start.prepared.warnings.into_iter().chain(disk::warning(writer.path())) {
         sequencer.emit(EventKind::Warning { text });
     }
     sequencer.start(0.0, false);

@@ -129,7 +129,9 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
 
 fn reset_cause(identity: &Identity) -> &'static str {
     match identity.reset_cause {
-        ResetCause::Unknown => "unknown",
+        ResetCause::Unknown => {
+            "the reset line, as when the port is opened, or a dip in its supply. Its bootloader hides which"
+        }
         ResetCause::PowerOn => "power-on",
         ResetCause::External => "the reset line, as when the port is opened",
         ResetCause::BrownOut => "a dip in its supply",

@@ -236,7 +236,7 @@ impl Board for SimulatedBoard {
     }
 
     fn read_amplifier(&mut self) -> u16 {
-        let code = self.circuit.amplifier_v(0.0) / SUPPLY_V * 1024.0 + self.noise(1.0);
+        let code = self.circuit.amplifier_v(0.0, 0.0) / SUPPLY_V * 1024.0 + self.noise(1.0);
         code.round().clamp(0.0, 1023.0) as u16
     }
 

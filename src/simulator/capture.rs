@@ -82,8 +82,9 @@ impl Capture {
     }
 
     fn time_of(&self, steps: f64) -> Duration {
-        self.started_at + // Equal half steps let the part reuse its exponentials.
-Duration::from_nanos((2.0 * steps) as u64 * (self.step_s * 0.5e9).round() as u64)
+        // Equal half steps let the part reuse its exponentials.
+        self.started_at
+            + Duration::from_nanos((2.0 * steps) as u64 * (self.step_s * 0.5e9).round() as u64)
     }
 
     fn shift_in_level(&mut self) {
@@ -96,7 +97,7 @@ Duration::from_nanos((2.0 * steps) as u64 * (self.step_s * 0.5e9).round() as u64
         let slope_a_per_s = (8.0 * (d - b) - (e - a)) / (12.0 * self.step_s);
         let later_steps =
             1.0 / f64::from(self.decimation) + circuit.tolerances.amplifier_delay_s / self.step_s;
-        let voltage_v = circuit.amplifier_v(slope_a_per_s);
+        let voltage_v = circuit.amplifier_v(slope_a_per_s, 2.0 * self.step_s);
         let current_v = circuit.exciter_sense_v(interpolate(&self.levels_a, later_steps));
         let sample =
             [(voltage_v, VOLTAGE_NOISE), (current_v, CURRENT_NOISE)].map(|(pin_v, noise)| {

@@ -25,6 +25,8 @@ pub trait Rig {
     fn advance(&mut self, until: Duration, out: &mut Vec<u8>) -> Duration;
     /// Pulls the reset line, as opening the port does: outputs off, and silence for a while.
     fn reboot(&mut self);
+    /// Only a rig with a real bootloader cares at what rate its host speaks.
+    fn set_host_baud(&mut self, _baud: u32) {}
     /// The wiring and the part, brought up to the present time.
     fn circuit(&mut self) -> &mut circuit::Circuit;
 }

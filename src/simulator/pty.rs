@@ -98,10 +98,22 @@ impl Pty {
             }
             has_host = is_open;
             if let Ok(count) = self.master.read(&mut incoming) {
+                rig.set_host_baud(self.host_baud());
                 rig.receive(&incoming[..count]);
             }
         }
         Ok(())
+    }
+
+    /// A host speaks at one of the two bootloaders' rates, or at the protocol's.
+    fn host_baud(&self) -> u32 {
+        // SAFETY: it only reads the structure that it is given.
+        let speed = |modes| unsafe { nix::libc::cfgetospeed(&nix::libc::termios::from(modes)) };
+        match tcgetattr(&self.master).map(speed) {
+            Ok(nix::libc::B57600) => 57_600,
+            Ok(nix::libc::B115200) => 115_200,
+            _ => plante_protocol::BAUD,
+        }
     }
 
     /// Waits for bytes, and says whether any process has the port open.

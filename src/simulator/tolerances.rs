@@ -1,9 +1,18 @@
 //! How one bench differs from its nominal design.
 
+use std::f64::consts::{PI, TAU};
+use std::time::Duration;
+
 use plante_firmware::design::Design;
 use plante_protocol::{BenchKind, Calibration, FrontEndTrim, Trim, channel};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
+
+use super::circuit::{Lag, RelayTimes};
+
+const MAX_DAC_OFFSET_V: f64 = 0.0375;
+/// How far a thermostat moves the temperature inside a closed box, either way.
+const ROOM_SWING_K: f64 = 0.25;
 
 /// actual = ideal × `gain` + `offset`, in volts or amperes.
 #[derive(Clone, Copy, Debug)]
@@ -30,17 +39,53 @@ pub struct Tolerances {
     pub exciter_sense: Deviation,
     /// How much longer the voltage takes through its amplifier than the current does.
     pub amplifier_delay_s: f64,
+    /// The outputs at code 0 of the source's, the sink's and the null's DAC.
+    pub dac_offsets_v: [f64; 3],
+    pub source_lag: Lag,
+    pub sink_lag: Lag,
+    pub relays: RelayTimes,
+    /// What the mains induces in the sense leads. Only the impedance amplifier can resolve it.
+    pub hum_v: Wave,
+    /// As a share of the null's voltage.
+    pub null_drift: Wave,
     /// What is in the board's memory: by default, the result of calibrating it against a good meter.
     pub calibration: Option<Calibration>,
+}
+
+/// A small, steady wave that adds to a signal.
+#[derive(Clone, Copy, Debug)]
+pub struct Wave {
+    pub peak: f64,
+    pub frequency_hz: f64,
+}
+
+impl Wave {
+    /// The mean over `window_s` about `time`.
+    pub fn mean(self, time: Duration, window_s: f64) -> f64 {
+        let half_angle = PI * self.frequency_hz * window_s;
+        let kept = if half_angle > 0.0 { half_angle.sin() / half_angle } else { 1.0 };
+        self.peak * kept * (TAU * self.frequency_hz * time.as_secs_f64()).sin()
+    }
 }
 
 impl Tolerances {
     pub fn draw(kind: BenchKind, seed: u64) -> Self {
         let mut random = Pcg64Mcg::seed_from_u64(seed ^ 0x746f_6c65);
-        let mut within = |size: f64| random.random_range(-size..size);
-        let clock_rate = 1.0 + within(0.005);
-        let mut deviation =
-            |gain: f64, offset: f64| Deviation { gain: 1.0 + within(gain), offset: within(offset) };
+        Self::choose(kind, |low, high| random.random_range(low..high))
+    }
+
+    /// Every error at the top of its range, or every one at the bottom.
+    pub fn corner(kind: BenchKind, top: bool) -> Self {
+        Self::choose(kind, |low, high| if top { high } else { low })
+    }
+
+    /// The manual's page on the simulator gives the source of each range.
+    fn choose(kind: BenchKind, mut between: impl FnMut(f64, f64) -> f64) -> Self {
+        let clock_rate = 1.0 + between(-0.005, 0.005);
+        let mut deviation = |gain: f64, offset: f64| Deviation {
+            gain: 1.0 + between(-gain, gain),
+            offset: between(-offset, offset),
+        };
         let basic = kind == BenchKind::Basic;
         let channels = std::array::from_fn(|index| match (index, basic) {
             (channel::CURRENT, true) => deviation(0.015, 0.3),
@@ -51,22 +96,39 @@ impl Tolerances {
         let mut tolerances = Self {
             clock_rate,
             channels,
-            source: deviation(0.03, 0.015),
-            sink: deviation(0.03, 0.015),
+            source: deviation(0.03, 0.025),
+            sink: deviation(0.03, 0.05),
             exciter: deviation(0.02, 0.001),
             amplifier: deviation(0.02, 0.001),
             exciter_sense: deviation(0.01, 0.005),
-            amplifier_delay_s: 6e-6 + within(3e-6),
+            amplifier_delay_s: 6e-6 + between(-3e-6, 3e-6),
+            dac_offsets_v: [(); 3].map(|()| between(0.0, MAX_DAC_OFFSET_V)),
+            source_lag: Lag::new(between(0.01, 0.08), between(0.001, 0.05)),
+            sink_lag: Lag::new(between(0.0002, 0.005), between(0.001, 0.05)),
+            relays: RelayTimes {
+                closing: Duration::from_secs_f64(between(0.005, 0.02)),
+                bounces: between(0.0, 4.99) as u32,
+                opening: Duration::from_secs_f64(between(0.01, 0.05)),
+            },
+            hum_v: Wave {
+                peak: between(10e-6, 50e-6),
+                frequency_hz: if between(-1.0, 1.0) < 0.0 { 50.0 } else { 60.0 }
+                    + between(-0.05, 0.05),
+            },
+            null_drift: Wave {
+                peak: between(-8e-6, 8e-6) * ROOM_SWING_K,
+                frequency_hz: 1.0 / between(1200.0, 3600.0),
+            },
             calibration: None,
         };
-        tolerances.calibration = Some(tolerances.calibrate(Design::of(kind), &mut random));
+        tolerances.calibration = Some(tolerances.calibrate(Design::of(kind), &mut between));
         tolerances
     }
 
     /// The meter is taken to be right within 0.02 %.
-    fn calibrate(&self, design: &Design, random: &mut Pcg64Mcg) -> Calibration {
+    fn calibrate(&self, design: &Design, between: &mut impl FnMut(f64, f64) -> f64) -> Calibration {
         let mut gain_trim = |gain: f64| {
-            let correction = (1.0 + random.random_range(-2e-4..2e-4)) / gain - 1.0;
+            let correction = (1.0 + between(-2e-4, 2e-4)) / gain - 1.0;
             (correction * f64::from(Trim::GAIN_UNIT)).round() as i16
         };
         let trims = std::array::from_fn(|index| {

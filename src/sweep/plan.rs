@@ -10,6 +10,11 @@ pub const WIDEST_SUM: f64 = 1400.0;
 pub const SUM_PERIODS: usize = 4;
 /// The exciter's filter needs this many samples a cycle to remove the waveform's steps.
 const FEWEST_SAMPLES_A_CYCLE: f64 = 5.5;
+pub const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+/// A tone keeps this far from the mains, and one that comes within [`NEAR_MAINS_HZ`] gets a
+/// record long enough to tell the two apart.
+const MAINS_GAP_HZ: f64 = 0.3;
+const NEAR_MAINS_HZ: f64 = 2.8;
 const LONGEST_RECORD: usize = 32_768;
 
 /// The shape of one capture.
@@ -61,10 +66,15 @@ pub fn frequencies_hz(request: &SweepRequest) -> impl Iterator<Item = f64> {
         .chain((lowest_hz < highest_hz / 1.03).then_some(lowest_hz))
 }
 
+fn is_near_mains(hz: f64, gap_hz: f64) -> bool {
+    MAINS_HZ.iter().any(|mains_hz| (hz - mains_hz).abs() < gap_hz)
+}
+
 /// The shortest capture that comes close to `frequency_hz`.
 pub fn sine(frequency_hz: f64, tick_s: f64) -> Layout {
     // Slow tones cost hours, and get the two cycles that tell a tone from a drift.
     let (record, fewest_cycles, tolerance): (usize, f64, f64) = match frequency_hz {
+        hz if is_near_mains(hz, NEAR_MAINS_HZ) => (8192, 8.0, 0.01),
         30.0.. => (1024, 8.0, 0.01),
         8.0.. => (1024, 4.0, 0.005),
         2.0.. => (512, 4.0, 0.003),
@@ -76,7 +86,12 @@ pub fn sine(frequency_hz: f64, tick_s: f64) -> Layout {
         (cycles, decimation, (cycles / (decimation * cycles_per_decimation) - 1.0).abs())
     };
     let first = cycles_per_decimation.round().max(fewest_cycles);
-    let candidates = || (0..=record / 12).map(|more| candidate(first + more as f64));
+    let is_clear = |&(cycles, decimation, _): &(f64, f64, f64)| {
+        !is_near_mains(frequency_hz * cycles / (decimation * cycles_per_decimation), MAINS_GAP_HZ)
+    };
+    let nearby = || (0..=record / 12).map(|more| first + more as f64).chain([first - 1.0]);
+    let candidates =
+        || nearby().filter(|&cycles| cycles >= fewest_cycles).map(candidate).filter(is_clear);
     let (cycles, decimation, _) = candidates()
         .find(|(_, _, error)| *error <= tolerance)
         .or_else(|| candidates().min_by(|a, b| a.2.total_cmp(&b.2)))
@@ -101,8 +116,12 @@ pub fn sum_of_sines(request: &SweepRequest, tick_s: f64) -> Layout {
     for left in (1..MAX_TONES).rev() {
         let below = harmonics[harmonics.len() - 1];
         if below < last {
-            harmonics
-                .push((below * (last / below).powf(1.0 / left as f64)).round().max(below + 1.0));
+            let mut next =
+                (below * (last / below).powf(1.0 / left as f64)).round().max(below + 1.0);
+            while next < last && is_near_mains(next * base_hz, MAINS_GAP_HZ.max(base_hz / 8.0)) {
+                next += 1.0;
+            }
+            harmonics.push(next);
         }
     }
     Layout {
@@ -129,6 +148,7 @@ mod tests {
                     layout.duration_s(tick_s) < (2.6 / wanted_hz).max(25.0),
                     "{layout:?} for {wanted_hz}"
                 );
+                assert!(MAINS_HZ.iter().all(|hz| (got_hz - hz).abs() >= MAINS_GAP_HZ));
                 assert!(layout.record as f64 / layout.cycles[0] as f64 > FEWEST_SAMPLES_A_CYCLE);
             }
         }

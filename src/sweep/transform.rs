@@ -1,12 +1,13 @@
-//! Raw voltage and current to impedance: transform, remove the drift, correct the skew.
+//! Raw voltage and current to impedance: transform, remove drift and hum, correct the skew.
 
 use std::f64::consts::TAU;
 
-use nalgebra::{Matrix2, Vector2};
+use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use rustfft::FftPlanner;
 
 use super::RawCapture;
+use super::plan::MAINS_HZ;
 
 /// The noise at a tone is judged from this many of the nearest empty bins.
 const NOISE_BINS: usize = 16;
@@ -39,7 +40,12 @@ pub fn measure(capture: &RawCapture, planner: &mut FftPlanner<f64>) -> Vec<Measu
     };
     let empty: Vec<usize> = (1..length / 2).filter(|&bin| !is_taken(bin)).collect();
     let time = |n: usize| n as f64 / length as f64 - 0.5;
-    let drift = Drift::new([transform(&time), transform(&|n| time(n).powi(2))], empty);
+    let mut shapes = vec![transform(&time), transform(&|n| time(n).powi(2))];
+    for cycles in separable_hum(capture) {
+        shapes
+            .extend([f64::cos, f64::sin].map(|wave| transform(&|n| wave(TAU * cycles * time(n)))));
+    }
+    let drift = Drift::new(shapes, empty);
     let voltage =
         drift.remove(transform(&|n| f64::from(capture.voltage[n]) * capture.volts_per_code));
     let current =
@@ -68,26 +74,39 @@ pub fn measure(capture: &RawCapture, planner: &mut FftPlanner<f64>) -> Vec<Measu
     capture.cycles.iter().map(tone).collect()
 }
 
-/// A parabola in time, fitted on the bins that hold no tone. A fit on all the samples would take
-/// part of a slow tone for drift.
+/// The cycles in the record of each mains frequency that can be told from the tones. In a long
+/// record the mains' frequency wanders
+/// by more than a bin, and little of it reaches the tones.
+fn separable_hum(capture: &RawCapture) -> impl Iterator<Item = f64> {
+    let record_s = capture.sample_s * capture.voltage.len() as f64;
+    MAINS_HZ.map(|hz| hz * record_s).into_iter().filter(move |&hum| {
+        let is_apart = |&cycles: &usize| (hum - cycles as f64).abs() > 0.4;
+        record_s < 5.0
+            && hum < 0.45 * capture.voltage.len() as f64
+            && capture.cycles.iter().all(is_apart)
+    })
+}
+
+/// A parabola in time and the mains' hum, fitted on the bins that hold no tone. A fit on all the
+/// samples would take part of a slow tone for drift.
 struct Drift {
-    shapes: [Vec<Complex64>; 2],
+    shapes: Vec<Vec<Complex64>>,
     empty: Vec<usize>,
-    inverse_normal: Matrix2<f64>,
+    inverse_normal: DMatrix<f64>,
 }
 
 impl Drift {
-    fn new(shapes: [Vec<Complex64>; 2], empty: Vec<usize>) -> Self {
-        let normal = Matrix2::from_fn(|row, column| overlap(&shapes[row], &shapes[column], &empty));
-        Self { shapes, empty, inverse_normal: normal.try_inverse().unwrap_or_default() }
+    fn new(shapes: Vec<Vec<Complex64>>, empty: Vec<usize>) -> Self {
+        let none = DMatrix::zeros(shapes.len(), shapes.len());
+        let inverse_normal = overlaps(&shapes, &empty).try_inverse().unwrap_or(none);
+        Self { shapes, empty, inverse_normal }
     }
 
     fn remove(&self, mut spectrum: Vec<Complex64>) -> Vec<Complex64> {
-        let overlaps =
-            Vector2::from_fn(|row, _| overlap(&self.shapes[row], &spectrum, &self.empty));
-        let sizes = self.inverse_normal * overlaps;
-        for (bin, value) in spectrum.iter_mut().enumerate() {
-            *value -= sizes[0] * self.shapes[0][bin] + sizes[1] * self.shapes[1][bin];
+        let found = self.shapes.iter().map(|shape| overlap(shape, &spectrum, &self.empty));
+        let sizes = &self.inverse_normal * DVector::from_iterator(self.shapes.len(), found);
+        for (shape, size) in self.shapes.iter().zip(&sizes) {
+            spectrum.iter_mut().zip(shape).for_each(|(value, part)| *value -= size * part);
         }
         spectrum
     }
@@ -99,11 +118,13 @@ impl Drift {
             self.empty.iter().skip(middle.saturating_sub(NOISE_BINS / 2)).take(NOISE_BINS);
         let (count, power) =
             nearest.fold((0.0, 0.0), |(n, sum), &b| (n + 2.0, sum + spectrum[b].norm_sqr()));
-        let here = Matrix2::from_fn(|row, column| {
-            overlap(&self.shapes[row], &self.shapes[column], &[bin])
-        });
-        power / count * (1.0 + (self.inverse_normal * here).trace() / 2.0)
+        let here = overlaps(&self.shapes, &[bin]);
+        power / count * (1.0 + (&self.inverse_normal * here).trace() / 2.0)
     }
+}
+
+fn overlaps(shapes: &[Vec<Complex64>], bins: &[usize]) -> DMatrix<f64> {
+    DMatrix::from_fn(shapes.len(), shapes.len(), |a, b| overlap(&shapes[a], &shapes[b], bins))
 }
 
 fn overlap(a: &[Complex64], b: &[Complex64], bins: &[usize]) -> f64 {

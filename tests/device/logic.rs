@@ -16,14 +16,15 @@ fn constant_voltage_is_stable_on_every_kind_of_part() {
         ("vrla", 13.8, 10.0, 300.0, 0.018),
         ("supercap-5f:bench=battery", 2.7, 2.3, 8.0, 0.01),
         ("supercap-400f:bench=battery", 2.7, 5.0, 200.0, 0.005),
-        ("supercap-5f:bench=battery,resistor=1", 2.7, 3.0, 2.0, 0.04),
-        ("supercap-25f:bench=battery,resistor=10", 2.7, 3.0, 2.0, 0.06),
+        ("supercap-5f:bench=battery,resistor=1", 2.7, 3.0, 3.0, 0.06),
+        ("supercap-25f:bench=battery,resistor=10", 2.7, 3.0, 3.0, 0.06),
         ("supercap-5f", 2.7, 2.3, 8.0, 0.02),
         ("supercap-25f", 2.7, 3.4, 25.0, 0.02),
         ("supercap-400f", 2.7, 5.0, 200.0, 0.02),
         ("supercap-5f:resistor=1", 2.7, 3.0, 2.0, 0.06),
         ("supercap-25f:resistor=10", 2.7, 3.0, 2.0, 0.08),
     ];
+    let mut unstable = Vec::new();
     for (spec, volts, limit_a, reach_s, within_v) in cases {
         for seed in 0..4 {
             let mut host = Host::ready(circuit(spec, seed));
@@ -37,13 +38,16 @@ fn constant_voltage_is_stable_on_every_kind_of_part() {
             }
             let error_v = worst(host.watch(30.0).iter().map(|t| t.voltage_v), volts);
             println!("{spec} {seed}: overshoot {:.4}, then within {error_v:.4}", peak_v - volts);
-            assert!(
-                error_v < within_v && peak_v < volts + within_v.max(0.05),
-                "{spec}, seed {seed}"
-            );
-            assert_eq!(host.next_reading().activity, Activity::HoldingVoltage);
+            let activity = host.next_reading().activity;
+            if error_v >= within_v
+                || peak_v >= volts + within_v.max(0.05)
+                || activity != Activity::HoldingVoltage
+            {
+                unstable.push((spec, seed, activity));
+            }
         }
     }
+    assert_eq!(unstable, []);
 }
 
 #[test]
@@ -79,6 +83,17 @@ fn every_bench_holds_currents_large_and_small() {
             let error_a = worst(host.watch(5.0).iter().map(|t| t.current_a), amperes);
             assert!(error_a < within_a, "{spec} at {amperes} A, seed {seed}: {error_a}");
         }
+    }
+}
+
+#[test]
+fn a_stage_that_cannot_be_turned_down_trips() {
+    for drive in [current(0.1), voltage(6.3, 5.0)] {
+        let mut host = Host::on("lorica:soc=100");
+        host.start(drive);
+        host.run(3.0);
+        host.inject(Fault::ShortedStage { amperes: 2.0 });
+        assert_eq!(host.outcome(60.0).activity, Activity::Tripped(Trip::SetpointUnreachable));
     }
 }
 

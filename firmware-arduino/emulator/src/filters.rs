@@ -28,7 +28,7 @@ impl Filters {
             // Nothing moves quickly, so every filter has settled.
             circuit.advance(time);
             self.poles_a = [self.demand_a; 2];
-            self.pins_v = [circuit.amplifier_v(0.0), circuit.exciter_sense_v(0.0)];
+            self.pins_v = [circuit.amplifier_v(0.0, 0.0), circuit.exciter_sense_v(0.0)];
         } else if !span.is_zero() {
             let steps = span.as_nanos().div_ceil(LONGEST_STEP.as_nanos()) as u32;
             for step in 0..steps {
@@ -48,7 +48,7 @@ impl Filters {
         circuit.advance(from + length / 2);
         // The voltage's delay in its amplifier is the same as a current seen that much sooner.
         let sooner_a = current_a + slope_a_per_s * circuit.tolerances.amplifier_delay_s;
-        let inputs_v = [circuit.amplifier_v(slope_a_per_s), circuit.exciter_sense_v(sooner_a)];
+        let inputs_v = [circuit.amplifier_v(slope_a_per_s, 0.0), circuit.exciter_sense_v(sooner_a)];
         let share = 1.0 - (-2.0 * half_s / ANTI_ALIAS_TAU_S).exp();
         for (pin_v, input_v) in self.pins_v.iter_mut().zip(inputs_v) {
             *pin_v += (input_v.clamp(0.0, 5.0) - *pin_v) * share;

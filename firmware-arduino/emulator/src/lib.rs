@@ -31,6 +31,7 @@ const BYTE_CYCLES: u32 = 640;
 const LONGEST_RUN_CYCLES: u64 = 16_000;
 const BOOTLOADER_TIME: Duration = Duration::from_millis(1500);
 const POWER_ON_FLAG: u8 = 0x01;
+const EXTERNAL_FLAG: u8 = 0x02;
 const WATCHDOG_FLAG: u8 = 0x08;
 /// WDIF, WDIE and WDE.
 const WATCHDOG_WAITING: u8 = 0xc8;
@@ -205,8 +206,7 @@ impl Rig for Emulator {
             if self.time == boots_at {
                 self.boots_at = None;
                 self.cpu.shared().cycle = self.cycle_at(boots_at);
-                // The usual bootloader clears the record of the reset's cause.
-                self.cpu.reset(0);
+                self.cpu.reset(EXTERNAL_FLAG);
             }
         }
         while self.time < until && !matches!(self.outgoing[..], [.., 1..=255, 0]) {

@@ -43,7 +43,9 @@ pub fn init() -> ResetCause {
         RUNNING if flags.wdrf().bit_is_set() && flags.extrf().bit_is_clear() => {
             ResetCause::Watchdog
         }
-        RUNNING => ResetCause::External,
+        RUNNING if flags.extrf().bit_is_set() => ResetCause::External,
+        // Optiboot has erased the flags, and RAM outlasts both a brown-out and the reset line.
+        RUNNING => ResetCause::Unknown,
         _ => ResetCause::PowerOn,
     }
 }

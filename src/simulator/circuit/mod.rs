@@ -2,17 +2,22 @@
 //!
 //! The simulated board and the emulator both drive this one model.
 
+mod lag;
 mod relay;
 mod sensors;
 
 use std::time::Duration;
 
+use plante_firmware::design::STAGE_BIAS_MV;
 use plante_firmware::{Dac, Output};
 use plante_protocol::{BenchKind, CHIP_ADDRESSES};
 
 use super::parts::Part;
 use super::{Fault, Tolerances};
+use lag::Follower;
+pub use lag::Lag;
 use relay::Relay;
+pub use relay::RelayTimes;
 pub use sensors::{MID_RAIL_V, SUPPLY_V};
 
 pub const OUTPUTS: [Output; 3] = [Output::Source, Output::Sink, Output::Exciter];
@@ -21,6 +26,8 @@ const BASIC_COMPLIANCE_V: f64 = 4.8;
 const BATTERY_COMPLIANCE_V: f64 = 19.0;
 /// The sink's transistor, shunt and leads when fully on.
 const SINK_OHM: f64 = 0.03;
+/// A stage's current is held for this long at a time while it moves.
+const RAMP_STEP: Duration = Duration::from_millis(2);
 
 /// What is really so. Only tests and traces may look.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +61,8 @@ pub struct Circuit {
     controls: Controls,
     faults: Vec<Fault>,
     relays: [Relay; 3],
+    /// The source or the sink, whichever is enabled.
+    stage: Follower,
     exciter_a: f64,
     instrument_a: f64,
     current_a: f64,
@@ -73,6 +82,7 @@ impl Circuit {
             controls: Controls::default(),
             faults: Vec::new(),
             relays: Default::default(),
+            stage: Follower::at(0.0),
             exciter_a: 0.0,
             instrument_a: 0.0,
             current_a: 0.0,
@@ -94,14 +104,13 @@ impl Circuit {
 
     /// A contact that moves late is all that stops an instrument or a shorted stage.
     fn switch_and_flow_until(&mut self, time: Duration) {
-        while let Some(moves_at) = self
-            .relays
-            .iter()
-            .map(Relay::settles_at)
-            .filter(|at| self.time < *at && *at <= time)
-            .min()
-        {
-            self.flow_until(moves_at);
+        while self.time < time {
+            let ramps_to = self.stage.is_moving().then(|| time.min(self.time + RAMP_STEP));
+            let moves = self.relays.iter().filter_map(|relay| relay.next_move_after(self.time));
+            let Some(next) = moves.chain(ramps_to).min().filter(|next| *next <= time) else {
+                break;
+            };
+            self.flow_until(next);
             self.update_current();
         }
         self.flow_until(time);
@@ -110,6 +119,10 @@ impl Circuit {
     fn flow_until(&mut self, time: Duration) {
         let dt_s = time.saturating_sub(self.time).as_secs_f64();
         self.time = self.time.max(time);
+        if self.stage.is_moving() {
+            let Tolerances { source_lag, sink_lag, .. } = self.tolerances;
+            self.stage.advance(if self.controls.enables[0] { source_lag } else { sink_lag }, dt_s);
+        }
         self.part.advance(self.current_a * self.polarity(), dt_s);
         self.charge_as += self.current_a * dt_s;
         self.stale = false;
@@ -129,7 +142,7 @@ impl Circuit {
         self.controls = controls;
         let welds = self.has(Fault::WeldedRelay);
         for (relay, coil) in self.relays.iter_mut().zip(controls.coils) {
-            relay.drive(coil, welds, time);
+            relay.drive(coil, welds, self.tolerances.relays, time);
         }
         let in_use = (0..3).filter(|&n| controls.enables[n] || self.relays[n].is_engaged(time));
         self.clashes += u32::from(in_use.count() > 1);
@@ -172,7 +185,7 @@ impl Circuit {
         self.faults.push(fault);
         let welds = self.has(Fault::WeldedRelay);
         for (relay, coil) in self.relays.iter_mut().zip(self.controls.coils) {
-            relay.drive(coil, welds, self.time);
+            relay.drive(coil, welds, self.tolerances.relays, self.time);
         }
         self.update_current();
     }
@@ -220,27 +233,43 @@ impl Circuit {
             Fault::ShortedStage { amperes } => Some(*amperes),
             _ => None,
         });
-        let (tolerances, controls) = (&self.tolerances, &self.controls);
-        // The basic bench's op-amp holds the DAC's voltage across 0.33 Ω.
-        let source_a_per_v = if basic { 1.0 / 0.33 } else { 16.384 / SUPPLY_V };
         match (output, shorted_a) {
             (Output::Sink, Some(amperes)) => -amperes,
             (_, Some(amperes)) => amperes,
             (Output::Source, _) if self.kind == BenchKind::Guardian => self.instrument_a.max(0.0),
             (Output::Sink, _) if self.kind == BenchKind::Guardian => self.instrument_a.min(0.0),
-            _ if !controls.enables[output as usize] => 0.0,
-            (Output::Source, _) if controls.source_dac_v > 0.0 => {
-                tolerances.source.apply(controls.source_dac_v * source_a_per_v).max(0.0)
-            }
-            (Output::Source, _) => 0.0,
-            (Output::Sink, _) => {
-                -tolerances.sink.apply(controls.sink_dac_v * 32.768 / SUPPLY_V).max(0.0)
-            }
-            (Output::Exciter, _) => tolerances.exciter.apply(self.exciter_a),
+            _ if !self.controls.enables[output as usize] => 0.0,
+            (Output::Source, _) => self.stage.current_a(),
+            (Output::Sink, _) => -self.stage.current_a(),
+            (Output::Exciter, _) => self.tolerances.exciter.apply(self.exciter_a),
         }
     }
 
+    /// What the enabled stage's programming input asks for, as a magnitude.
+    fn programmed_a(&self) -> Option<f64> {
+        let (tolerances, controls) = (&self.tolerances, &self.controls);
+        let (deviation, dac, dac_v, a_per_v) = match controls.enables {
+            // The basic bench's op-amp holds the DAC's voltage across 0.33 Ω.
+            [true, ..] if self.kind == BenchKind::Basic => {
+                (tolerances.source, Dac::Source, controls.source_dac_v, 1.0 / 0.33)
+            }
+            [true, ..] => {
+                (tolerances.source, Dac::Source, controls.source_dac_v, 16.384 / SUPPLY_V)
+            }
+            [_, true, _] => (tolerances.sink, Dac::Sink, controls.sink_dac_v, 32.768 / SUPPLY_V),
+            _ => return None,
+        };
+        let input_v =
+            dac_v + tolerances.dac_offsets_v[dac as usize] - f64::from(STAGE_BIAS_MV) / 1e3;
+        Some(deviation.apply(input_v * a_per_v).max(0.0))
+    }
+
     fn update_current(&mut self) {
+        match self.programmed_a() {
+            Some(amperes) if self.kind == BenchKind::Basic => self.stage = Follower::at(amperes),
+            Some(amperes) => self.stage.aim(amperes),
+            None => self.stage = Follower::at(0.0),
+        }
         let current_a = OUTPUTS.into_iter().map(|output| self.demand_a(output)).sum();
         self.stale |= current_a != self.current_a;
         self.current_a = current_a;

@@ -1,5 +1,6 @@
 //! The voltages that the amplifiers put on the converters' pins.
 
+use plante_firmware::Dac;
 use plante_protocol::{BenchKind, MAX_TAPS, channel};
 
 use super::Circuit;
@@ -66,14 +67,19 @@ impl Circuit {
     }
 
     /// The impedance amplifier's output before its filter and rails, given the current's slope.
-    pub fn amplifier_v(&self, slope_a_per_s: f64) -> f64 {
+    /// The hum in it is the mean over `window_s`.
+    pub fn amplifier_v(&self, slope_a_per_s: f64, window_s: f64) -> f64 {
         let selected = self.controls.multiplexer;
         let Some(lead_v) = self.lead_v(selected) else { return SUPPLY_V };
         let cells = if selected == 0 { self.part.cells() as f64 } else { 1.0 };
         let flowing = if self.current_a == 0.0 { 0.0 } else { self.tolerances.exciter.gain };
         let inductive_v = cells * self.part.cell_inductance_h() * slope_a_per_s * flowing;
-        let null_v = self.controls.null_dac_v * NULL_GAIN + NULL_BIAS_V;
-        MID_RAIL_V + AMPLIFIER_GAIN * self.tolerances.amplifier.apply(lead_v + inductive_v - null_v)
+        let tolerances = &self.tolerances;
+        let dac_v = self.controls.null_dac_v + tolerances.dac_offsets_v[Dac::Null as usize];
+        let null_v =
+            (dac_v * NULL_GAIN + NULL_BIAS_V) * (1.0 + tolerances.null_drift.mean(self.time, 0.0));
+        let input_v = lead_v + inductive_v + tolerances.hum_v.mean(self.time, window_s);
+        MID_RAIL_V + AMPLIFIER_GAIN * tolerances.amplifier.apply(input_v - null_v)
     }
 
     /// The exciter's current sensor, at 1 V/A, while the exciter is asked for `amperes`.

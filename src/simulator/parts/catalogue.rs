@@ -8,6 +8,8 @@ use super::capacitor::Capacitor;
 use super::spec::{self, Options};
 use super::unformed::Unformed;
 use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA, file};
+use crate::simulator::Tolerances;
+use crate::simulator::circuit::Circuit;
 use crate::text::closest;
 
 pub const MODELS: &[(&str, &str)] = &[
@@ -35,11 +37,26 @@ pub struct Model {
     pub battery: Option<BatteryModel>,
     /// The text of the model's file, if it came from one.
     pub file_text: Option<String>,
+    /// The output of every DAC at code 0, if it is not left to the seed.
+    pub dac_offset_v: Option<f64>,
 }
 
 impl Model {
-    fn new(part: Box<dyn Part>, bench: BenchKind, nameplate: Vec<(&'static str, String)>) -> Self {
-        Self { part, bench, nameplate, battery: None, file_text: None }
+    pub fn new(
+        part: Box<dyn Part>,
+        bench: BenchKind,
+        nameplate: Vec<(&'static str, String)>,
+    ) -> Self {
+        Self { part, bench, nameplate, battery: None, file_text: None, dac_offset_v: None }
+    }
+
+    /// The part on its bench. The seed decides the bench's tolerances.
+    pub fn wire(self, seed: u64) -> Circuit {
+        let mut tolerances = Tolerances::draw(self.bench, seed);
+        if let Some(offset_v) = self.dac_offset_v {
+            tolerances.dac_offsets_v = [offset_v; 3];
+        }
+        Circuit::new(self.bench, self.part, tolerances)
     }
 }
 
@@ -92,6 +109,8 @@ pub fn saved_model(spec: &str, file_text: Option<&str>) -> Result<Model> {
         Some(other) => bail!("the model's bench is `{other}`; write bench=basic or bench=battery"),
         None => {}
     }
+    let offset_mv = options.number("dac_offset", f64::NAN, 0.0..=100.0)?;
+    model.dac_offset_v = offset_mv.is_finite().then_some(offset_mv / 1e3);
     if let Some((unused, _)) = options.given.first() {
         bail!("model `{name}` has no option `{unused}`; it takes {}", options.known.join(", "));
     }

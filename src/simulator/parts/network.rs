@@ -14,6 +14,8 @@ pub struct Network {
     pub inductance_h: f64,
     pub arc_ohm: f64,
     pub arc_f: f64,
+    /// Equal resistors in series across the network, with the taps on their joints.
+    rungs: usize,
     arc_v: f64,
     current_a: f64,
 }
@@ -26,6 +28,7 @@ impl Network {
             inductance_h: 0.0,
             arc_ohm: 0.0,
             arc_f: 1.0,
+            rungs: 1,
             arc_v: 0.0,
             current_a: 0.0,
         }
@@ -42,6 +45,11 @@ impl Network {
         }
     }
 
+    /// The cadmium rod's lead is on the negative end.
+    pub fn with_ladder(self, rungs: usize) -> Self {
+        Self { rungs, ..self }
+    }
+
     pub fn behind(self, source_v: f64) -> Self {
         Self { source_v, ..self }
     }
@@ -49,7 +57,7 @@ impl Network {
 
 impl Part for Network {
     fn cells(&self) -> usize {
-        1
+        self.rungs
     }
 
     fn advance(&mut self, current_a: f64, dt_s: f64) {
@@ -61,18 +69,27 @@ impl Part for Network {
     }
 
     fn cell_voltage_v(&self, _cell: usize) -> f64 {
-        self.source_v + self.series_ohm * self.current_a + self.arc_v
+        (self.source_v + self.series_ohm * self.current_a + self.arc_v) / self.rungs as f64
     }
 
     fn cell_inductance_h(&self) -> f64 {
-        self.inductance_h
+        self.inductance_h / self.rungs as f64
     }
 
     fn cell_impedance_ohm(&self, _cell: usize, frequency_hz: f64) -> Complex64 {
         let jw = Complex64::new(0.0, TAU * frequency_hz);
-        self.series_ohm
+        (self.series_ohm
             + jw * self.inductance_h
-            + self.arc_ohm / (1.0 + jw * self.arc_ohm * self.arc_f)
+            + self.arc_ohm / (1.0 + jw * self.arc_ohm * self.arc_f))
+            / self.rungs as f64
+    }
+
+    fn has_taps(&self) -> bool {
+        self.rungs > 1
+    }
+
+    fn cadmium_v(&self) -> Option<[f64; 2]> {
+        self.has_taps().then(|| [2.0, 1.0].map(|rungs| rungs * self.cell_voltage_v(0)))
     }
 
     fn temperature_c(&self) -> f64 {

@@ -101,6 +101,7 @@ fn a_blown_fuse_trips() {
 fn line_noise_neither_stops_nor_changes_a_program() {
     let mut host = Host::on("lorica");
     host.drive(-15.0);
+    host.run(0.3);
     let mut random = Pcg64Mcg::seed_from_u64(5);
     host.line = Box::new(move |bytes| {
         if !bytes.is_empty() && random.random_bool(0.25) {

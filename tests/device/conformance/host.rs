@@ -10,11 +10,18 @@ use plante_protocol::*;
 
 pub fn circuit(spec: &str, seed: u64) -> Circuit {
     let model = model(spec).unwrap();
-    wired(model.bench, model.part, seed)
+    let (kind, is_chosen) = (model.bench, model.dac_offset_v.is_some());
+    let circuit = model.wire(seed);
+    if is_chosen { circuit } else { wired(kind, circuit.part, seed) }
 }
 
+/// With `PLANTE_CORNER` set to `top` or `bottom`, every tolerance is at that end of its range.
 pub fn wired(kind: BenchKind, part: Box<dyn Part>, seed: u64) -> Circuit {
-    Circuit::new(kind, part, Tolerances::draw(kind, seed))
+    let tolerances = match std::env::var("PLANTE_CORNER") {
+        Ok(corner) => Tolerances::corner(kind, corner == "top"),
+        Err(_) => Tolerances::draw(kind, seed),
+    };
+    Circuit::new(kind, part, tolerances)
 }
 
 pub fn micro(value: f64) -> i32 {

@@ -110,6 +110,20 @@ fn constant_voltage_keeps_to_its_current_limit() {
 }
 
 #[test]
+fn a_held_capacitor_is_not_overcharged_by_a_dac_offset() {
+    // The last offset acts as the worst DAC does on a stage that was built with no bias.
+    for options in ["dac_offset=30", "dac_offset=88", "dac_offset=88,bench=battery"] {
+        let mut host = Host::on(&format!("supercap-5f:volts=2.6,{options}"));
+        host.start(voltage(2.7, 2.3));
+        host.run(2.0);
+        let error_v = worst(host.watch(9.0).iter().map(|t| t.voltage_v), 2.7);
+        println!("{options}: held within {:.0} mV", error_v * 1e3);
+        assert!(error_v < 0.025);
+        assert_eq!(host.next_reading().activity, Activity::HoldingVoltage);
+    }
+}
+
+#[test]
 fn the_basic_bench_reaches_five_amperes() {
     let mut host = Host::on("supercap-400f");
     let identity = host.identity.unwrap();

@@ -143,6 +143,17 @@ fn a_sum_of_sixteen_sines_measures_the_network_with_no_sample_lost() {
 }
 
 #[test]
+fn mains_hum_does_not_spoil_the_points_beside_it() {
+    for mains_hz in [49.95, 60.05] {
+        let mut host = on_the_network();
+        let hum_v = &mut host.rig.circuit().tolerances.hum_v;
+        (hum_v.frequency_hz, hum_v.peak) = (mains_hz, 100e-6);
+        let tone_hz = f64::round(mains_hz);
+        sweep(&mut host, request(0, tone_hz, tone_hz * 0.9)).assert_accurate("beside the hum", 2);
+    }
+}
+
+#[test]
 fn limits_and_the_watchdog_hold_during_a_capture() {
     let mut tones = [Tone::default(); MAX_TONES];
     tones[0].step = 5000;
