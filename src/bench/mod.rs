@@ -3,19 +3,29 @@
 //! The sequencer knows a bench only by its [`Abilities`], which include what it does when the host
 //! dies. Everything that belongs to one make of bench is in that bench's [`Driver`].
 
+pub mod instruments;
 pub mod nano;
 
 use std::time::Duration;
 
 use crate::link::{LinkQuality, LossCause};
 use crate::procedure::{Battery, Limits};
-use crate::runlog::{BenchInfo, Counter, Sample, TripCause};
+use crate::runlog::{BenchInfo, Counter, Promise, Sample, TripCause};
 use crate::sweep::{self, SweepRequest};
 
 pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the battery cool, and find out why before going on. \
      For a test that is meant to be this warm, raise `max_temperature` under [limits]";
 pub const STRAY_CURRENT: &str = "current flows with the outputs off. Disconnect the battery or capacitor NOW, then \
      look for a shorted transistor or a failed current sensor";
+pub const OUTPUT_MAY_BE_ON: &str = "THE OUTPUT MAY STILL BE ON. `plante resume` and `plante abort` switch it off. \
+     If they cannot reach the instrument, switch it off by hand";
+
+/// What a bench does if the PC dies, in one sentence. Only a bench of instruments has a promise of its own.
+pub fn if_the_pc_dies(promise: Option<&Promise>) -> &str {
+    promise.map_or("If the PC dies, the Nano turns its outputs off within 3 s.", |promise| {
+        &promise.sentence
+    })
+}
 
 /// One kind of bench, as a state machine over bytes and time.
 ///
@@ -83,6 +93,8 @@ pub struct Abilities {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Stage {
     pub max_power_w: Option<f64>,
+    /// It cannot follow `Adjust`.
+    pub has_fixed_setpoint: bool,
     pub cutoff: Cutoff,
 }
 
@@ -100,7 +112,7 @@ pub enum Cutoff {
 pub const TIMER_MARGIN_S: f64 = 2.0;
 
 /// How an instrument was found, at the moment when a new session switched it off.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Aftermath {
     pub charges: bool,
     pub discharges: bool,

@@ -25,6 +25,15 @@ pub struct Target {
     json: bool,
 }
 
+#[derive(Args)]
+pub struct Abort {
+    #[command(flatten)]
+    target: Target,
+    /// You have switched off an instrument that a crash left on, and that plante cannot reach
+    #[arg(long)]
+    output_is_off: bool,
+}
+
 /// Answer a run's prompt, or correct an earlier answer
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -71,7 +80,7 @@ pub fn skip(target: &Target) -> Result<Exit> {
     order(log.path(), Request::Skip { step: record.index }, target.json)
 }
 
-pub fn abort(target: &Target) -> Result<Exit> {
+pub fn abort(Abort { target, output_is_off }: &Abort) -> Result<Exit> {
     let log = Log::open(&registry::choose(target.log.as_deref())?)?;
     if !target.yes && super::run::has_terminal() && std::io::stderr().is_terminal() {
         output::tell(&format!(
@@ -83,6 +92,9 @@ pub fn abort(target: &Target) -> Result<Exit> {
         if !matches!(reply.trim().to_lowercase().as_str(), "y" | "yes") {
             bail!("not aborted");
         }
+    }
+    if *output_is_off {
+        crate::runner::declare_off(log.path())?;
     }
     order(log.path(), Request::Abort, target.json)
 }

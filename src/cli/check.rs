@@ -9,6 +9,7 @@ use serde_json::json;
 use super::choices::Choices;
 use super::output::{self, Exit};
 use super::sections;
+use crate::bench::if_the_pc_dies;
 use crate::config::Config;
 use crate::procedure::Plan;
 use crate::runner::clock::unix_s;
@@ -32,12 +33,17 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let prepared = arguments.choices.for_run().prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
     let (plan, now_s) = (&prepared.plan, unix_s());
-    beyond_any_bench(plan).iter().for_each(|warning| output::warn(warning));
+    let safety = if_the_pc_dies(prepared.promise.as_ref());
+    beyond_any_bench(plan)
+        .iter()
+        .filter(|_| prepared.wiring.is_none())
+        .for_each(|warning| output::warn(warning));
     if !arguments.json {
         let mut parts = dry_run(plan, now_s);
         if let Some((facts, forecast)) = parts.first_mut().zip(prepared.forecast.as_ref()) {
             facts.row("Forecast", forecast.to_string());
         }
+        parts[0].row("Safety", safety);
         return sections::print(&parts).map(|()| Exit::Done);
     }
     let steps = plan.steps.iter().map(|step| {
@@ -56,6 +62,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
             "start_soc_percent": forecast.start_soc_percent,
             "start_assumed": !forecast.is_start_stated,
         })),
+        "if_pc_dies": safety,
         "longest_s": plan.longest_s(),
         "ends": utc(now_s + plan.expected_s()),
     }))?;
@@ -70,6 +77,6 @@ fn beyond_any_bench(plan: &Plan) -> Option<String> {
     let mut currents =
         plan.steps.iter().filter_map(|step| step.action.power()).map(|power| power.current_a);
     (currents.any(|amps| amps > charge_a || -amps > discharge_a) || usize::from(plan.battery.cells) > MAX_TAPS).then(|| {
-        format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge")
+        format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge. Bought instruments may take it: name them with --load and --supply")
     })
 }

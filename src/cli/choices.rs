@@ -17,6 +17,8 @@ pub struct Choices {
     /// Change a parameter of the procedure
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
     set: Vec<(String, String)>,
+    #[command(flatten)]
+    bench: super::benches::Bench,
 }
 
 impl Choices {
@@ -26,6 +28,7 @@ impl Choices {
             battery: self.battery.clone(),
             set: self.set.clone(),
             simulate: self.sim.clone(),
+            bench: self.bench.choices(),
         }
     }
 }

@@ -4,6 +4,7 @@ mod act;
 mod analyze;
 mod attach;
 mod broker;
+mod benches;
 mod calibrate;
 mod check;
 mod choices;
@@ -20,6 +21,7 @@ mod model;
 pub mod output;
 mod ports;
 mod probe;
+mod probe_instruments;
 mod procedures;
 mod publish;
 mod replay;
@@ -86,7 +88,7 @@ enum Command {
     /// End a run's current step, and go on to the next
     Skip(act::Target),
     /// Turn a run's outputs off, and end it for good
-    Abort(act::Target),
+    Abort(act::Abort),
     Answer(act::Answer),
     Note(act::Note),
     Replay(replay::Replay),

@@ -23,7 +23,7 @@ pub struct Ports {
 pub struct PortChoice {
     /// The bench's serial port [default: `bench.port` in the config]
     #[arg(long, value_name = "PATH")]
-    port: Option<PathBuf>,
+    pub port: Option<PathBuf>,
 }
 
 impl PortChoice {

@@ -7,7 +7,8 @@ use plante_protocol::Command;
 use super::output::{self, Exit};
 use super::ports::PortChoice;
 use super::sections;
-use crate::config::Config;
+use crate::config::{Config, NamedBench};
+use crate::runner::choices::BenchChoices;
 use crate::setup::probe::{self, Facts, LinkFigures, Live};
 use crate::setup::{SerialLine, Session};
 use crate::summary::Section;
@@ -16,11 +17,20 @@ use crate::text::signed;
 /// More than either bench reads with no current. The bench may hold an earlier trip, or none yet.
 const STRAY_A: f64 = 1.0;
 
-/// Show a bench's firmware, chips, live readings and link quality, without driving any current
+/// Show what is connected: a Nano's chips and readings, or bought instruments and their config. It drives no current
 #[derive(Args)]
+#[command(after_help = "Examples:
+  plante probe --port /dev/ttyUSB0
+  plante probe --load 192.168.1.20 --supply /dev/ttyUSB1 --bench shed")]
 pub struct Probe {
     #[command(flatten)]
     port: PortChoice,
+    /// Instruments to look at. Without MODEL@, the model is found by asking
+    #[command(flatten)]
+    instruments: super::benches::Instruments,
+    /// Look at a [benches.NAME] table of the config, or give the printed table this name
+    #[arg(long, value_name = "NAME", help_heading = "Bench")]
+    bench: Option<String>,
     /// How many readings to show; the bench takes one each second
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = clap::value_parser!(u32).range(1..=86_400))]
     readings: u32,
@@ -33,7 +43,16 @@ pub struct Probe {
 }
 
 pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
-    let mut session = Session::open(SerialLine::open(&arguments.port.path(config)?)?)?;
+    let given = NamedBench { port: arguments.port.port.clone(), ..arguments.instruments.given() };
+    let is_new =
+        |name: &String| given.instruments().next().is_some() && !config.benches.contains_key(name);
+    let name = arguments.bench.clone().filter(|name| !is_new(name));
+    let bench = BenchChoices { name, given, ..BenchChoices::default() }.resolve(config)?;
+    if bench.instruments().next().is_some() {
+        return super::probe_instruments::probe(&bench, arguments.bench.as_deref(), arguments.json);
+    }
+    let port = bench.port.map_or_else(|| arguments.port.path(config), Ok)?;
+    let mut session = Session::open(SerialLine::open(&port)?)?;
     if arguments.clear_trip {
         session.ask(Command::ClearTrip)?;
     }
@@ -80,7 +99,7 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
-fn bench_section(facts: &Facts) -> Section {
+pub fn bench_section(facts: &Facts) -> Section {
     let mut section = Section::new("Bench");
     section.row(
         "Kind",

@@ -26,6 +26,9 @@ pub struct Resume {
     /// The bench's serial port, if its name has changed
     #[arg(long, value_name = "PATH")]
     port: Option<PathBuf>,
+    /// The instruments, if their addresses have changed
+    #[command(flatten)]
+    instruments: super::benches::Instruments,
     /// A new speed for a simulated run
     #[arg(long, value_name = "N|max")]
     speed: Option<Pace>,
@@ -36,7 +39,7 @@ pub struct Resume {
     #[arg(long)]
     accept_changes: bool,
     /// Restart every run that a crash or shutdown cut off, and wait for them; for the systemd unit
-    #[arg(long, conflicts_with_all = ["log", "port", "clear_trip", "accept_changes", "detach"])]
+    #[arg(long, conflicts_with_all = ["log", "port", "load", "supply", "meter", "clear_trip", "accept_changes", "detach"])]
     all: bool,
     #[arg(long, hide = true, conflicts_with_all = ["clear_trip", "accept_changes"])]
     unattended: bool,
@@ -70,6 +73,7 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
     drop(log);
     let how = Resumption {
         port: arguments.port,
+        instruments: arguments.instruments.given(),
         pace: arguments.speed,
         confirm_opening: manner.yes,
         clear_trip: arguments.clear_trip,

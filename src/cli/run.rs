@@ -19,13 +19,11 @@ use crate::runner::{self, Pace, Start, launch};
 #[command(after_help = "Examples:
   plante run nife --sim
   plante run nife --sim --speed max --headless --out trial.plante
-  plante run nife-capacity --port /dev/ttyUSB0 --battery lab-3 --set capacity=100Ah --set cells=6")]
+  plante run nife-capacity --port /dev/ttyUSB0 --battery lab-3 --set capacity=100Ah --set cells=6
+  plante run nife-capacity --load siglent-sdl1000x@192.168.1.20 --set capacity=17Ah --set cells=6")]
 pub struct Run {
     #[command(flatten)]
     choices: Choices,
-    /// The bench's serial port, instead of the configured one
-    #[arg(long, value_name = "PATH", conflicts_with = "sim")]
-    port: Option<PathBuf>,
     /// Where to write the log; an existing file is never overwritten
     #[arg(long, value_name = "LOG")]
     out: Option<PathBuf>,
@@ -96,11 +94,10 @@ pub fn has_terminal() -> bool {
 pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
     let (choices, manner) = (arguments.choices.for_run(), &arguments.manner);
     let prepared = choices.prepare(config)?;
-    let port = arguments.port.or(config.bench.port.as_ref().map(|port| config.resolve(port)));
-    if port.is_none() && prepared.model.is_none() {
+    if prepared.port.is_none() && prepared.wiring.is_none() && prepared.model.is_none() {
         return Err(UsageError(format!(
             "no bench is set. Try the simulator with `plante run {} --sim`, or name a bench with \
-             --port PATH (`plante ports` lists them), or set `port` in the config (see `plante config`)",
+             --load WHAT or --port PATH (`plante ports` lists them), or set `port` in the config (see `plante config`)",
             choices.procedure
         )).into());
     }
@@ -114,7 +111,6 @@ pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
         find_baselines: crate::history::baselines,
         prepared,
         battery_id: choices.battery,
-        port,
         out: arguments.out,
         pace: arguments.speed,
         seed: arguments.seed.unwrap_or(1),

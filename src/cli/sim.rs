@@ -7,6 +7,8 @@ use plante_protocol::BenchKind;
 
 use super::output::{self, Exit, UsageError};
 use crate::simulator::circuit::Circuit;
+use crate::simulator::instruments::Rack;
+use crate::simulator::instruments::serve::{Server, TimedMishap};
 use crate::simulator::parts::{Model, Network, model};
 use crate::simulator::pty::{Pty, Trace};
 use crate::simulator::{Bench, Rig, TimedFault};
@@ -16,7 +18,7 @@ pub struct Args {
     /// Where to put the link that hosts open as their port
     #[arg(long, value_name = "PATH")]
     link: PathBuf,
-    /// The simulated part, such as lorica:soc=50, vrla, supercap-25f, a model file, network or resistor:0.01
+    /// The simulated part, such as lorica:soc=50, vrla:bench=instruments, supercap-25f, a model file, network or resistor:0.01
     #[arg(long, default_value = "lorica")]
     model: String,
     /// Write the true current and voltage to this CSV file, ten rows a second
@@ -28,12 +30,37 @@ pub struct Args {
     /// Break something at a time, such as emergency-stop@30 or blown-fuse@60; may be repeated
     #[arg(long, value_name = "NAME@SECONDS")]
     fault: Vec<TimedFault>,
+    /// Disturb the instrument that is on: switch, knob, clamp, stall, garble, power-cycle or disconnect
+    #[arg(long, value_name = "NAME@SECONDS")]
+    instrument_fault: Vec<TimedMishap>,
     /// Start with an empty calibration, as a new bench does
     #[arg(long)]
     uncalibrated: bool,
 }
 
 pub fn run(args: Args) -> Result<Exit> {
+    if let Model { rack: Some(choice), part, .. } = part(&args.model)? {
+        let trace = args.trace.as_deref().map(Trace::create).transpose()?;
+        let mut server = Server::open(&choice, &args.link)?;
+        let flags = server
+            .wiring
+            .instruments
+            .iter()
+            .map(|one| format!("--{} {}@{}", one.role, one.model, one.address));
+        let port = choice.has_guardian.then(|| format!("--port {}", args.link.display()));
+        output::tell(&format!(
+            "Serving simulated instruments with {}. Stop them with Ctrl-C. Reach them with:",
+            args.model
+        ));
+        output::print(&flags.chain(port).collect::<Vec<_>>().join(" "))?;
+        server.serve(
+            &mut Rack::new(&choice, part, args.seed),
+            trace,
+            &args.fault,
+            &args.instrument_fault,
+        )?;
+        return Ok(Exit::Done);
+    }
     serve(&args, "a simulated", |circuit, seed| Ok(Box::new(Bench::on(circuit, seed))))
 }
 

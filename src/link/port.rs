@@ -57,27 +57,7 @@ pub struct Port {
 impl Port {
     /// Opens `path` for this process alone. Call it inside a tokio runtime.
     pub fn open(path: &Path) -> Result<Self, PortError> {
-        tracing::debug!(?path, "opening the port");
-        let device = path.canonicalize().map_err(|error| match error.kind() {
-            ErrorKind::PermissionDenied => PortError::Denied(path.into()),
-            _ => PortError::Missing(path.into()),
-        })?;
-        // A killed simulator's link leads to whatever takes its pty's number next, such as a login.
-        if is_controlling_terminal(&device) {
-            return Err(PortError::Terminal(path.into()));
-        }
-        // The kernel's exclusive flag would outlive a killed process on a pty.
-        let stream = tokio_serial::new(device.to_string_lossy(), BAUD)
-            .exclusive(!device.starts_with("/dev/pts"))
-            .open_native_async()
-            .map_err(|error| explain(path, &error))?;
-        // SAFETY: `stream` owns the descriptor, and outlives this borrow.
-        let descriptor = unsafe { BorrowedFd::borrow_raw(stream.as_raw_fd()) };
-        // The lock belongs to the open port, so it lasts after this second handle closes.
-        let handle = descriptor.try_clone_to_owned().map(std::fs::File::from);
-        if !handle.is_ok_and(|file| file.try_lock().is_ok()) {
-            return Err(PortError::Busy(path.into()));
-        }
+        let (stream, device) = open_serial(path, BAUD)?;
         let mut names = stable_names(&device, Path::new("/dev/serial"));
         names.push(std::path::absolute(path).unwrap_or_else(|_| path.into()));
         let now = Instant::now();
@@ -133,6 +113,32 @@ impl Port {
             _ => Ok(()),
         }
     }
+}
+
+/// Opens any serial port for this process alone, and gives its real name too.
+pub fn open_serial(path: &Path, baud: u32) -> Result<(SerialStream, PathBuf), PortError> {
+    tracing::debug!(?path, "opening the port");
+    let device = path.canonicalize().map_err(|error| match error.kind() {
+        ErrorKind::PermissionDenied => PortError::Denied(path.into()),
+        _ => PortError::Missing(path.into()),
+    })?;
+    // A killed simulator's link leads to whatever takes its pty's number next, such as a login.
+    if is_controlling_terminal(&device) {
+        return Err(PortError::Terminal(path.into()));
+    }
+    // The kernel's exclusive flag would outlive a killed process on a pty.
+    let stream = tokio_serial::new(device.to_string_lossy(), baud)
+        .exclusive(!device.starts_with("/dev/pts"))
+        .open_native_async()
+        .map_err(|error| explain(path, &error))?;
+    // SAFETY: `stream` owns the descriptor, and outlives this borrow.
+    let descriptor = unsafe { BorrowedFd::borrow_raw(stream.as_raw_fd()) };
+    // The lock belongs to the open port, so it lasts after this second handle closes.
+    let handle = descriptor.try_clone_to_owned().map(std::fs::File::from);
+    if !handle.is_ok_and(|file| file.try_lock().is_ok()) {
+        return Err(PortError::Busy(path.into()));
+    }
+    Ok((stream, device))
 }
 
 /// Whether some process has `device` as its terminal, as far as `/proc` tells.

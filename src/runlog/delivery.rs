@@ -22,6 +22,7 @@ pub struct Delivery<'a> {
     /// How its last step ended.
     pub end: &'a StepEnd,
     pub ah: f64,
+    pub uncertainty_ah: Option<f64>,
     pub loaded_s: f64,
     /// The smallest and the largest current of its steps, as sizes.
     pub currents_a: (f64, f64),
@@ -43,6 +44,8 @@ pub enum Bias {
         can_declare: bool,
     },
     HighEndVoltage,
+    /// By this many percent, which reaches across the limit.
+    Uncertain(f64),
     Faster(f64, Rate),
     Slower(f64, Rate),
 }
@@ -57,6 +60,10 @@ impl std::fmt::Display for Bias {
                 write!(f, "the battery was not charged full just before this discharge{advice}")
             }
             Self::HighEndVoltage => write!(f, "this end voltage leaves charge behind"),
+            Self::Uncertain(percent) => write!(
+                f,
+                "that is uncertain by {percent:.1} % of itself, which reaches across the limit"
+            ),
             Self::Faster(amps, rate) => write!(f, "{} is faster than {rate}", si(*amps, "A")),
             Self::Slower(amps, rate) => write!(f, "{} is slower than {rate}", si(*amps, "A")),
         }
@@ -78,7 +85,11 @@ impl Delivery<'_> {
         let (slowest_a, fastest_a) = self.currents_a;
         let allowance = if self.at_least { REGULATION } else { 0.0 };
         let passes = found >= least * (1.0 - allowance);
+        let share = self.uncertainty_ah.filter(|_| self.ah > 0.0).map_or(0.0, |ah| ah / self.ah);
         let bias = match passes {
+            _ if share > allowance && (found - least).abs() < share * found => {
+                Some(Bias::Uncertain(100.0 * share))
+            }
             true => rate.is_missed_by(slowest_a).then_some(Bias::Slower(slowest_a, rate)),
             false if self.at_least => Some(Bias::StoppedShort),
             false if !self.discharge.from_full => {
@@ -138,6 +149,7 @@ impl RunState {
             discharge,
             end,
             ah,
+            uncertainty_ah: self.uncertainty_ah(discharge, loaded_s),
             loaded_s,
             currents_a: crate::analysis::statistics::range(currents_a)?,
             is_first: self.discharges.first().is_some_and(|first| first.steps == discharge.steps),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{EventKind, RunState};
+use super::{Discharge, EventKind, RunState};
 use crate::config::Wiring;
 
 /// After this long under an unseen current, the battery's voltage can be anywhere.
@@ -77,6 +77,8 @@ pub(crate) struct Instruments {
     pub counted: Option<(Counter, f64, f64)>,
     /// Current has flowed unseen since the battery was last checked.
     pub has_run_unseen: bool,
+    /// The bound of each unobserved charge, by its step's place in the state.
+    unobserved_ah: Vec<(usize, f64)>,
 }
 
 impl RunState {
@@ -96,6 +98,9 @@ impl RunState {
                     record.powered_s += ran_s;
                 }
             }
+            EventKind::Unobserved { bound_ah, .. } if self.header.wiring.is_some() => {
+                known.unobserved_ah.push((self.steps.len().saturating_sub(1), *bound_ah));
+            }
             EventKind::Connected { .. } => known.has_run_unseen = false,
             _ => {}
         }
@@ -105,6 +110,21 @@ impl RunState {
     #[doc(hidden)]
     pub fn wiring(&self) -> Option<&Wiring> {
         self.instruments.rewired.as_ref().or(self.header.wiring.as_ref())
+    }
+
+    /// How far the charge of a discharge may be off, on a bench whose instruments state their errors.
+    pub(super) fn uncertainty_ah(&self, discharge: &Discharge, loaded_s: f64) -> Option<f64> {
+        let ammeter = self.bench.as_ref()?.instruments.iter().find(|one| one.discharges)?.current?;
+        let hours = loaded_s.max(1e-3) / 3600.0;
+        let unobserved = self
+            .instruments
+            .unobserved_ah
+            .iter()
+            .filter(|(place, _)| discharge.steps.contains(place));
+        Some(
+            ammeter.of(discharge.delivered_ah / hours) * hours
+                + unobserved.map(|(_, ah)| ah).sum::<f64>(),
+        )
     }
 
     /// Whether the present step's output would go on without the PC.

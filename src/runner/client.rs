@@ -59,7 +59,7 @@ fn exchange(mut stream: &UnixStream, order: &ControlMessage, process_id: u32) ->
 /// What to do about a run's process that has stopped working.
 pub fn if_hung(process_id: u32) -> String {
     format!(
-        "The bench turns its outputs off after 3 s of silence. If this lasts, `kill -9 {process_id}`, then `plante resume`"
+        "A Nano turns its outputs off after 3 s of silence, and bought instruments may not. If this lasts, `kill -9 {process_id}`, then `plante resume`"
     )
 }
 
@@ -84,13 +84,26 @@ fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
             live.path().display()
         );
     }
+    let switched_off = match request {
+        Request::Pause | Request::Skip { .. } | Request::Abort => super::switch_off(path).map_err(|error| {
+            eyre!("{error}. Then repeat this command, or give the run up with `plante abort --output-is-off`")
+        })?,
+        _ => None,
+    };
+    let switched_off = switched_off.map_or(String::new(), |told| told + " ");
     let (mut writer, log) = Writer::reopen(path)?;
     let mut state = log.state().clone();
     // Aborting is how a tripped run is given up for good.
-    if request == Request::Abort && log.status() == crate::runlog::Status::Tripped {
+    if request == Request::Abort
+        && state.outcome.is_some()
+        && (!switched_off.is_empty() || log.status() == crate::runlog::Status::Tripped)
+    {
         registry::mark_done(path);
         writer.close()?;
-        return Ok("The run stays recorded as tripped, and is no longer listed.".into());
+        return Ok(format!(
+            "{switched_off}The run stays recorded as {}, and is no longer listed.",
+            log.status()
+        ));
     }
     if matches!(request, Request::Skip { .. }) && log.status() == crate::runlog::Status::Tripped {
         state.outcome = None;
@@ -109,5 +122,5 @@ fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
     if sequencer.is_over() {
         registry::mark_done(path);
     }
-    reply.map(|done| done + caveat).map_err(|why| eyre!(why))
+    reply.map(|done| switched_off + &done + caveat).map_err(|why| eyre!(why))
 }

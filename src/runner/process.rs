@@ -8,17 +8,29 @@ use color_eyre::eyre::{Context, Result, bail, eyre};
 use super::control::ControlSocket;
 use super::run::{Inputs, Run, Watcher};
 use super::simulated::{Pace, SimulatedBench};
-use super::{clock, registry, serial};
+use super::wires::Wires;
+use super::{clock, real, registry};
+use crate::bench::instruments::Instruments;
+use crate::bench::instruments::layout::Layout;
 use crate::bench::nano::Nano;
+use crate::bench::{Driver, OUTPUT_MAY_BE_ON};
 use crate::config::Config;
 use crate::link::{Port, fresh_session};
-use crate::runlog::{Event, EventKind, Log, LogError, Outcome, StopCause, Writer};
+use crate::runlog::{Event, EventKind, Log, LogError, Outcome, RunState, StopCause, Writer};
 use crate::sequencer::{Controller, Sequencer};
 
 /// What a run's bytes go to.
 pub enum Connection {
-    Serial(Option<Port>, Vec<PathBuf>),
+    /// The Nano's port and its names, which are none for instruments without a guardian.
+    Real(Option<Port>, Vec<PathBuf>, Wires),
     Simulated(Box<SimulatedBench>),
+}
+
+/// The driver of the bench that the run is on.
+pub fn driver(state: &RunState, session: u32) -> Result<Box<dyn Driver>> {
+    let Some(wiring) = state.wiring() else { return Ok(Box::new(Nano::new(session))) };
+    let layout = Layout::new(wiring, &state.plan().battery).map_err(|why| eyre!(why))?;
+    Ok(Box::new(Instruments::new(layout, session)))
 }
 
 pub fn see_through(
@@ -35,23 +47,25 @@ pub fn see_through(
         registry::forget(writer.path());
         writer.discard();
     };
-    let mut inputs = match listen(&mut writer) {
-        Ok(inputs) => inputs,
+    let ready = driver(sequencer.state(), fresh_session())
+        .and_then(|driver| Ok((driver, listen(&mut writer)?)));
+    let (driver, mut inputs) = match ready {
+        Ok(ready) => ready,
         Err(error) if is_new => return Err(error).inspect_err(|_| discard(writer)),
         Err(error) => return Err(error),
     };
     sequencer.emit(EventKind::Clock { clock: clock::wall_clock() });
     let start = Duration::from_secs_f64(sequencer.state().time_s);
     let mut run = Run::new(
-        Controller::new(sequencer, Nano::new(fresh_session())),
+        Controller::boxed(sequencer, driver),
         writer,
         config.notify.command.clone(),
         &mut *watcher,
     );
     run.socket = Some(inputs.socket_path().into());
     match bench {
-        Connection::Serial(port, names) => {
-            runtime.block_on(serial::drive(&mut run, &mut inputs, port, names, start))
+        Connection::Real(port, names, wires) => {
+            runtime.block_on(real::drive(&mut run, &mut inputs, port, names, wires, start))
         }
         Connection::Simulated(mut bench) => {
             if let Some(pace) = pace {
@@ -89,18 +103,26 @@ pub fn see_through(
             notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
             writer.close_after_failure(kind);
             let name = path.display();
+            let outputs = if state.output_may_be_on(false) {
+                OUTPUT_MAY_BE_ON
+            } else {
+                "The outputs are off"
+            };
             Err(match failure {
-                LogError::Overwritten(_) => eyre!("{failure}. The outputs are off"),
+                LogError::Overwritten(_) => eyre!("{failure}. {outputs}"),
                 _ if !is_lost => {
-                    eyre!("{failure}, then `plante resume {name}`. The outputs are off")
+                    eyre!("{failure}, then `plante resume {name}`. {outputs}")
                 }
                 _ => eyre!(
-                    "{name} is gone, and could not be put back. The outputs are off. If it was moved to another disk, `plante resume` it there"
+                    "{name} is gone, and could not be put back. {outputs}. If it was moved to another disk, `plante resume` it there"
                 ),
             })
         }
     };
-    if closed.is_ok() && matches!(state.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
+    if closed.is_ok()
+        && !state.output_may_be_on(false)
+        && matches!(state.outcome, Some((Outcome::Completed | Outcome::Aborted, _)))
+    {
         registry::mark_done(&path);
     }
     notifier.wait_briefly();

@@ -6,8 +6,10 @@ use color_eyre::Result;
 
 use super::control::ControlMessage;
 use super::run::{Inputs, Run};
+use crate::procedure::Action;
 use crate::runlog::{EventKind, Header, Log, Simulation};
-use crate::simulator::operator::Operator;
+use crate::simulator::instruments::Rack;
+use crate::simulator::operator::{self, Operator};
 use crate::simulator::{Bench, parts};
 
 /// The longest that the simulation computes before it stores, shows and listens.
@@ -54,9 +56,25 @@ impl std::str::FromStr for Pace {
     }
 }
 
+enum Equipment {
+    Nano(Box<Bench>),
+    Instruments(Box<Rack>),
+}
+
 pub struct SimulatedBench {
-    bench: Bench,
+    bench: Equipment,
     operator: Operator,
+    /// How many of the run's steps the operator has looked at for a battery to charge.
+    steps_seen: usize,
+}
+
+impl Equipment {
+    fn part(&self) -> &dyn parts::Part {
+        match self {
+            Self::Nano(bench) => bench.part(),
+            Self::Instruments(rack) => rack.part(),
+        }
+    }
 }
 
 impl SimulatedBench {
@@ -69,7 +87,15 @@ impl SimulatedBench {
         let mut model = parts::saved_model(&simulation.model, header.model_text.as_deref())?;
         if let Some((log, now_s)) = earlier {
             let mut last = (0.0, 0.0);
+            let (state, battery) = (log.state(), &log.state().plan().battery);
+            let recharged =
+                state.steps.iter().filter(|record| state.step(record).action == Action::Recharge);
+            let mut recharged_s: Vec<f64> =
+                recharged.filter_map(|record| Some(record.end.as_ref()?.0)).collect();
             let mut relive = |time_s: f64, charge_ah: f64| {
+                recharged_s
+                    .extract_if(.., |at_s| *at_s <= time_s)
+                    .for_each(|_| operator::recharge(&mut *model.part, battery));
                 if time_s > last.0 {
                     model.part.advance(
                         3600.0 * (charge_ah - last.1) / (time_s - last.0),
@@ -81,10 +107,15 @@ impl SimulatedBench {
             log.each_sample(0.0, f64::MAX, |sample| relive(sample.time_s, sample.charge_ah))?;
             relive(now_s, log.state().sample.map_or(0.0, |sample| sample.charge_ah));
         }
-        Ok(Self {
-            bench: Bench::on(model.wire(simulation.seed), simulation.seed),
-            operator: Operator::new(simulation.seed),
-        })
+        let seed = simulation.seed;
+        let steps_seen = earlier.map_or(0, |(log, _)| {
+            log.state().steps.iter().filter(|record| record.end.is_some()).count()
+        });
+        let bench = match model.rack.take() {
+            Some(choice) => Equipment::Instruments(Rack::new(&choice, model.part, seed).into()),
+            None => Equipment::Nano(Bench::on(model.wire(seed), seed).into()),
+        };
+        Ok(Self { bench, operator: Operator::new(seed), steps_seen })
     }
 
     pub async fn drive(&mut self, run: &mut Run<'_>, inputs: &mut Inputs, start: Duration) {
@@ -125,14 +156,28 @@ impl SimulatedBench {
     fn step(&mut self, run: &mut Run<'_>, start: Duration) -> Duration {
         // The one buffer carries the bytes both ways.
         let mut bytes = std::mem::take(run.controller.outgoing());
-        self.bench.receive(&bytes);
-        bytes.clear();
-        let now =
-            start + self.bench.advance(run.controller.deadline().saturating_sub(start), &mut bytes);
+        let until = run.controller.deadline().saturating_sub(start);
+        let reached = match &mut self.bench {
+            Equipment::Nano(bench) => {
+                bench.receive(&bytes);
+                bytes.clear();
+                bench.advance(until, &mut bytes)
+            }
+            Equipment::Instruments(rack) => rack.turn(&mut bytes, run.controller.wires(), until),
+        };
+        let now = start + reached;
         run.controller.step(&bytes, now);
         bytes.clear();
         bytes.append(run.controller.outgoing());
         *run.controller.outgoing() = bytes;
+        let state = run.state();
+        let new_steps = &state.steps
+            [std::mem::replace(&mut self.steps_seen, state.steps.len()).min(state.steps.len())..];
+        if let Equipment::Instruments(rack) = &mut self.bench
+            && new_steps.iter().any(|record| state.step(record).action == Action::Recharge)
+        {
+            operator::recharge(rack.part_mut(), &state.plan().battery);
+        }
         while let Some(answer) = self.operator.answer(run.state(), self.bench.part()) {
             let _ = run.controller.request(answer, now);
         }

@@ -10,7 +10,8 @@ use super::clock;
 use super::process::{Connection, see_through};
 use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
-use crate::config::Config;
+use super::wires::Wires;
+use crate::config::{Config, NamedBench, Wiring};
 use crate::link::{GREETING_TIME, Port};
 use crate::runlog::{
     Baseline, Event, EventKind, Header, Log, LogError, RunState, Simulation, Status, Writer,
@@ -18,10 +19,12 @@ use crate::runlog::{
 use crate::sequencer::{Options, Request, Sequencer};
 use crate::setup::disk;
 
+/// Instruments are set up, and a meter makes its first scan, before a run has found its bench.
+const SETTING_UP_S: f64 = 10.0;
+
 pub struct Start {
     pub prepared: Prepared,
     pub battery_id: Option<String>,
-    pub port: Option<PathBuf>,
     pub out: Option<PathBuf>,
     pub pace: Option<Pace>,
     pub seed: u64,
@@ -35,6 +38,8 @@ pub struct Start {
 #[derive(Default)]
 pub struct Resumption {
     pub port: Option<PathBuf>,
+    /// New addresses for its instruments.
+    pub instruments: NamedBench,
     pub pace: Option<Pace>,
     pub confirm_opening: bool,
     pub clear_trip: bool,
@@ -43,7 +48,7 @@ pub struct Resumption {
     pub unattended: bool,
 }
 
-fn runtime() -> Result<tokio::runtime::Runtime> {
+pub(super) fn runtime() -> Result<tokio::runtime::Runtime> {
     Ok(tokio::runtime::Builder::new_current_thread().enable_all().build()?)
 }
 
@@ -60,22 +65,25 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
     if let Some(out) = start.out.as_ref().filter(|out| out.symlink_metadata().is_ok()) {
         return Err(LogError::Exists(out.clone()).into());
     }
-    let bench = match (&header.simulation, &start.port) {
+    let bench = match (&header.simulation, &start.prepared.port) {
         (Some(simulation), _) => {
             Connection::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
         }
         (None, port) => {
-            let port = Port::open(port.as_ref().ok_or_eyre("no port is set")?)?;
-            let names = port.names().to_vec();
-            Connection::Serial(Some(port), names)
+            let port = port.as_deref().map(Port::open).transpose()?;
+            let names = port.iter().flat_map(Port::names).cloned().collect();
+            Connection::Real(port, names, Wires::of(header.wiring.as_ref())?)
         }
     };
     let writer = match &start.out {
         Some(out) => Writer::create(out)?,
         None => create_in(&config.log_folder()?, &header)?,
     };
-    let options =
-        Options { confirm_opening: start.confirm_opening, clear_trip: true, ..timeouts(config) };
+    let options = Options {
+        confirm_opening: start.confirm_opening,
+        clear_trip: true,
+        ..timeouts(config, &header)
+    };
     let mut sequencer = Sequencer::new(RunState::new(header.clone()), options);
     sequencer.emit(EventKind::Started { header: header.clone() });
     for text in start.prepared.warnings.into_iter().chain(disk::warning(writer.path())) {
@@ -93,11 +101,15 @@ pub fn resume(
     config: &Config,
     watcher: Watcher<'_>,
 ) -> Result<PathBuf> {
-    let runtime = runtime()?;
-    let _entered = runtime.enter();
     let found = Log::open(path)?;
-    may_resume(&found, how)?;
-    let lacks_journal = found.lacks_journal();
+    let (refusal, lacks_journal) = (may_resume(&found, how), found.lacks_journal());
+    let rewired = rewire(found.state(), &how.instruments)?;
+    drop(found);
+    // A run that goes on switches its instruments off first. One that cannot must not leave them on.
+    if refusal.is_err() || (lacks_journal && !how.accept_changes) {
+        super::switch_off(path)?;
+    }
+    refusal?;
     if lacks_journal && !how.accept_changes {
         bail!(
             "this run was cut off, and its last minutes are in a file that is not beside the log. If the log was moved or copied, \
@@ -105,14 +117,17 @@ pub fn resume(
             path.display()
         );
     }
-    drop(found);
+    let runtime = runtime()?;
+    let _entered = runtime.enter();
     let (writer, log) = Writer::reopen(path)?;
     let now_s = clock::run_time_s(log.state(), &clock::wall_clock());
-    let bench = match may_resume(&log, how).and_then(|()| find_bench(&log, how, config, now_s)) {
-        Ok(bench) => bench,
-        Err(error) => return writer.close().map_err(Into::into).and(Err(error)),
-    };
-    let usual = timeouts(config);
+    let wiring = rewired.as_ref().or(log.state().wiring());
+    let bench =
+        match may_resume(&log, how).and_then(|()| find_bench(&log, wiring, how, config, now_s)) {
+            Ok(bench) => bench,
+            Err(error) => return writer.close().map_err(Into::into).and(Err(error)),
+        };
+    let usual = timeouts(config, &log.state().header);
     let options = Options {
         greeting_s: if how.unattended {
             usual.reconnect_s.max(usual.greeting_s)
@@ -127,6 +142,9 @@ pub fn resume(
     let mut sequencer = Sequencer::new(log.state().clone(), options);
     drop(log);
     sequencer.start(now_s, true);
+    if let Some(wiring) = rewired {
+        sequencer.emit(EventKind::Rewired { wiring });
+    }
     if lacks_journal {
         let text = "the log's journal was missing, so the minutes before this break may be done twice, and their charge not counted".into();
         sequencer.emit(EventKind::Warning { text });
@@ -153,7 +171,27 @@ fn may_resume(log: &Log, how: &Resumption) -> Result<()> {
     }
 }
 
-fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Result<Connection> {
+/// The run's instruments, if `given` has new addresses for any of them.
+fn rewire(state: &RunState, given: &NamedBench) -> Result<Option<Wiring>> {
+    let mut rewired = None;
+    for (role, what) in given.instruments() {
+        let new = super::choices::instrument(role, what)?;
+        let wiring = rewired.get_or_insert_with(|| state.wiring().cloned().unwrap_or_default());
+        let old =
+            wiring.instruments.iter_mut().find(|old| (old.role, &old.model) == (role, &new.model));
+        let why = "a run stays on the models that it began with. Only their addresses can change";
+        old.filter(|_| state.header.simulation.is_none()).ok_or_eyre(why)?.address = new.address;
+    }
+    Ok(rewired)
+}
+
+fn find_bench(
+    log: &Log,
+    wiring: Option<&Wiring>,
+    how: &Resumption,
+    config: &Config,
+    now_s: f64,
+) -> Result<Connection> {
     let state = log.state();
     if let Some(simulation) = &state.header.simulation {
         if how.port.is_some() {
@@ -163,6 +201,10 @@ fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Resul
             SimulatedBench::new(&state.header, simulation, Some((log, now_s)))?.into(),
         ));
     }
+    let wires = Wires::of(wiring)?;
+    if wiring.is_some_and(|wiring| !wiring.guardian) {
+        return Ok(Connection::Real(None, Vec::new(), wires));
+    }
     let names = match (&how.port, &config.bench.port) {
         (Some(port), _) => vec![port.clone()],
         (None, _) if !state.port_names.is_empty() => state.port_names.clone(),
@@ -170,15 +212,16 @@ fn find_bench(log: &Log, how: &Resumption, config: &Config, now_s: f64) -> Resul
         (None, None) => bail!("this run never reached its bench. Name the port with --port"),
     };
     match Port::open_any(&names) {
-        Ok(port) => Ok(Connection::Serial(Some(port), names)),
-        Err(_) if how.unattended => Ok(Connection::Serial(None, names)),
+        Ok(port) => Ok(Connection::Real(Some(port), names, wires)),
+        Err(_) if how.unattended => Ok(Connection::Real(None, names, wires)),
         Err(error) => bail!("{error}. If the bench has a new name, give it with --port"),
     }
 }
 
-fn timeouts(config: &Config) -> Options {
+fn timeouts(config: &Config, header: &Header) -> Options {
     Options {
-        greeting_s: GREETING_TIME.as_secs_f64(),
+        greeting_s: GREETING_TIME.as_secs_f64()
+            + header.wiring.as_ref().map_or(0.0, |_| SETTING_UP_S),
         reconnect_s: config.bench.reconnect_for.0,
         ..Options::default()
     }
@@ -190,6 +233,8 @@ fn header(start: &Start, config: &Config) -> Header {
     header.config_text = config.text.clone();
     header.battery_id = start.battery_id.clone();
     header.simulation = prepared.model.clone().map(|model| Simulation { model, seed: start.seed });
+    header.bench_name = prepared.bench_name.clone();
+    (header.wiring, header.promise) = (prepared.wiring.clone(), prepared.promise.clone());
     header.model_text = prepared.model_text.clone();
     header.forecast = prepared.forecast.clone();
     header.soc_calibration = start.soc_calibration.clone();

@@ -95,9 +95,18 @@ fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<
             "that needs {watts:.0} W from a {what} of {most_w} W. Lower the current"
         ));
     }
-    if power.ends.duration_s.is_some_and(|duration_s| duration_s < bench.shortest_step_s) {
+    if stage.has_fixed_setpoint && power.moves() {
         return Some(format!(
-            "these instruments need {} s to measure a step. Make it longer",
+            "this {what} cannot change its current during a step. Use a constant current"
+        ));
+    }
+    let rows_s = std::iter::successors(Some(0.0), |from_s| power.next_row_s(*from_s));
+    let lengths_s = rows_s.clone().zip(rows_s.skip(1)).map(|(from_s, to_s)| to_s - from_s);
+    if bench.shortest_step_s > 0.0
+        && lengths_s.chain(power.ends.duration_s).any(|length_s| length_s < bench.shortest_step_s)
+    {
+        return Some(format!(
+            "these instruments need {} s to measure a step, or a row of a profile. Make it longer",
             bench.shortest_step_s
         ));
     }

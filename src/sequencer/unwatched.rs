@@ -94,7 +94,13 @@ impl Sequencer {
             (record.end.is_none(), self.state.step(record).action.power().cloned());
         let Some(power) = power else { return };
         let counted = self.counted_span(&left, found);
-        let has_stopped_itself = counted.is_some() && !found.was_on && found.has_own_stops;
+        // A stop soon after the last reading, or just now, may have been our own command.
+        let margin_s = HostLoss::OF_INSTRUMENTS.unheard_s;
+        let is_apart = |span: &Span| {
+            (margin_s..self.now_s - left.since_s - margin_s).contains(&span.seconds[0])
+        };
+        let has_stopped_itself =
+            counted.as_ref().is_some_and(is_apart) && !found.was_on && found.has_own_stops;
         let Span { seconds, ah } =
             counted.unwrap_or_else(|| self.possible_span(&left, &power, found));
         let ran_s = (500.0 * (seconds[0] + seconds[1])).round() / 1e3;
@@ -112,7 +118,7 @@ impl Sequencer {
     fn counted_span(&self, left: &LeftOn, found: &Aftermath) -> Option<Span> {
         let ((then, then_s, then_ah), now) = self.state.instruments.counted.zip(found.counter)?;
         let (amps, away_s) = (left.current_a.abs().max(1e-3), self.now_s - left.since_s);
-        let seen_ah = (self.counted_ah - then_ah).abs();
+        let seen_ah = (self.counted_ah - then_ah) * left.current_a.signum();
         let unseen_ah = now.ah - then.ah - seen_ah;
         let error_ah = COUNT_SHARE * (now.ah - then.ah) + COUNT_S * amps / 3600.0 + 0.002;
         let unseen_s = match now.seconds.zip(then.seconds) {

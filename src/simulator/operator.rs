@@ -5,10 +5,12 @@ use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg32;
 
 use super::parts::Part;
+use crate::procedure::Battery;
 use crate::runlog::{Answer, Ask, RunState};
 use crate::sequencer::Request;
 
 const HYDROMETER_SCATTER_G_PER_L: f64 = 1.5;
+const CHARGER_CELL_V: f64 = 2.45;
 const METER_SCATTER_V: f64 = 0.002;
 
 pub struct Operator {
@@ -64,4 +66,18 @@ impl Operator {
             Ask::SpectrumFile => None,
         }
     }
+}
+
+/// What the operator's own charger does in a day, followed by some hours of rest.
+pub fn recharge(part: &mut dyn Part, battery: &Battery) {
+    let (mut current_a, step_s, full_v) =
+        match (battery.capacity_ah, battery.capacitance_f.zip(battery.rated_voltage_v)) {
+            (None, Some((farads, volts))) => (0.01 * farads, 0.1, volts),
+            (ah, _) => (0.15 * ah.unwrap_or_default(), 10.0, CHARGER_CELL_V * part.cells() as f64),
+        };
+    for _ in 0..8640 {
+        part.advance(current_a, step_s);
+        current_a *= if part.voltage_v() > full_v { 0.5 } else { 1.0 };
+    }
+    part.advance(0.0, 1440.0 * step_s);
 }

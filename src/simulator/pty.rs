@@ -13,9 +13,9 @@ use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SigHandler, Signal, signal};
 use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
 
-use super::{Rig, TimedFault};
+use super::{Rig, TimedFault, Truth};
 
-const TRACE_PERIOD: Duration = Duration::from_millis(100);
+pub const TRACE_PERIOD: Duration = Duration::from_millis(100);
 /// How late a byte may reach the host, about as a USB adapter has it.
 const SLICE_MS: u8 = 4;
 
@@ -25,11 +25,24 @@ extern "C" fn stop(_signal: i32) {
     STOPPING.store(true, Ordering::Relaxed);
 }
 
+pub fn catch_signals() -> Result<()> {
+    for ending in [Signal::SIGINT, Signal::SIGTERM] {
+        // SAFETY: the handler only stores to an atomic.
+        unsafe { signal(ending, SigHandler::Handler(stop)) }?;
+    }
+    Ok(())
+}
+
+pub fn is_stopping() -> bool {
+    STOPPING.load(Ordering::Relaxed)
+}
+
 /// The device's end of a pty, and a link to the host's end that lasts as long as this does.
 pub struct Pty {
     master: File,
     link: PathBuf,
     target: PathBuf,
+    has_host: bool,
 }
 
 impl Pty {
@@ -40,10 +53,7 @@ impl Pty {
         tcsetattr(&pair.slave, SetArg::TCSANOW, &modes)?;
         fcntl(&pair.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
         let target = nix::unistd::ttyname(&pair.slave)?;
-        for ending in [Signal::SIGINT, Signal::SIGTERM] {
-            // SAFETY: the handler only stores to an atomic.
-            unsafe { signal(ending, SigHandler::Handler(stop)) }?;
-        }
+        catch_signals()?;
         // A simulator that was killed leaves its link behind.
         if link.read_link().is_ok_and(|old| old.parent() == target.parent()) {
             std::fs::remove_file(link)?;
@@ -55,7 +65,7 @@ impl Pty {
         }
         std::os::unix::fs::symlink(&target, link)
             .wrap_err_with(|| format!("cannot create the link {}", link.display()))?;
-        Ok(Self { master: pair.master.into(), link: link.into(), target })
+        Ok(Self { master: pair.master.into(), link: link.into(), target, has_host: false })
     }
 
     /// Runs until SIGINT or SIGTERM.
@@ -68,9 +78,8 @@ impl Pty {
         let started = Instant::now();
         let mut faults = faults.to_vec();
         let (mut time, mut row_at) = (Duration::ZERO, Duration::ZERO);
-        let mut has_host = false;
-        let (mut outgoing, mut incoming) = (Vec::new(), [0; 512]);
-        while !STOPPING.load(Ordering::Relaxed) {
+        let mut outgoing = Vec::new();
+        while !is_stopping() {
             // A rig that has fallen behind catches up in pieces, and still hears its host.
             let until = started.elapsed().min(row_at);
             while time < until {
@@ -81,25 +90,19 @@ impl Pty {
                     rig.circuit().inject(due.fault);
                 }
                 if let Some(trace) = &mut trace {
-                    trace.add_row(row_at, rig)?;
+                    trace.add_row(row_at, rig.circuit().truth())?;
                 }
                 row_at += TRACE_PERIOD;
             }
-            if has_host {
-                // As on a real line, what nobody reads is lost.
-                let _ = self.master.write(&outgoing);
-            }
-            outgoing.clear();
-
-            let is_open = self.await_host(if started.elapsed() < row_at { SLICE_MS } else { 0 });
+            let wait_ms = if started.elapsed() < row_at { SLICE_MS } else { 0 };
+            let (arrived, was_opened) = self.exchange(&std::mem::take(&mut outgoing), wait_ms);
             // Opening the port resets a Nano. Closing it does not.
-            if is_open && !has_host {
+            if was_opened {
                 rig.reboot();
             }
-            has_host = is_open;
-            if let Ok(count) = self.master.read(&mut incoming) {
+            if !arrived.is_empty() {
                 rig.set_host_baud(self.host_baud());
-                rig.receive(&incoming[..count]);
+                rig.receive(&arrived);
             }
         }
         Ok(())
@@ -114,6 +117,18 @@ impl Pty {
             Ok(nix::libc::B115200) => 115_200,
             _ => plante_protocol::BAUD,
         }
+    }
+
+    /// Writes, waits a little, and gives what has arrived and whether a host has just opened the port.
+    pub fn exchange(&mut self, outgoing: &[u8], wait_ms: u8) -> (Vec<u8>, bool) {
+        if self.has_host {
+            // As on a real line, what nobody reads is lost.
+            let _ = self.master.write(outgoing);
+        }
+        let (is_open, mut incoming) = (self.await_host(wait_ms), [0; 512]);
+        let was_opened = !std::mem::replace(&mut self.has_host, is_open) && is_open;
+        let count = self.master.read(&mut incoming).unwrap_or(0);
+        (incoming[..count].into(), was_opened)
     }
 
     /// Waits for bytes, and says whether any process has the port open.
@@ -152,8 +167,7 @@ impl Trace {
         Ok(Self(file))
     }
 
-    fn add_row(&mut self, time: Duration, rig: &mut dyn Rig) -> Result<()> {
-        let truth = rig.circuit().truth();
+    pub fn add_row(&mut self, time: Duration, truth: Truth) -> Result<()> {
         // Adding zero turns a negative zero into a plain one.
         let row = format!(
             "{:.1},{:.5},{:.5}\n",

@@ -10,6 +10,8 @@ use crate::text::{duration, si};
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Capacity {
     pub ah: f64,
+    /// On bought instruments: their stated error, and the bound of what flowed unobserved.
+    pub uncertainty_ah: Option<f64>,
     /// Of nominal.
     pub percent: f64,
     /// From 1; none without taps.
@@ -70,6 +72,7 @@ impl Capacity {
         let end_v = state.step_numbered(end.step)?.action.power()?.end_cell_v(&plan.battery);
         Some(Self {
             ah: delivery.ah,
+            uncertainty_ah: delivery.uncertainty_ah,
             percent: 100.0 * delivery.ah / nominal_ah,
             limiting_cell: end.cell.filter(|_| !delivery.at_least),
             discharge_s: delivery.loaded_s,
@@ -132,9 +135,14 @@ pub fn check(state: &RunState) -> Option<Check> {
 pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     let mut section = Section::new("Capacity");
     let (time, bound) = (duration(capacity.discharge_s), capacity.bound());
+    let error =
+        capacity.uncertainty_ah.map_or(String::new(), |ah| format!(" ± {:.2}", ah.max(0.01)));
     section.row(
         "Delivered",
-        format!("{bound}{:.2} Ah in {time}, {:.1} % of nominal", capacity.ah, capacity.percent),
+        format!(
+            "{bound}{:.2}{error} Ah in {time}, {:.1} % of nominal",
+            capacity.ah, capacity.percent
+        ),
     );
     let current = match (si(-capacity.current_a, "A"), capacity.currents_a) {
         (mean, (low_a, high_a)) if low_a < high_a => {

@@ -6,6 +6,7 @@ mod harm;
 mod history;
 mod home;
 mod install;
+mod instruments;
 mod layers;
 mod logs;
 mod metrics;

@@ -1,14 +1,19 @@
 //! The user's choices for a run, resolved against the config into a plan.
 
+mod bench;
 mod model;
 
 use std::path::{Path, PathBuf};
 
 use color_eyre::eyre::{Result, bail};
 
-use crate::config::Config;
+pub use bench::{BenchChoices, Sweeps};
+pub(super) use bench::{instrument, whole_path};
+
+use crate::config::{Config, NamedBench, Wiring};
 use crate::model::forecast::Forecast;
 use crate::procedure::{Plan, Settings, Source};
+use crate::runlog::Promise;
 use crate::simulator::parts::{self, spec};
 use crate::text::closest;
 
@@ -20,6 +25,7 @@ pub struct RunChoices {
     pub set: Vec<(String, String)>,
     /// `Some(None)` for the procedure's own model.
     pub simulate: Option<Option<String>>,
+    pub bench: BenchChoices,
 }
 
 pub struct Prepared {
@@ -32,13 +38,18 @@ pub struct Prepared {
     pub forecast: Option<Forecast>,
     pub soc_calibration: Option<PathBuf>,
     pub warnings: Vec<String>,
+    pub bench_name: Option<String>,
+    /// The Nano's port, and the instruments with what they do if the PC dies.
+    pub port: Option<PathBuf>,
+    pub wiring: Option<Wiring>,
+    pub promise: Option<Promise>,
 }
 
 impl RunChoices {
     pub fn prepare(&self, config: &Config) -> Result<Prepared> {
         let source = Source::find(&self.procedure)?;
         let mut settings = Settings { set: self.set.clone(), ..Settings::default() };
-        let mut warnings = Vec::new();
+        let (mut warnings, bench) = (Vec::new(), self.bench.resolve(config)?);
         let mut soc_calibration = config.battery.soc_calibration.clone();
         match &self.simulate {
             None => settings.usual_battery = config.battery.parameters(),
@@ -66,7 +77,7 @@ impl RunChoices {
         warnings.extend(self.unused_facts(config, &plan));
         warnings.extend(plan.cautions());
         if self.simulate.is_none() {
-            warnings.extend(fit_to_bench(&mut plan, config)?);
+            warnings.extend(fit_to_bench(&mut plan, &bench)?);
             let usual = (Some(config.battery.capacity.0), config.battery.cells);
             let chosen =
                 !settings.part.is_empty() || self.set.iter().any(|(key, _)| key == "capacity");
@@ -82,17 +93,55 @@ impl RunChoices {
             }
         }
         let named = self.named_model(config, &plan);
-        let (model, model_text, forecast) = match &self.simulate {
+        let (model, model_text, forecast, wiring) = match &self.simulate {
+            Some(_) if bench.instruments().next().is_some() => {
+                bail!(
+                    "a simulation takes no real instruments. Leave out --sim, or simulate them with --sim=lorica:bench=instruments"
+                )
+            }
             Some(chosen) => {
                 let spec = model::to_simulate(chosen.as_deref(), named.as_deref(), &plan);
                 let found = parts::model(&spec)?;
                 let forecast = model::forecast_simulated(&mut plan, &spec, &found);
-                (Some(spec), found.file_text, forecast)
+                let wiring = found.rack.map(|rack| Wiring {
+                    remote_sense: bench.remote_sense.unwrap_or(true),
+                    ..rack.wiring(|place| format!("simulated-{}", place + 1))
+                });
+                (Some(spec), found.file_text, forecast, wiring)
             }
-            None => (None, None, model::forecast_real(&mut plan, named.as_deref(), &mut warnings)),
+            None => (
+                None,
+                None,
+                model::forecast_real(&mut plan, named.as_deref(), &mut warnings),
+                bench.wiring()?,
+            ),
+        };
+        let wiring = wiring.map(|wiring| self.bench.accept_risks(wiring));
+        let promise = match &wiring {
+            Some(wiring) => {
+                Some(bench::fit_plan(&mut plan, wiring, self.bench.sweeps, &mut warnings)?)
+            }
+            None => {
+                warnings.extend(
+                    self.bench.sweeps.and_then(|how| bench::replace_sweeps(&mut plan, how)),
+                );
+                None
+            }
         };
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
-        Ok(Prepared { source, plan, model, model_text, forecast, soc_calibration, warnings })
+        Ok(Prepared {
+            source,
+            plan,
+            model,
+            model_text,
+            forecast,
+            soc_calibration,
+            warnings,
+            bench_name: self.bench.name.clone(),
+            port: bench.port,
+            wiring,
+            promise,
+        })
     }
 
     /// The model that the config gives this battery, or else the procedure's own.
@@ -137,8 +186,8 @@ impl RunChoices {
     }
 }
 
-fn fit_to_bench(plan: &mut Plan, config: &Config) -> Result<Option<String>> {
-    if let Some(max_a) = config.bench.max_current.map(|amps| amps.0) {
+fn fit_to_bench(plan: &mut Plan, bench: &NamedBench) -> Result<Option<String>> {
+    if let Some(max_a) = bench.max_current.map(|amps| amps.0) {
         let over = plan
             .steps
             .iter()
@@ -154,8 +203,7 @@ fn fit_to_bench(plan: &mut Plan, config: &Config) -> Result<Option<String>> {
         plan.limits.max_charge_a = plan.limits.max_charge_a.min(max_a);
         plan.limits.max_discharge_a = plan.limits.max_discharge_a.min(max_a);
     }
-    let unguarded = plan.limits.max_temperature_c.take_if(|_| !config.bench.temperature_probe);
-    Ok(unguarded.map(|_| {
-        "the config says that there is no temperature probe, so nothing guards against heat".into()
-    }))
+    let unguarded =
+        plan.limits.max_temperature_c.take_if(|_| bench.temperature_probe == Some(false));
+    Ok(unguarded.map(|_| "there is no temperature probe, so nothing guards against heat".into()))
 }

@@ -8,8 +8,10 @@ use super::capacitor::Capacitor;
 use super::spec::{self, Options};
 use super::unformed::Unformed;
 use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA, file};
+use crate::procedure::MAX_CELLS;
 use crate::simulator::Tolerances;
 use crate::simulator::circuit::Circuit;
+use crate::simulator::instruments::Choice;
 use crate::text::closest;
 
 pub const MODELS: &[(&str, &str)] = &[
@@ -37,6 +39,8 @@ pub struct Model {
     pub battery: Option<BatteryModel>,
     /// The text of the model's file, if it came from one.
     pub file_text: Option<String>,
+    /// Set for a bench of bought instruments.
+    pub rack: Option<Choice>,
     /// The output of every DAC at code 0, if it is not left to the seed.
     pub dac_offset_v: Option<f64>,
 }
@@ -47,7 +51,15 @@ impl Model {
         bench: BenchKind,
         nameplate: Vec<(&'static str, String)>,
     ) -> Self {
-        Self { part, bench, nameplate, battery: None, file_text: None, dac_offset_v: None }
+        Self {
+            part,
+            bench,
+            nameplate,
+            battery: None,
+            file_text: None,
+            rack: None,
+            dac_offset_v: None,
+        }
     }
 
     /// The part on its bench. The seed decides the bench's tolerances.
@@ -103,10 +115,20 @@ pub fn saved_model(spec: &str, file_text: Option<&str>) -> Result<Model> {
         }
         _ => Err(unknown_model(name)),
     }?;
-    match options.take("bench") {
+    let given = ["load", "supply", "meter"].map(|role| options.take(role));
+    let needs_instruments = model.part.cells() > MAX_TAPS || given.iter().any(Option::is_some);
+    match options.take("bench").or(needs_instruments.then_some("instruments")) {
+        Some(bench @ ("load" | "instruments" | "guardian")) => {
+            model.rack = Some(Choice::new(bench, given, &*model.part)?)
+        }
+        Some("basic" | "battery") if needs_instruments => bail!(
+            "a Nano's own bench takes {MAX_TAPS} cells, and no instruments. Write bench=instruments or bench=guardian"
+        ),
         Some("basic") => model.bench = BenchKind::Basic,
         Some("battery") => model.bench = BenchKind::Battery,
-        Some(other) => bail!("the model's bench is `{other}`; write bench=basic or bench=battery"),
+        Some(other) => bail!(
+            "the model's bench is `{other}`; write bench=basic, battery, load, instruments or guardian"
+        ),
         None => {}
     }
     let offset_mv = options.number("dac_offset", f64::NAN, 0.0..=100.0)?;
@@ -146,19 +168,13 @@ fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
     let charge_percent = options.number("soc", 100.0 * (1.0 - usual.discharged), 0.0..=100.0)?;
     let chosen = BatteryModel {
         design: usual.design.resized(nominal_ah).aged(options.number("age", 0.0, 0.0..=12.0)?),
-        cells: options.number("cells", usual.cells as f64, 1.0..=6.0)? as usize,
+        cells: options.number("cells", usual.cells as f64, 1.0..=MAX_CELLS.into())? as usize,
         ambient_c: options.ambient_c(usual.ambient_c)?,
         discharged: 1.0 - charge_percent / 100.0,
         cycle_life: options.number("cycle_life", usual.cycle_life, 1.0..=1e9)?,
         on_float: usual.on_float && charge_percent == 100.0,
         ..usual
     };
-    if chosen.cells > MAX_TAPS {
-        bail!(
-            "the model has {} cells, and the bench takes {MAX_TAPS}. Add the option cells={MAX_TAPS} after a colon",
-            chosen.cells
-        );
-    }
     let nameplate = battery_nameplate(chosen.cells, nominal_ah, chosen.vented);
     let part = Box::new(Battery::new(chosen));
     Ok(Model { battery: Some(chosen), ..Model::new(part, BenchKind::Battery, nameplate) })
@@ -166,7 +182,7 @@ fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
 
 fn unformed(options: &mut Options) -> Result<Model> {
     let nominal_ah = options.number("capacity", STARTER.nominal_ah, 0.5..=5000.0)?;
-    let cells = options.number("cells", 6.0, 1.0..=6.0)? as usize;
+    let cells = options.number("cells", 6.0, 1.0..=MAX_CELLS.into())? as usize;
     let part = Box::new(Unformed::new(cells, nominal_ah, options.ambient_c(25.0)?));
     Ok(Model::new(part, BenchKind::Battery, battery_nameplate(cells, nominal_ah, true)))
 }

@@ -5,9 +5,10 @@ use std::ffi::OsString;
 use crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::Rect;
 
+use crate::bench::if_the_pc_dies;
 use crate::config::Config;
 use crate::procedure::Source;
-use crate::runner::choices::RunChoices;
+use crate::runner::choices::{BenchChoices, RunChoices};
 use crate::runner::clock::unix_s;
 use crate::setup::ports::likely_ports;
 use crate::summary::{Section, dry_run};
@@ -100,6 +101,10 @@ impl<'a> Form<'a> {
             battery: Some(battery).filter(|battery| !battery.is_empty()),
             set: set.collect::<Result<_, _>>()?,
             simulate: (bench == SIMULATOR).then_some(None),
+            bench: match self.config.benches.contains_key(&bench) {
+                true => BenchChoices { name: Some(bench), ..BenchChoices::default() },
+                false => BenchChoices::default(),
+            },
         })
     }
 
@@ -109,6 +114,9 @@ impl<'a> Form<'a> {
         let mut sections = dry_run(&prepared.plan, unix_s());
         if let Some(first) = sections.first_mut() {
             first.title = "Dry run";
+            first
+                .rows
+                .insert(0, ("Safety".into(), if_the_pc_dies(prepared.promise.as_ref()).into()));
             prepared.warnings.iter().for_each(|warning| first.row("Warning", warning));
         }
         Ok(sections)

@@ -1,4 +1,4 @@
-//! A run on a serial port, in real time.
+//! A run on a Nano's port and on instruments' lines, in real time.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::clock::{self, RunClock};
 use super::control::ControlMessage;
 use super::run::{Inputs, Run};
+use super::wires::Wires;
 use crate::link::Port;
 use crate::runlog::EventKind;
 
@@ -19,13 +20,15 @@ pub async fn drive(
     inputs: &mut Inputs,
     mut port: Option<Port>,
     mut names: Vec<PathBuf>,
+    mut wires: Wires,
     start: Duration,
 ) {
+    Wires::adopt(run.controller.wires());
     let clock = RunClock::from(start);
     let (mut buffer, mut received, mut reopen_at) = ([0; 4096], 0, start);
     loop {
         let now = clock.now();
-        if port.is_none() && now >= reopen_at {
+        if port.is_none() && !names.is_empty() && now >= reopen_at {
             reopen_at = now + REOPEN;
             let opened = Port::open_any(&names);
             run.controller.set_port_trouble(opened.as_ref().err().map(ToString::to_string));
@@ -50,6 +53,7 @@ pub async fn drive(
             .as_mut()
             .filter(|_| !outgoing.is_empty())
             .and_then(|port| port.write(&outgoing).err());
+        wires.write(run.controller.wires());
         if run.controller.sequencer.is_over() {
             return;
         }
@@ -61,6 +65,7 @@ pub async fn drive(
                     Ok(count) => received = count,
                     Err(error) => trouble = Some(error),
                 },
+                news = wires.next() => Wires::deliver(run.controller.wires(), news),
                 input = inputs.next() => run.handle(input, clock.now(), |run, order| match order {
                     ControlMessage::Port(_) if run.controller.sequencer.is_connected() => Ok("The bench is connected; its port stays.".into()),
                     ControlMessage::Port(name) => {

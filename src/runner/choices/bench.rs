@@ -1,0 +1,204 @@
+//! Which bench a run is on, and how its plan is fitted to a bench of instruments.
+
+use std::path::{Path, PathBuf};
+
+use color_eyre::eyre::{Result, bail, eyre};
+
+use crate::bench::instruments::description;
+use crate::bench::instruments::layout::{Layout, Part};
+use crate::config::{Config, Instrument, NamedBench, Role, Wiring};
+use crate::procedure::{Action, Plan, Step};
+use crate::runlog::Promise;
+use crate::runner::wires::Address;
+use crate::sequencer::can_run;
+use crate::text::closest;
+
+/// What becomes of the sweeps on a bench that cannot make them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Sweeps {
+    /// Leave them out
+    Omit,
+    /// Wait at each one for the file of an external analyser
+    Import,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct BenchChoices {
+    /// A `[benches.NAME]` table, whose values the others replace.
+    pub name: Option<String>,
+    pub given: NamedBench,
+    pub sweeps: Option<Sweeps>,
+    pub accepts_overcharge: bool,
+    pub accepts_deep_discharge: bool,
+}
+
+impl BenchChoices {
+    /// The named bench with the flags over it. Its paths are whole.
+    pub fn resolve(&self, config: &Config) -> Result<NamedBench> {
+        let named = match &self.name {
+            None => NamedBench::default(),
+            Some(name) => config.benches.get(name).cloned().ok_or_else(|| {
+                let guess = closest(name, config.benches.keys().map(String::as_str))
+                    .map_or(String::new(), |near| format!(" Did you mean `{near}`?"));
+                eyre!(
+                    "the config has no [benches.{name}].{guess} `plante probe` prints such a table"
+                )
+            })?,
+        };
+        let beside_config = |what: String| match what.rsplit_once('@') {
+            Some((model, address)) if is_file(model) => {
+                format!("{}@{address}", config.resolve(model.as_ref()).display())
+            }
+            _ => what,
+        };
+        let given = self.given.clone();
+        let mut bench = NamedBench {
+            port: given.port.or(named.port.map(|port| config.resolve(&port))),
+            load: given.load.or(named.load.map(beside_config)),
+            supply: given.supply.or(named.supply.map(beside_config)),
+            meter: given.meter.or(named.meter),
+            remote_sense: given.remote_sense.or(named.remote_sense),
+            max_current: named.max_current.or(config.bench.max_current),
+            temperature_probe: given
+                .temperature_probe
+                .or(named.temperature_probe)
+                .or(Some(config.bench.temperature_probe)),
+            channels: named.channels,
+        };
+        // The usual port is a whole bench, and no guardian of instruments that the flags name.
+        if bench.instruments().next().is_none() && bench.port.is_none() {
+            bench.port = config.bench.port.as_ref().map(|port| config.resolve(port));
+        }
+        Ok(bench)
+    }
+
+    pub fn accept_risks(&self, wiring: Wiring) -> Wiring {
+        Wiring {
+            accepts_overcharge: self.accepts_overcharge,
+            accepts_deep_discharge: self.accepts_deep_discharge,
+            ..wiring
+        }
+    }
+}
+
+fn is_file(model: &str) -> bool {
+    model.contains(['.', '/'])
+}
+
+impl NamedBench {
+    pub fn instruments(&self) -> impl Iterator<Item = (Role, &str)> {
+        [(Role::Load, &self.load), (Role::Supply, &self.supply), (Role::Meter, &self.meter)]
+            .into_iter()
+            .filter_map(|(role, what)| Some((role, what.as_deref()?)))
+    }
+
+    /// None for a Nano's own bench.
+    pub fn wiring(&self) -> Result<Option<Wiring>> {
+        let instruments = self
+            .instruments()
+            .map(|(role, what)| instrument(role, what))
+            .collect::<Result<Vec<_>>>()?;
+        let is_shared = |one: &&Instrument| {
+            instruments.iter().filter(|other| other.address == one.address).count() > 1
+        };
+        if let Some(shared) = instruments.iter().find(is_shared) {
+            bail!(
+                "{} is named twice. Name each instrument once: a two-way supply also serves as the load",
+                shared.address
+            );
+        }
+        Ok((!instruments.is_empty()).then(|| Wiring {
+            instruments,
+            guardian: self.port.is_some(),
+            remote_sense: self.remote_sense.unwrap_or(true),
+            channels: self.channels.clone(),
+            ..Wiring::default()
+        }))
+    }
+}
+
+/// Reads `MODEL@ADDRESS`, and the description file if the model is one.
+pub fn instrument(role: Role, what: &str) -> Result<Instrument> {
+    let Some((model, address)) = what.rsplit_once('@') else {
+        bail!(
+            "write the {role} as MODEL@HOST:PORT or MODEL@/dev/…, not `{what}`. `plante probe --{role} ADDRESS` finds the model"
+        );
+    };
+    let read = || crate::input::text::read(Path::new(model), description::MAX_BYTES);
+    let description = is_file(model).then(read).transpose()?;
+    let instrument =
+        Instrument { role, model: model.into(), address: whole_path(address), description };
+    Address::of(&Part::new(0, &instrument).map_err(|why| eyre!(why))?)?;
+    Ok(instrument)
+}
+
+/// A run may be resumed from another folder.
+pub fn whole_path(address: &str) -> String {
+    let whole = address.contains('/').then(|| std::path::absolute(address).ok()).flatten();
+    whole.unwrap_or(PathBuf::from(address)).display().to_string()
+}
+
+/// Takes out of the plan what the instruments cannot do, and checks what is left.
+pub fn fit_plan(
+    plan: &mut Plan,
+    wiring: &Wiring,
+    sweeps: Option<Sweeps>,
+    warnings: &mut Vec<String>,
+) -> Result<Promise> {
+    let layout = Layout::new(wiring, &plan.battery).map_err(|why| eyre!(why))?;
+    let abilities = layout.best_abilities();
+    if plan.battery.taps && abilities.taps < plan.battery.cells {
+        plan.battery.taps = false;
+        warnings.push("this bench cannot measure single cells, so the limits and end voltages apply to the mean cell".into());
+    }
+    if plan.limits.max_temperature_c.take_if(|_| !abilities.temperature).is_some() {
+        warnings.push("this bench has no temperature input, so nothing guards against heat".into());
+    }
+    if sweeps.is_some() || abilities.max_frequency_hz == 0.0 {
+        warnings.extend(replace_sweeps(plan, sweeps.unwrap_or(Sweeps::Omit)));
+    }
+    if layout.charger.is_none() {
+        warnings.extend(replace_charges(plan));
+    }
+    let promise = layout.promise();
+    can_run(plan, &abilities).map_err(|why| eyre!("{why}.\n{}", promise.sentence))?;
+    Ok(promise)
+}
+
+fn replace(step: &mut Step, action: Action, text: String) {
+    (step.action, step.text, step.expected_s) = (action, text, 0.0);
+}
+
+pub fn replace_sweeps(plan: &mut Plan, how: Sweeps) -> Option<String> {
+    let mut found = false;
+    for step in plan.steps.iter_mut().filter(|step| matches!(step.action, Action::Sweep(_))) {
+        found = true;
+        match how {
+            Sweeps::Omit => replace(step, Action::LeftOut, format!("Left out: {}", step.text)),
+            Sweeps::Import => replace(step, Action::ImportSpectrum, "Import a spectrum".into()),
+        }
+    }
+    found.then(|| match how {
+        Sweeps::Omit => "this bench makes no sweeps, so they are left out. To import each spectrum from an external analyser instead, add --sweeps import".into(),
+        Sweeps::Import => "this bench makes no sweeps, so the run waits at each one for an analyser's file. To leave them out instead, add --sweeps omit".into(),
+    })
+}
+
+/// One prompt stands for charges that follow each other.
+fn replace_charges(plan: &mut Plan) -> Option<String> {
+    let (noun, mut found, mut follows_charge) = (plan.battery.noun(), false, false);
+    for step in &mut plan.steps {
+        let is_charge = step.action.power().is_some_and(|power| power.current_a > 0.0);
+        match (is_charge, std::mem::replace(&mut follows_charge, is_charge)) {
+            (true, false) => replace(
+                step,
+                Action::Recharge,
+                format!("Charge the {noun} fully with your own charger"),
+            ),
+            (true, true) => replace(step, Action::LeftOut, format!("Left out: {}", step.text)),
+            (false, _) => {}
+        }
+        found |= is_charge;
+    }
+    found.then(|| format!("this bench cannot charge, so the run asks you to charge the {noun}, and takes your word that it is full"))
+}
