@@ -117,13 +117,10 @@ pub struct Aftermath {
     pub charges: bool,
     pub discharges: bool,
     pub was_on: bool,
-    pub voltage_v: f64,
     pub current_a: f64,
     pub counter: Option<Counter>,
     /// Whether it stops by itself, on time and on voltage.
     pub has_own_stops: bool,
-    /// Its count has reached the most that its stops can be set to.
-    pub is_count_used_up: bool,
 }
 
 /// What a bench does when the host dies.

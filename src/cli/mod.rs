@@ -3,8 +3,8 @@
 mod act;
 mod analyze;
 mod attach;
-mod broker;
 mod benches;
+mod broker;
 mod calibrate;
 mod check;
 mod choices;

@@ -6,7 +6,7 @@ use super::{Axis, AxisKind, Chart, GAP, Hue, Stroke};
 use crate::runlog::{Channel, Envelope, RunState};
 
 /// A silence this much longer than the procedure asks for is a hole in the record.
-const HOLE_S: f64 = 3.0;
+const HOLE_S: f64 = 5.0;
 
 /// The channels that share one axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,14 +35,16 @@ impl Pane {
 
     /// Those, and then each cell by itself.
     pub fn each(state: &RunState) -> Vec<Self> {
-        let cells = 1..=Self::Cells.channels(state).len() as u8;
+        let cells = 1..=state.sample.map_or(0, |sample| sample.cell_v().len()) as u8;
         Self::of(state).into_iter().chain(cells.map(Self::Cell)).collect()
     }
 
     pub fn channels(self, state: &RunState) -> Vec<Channel> {
         let sample = state.sample.unwrap_or_default();
         let channel = match self {
-            Self::Cells => return (1..=sample.cell_v().len() as u8).map(Channel::Cell).collect(),
+            Self::Cells => {
+                return super::cells::with_curves(state).into_iter().map(Channel::Cell).collect();
+            }
             Self::Cell(cell) => Channel::Cell(cell),
             Self::Current => Channel::Current,
             Self::Temperature => Channel::Temperature,
@@ -73,8 +75,8 @@ impl Pane {
         let name = if self == Self::Cells { "Cells" } else { &first.name };
         let x = Axis::new("Run time", "", AxisKind::RunTime).between(span_s.start, span_s.end);
         let mut chart = Chart::new(name, x, Axis::plain(name, first.unit).spanning(first.noise));
-        for channel in channels {
-            let Quantity { name, hue, .. } = Quantity::of(channel);
+        for &channel in &channels {
+            let Quantity { name, hue, .. } = Quantity::among(&channels, channel);
             let name = if self == Self::Cells { name } else { String::new() };
             chart.add(name, hue, Stroke::Line, trace(state, span_s, buckets, channel));
         }
@@ -113,6 +115,14 @@ impl Quantity {
             Channel::CadmiumNegative => ("Cd(−)".into(), "V", 0, 0.01, 3, true),
         };
         Self { name, unit, hue: Hue::Nth(hue), noise, decimals, signed }
+    }
+
+    /// Cells that share a chart take their colours in turn, since a string has more cells than colours.
+    pub fn among(channels: &[Channel], channel: Channel) -> Self {
+        let place =
+            channels.iter().position(|other| *other == channel).filter(|_| channels.len() > 1);
+        let own = Self::of(channel);
+        Self { hue: place.map_or(own.hue, Hue::Nth), ..own }
     }
 
     pub fn number(&self, value: f64) -> String {

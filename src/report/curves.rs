@@ -62,8 +62,9 @@ pub fn discharges(log: &Log) -> Result<Block> {
         whole.add(name, Hue::Nth(place), Stroke::Line, points);
     }
     let buckets = under_load(log, last)?;
-    for channel in Pane::Cells.channels(state) {
-        let Quantity { name, hue, .. } = Quantity::of(channel);
+    let channels = Pane::Cells.channels(state);
+    for &channel in &channels {
+        let Quantity { name, hue, .. } = Quantity::among(&channels, channel);
         cells.add(name.to_lowercase(), hue, Stroke::Line, against_charge(last, &buckets, channel));
     }
     let caption = if last.steps.len() > 1 {
@@ -76,6 +77,13 @@ pub fn discharges(log: &Log) -> Result<Block> {
     } else {
         block.figure(caption, 230.0, [whole]);
         block.figure("The last discharge.", 230.0, [cells]);
+    }
+    if let Some(bars) = crate::plot::cells::bars(state) {
+        block.figure(
+            "Each cell at the end of the last discharge. The curves show only the weakest.",
+            200.0,
+            [bars],
+        );
     }
     Ok(block)
 }

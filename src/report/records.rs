@@ -73,9 +73,14 @@ pub fn bench(log: &Log) -> Block {
             "{simulated}{} bench {:08x}, firmware {}",
             bench.kind, bench.serial, bench.firmware
         );
-        if !seen.contains(&text) {
-            section.row("Device", &text);
-            seen.push(text);
+        let nano = Some(("Device", text)).filter(|_| bench.kind != "instruments");
+        let instruments =
+            bench.instruments.iter().map(|one| ("Instrument", format!("{simulated}{one}")));
+        for (label, text) in nano.into_iter().chain(instruments) {
+            if !seen.contains(&text) {
+                section.row(label, &text);
+                seen.push(text);
+            }
         }
     }
     if let Some(port) = state.port_names.first() {
@@ -86,6 +91,7 @@ pub fn bench(log: &Log) -> Block {
         "Link",
         format!("{losses} losses, {corrupt} corrupt frames, {} retries", state.retries),
     );
+    section.row("Safety", crate::bench::if_the_pc_dies(state.header.promise.as_ref()));
     section.row("Software", format!("plante {}", state.header.release));
     block
 }
@@ -93,6 +99,12 @@ pub fn bench(log: &Log) -> Block {
 pub fn calibration(state: &RunState) -> Block {
     let mut block = Block::new("Calibration");
     let Some(bench) = &state.bench else { return block };
+    if bench.kind == "instruments" {
+        block
+            .section
+            .row("Source", "the instruments' own calibration, which plante has not checked");
+        return block;
+    }
     if !bench.calibrated {
         block.section.row(
             "Caution",

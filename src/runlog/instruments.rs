@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Discharge, EventKind, RunState};
 use crate::config::Wiring;
+use crate::text::si;
 
 /// After this long under an unseen current, the battery's voltage can be anywhere.
 const UNSEEN_S: f64 = 5.0;
@@ -143,5 +144,21 @@ impl RunState {
     pub fn output_may_be_on(&self, live: bool) -> bool {
         let is_powered = self.current().is_some_and(|(record, _)| record.powered_since_s.is_some());
         self.instruments.left_on.is_some() || (!live && is_powered && self.output_outlives_host())
+    }
+}
+
+impl std::fmt::Display for InstrumentInfo {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {}", self.role, self.identity)?;
+        for (accuracy, unit) in [(Some(self.voltage), "V"), (self.current, "A")] {
+            let Some(Accuracy { resolution, percent, offset }) = accuracy else { continue };
+            write!(
+                f,
+                "; ±({percent} % + {}) in steps of {}",
+                si(offset, unit),
+                si(resolution, unit)
+            )?;
+        }
+        Ok(())
     }
 }

@@ -110,8 +110,12 @@ pub fn done_changed() -> Option<SystemTime> {
 /// The runs that are going on or can be resumed, oldest first.
 pub fn unfinished() -> Vec<Log> {
     let logs = linked("open").into_iter().filter_map(|path| Log::open(&path).ok());
-    let mut logs: Vec<Log> =
-        logs.filter(|log| !matches!(log.status(), Status::Completed | Status::Aborted)).collect();
+    let mut logs: Vec<Log> = logs
+        .filter(|log| {
+            !matches!(log.status(), Status::Completed | Status::Aborted)
+                || log.state().output_may_be_on(false)
+        })
+        .collect();
     logs.sort_by(|a, b| {
         a.state().header.started_unix_s.total_cmp(&b.state().header.started_unix_s)
     });

@@ -1,18 +1,15 @@
 //! Accounting for an output that was on while nobody watched it.
 
 use super::Sequencer;
-use super::stopping::Ending;
 use crate::bench::{Aftermath, HostLoss, TIMER_MARGIN_S};
 use crate::procedure::{Action, Power};
-use crate::runlog::{EndReason, EventKind, LeftOn, Output};
+use crate::runlog::{EventKind, LeftOn, Output};
 
 /// An instrument's count and ours agree within this share, and within this many seconds.
 const COUNT_SHARE: f64 = 0.005;
 const COUNT_S: f64 = 3.0;
 /// A load holds its current within this share.
 const STEADY_SHARE: f64 = 0.01;
-/// At rest, a cell is at most this far above the voltage at which its discharge ended.
-const REBOUND_CELL_V: f64 = 0.35;
 
 /// How long an output ran unseen, and how much charge it moved, each from the least to the most.
 struct Span {
@@ -94,13 +91,7 @@ impl Sequencer {
             (record.end.is_none(), self.state.step(record).action.power().cloned());
         let Some(power) = power else { return };
         let counted = self.counted_span(&left, found);
-        // A stop soon after the last reading, or just now, may have been our own command.
-        let margin_s = HostLoss::OF_INSTRUMENTS.unheard_s;
-        let is_apart = |span: &Span| {
-            (margin_s..self.now_s - left.since_s - margin_s).contains(&span.seconds[0])
-        };
-        let has_stopped_itself =
-            counted.as_ref().is_some_and(is_apart) && !found.was_on && found.has_own_stops;
+        let has_stopped = counted.is_some() && !found.was_on && found.has_own_stops;
         let Span { seconds, ah } =
             counted.unwrap_or_else(|| self.possible_span(&left, &power, found));
         let ran_s = (500.0 * (seconds[0] + seconds[1])).round() / 1e3;
@@ -109,8 +100,17 @@ impl Sequencer {
             left.current_a.signum() * (ah[0] + ah[1]) / 2.0,
             (ah[1] - ah[0]) / 2.0,
         );
-        if is_open && has_stopped_itself && self.state.outcome.is_none() {
-            self.end_if_emptied(&power, found);
+        // A hand may have stopped it, so only a reading can end the step.
+        if let Some((record, _)) = self
+            .state
+            .current()
+            .filter(|_| is_open && has_stopped && ran_s > HostLoss::OF_INSTRUMENTS.unheard_s)
+        {
+            let ah = self.state.step_charge_ah(record).abs();
+            self.warn(format!(
+                "the load stopped at {ah:.3} Ah of this step while plante was away, and gives no reason. \
+                 If it met the end voltage there, any more charge is only what the battery has recovered at rest"
+            ));
         }
     }
 
@@ -152,22 +152,6 @@ impl Sequencer {
         Span {
             seconds: [shortest_s, longest_s],
             ah: [amps[0] * shortest_s / 3600.0, amps[1] * longest_s / 3600.0],
-        }
-    }
-
-    /// A second start would add the charge that the battery has recovered at rest to its capacity.
-    fn end_if_emptied(&mut self, power: &Power, found: &Aftermath) {
-        let battery = &self.state.plan().battery;
-        let Some((record, _)) = self.state.current() else { return };
-        let (powered_s, moved_ah) = (record.powered_s, self.state.step_charge_ah(record).abs());
-        let cell_v = found.voltage_v / f64::from(battery.cells);
-        let is_low = power.end_cell_v(battery).is_some_and(|end_v| cell_v < end_v + REBOUND_CELL_V);
-        let has_other_cause = found.is_count_used_up
-            || power.ends.duration_s.is_some_and(|duration_s| powered_s >= duration_s)
-            || power.ends.charge_ah.is_some_and(|end_ah| moved_ah >= end_ah);
-        if power.current_a < 0.0 && is_low && !has_other_cause {
-            self.warn("the load stopped by itself while plante was away. It gives no reason, so plante takes it that the end voltage was reached");
-            self.end_step(Ending { reason: EndReason::Voltage, cell: None }, powered_s, None);
         }
     }
 }

@@ -140,17 +140,20 @@ fn a_dead_host_leaves_what_the_bench_promises() {
 }
 
 #[test]
-fn a_loads_counter_gives_the_capacity_of_a_discharge_that_ended_unseen() {
+fn a_loads_counter_gives_the_charge_of_a_discharge_that_ended_unseen() {
     for kind in &KINDS[..2] {
         let mut world = world(kind, 30, TO_EMPTY);
         world.wait_for_current();
         world.pass(20.0);
         world.kill();
         world.pass(7200.0);
-        let true_ah = -world.true_ah();
+        let stopped_ah = -world.true_ah();
         world.start(false);
-        world.assert_ends(Status::Completed, "the load stopped by itself");
-        assert_eq!(world.true_ah(), -true_ah, "it was discharged again");
+        world.assert_ends(Status::Completed, "gives no reason");
+        let (story, true_ah) = (world.story(), -world.true_ah());
+        let told_ah: f64 =
+            story.split("the load stopped at ").nth(1).unwrap()[..5].parse().unwrap();
+        assert!((told_ah / stopped_ah - 1.0).abs() < 0.005, "{story}");
         let capacity_ah = world.state.discharges[0].capacity_ah().unwrap();
         assert!(
             (capacity_ah / true_ah - 1.0).abs() < 0.005

@@ -71,7 +71,7 @@ fn a_killed_run_says_that_its_load_is_on_and_recovers_the_charge() {
         assert_eq!(home.json("status r.plante")["output_may_be_on"], true);
     };
     kill_under_current(&format!("run p.toml {} --out r.plante --headless", rack.flags));
-    assert!(home.plante("status").expect(0).out.contains("MAY STILL BE ON"));
+    assert!(home.plante("status").expect(0).out.contains("may still be on"));
     kill_under_current("resume --headless");
     assert!(home.plante("abort").expect(0).out.contains("The output was still on"));
     assert_eq!(true_current_a(&home), 0.0);

@@ -107,20 +107,13 @@ async fn find_and_switch_off(
     let found = stage.measure().await;
     stage.switch_off().await?;
     let (found, counter) = (found?, stage.counter().await?);
-    let is_count_used_up = part.description().zip(counter).is_some_and(|(description, counter)| {
-        let longest = description.longest;
-        counter.ah >= 0.999 * longest.ah
-            || counter.seconds.is_some_and(|seconds| seconds >= longest.seconds - 2.0)
-    });
     mailbox.borrow_mut().events.push_back(Event::SwitchedOff(Aftermath {
         charges: layout.charger == Some(place),
         discharges: layout.load == Some(place),
         was_on: found.is_on,
-        voltage_v: found.voltage_v,
         current_a: if found.is_on { found.current_a } else { 0.0 },
         counter,
         has_own_stops: part.stops_on_voltage(false) && part.stops_on_time(false),
-        is_count_used_up,
     }));
     Ok(stage)
 }

@@ -160,7 +160,7 @@ fn draw_readout(
 ) -> Rect {
     let readout = |in_full: bool| {
         let spans = channels.iter().map(|&channel| {
-            let quantity = Quantity::of(channel);
+            let quantity = Quantity::among(channels, channel);
             let value =
                 match read(channel).map(|(low, high)| [low, high].map(|v| quantity.number(v))) {
                     Some([low, high]) if low == high => low,

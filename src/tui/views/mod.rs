@@ -1,5 +1,6 @@
 //! The views of a run, and what each remembers.
 
+mod cells;
 mod curves;
 mod electrodes;
 mod events;

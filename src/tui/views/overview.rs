@@ -39,6 +39,7 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
         readings::draw_large(canvas, area.cut_top(4), scene);
     }
     area.cut_top(gap);
+    super::cells::draw(canvas, &mut area, scene);
     let room = area.height.saturating_sub(lanes + 1 + gap).min(area.height / 3 + 1);
     let result_rows =
         if lines.is_empty() || room < 2 { 0 } else { room.min(lines.len() as u16 + 1) };
