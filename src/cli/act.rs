@@ -83,13 +83,8 @@ pub fn skip(target: &Target) -> Result<Exit> {
 pub fn abort(Abort { target, output_is_off }: &Abort) -> Result<Exit> {
     let log = Log::open(&registry::choose(target.log.as_deref())?)?;
     if !target.yes && super::run::has_terminal() && std::io::stderr().is_terminal() {
-        output::tell(&format!(
-            "Abort {} for good? `plante pause` would only hold it. [y/N]",
-            log.state().plan().name
-        ));
-        let mut reply = String::new();
-        std::io::stdin().read_line(&mut reply)?;
-        if !matches!(reply.trim().to_lowercase().as_str(), "y" | "yes") {
+        let name = &log.state().plan().name;
+        if !agrees(&format!("Abort {name} for good? `plante pause` would only hold it."))? {
             bail!("not aborted");
         }
     }
@@ -97,6 +92,14 @@ pub fn abort(Abort { target, output_is_off }: &Abort) -> Result<Exit> {
         crate::runner::declare_off(log.path())?;
     }
     order(log.path(), Request::Abort, target.json)
+}
+
+/// Asks on the terminal.
+pub fn agrees(question: &str) -> Result<bool> {
+    output::tell(&format!("{question} [y/N]"));
+    let mut reply = String::new();
+    std::io::stdin().read_line(&mut reply)?;
+    Ok(matches!(reply.trim().to_lowercase().as_str(), "y" | "yes"))
 }
 
 pub fn note(note: &Note) -> Result<Exit> {

@@ -56,6 +56,8 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         "limits": plan.limits,
         "criteria": plan.criteria,
         "steps": steps.collect::<Vec<_>>(),
+        "step_count": plan.step_count(),
+        "cycles": plan.outline.cycles_from(0),
         "duration_s": plan.expected_s(),
         "forecast": prepared.forecast.as_ref().map(|forecast| json!({
             "model": forecast.model,

@@ -33,7 +33,7 @@ impl Choices {
     }
 }
 
-fn setting(text: &str) -> Result<(String, String), &'static str> {
+pub fn setting(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) =
         text.split_once('=').ok_or("write NAME=VALUE, as in --set capacity=100Ah")?;
     Ok((name.trim().into(), value.into()))

@@ -12,7 +12,7 @@ use crate::formats::export::{self, Content};
 use crate::runlog::Log;
 use crate::runner::registry;
 
-/// Write a run's data as CSV: Battery Data Format, spectra, fits, steps or readings
+/// Write a run's data as CSV: Battery Data Format, spectra, fits, steps, cycles or readings
 #[derive(Args)]
 #[command(after_help = "Examples:
   plante export nife.plante -o nife.bdf.csv

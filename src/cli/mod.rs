@@ -6,6 +6,7 @@ mod attach;
 mod benches;
 mod broker;
 mod calibrate;
+mod change;
 mod check;
 mod choices;
 mod destination;
@@ -89,6 +90,7 @@ enum Command {
     Skip(act::Target),
     /// Turn a run's outputs off, and end it for good
     Abort(act::Abort),
+    Change(change::Change),
     Answer(act::Answer),
     Note(act::Note),
     Replay(replay::Replay),
@@ -175,6 +177,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Resume(arguments) => resume::resume(arguments, &config()?),
             Command::Skip(target) => act::skip(&target),
             Command::Abort(target) => act::abort(&target),
+            Command::Change(arguments) => change::change(arguments),
             Command::Answer(arguments) => act::answer(&arguments),
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),

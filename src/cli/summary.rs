@@ -90,6 +90,7 @@ fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
                 step.number.to_string(),
                 duration(step.took_s),
                 signed(step.charge_ah, 3),
+                signed(step.energy_wh, 2),
                 or_dash(step.end_voltage_v, |volts| format!("{volts:.3}")),
                 or_dash(step.end_current_a, |amps| signed(amps, 2)),
                 reason,
@@ -97,7 +98,10 @@ fn print(results: &Results, json: bool, with_steps: bool) -> Result<()> {
             ]
         });
         all.push(Section {
-            table: Some(Table::new(&["#", "Took", "Ah", "End V", "End A", "End", "Step"], rows)),
+            table: Some(Table::new(
+                &["#", "Took", "Ah", "Wh", "End V", "End A", "End", "Step"],
+                rows,
+            )),
             ..Section::new("Steps")
         });
     }

@@ -1,6 +1,7 @@
 //! What to chart, apart from how: the screen draws these in dots, and the report in SVG.
 
 pub mod cells;
+pub mod cycles;
 pub mod electrodes;
 pub mod impedance;
 mod scale;

@@ -52,6 +52,25 @@ impl Plan {
         self.outline.sum_before(usize::MAX, &value) - self.outline.sum_before(place, &value)
     }
 
+    /// The first place, from `from` on, at which the step that is at `place` runs.
+    pub(crate) fn next_place_of(&self, place: usize, from: usize) -> Option<usize> {
+        let Some((written, _)) = self.outline.locate(place) else {
+            return (place >= from).then_some(place);
+        };
+        let runs_before =
+            |place| self.outline.sum_before(place, &|other| f64::from(other == written));
+        let (done, mut places) = (runs_before(from), from..self.step_count());
+        while !places.is_empty() {
+            let middle = places.start.midpoint(places.end);
+            places = if runs_before(middle + 1) > done {
+                places.start..middle
+            } else {
+                middle + 1..places.end
+            };
+        }
+        (places.start < self.step_count()).then_some(places.start)
+    }
+
     /// The repeats around `place`, the outermost first.
     pub(crate) fn passes_at(&self, place: usize) -> Vec<Pass<'_>> {
         self.outline.locate(place).map(|(_, passes)| passes).unwrap_or_default()

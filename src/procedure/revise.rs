@@ -68,7 +68,7 @@ impl Plan {
                 self.battery.noun()
             ));
         }
-        new.name.clone_from(&self.name);
+        (new.name, new.battery) = (self.name.clone(), self.battery.clone());
         new.keep_fitting_of(self, &unchanged)?;
         Ok(new)
     }
@@ -92,7 +92,11 @@ impl Plan {
                 by_line(step).into_iter().filter(|(same, _)| same.action.kind() == kind)
             {
                 if same.text == step.text || fitted.action.kind() != kind {
-                    (step.action, step.expected_s) = (fitted.action.clone(), fitted.expected_s);
+                    *step = Step {
+                        skips: std::mem::take(&mut step.skips),
+                        recording: step.recording,
+                        ..fitted.clone()
+                    };
                 }
             }
         }

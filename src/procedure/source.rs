@@ -26,7 +26,17 @@ const BUILT_IN: &[(&str, &str)] = &built_in!(
     "supercap",
     "supercap-cv",
     "supercap-discharge",
-    "supercap-leakage"
+    "supercap-leakage",
+    "capacity-iec",
+    "capacity-ieee",
+    "capacity-20h",
+    "ups-power",
+    "dc-resistance",
+    "charge-acceptance",
+    "charge-iuou",
+    "charge-iuia",
+    "cycle-life",
+    "endurance-61427"
 );
 
 const TESTS: [(&str, Test); 6] = [

@@ -3,12 +3,15 @@
 use color_eyre::Result;
 
 use super::Block;
+use crate::analysis::battery::cycles::spread;
 use crate::plot::electrodes::discharged;
 use crate::plot::timeline::{Pane, Quantity};
 use crate::plot::{Axis, Chart, GAP, Hue, Stroke};
 use crate::runlog::{Channel, Discharge, Envelope, Log};
 
 const BUCKETS: usize = 400;
+/// As many as have a colour of their own.
+const MAX_CURVES: usize = 6;
 
 /// The extremes along each step of a discharge; an empty one stands for the rest between steps.
 pub fn under_load(log: &Log, discharge: &Discharge) -> Result<Vec<Envelope>> {
@@ -56,10 +59,27 @@ pub fn discharges(log: &Log) -> Result<Block> {
     let chart = |title: &str| Chart::new(title, discharged(), Axis::plain("Voltage", "V"));
     let (mut whole, mut cells) = (chart("Battery"), chart("Cells"));
     let is_one = state.discharges.len() == 1;
-    for (place, discharge) in state.discharges.iter().enumerate() {
+    let name = |place: usize| {
+        let cycle = |place: &usize| state.steps[*place].cycle;
+        let first = state.discharges[place].steps.first().copied().unwrap_or(0);
+        match (state.cycle(), cycle(&first), (0..first).rev().find_map(|earlier| cycle(&earlier))) {
+            _ if is_one => String::new(),
+            (None, ..) => format!("discharge {}", place + 1),
+            (_, Some(number), _) => format!("cycle {number}"),
+            (_, None, Some(number)) => format!("after cycle {number}"),
+            (_, None, None) => "before the cycles".into(),
+        }
+    };
+    // Discharges to an end voltage show the wear best.
+    let mut places: Vec<usize> = (0..state.discharges.len()).collect();
+    let is_whole = |place: &usize| state.discharges[*place].cutoff.is_some();
+    if places.len() > MAX_CURVES && places.iter().filter(|place| is_whole(place)).count() > 2 {
+        places.retain(is_whole);
+    }
+    for (hue, place) in spread(places.len(), MAX_CURVES).map(|chosen| places[chosen]).enumerate() {
+        let discharge = &state.discharges[place];
         let points = against_charge(discharge, &under_load(log, discharge)?, Channel::Voltage);
-        let name = if is_one { String::new() } else { format!("discharge {}", place + 1) };
-        whole.add(name, Hue::Nth(place), Stroke::Line, points);
+        whole.add(name(place), Hue::Nth(hue), Stroke::Line, points);
     }
     let buckets = under_load(log, last)?;
     let channels = Pane::Cells.channels(state);

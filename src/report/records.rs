@@ -7,6 +7,10 @@ use crate::runlog::{Event, EventKind, Log, RunState, Severity};
 use crate::summary::{Table, dry_run};
 use crate::text::{duration, elapsed, local_time, si, signed};
 
+/// A longer run shows only this many steps at its start and at its end.
+const MAX_STEPS: usize = 200;
+const EDGE_STEPS: usize = 20;
+
 pub fn cadmium(state: &RunState) -> Table {
     let rows = state.cadmium.iter().map(|reading| {
         vec![
@@ -26,7 +30,7 @@ pub fn cadmium(state: &RunState) -> Table {
     Table::new(&["Time", "Step", "Load", "Cd(+), V", "Cd(−), V", "Cell, V", "Read by"], rows)
 }
 
-/// Every interruption, warning, correction and note.
+/// Every change, interruption, warning, correction and note.
 pub fn incidents(log: &Log) -> Block {
     let (state, mut block) = (log.state(), Block::new("Interruptions, corrections and notes"));
     let (mut answered, mut connections) = (std::collections::HashMap::new(), 0);
@@ -41,9 +45,10 @@ pub fn incidents(log: &Log) -> Block {
         EventKind::StepEnded { end } => {
             (end.reason == crate::runlog::EndReason::Skipped).then(String::new)
         }
-        EventKind::Note { .. } | EventKind::Unpaused | EventKind::PromptLapsed { .. } => {
-            Some(String::new())
-        }
+        EventKind::Changed { .. }
+        | EventKind::Note { .. }
+        | EventKind::Unpaused
+        | EventKind::PromptLapsed { .. } => Some(String::new()),
         EventKind::Prompted { .. } => None,
         _ => (event.severity() >= Severity::Attention).then(String::new),
     };
@@ -165,8 +170,11 @@ pub fn procedure(state: &RunState) -> Vec<Block> {
         facts.section.rows.retain(|(label, _)| !["Duration", "Ends"].contains(&label.as_str()));
         facts.listing = Some(state.header.procedure_text.clone());
     }
-    let rows = state.steps.iter().map(|record| {
-        let step = state.step(record);
+    let count = state.steps.len();
+    let is_shown =
+        |place: &usize| count <= MAX_STEPS || !(EDGE_STEPS..count - EDGE_STEPS).contains(place);
+    let rows = (0..count).filter(is_shown).map(|place| {
+        let (record, step) = (&state.steps[place], state.step(&state.steps[place]));
         vec![
             (record.index + 1).to_string(),
             elapsed(record.start_s),
@@ -181,6 +189,12 @@ pub fn procedure(state: &RunState) -> Vec<Block> {
         ]
     });
     let mut steps = Block::new("Steps");
+    if count > MAX_STEPS {
+        let text = format!(
+            "the first and last {EDGE_STEPS} of {count}; `plante export --what steps` has them all"
+        );
+        steps.section.row("Shown", text);
+    }
     steps.section.table =
         Some(Table::new(&["#", "Start", "Duration", "Ah", "Ended by", "Step"], rows));
     blocks.push(steps);

@@ -3,7 +3,7 @@
 use color_eyre::Result;
 
 use super::{Block, DATE, Run, curves, records, spectra};
-use crate::plot::{self, electrodes};
+use crate::plot::{self, cycles, electrodes};
 use crate::text::local_time;
 
 pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
@@ -24,14 +24,24 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
                 block.figure("", 220.0, electrodes::cadmium(state));
                 block.section.table = Some(records::cadmium(state));
             }
+            "Cycles" => {
+                block.figure("", 250.0, [cycles::capacity(summary)]);
+                block.figure("", 200.0, [cycles::efficiency(summary)]);
+                block.figure(
+                    "",
+                    200.0,
+                    [cycles::end_voltage(summary), cycles::temperature(summary)],
+                );
+            }
             "Impedance" => block.figure("", 220.0, spectra::trends(run)),
             "Readings" => block.figure("", 220.0, [electrodes::density(&summary.readings)]),
             _ => {}
         }
         blocks.push(block);
     }
-    let is_headline =
-        |block: &&Block| block.figures.is_empty() || block.section.title == "Supercapacitor";
+    let is_headline = |block: &&Block| {
+        block.figures.is_empty() || ["Supercapacitor", "Cycles"].contains(&block.section.title)
+    };
     let headlines = blocks.iter().take_while(is_headline).count();
     let incidents = Block { is_signed: true, ..records::incidents(log) };
     blocks.splice(headlines..headlines, [curves::discharges(log)?, incidents]);

@@ -31,7 +31,7 @@ impl Event {
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
             }
-            Changed { .. } | Warning { .. } | Paused | Restarted { .. } => Severity::Attention,
+            Warning { .. } | Paused | Restarted { .. } => Severity::Attention,
             LinkLost { .. } | Stopped { .. } => Severity::Alarm,
             Finished { outcome, .. } if *outcome != Outcome::Completed => Severity::Alarm,
             _ => Severity::Info,

@@ -3,9 +3,10 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::journal;
 use super::lock::{FileId, beside, file_id};
@@ -25,6 +26,8 @@ pub struct Log {
     file: Option<FileId>,
     pub(super) access: Access,
     events: Vec<Event>,
+    /// The rows of readings for the runaway guard that the event at each place has made useless.
+    passed_over: Vec<(usize, Range<i64>)>,
     next_id: i64,
     state: RunState,
     live: bool,
@@ -58,6 +61,7 @@ impl Log {
             access,
             state: RunState::new(header.clone()),
             events: vec![first],
+            passed_over: Vec::new(),
             next_id: 2,
             live: false,
             damaged: Cell::new(false),
@@ -84,17 +88,32 @@ impl Log {
         let connection = self.access.connect()?;
         let explain = |error| self.access.explain(error);
         connection.execute_batch("BEGIN").map_err(explain)?;
+        // A charge notes its state a hundred times, and only the last note of a row has any effect.
+        let (mut notes, mut last_note) = (0..0, String::new());
+        let (events, passed_over, state) =
+            (&mut self.events, &mut self.passed_over, &mut self.state);
+        let mut take = |json: &str, passed: Range<i64>| {
+            let event = parse(json)?;
+            passed_over.extend((!passed.is_empty()).then_some((events.len(), passed)));
+            state.apply(&event);
+            events.push(event);
+            Ok(())
+        };
         let whole = scan(&connection, "events", self.next_id..i64::MAX, |id, row| {
             if std::mem::replace(&mut self.next_id, id + 1) != id {
                 self.damaged.set(true);
             }
-            let event = serde_json::from_str(row.get_ref(3)?.as_str()?)
-                .map_err(|_| rusqlite::Error::InvalidQuery)?;
-            self.state.apply(&event);
-            self.events.push(event);
-            Ok(())
+            if row.get_ref(2)?.as_bytes()? == b"charge_watched" {
+                json(row)?.clone_into(&mut last_note);
+                notes = if notes.is_empty() { id } else { notes.start }..id + 1;
+                return Ok(());
+            }
+            let Range { start, end } = std::mem::take(&mut notes);
+            let noted = if start < end { take(&last_note, start..end - 1) } else { Ok(()) };
+            take(json(row)?, 0..0).and(noted)
         });
-        self.damaged.set(!whole.map_err(explain)? || self.damaged.get());
+        let is_noted = notes.is_empty() || take(&last_note, notes.start..notes.end - 1).is_ok();
+        self.damaged.set(!whole.map_err(explain)? || !is_noted || self.damaged.get());
         if let Some(sample) = self.sample_before(&connection, 1 << 50)? {
             self.state.observe(sample);
         }
@@ -136,6 +155,7 @@ impl Log {
         &self.state
     }
 
+    /// Of several `ChargeWatched` in a row, only the last may be here.
     pub fn events(&self) -> &[Event] {
         &self.events
     }
@@ -180,9 +200,25 @@ impl Log {
     /// The state as it stood at `time_s`.
     pub fn state_at(&self, time_s: f64) -> Result<RunState, LogError> {
         let mut state = RunState::new(self.state.header.clone());
-        self.events_until(time_s).iter().for_each(|event| state.apply(event));
+        let (happened, connection) = (self.events_until(time_s), self.access.connect()?);
+        happened.iter().for_each(|event| state.apply(event));
+        if let Ok(found) =
+            self.passed_over.binary_search_by_key(&happened.len(), |(place, _)| *place)
+        {
+            self.note_damage(scan(
+                &connection,
+                "events",
+                self.passed_over[found].1.clone(),
+                |_, row| {
+                    Some(parse(json(row)?)?)
+                        .filter(|note| note.time_s <= time_s)
+                        .inspect(|note| state.apply(note));
+                    Ok(())
+                },
+            ))?;
+        }
         let until_ms = (time_s * 1e3 + 1e-4).floor() as i64;
-        if let Some(sample) = self.sample_before(&self.access.connect()?, until_ms)? {
+        if let Some(sample) = self.sample_before(&connection, until_ms)? {
             state.observe(sample);
         }
         Ok(state)
@@ -287,4 +323,12 @@ impl Log {
         }
         Ok(None)
     }
+}
+
+fn json<'a>(row: &'a Row<'_>) -> rusqlite::Result<&'a str> {
+    Ok(row.get_ref(3)?.as_str()?)
+}
+
+fn parse(json: &str) -> rusqlite::Result<Event> {
+    serde_json::from_str(json).map_err(|_| rusqlite::Error::InvalidQuery)
 }

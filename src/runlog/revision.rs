@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{RunState, stored_plan};
+use super::{Outcome, RunState, stored_plan};
+use crate::procedure::outline::What;
+use crate::procedure::quantity::{Quantity, Unit};
 use crate::procedure::{Plan, Step};
 use crate::text::duration;
 
@@ -41,10 +43,83 @@ pub struct Revision {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct RevisedPlan(#[serde(with = "stored_plan")] pub Arc<Plan>);
 
+impl Change {
+    /// Who a change is recorded under.
+    pub fn author() -> String {
+        std::env::var("USER").ok().filter(|name| !name.is_empty()).unwrap_or("the operator".into())
+    }
+}
+
 impl RunState {
+    /// Reads a change as an operator types it.
+    pub(crate) fn read_change(&self, text: &str) -> Result<Change, String> {
+        let (verb, rest) = text.trim().split_once(' ').unwrap_or((text, ""));
+        let sign = match (verb.to_lowercase().as_str(), text.split_once('=')) {
+            (_, Some((name, value))) => {
+                let name = name.trim().trim_start_matches("set ").trim();
+                return Ok(Change::Set(vec![(name.into(), value.trim().into())]));
+            }
+            ("jump", _) => return Ok(Change::Jump { to: self.read_step(rest)? }),
+            ("extend", _) => 1.0,
+            ("shorten", _) => -1.0,
+            ("time", _) => 0.0,
+            _ => {
+                return Err(
+                    "write `extend 2 h`, `shorten 30 min`, `time 8 h`, `jump 12` or NAME=VALUE"
+                        .into(),
+                );
+            }
+        };
+        let (record, step) = self.current().ok_or("no step is under way")?;
+        let seconds = match (Quantity::parse_in(rest, Unit::Seconds)?, step.time_s()) {
+            (..=0.0, _) => return Err("write a time above zero".into()),
+            (typed_s, _) if sign == 0.0 => typed_s,
+            (typed_s, Some(time_s)) => (time_s + sign * typed_s).max(1.0),
+            (_, None) => {
+                return Err("this step has no time of its own. Give it one with `time`".into());
+            }
+        };
+        Ok(Change::Duration { step: record.index, seconds })
+    }
+
+    /// The index of `12`, or of `line 9`: when that line next runs, or else when it last ran.
+    fn read_step(&self, text: &str) -> Result<usize, String> {
+        let number = |text: &str| text.trim().parse().ok().filter(|number: &usize| *number > 0);
+        let (text, form) =
+            (text.trim().trim_start_matches("to "), "write a step's number, or `line 9`");
+        let Some(line) = text.strip_prefix("line") else {
+            return number(text.trim_start_matches("step"))
+                .map(|number| number - 1)
+                .ok_or(form.into());
+        };
+        let (line, plan) = (number(line).ok_or(form)?, self.plan());
+        let is_there = |place: usize| plan.step_at(place).is_some_and(|step| step.line == line);
+        let mut steps =
+            plan.outline_lines().into_iter().filter(|one| matches!(one.what, What::Step));
+        let first =
+            steps.find(|one| is_there(one.place)).ok_or(format!("no step is on line {line}"))?;
+        let to_come = plan.next_place_of(first.place, self.place_of(self.next_step));
+        let ran = || {
+            self.steps.iter().rfind(|record| {
+                self.step(record).text == plan.step_at(first.place).map_or("", |step| &step.text)
+                    && self.step(record).line == line
+            })
+        };
+        Ok(to_come
+            .map(|place| self.index_of(place))
+            .or(ran().map(|record| record.index))
+            .unwrap_or(self.index_of(first.place)))
+    }
+
     /// Checks a change as a new procedure is checked, and changes nothing.
     #[doc(hidden)]
     pub fn revise(&self, change: &Change, by: &str) -> Result<Revision, String> {
+        if let Some((outcome, _)) = &self.outcome {
+            return Err(format!(
+                "the run has {}",
+                if *outcome == Outcome::Tripped { "tripped. Resume it first" } else { "ended" }
+            ));
+        }
         let mut revision = Revision {
             what: String::new(),
             by: by.into(),

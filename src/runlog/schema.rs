@@ -56,7 +56,7 @@ pub fn add_cells(connection: &Connection, cells: usize) -> rusqlite::Result<()> 
 /// The statement that stores a [`sample_row`] in this log.
 pub fn sample_insertion(connection: &Connection) -> rusqlite::Result<String> {
     let columns = connection.prepare("SELECT * FROM readings")?.column_count();
-    Ok(format!("INSERT INTO readings VALUES (?{})", ",?".repeat(columns - 1)))
+    Ok(format!("INSERT OR REPLACE INTO readings VALUES (?{})", ",?".repeat(columns - 1)))
 }
 
 /// Marks a log as being of this release's format, before this release adds to it.

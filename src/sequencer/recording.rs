@@ -27,6 +27,10 @@ impl Sequencer {
         let moved_ah =
             sample.charge_ah - std::mem::replace(&mut recorder.counted_ah, sample.charge_ah);
         recorder.tally.add(moved_ah, self.state.sample.as_ref().unwrap_or(&sample), &sample);
+        // The last reading under current is kept, whatever the rule.
+        let is_lost = |last: &Sample| recorder.kept.is_some_and(|kept| kept.time_s < last.time_s);
+        let last = self.state.sample.filter(|last| last.output != sample.output && is_lost(last));
+        self.records.extend(last.map(Record::Sample));
         self.state.observe(sample);
         let rule = self.state.current().and_then(|(_, step)| step.recording);
         if rule

@@ -86,7 +86,7 @@ pub fn check(summary: &Summary, state: &RunState) -> Option<Check> {
 
 pub const COLUMNS: [&str; 12] = [
     "Cycle", "Ah out", "Ah in", "Wh out", "Wh in", "Ah %", "Wh %", "Factor", "Low V", "High V",
-    "Weakest", "°C",
+    "Cell", "°C",
 ];
 
 /// One row under [`COLUMNS`]. A star marks a cycle that is not complete.

@@ -13,6 +13,9 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
         facts.row("Does", &plan.description);
     }
     facts.row(plan.battery.label(), plan.battery.to_string());
+    if let count @ 2.. = plan.outline.cycles_from(0) {
+        facts.row("Cycles", format!("at most {count}"));
+    }
     facts.row(
         "Duration",
         format!("about {}, at most {}", duration(plan.expected_s()), duration(plan.longest_s())),

@@ -61,9 +61,14 @@ fn link(scene: &Scene) -> Span<'static> {
 }
 
 pub fn tabs(canvas: &mut Canvas<'_>, row: Rect, shown: View) {
-    let gap = if row.width < 84 { " " } else { "  " };
+    let gap = if row.width < 94 { " " } else { "  " };
     let tabs = (1..).zip(View::ALL).flat_map(|(number, view): (u8, View)| {
-        let name = if view == shown || row.width >= 77 { format!(" {view:?}") } else { "".into() };
+        let name = match (view, row.width) {
+            _ if view == shown || row.width >= 86 => format!(" {view:?}"),
+            (View::Impedance, 80..) => " EIS".into(),
+            (_, 80..) => format!(" {view:?}"),
+            _ => String::new(),
+        };
         let styles = if view == shown { [badge(ACCENT); 2] } else { [ACCENT.patch(BOLD), FAINT] };
         let gap = span(if number == 1 { " " } else { gap }, PLAIN);
         [gap, span(number.to_string(), styles[0]), span(name, styles[1])]

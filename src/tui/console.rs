@@ -8,7 +8,7 @@ use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
 use super::canvas::{self, Canvas, Cut};
-use super::dialog::{Dialog, Outcome};
+use super::dialog::{Dialog, Outcome, Purpose};
 use super::keys::{self, Action, Context, OFF_KEY, Press};
 use super::look::Look;
 use super::player::{Player, next_speed};
@@ -275,6 +275,7 @@ impl Console {
             (Pause | Resume | Skip | Abort, _) => Dialog::confirm(press.action, scene),
             (Answer, _) => Dialog::answer(scene),
             (Correct, _) => Dialog::choose_entry(scene),
+            (Action::Change, _) => Outcome::Open(Dialog::form(Purpose::Change, "")),
             (Note, _) => Outcome::Open(Dialog::note()),
             _ => self.views.act(press, scene),
         };

@@ -21,6 +21,7 @@ pub enum Action {
     Resume,
     Skip,
     Abort,
+    Change,
     Speed,
     Play,
     Seek,
@@ -100,10 +101,11 @@ const fn bind(
 const CURVES: Scope = Scope::In(&[View::Curves]);
 const IMPEDANCE: Scope = Scope::In(&[View::Impedance]);
 const EVENTS: Scope = Scope::In(&[View::Events]);
-const LISTS: Scope = Scope::In(&[View::Electrodes, View::Procedure, View::Events, View::Results]);
+const LISTS: Scope =
+    Scope::In(&[View::Electrodes, View::Procedure, View::Events, View::Results, View::Cycles]);
 const VERTICAL: &[KeyCode] = &[Up, Down, Char('k'), Char('j')];
 const DIGITS: &[KeyCode] =
-    &[Char('1'), Char('2'), Char('3'), Char('4'), Char('5'), Char('6'), Char('7')];
+    &[Char('1'), Char('2'), Char('3'), Char('4'), Char('5'), Char('6'), Char('7'), Char('8')];
 /// With Ctrl, so that it works while typing too.
 pub const OFF_KEY: KeyEvent = control('o');
 pub const OFF_NAME: &str = "Ctrl-O";
@@ -122,6 +124,7 @@ const BINDINGS: &[Binding] = &[
     bind(IMPEDANCE, &[Char('m')], Action::Compare, "compare", "compare: sweeps, cells"),
     bind(IMPEDANCE, &[Char('t')], Action::Parameter, "trend", "next parameter's trend"),
     bind(IMPEDANCE, &[Char('0'), Esc], Action::Reset, "", "follow the latest"),
+    bind(Scope::In(&[View::Cycles]), &[Char('v')], Action::Plot, "plot", "next plot"),
     bind(LISTS, VERTICAL, Action::Scroll, "scroll", "scroll"),
     bind(LISTS, &[PageUp, PageDown], Action::Page, "", "by pages"),
     bind(LISTS, &[Char('g'), Char('G'), Home, End], Action::TopBottom, "", "top, bottom"),
@@ -137,6 +140,7 @@ const BINDINGS: &[Binding] = &[
     bind(Scope::Live, &[Char('n')], Action::Note, "note", "add a note"),
     bind(Scope::Live, &[Char('r')], Action::Resume, "", "resume a stopped run"),
     bind(Scope::Live, &[Char('s')], Action::Skip, "skip", "skip this step"),
+    bind(Scope::Live, &[Char('C')], Action::Change, "", "change the run"),
     bind(Scope::Live, &[Char('x')], Action::Abort, "abort", "abort the run"),
     bind(Scope::Replay, &[Char(' '), Char('p')], Action::Play, "play/pause", "pause, play"),
     bind(Scope::Replay, &[Left, Right, Char('h'), Char('l'), Char(','), Char('.')], Action::Seek, "seek", "seek back, forward"),

@@ -65,7 +65,7 @@ impl Scene {
         });
         let died_s = restart.or((!self.log.is_live()).then_some(self.log.state().time_s));
         self.running = died_s.is_none_or(|died_s| time_s < died_s);
-        self.silent = time_s - state.time_s > STALE_S;
+        self.silent = time_s - state.time_s > STALE_S + state.recording_gap_s();
         self.enter(state, happened);
         Ok(())
     }

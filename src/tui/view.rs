@@ -10,12 +10,13 @@ pub enum View {
     Procedure,
     Events,
     Results,
+    Cycles,
 }
 
 impl View {
     /// In the order of their tabs.
-    pub const ALL: [Self; 7] = {
+    pub const ALL: [Self; 8] = {
         use View::*;
-        [Overview, Curves, Impedance, Electrodes, Procedure, Events, Results]
+        [Overview, Curves, Impedance, Electrodes, Procedure, Events, Results, Cycles]
     };
 }

@@ -21,6 +21,8 @@ pub enum Bug {
     AnyBatteryIsFull,
     EndVoltageIsForgotten,
     PulsesRunLong,
+    ResumeForgetsTheEnergy,
+    SetpointNeverMoves,
     SamplesMiscount,
 }
 

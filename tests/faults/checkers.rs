@@ -1,11 +1,13 @@
 //! Judgements of a finished simulation. They use the simulator's truth and the log, and share no
 //! logic with the sequencer.
 
+use std::collections::HashMap;
+
 use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StepEnd, StopCause};
 use plante::simulator::Truth;
 
-use crate::script::Scenario;
-use crate::{harm, results};
+use crate::script::{Mishap, Scenario};
+use crate::{cycling, harm, results};
 
 pub struct Instant {
     pub truth: Truth,
@@ -42,7 +44,7 @@ pub struct History {
 pub type Verdict = Result<(), String>;
 type Checker = fn(&History) -> Verdict;
 
-pub const CHECKERS: [(&str, Checker); 16] = [
+pub const CHECKERS: [(&str, Checker); 18] = [
     ("limits", harm::limits),
     ("cells", harm::cells),
     ("overcharge", harm::overcharge),
@@ -57,6 +59,8 @@ pub const CHECKERS: [(&str, Checker); 16] = [
     ("full", results::full),
     ("capacity", results::capacity),
     ("agreement", results::agreement),
+    ("counters", cycling::counters),
+    ("regulation", cycling::regulation),
     ("ending", ending),
     ("replay", replay),
 ];
@@ -93,15 +97,36 @@ impl History {
         }
     }
 
-    /// The true charge that each step of the plan moved.
-    pub fn steps_ah(&self) -> Vec<f64> {
-        let mut steps_ah = vec![0.0; self.scenario.plan.steps.len()];
+    /// The true charge that each step moved, by its index.
+    pub fn steps_ah(&self) -> HashMap<usize, f64> {
+        self.per_step(|_| 1.0)
+    }
+
+    /// The same, with each piece of charge multiplied by `weight`.
+    pub fn per_step(&self, weight: impl Fn(&Instant) -> f64) -> HashMap<usize, f64> {
+        let mut sums: HashMap<_, _> =
+            self.log().state().steps.iter().map(|record| (record.index, 0.0)).collect();
         for pair in self.instants.windows(2) {
             if let Some(step) = pair[1].step {
-                steps_ah[step] += (pair[1].truth.charge_as - pair[0].truth.charge_as) / 3600.0;
+                let moved_ah = (pair[1].truth.charge_as - pair[0].truth.charge_as) / 3600.0;
+                *sums.entry(step).or_default() +=
+                    moved_ah * weight(&pair[usize::from(pair[1].flows())]);
             }
         }
-        steps_ah
+        sums
+    }
+
+    /// The procedure's own limits, with the currents that a change has allowed.
+    pub fn limits(&self) -> plante::procedure::Limits {
+        let (mut limits, last) =
+            (self.scenario.plan.limits.clone(), &self.log().state().plan().limits);
+        (limits.max_charge_a, limits.max_discharge_a) = (last.max_charge_a, last.max_discharge_a);
+        limits
+    }
+
+    /// Whether nothing went wrong. A change by the operator is no fault.
+    pub fn is_calm(&self) -> bool {
+        self.scenario.mishaps.iter().all(|scheduled| matches!(scheduled.mishap, Mishap::Change(_)))
     }
 
     pub fn log(&self) -> &Log {
@@ -143,7 +168,11 @@ impl History {
                 .as_ref()
                 .map(|found| format!("capacity from full: {}", found.from_full)),
         ];
+        let changes = ["in place of", "back to", "on to"].into_iter();
+        let changes = changes
+            .filter(|words| summary.changes.iter().any(|change| change.what.contains(words)));
         names
+            .chain(changes.map(|words| format!("changed: {words}")))
             .chain(causes.map(|cause| format!("stopped: {cause}")))
             .chain(results.into_iter().flatten())
             .collect()
@@ -219,10 +248,16 @@ fn steps(history: &History) -> Verdict {
                 require(emptied, || "the repeats were left before the battery was empty".into())?;
                 expected = to;
             }
+            EventKind::Changed { ref revision } => {
+                let ahead =
+                    revision.what.strip_prefix("on to step ").and_then(|rest| rest.split_once(':'));
+                expected =
+                    ahead.map_or(expected, |(number, _)| number.parse::<usize>().unwrap() - 1);
+            }
             _ => {}
         }
     }
-    let all_done = expected == state.plan().steps.len() && !open;
+    let all_done = expected == state.step_count() && !open;
     require(all_done || history.log().status() != Status::Completed, || {
         "it completed with steps left".into()
     })?;
@@ -234,9 +269,11 @@ fn steps(history: &History) -> Verdict {
     for (record, (end_s, end)) in ends() {
         let (step, index) = (state.step(record), record.index);
         match (step.action.kind(), end.reason) {
-            ("charge" | "discharge", EndReason::Time) => {
+            ("charge" | "discharge", EndReason::Time)
+                if step.action.power().unwrap().load.is_none() =>
+            {
                 let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
-                let true_s = 3600.0 * steps_ah[index] / step.action.power().unwrap().current_a;
+                let true_s = 3600.0 * steps_ah[&index] / step.action.power().unwrap().current_a;
                 // The host may have to end a step late, and each break may leave seconds unobserved.
                 let (breaks, error_s) = (f64::from(record.interruptions), 0.05 + 0.005 * planned_s);
                 let possible =
@@ -279,7 +316,10 @@ fn replay(history: &History) -> Verdict {
     log.check_pages();
     require(!log.is_damaged(), || "the log is damaged".into())?;
     let mut stored = log.events().iter();
-    if let Some(lost) = history.shown.iter().find(|shown| !stored.any(|event| event == *shown)) {
+    // The states below hold the notes of the runaway guard, most of which a reader passes over.
+    let mut shown =
+        history.shown.iter().filter(|shown| !matches!(shown.kind, EventKind::ChargeWatched { .. }));
+    if let Some(lost) = shown.find(|shown| !stored.any(|event| event == *shown)) {
         return Err(format!("a shown event is not in the log: {lost:?}"));
     }
     // A later process stamps what it closes with the time of the last record before it.
@@ -291,7 +331,11 @@ fn replay(history: &History) -> Verdict {
     };
     for live in &history.live_states {
         if !log.events().iter().any(|event| event.time_s == live.time_s && closes(event)) {
-            let replayed = log.state_at(live.time_s).unwrap();
+            let mut replayed = log.state_at(live.time_s).unwrap();
+            // The latest reading may be one that was not kept.
+            if live.current().is_some_and(|(_, step)| step.recording.is_some()) {
+                live.sample.into_iter().for_each(|sample| replayed.observe(sample));
+            }
             require(replayed == *live, || {
                 format!("the replay differs from the live state at {} s", live.time_s)
             })?;

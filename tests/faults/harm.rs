@@ -10,7 +10,7 @@ const CELL_ERROR_V: f64 = 0.005;
 const PROBE_ERROR_K: f64 = 0.5;
 
 pub fn limits(history: &History) -> Verdict {
-    let limits = &history.scenario.plan.limits;
+    let limits = &history.limits();
     let beyond_s = history.longest_s(|at| {
         let (current_a, hottest_c) = (at.truth.current_a, limits.max_temperature_c.unwrap());
         (current_a < -0.5 && at.lowest_cell_v < limits.min_cell_v - CELL_ERROR_V)
@@ -161,7 +161,10 @@ pub fn false_alarms(history: &History) -> Verdict {
                 && history.scenario.model.starts_with("runaway")
                 && warmed_by(1.0)
             || says("this step has put in")
-                && history.steps_ah().iter().any(|ah| *ah > 0.99 * plan.limits.max_step_charge_ah)
+                && history
+                    .steps_ah()
+                    .values()
+                    .any(|ah| *ah > 0.99 * plan.limits.max_step_charge_ah)
             || says("since the last discharge")
                 && Some(most_input_ah(history) + input_error_ah(history))
                     > plan.limits.max_total_charge_ah;

@@ -4,6 +4,7 @@
 
 mod bugs;
 mod checkers;
+mod cycling;
 mod drawn;
 mod harm;
 mod results;
@@ -71,6 +72,14 @@ fn every_checker_holds_under_drawn_procedures() {
 }
 
 #[test]
+fn every_checker_holds_in_a_cycle_test_that_is_changed() {
+    check_every_seed(
+        cycling::scenario,
+        &["ended completed", "changed: in place of", "changed: back to", "changed: on to"],
+    );
+}
+
+#[test]
 fn each_checker_catches_the_bug_planted_for_it() {
     let (short, drawn): (Draw, Draw) = (script::short, drawn::scenario);
     let planted = [
@@ -91,6 +100,8 @@ fn each_checker_catches_the_bug_planted_for_it() {
         (Bug::AnyBatteryIsFull, "full", drawn),
         (Bug::EndVoltageIsForgotten, "capacity", drawn),
         (Bug::PulsesRunLong, "timing", drawn),
+        (Bug::ResumeForgetsTheEnergy, "counters", cycling::scenario),
+        (Bug::SetpointNeverMoves, "regulation", cycling::scenario),
     ];
     assert!(CHECKERS.iter().all(|(name, _)| planted.iter().any(|(_, checker, _)| checker == name)));
     for (bug, checker, draw) in planted {

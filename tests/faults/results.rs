@@ -1,5 +1,7 @@
 //! Whether the figures that a run gives are true, and the same wherever they are shown.
 
+use std::collections::HashMap;
+
 use plante::formats::export::{Content, Export};
 use plante::runlog::{EndReason, Log};
 use plante::summary::{Summary, VerdictKind};
@@ -14,7 +16,7 @@ const FULL_WITHIN: f64 = 0.06;
 pub fn timing(history: &History) -> Verdict {
     let (state, steps_ah) = (history.log().state(), history.steps_ah());
     // A power cut moves the run's clock away from the simulator's, so any mishap may be this step's.
-    let is_calm = history.scenario.mishaps.is_empty();
+    let is_calm = history.is_calm();
     for record in state.steps.iter().filter(|record| record.interruptions == 0) {
         let (Some(power), Some((_, end))) = (state.step(record).action.power(), &record.end) else {
             continue;
@@ -24,12 +26,13 @@ pub fn timing(history: &History) -> Verdict {
             continue;
         };
         if power.hold_v.is_some()
+            || power.load.is_some()
             || !(is_calm || planned_s <= 6.0 && history.log().state().link_losses == 0)
         {
             continue;
         }
         // The time is known here from the charge, which has the current's error of 0.3 % in it.
-        let true_s = 3600.0 * steps_ah[record.index] / power.current_a;
+        let true_s = 3600.0 * steps_ah[&record.index] / power.current_a;
         let is_on_time = (true_s - planned_s).abs() <= 0.05 + 0.003 * planned_s;
         require(is_on_time, || {
             format!("step {} of {planned_s} s took {true_s:.3} s", record.index)
@@ -80,17 +83,17 @@ pub fn full(history: &History) -> Verdict {
 pub fn capacity(history: &History) -> Verdict {
     let (state, steps_ah) = (history.log().state(), history.steps_ah());
     let (summary, plan) = (Summary::of(history.log()).unwrap(), &history.scenario.plan);
-    let mut lowest_v = vec![f64::MAX; plan.steps.len()];
+    let mut lowest_v: HashMap<usize, f64> = steps_ah.keys().map(|step| (*step, f64::MAX)).collect();
     for (at, step) in
         history.instants.iter().filter(|at| at.flows()).filter_map(|at| Some((at, at.step?)))
     {
-        lowest_v[step] = lowest_v[step].min(at.lowest_cell_v);
+        lowest_v.insert(step, lowest_v[&step].min(at.lowest_cell_v));
     }
     // What was drawn up to the end of each step, since a charge or an emptying end voltage.
     let (mut drawn_ah, mut true_ah) = (0.0, Vec::new());
     for record in &state.steps {
         let Some(power) = state.step(record).action.power() else { continue };
-        drawn_ah = if power.current_a > 0.0 { 0.0 } else { drawn_ah - steps_ah[record.index] };
+        drawn_ah = if power.current_a > 0.0 { 0.0 } else { drawn_ah - steps_ah[&record.index] };
         true_ah.push(drawn_ah);
         let Some(end_v) = power.ends.cell_v.filter(|_| power.current_a < 0.0) else { continue };
         let was_cut_short = record.end.as_ref().is_none_or(|(_, end)| {
@@ -104,11 +107,11 @@ pub fn capacity(history: &History) -> Verdict {
         let has_reached =
             record.end.as_ref().is_some_and(|(_, end)| end.reason == EndReason::Voltage);
         require(
-            !has_reached || is_sudden || (lowest_v[record.index] - end_v).abs() < 0.06,
+            !has_reached || is_sudden || (lowest_v[&record.index] - end_v).abs() < 0.06,
             || {
                 format!(
                     "step {} ended at {:.3} V for {end_v} V",
-                    record.index, lowest_v[record.index]
+                    record.index, lowest_v[&record.index]
                 )
             },
         )?;

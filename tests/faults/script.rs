@@ -63,6 +63,7 @@ pub enum Mishap {
     Swap,
     Skip,
     Abort,
+    Change(crate::cycling::Revise),
 }
 
 #[derive(Clone, Copy, Debug)]

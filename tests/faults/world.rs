@@ -60,7 +60,7 @@ pub fn simulate(seed: u64, draw: impl Fn(&mut Pcg64Mcg) -> Scenario, bug: Option
     let mut world = World {
         to_come: scenario.mishaps.clone(),
         tick: scenario.tick,
-        time_limit: Duration::from_secs_f64(scenario.plan.longest_s() + lost_s + 1200.0),
+        time_limit: Duration::from_secs_f64(scenario.plan.longest_s().min(1e6) + lost_s + 1200.0),
         clears: 0,
         is_disk_full: false,
         random,
@@ -174,9 +174,12 @@ impl World<'_> {
             Mishap::Pause | Mishap::Swap => Request::Pause,
             Mishap::Skip => Request::Skip { step: step? },
             Mishap::Abort => Request::Abort,
+            Mishap::Change(how) => {
+                Request::Change { change: how.of(run.state())?, by: "seed".into() }
+            }
             _ => return None,
         };
-        self.history.skips_asked += usize::from(mishap == Mishap::Skip);
+        self.history.skips_asked += usize::from(matches!(mishap, Mishap::Skip | Mishap::Change(_)));
         let _ = run.controller.request(request, now);
         None
     }
@@ -254,6 +257,10 @@ impl World<'_> {
                     if self.bug == Some(Bug::PulsesRunLong) =>
                 {
                     *duration_ms += 100;
+                    bytes = encode(&request, &mut [0; MAX_FRAME_BYTES]).unwrap().into();
+                }
+                Command::SetDrive { program, .. } if self.bug == Some(Bug::SetpointNeverMoves) => {
+                    *program = 0;
                     bytes = encode(&request, &mut [0; MAX_FRAME_BYTES]).unwrap().into();
                 }
                 _ => {}
@@ -409,6 +416,9 @@ impl World<'_> {
 
         let (writer, log) = Writer::reopen(self.path).unwrap();
         let mut state = log.state().clone();
+        if self.bug == Some(Bug::ResumeForgetsTheEnergy) {
+            state = Log::open(self.path).unwrap().state().clone();
+        }
         match (self.bug, state.steps.last_mut().filter(|record| record.end.is_none())) {
             (Some(Bug::ResumeRestartsTheStep), Some(open)) => {
                 (open.powered_s, open.powered_since_s) = (0.0, None)

@@ -1,6 +1,7 @@
 //! The real binary, as a user or a script would drive it.
 
 mod built_ins;
+mod cycling;
 mod guards;
 mod harm;
 mod history;

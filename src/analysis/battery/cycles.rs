@@ -73,8 +73,9 @@ pub fn gather(
     stretches: impl IntoIterator<Item = (u32, Stretch)>,
     is_last_whole: impl FnOnce(&Cycle) -> bool,
 ) -> Vec<Cycle> {
-    let mut cycles: Vec<Cycle> = Vec::new();
+    let (mut cycles, mut opens_with_charge) = (Vec::<Cycle>::new(), None);
     for (number, stretch) in stretches {
+        opens_with_charge = opens_with_charge.or(stretch.is_charge);
         if cycles.last().is_none_or(|last| last.number != number) {
             cycles.push(Cycle {
                 number,
@@ -88,7 +89,10 @@ pub fn gather(
     if let Some(last) = cycles.last_mut() {
         last.complete = is_last_whole(last);
     }
-    cycles.iter_mut().for_each(Cycle::finish);
+    for (place, cycle) in cycles.iter_mut().enumerate() {
+        // A charge that opens the record puts back a discharge that nobody measured.
+        cycle.finish(place > 0 || opens_with_charge != Some(true));
+    }
     cycles
 }
 
@@ -108,7 +112,7 @@ impl Cycle {
         (*ah, *wh, *end_v) = (*ah + stretch.ah.abs(), *wh + stretch.wh.abs(), stretch.end_v);
     }
 
-    fn finish(&mut self) {
+    fn finish(&mut self, has_ratios: bool) {
         let totals = [
             &mut self.discharge_ah,
             &mut self.charge_ah,
@@ -116,7 +120,11 @@ impl Cycle {
             &mut self.charge_wh,
         ];
         totals.into_iter().for_each(|total| *total = (*total * 1e6).round() / 1e6);
-        if self.complete && self.charge_wh > 0.0 && self.charge_ah > 0.0 && self.discharge_ah > 0.0
+        if has_ratios
+            && self.complete
+            && self.charge_wh > 0.0
+            && self.charge_ah > 0.0
+            && self.discharge_ah > 0.0
         {
             self.coulombic_efficiency_percent = Some(100.0 * self.discharge_ah / self.charge_ah);
             self.energy_efficiency_percent = Some(100.0 * self.discharge_wh / self.charge_wh);

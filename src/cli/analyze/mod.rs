@@ -1,6 +1,7 @@
 //! `plante analyze`: the bench's analyses on any logger's record.
 
 mod capacity;
+mod cycles;
 mod supercap;
 
 use std::path::Path;
@@ -14,19 +15,22 @@ use super::output::{self, Exit, UsageError};
 use crate::formats::analyze::RecordError;
 use crate::procedure::quantity::Unit;
 
-/// Find capacity or capacitance in any logger's record
+/// Find capacity, cycles or capacitance in any logger's record
 #[derive(Subcommand)]
 #[command(after_help = "Examples:
   plante analyze capacity discharge.csv --cutoff 10.8V
+  plante analyze cycles maccor.txt
   plante analyze supercap curve.xlsx --current 3A --rated-voltage 3V")]
 pub enum Analyze {
     Capacity(capacity::Capacity),
+    Cycles(cycles::Cycles),
     Supercap(supercap::Supercap),
 }
 
 pub fn analyze(command: &Analyze) -> Result<Exit> {
     match command {
         Analyze::Capacity(arguments) => capacity::capacity(arguments),
+        Analyze::Cycles(arguments) => cycles::cycles(arguments),
         Analyze::Supercap(arguments) => supercap::supercap(arguments),
     }
 }

@@ -2,6 +2,7 @@
 
 pub mod capacity;
 mod checks;
+pub mod cycles;
 mod load;
 pub mod supercap;
 

@@ -9,7 +9,9 @@ use std::io::Write;
 
 use color_eyre::Result;
 
+use crate::analysis::battery::cycles::Cycle;
 use crate::runlog::Log;
+use crate::summary::Summary;
 use sheet::Sheet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -24,6 +26,8 @@ pub enum Content {
     Fits,
     /// Each step's times, charge and end
     Steps,
+    /// Each cycle's charge, energy, efficiency and end voltages
+    Cycles,
     /// Densities and cadmium readings, with their corrections
     Readings,
     /// Everything that happened, in words
@@ -48,12 +52,24 @@ impl Export {
             Content::Raw => samples::raw(log, &mut sheet)?,
             Content::Spectra => spectra::spectra(log.state(), self.spectrum, &mut sheet)?,
             Content::Fits => spectra::fits(&log.with_circuit(log.state()), &mut sheet)?,
-            Content::Steps => records::steps(log.state(), &mut sheet)?,
+            Content::Steps => records::steps(log, &mut sheet)?,
+            Content::Cycles => records::cycles(&Summary::of(log)?.cycles, &mut sheet)?,
             Content::Readings => records::readings(log.state(), &mut sheet)?,
             Content::Events => records::events(log, &mut sheet)?,
         }
         Ok(sheet.finish()?)
     }
+}
+
+/// Another cycler's cycles, in the table that a run's have.
+pub fn write_cycles(
+    cycles: &[Cycle],
+    simulated: bool,
+    out: &mut dyn Write,
+) -> std::io::Result<usize> {
+    let mut sheet = Sheet::new(out, false, simulated);
+    records::cycles(cycles, &mut sheet)?;
+    sheet.finish()
 }
 
 pub use spectra::file_names;

@@ -1,12 +1,40 @@
-//! Steps, the operator's readings and events.
+//! Cycles, steps, the operator's readings and events.
 
 use std::io;
 
 use super::sheet::{Cell, Sheet, rounded};
+use crate::analysis::battery::cycles::Cycle;
 use crate::runlog::{Answer, CadmiumReading, Log, PromptRecord, RunState, Severity};
 use crate::text::utc;
 
-pub fn steps(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
+pub fn cycles(cycles: &[Cycle], sheet: &mut Sheet<'_>) -> io::Result<()> {
+    type Column = (&'static str, fn(&Cycle) -> Option<f64>);
+    let columns: [Column; 16] = [
+        ("Cycle", |cycle| Some(cycle.number.into())),
+        ("Start / s", |cycle| Some(cycle.start_s)),
+        ("End / s", |cycle| Some(cycle.end_s)),
+        ("Discharge / Ah", |cycle| Some(cycle.discharge_ah)),
+        ("Charge / Ah", |cycle| Some(cycle.charge_ah)),
+        ("Discharge / Wh", |cycle| Some(cycle.discharge_wh)),
+        ("Charge / Wh", |cycle| Some(cycle.charge_wh)),
+        ("Coulombic efficiency / %", |cycle| cycle.coulombic_efficiency_percent),
+        ("Energy efficiency / %", |cycle| cycle.energy_efficiency_percent),
+        ("Charge factor", |cycle| cycle.charge_factor),
+        ("Discharge end voltage / V", |cycle| cycle.discharge_end_v),
+        ("Charge end voltage / V", |cycle| cycle.charge_end_v),
+        ("Weakest cell", |cycle| cycle.weakest_cell.map(f64::from)),
+        ("Weakest cell / V", |cycle| cycle.weakest_cell_v),
+        ("Highest temperature / degC", |cycle| cycle.max_temperature_c),
+        ("Complete", |cycle| Some(cycle.complete.into())),
+    ];
+    sheet.header(columns.map(|(name, _)| name))?;
+    cycles.iter().try_for_each(|cycle| {
+        sheet.row(columns.map(|(_, value)| value(cycle).map_or(Cell::Empty, rounded)))
+    })
+}
+
+pub fn steps(log: &Log, sheet: &mut Sheet<'_>) -> color_eyre::Result<()> {
+    let state = log.state();
     sheet.header([
         "Step",
         "Kind",
@@ -18,6 +46,8 @@ pub fn steps(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
         "End voltage / V",
         "End reason",
         "Interruptions",
+        "Energy / Wh",
+        "Cycle",
     ])?;
     for record in &state.steps {
         let (step, end) = (state.step(record), record.end.as_ref());
@@ -34,6 +64,8 @@ pub fn steps(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
             end.and_then(|(_, end)| end.last).map(|last| last.voltage_v).into(),
             end.map(|(_, end)| end.why()).as_deref().into(),
             (record.interruptions as usize).into(),
+            rounded(log.tally(state, record)?.energy_wh),
+            record.cycle.map(f64::from).into(),
         ])?;
     }
     Ok(())

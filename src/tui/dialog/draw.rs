@@ -93,6 +93,12 @@ impl Purpose {
                     faint("The note is kept in the log and shown in the report."),
                 );
             }
+            Self::Change => {
+                let parameters = scene.state.plan().parameters.iter().map(|one| one.name.as_str());
+                let names = format!("Parameters: {}.", parameters.collect::<Vec<_>>().join(", "));
+                let forms = "Type `extend 2 h`, `shorten 30 min` or `time 8 h` for this step, `jump 12` for another step, or NAME=VALUE for the steps to come.";
+                return ("Change the run".into(), [faint(forms), faint(&names)].concat());
+            }
             Self::Search => {
                 return (
                     "Search".into(),

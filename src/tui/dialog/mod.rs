@@ -10,7 +10,7 @@ use super::keys::{Context, bare, list_press};
 use super::list::Scroll;
 use super::requests::RunRequest;
 use super::scene::Scene;
-use crate::runlog::{Answer, Ask, PromptRecord};
+use crate::runlog::{Answer, Ask, Change, PromptRecord};
 use crate::runner::answer;
 use crate::sequencer::Request;
 
@@ -42,6 +42,7 @@ pub enum Dialog {
 pub enum Purpose {
     Answer(Box<PromptRecord>),
     Note,
+    Change,
     Search,
 }
 
@@ -128,7 +129,7 @@ impl Dialog {
         match (self, code) {
             (_, Some(KeyCode::Esc)) => Outcome::Close,
             (Self::Form { purpose, field, error }, Some(KeyCode::Enter)) => purpose
-                .submit(field.text())
+                .submit(field.text(), scene)
                 .map_err(|why| *error = Some(why))
                 .unwrap_or(Outcome::Stay),
             (Self::Form { field, error, .. }, _) => {
@@ -157,9 +158,19 @@ impl Dialog {
 }
 
 impl Purpose {
-    fn submit(&self, text: String) -> Result<Outcome, String> {
+    fn submit(&self, text: String, scene: &Scene) -> Result<Outcome, String> {
         match self {
             Self::Search => Ok(Outcome::Search(text)),
+            Self::Change => {
+                let (change, by) = (scene.state.read_change(&text)?, Change::author());
+                let revision = scene.state.revise(&change, &by)?;
+                let warnings =
+                    revision.warnings.iter().map(|warning| format!(" Warning: {warning}."));
+                let text =
+                    format!("The change: {}.{}", revision.what, warnings.collect::<String>());
+                let request = Request::Change { change, by }.into();
+                Ok(Outcome::Open(Dialog::Confirm { title: "Change the run?", text, request }))
+            }
             Self::Note if text.trim().is_empty() => Err("Type the note first.".into()),
             Self::Note => Ok(Outcome::Send(Request::Note { text }.into(), Vec::new())),
             Self::Answer(record) => answer::request(&record.prompt, &text, &Default::default())

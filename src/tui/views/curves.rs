@@ -87,7 +87,8 @@ impl Curves {
         self.columns = area.width.saturating_sub(GUTTER).max(1);
         let buckets = scene.curve(&span_s, 2 * usize::from(self.columns));
         let cursor_s = self.cursor_s.filter(|s| span_s.contains(s) && *s <= scene.state.time_s);
-        let under_cursor = cursor_s.map(|cursor_s| under(cursor_s, &span_s, &buckets));
+        let under_cursor = cursor_s
+            .map(|cursor_s| under(cursor_s, &span_s, &buckets, scene.state.recording_gap_s()));
         let read = |channel: Channel| match &under_cursor {
             Some(envelope) => envelope.range(channel),
             None => sample.value(channel).map(|value| (value, value)),
@@ -117,10 +118,11 @@ impl Curves {
 }
 
 /// The extremes in the cursor's column, or of the sample just before it if the column has none.
-fn under(cursor_s: f64, span_s: &Range<f64>, buckets: &[Envelope]) -> Envelope {
+fn under(cursor_s: f64, span_s: &Range<f64>, buckets: &[Envelope], gap_s: f64) -> Envelope {
     let column_s = 2.0 * (span_s.end - span_s.start) / buckets.len() as f64;
     let column = ((cursor_s - span_s.start) / column_s) as usize;
-    let columns = buckets.chunks(2).take(column + 1).rev().take(1 + (1.5 / column_s) as usize);
+    let columns =
+        buckets.chunks(2).take(column + 1).rev().take(1 + ((1.5 + gap_s) / column_s) as usize);
     let merged = columns.map(|pair| {
         let mut envelope = Envelope::default();
         pair.iter().for_each(|bucket| envelope.merge(bucket));

@@ -2,6 +2,7 @@
 
 mod cells;
 mod curves;
+mod cycles;
 mod electrodes;
 mod events;
 mod impedance;
@@ -33,6 +34,7 @@ pub struct Views {
     electrodes: Scroll,
     procedure: Scroll,
     results: Scroll,
+    cycles: cycles::Cycles,
 }
 
 impl Views {
@@ -50,6 +52,7 @@ impl Views {
             (_, View::Electrodes) => drop(self.electrodes.act(press)),
             (_, View::Procedure) => drop(self.procedure.act(press)),
             (_, View::Results) => drop(self.results.act(press)),
+            (_, View::Cycles) => self.cycles.act(press),
             (_, View::Overview) => {}
         }
         Outcome::Stay
@@ -63,6 +66,7 @@ impl Views {
             View::Electrodes => electrodes::draw(canvas, area, scene, &mut self.electrodes),
             View::Procedure => procedure::draw(canvas, area, scene, &mut self.procedure),
             View::Events => self.events.draw(canvas, area, scene),
+            View::Cycles => self.cycles.draw(canvas, area, scene),
             View::Results => results::draw(canvas, area, scene, &mut self.results),
         }
     }

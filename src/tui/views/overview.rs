@@ -143,6 +143,9 @@ fn draw_side(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, state: &Run
 }
 
 fn side_charts(scene: &Scene, state: &RunState) -> Vec<Chart> {
+    if let Some(summary) = scene.summary().filter(|summary| summary.is_cycling) {
+        return vec![plot::cycles::capacity(summary), plot::cycles::efficiency(summary)];
+    }
     let sweep = state.sweeps.iter().rfind(|s| !s.abandoned && !s.spectra.is_empty());
     if let Some(sweep) = sweep {
         let chart = |projection: Projection| {

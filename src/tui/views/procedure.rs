@@ -105,8 +105,8 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, scroll: &mut
         None => String::new(),
     };
     let cycle =
-        state.cycle().map_or(String::new(), |(number, all)| format!("cycle {number} of {all}"));
-    canvas.heading(&mut area, &format!("{done} of {count} done{left}"), &cycle);
+        state.cycle().map_or(String::new(), |(number, all)| format!("Cycle {number} of {all}; "));
+    canvas.heading(&mut area, &format!("{cycle}{done} of {count} done{left}"), "");
     let is_wide = area.width >= 110;
     let mut header = area.cut_top(1);
     let usual_top = top(scene, area.height.into());

@@ -1,0 +1,69 @@
+//! `plante change`
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args};
+use color_eyre::eyre::{Result, bail, eyre};
+
+use super::output::{self, Exit, UsageError};
+use super::{act, choices, run};
+use crate::runlog::{Change as Asked, Log};
+use crate::runner::registry;
+use crate::sequencer::Request;
+
+/// Change a run that is under way: its step's time, a parameter, or which step comes next
+#[derive(Args)]
+#[command(group = ArgGroup::new("what").required(true), after_help = "Examples:
+  plante change --extend 2h
+  plante change life.plante --set cycles=800 --set rest=1h
+  plante change --jump 12
+  plante change --jump \"line 9\" --yes")]
+pub struct Change {
+    /// The run's log, battery or bench [default: the only active run]
+    log: Option<PathBuf>,
+    /// Give the step under way this much more time
+    #[arg(long, value_name = "TIME", group = "what")]
+    extend: Option<String>,
+    /// Give it this much less time
+    #[arg(long, value_name = "TIME", group = "what")]
+    shorten: Option<String>,
+    /// Give it this time in all, even if it had none
+    #[arg(long, value_name = "TIME", group = "what")]
+    time: Option<String>,
+    /// Change a parameter for the steps that have not begun
+    #[arg(long, value_name = "NAME=VALUE", value_parser = choices::setting, group = "what")]
+    set: Vec<(String, String)>,
+    /// End the step under way, and go on from this step's number, or from `line N` of the file
+    #[arg(long, value_name = "STEP", group = "what")]
+    jump: Option<String>,
+    /// Do not ask first
+    #[arg(long, short)]
+    yes: bool,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn change(arguments: Change) -> Result<Exit> {
+    let log = Log::open(&registry::choose(arguments.log.as_deref())?)?;
+    let (state, by) = (log.state(), Asked::author());
+    let Change { extend, shorten, time, jump, set, .. } = arguments;
+    let flags = [("extend", extend), ("shorten", shorten), ("time", time), ("jump", jump)];
+    let typed = flags.into_iter().find_map(|(verb, value)| Some(format!("{verb} {}", value?)));
+    let change = typed.map_or(Ok(Asked::Set(set)), |text| state.read_change(&text));
+    let change = change.map_err(UsageError)?;
+    let revision = state.revise(&change, &by).map_err(|why| eyre!(why))?;
+    revision.warnings.iter().for_each(|warning| output::warn(warning));
+    if !arguments.yes {
+        if !run::has_terminal() {
+            bail!(UsageError(format!(
+                "nothing is changed yet. Add --yes to confirm this: {}",
+                revision.what
+            )));
+        }
+        if !act::agrees(&format!("Change {}: {}?", state.plan().name, revision.what))? {
+            bail!("not changed");
+        }
+    }
+    act::order(log.path(), Request::Change { change, by }, arguments.json)
+}
