@@ -69,6 +69,7 @@ impl Bench {
                 ..self.instruments.given()
             },
             sweeps: self.sweeps,
+            wired: None,
             accepts_overcharge: self.accept_overcharge_risk,
             accepts_deep_discharge: self.accept_deep_discharge_risk,
         }

@@ -25,6 +25,7 @@ mod probe;
 mod probe_instruments;
 mod procedures;
 mod publish;
+mod queue;
 mod replay;
 mod report;
 mod resume;
@@ -91,6 +92,7 @@ enum Command {
     /// Turn a run's outputs off, and end it for good
     Abort(act::Abort),
     Change(change::Change),
+    Queue(queue::Queue),
     Answer(act::Answer),
     Note(act::Note),
     Replay(replay::Replay),
@@ -178,6 +180,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Skip(target) => act::skip(&target),
             Command::Abort(target) => act::abort(&target),
             Command::Change(arguments) => change::change(arguments),
+            Command::Queue(arguments) => queue::queue(arguments, &config()?),
             Command::Answer(arguments) => act::answer(&arguments),
             Command::Note(arguments) => act::note(&arguments),
             Command::Summary(arguments) => summary::summary(&arguments),

@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 
 use super::output::{self, Exit};
 use super::run::Manner;
-use super::{act, summary};
+use super::{act, queue};
 use crate::config::Config;
 use crate::runlog::{Log, Status, StopCause};
 use crate::runner::{self, ControlMessage, Pace, Resumption, client, registry};
@@ -71,6 +71,9 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
     let stored = Config::parse(&log.state().header.config_text).ok();
     let stored = stored.filter(|stored| !config.chosen && !stored.text.is_empty());
     drop(log);
+    if let Some(exit) = queue::go_on(&path, stored.as_ref().unwrap_or(config), manner)? {
+        return Ok(exit);
+    }
     let how = Resumption {
         port: arguments.port,
         instruments: arguments.instruments.given(),
@@ -86,7 +89,7 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
             narrator.tell(state, events)
         })?;
     drop(narrator);
-    summary::conclude(&path, manner.json)
+    queue::conclude(&path, stored.as_ref().unwrap_or(config), manner)
 }
 
 fn resume_all() -> Result<Exit> {

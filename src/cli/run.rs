@@ -9,7 +9,7 @@ use color_eyre::Result;
 use super::choices::Choices;
 use super::headless::Narrator;
 use super::output::{self, Exit, UsageError};
-use super::{attach, summary};
+use super::{attach, queue};
 use crate::config::Config;
 use crate::formats::calibration;
 use crate::runner::{self, Pace, Start, launch};
@@ -120,5 +120,5 @@ pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
         let mut narrator = manner.narrator(log);
         move |state, events| narrator.tell(state, events)
     })?;
-    summary::conclude(&log, manner.json)
+    queue::conclude(&log, config, manner)
 }

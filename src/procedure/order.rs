@@ -95,6 +95,18 @@ impl Plan {
         }
     }
 
+    /// For each of `steps`, whether the step before it depends on the pass. A log stores a step once,
+    /// so whoever edits `steps` must treat all of its passes alike.
+    pub(crate) fn list_openers(&self) -> Vec<bool> {
+        let list = |place| self.passes_at(place).last().map(Pass::places);
+        let opens = |place: usize| place == 0 || list(place) != list(place - 1);
+        if self.is_written_out() {
+            return (0..self.steps.len()).map(opens).collect();
+        }
+        let lines = self.outline.lines().into_iter().filter(|line| matches!(line.what, What::Step));
+        lines.map(|line| opens(line.place)).collect()
+    }
+
     /// Each step and each heading of a repeat, in the order of the file.
     pub(crate) fn outline_lines(&self) -> Vec<Line<'_>> {
         match self.outline.is_flat() {

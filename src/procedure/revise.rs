@@ -3,7 +3,6 @@
 use super::action::{guard_s, seconds};
 use super::plan::{Action, Plan, Step};
 use super::quantity::{Quantity, Unit};
-use super::setpoint::Load;
 use super::{Settings, Source};
 
 impl Step {
@@ -28,9 +27,7 @@ impl Plan {
             (step.clone(), seconds(Quantity { value: time_s, unit: Unit::Seconds })?);
         match &mut changed.action {
             Action::Rest { duration_s } => *duration_s = time_s,
-            Action::Power(power)
-                if power.pulse.is_none() && !matches!(power.load, Some(Load::Profile(_))) =>
-            {
+            Action::Power(power) if power.pulse.is_none() && !power.is_profile() => {
                 power.ends.duration_s = Some(time_s);
                 power.guard_s = guard_s(power, &self.battery);
             }

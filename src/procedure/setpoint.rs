@@ -106,6 +106,10 @@ impl Power {
         battery.rated_voltage_v.map_or(cell_v * f64::from(battery.cells), |volts| 0.6 * volts)
     }
 
+    pub(crate) fn is_profile(&self) -> bool {
+        matches!(self.load, Some(Load::Profile(_)))
+    }
+
     /// Whether the PC must move the setpoint while the step runs.
     pub(crate) fn moves(&self) -> bool {
         self.load.is_some() || self.compensation.is_some()

@@ -131,6 +131,10 @@ impl Event {
                     warnings.collect::<String>()
                 )
             }
+            Enqueued { run } => {
+                format!("Queued {}, to be logged in {}", run.header.plan.name, run.out.display())
+            }
+            Dequeued { name, .. } => format!("Took {name} out of the queue"),
             LifeEnded { why } => format!("End of life: {why}"),
             ChangeFound => "The bench or the battery is not the one expected".into(),
             Tripped { cause } => format!("Cause of the trip: {cause:?}"),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Header, LeftOn, MeasuredPoint, Prompt,
-    Revision, Sample, Tally, WallClock,
+    Queued, Revision, Sample, Tally, WallClock,
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
@@ -183,6 +183,15 @@ pub enum EventKind {
     /// The operator has changed the run.
     Changed {
         revision: Arc<Revision>,
+    },
+    /// Another procedure is to follow this run and those that are queued already.
+    Enqueued {
+        run: Arc<Queued>,
+    },
+    /// `place` counts from 0 in the queue.
+    Dequeued {
+        place: usize,
+        name: String,
     },
     /// A repeat of cycles has met its end on capacity or on voltage.
     LifeEnded {

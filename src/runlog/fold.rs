@@ -23,6 +23,7 @@ impl RunState {
             account: Account::opening(&header.plan),
             header,
             end_of_life: None,
+            queue: Vec::new(),
             course: Default::default(),
             open_tally: None,
             time_s: 0.0,
@@ -115,6 +116,12 @@ impl RunState {
             }
             EventKind::Tripped { cause } => self.trip_cause = Some(*cause),
             EventKind::Changed { revision } => self.apply_revision(revision),
+            EventKind::Enqueued { run } => self.queue.push(Arc::clone(run)),
+            EventKind::Dequeued { place, .. } => {
+                if *place < self.queue.len() {
+                    self.queue.remove(*place);
+                }
+            }
             EventKind::LifeEnded { why } => {
                 let cycle = self.steps.iter().rev().find_map(|record| record.cycle).unwrap_or(0);
                 self.end_of_life = Some(EndOfLife { cycle, why: why.clone() });

@@ -40,6 +40,9 @@ pub struct Header {
     /// None on a Nano's own bench.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub promise: Option<Promise>,
+    /// The log of the run whose queue this one was in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub follows: Option<std::path::PathBuf>,
 }
 
 impl Header {
@@ -60,6 +63,7 @@ impl Header {
             bench_name: None,
             wiring: None,
             promise: None,
+            follows: None,
         }
     }
 }

@@ -26,6 +26,7 @@ mod lock;
 mod log;
 mod progress;
 mod prompt;
+mod queue;
 mod revision;
 mod sample;
 mod scan;
@@ -53,6 +54,7 @@ pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
 pub use lock::Lock;
 pub use log::Log;
 pub use prompt::{Answer, Ask, Prompt, PromptRecord};
+pub use queue::Queued;
 #[doc(hidden)]
 pub use revision::Change;
 pub use revision::Revision;

@@ -63,6 +63,7 @@ pub struct RunState {
     /// How far `charge_ah` may be off for what flowed unobserved.
     pub unobserved_bound_ah: f64,
     pub end_of_life: Option<EndOfLife>,
+    pub queue: Vec<Arc<super::Queued>>,
     pub(super) course: Course,
     /// The open step's tally, which only a log that is reopened for writing works out.
     pub(crate) open_tally: Option<Tally>,

@@ -10,6 +10,7 @@ pub mod launch;
 mod notify;
 pub mod probe;
 mod process;
+pub mod queue;
 mod real;
 pub mod registry;
 mod run;

@@ -14,7 +14,7 @@ use super::wires::Wires;
 use crate::config::{Config, NamedBench, Wiring};
 use crate::link::{GREETING_TIME, Port};
 use crate::runlog::{
-    Baseline, Event, EventKind, Header, Log, LogError, RunState, Simulation, Status, Writer,
+    Baseline, Event, EventKind, Header, Log, LogError, Queued, RunState, Simulation, Status, Writer,
 };
 use crate::sequencer::{Options, Request, Sequencer};
 use crate::setup::disk;
@@ -59,13 +59,39 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
     config: &Config,
     watcher: impl FnOnce(&Path) -> W,
 ) -> Result<PathBuf> {
+    let header = header(&start, config);
+    let Start { prepared: Prepared { port, warnings, .. }, out, pace, confirm_opening, .. } = start;
+    begin(
+        header,
+        Opening { port, out, pace, confirm_opening, warnings, queue: Vec::new() },
+        config,
+        watcher,
+    )
+}
+
+/// What a new run needs beside its header.
+pub(super) struct Opening {
+    pub port: Option<PathBuf>,
+    pub out: Option<PathBuf>,
+    pub pace: Option<Pace>,
+    pub confirm_opening: bool,
+    pub warnings: Vec<String>,
+    pub queue: Vec<Arc<Queued>>,
+}
+
+pub(super) fn begin<W: FnMut(&RunState, &[Event])>(
+    header: Header,
+    start: Opening,
+    config: &Config,
+    watcher: impl FnOnce(&Path) -> W,
+) -> Result<PathBuf> {
     let runtime = runtime()?;
     let _entered = runtime.enter();
-    let header = Arc::new(header(&start, config));
+    let header = Arc::new(header);
     if let Some(out) = start.out.as_ref().filter(|out| out.symlink_metadata().is_ok()) {
         return Err(LogError::Exists(out.clone()).into());
     }
-    let bench = match (&header.simulation, &start.prepared.port) {
+    let bench = match (&header.simulation, &start.port) {
         (Some(simulation), _) => {
             Connection::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
         }
@@ -81,14 +107,16 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
     };
     let options = Options {
         confirm_opening: start.confirm_opening,
-        clear_trip: true,
+        // Nobody is there to say that the cause of a trip between two runs is put right.
+        clear_trip: header.follows.is_none(),
         ..timeouts(config, &header)
     };
     let mut sequencer = Sequencer::new(RunState::new(header.clone()), options);
     sequencer.emit(EventKind::Started { header: header.clone() });
-    for text in start.prepared.warnings.into_iter().chain(disk::warning(writer.path())) {
+    for text in start.warnings.into_iter().chain(disk::warning(writer.path())) {
         sequencer.emit(EventKind::Warning { text });
     }
+    start.queue.into_iter().for_each(|run| sequencer.emit(EventKind::Enqueued { run }));
     sequencer.start(0.0, false);
     let pace = start.pace.unwrap_or(Pace::pleasant(header.plan.expected_s()));
     let mut watcher = watcher(writer.path());
@@ -227,7 +255,7 @@ fn timeouts(config: &Config, header: &Header) -> Options {
     }
 }
 
-fn header(start: &Start, config: &Config) -> Header {
+pub(super) fn header(start: &Start, config: &Config) -> Header {
     let prepared = &start.prepared;
     let mut header = Header::new(prepared.plan.clone(), prepared.source.text(), clock::unix_s());
     header.config_text = config.text.clone();

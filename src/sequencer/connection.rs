@@ -12,6 +12,8 @@ const STEADY_S: f64 = 60.0;
 const DYING_AWAY_S: f64 = 1.5;
 /// A fault that is still there trips the bench again within this.
 const RETRIP_S: f64 = 1.2;
+/// A queued run gives the battery this long to settle from the last current of the run before.
+const SETTLING_S: f64 = 3600.0;
 const MAX_FLAPS: u32 = 20;
 /// The host's timing is off by up to a second, which matters in a step shorter than this.
 const SHORT_STEP_S: f64 = 60.0;
@@ -102,7 +104,14 @@ impl Sequencer {
             if let Some(alarm) = self.stray_current(sample.as_ref()) {
                 return self.trip(alarm);
             }
+            let is_settling = self.state.header.follows.is_some()
+                && self.state.bench.is_none()
+                && self.now_s < SETTLING_S;
             match self.admit(bench.clone(), sample.as_ref()) {
+                Err(_) if is_settling && !tripped => {
+                    self.give_up_s = Some(self.now_s + self.options.greeting_s);
+                    return;
+                }
                 // Its sample is not kept, so that another try meets the same expectation.
                 Err(why) if !tripped => return self.leave(StopCause::Unexpected, why),
                 _ => {}

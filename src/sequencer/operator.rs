@@ -1,5 +1,7 @@
 //! What the operator asks of a run, and what the run asks of the operator.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::connection::NOT_SENSING;
@@ -7,10 +9,11 @@ use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::runlog::{
     Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
-    Sample,
+    Queued, Sample,
 };
 
 const MAX_NOTE_CHARS: usize = 4000;
+const MAX_QUEUED: usize = 20;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,6 +29,10 @@ pub enum Request {
         step: usize,
     },
     Abort,
+    Queue(Arc<Queued>),
+    Unqueue {
+        place: usize,
+    },
     Change {
         change: Change,
         by: String,
@@ -55,6 +62,17 @@ impl Sequencer {
             Request::Answer { prompt, answer, by, spectra } => {
                 self.answer(prompt, answer, by, spectra)
             }
+            Request::Unqueue { place } => {
+                let queued = self
+                    .state
+                    .queue
+                    .get(place)
+                    .ok_or("the queue has no such number; see `plante queue list`")?;
+                let name = queued.header.plan.name.clone();
+                let reply = format!("Took {name} out of the queue.");
+                self.emit(EventKind::Dequeued { place, name });
+                Ok(reply)
+            }
             _ if self.state.outcome.is_some() || self.is_over() => Err("the run has ended".into()),
             Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
             Request::Pause => {
@@ -75,6 +93,21 @@ impl Sequencer {
                 Ok(format!("Skipped step {}: {text}", step + 1))
             }
             Request::Change { change, by } => self.change(&change, &by),
+            Request::Queue(_) if self.state.queue.len() >= MAX_QUEUED => {
+                Err(format!("a queue holds {MAX_QUEUED} procedures; put some of them in one file"))
+            }
+            Request::Queue(run) => {
+                if let Some(abilities) = &self.abilities {
+                    super::can_run(&run.header.plan, abilities)?;
+                }
+                let (name, number) = (&run.header.plan.name, self.state.queue.len() + 1);
+                let reply = format!(
+                    "Queued {name} as number {number}. Its log will be {}.",
+                    run.out.display()
+                );
+                self.emit(EventKind::Enqueued { run });
+                Ok(reply)
+            }
             Request::Abort => {
                 self.stop_output(After::Abort("by the operator".into()));
                 Ok("Aborted.".into())

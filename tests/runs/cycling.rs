@@ -1,6 +1,7 @@
 //! Cycles, the steps of a laboratory, and changes to a run, as a user meets them.
 
 use plante::runlog::Output;
+use plante::tui::{Console, Input, Look};
 use serde_json::Value;
 
 use crate::home::{Home, near, read};
@@ -58,6 +59,15 @@ fn a_battery_is_cycled_to_its_end_of_life_and_every_table_agrees() {
     let table = home.plante("export r.plante --what cycles").expect(0).out;
     assert_eq!(table.lines().count(), 1 + cycles.len());
     assert_eq!(table.lines().next(), read(&home.path("analysed.csv")).lines().next());
+    let mut console = Console::live(home.log("r.plante"));
+    console.input(Input::Key(crossterm::event::KeyCode::Char('8').into()));
+    let frame = console.frame((80, 24), Look { ascii: false, no_color: false });
+    let screen: String = frame.content.iter().map(|cell| cell.symbol()).collect();
+    let figure = format!("{:.3}", number(&last["discharge_ah"]));
+    assert!(
+        screen.contains(&format!("Cycle {} of", cycles.len())) && screen.contains(&figure),
+        "{screen}"
+    );
     home.plante("report r.plante -o r.html").expect(0);
     let page = read(&home.path("r.html"));
     assert!(page.contains("Capacity: Charge out") && page.matches("> cycle ").count() <= 6);
@@ -210,4 +220,44 @@ fn a_run_is_changed_after_a_check_and_a_confirmation() {
     home.plante("report r.plante -o r.html").expect(0);
     assert!(read(&home.path("r.html")).contains("`current` is 9A in place of 2 A"));
     home.plante("change r.plante -y --jump 1").expect(1).says("has ended");
+}
+
+#[test]
+fn a_queue_survives_a_crash_and_stops_on_a_trip() {
+    let home = Home::new();
+    let run = waiting(&home, "'Discharge at 1 A for 10 min'");
+    home.write("second.toml", "steps = ['Discharge at 0.5 C for 1 min']");
+    home.write("trips.toml", "steps = ['Discharge at 1 C for 3 h']");
+    home.write("large.toml", "steps = ['Charge at 20 A for 1 h']\nlimits.max_current = '3 C'");
+    home.plante("queue add large.toml").expect(1).says("charges at up to 15 A");
+    for name in ["dc-resistance", "second.toml", "trips.toml", "second.toml"] {
+        home.plante(&format!("queue add {name}")).expect(0);
+    }
+    home.plante("queue remove 1").expect(0).says("dc-resistance");
+    std::fs::remove_file(home.path("second.toml")).unwrap();
+    drop(run);
+
+    home.plante("resume r.plante --headless --speed max").expect(3);
+    near(&home.json("summary r-then-3.plante")["discharged_ah"], 0.1, 0.01);
+    assert_eq!(home.json("queue list")["queue"][0]["procedure"], "second");
+    home.plante("queue").expect(0).says("stopped until");
+    assert!(!home.path("r-then-5.plante").exists());
+}
+
+#[test]
+fn bought_instruments_hold_a_power_and_take_new_limits() {
+    let home = Home::new();
+    let steps = "'Discharge at 1 A for 10 min', 'Discharge at {power} for 5 min'";
+    home.write("p.toml", format!("steps = [{steps}]\nparameters.power = '10 W'\n{SMALL}"));
+    let run = home.spawn(
+        "run p.toml --sim=vrla:capacity=12,bench=guardian --speed 1 --headless --out r.plante",
+    );
+    home.wait_for_current("r.plante");
+    home.plante("change -y --set power=90W").expect(0);
+    home.plante("change -y --shorten 5min").expect(0);
+    home.plante("resume --speed max --detach");
+    run.end().expect(0);
+    let steps = &home.json("summary r.plante")["steps"];
+    near(&steps[0]["powered_s"], 300.0, 0.01);
+    near(&steps[1]["energy_wh"], -7.5, 0.01);
 }

@@ -28,6 +28,8 @@ pub struct BenchChoices {
     pub name: Option<String>,
     pub given: NamedBench,
     pub sweeps: Option<Sweeps>,
+    /// The instruments of an earlier run on this bench, or `Some(None)` if it had none.
+    pub wired: Option<Option<Wiring>>,
     pub accepts_overcharge: bool,
     pub accepts_deep_discharge: bool,
 }
@@ -187,8 +189,11 @@ pub fn replace_sweeps(plan: &mut Plan, how: Sweeps) -> Option<String> {
 /// One prompt stands for charges that follow each other.
 fn replace_charges(plan: &mut Plan) -> Option<String> {
     let (noun, mut found, mut follows_charge) = (plan.battery.noun(), false, false);
-    for step in &mut plan.steps {
-        let is_charge = step.action.power().is_some_and(|power| power.current_a > 0.0);
+    for (opens_list, step) in plan.list_openers().into_iter().zip(&mut plan.steps) {
+        // No charger of the operator's can follow a profile, so that is left to be refused.
+        let is_charge =
+            step.action.power().is_some_and(|power| power.current_a > 0.0 && !power.is_profile());
+        follows_charge &= !opens_list;
         match (is_charge, std::mem::replace(&mut follows_charge, is_charge)) {
             (true, false) => replace(
                 step,

@@ -113,7 +113,7 @@ impl RunChoices {
                 None,
                 None,
                 model::forecast_real(&mut plan, named.as_deref(), &mut warnings),
-                bench.wiring()?,
+                self.bench.wired.clone().map_or_else(|| bench.wiring(), Ok)?,
             ),
         };
         let wiring = wiring.map(|wiring| self.bench.accept_risks(wiring));

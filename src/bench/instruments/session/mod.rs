@@ -143,7 +143,9 @@ impl<'a> Session<'a> {
                 self.tell_guardian(command);
                 Ok(())
             }
-            Command::Read | Command::Prepare { .. } | Command::Retime { .. } => Ok(()),
+            // The ranges and the guardian depend on the limits, so a new session sets them up.
+            Command::Prepare { .. } => Err(Failure::Lost("the limits have changed".into())),
+            Command::Read | Command::Retime { .. } => Ok(()),
         };
         match done {
             Err(Failure::Refused(why)) => {
