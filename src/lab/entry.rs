@@ -52,6 +52,9 @@ pub struct RunEntry {
     /// From 1.
     pub step: usize,
     pub steps: usize,
+    /// In a cycle test, the latest cycle and the most that there will be.
+    pub cycle: Option<u32>,
+    pub cycles: Option<u32>,
     pub step_text: Option<String>,
     pub progress_percent: f64,
     pub duration_s: f64,
@@ -199,6 +202,8 @@ impl RunEntry {
             silent_s,
             step: state.steps.last().map_or(0, |record| record.index + 1),
             steps: state.step_count(),
+            cycle: state.cycle().map(|(number, _)| number),
+            cycles: state.cycle().map(|(_, count)| count),
             step_text: state.current().map(|(_, step)| step.text.clone()),
             progress_percent: 100.0 * state.progress(),
             duration_s: state.duration_s(),

@@ -80,6 +80,9 @@ impl RunEntry {
         if self.output_may_be_on {
             section.row("Warning", MAY_BE_ON);
         }
+        if let Some((number, count)) = self.cycle.zip(self.cycles) {
+            section.row("Cycle", format!("{number} of {count}"));
+        }
         if let Some(text) = &self.step_text {
             section.row("Step", format!("{} of {}: {text}", self.step, self.steps));
         }

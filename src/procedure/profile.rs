@@ -51,21 +51,12 @@ fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Strin
     let lines = (1..).zip(table.lines().map(str::trim));
     let mut lines = lines
         .filter(|(_, line)| !line.trim_matches([',', ';']).is_empty() && !line.starts_with('#'));
-    let (_, heading): (usize, _) = lines.next().ok_or(format!("the table is empty; {FORM}"))?;
-    let separator =
-        [';', '\t', ','].into_iter().find(|sign| heading.contains(*sign)).unwrap_or(',');
-    let pair = |line: &str| {
-        let mut cells = line.split(separator).map(|cell| cell.trim().trim_matches('"').trim());
-        let pair = [cells.next()?, cells.next()?].map(String::from);
-        cells.all(str::is_empty).then_some(pair)
-    };
-    let units = pair(heading).and_then(|[time, value]| Some([unit_of(&time)?, unit_of(&value)?]));
-    let Some([time, scale]) = units.filter(|[time, value]| {
-        time.unit == Unit::Seconds
-            && matches!(value.unit, Unit::Amps | Unit::CRate | Unit::Watts | Unit::WattsPerCell)
-    }) else {
-        return Err(format!("its first row does not name two columns and their units; {FORM}"));
-    };
+    // Titles may come before the heading.
+    let columns = lines.find_map(|(_, line): (usize, _)| Columns::of(line));
+    let Columns { separator, width, time: (time_at, time), value: (value_at, scale) } = columns
+        .ok_or(format!(
+            "no row names one column of time and one of current or power, with their units; {FORM}"
+        ))?;
     let per_unit = match scale.unit {
         Unit::Watts => scale.value,
         Unit::WattsPerCell => scale.value * f64::from(battery.cells),
@@ -73,10 +64,13 @@ fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Strin
     };
     let mut rows: Vec<(f64, f64)> = Vec::new();
     for (row, line) in lines {
-        let number = |cell: String| {
+        let number = |column: usize| {
+            let cell = line.split(separator).nth(column)?.trim().trim_matches('"').trim();
             cell.replace(',', ".").replace('−', "-").parse::<f64>().ok().filter(|n| n.abs() <= 1e9)
         };
-        let Some([Some(at), Some(value)]) = pair(line).map(|cells| cells.map(number)) else {
+        // A decimal comma among commas would shift the cells.
+        let is_whole = line.split(separator).count() <= width;
+        let Some((at, value)) = number(time_at).zip(number(value_at)).filter(|_| is_whole) else {
             return Err(format!("row {row} is not two numbers, a time and a value; correct it"));
         };
         let time_s = at * time.value;
@@ -95,6 +89,30 @@ fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Strin
         );
     }
     Ok((rows, matches!(scale.unit, Unit::Watts | Unit::WattsPerCell)))
+}
+
+/// The place of each column that is used, and one of its unit.
+struct Columns {
+    separator: char,
+    width: usize,
+    time: (usize, Quantity),
+    value: (usize, Quantity),
+}
+
+impl Columns {
+    fn of(heading: &str) -> Option<Self> {
+        let separator = [';', '\t', ','].into_iter().find(|sign| heading.contains(*sign))?;
+        let cells: Vec<&str> =
+            heading.split(separator).map(|cell| cell.trim().trim_matches('"').trim()).collect();
+        let only = |units: &[Unit]| {
+            let each =
+                cells.iter().enumerate().filter_map(|(place, cell)| Some((place, unit_of(cell)?)));
+            let mut found = each.filter(|(_, one)| units.contains(&one.unit));
+            found.next().filter(|_| found.next().is_none())
+        };
+        let value = only(&[Unit::Amps, Unit::CRate, Unit::Watts, Unit::WattsPerCell])?;
+        Some(Self { separator, width: cells.len(), time: only(&[Unit::Seconds])?, value })
+    }
 }
 
 /// One of the unit that ends a heading, as in `Time [s]`, `current_a` or `Power / W/cell`.

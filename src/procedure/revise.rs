@@ -85,15 +85,14 @@ impl Plan {
         };
         for step in self.steps.iter_mut().filter(|_| fitted.len() == written.len()) {
             let kind = step.action.kind();
-            for (same, fitted) in
+            for (_, fitted) in
                 by_line(step).into_iter().filter(|(same, _)| same.action.kind() == kind)
             {
-                if same.text == step.text || fitted.action.kind() != kind {
-                    *step = Step {
-                        skips: std::mem::take(&mut step.skips),
-                        recording: step.recording,
-                        ..fitted.clone()
-                    };
+                if fitted.action.kind() != kind {
+                    (step.action, step.text) = (fitted.action.clone(), fitted.text.clone());
+                }
+                if fitted.action == step.action {
+                    step.expected_s = fitted.expected_s;
                 }
             }
         }

@@ -214,8 +214,13 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
 fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Result<(), String> {
     let current_a = power.current_a.abs();
     if current_a > ceiling_a {
+        let reach = if power.load.is_some() {
+            "this step can need more current than is allowed: "
+        } else {
+            ""
+        };
         return Err(format!(
-            "{current_a} A is above the limit of {ceiling_a} A; lower it, or raise `max_current` under [limits]"
+            "{reach}{current_a} A is above the limit of {ceiling_a} A; lower it, or raise `max_current` under [limits]"
         ));
     }
     let cells = f64::from(battery.cells);

@@ -206,15 +206,18 @@ fn a_profile_becomes_one_step_for_each_direction() {
     let text = |table: &str| {
         format!("steps = [{{ do = 'Discharge by profile until 5.4 V', profile = \"{table}\" }}]")
     };
-    let steps =
-        plan(&text("Time [min];Power [W]\\n0;30\\n0,5;60\\n1;0\\n2;-12\\n4;0")).unwrap().steps;
+    let steps = plan(&text(
+        "Test 7\\nPower [W];Note;Time [min]\\n30;;0\\n60;up;0,5\\n0;;1\\n-12;;2\\n0;;4",
+    ))
+    .unwrap()
+    .steps;
     let parts: Vec<_> =
         steps.iter().map(|step| (step.action.kind(), step.time_s().unwrap())).collect();
     assert_eq!(parts, [("discharge", 60.0), ("rest", 60.0), ("charge", 120.0)]);
     let first = steps[0].action.power().unwrap();
     assert_eq!([29.0, 30.0].map(|s| first.setpoint_a(6.0, s)), [-5.0, -10.0]);
     for (table, fix) in [
-        ("0,5\\n1,5", "name two columns"),
+        ("0,5\\n1,5", "one column of time"),
         ("t/s,I/A\\n0,5\\n0.2,5", "row 3 must come at least 1 s"),
         ("t/s,I/A\\n0,NaN\\n2,5", "row 2 is not two numbers"),
         ("t/s,I/A\\n0,5", "two rows or more"),

@@ -114,11 +114,8 @@ impl RunState {
     /// Checks a change as a new procedure is checked, and changes nothing.
     #[doc(hidden)]
     pub fn revise(&self, change: &Change, by: &str) -> Result<Revision, String> {
-        if let Some((outcome, _)) = &self.outcome {
-            return Err(format!(
-                "the run has {}",
-                if *outcome == Outcome::Tripped { "tripped. Resume it first" } else { "ended" }
-            ));
+        if matches!(self.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
+            return Err("the run has ended".into());
         }
         let mut revision = Revision {
             what: String::new(),
@@ -192,7 +189,7 @@ impl RunState {
         let follows = self.steps.last().is_some_and(|last| last.index + 1 == self.next_step);
         let from = revision.next_place.checked_sub(usize::from(follows));
         revision.next_place = match from {
-            Some(from) if !(old.outline.is_flat() && new.outline.is_flat()) => {
+            Some(from) if !old.outline.is_flat() => {
                 let gone = "the run is already past the end that this would give its repeat. Give a larger count, or jump out of the repeat";
                 old.outline.translate(from, &new.outline).ok_or(gone)? + usize::from(follows)
             }

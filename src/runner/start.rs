@@ -60,7 +60,11 @@ pub fn start<W: FnMut(&RunState, &[Event])>(
     watcher: impl FnOnce(&Path) -> W,
 ) -> Result<PathBuf> {
     let header = header(&start, config);
-    let Start { prepared: Prepared { port, warnings, .. }, out, pace, confirm_opening, .. } = start;
+    // The header has its own copy of the plan, which may be megabytes.
+    let Start {
+        prepared: Prepared { port, warnings, plan, .. }, out, pace, confirm_opening, ..
+    } = start;
+    drop(plan);
     begin(
         header,
         Opening { port, out, pace, confirm_opening, warnings, queue: Vec::new() },

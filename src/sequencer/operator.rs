@@ -73,6 +73,9 @@ impl Sequencer {
                 self.emit(EventKind::Dequeued { place, name });
                 Ok(reply)
             }
+            // A change may be what puts the cause of a trip right.
+            Request::Change { change, by } if !self.is_over() => self.change(&change, &by),
+            Request::Change { .. } => Err("the run has ended".into()),
             _ if self.state.outcome.is_some() || self.is_over() => Err("the run has ended".into()),
             Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
             Request::Pause => {
@@ -92,7 +95,6 @@ impl Sequencer {
                 self.stop_output(EndReason::Skipped.into());
                 Ok(format!("Skipped step {}: {text}", step + 1))
             }
-            Request::Change { change, by } => self.change(&change, &by),
             Request::Queue(_) if self.state.queue.len() >= MAX_QUEUED => {
                 Err(format!("a queue holds {MAX_QUEUED} procedures; put some of them in one file"))
             }

@@ -34,6 +34,7 @@ pub fn cycles(state: &RunState, steps: &[StepSummary]) -> Vec<Cycle> {
             end_v: step.end_voltage_v,
             lowest_cell: last.and_then(|last| last.lowest_cell()),
             max_temperature_c: step.max_temperature_c,
+            is_cut_short: step.end_reason == Some(EndReason::Skipped) && step.powered_s > 0.0,
         };
         Some((record.cycle?, stretch))
     });
@@ -120,7 +121,10 @@ pub fn row(cycle: &Cycle) -> Vec<String> {
 pub fn cycles_section(cycles: &[Cycle], max_rows: usize) -> Section {
     let mut section = Section::new("Cycles");
     let whole: Vec<&Cycle> = cycles.iter().filter(|cycle| cycle.complete).collect();
-    let rest = if whole.len() < cycles.len() { ", and one that is not (*)" } else { "" };
+    let rest = match cycles.len() - whole.len() {
+        0 => String::new(),
+        count => format!(", and {count} not (*)"),
+    };
     section.row("Cycles", format!("{} complete{rest}", whole.len()));
     if let [first, .., last] = whole[..]
         && first.discharge_ah > 0.0

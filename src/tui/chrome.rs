@@ -66,6 +66,7 @@ pub fn tabs(canvas: &mut Canvas<'_>, row: Rect, shown: View) {
         let name = match (view, row.width) {
             _ if view == shown || row.width >= 86 => format!(" {view:?}"),
             (View::Impedance, 80..) => " EIS".into(),
+            (View::Electrodes, 80..) if shown == View::Impedance => " Cd".into(),
             (_, 80..) => format!(" {view:?}"),
             _ => String::new(),
         };

@@ -45,6 +45,8 @@ pub struct Stretch {
     pub end_v: Option<f64>,
     pub lowest_cell: Option<(u8, f64)>,
     pub max_temperature_c: Option<f64>,
+    /// The operator ended it early.
+    pub is_cut_short: bool,
 }
 
 /// Numbers cycles by the current alone: a new one starts when it turns back to its first direction.
@@ -68,7 +70,7 @@ impl Turns {
     }
 }
 
-/// Gathers numbered stretches into cycles. Only the last can be incomplete, as `is_last_whole` says.
+/// Gathers numbered stretches into cycles. `is_last_whole` says whether the last has reached its end.
 pub fn gather(
     stretches: impl IntoIterator<Item = (u32, Stretch)>,
     is_last_whole: impl FnOnce(&Cycle) -> bool,
@@ -87,7 +89,7 @@ pub fn gather(
         cycles.last_mut().into_iter().for_each(|cycle| cycle.add(&stretch));
     }
     if let Some(last) = cycles.last_mut() {
-        last.complete = is_last_whole(last);
+        last.complete &= is_last_whole(last);
     }
     for (place, cycle) in cycles.iter_mut().enumerate() {
         // A charge that opens the record puts back a discharge that nobody measured.
@@ -99,6 +101,7 @@ pub fn gather(
 impl Cycle {
     fn add(&mut self, stretch: &Stretch) {
         self.end_s = stretch.end_s;
+        self.complete &= !stretch.is_cut_short;
         let temperatures_c = self.max_temperature_c.into_iter().chain(stretch.max_temperature_c);
         self.max_temperature_c = temperatures_c.reduce(f64::max);
         let (ah, wh, end_v) = match stretch.is_charge {
@@ -164,6 +167,7 @@ pub fn of_record(
             wh: hours(|sample| sample.current_a * sample.voltage_v),
             end_v: Some(last.voltage_v),
             lowest_cell: None,
+            is_cut_short: false,
             max_temperature_c: during.map(|(_, celsius)| *celsius).reduce(f64::max),
         });
     }

@@ -118,7 +118,10 @@ fn draw_run(canvas: &mut Canvas<'_>, mut area: Rect, run: &RunEntry) {
     canvas.line(second.cut_left(26), span(readings, text));
     let lane = second.cut_left(if is_wide { 24 } else { 12 });
     run.trend.iter().for_each(|trend| draw_trend(canvas, lane, trend, accent));
-    let step = span(format!(" {}/{} ", run.step, run.steps), FAINT);
+    let step = match run.cycle.zip(run.cycles) {
+        Some((number, count)) => span(format!(" cycle {number}/{count} "), FAINT),
+        None => span(format!(" {}/{} ", run.step, run.steps), FAINT),
+    };
     canvas.line(second, vec![step, span(run.step_text.as_deref().unwrap_or_default(), text)]);
 
     if let Some((need, concern)) = run.need().zip(run.concern()) {
