@@ -46,6 +46,9 @@ pub struct RunEntry {
     /// An instrument may be driving current with nobody watching.
     #[serde(default)]
     pub output_may_be_on: bool,
+    /// It would be, if its PC died now.
+    #[serde(default)]
+    pub output_outlives_pc: bool,
     pub process_id: Option<u32>,
     /// How long a live run has stored nothing, or its PC has said nothing, if that is too long.
     pub silent_s: Option<f64>,
@@ -56,6 +59,9 @@ pub struct RunEntry {
     pub cycle: Option<u32>,
     pub cycles: Option<u32>,
     pub step_text: Option<String>,
+    /// In a procedure that repeats cycles: the latest, from 1, and how many there are at most.
+    pub cycle: Option<u32>,
+    pub cycles: Option<u32>,
     pub progress_percent: f64,
     pub duration_s: f64,
     pub remaining_s: f64,
@@ -198,6 +204,7 @@ impl RunEntry {
             port: state.port_names.last().map(|name| name.to_string_lossy().into()),
             link_up: connected && silent_s.is_none(),
             output_may_be_on: state.output_may_be_on(log.is_live() && silent_s.is_none()),
+            output_outlives_pc: state.output_may_be_on(false),
             process_id: Lock::holder(log.path()).map(|holder| holder.process_id),
             silent_s,
             step: state.steps.last().map_or(0, |record| record.index + 1),
@@ -205,6 +212,8 @@ impl RunEntry {
             cycle: state.cycle().map(|(number, _)| number),
             cycles: state.cycle().map(|(_, count)| count),
             step_text: state.current().map(|(_, step)| step.text.clone()),
+            cycle: state.cycle().map(|(number, _)| number),
+            cycles: state.cycle().map(|(_, count)| count),
             progress_percent: 100.0 * state.progress(),
             duration_s: state.duration_s(),
             remaining_s: state.remaining_s(),
@@ -226,8 +235,9 @@ impl RunEntry {
         self.ends.as_deref().and_then(parse_utc)
     }
 
+    /// A run that has ended is not over while it may have left an output on.
     pub fn is_over(&self) -> bool {
-        matches!(self.status, State::Completed | State::Aborted)
+        matches!(self.status, State::Completed | State::Aborted) && !self.output_may_be_on
     }
 
     /// The most urgent one. A run that tripped before its PC fell silent has still tripped.
@@ -256,8 +266,15 @@ impl RunEntry {
 
     /// As it stands once its PC has said nothing for `silent_s`, if that is known.
     pub fn silenced(self, silent_s: Option<f64>) -> Self {
-        let last_status = Some(self.status);
-        Self { status: State::Silent, last_status, link_up: false, ends: None, silent_s, ..self }
+        Self {
+            status: State::Silent,
+            last_status: Some(self.status),
+            link_up: false,
+            output_may_be_on: self.output_may_be_on || self.output_outlives_pc,
+            ends: None,
+            silent_s,
+            ..self
+        }
     }
 
     /// Cut to a size that one message carries, and that thousands of runs may take in memory.
@@ -296,7 +313,8 @@ fn shorten_list<T>(list: &mut Vec<T>, most: usize) {
 
 fn trend(log: &Log) -> Option<Trend> {
     let latest = log.state().sample?;
-    let needed_s = (latest.time_s / TREND_POINTS as f64).ceil() as u64;
+    let needed_s =
+        (latest.time_s / TREND_POINTS as f64).max(log.state().recording_gap_s()).ceil() as u64;
     let (shortest_s, longest_s) = TREND_INTERVALS_S;
     let interval_s = needed_s.clamp(shortest_s, longest_s).next_power_of_two() as f64;
     // Whole intervals never change, so the log is read once for each new one.

@@ -29,6 +29,7 @@ const GAUGES: &[Gauge] = &[
     ("run_open_prompts", "The questions that have no answer yet.", |run| Some(run.prompts.len() as f64)),
     ("run_step", "The number of the latest step, from 1.", |run| Some(run.step as f64)),
     ("run_steps", "The steps in the plan.", |run| Some(run.steps as f64)),
+    ("run_cycle", "The number of the latest cycle, in a run that repeats cycles.", |run| run.cycle.map(f64::from)),
     ("run_progress_ratio", "The estimated share of the run that is done.", |run| Some(run.progress_percent / 100.0)),
     ("run_duration_seconds", "The run time so far.", |run| Some(run.duration_s)),
     ("run_remaining_seconds", "The estimated run time that is left.", |run| Some(run.remaining_s)),

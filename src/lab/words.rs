@@ -5,7 +5,8 @@ use crate::runner::client;
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed};
 
-const MAY_BE_ON: &str = "The output may still be on. Resume or abort the run.";
+const MAY_BE_ON: &str =
+    "The output may still be on. `plante resume` and `plante abort` switch it off.";
 
 impl Unreadable {
     pub fn section(&self) -> Section {

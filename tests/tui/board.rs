@@ -85,7 +85,7 @@ fn the_most_urgent_run_is_first_and_the_pointer_stays_on_its_run() {
     let (config, mut heard) = (Config::default(), Heard::default());
     let prompt = |blocks| json!([{ "id": 1, "question": "Look", "form": "yes", "blocks": blocks }]);
     let by_urgency = [
-        ("z", json!({ "status": "interrupted", "link_up": false, "output_may_be_on": true })),
+        ("z", json!({ "status": "aborted", "link_up": false, "output_may_be_on": true })),
         ("y", json!({ "status": "tripped", "link_up": false, "detail": "too hot" })),
         ("x", json!({ "link_up": false, "silent_s": 30.0 })),
         ("w", json!({ "status": "interrupted", "link_up": false })),
@@ -94,7 +94,7 @@ fn the_most_urgent_run_is_first_and_the_pointer_stays_on_its_run() {
         ("t", json!({ "disk_free_bytes": 20_000_000 })),
         ("s", json!({ "status": "paused" })),
         ("r", json!({ "prompts": prompt(false) })),
-        ("q", json!({})),
+        ("q", json!({ "cycle": 7, "cycles": 200 })),
     ];
     by_urgency.iter().for_each(|(battery, changes)| tell(&mut heard, battery, changes.clone()));
     let mut start = Start::new(&config);
@@ -104,6 +104,7 @@ fn the_most_urgent_run_is_first_and_the_pointer_stays_on_its_run() {
     for wanted in ["10 runs · 9 need you", "output may still be on", "Tripped: too hot", "20 MB"] {
         holds(&screen, wanted);
     }
+    holds(&screen, "cycle 7/200");
     holds(pointed(&show(&mut start, &heard, "j")), "nife on y");
     tell(&mut heard, "y", json!({}));
     holds(pointed(&show(&mut start, &heard, "")), "nife on y");
@@ -140,8 +141,11 @@ fn a_pc_is_well_only_while_there_is_proof() {
         holds(&screen, wanted);
     }
     assert!(!screen.contains("RUNNING") && !screen.contains("ends"), "{screen}");
-    heard.take("plante/pc/a-1/status", &entry("van", json!({})), false, NOW_S);
+    let on_instruments = entry("van", json!({ "output_outlives_pc": true }));
+    heard.take("plante/pc/a-1/status", &on_instruments, false, NOW_S);
     assert!(!silent(&heard, true, 0.0), "a live message needs no date");
+    let may_be_on = |after_s| heard.laboratory(true, NOW_S + after_s).runs[0].output_may_be_on;
+    assert_eq!([may_be_on(1.0), may_be_on(11.0)], [false, true]);
     heard.take("plante/pc/b/publisher", br#"{"online":false}"#, false, NOW_S);
     assert!(!silent(&heard, true, 0.0), "another user's last will");
     heard.take("plante/pc/a/publisher", br#"{"online":false}"#, false, NOW_S);

@@ -174,7 +174,7 @@ impl<'a> Start<'a> {
                 return Some(Task::Resume(log.into()));
             }
             (KeyCode::Char('p'), _, Some((log, _)))
-            | (KeyCode::Enter, _, Some((log, State::Completed))) => {
+            | (KeyCode::Enter, Some(Row::Stored(_)), Some((log, State::Completed))) => {
                 return Some(Task::Replay(log.into()));
             }
             (KeyCode::Enter | KeyCode::Char('a'), _, Some((log, _))) => {
@@ -223,7 +223,9 @@ impl<'a> Start<'a> {
         }
         let keys: &[_] = match (row, row.and_then(Row::log)) {
             _ if self.board.is_typing => return vec![("Enter", "keep"), ("Esc", "clear")],
-            (_, Some((_, State::Completed))) => &[("Enter", "replay"), ("a", "open")],
+            (Some(Row::Stored(_)), Some((_, State::Completed))) => {
+                &[("Enter", "replay"), ("a", "open")]
+            }
             (_, Some((_, State::Interrupted))) => {
                 &[("r", "resume"), ("Enter", "look first"), ("p", "replay")]
             }
