@@ -9,6 +9,8 @@ use crate::voltage_loop::VoltageLoop;
 /// The most that a stage's offset is trimmed by, beside a quarter of the setpoint: its bias and
 /// 20 mV more, in the DAC's steps of 5 V / 4,096.
 const OFFSET_ALLOWANCE_CODES: i32 = (STAGE_BIAS_MV as i32 + 20) * 4096 / 5000;
+/// What a usual DAC's offset leaves of the bias.
+const USUAL_BIAS_CODES: i32 = 24;
 /// Past this, trimming at constant voltage would put the current sensor's noise on the voltage.
 const COARSE_BAND_UV: i32 = 150_000;
 /// The basic bench cannot read below zero, so a reversed part stays under this.
@@ -27,6 +29,8 @@ pub struct Regulator {
     /// The current is off its setpoint, and fast scans are to bring it back.
     catching_up: bool,
     is_pausing: bool,
+    /// Three quarters of the current have flowed. A supply's lag and dead band can take a second.
+    pub has_arrived: bool,
     healthy_at_ms: u32,
 }
 
@@ -41,6 +45,7 @@ impl Regulator {
             settled: false,
             catching_up: false,
             is_pausing: false,
+            has_arrived: false,
             healthy_at_ms: now_ms,
         }
     }
@@ -103,7 +108,9 @@ impl Regulator {
             return Ok(None);
         }
         // Starting a little low keeps a stage with too much gain from overshooting.
-        let demand_ua = self.target_ua - (self.target_ua >> 5) + self.trim_ua;
+        // At small currents the bias alone does that.
+        let margin_ua = ((self.target_ua >> 5) - USUAL_BIAS_CODES * self.step_ua(design)).max(0);
+        let demand_ua = self.target_ua - margin_ua + self.trim_ua;
         // A stage with no bias gives too much even at code 0. Pauses make its mean right.
         self.is_pausing = demand_ua < 0;
         Ok((!self.is_pausing).then(|| (demand_ua / self.step_ua(design)).min(4095) as u16))
@@ -147,13 +154,15 @@ impl Regulator {
         let error_ua = self.shortfall_ua(sensing.latest[channel::CURRENT]);
         let range_ua = (self.target_ua >> 2) + OFFSET_ALLOWANCE_CODES * self.step_ua(design);
         // A bought supply takes a while to follow. Trimming fully meanwhile would overshoot.
-        let is_following = (sensing.latest[channel::CURRENT] - sensing.filtered[channel::CURRENT])
-            .abs()
-            > design.current_noise_ua >> 1;
-        if error_ua < range_ua + design.current_noise_ua && (error_ua < 0 || !is_following) {
-            let most_ua = (self.target_ua >> 5) + design.current_noise_ua;
-            self.trim_ua += error_ua.min(most_ua) >> shift;
-        }
+        let rise_ua = sensing.latest[channel::CURRENT] - sensing.filtered[channel::CURRENT];
+        let steady_ua = (self.target_ua >> 6) + design.current_noise_ua;
+        let most_ua = match () {
+            _ if error_ua >= range_ua + design.current_noise_ua => 0,
+            _ if self.discharging => error_ua,
+            _ if rise_ua > steady_ua => 0,
+            _ => steady_ua + (self.target_ua >> 6),
+        };
+        self.trim_ua += error_ua.min(most_ua) >> shift;
         self.trim_ua = self.trim_ua.min(range_ua).max(-range_ua);
     }
 
@@ -168,15 +177,17 @@ impl Regulator {
         let begun = self.target_ua > 0 || self.healthy_at_ms != now_ms;
         let is_close = error_ua <= (self.target_ua >> 8) + noise_ua;
         self.settled |= begun && is_close;
+        let latest_ua = self.shortfall_ua(sensing.latest[channel::CURRENT]);
+        self.has_arrived |= begun && latest_ua <= (self.target_ua >> 2) + noise_ua;
         let awaits_step = self.voltage.is_none() && self.target_ua != self.limit_ua;
-        self.catching_up &= awaits_step || !is_close && self.activity() != Activity::HoldingVoltage;
+        let is_off = !is_close || latest_ua.abs() > (self.target_ua >> 7) + design.current_noise_ua;
+        self.catching_up =
+            self.catching_up && awaits_step || is_off && self.healthy_at_ms != now_ms;
         let at_floor = design.is_basic() && sensing.filtered[channel::TOTAL] < FLOOR_UV;
         let reversed = at_floor && self.target_ua >= LIFTING_CURRENT_UA;
         if !reversed && error_ua <= (self.target_ua >> 4) + noise_ua {
             self.healthy_at_ms = now_ms;
-        } else if now_ms.wrapping_sub(self.healthy_at_ms) < UNREACHABLE_MS {
-            self.catching_up |= self.healthy_at_ms != now_ms;
-        } else {
+        } else if now_ms.wrapping_sub(self.healthy_at_ms) >= UNREACHABLE_MS {
             let flowing = error_ua < self.target_ua >> 1;
             return Err(if reversed && flowing {
                 Trip::ReversedPart

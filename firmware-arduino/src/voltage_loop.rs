@@ -106,8 +106,7 @@ impl VoltageLoop {
             self.lagging_scans = 0;
             self.resistance *= 2;
         } else {
-            // A voltage that stays too high is the more urgent.
-            self.lagging_scans += if error_uv < 0 { 2 } else { 1 };
+            self.lagging_scans += 1;
             if self.lagging_scans >= LAGGING_SCANS {
                 self.lagging_scans = 0;
                 self.resistance /= 2;

@@ -275,7 +275,11 @@ fn steps(history: &History) -> Verdict {
                 let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
                 let true_s = 3600.0 * steps_ah[&index] / step.action.power().unwrap().current_a;
                 // The host may have to end a step late, and each break may leave seconds unobserved.
-                let (breaks, error_s) = (f64::from(record.interruptions), 0.05 + 0.005 * planned_s);
+                let (breaks, error_s) = (
+                    f64::from(record.interruptions),
+                    crate::results::start_s(step.action.power().unwrap().current_a)
+                        + 0.005 * planned_s,
+                );
                 let possible =
                     planned_s - error_s - 2.8 * breaks..=planned_s + error_s + 6.0 + 7.6 * breaks;
                 require(possible.contains(&true_s), || {

@@ -12,6 +12,11 @@ use crate::checkers::{History, Verdict, require};
 /// The manual calls a battery full when it lacks at most this share of its capacity.
 const FULL_WITHIN: f64 = 0.06;
 
+/// What the start of a step may cost: a supply's lag, and a dead band of up to 0.2 A to cross.
+pub fn start_s(current_a: f64) -> f64 {
+    0.05 + if current_a > 0.0 { (0.05 / current_a).min(0.15) } else { 0.0 }
+}
+
 /// A step that nothing broke into has its planned time, a true end, and samples.
 pub fn timing(history: &History) -> Verdict {
     let (state, steps_ah) = (history.log().state(), history.steps_ah());
@@ -33,7 +38,7 @@ pub fn timing(history: &History) -> Verdict {
         }
         // The time is known here from the charge, which has the current's error of 0.3 % in it.
         let true_s = 3600.0 * steps_ah[&record.index] / power.current_a;
-        let is_on_time = (true_s - planned_s).abs() <= 0.05 + 0.003 * planned_s;
+        let is_on_time = (true_s - planned_s).abs() <= start_s(power.current_a) + 0.003 * planned_s;
         require(is_on_time, || {
             format!("step {} of {planned_s} s took {true_s:.3} s", record.index)
         })?;

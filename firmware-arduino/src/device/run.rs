@@ -54,7 +54,7 @@ impl<B: Board> Device<B> {
             Stage::Regulating(regulator) => {
                 // The basic bench's sensor is too coarse to trim against twice a second.
                 self.design.is_basic()
-                    || self.slope.is_steep
+                    || self.slope.is_steep()
                     || regulator.is_busy(self.sensing.latest[channel::TOTAL])
             }
         }
@@ -137,6 +137,10 @@ impl<B: Board> Device<B> {
                 let dac = if self.output == Some(Output::Sink) { Dac::Sink } else { Dac::Source };
                 self.board.set_dac(dac, code.unwrap_or(0))?;
                 self.board.set_enable(code.and(self.output));
+                if !regulator.has_arrived {
+                    self.timing.on_ms = self.now_ms.wrapping_sub(self.booted_at_ms);
+                    self.timing.off_ms = self.timing.on_ms;
+                }
             }
             let cells = self.limits.as_ref().map_or(1, |limits| limits.cells);
             let moving_uv = regulator.moving_voltage_uv(self.sensing.latest[channel::TOTAL]);

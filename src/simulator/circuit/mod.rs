@@ -22,7 +22,7 @@ pub use sensors::{MID_RAIL_V, SUPPLY_V};
 
 pub const OUTPUTS: [Output; 3] = [Output::Source, Output::Sink, Output::Exciter];
 /// The source's transistor saturates with this much across the part.
-const BASIC_COMPLIANCE_V: f64 = 4.8;
+const BASIC_COMPLIANCE_V: f64 = 8.8;
 const BATTERY_COMPLIANCE_V: f64 = 19.0;
 /// The sink's transistor, shunt and leads when fully on.
 const SINK_OHM: f64 = 0.03;

@@ -104,7 +104,8 @@ fn constant_voltage_keeps_to_its_current_limit() {
     let mut host = Host::ready(wired(BenchKind::Battery, Box::new(Network::cell_like()), 2));
     host.start(voltage(2.4, 3.75));
     let peak_a = host.watch(3.0).iter().map(|t| t.current_a).fold(0.0, f64::max);
-    assert!(peak_a < 3.75 * 1.03, "{peak_a}");
+    // The supply itself may overshoot by 5 %.
+    assert!(peak_a < 3.75 * 1.08, "{peak_a}");
     assert!((host.truth().current_a / 3.75 - 1.0).abs() < 0.005);
     assert_eq!(host.next_reading().activity, Activity::HoldingCurrent);
 }
