@@ -29,10 +29,10 @@ pub struct Calibrate {
 }
 
 /// Lines come from a thread, so that the link stays alive while the operator thinks.
-struct Terminal(Receiver<String>);
+pub struct Terminal(Receiver<String>);
 
 impl Terminal {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let (sender, receiver) = mpsc::channel();
         std::thread::spawn(move || {
             let lines = std::io::stdin().lock().take(MAX_INPUT_BYTES).split(b'\n');

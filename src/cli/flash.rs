@@ -8,7 +8,7 @@ use color_eyre::eyre::{Result, WrapErr, bail};
 use super::output::{self, Exit};
 use super::ports::PortChoice;
 use crate::config::Config;
-use crate::setup::flash::{self, Bootloader};
+use crate::setup::flash::{self, Bootloader, Image};
 use crate::setup::{SerialLine, Session};
 
 /// Write the firmware to an Arduino Nano with avrdude, and keep its calibration
@@ -16,9 +16,9 @@ use crate::setup::{SerialLine, Session};
 pub struct Flash {
     #[command(flatten)]
     port: PortChoice,
-    /// The firmware image that firmware-arduino/build wrote
-    #[arg(long, value_name = "FILE", default_value = "target/firmware/plante-nano.hex")]
-    image: PathBuf,
+    /// Another firmware image, as Intel hex [default: the one built into plante]
+    #[arg(long, value_name = "FILE")]
+    image: Option<PathBuf>,
     /// The Nano's bootloader [default: try the new one, then the old]
     #[arg(long)]
     bootloader: Option<Bootloader>,
@@ -29,7 +29,8 @@ pub struct Flash {
 
 pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
     let port = arguments.port.path(config)?;
-    let bytes = flash::check_image(&arguments.image)?;
+    let image = arguments.image.as_deref().map_or_else(|| Ok(Image::built_in()), Image::read)?;
+    let bytes = image.bytes;
     // avrdude ignores locks, and would flash a bench in the middle of a run.
     drop(SerialLine::open(&port)?);
     let both = [Bootloader::New, Bootloader::Old];
@@ -38,7 +39,7 @@ pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
         both.into_iter().filter(|one| arguments.bootloader.is_none_or(|chosen| chosen == *one))
     {
         output::tell(&format!("Writing {bytes} bytes at {} baud…", bootloader.baud()));
-        if let Err(said) = flash::write(&port, &arguments.image, bootloader)? {
+        if let Err(said) = flash::write(&port, &image, bootloader)? {
             complaint = said;
             continue;
         }
@@ -54,7 +55,7 @@ pub fn flash(arguments: &Flash, config: &Config) -> Result<Exit> {
             )?;
         } else {
             output::print(&format!(
-                "Firmware {firmware} is running. Check the bench with `plante probe`."
+                "Firmware {firmware} is running. Check the bench with `plante selftest`."
             ))?;
         }
         return Ok(Exit::Done);

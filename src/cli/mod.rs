@@ -31,6 +31,7 @@ mod report;
 mod resume;
 mod run;
 mod sections;
+mod selftest;
 pub mod sim;
 mod status;
 mod summary;
@@ -117,6 +118,7 @@ enum Command {
     Sim(sim::Args),
     Ports(ports::Ports),
     Probe(probe::Probe),
+    Selftest(selftest::Selftest),
     Calibrate(calibrate::Calibrate),
     Flash(flash::Flash),
 }
@@ -199,6 +201,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Sim(args) => sim::run(args),
             Command::Ports(arguments) => ports::ports(&arguments),
             Command::Probe(arguments) => probe::probe(&arguments, &config()?),
+            Command::Selftest(arguments) => selftest::selftest(&arguments, &config()?),
             Command::Calibrate(arguments) => calibrate::calibrate(&arguments, &config()?),
             Command::Flash(arguments) => flash::flash(&arguments, &config()?),
         },

@@ -7,7 +7,7 @@ mod session;
 mod tests;
 
 pub use clock::ClockEstimate;
-pub use port::{Port, PortError, open_serial, stable_names};
+pub use port::{Port, PortError, QUIET, open_serial, stable_names};
 pub use session::{Link, LinkEvent, LinkQuality, LossCause, WIRE};
 
 /// A Nano resets when its port opens, and answers within three seconds.

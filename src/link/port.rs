@@ -13,7 +13,7 @@ use tokio_serial::{SerialPortBuilderExt, SerialStream};
 
 /// Opening the port starts a Nano's bootloader. The old one can take a frame for a command, and
 /// then waits for thousands of bytes, so nothing is sent until it has surely ended.
-const QUIET: Duration = Duration::from_secs(2);
+pub const QUIET: Duration = Duration::from_secs(2);
 /// What arrives sooner may have been sent before the reset.
 const STALE: Duration = Duration::from_millis(400);
 /// A port that is silent for this long is opened again, which frees a held bootloader.
@@ -93,7 +93,7 @@ impl Port {
             };
             let read = timeout_at(self.heard_at + SILENCE, stream.read(buffer)).await;
             // After a stall of this process, the timer can be seen before the bytes that waited.
-            let is_on_time = self.heard_at.elapsed() < SILENCE + STALE;
+            let is_on_time = self.heard_at.elapsed() < SILENCE + QUIET;
             self.heard_at = Instant::now();
             match read {
                 Ok(Ok(0)) => return Err(ErrorKind::UnexpectedEof.into()),

@@ -1,7 +1,7 @@
 //! Puts the image on a Nano with avrdude.
 
 use std::ffi::OsString;
-use std::io::{ErrorKind, Read};
+use std::io::{ErrorKind, Read, Write};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -29,35 +29,62 @@ impl Bootloader {
     }
 }
 
-/// The bytes of flash that an Intel hex file fills.
-pub fn check_image(path: &Path) -> Result<usize> {
-    let mut text = Vec::new();
-    std::fs::File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut text)).map_err(|error| {
-        eyre!(
-            "cannot read the image {} ({error}). Build it with firmware-arduino/build, or give its path with --image",
-            path.display()
-        )
-    })?;
-    let mut size = 0;
-    for (number, line) in (1..).zip(String::from_utf8_lossy(&text).lines()) {
-        match record(line.trim()).as_deref() {
-            Some([count, high, low, 0, ..]) => {
-                size =
-                    size.max(usize::from(u16::from_be_bytes([*high, *low])) + usize::from(*count))
-            }
-            Some([_, _, _, 1, ..]) if (1..=MAX_IMAGE_BYTES).contains(&size) => return Ok(size),
-            Some([_, _, _, 1, ..]) => bail!(
-                "{} holds {size} bytes, but an image for a Nano must have 1 to {MAX_IMAGE_BYTES} bytes",
+/// A program for the Nano.
+pub struct Image {
+    /// In Intel hex.
+    pub hex: String,
+    /// How much of the flash it fills.
+    pub bytes: usize,
+}
+
+impl Image {
+    /// The firmware of this release. `firmware-arduino/build --embed` keeps it up to date.
+    pub fn built_in() -> Self {
+        Self::new(include_str!("image/plante-nano.hex").into(), "the built-in image")
+            .expect("the emulator's tests run this image")
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut text = Vec::new();
+        let read = std::fs::File::open(path)
+            .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut text));
+        read.map_err(|error| {
+            eyre!(
+                "cannot read the image {} ({error}). Leave --image out to use the built-in one",
                 path.display()
-            ),
+            )
+        })?;
+        Self::new(String::from_utf8_lossy(&text).into(), &path.display().to_string())
+    }
+
+    fn new(hex: String, name: &str) -> Result<Self> {
+        let ends = records(&hex, name)?.into_iter().map(|(address, data)| address + data.len());
+        let bytes = ends.max().unwrap_or(0);
+        if !(1..=MAX_IMAGE_BYTES).contains(&bytes) {
+            bail!(
+                "{name} holds {bytes} bytes, but an image for a Nano must have 1 to {MAX_IMAGE_BYTES} bytes"
+            );
+        }
+        Ok(Self { hex, bytes })
+    }
+}
+
+/// The address and the data of each line of Intel hex.
+pub fn records(hex: &str, name: &str) -> Result<Vec<(usize, Vec<u8>)>> {
+    let mut records = Vec::new();
+    for (number, line) in (1..).zip(hex.lines()) {
+        match record(line.trim()).as_deref() {
+            Some([_, high, low, 0, data @ .., _]) => {
+                records.push((u16::from_be_bytes([*high, *low]).into(), data.into()))
+            }
+            Some([_, _, _, 1, ..]) => return Ok(records),
             Some(_) => {}
             None => bail!(
-                "line {number} of {} is not Intel hex. Use --image with the .hex file that firmware-arduino/build writes",
-                path.display()
+                "line {number} of {name} is not Intel hex. Use --image with the .hex file that firmware-arduino/build writes"
             ),
         }
     }
-    bail!("{} is cut short. Build it again with firmware-arduino/build", path.display())
+    bail!("{name} is cut short. Build it again with firmware-arduino/build")
 }
 
 /// A line's bytes, if its length and checksum are right.
@@ -70,9 +97,11 @@ fn record(line: &str) -> Option<Vec<u8>> {
 }
 
 /// Writes and verifies. The inner error is what avrdude said when it failed.
-pub fn write(port: &Path, image: &Path, bootloader: Bootloader) -> Result<Result<(), String>> {
+pub fn write(port: &Path, image: &Image, bootloader: Bootloader) -> Result<Result<(), String>> {
+    let mut file = tempfile::NamedTempFile::new()?;
+    file.write_all(image.hex.as_bytes())?;
     let mut operation = OsString::from("flash:w:");
-    operation.push(std::path::absolute(image)?);
+    operation.push(file.path());
     operation.push(":i");
     let ran = Command::new("avrdude")
         .args(["-p", "m328p", "-c", "arduino", "-x", "attempts=3", "-q", "-D"])

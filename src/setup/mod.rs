@@ -5,6 +5,7 @@ pub mod disk;
 pub mod flash;
 pub mod ports;
 pub mod probe;
+pub mod selftest;
 mod session;
 
 pub use session::{Line, SerialLine, Session};

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use color_eyre::eyre::{Result, bail, eyre};
 use plante_protocol::{
-    Activity, Calibration, Command, Diagnostics, Identity, Reading, Reply, Report,
+    Activity, Calibration, Command, Decoder, Diagnostics, Identity, Reading, Reply, Report,
 };
 
 use crate::bench::nano::messages;
@@ -76,25 +76,22 @@ pub struct Session<L> {
 impl<L: Line> Session<L> {
     /// Greets the bench, which turns its outputs off.
     pub fn open(mut line: L) -> Result<Self> {
-        let mut link = Link::new(fresh_session());
         let mut now = line.exchange(&[], Duration::ZERO, &mut Vec::new())?;
-        let deadline = now + GREETING_TIME;
-        while now < deadline {
-            now = exchange(&mut line, &mut link, now, deadline)?;
-            if let Some(LinkEvent::Up(identity)) = link.next_event() {
-                let clock = ClockEstimate::default();
-                return Ok(Self {
-                    line,
-                    link,
-                    now,
-                    clock,
-                    answer: None,
-                    identity,
-                    reports: Vec::new(),
-                });
-            }
+        let (link, identity) = greet(&mut line, &mut now)?;
+        let clock = ClockEstimate::default();
+        Ok(Self { line, link, now, clock, answer: None, identity, reports: Vec::new() })
+    }
+
+    /// Says nothing for `span`, and then greets the bench again. Returns what it read meanwhile.
+    pub fn fall_silent(&mut self, span: Duration) -> Result<Vec<Reading>> {
+        let (until, mut bytes) = (self.now + span, Vec::new());
+        while self.now < until {
+            self.now = self.line.exchange(&[], until, &mut bytes)?;
         }
-        bail!(link.why_silent())
+        let mut decoder = Decoder::new();
+        self.reports = bytes.into_iter().filter_map(|byte| decoder.push(byte)?.ok()).collect();
+        (self.link, self.identity) = greet(&mut self.line, &mut self.now)?;
+        Ok(self.readings().copied().collect())
     }
 
     pub fn now(&self) -> Duration {
@@ -190,6 +187,17 @@ impl<L: Line> Session<L> {
 
 const WRONG_ANSWER: &str =
     "the bench gave an unexpected answer. Update its firmware with `plante flash`";
+
+fn greet(line: &mut impl Line, now: &mut Duration) -> Result<(Link, Identity)> {
+    let (mut link, deadline) = (Link::new(fresh_session()), *now + GREETING_TIME);
+    while *now < deadline {
+        *now = exchange(line, &mut link, *now, deadline)?;
+        if let Some(LinkEvent::Up(identity)) = link.next_event() {
+            return Ok((link, identity));
+        }
+    }
+    bail!(link.why_silent())
+}
 
 fn exchange(
     line: &mut impl Line,

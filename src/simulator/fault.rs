@@ -30,19 +30,31 @@ pub enum Fault {
     CadmiumRodOut,
 }
 
-const NAMES: [(&str, Fault); 11] = [
-    ("emergency-stop", Fault::EmergencyStop),
-    ("stuck-bus", Fault::StuckBus),
-    ("missing-chip", Fault::MissingChip(0x49)),
-    ("reversed", Fault::ReversedPart),
-    ("open-lead", Fault::OpenSenseLead(0)),
-    ("welded-relay", Fault::WeldedRelay),
-    ("blown-fuse", Fault::OpenCircuit),
-    ("shorted-stage", Fault::ShortedStage { amperes: 35.0 }),
-    ("overheat", Fault::Heat { kelvin: 50.0 }),
-    ("no-probe", Fault::ProbeUnplugged),
-    ("no-cadmium", Fault::CadmiumRodOut),
-];
+impl Fault {
+    pub const NAMED: [(&str, Fault); 11] = [
+        ("emergency-stop", Fault::EmergencyStop),
+        ("stuck-bus", Fault::StuckBus),
+        ("missing-chip", Fault::MissingChip(0x49)),
+        ("reversed", Fault::ReversedPart),
+        ("open-lead", Fault::OpenSenseLead(0)),
+        ("welded-relay", Fault::WeldedRelay),
+        ("blown-fuse", Fault::OpenCircuit),
+        ("shorted-stage", Fault::ShortedStage { amperes: 35.0 }),
+        ("overheat", Fault::Heat { kelvin: 50.0 }),
+        ("no-probe", Fault::ProbeUnplugged),
+        ("no-cadmium", Fault::CadmiumRodOut),
+    ];
+}
+
+impl FromStr for Fault {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let found = Self::NAMED.into_iter().find(|(known, _)| *known == name);
+        let names = || Self::NAMED.map(|(name, _)| name).join(", ");
+        found.map(|(_, fault)| fault).ok_or_else(|| format!("the faults are {}", names()))
+    }
+}
 
 /// A fault and when it strikes, written `NAME@SECONDS`, or `NAME` for one there from the start.
 #[derive(Clone, Copy, Debug)]
@@ -56,9 +68,7 @@ impl FromStr for TimedFault {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (name, seconds) = text.split_once('@').unwrap_or((text, "0"));
-        let Some(&(_, fault)) = NAMES.iter().find(|(known, _)| *known == name) else {
-            return Err(format!("the faults are {}", NAMES.map(|(name, _)| name).join(", ")));
-        };
+        let fault = name.parse()?;
         let at = seconds.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         Ok(Self { fault, at: at.ok_or(format!("give the time in seconds, as in {name}@30"))? })
     }

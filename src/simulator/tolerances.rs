@@ -101,7 +101,7 @@ impl Tolerances {
             exciter: deviation(0.02, 0.001),
             amplifier: deviation(0.02, 0.001),
             exciter_sense: deviation(0.01, 0.005),
-            amplifier_delay_s: 6e-6 + between(-3e-6, 3e-6),
+            amplifier_delay_s: 1.8e-6 + between(-3e-6, 3e-6),
             dac_offsets_v: [(); 3].map(|()| between(0.0, MAX_DAC_OFFSET_V)),
             source_lag: Lag::new(between(0.01, 0.08), between(0.001, 0.05)),
             sink_lag: Lag::new(between(0.0002, 0.005), between(0.001, 0.05)),

@@ -6,6 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use plante::simulator::Tolerances;
+use plante_protocol::BenchKind;
 use serde_json::Value;
 
 use crate::conformance::place::{Place, Running, stderr, wait_for};
@@ -82,13 +84,27 @@ fn probe_names_a_missing_chip_and_shows_no_readings() {
 }
 
 #[test]
-fn a_missing_port_and_a_silent_device_each_say_what_to_do() {
+fn a_missing_port_says_what_to_do() {
     let place = Place::new();
     place.fails("probe", 2, "--port");
     place.fails("probe --port port", 1, "plante ports");
-    let _silent = bare_pty(&place);
-    place.fails("probe --port port", 1, "does not answer");
     assert!(place.json("ports --json")["ports"].is_array());
+}
+
+#[test]
+fn a_port_is_quiet_at_first_and_is_opened_again_if_it_stays_silent() {
+    let place = Place::new();
+    let pair = bare_pty(&place);
+    let mut device = File::from(pair.master);
+    let started = std::time::Instant::now();
+    let probe = place.plante("probe --port port --verbose").stderr(Stdio::piped()).spawn().unwrap();
+    std::io::Read::read_exact(&mut device, &mut [0]).unwrap();
+    assert!(started.elapsed() >= plante::link::QUIET);
+    let said = stderr(&probe.wait_with_output().unwrap());
+    assert!(
+        said.matches("opening the port").count() > 1 && said.contains("does not answer"),
+        "{said}"
+    );
 }
 
 #[test]
@@ -115,8 +131,9 @@ fn the_amplifier_is_calibrated_on_a_resistor_through_the_port() {
     let output = command.stdin(File::open(place.file("answers")).unwrap()).output().unwrap();
     assert!(output.status.success(), "{}", stderr(&output));
     let stored = &place.json("probe --port port --readings 1 --json")["bench"]["calibration"];
+    let true_ns = Tolerances::draw(BenchKind::Battery, 1).amplifier_delay_s * 1e9;
     assert!(
-        (2000..10_000).contains(&stored["front_end"]["delay_ns"].as_i64().unwrap()),
+        (stored["front_end"]["delay_ns"].as_f64().unwrap() - true_ns).abs() < 1000.0,
         "{stored}"
     );
 }
@@ -141,7 +158,7 @@ fn install_avrdude(folder: &Path) {
 fn flash_checks_the_image_and_tries_both_bootloaders() {
     let place = Place::new();
     let _sim = place.serve("");
-    place.fails("flash --port port", 1, "firmware-arduino/build");
+    place.fails("flash --port port --image none.hex", 1, "the built-in one");
     for (image, advice) in [
         (&b"\x7fELF\xff"[..], "line 1"),
         (b":02000000FFCF31\n:00000001FF\n", "line 1"),

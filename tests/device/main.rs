@@ -4,6 +4,7 @@ mod calibration;
 mod commands;
 mod conformance;
 mod logic;
+mod selftest;
 mod sweeps;
 
 use plante::simulator::Bench;

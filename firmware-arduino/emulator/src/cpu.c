@@ -12,7 +12,6 @@
 #include <simavr/avr_uart.h>
 #include <simavr/sim_avr.h>
 #include <simavr/sim_core.h>
-#include <simavr/sim_hex.h>
 
 enum {
     PINC = 0x26, PIND = 0x29, TIFR1 = 0x36, MCUSR = 0x54, ADCL = 0x78, ADCSRA = 0x7a, ADCSRB = 0x7b,
@@ -38,7 +37,8 @@ struct cpu {
     int stop;
     int to_send;
     uint64_t sent_by;
-    uint8_t received[2];
+    /* A framing error is bit 8. */
+    uint16_t received[2];
     int received_count;
 };
 
@@ -71,6 +71,13 @@ static uint8_t read_usart(avr_t *avr, avr_io_addr_t address, void *context) {
     return byte;
 }
 
+/* Only the bootloaders poll this. */
+static uint8_t read_status(avr_t *avr, avr_io_addr_t address, void *context) {
+    struct cpu *cpu = context;
+    uint8_t received = cpu->received_count > 0 ? 0x80 | (cpu->received[0] >> 8) << 4 : 0;
+    return received | (cpu->to_send == NONE ? 0x20 : 0) | (avr->data[address] & 0x02);
+}
+
 static void hook(struct cpu *cpu, int address, avr_io_read_t read, avr_io_write_t write) {
     int io = AVR_DATA_TO_IO(address);
     cpu->avr->io[io].r.c = read;
@@ -84,7 +91,7 @@ uint32_t cpu_byte_cycles(struct cpu *cpu) {
     return 10 * (data[UCSR0A] & 0x02 ? 8 : 16) * (data[UBRR0L] + 256 * data[UBRR0L + 1] + 1);
 }
 
-void cpu_receive(struct cpu *cpu, uint8_t byte) {
+void cpu_receive(struct cpu *cpu, uint16_t byte) {
     if (!(cpu->avr->data[UCSR0B] & 0x10))
         return;
     if (cpu->received_count < 2)
@@ -112,21 +119,17 @@ static void log_nothing(avr_t *avr, const int level, const char *format, va_list
     (void)avr, (void)level, (void)format, (void)arguments;
 }
 
-/* Null if the image cannot be read, or does not fit. */
-struct cpu *cpu_new(const char *hex_path, uint8_t *eeprom, uint32_t eeprom_bytes) {
-    uint32_t size, start;
+/* `flash` is the whole flash. Every reset goes to `start`. */
+struct cpu *cpu_new(uint8_t *flash, uint32_t start, uint8_t *eeprom, uint32_t eeprom_bytes) {
     avr_global_logger_set(log_nothing);
-    uint8_t *image = read_ihex_file(hex_path, &size, &start);
-    struct cpu *cpu = image && start == 0 && size <= 0x8000 ? calloc(1, sizeof *cpu) : NULL;
-    if (!cpu) {
-        free(image);
+    struct cpu *cpu = calloc(1, sizeof *cpu);
+    if (!cpu)
         return NULL;
-    }
     avr_t *avr = cpu->avr = avr_make_mcu_by_name("atmega328p");
     avr_init(avr);
     avr->frequency = 16000000;
-    avr_loadcode(avr, image, size, 0);
-    free(image);
+    avr_loadcode(avr, flash, avr->flashend + 1, 0);
+    avr->reset_pc = start;
     avr->codeend = avr->flashend;
     avr_eeprom_desc_t contents = {.ee = eeprom, .size = eeprom_bytes};
     avr_ioctl(avr, AVR_IOCTL_EEPROM_SET, &contents);
@@ -145,6 +148,7 @@ struct cpu *cpu_new(const char *hex_path, uint8_t *eeprom, uint32_t eeprom_bytes
     /* Only the PWM's mean matters past its filter, so timer 2 need not run. */
     for (int address = TCCR2A; address <= OCR2B; address++)
         hook(cpu, address, NULL, NULL);
+    hook(cpu, UCSR0A, read_status, NULL);
     hook(cpu, UDR0, read_usart, write_usart);
     hook(cpu, PINC, read_pins, NULL);
     hook(cpu, PIND, read_pins, NULL);

@@ -1,12 +1,11 @@
 //! The emulated ATmega328P, over `cpu.c`.
 
-use std::ffi::{CString, c_char, c_int};
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::ffi::c_int;
 use std::ptr::NonNull;
 use std::sync::Mutex;
 
-use color_eyre::eyre::{Result, eyre};
+use crate::Flash;
+use crate::line::Received;
 
 /// Addresses in the data space, from the data sheet's register summary.
 pub mod register {
@@ -45,11 +44,11 @@ pub struct Shared {
 }
 
 unsafe extern "C" {
-    fn cpu_new(hex_path: *const c_char, eeprom: *const u8, eeprom_bytes: u32) -> *mut Shared;
+    fn cpu_new(flash: *const u8, start: u32, eeprom: *const u8, eeprom_bytes: u32) -> *mut Shared;
     fn cpu_free(cpu: *mut Shared);
     fn cpu_reset(cpu: *mut Shared, flags: u8);
     fn cpu_run(cpu: *mut Shared, until: u64);
-    fn cpu_receive(cpu: *mut Shared, byte: u8);
+    fn cpu_receive(cpu: *mut Shared, byte: u16);
     fn cpu_byte_cycles(cpu: *mut Shared) -> u32;
     fn cpu_jump(cpu: *mut Shared, address: u32, interrupts_on: c_int);
 }
@@ -58,15 +57,13 @@ unsafe extern "C" {
 pub struct Cpu(NonNull<Shared>);
 
 impl Cpu {
-    pub fn new(image: &Path, eeprom: &[u8]) -> Result<Self> {
+    pub fn new(flash: &Flash, eeprom: &[u8]) -> Self {
         // simavr's set-up writes to globals.
         static SET_UP: Mutex<()> = Mutex::new(());
         let _guard = SET_UP.lock();
-        let path = CString::new(image.as_os_str().as_bytes())?;
-        let cpu = unsafe { cpu_new(path.as_ptr(), eeprom.as_ptr(), eeprom.len() as u32) };
-        let advice =
-            || eyre!("cannot load {}; make it with firmware-arduino/build", image.display());
-        NonNull::new(cpu).map(Self).ok_or_else(advice)
+        let (bytes, start) = (flash.bytes.as_ptr(), flash.start as u32);
+        let cpu = unsafe { cpu_new(bytes, start, eeprom.as_ptr(), eeprom.len() as u32) };
+        Self(NonNull::new(cpu).expect("out of memory"))
     }
 
     pub fn shared(&mut self) -> &mut Shared {
@@ -88,8 +85,8 @@ impl Cpu {
         unsafe { cpu_reset(self.0.as_ptr(), mcusr) }
     }
 
-    pub fn receive(&mut self, byte: u8) {
-        unsafe { cpu_receive(self.0.as_ptr(), byte) }
+    pub fn receive(&mut self, Received { byte, framing_error }: Received) {
+        unsafe { cpu_receive(self.0.as_ptr(), u16::from(framing_error) << 8 | u16::from(byte)) }
     }
 
     pub fn byte_cycles(&mut self) -> u32 {

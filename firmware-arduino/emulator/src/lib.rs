@@ -5,33 +5,36 @@ mod adc;
 mod ads1115;
 mod cpu;
 mod filters;
+mod flash;
+pub mod line;
 mod mcp4725;
 mod twi;
 mod wiring;
 
 use std::collections::VecDeque;
-use std::path::Path;
 use std::time::Duration;
 
-use color_eyre::Result;
 use plante::simulator::Rig;
 use plante::simulator::circuit::Circuit;
 use plante_firmware::storage;
+use plante_protocol::BAUD;
 
 use adc::Adc;
 use cpu::Cpu;
 use cpu::register::{DDRC, WDTCSR};
+pub use flash::Flash;
+use line::Received;
 use twi::Twi;
 use wiring::Wiring;
 
 const CYCLES_PER_S: f64 = 16e6;
-/// Ten bits at 250,000 baud. At any other rate neither end understands the other.
-const BYTE_CYCLES: u32 = 640;
 /// Relay contacts are looked at this often.
 const LONGEST_RUN_CYCLES: u64 = 16_000;
+/// With no real bootloader, a reset is this long with floating pins.
 const BOOTLOADER_TIME: Duration = Duration::from_millis(1500);
 const POWER_ON_FLAG: u8 = 0x01;
 const EXTERNAL_FLAG: u8 = 0x02;
+const BROWN_OUT_FLAG: u8 = 0x04;
 const WATCHDOG_FLAG: u8 = 0x08;
 /// WDIF, WDIE and WDE.
 const WATCHDOG_WAITING: u8 = 0xc8;
@@ -44,9 +47,11 @@ pub struct Emulator {
     adc: Adc,
     wiring: Wiring,
     time: Duration,
-    /// Set while the bootloader runs.
+    has_bootloader: bool,
+    /// Set while the stand-in for a bootloader runs.
     boots_at: Option<Duration>,
-    incoming: VecDeque<u8>,
+    host_baud: u32,
+    incoming: VecDeque<Received>,
     next_byte_at: u64,
     /// The frame that is being sent.
     outgoing: Vec<u8>,
@@ -56,32 +61,34 @@ pub struct Emulator {
 
 impl Emulator {
     /// A bench that has just been powered, with the circuit's calibration in its EEPROM.
-    pub fn new(image: &Path, circuit: Circuit, seed: u64) -> Result<Self> {
+    pub fn new(flash: &Flash, circuit: Circuit, seed: u64) -> Self {
         let mut eeprom = storage::BLANK;
         if let Some(calibration) = &circuit.tolerances.calibration {
             storage::write(calibration, &mut eeprom);
         }
-        Self::with_eeprom(image, circuit, seed, &eeprom)
+        Self::with_eeprom(flash, circuit, seed, &eeprom)
     }
 
-    pub fn with_eeprom(image: &Path, circuit: Circuit, seed: u64, eeprom: &[u8]) -> Result<Self> {
-        let mut cpu = Cpu::new(image, eeprom)?;
+    pub fn with_eeprom(flash: &Flash, circuit: Circuit, seed: u64, eeprom: &[u8]) -> Self {
+        let mut cpu = Cpu::new(flash, eeprom);
         cpu.reset(POWER_ON_FLAG);
         let mut wiring = Wiring::new(circuit, seed);
         wiring.drive(cpu.data(), Duration::ZERO);
-        Ok(Self {
+        Self {
             cpu,
             twi: Twi::default(),
             adc: Adc::default(),
             wiring,
             time: Duration::ZERO,
+            has_bootloader: flash.start != 0,
             boots_at: None,
+            host_baud: BAUD,
             incoming: VecDeque::new(),
             next_byte_at: 0,
             outgoing: Vec::new(),
             clock_line_low: false,
             watchdog_served_at: 0,
-        })
+        }
     }
 
     /// Sends the program somewhere it should never be.
@@ -91,6 +98,24 @@ impl Emulator {
 
     pub fn hang(&mut self, interrupts_on: bool) {
         self.cpu.jump(ENDLESS_LOOP, interrupts_on);
+    }
+
+    /// A dip in the Nano's own supply, too short to lose its RAM.
+    pub fn brown_out(&mut self) {
+        self.reset(BROWN_OUT_FLAG);
+    }
+
+    fn reset(&mut self, flag: u8) {
+        self.cpu.reset(flag);
+        self.twi.disable();
+        self.adc = Adc::default();
+        self.incoming.clear();
+        self.wiring.drive(self.cpu.data(), self.time);
+    }
+
+    /// The length of the chip's bit, in the host's bits.
+    fn bit_ratio(&mut self) -> f64 {
+        f64::from(self.cpu.byte_cycles()) / 10.0 * f64::from(self.host_baud) / self.cycles_per_s()
     }
 
     /// Resets one ADS1115, as a dip in its supply would.
@@ -180,15 +205,15 @@ impl Emulator {
     }
 
     fn serve_line(&mut self, cycle: u64) {
-        let garble = if self.cpu.byte_cycles() == BYTE_CYCLES { 0 } else { 0x55 };
         if let Ok(byte) = u8::try_from(self.cpu.shared().byte_sent) {
-            self.outgoing.push(byte ^ garble);
+            let is_understood = line::is_understood(self.bit_ratio());
+            self.outgoing.push(if is_understood { byte } else { byte ^ 0x55 });
         }
         if cycle >= self.next_byte_at
             && let Some(byte) = self.incoming.pop_front()
         {
-            self.cpu.receive(byte ^ garble);
-            self.next_byte_at = cycle + u64::from(BYTE_CYCLES);
+            self.cpu.receive(byte);
+            self.next_byte_at = cycle + u64::from(self.cpu.byte_cycles());
         }
     }
 }
@@ -196,8 +221,13 @@ impl Emulator {
 impl Rig for Emulator {
     fn receive(&mut self, bytes: &[u8]) {
         if self.boots_at.is_none() {
-            self.incoming.extend(bytes);
+            let ratio = self.bit_ratio();
+            self.incoming.extend(line::receive(bytes, ratio));
         }
+    }
+
+    fn set_host_baud(&mut self, baud: u32) {
+        self.host_baud = baud;
     }
 
     fn advance(&mut self, until: Duration, out: &mut Vec<u8>) -> Duration {
@@ -217,12 +247,8 @@ impl Rig for Emulator {
     }
 
     fn reboot(&mut self) {
-        self.cpu.reset(0);
-        self.twi.disable();
-        self.adc = Adc::default();
-        self.incoming.clear();
-        self.wiring.drive(self.cpu.data(), self.time);
-        self.boots_at = Some(self.time + BOOTLOADER_TIME);
+        self.reset(EXTERNAL_FLAG);
+        self.boots_at = (!self.has_bootloader).then_some(self.time + BOOTLOADER_TIME);
     }
 
     fn circuit(&mut self) -> &mut Circuit {

@@ -6,15 +6,19 @@ use std::process::ExitCode;
 use clap::Parser;
 use plante::cli::output::{self, Exit, UsageError};
 use plante::cli::sim;
-use plante_emulator::Emulator;
+use plante::setup::flash::{Bootloader, Image};
+use plante_emulator::{Emulator, Flash};
 
 /// Serve the Nano's image, running in simavr, on a pseudo-terminal.
 #[derive(Parser)]
 #[command(name = "emulate", bin_name = "emulate", args_override_self = true)]
 struct Cli {
-    /// The image, as Intel hex
+    /// The image, as Intel hex [default: the one built into plante]
     #[arg(long, value_name = "FILE")]
-    image: PathBuf,
+    image: Option<PathBuf>,
+    /// Put Arduino's own bootloader in front of the image
+    #[arg(long)]
+    bootloader: Option<Bootloader>,
     #[command(flatten)]
     bench: sim::Args,
 }
@@ -22,7 +26,8 @@ struct Cli {
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let served = sim::serve(&cli.bench, "an emulated", |circuit, seed| {
-        Ok(Box::new(Emulator::new(&cli.image, circuit, seed)?))
+        let image = cli.image.as_deref().map_or_else(|| Ok(Image::built_in()), Image::read)?;
+        Ok(Box::new(Emulator::new(&Flash::new(&image, cli.bootloader)?, circuit, seed)))
     });
     let exit = served.unwrap_or_else(|error| {
         output::tell(&format!("error: {error:#}"));

@@ -190,6 +190,11 @@ impl Circuit {
         self.update_current();
     }
 
+    pub fn undo(&mut self, fault: Fault) {
+        self.faults.retain(|other| *other != fault);
+        self.update_current();
+    }
+
     /// Undoes every fault.
     pub fn repair(&mut self) {
         self.faults.clear();

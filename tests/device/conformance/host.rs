@@ -74,23 +74,28 @@ impl Host {
     }
 
     pub fn greeting(rig: crate::TestRig) -> Self {
-        let mut host = Self {
+        let mut host = Self::silent(rig);
+        host.speaks = true;
+        host.await_greeting();
+        host
+    }
+
+    pub fn silent(rig: crate::TestRig) -> Self {
+        Self {
             rig,
             link: Link::new(77),
             now: Duration::ZERO,
             clock: ClockEstimate::default(),
             identity: None,
             reports: Vec::new(),
-            speaks: true,
+            speaks: false,
             last_spoke_at: Duration::ZERO,
             line: Box::new(|_| {}),
             losses: 0,
             decoder: Decoder::new(),
             answer: None,
             last_id: 0,
-        };
-        host.await_greeting();
-        host
+        }
     }
 
     pub fn await_greeting(&mut self) -> Identity {

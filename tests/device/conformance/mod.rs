@@ -7,5 +7,6 @@ pub mod host;
 mod limits;
 pub mod place;
 mod regulation;
+pub mod selftest;
 pub mod serial;
 pub mod sweeps;

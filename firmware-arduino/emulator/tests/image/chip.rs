@@ -1,6 +1,5 @@
 //! What only the real image can show.
 
-use std::process::Command as Process;
 use std::time::Duration;
 
 use plante::simulator::Rig;
@@ -28,19 +27,17 @@ fn dacs_that_wake_at_mid_scale_drive_nothing_and_are_cleared_once() {
     }
 }
 
-fn address_of(symbol: &str) -> u32 {
-    let listing =
-        Process::new("avr-nm").arg(crate::built("firmware/plante-nano.elf")).output().unwrap();
-    let listing = String::from_utf8(listing.stdout).unwrap();
-    let line = listing.lines().find(|line| line.ends_with(symbol)).unwrap();
-    u32::from_str_radix(&line[..8], 16).unwrap()
+fn panic_address() -> u32 {
+    let facts = include_str!("../../../../src/setup/image/facts.txt");
+    let address = facts.lines().find_map(|line| line.strip_prefix("panic ")).unwrap();
+    u32::from_str_radix(address, 16).unwrap()
 }
 
 #[test]
 fn a_panic_or_a_hang_turns_the_outputs_off_and_is_reported() {
     type Derail = fn(&mut Emulator);
     let cases: [(Derail, f64, ResetCause); 3] = [
-        (|rig| rig.jump(address_of(" plante_panic")), 0.003, ResetCause::Panic),
+        (|rig| rig.jump(panic_address()), 0.003, ResetCause::Panic),
         (|rig| rig.hang(true), 0.3, ResetCause::Watchdog),
         (|rig| rig.hang(false), 0.6, ResetCause::Watchdog),
     ];
@@ -85,8 +82,7 @@ fn a_damaged_calibration_is_reported_and_not_used() {
     let mut eeprom = storage::BLANK;
     storage::write(&circuit.tolerances.calibration.unwrap(), &mut eeprom);
     eeprom[9] ^= 0x10;
-    let mut host =
-        Host::greeting(Emulator::with_eeprom(&crate::image(), circuit, 1, &eeprom).unwrap());
+    let mut host = Host::greeting(Emulator::with_eeprom(&crate::flash(), circuit, 1, &eeprom));
     assert!(!host.identity.unwrap().calibrated && host.diagnose().calibration_damaged);
     assert_eq!(host.ask(Command::ReadCalibration), Reply::Calibration(Calibration::default()));
 }

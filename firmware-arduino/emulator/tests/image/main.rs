@@ -1,26 +1,24 @@
-//! The conformance suite, and more, on the image that `firmware-arduino/build` made.
+//! The conformance suite, and more, on the image that is built into plante.
 
+mod bootloaders;
 mod chip;
 #[path = "../../../../tests/device/conformance/mod.rs"]
 mod conformance;
 
 use std::path::{Path, PathBuf};
 
+use plante::setup::flash::Image;
 use plante::simulator::circuit::Circuit;
-use plante_emulator::Emulator;
+use plante_emulator::{Emulator, Flash};
 
-fn built(file: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../target").join(file)
-}
-
-fn image() -> PathBuf {
-    built("firmware/plante-nano.hex")
+fn flash() -> Flash {
+    Flash::new(&Image::built_in(), None).unwrap()
 }
 
 type TestRig = Emulator;
 
 fn rig(circuit: Circuit, seed: u64) -> TestRig {
-    Emulator::new(&image(), circuit, seed).unwrap()
+    Emulator::new(&flash(), circuit, seed)
 }
 
 const EMULATOR: &str = env!("CARGO_BIN_EXE_plante-emulator");
@@ -31,9 +29,7 @@ fn plante_binary() -> PathBuf {
 }
 
 fn server() -> std::process::Command {
-    let mut command = std::process::Command::new(EMULATOR);
-    command.arg("--image").arg(image());
-    command
+    std::process::Command::new(EMULATOR)
 }
 
 #[test]
