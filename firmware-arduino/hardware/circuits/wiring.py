@@ -1,0 +1,94 @@
+"""Pictures of the wires outside the box, with the one point where ground meets the part."""
+
+from tools.svg import NOTE, Canvas
+
+RED, BLACK, GREEN, BLUE, GREY = "#c81e1e", "#111", "#0a8a2a", "#1450c8", "#888"
+POWER, SIGNAL = 0.6, 0.18
+
+
+def _block(canvas: Canvas, x: float, y: float, width: float, height: float, text: str) -> None:
+    canvas.frame(x, y, width, height)
+    canvas.text(x + width / 2, y + height / 2 - 0.85 * text.count("\n"), text, "middle", size=1.2)
+
+
+def _key(canvas: Canvas, y: float, power: str) -> None:
+    for row, (colour, width, text) in enumerate([(RED, POWER, power), (BLUE, SIGNAL, "sense leads, twisted together and away from the power leads"), (GREEN, 0.3, "the one ground wire"), (GREY, SIGNAL, "control")]):
+        canvas.line([(0, y + 2 * row), (4, y + 2 * row)], colour, width)
+        canvas.text(5, y + 2 * row, text)
+
+
+def _computer(canvas: Canvas, y: float, box_x: float) -> None:
+    _block(canvas, 0, y, 8, 6, "PC")
+    _block(canvas, 12, y, 10, 6, "USB\nisolator")
+    canvas.line([(8, y + 3), (12, y + 3)], GREY, SIGNAL)
+    canvas.line([(22, y + 3), (box_x, y + 3)], GREY, SIGNAL)
+
+
+def with_relays(is_guardian: bool) -> str:
+    c = Canvas()
+    for x, name, relay in [(6, "supply", "K101"), (26, "load", "K102"), (46, "exciter\n(optional)", "K103")]:
+        _block(c, x, 16, 14, 8, name)
+        c.line([(x + 7, 16), (x + 7, 0), (92, 0), (92, 6)], RED, POWER)
+        c.line([(x + 7, 24), (x + 7, 32), (60, 32)], BLACK, POWER)
+        _block(c, x + 2, 3, 10, 4, f"relay {relay}")
+        c.text(x + 8, 15, "+")
+        c.text(x + 8, 25.2, "−")
+    c.line([(60, 32), (92, 32), (92, 30)], BLACK, POWER)
+    _block(c, 74, -2, 14, 4, "40 A fuse,\nat the battery")
+    if is_guardian:
+        c.line([(4, 46), (4, 36), (2, 36), (2, 20), (6, 20)], GREY, SIGNAL)
+        c.line([(2, 28), (23, 28), (23, 20), (26, 20)], GREY, SIGNAL)
+        c.text(5, 38, "USB or LAN to each\ninstrument, isolated", colour=NOTE)
+    else:
+        _block(c, 8, 9, 10, 4, "diode D901")
+        _block(c, 66, 30, 12, 4, "shunt")
+        for x in (70, 74):
+            c.line([(x, 34), (x, 42)], BLUE, SIGNAL)
+        c.line([(36, 42), (36, 36), (2, 36), (2, 20), (6, 20)], GREY, SIGNAL)
+        c.line([(23, 36), (23, 20), (26, 20)], GREY, SIGNAL)
+        c.text(2, 38, "programming and enable, each isolated", colour=NOTE)
+    for cell in range(6):
+        _block(c, 86, 26 - 4 * cell, 12, 4, f"cell {cell + 1}")
+    c.text(90, 5, "+")
+    c.text(90, 31, "−")
+    for count, name in enumerate(["NEGATIVE", "TAP1", "TAP2", "TAP3", "TAP4", "TAP5", "TAP6, POSITIVE"]):
+        y = 30 - 4 * count
+        c.line([(98, y), (114 + count, y), (114 + count, 44 + count), (84, 44 + count)], BLUE, SIGNAL)
+        c.frame(100, y - 0.4, 2, 0.8)
+        c.text(103, y - 0.9, name, colour=BLUE)
+    c.text(100, 1, "A 100 mA fuse in each\nlead, at the battery", colour=NOTE)
+    c.line([(86, 24), (82, 24), (82, 42)], BLUE, SIGNAL)
+    c.text(81, 22.5, "cadmium rod,\nand probe", "end", BLUE)
+    _block(c, 30, 42, 54, 10, "The box: the Nano, the rails, the relay driver and the amplifiers.\nIts GND is not connected to earth, nor to anything else.")
+    _block(c, 50, 55, 16, 4, "emergency stop")
+    c.line([(58, 52), (58, 55)], GREY, SIGNAL)
+    _computer(c, 46, 30)
+    c.line([(60, 32), (60, 42)], GREEN, 0.3)
+    c.dot(60, 32, GREEN, 1)
+    c.text(58.5, 35, "The one point where\nGND meets the battery:\none bolt for all of these", "end", GREEN)
+    _key(c, 57, "6 mm² wire; the negative leads are black")
+    return c.finish(f"Wiring of the {'guardian' if is_guardian else 'battery bench'}")
+
+
+def basic() -> str:
+    c = Canvas()
+    c.line([(8, 10), (8, 0), (70, 0), (70, 22)], RED, POWER)
+    c.line([(70, 12), (70, 30), (8, 30), (8, 18)], BLACK, POWER)
+    _block(c, 1, 10, 14, 8, "12 V supply")
+    for x, name in [(13, "7.5 A fuse"), (28, "emergency stop"), (48, "ACS712")]:
+        _block(c, x, -2, 12 if x != 28 else 16, 4, name)
+    _block(c, 63, 7, 14, 7, "capacitor\n+ at the top")
+    _block(c, 63, 19, 14, 6, "TIP142 on\na heat sink")
+    _block(c, 46, 28, 12, 4, "0.33 Ω")
+    for y, x in [(5, 84), (16, 82)]:
+        c.line([(70, y), (x, y), (x, x - 42), (66, x - 42)], BLUE, SIGNAL)
+        c.dot(70, y, BLUE, 0.5)
+    c.text(85, 9, "Clip the sense leads\nto the capacitor's\nown terminals.", colour=BLUE)
+    c.line([(63, 22), (61, 22), (61, 38)], GREY, SIGNAL)
+    _block(c, 30, 38, 36, 8, "The box: the Nano and the amplifiers.\nIts GND is not connected to earth.")
+    _computer(c, 39, 30)
+    c.line([(43, 30), (43, 38)], GREEN, 0.3)
+    c.dot(43, 30, GREEN, 1)
+    c.text(41.5, 33, "The one point where GND meets the power\ncircuit. The capacitor itself is not at ground.", "end", GREEN)
+    _key(c, 50, "1.5 mm² wire; the negative leads are black")
+    return c.finish("Wiring of the basic bench")
