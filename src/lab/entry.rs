@@ -59,9 +59,6 @@ pub struct RunEntry {
     pub cycle: Option<u32>,
     pub cycles: Option<u32>,
     pub step_text: Option<String>,
-    /// In a procedure that repeats cycles: the latest, from 1, and how many there are at most.
-    pub cycle: Option<u32>,
-    pub cycles: Option<u32>,
     pub progress_percent: f64,
     pub duration_s: f64,
     pub remaining_s: f64,
@@ -212,8 +209,6 @@ impl RunEntry {
             cycle: state.cycle().map(|(number, _)| number),
             cycles: state.cycle().map(|(_, count)| count),
             step_text: state.current().map(|(_, step)| step.text.clone()),
-            cycle: state.cycle().map(|(number, _)| number),
-            cycles: state.cycle().map(|(_, count)| count),
             progress_percent: 100.0 * state.progress(),
             duration_s: state.duration_s(),
             remaining_s: state.remaining_s(),
