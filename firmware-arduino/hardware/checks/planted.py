@@ -20,7 +20,7 @@ MISTAKES: list[tuple[str, tuple[str, str] | Part, Check, str]] = [
     ("reference", ("VIN", "+24V"), safety.supplies, "gets 24"),
     ("probe", ("+VS", "+5V"), safety.supplies, "gets 2.50 V"),
     ("E/S pull-down", ("2", "GND"), safety.outputs_off, "EXCITER is welded"),
-    ("blocking diode", replace(LINK, left=(replace(LINK.left[0], name="A"),), right=(replace(LINK.right[0], name="K"),)), safety.outputs_off, "SOURCE is welded"),
+    ("blocking diode", LINK, safety.outputs_off, "flows when SOURCE is on"),
     ("bias", resistor("10R"), safety.outputs_off, "code 0"),
     ("-5V diode", resistor("10M"), safety.outputs_off, "-5V is driven"),
     ("POSITIVE resistor", resistor("100R", watts=1), safety.lead_faults, "swapped"),
@@ -32,7 +32,8 @@ def mistakes_are_found(sound: Netlist) -> str:
     for name, change, check, words in MISTAKES:
         netlist = Netlist(sound.name, sound.sheets)
         if isinstance(change, Part):
-            netlist[name].part = change
+            wrong = netlist[name]
+            wrong.part, wrong.nets = change, {new.name: wrong.nets[old.name] for old, new in zip(wrong.part.pins, change.pins)}
         else:
             netlist[name].nets[change[0]] = change[1]
         try:

@@ -52,7 +52,8 @@ def outputs_off(netlist: Netlist) -> str:
     for stage in stages(netlist):
         amperes = Point(netlist, driving(netlist, stage, PWM=0.75)).current_a
         require(abs(amperes) > 1, f"{stage} drives only {amperes:.3f} A when it is on")
-    currents, drains = [], []
+    currents: list[float] = []
+    drains: list[float] = []
     for state, setup in _off_states(netlist):
         point = Point(netlist, setup)
         lacks_rail = any(rail in setup.settings for rail in rails(netlist))

@@ -10,8 +10,8 @@ from .parts import resistor
 def basic() -> Sheet:
     s = Sheet(1, "basic", "the basic bench")
     s.box(p.SUPPLY_12V, -4, 0, {"+V": "+12V", "-V": "GND"}, "+12V")
-    for x, part, rail, high, low in [(20, p.CONVERTER_5V, "+5V", "+5V", "GND"), (48, p.CONVERTER_5V, "-5V", "GND", "-5V"), (76, p.CONVERTER_24V, "+24V", "+24V", "GND")]:
-        s.box(part, x, 0, {"+IN": "+12V", "-IN": "GND", "+V": high, "-V": low}, rail)
+    for x, part, rail, plus, minus in [(20, p.CONVERTER_5V, "+5V", "+5V", "GND"), (48, p.CONVERTER_5V, "-5V", "GND", "-5V"), (76, p.CONVERTER_24V, "+24V", "+24V", "GND")]:
+        s.box(part, x, 0, {"+IN": "+12V", "-IN": "GND", "+V": plus, "-V": minus}, rail)
 
     pins = {"5V": "+5V", "GND": "GND", "GND2": "GND", "A0": "TOTAL", "A1": "CURRENT", "A4": "SDA", "A5": "SCL", "D2": "STOP", "D4": "SOURCE_ENABLE"}
     s.box(p.NANO, 0, 12, pins, "nano")

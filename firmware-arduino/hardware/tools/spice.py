@@ -74,7 +74,7 @@ def _part_under_test(netlist: Netlist, setup: Setup) -> list[str]:
     lines += [f"Rhigh {node(posts['+'])} lead {POWER_LEAD_OHM}", f"Llead lead post{high} {setup.lead_h}", f"Rlow {node(posts['-'])} post{low} {POWER_LEAD_OHM}"]
     if "clips" in netlist:
         clips = netlist["clips"].nets
-        places: dict[str, int | None] = {"POSITIVE": top, "NEGATIVE": 0} | {f"TAP{n}": n for n in range(1, top + 1)}
+        places: dict[str, int | None] = {"POSITIVE": top, "NEGATIVE": 0, **{f"TAP{n}": n for n in range(1, top + 1)}}
         lines += [] if "ROD" in setup.moved else [f"Rrod {node(clips['ROD'])} rod 100"]
     else:
         clips, places = {"POSITIVE": posts["SENSE+"], "NEGATIVE": posts["SENSE-"]}, {"POSITIVE": top, "NEGATIVE": 0}
