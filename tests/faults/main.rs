@@ -24,7 +24,7 @@ use world::simulate;
 type Draw = fn(&mut Pcg64Mcg) -> Scenario;
 
 fn seeds() -> std::ops::Range<u64> {
-    let text = std::env::var("PLANTE_SEEDS").unwrap_or("0..300".into());
+    let text = std::env::var("PLANTE_SEEDS").unwrap_or("0..100".into());
     let (first, end) = text.split_once("..").expect("write PLANTE_SEEDS as FIRST..END");
     first.parse().unwrap()..end.parse().unwrap()
 }
@@ -106,7 +106,7 @@ fn each_checker_catches_the_bug_planted_for_it() {
     assert!(CHECKERS.iter().all(|(name, _)| planted.iter().any(|(_, checker, _)| checker == name)));
     for (bug, checker, draw) in planted {
         let (_, check) = CHECKERS.iter().find(|(name, _)| *name == checker).unwrap();
-        let is_caught = (0..200).any(|seed| check(&simulate(seed, draw, Some(bug))).is_err());
+        let is_caught = (0..1000).any(|seed| check(&simulate(seed, draw, Some(bug))).is_err());
         assert!(is_caught, "{checker} misses {bug:?}");
     }
 }

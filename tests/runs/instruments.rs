@@ -203,6 +203,11 @@ fn every_bench_measures_the_capacity_that_the_nano_does() {
             (&(bench == "load").into(), &spectra.into())
         );
         assert!((0.05..0.2).contains(&capacity["uncertainty_ah"].as_f64().unwrap()), "{capacity}");
+        for step in summary["steps"].as_array().unwrap() {
+            let [start_s, end_s, powered_s] =
+                ["start_s", "end_s", "powered_s"].map(|key| step[key].as_f64().unwrap());
+            assert!(powered_s <= end_s - start_s + 0.01, "{bench}: {step}");
+        }
     }
 }
 
@@ -218,7 +223,7 @@ fn a_long_string_is_stored_and_reported_by_its_weakest_cells() {
     home.plante("report r.plante -o r.html").expect(0);
     let page = std::fs::read_to_string(home.path("r.html")).unwrap();
     let named =
-        (1..=24).filter(|cell| page.contains(&format!(">cell {cell}<"))).collect::<Vec<_>>();
+        (1..=24).filter(|cell| page.contains(&format!("> cell {cell}<"))).collect::<Vec<_>>();
     assert!(
         named.len() == 4 && named.contains(&summary["capacity"]["limiting_cell"].as_i64().unwrap()),
         "{named:?}"

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// A folder uses only those before it. `docs/architecture.md` has the same order.
 const ORDER: &str = "text input analysis sweep procedure config model runlog link bench sequencer \
-                     simulator setup formats summary runner history lab plot report tui cli";
+                     simulator setup summary formats runner history lab plot report tui cli";
 
 fn sources(path: &Path) -> Vec<(PathBuf, String)> {
     match path.read_dir() {

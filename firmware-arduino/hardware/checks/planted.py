@@ -22,8 +22,8 @@ MISTAKES: list[tuple[str, tuple[str, str] | Part, Check, str]] = [
     ("E/S pull-down", ("2", "GND"), safety.outputs_off, "EXCITER is welded"),
     ("blocking diode", LINK, safety.outputs_off, "flows when SOURCE is on"),
     ("bias", resistor("10R"), safety.outputs_off, "code 0"),
-    ("-5V diode", resistor("10M"), safety.outputs_off, "-5V is driven"),
-    ("POSITIVE resistor", resistor("100R", watts=1), safety.lead_faults, "swapped"),
+    ("-5V diode", resistor("4K7"), safety.outputs_off, "-5V is missing"),
+    ("POSITIVE resistor", resistor("100R", watts=1), safety.lead_faults, "the part is reversed"),
     ("integrator", C100P, front_end.stability, "phase margin"),
 ]
 

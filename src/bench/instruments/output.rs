@@ -13,6 +13,8 @@ const HEADROOM_CELL_V: f64 = 0.01;
 /// The most that is added to a supply's voltage, for the drop in its leads and for its own error.
 const TRIM_CELL_V: f64 = 0.04;
 const TRIM_V: f64 = 0.15;
+/// A battery follows its supply slowly. Small corrections that came sooner would make it swing.
+const TRIM_SETTLES: Duration = Duration::from_secs(20);
 /// A supply under this share of its current limit is holding its voltage.
 const HOLDING_SHARE: f64 = 0.98;
 const UNREACHABLE: Duration = Duration::from_secs(8);
@@ -50,6 +52,7 @@ pub struct Running {
     fall_v_per_s: f64,
     moved_ah: f64,
     missing_since: Option<Duration>,
+    trimmed_at: Option<Duration>,
     pub has_sample: bool,
     /// The load stopped before its first reading, and is on again with its stop at the limit.
     pub is_trial: bool,
@@ -93,6 +96,7 @@ impl Running {
             fall_v_per_s: 0.0,
             moved_ah: 0.0,
             missing_since: None,
+            trimmed_at: None,
             has_sample: false,
             is_trial: false,
         }
@@ -180,16 +184,19 @@ impl Running {
     }
 
     /// Corrects a supply's voltage by the battery's own, and says whether that changed it.
-    pub fn trim(&mut self, sample: &Sample) -> bool {
+    pub fn trim(&mut self, sample: &Sample, now: Duration) -> bool {
         let (error_v, step_v) = (self.target_v - sample.voltage_v, self.accuracy[0].resolution);
         let can_move = match error_v > 0.0 {
             true => self.is_holding(sample.current_a),
             // With no current, the battery is above the target by itself.
             false => self.is_charge() && sample.current_a > self.accuracy[1].resolution,
         };
-        if !can_move || error_v.abs() < (0.75 * step_v).max(3e-4 * self.target_v) {
+        let is_settling = self.trimmed_at.is_some_and(|at| now < at + TRIM_SETTLES);
+        let band_v = (0.75 * step_v).max(3e-4 * self.target_v);
+        if !can_move || error_v.abs() < if is_settling { 3.0 * band_v } else { band_v } {
             return false;
         }
+        self.trimmed_at = Some(now);
         let most_v = TRIM_V + TRIM_CELL_V * self.cells;
         let steps = (0.5 * error_v.abs() / step_v).round().max(1.0).copysign(error_v);
         let trimmed_v = (self.order.voltage_v + steps * step_v)

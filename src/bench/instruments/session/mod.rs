@@ -37,7 +37,8 @@ pub struct Session<'a> {
     running: Option<Running>,
     is_sweeping: bool,
     /// How long the latest output was on, once it is off.
-    powered_s: f64,
+    /// How long the latest output was on. A sweep is not timed here.
+    powered_s: Option<f64>,
     /// `Stopped` is owed, and follows the first sample with the outputs off.
     is_stopping: bool,
     /// Counted since the latest sample.
@@ -65,7 +66,7 @@ impl<'a> Session<'a> {
             abilities,
             running: None,
             is_sweeping: false,
-            powered_s: 0.0,
+            powered_s: Some(0.0),
             is_stopping: false,
             moved_ah: 0.0,
             last_sample: None,
@@ -139,7 +140,7 @@ impl<'a> Session<'a> {
                 self.switch_off(None).await
             }
             Command::Sweep(_) => {
-                self.is_sweeping = true;
+                (self.is_sweeping, self.powered_s) = (true, None);
                 self.tell_guardian(command);
                 Ok(())
             }
@@ -156,7 +157,7 @@ impl<'a> Session<'a> {
     }
 
     async fn start(&mut self, program: Program) -> Result<(), Failure> {
-        self.powered_s = 0.0;
+        self.powered_s = Some(0.0);
         let Some(place) = self.layout.stage(program.current_a > 0.0) else {
             return Err(Failure::Refused("this bench has no instrument for that direction".into()));
         };
@@ -306,7 +307,7 @@ impl<'a> Session<'a> {
             let stopped_at =
                 stopped_at.unwrap_or(off_at).clamp(running.on_at, running.timer_ends_at());
             self.moved_ah += running.count_until(stopped_at);
-            self.powered_s = (stopped_at - running.on_at).as_secs_f64();
+            self.powered_s = Some((stopped_at - running.on_at).as_secs_f64());
         }
         self.watch.is_live = None;
         if place.is_some() || opens_relay {

@@ -296,7 +296,7 @@ impl Session<'_> {
             self.report(Status::Idle, self.last_sample);
         }
         if std::mem::take(&mut self.is_stopping) {
-            self.emit(Event::Stopped { powered_s: Some(self.powered_s) });
+            self.emit(Event::Stopped { powered_s: self.powered_s });
         }
     }
 
@@ -403,7 +403,7 @@ impl Session<'_> {
             );
             return self.trip(TripCause::BenchFault, text, None).await;
         }
-        if may_trim && running.trim(sample) {
+        if may_trim && running.trim(sample, self.context.now()) {
             stage.adjust(&running.order).await?;
         }
         Ok(())
