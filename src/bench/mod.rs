@@ -203,6 +203,8 @@ pub enum Event {
     Counted(Counter),
     /// The bench cannot be used, for this reason.
     Refused(String),
+    /// Comes before a reading with no sample, if the bench knows which input is at fault.
+    Blind(String),
     Reading(Reading),
     /// An unfiltered sample of the latest program, timed by the bench from the start of its stream.
     Raw {

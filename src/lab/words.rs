@@ -94,7 +94,7 @@ impl RunEntry {
             "Progress",
             format!(
                 "{:.0} %, {} done, {} left{ends}",
-                self.progress_percent,
+                self.progress_percent.floor(),
                 duration(self.duration_s),
                 duration(self.remaining_s)
             ),

@@ -72,7 +72,7 @@ pub fn parse(text: &str) -> Result<BatteryModel, FileError> {
 }
 
 /// The file's text. `notes` head it, and the values that `evidence` determines are marked as fitted.
-pub fn to_text(model: &BatteryModel, evidence: Evidence, notes: &[String]) -> String {
+pub fn to_text(model: &BatteryModel, evidence: &[Evidence], notes: &[String]) -> String {
     let mut text: String = notes.iter().map(|note| format!("# {}\n", printable(note))).collect();
     let _ = write!(
         text,

@@ -25,13 +25,14 @@ pub struct Fitting {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Evidence {
     Discharges,
+    SeveralCurrents,
     Spectra,
     SpectraAtSeveralTemperatures,
 }
 
 impl Parameter {
-    pub fn is_fitted_with(&self, evidence: Evidence) -> bool {
-        self.fitting.is_some_and(|fitting| fitting.needs <= evidence)
+    pub fn is_fitted_with(&self, evidence: &[Evidence]) -> bool {
+        self.fitting.is_some_and(|fitting| evidence.contains(&fitting.needs))
     }
 
     pub fn of(&self, design: &CellDesign) -> f64 {
@@ -66,7 +67,7 @@ pub const PARAMETERS: &[Parameter] = parameters! {
     positive, 0.05..=4.0, (Discharges, 0.5, 0.0), "the depth that exhausts the positive plate";
     negative, 0.05..=5.0, "the depth that exhausts the negative plate";
     usable, 0.04..=4.0, "the depth that counts as 0 % state of charge";
-    depletion_h, 0.0..=5.0, (Discharges, 0.7, 0.0), "depth lost for each C of lasting current";
+    depletion_h, 0.0..=5.0, (SeveralCurrents, 0.7, 0.0), "depth lost for each C of lasting current";
     nucleation_c, 0.0..=10.0, (Discharges, 2.0, 1e-5), "a larger value makes a smaller coup de fouet";
     self_discharge_c, 1e-6..=0.01, "gassing on open circuit, as a C-rate";
     mismatch, 0.0..=5.0, "how unequal the cells are; 1 is a few percent";

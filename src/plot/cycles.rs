@@ -10,7 +10,8 @@ const MAX_MARKS: usize = 60;
 type Column = (&'static str, fn(&Cycle) -> Option<f64>);
 
 fn chart(summary: &Summary, title: &str, y: Axis, columns: &[Column]) -> Chart {
-    let mut chart = Chart::new(title, Axis::plain("Cycle", "").spanning(5.0), y);
+    let last = summary.cycles.last().map_or(0, |cycle| cycle.number).max(5);
+    let mut chart = Chart::new(title, Axis::plain("Cycle", "").between(0.0, last.into()), y);
     let stroke = if summary.cycles.len() > MAX_MARKS { Stroke::Line } else { Stroke::Marks };
     // The first column is drawn last, and so on top.
     for (place, (name, value)) in columns.iter().enumerate().rev() {

@@ -34,6 +34,7 @@ mod tables;
 mod tests;
 mod warnings;
 
+pub(crate) use action::whole_charge_ah;
 pub(crate) use estimate::Removal;
 pub use mistake::{Mistake, Mistakes};
 pub use parameters::Settings;

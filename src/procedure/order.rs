@@ -1,12 +1,37 @@
 //! A plan's steps in the order in which they run, whether or not its repeats are written out.
 
-use super::outline::{Exit, Line, Pass, What};
-use super::plan::{Action, Plan, Skip, Step};
+use super::outline::{Exit, Line, Pass, Repeat, What};
+use super::plan::{Action, Condition, Ends, Plan, Power, Skip, Step};
 
 /// `Plan::steps` lists every pass of a procedure up to this long, as programs have come to expect.
 pub const MAX_WRITTEN_OUT: usize = 10_000;
 
 impl Plan {
+    /// The discharge that a repeat's end on capacity goes by.
+    pub(crate) fn measure_of(&self, repeat: &Repeat) -> Option<&Power> {
+        let text = repeat.measure.as_ref()?;
+        self.steps.iter().find(|step| step.text == *text)?.action.power()
+    }
+
+    /// Those of the repeats that compare a capacity with the first one.
+    pub(crate) fn compared_measures(&self) -> impl Iterator<Item = &Power> {
+        let compares = |when: &Condition| matches!(when, Condition::CapacityShare(_));
+        self.outline_lines().into_iter().filter_map(move |line| match line.what {
+            What::Repeat(repeat) if repeat.until.iter().any(compares) => self.measure_of(repeat),
+            _ => None,
+        })
+    }
+
+    /// Whether two steps discharge alike, in whatever units they are written.
+    pub(crate) fn discharge_alike(&self, a: &Power, b: &Power) -> bool {
+        let figures =
+            |power: &Power| [power.current_a, power.end_cell_v(&self.battery).unwrap_or(0.0)];
+        let other_ends = |power: &Power| Ends { cell_v: None, total_v: None, ..power.ends.clone() };
+        figures(a).iter().zip(figures(b)).all(|(a, b)| (a - b).abs() <= 1e-4 * a.abs())
+            && a.load.is_some() == b.load.is_some()
+            && other_ends(a) == other_ends(b)
+    }
+
     /// How many steps run if no repeat ends early.
     pub fn step_count(&self) -> usize {
         if self.outline.is_flat() { self.steps.len() } else { self.outline.length() }

@@ -179,14 +179,15 @@ impl RunState {
     /// The discharges that ended with the repeat's measuring step. One that follows a skipped step may
     /// lack its charge, and says nothing of the battery.
     fn measures(&self, exit: &Exit<'_>) -> impl DoubleEndedIterator<Item = &Discharge> {
-        let text = exit.repeat.and_then(|repeat| repeat.measure.as_ref());
+        let measure = exit.repeat.and_then(|repeat| self.plan().measure_of(repeat));
         self.discharges.iter().enumerate().filter_map(move |(number, discharge)| {
             let last = *discharge.steps.last().filter(|_| discharge.cutoff.is_some())?;
             let earlier = number.checked_sub(1).and_then(|n| self.discharges[n].steps.last());
             let is_skipped = |record: &StepRecord| record.end_reason() == Some(EndReason::Skipped);
             let is_whole =
                 !self.steps[earlier.map_or(0, |place| place + 1)..last].iter().any(is_skipped);
-            (is_whole && Some(&self.step(&self.steps[last]).text) == text).then_some(discharge)
+            let power = self.step(&self.steps[last]).action.power()?;
+            (is_whole && self.plan().discharge_alike(power, measure?)).then_some(discharge)
         })
     }
 

@@ -109,7 +109,7 @@ impl Event {
             }
             OutputStarted => "Output on".into(),
             OutputInterrupted { powered_s } => {
-                format!("Output switched off, {} into the step", duration(*powered_s))
+                format!("The step was interrupted after {}", duration(*powered_s))
             }
             StepEnded { end } => self.describe_end(end, state),
             StepsSkipped { to, why } if *to >= state.step_count() => {

@@ -205,6 +205,15 @@ impl RunState {
         };
         let known = old.cautions();
         revision.warnings = new.cautions().into_iter().filter(|one| !known.contains(one)).collect();
+        let differ = |(a, b)| !new.discharge_alike(a, b);
+        if self.last_capacity().is_some()
+            && old.compared_measures().zip(new.compared_measures()).any(differ)
+        {
+            revision.warnings.push(
+                "this changes the discharge that measures the capacity. The repeat will compare with the first discharge \
+                 of the new kind, so what the battery has lost until now no longer counts".into(),
+            );
+        }
         revision.plan = Some(RevisedPlan(new.into()));
         Ok(format!("{}, from the next step on", each.join(", and ")))
     }

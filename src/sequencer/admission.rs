@@ -1,12 +1,14 @@
 //! Whether this bench can run the plan.
 
 use crate::bench::{Abilities, Cutoff};
-use crate::procedure::{Action, Load, Plan, Power};
+use crate::procedure::{Action, Load, Plan, Power, whole_charge_ah};
 
 /// The wire counts in millionths, so a limit is met within this.
 const ROUNDING: f64 = 5e-7;
 /// A full cell gives no more than this under a heavy load.
 const LOADED_CELL_V: f64 = 2.1;
+/// A timer knows nothing of the state of charge, so it may run this share of the capacity past empty or full.
+const TIMED_SHARE: f64 = 0.1;
 
 pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     let Abilities { max_charge_a, max_discharge_a, max_voltage_v, taps, .. } = *bench;
@@ -29,6 +31,11 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     has_probe(plan, bench.temperature)?;
     for step in &plan.steps {
         let lack = match &step.action {
+            Action::Power(power) if power.current_a > 0.0 && max_charge_a == 0.0 => {
+                "this bench cannot charge. Your own charger can stand in only for a full charge \
+                 before or after a discharge. Add a supply"
+                    .into()
+            }
             Action::Power(power) if power.current_a > max_charge_a + ROUNDING => {
                 format!("this bench charges at up to {max_charge_a} A. Lower the current")
             }
@@ -110,9 +117,11 @@ fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<
             bench.shortest_step_s
         ));
     }
-    let only_time_ends_it =
-        power.ends.duration_s.is_some() && power.end_cell_v(&plan.battery).is_none();
-    (stage.cutoff == Cutoff::Nothing || stage.cutoff == Cutoff::Timer && !only_time_ends_it).then(
+    let timer_is_enough = power.ends.duration_s.is_some_and(|seconds| {
+        let ah = power.current_a.abs() * seconds / 3600.0;
+        power.hold_v.is_some() || ah <= TIMED_SHARE * whole_charge_ah(&plan.battery)
+    });
+    (stage.cutoff == Cutoff::Nothing || stage.cutoff == Cutoff::Timer && !timer_is_enough).then(
         || {
             format!(
                 "nothing would end it safely if the PC died, because this {what} has no watchdog. \

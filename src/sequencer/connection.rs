@@ -33,6 +33,7 @@ impl Sequencer {
                 self.emit(EventKind::CounterRead { counter, charge_ah: self.charge_ah() })
             }
             Event::Refused(why) => self.leave(StopCause::Unexpected, why),
+            Event::Blind(why) => self.why_blind = why,
             Event::Reading(reading) => self.on_reading(reading),
             Event::Raw { bench_s, voltage_v, current_a } => {
                 self.store_raw(bench_s, voltage_v, current_a)
@@ -122,7 +123,7 @@ impl Sequencer {
         }
         if std::mem::replace(&mut self.is_sensing, sample.is_some()) && sample.is_none() && !tripped
         {
-            self.warn("a sense lead is open or a sensor has failed; nothing is recorded until it reads again");
+            self.warn(format!("{}. Nothing is recorded until it reads again", self.why_blind));
         }
         match (status, &self.phase) {
             (Status::Tripped(alarm), _) => self.on_trip(alarm, sample.as_ref()),
@@ -176,7 +177,7 @@ impl Sequencer {
 
     /// Checks the bench and the battery on a session's first reading.
     fn admit(&mut self, bench: BenchInfo, sample: Option<&Sample>) -> Result<(), String> {
-        let sample = sample.ok_or(NOT_SENSING)?;
+        let sample = sample.ok_or(&self.why_blind)?;
         if self.state.bench.is_none() {
             plausibility::before_first_current(self.state.plan(), sample)?;
             admission::has_probe(self.state.plan(), sample.temperature_c.is_some())?;
@@ -253,9 +254,6 @@ impl Sequencer {
         }
     }
 }
-
-pub(super) const NOT_SENSING: &str =
-    "a sense lead is open, or a sensor has failed. `plante probe` shows which";
 
 fn with_readings(mut alarm: Alarm, sample: Option<&Sample>) -> Alarm {
     if let Some(sample) = sample {

@@ -76,6 +76,8 @@ pub struct Sequencer {
     clock_ratio: f64,
     /// Whether the last reading measured anything.
     is_sensing: bool,
+    /// Why a reading may measure nothing, and what to do.
+    why_blind: String,
     /// Whether the last reading at rest was above the temperature limit.
     was_hot: bool,
     abilities: Option<Abilities>,
@@ -104,6 +106,8 @@ impl Sequencer {
             counted_ah: state.charge_ah,
             clock_ratio: 1.0,
             is_sensing: true,
+            why_blind: "a sense lead is open, or a sensor has failed. `plante probe` shows which"
+                .into(),
             was_hot: false,
             given_limits: Limits::default(),
             recorder: Recorder::at(state.charge_ah, state.open_tally.take().unwrap_or_default()),

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::connection::NOT_SENSING;
 use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::runlog::{
@@ -122,7 +121,7 @@ impl Sequencer {
             return Ok("The run is not paused.".into());
         }
         if matches!(self.phase, Phase::Idle) {
-            let sample = self.fresh_sample().ok_or(NOT_SENSING)?;
+            let sample = self.fresh_sample().ok_or(&self.why_blind)?;
             self.check_for_change(Ok(()), &sample, accepts_change)?;
         }
         if self.is_connected() {

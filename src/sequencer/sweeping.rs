@@ -1,6 +1,5 @@
 //! A sweep step: the sweep engine's commands out, and its points into the log.
 
-use super::connection::NOT_SENSING;
 use super::stopping::After;
 use super::{Phase, Sequencer};
 use crate::analysis::Point;
@@ -31,7 +30,7 @@ impl Sequencer {
         let Some(at_rest) = self.fresh_sample() else {
             self.trip(Alarm::new(
                 TripCause::BenchFault,
-                format!("the sweep cannot start: {NOT_SENSING}"),
+                format!("the sweep cannot start: {}", self.why_blind),
             ));
             return None;
         };

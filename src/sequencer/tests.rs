@@ -152,6 +152,6 @@ fn a_long_string_runs_on_another_bench_and_is_stored_whole() {
 fn a_step_beyond_the_declared_abilities_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let log = run("Charge at 5 A for 1 h", &folder.path().join("log"));
-    assert!(log.state().why_stopped().unwrap().contains("charges at up to 0 A"));
+    assert!(log.state().why_stopped().unwrap().contains("cannot charge"));
     assert!(log.state().steps.is_empty());
 }

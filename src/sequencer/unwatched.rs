@@ -92,6 +92,10 @@ impl Sequencer {
         let Some(power) = power else { return };
         let counted = self.counted_span(&left, found);
         let has_stopped = counted.is_some() && !found.was_on && found.has_own_stops;
+        let may_be_done = left.remaining_s.is_some_and(|s| left.since_s + s < self.now_s)
+            && counted.is_none()
+            && !found.was_on
+            && found.has_own_stops;
         let Span { seconds, ah } =
             counted.unwrap_or_else(|| self.possible_span(&left, &power, found));
         let ran_s = (500.0 * (seconds[0] + seconds[1])).round() / 1e3;
@@ -100,6 +104,12 @@ impl Sequencer {
             left.current_a.signum() * (ah[0] + ah[1]) / 2.0,
             (ah[1] - ah[0]) / 2.0,
         );
+        if is_open && may_be_done {
+            self.warn(
+                "the instrument's timer may have finished this step while plante was away, and it has no counter that could tell. \
+                 Half of the time that was left is counted, and the rest runs now. To leave that out, skip the step",
+            );
+        }
         // A hand may have stopped it, so only a reading can end the step.
         if let Some((record, _)) = self
             .state

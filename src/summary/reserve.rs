@@ -105,9 +105,10 @@ pub fn opening_dip(log: &Log, state: &RunState) -> Result<Option<CoupDeFouet>, L
     });
     let Some((start_s, end_s)) = spans.next() else { return Ok(None) };
     log.remember("opening dip", start_s, || {
-        let mut samples = series(log, start_s, end_s)?;
-        samples.retain(|sample| sample.current_a < -0.05);
-        Ok(coup_de_fouet(&samples))
+        // A battery recovers in a break, and that is no such dip.
+        let samples = series(log, start_s, end_s)?;
+        let mut runs = samples.split(|sample| sample.current_a >= -0.05);
+        Ok(runs.find(|run| !run.is_empty()).and_then(coup_de_fouet))
     })
 }
 

@@ -82,32 +82,39 @@ fn every_checker_holds_in_a_cycle_test_that_is_changed() {
 #[test]
 fn each_checker_catches_the_bug_planted_for_it() {
     let (short, drawn): (Draw, Draw) = (script::short, drawn::scenario);
+    // The number is a seed that shows the bug. If a change of the draws spoils it, the search goes on.
     let planted = [
-        (Bug::LimitsAreWidened, "limits", short),
-        (Bug::DeadHostPings, "watchdog", short),
-        (Bug::TripsClearThemselves, "trips", short),
-        (Bug::UnobservedChargeIsForgotten, "charge", short),
-        (Bug::ResumeRestartsTheStep, "steps", short),
-        (Bug::ResumeSkipsTheStep, "steps", short),
-        (Bug::NeverGivesUp, "ending", short),
-        (Bug::AnEventIsNotStored, "replay", short),
-        (Bug::RestIsNotJudged, "hot rest", short),
-        (Bug::SamplesMiscount, "agreement", short),
-        (Bug::CellsAreNotChecked, "cells", drawn),
-        (Bug::ChargeHasNoTotalLimit, "overcharge", drawn),
-        (Bug::RunawayGuardIsDeaf, "runaway", drawn),
-        (Bug::RunawayGuardIsNervous, "false alarms", drawn),
-        (Bug::AnyBatteryIsFull, "full", drawn),
-        (Bug::EndVoltageIsForgotten, "capacity", drawn),
-        (Bug::PulsesRunLong, "timing", drawn),
-        (Bug::ResumeForgetsTheEnergy, "counters", cycling::scenario),
-        (Bug::SetpointNeverMoves, "regulation", cycling::scenario),
+        (Bug::LimitsAreWidened, "limits", short, 4),
+        (Bug::DeadHostPings, "watchdog", short, 4),
+        (Bug::TripsClearThemselves, "trips", short, 11),
+        (Bug::UnobservedChargeIsForgotten, "charge", short, 12),
+        (Bug::ResumeRestartsTheStep, "steps", short, 0),
+        (Bug::ResumeSkipsTheStep, "steps", short, 0),
+        (Bug::NeverGivesUp, "ending", short, 52),
+        (Bug::AnEventIsNotStored, "replay", short, 0),
+        (Bug::RestIsNotJudged, "hot rest", short, 815),
+        (Bug::SamplesMiscount, "agreement", short, 5),
+        (Bug::CellsAreNotChecked, "cells", drawn, 13),
+        (Bug::ChargeHasNoTotalLimit, "overcharge", drawn, 0),
+        (Bug::RunawayGuardIsDeaf, "runaway", drawn, 82),
+        (Bug::RunawayGuardIsNervous, "false alarms", drawn, 18),
+        (Bug::AnyBatteryIsFull, "full", drawn, 3),
+        (Bug::EndVoltageIsForgotten, "capacity", drawn, 17),
+        (Bug::PulsesRunLong, "timing", drawn, 9),
+        (Bug::ResumeForgetsTheEnergy, "counters", cycling::scenario, 2),
+        (Bug::SetpointNeverMoves, "regulation", cycling::scenario, 0),
     ];
-    assert!(CHECKERS.iter().all(|(name, _)| planted.iter().any(|(_, checker, _)| checker == name)));
-    for (bug, checker, draw) in planted {
+    assert!(
+        CHECKERS.iter().all(|(name, _)| planted.iter().any(|(_, checker, ..)| checker == name))
+    );
+    for (bug, checker, draw, first) in planted {
         let (_, check) = CHECKERS.iter().find(|(name, _)| *name == checker).unwrap();
-        let is_caught = (0..1000).any(|seed| check(&simulate(seed, draw, Some(bug))).is_err());
-        assert!(is_caught, "{checker} misses {bug:?}");
+        let catches = |seed: &u64| check(&simulate(*seed, draw, Some(bug))).is_err();
+        let seed = (first..first + 3000).find(catches);
+        println!(
+            "{bug:?} is caught at seed {}",
+            seed.unwrap_or_else(|| panic!("{checker} misses {bug:?}"))
+        );
     }
 }
 

@@ -122,7 +122,7 @@ fn a_dead_host_leaves_what_the_bench_promises() {
                 Promised::OwnStops if steps == TO_EMPTY => {
                     ((1.79..1.805).contains(&lowest_v), "at the step's end voltage".into())
                 }
-                Promised::OwnStops => ((80.0..83.0).contains(&alone_s), "or its time".into()),
+                Promised::OwnStops => ((80.0..83.0).contains(&alone_s), "its time".into()),
                 Promised::Nothing => (alone_s > 2990.0, "NOTHING ENDS A CHARGE".into()),
             };
             assert!(

@@ -14,7 +14,11 @@ const FORMAT_1: &str = include_str!("fixtures/format-1.toml");
 fn a_model_survives_its_file() {
     for design in [LORICA, VRLA] {
         let model = BatteryModel::of(design);
-        let text = file::to_text(&model, Evidence::Spectra, &["a name\nwith = 'a break'".into()]);
+        let text = file::to_text(
+            &model,
+            &[Evidence::Discharges, Evidence::Spectra],
+            &["a name\nwith = 'a break'".into()],
+        );
         assert_eq!(file::parse(&text).unwrap(), model);
     }
 }

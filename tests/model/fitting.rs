@@ -78,7 +78,6 @@ fn a_run_log_gives_its_battery_its_discharges_and_its_spectra() {
     let (charge, sweep) =
         ("Hold at 2.4 V/cell limited to 9 A for 10 h", "Sweep from 300 Hz to 2 Hz");
     let steps = [
-        charge,
         "Discharge at 9 A for 1 h",
         "Rest for 1 h",
         sweep,

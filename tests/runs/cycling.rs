@@ -223,6 +223,54 @@ fn a_run_is_changed_after_a_check_and_a_confirmation() {
 }
 
 #[test]
+fn only_a_real_change_of_the_measuring_discharge_starts_the_comparison_again() {
+    let home = Home::new();
+    let _run = waiting(
+        &home,
+        "{ repeat = 9, until = '80 % capacity', steps = [
+           'Discharge at {current} until 2.1 V/cell', 'Charge at 1 A for 10 min'] }",
+    );
+    home.wait_for("r.plante", "the discharge ends", |state| state.steps.len() > 1);
+    let warns = |value: &str| {
+        let said = home.plante(&format!("change -y --set current={value}")).expect(0);
+        (said.out + &said.err).contains("no longer counts")
+    };
+    assert_eq!([warns("2000mA"), warns("3A")], [false, true]);
+}
+
+#[test]
+fn a_top_up_of_a_full_battery_opens_a_cycle_and_a_blip_does_not() {
+    for (top_up_s, opening_ah) in [(360, 0.01), (10, 10.0)] {
+        let home = Home::new();
+        let spans = [(top_up_s, 0.1), (3600, -10.0), (3600, 10.0)];
+        let currents = spans.iter().flat_map(|(seconds, amps)| vec![amps; *seconds]);
+        let rows: String = currents.enumerate().map(|(s, a)| format!("{s},12,{a}\n")).collect();
+        home.write("r.csv", format!("time / s,voltage / V,current / A\n{rows}"));
+        near(
+            &home.json("analyze cycles r.csv --discharge-sign negative")["cycles"][0]["charge_ah"],
+            opening_ah,
+            0.01,
+        );
+    }
+}
+
+#[test]
+fn the_recovery_in_a_pause_is_no_coup_de_fouet() {
+    let home = Home::new();
+    home.write("p.toml", format!("steps = ['Discharge at 0.3 C until 1.8 V/cell']\n{SMALL}"));
+    let run = home.spawn(
+        "run p.toml --sim=vrla:capacity=12,soc=80 --set full=true --speed 100 --headless --out r.plante",
+    );
+    home.wait_for("r.plante", "the voltage has sunk", |state| state.time_s > 200.0);
+    home.plante("pause").expect(0);
+    let paused_s = home.log("r.plante").state().time_s;
+    home.wait_for("r.plante", "it has recovered", |state| state.time_s > paused_s + 200.0);
+    home.plante("resume --speed max --detach");
+    run.end().expect(0);
+    assert_eq!(home.json("summary r.plante")["coup_de_fouet"], Value::Null);
+}
+
+#[test]
 fn a_queue_survives_a_crash_and_stops_on_a_trip() {
     let home = Home::new();
     let run = waiting(&home, "'Discharge at 1 A for 10 min'");

@@ -157,6 +157,8 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
         concat!("--load ", env!("CARGO_MANIFEST_DIR"), "/examples/itech-it8500.toml@/dev/ttyUSB9");
     home.write("typo.toml", PLAIN_LOAD.replace("{amps}", "{amp}"));
     home.write("blind.toml", PLAIN_LOAD.replace("\":CURR {amps}\"", "{ send = \":CURR {amps}\" }"));
+    home.write("charge.toml", "steps = ['Hold at 2.4 V/cell limited to 2 A until 0.1 A']");
+    home.write("deep.toml", "steps = ['Discharge at 5 A for 2 h']");
     let cases = [
         ("nife --load ea-psb@/dev/x --supply riden-rd60xx@/dev/y", "--accept-overcharge-risk"),
         ("reserve-capacity --load siglent-sdl1000x@/dev/x", "from a load of 300 W"),
@@ -169,6 +171,10 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
         ("nife --load typo.toml@/dev/x", "Did you mean {amps}?"),
         ("nife --load blind.toml@/dev/x", "read it back"),
         (&format!("nife {timer_only}"), "timer ends it"),
+        (&format!("deep.toml {timer_only} {BATTERY}"), "--accept-deep-discharge-risk"),
+        (&format!("charge.toml --load rigol-dl3000@/dev/x {BATTERY}"), "cannot charge"),
+        ("charge-acceptance --load rigol-dl3000@/dev/x", "cannot charge"),
+        ("endurance-61427 --load rigol-dl3000@/dev/x", "1.03 I10"),
     ];
     for (line, words) in cases {
         let said = home.plante(&format!("check {line}")).expect(1).err;
@@ -176,6 +182,11 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
     }
     home.write("timed.toml", "steps = ['Discharge at 5 A for 1 min']");
     home.plante(&format!("check timed.toml {timer_only} {BATTERY}")).expect(0);
+    let unmeasured = home.json("check capacity-20h --load rigol-dl3000@/dev/x");
+    assert!(unmeasured["warnings"].to_string().contains("will be invalid"), "{unmeasured}");
+    let sealed =
+        "run capacity-iec --sim=vrla:bench=instruments --set taps=true --headless --speed max";
+    assert!(home.plante(sealed).err.contains("channel 101, for cell 1"));
     let imports = home.json("check nife --load rigol-dl3000@/dev/x --sweeps import");
     let kinds: Vec<_> =
         imports["steps"].as_array().unwrap().iter().map(|step| step["kind"].clone()).collect();

@@ -4,8 +4,11 @@ use serde::Serialize;
 
 use crate::analysis::Sample;
 
-/// A stretch of a record that moves less than this share of the largest one is a sensor's noise.
+/// A stretch of a record that moves less than this share of the largest one is a sensor's noise,
+/// unless it lasts this long at several times the idle current, as a top-up of a full battery does.
 const NOISE_SHARE: f64 = 0.002;
+const LASTING_S: f64 = 60.0;
+const CLEAR_OF_IDLE: f64 = 3.0;
 
 /// Charges and energies are sizes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -174,7 +177,9 @@ pub fn of_record(
     let largest_ah = stretches.iter().map(|stretch| stretch.ah.abs()).fold(0.0, f64::max);
     let (mut turns, mut last_way) = (Turns { opens_with_charge, ..Turns::default() }, None);
     let numbered = stretches.into_iter().filter_map(|mut stretch| {
-        let is_noise = stretch.ah.abs() < NOISE_SHARE * largest_ah && stretch.is_charge != last_way;
+        let (ah, seconds) = (stretch.ah.abs(), stretch.end_s - stretch.start_s);
+        let is_clear = seconds >= LASTING_S && 3600.0 * ah / seconds > CLEAR_OF_IDLE * idle_a;
+        let is_noise = ah < NOISE_SHARE * largest_ah && !is_clear && stretch.is_charge != last_way;
         stretch.is_charge = stretch.is_charge.filter(|_| !is_noise);
         last_way = stretch.is_charge.or(last_way);
         Some((turns.next(stretch.is_charge)?, stretch))

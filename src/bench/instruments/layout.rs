@@ -292,9 +292,9 @@ impl Layout {
             Some(match (self.goes_on(is_charge), self.cutoff(is_charge)) {
                 (None, _) => format!("a watchdog ends a {what} within {WATCHDOG_S} s"),
                 (Some(part), Cutoff::Enough) => {
-                    let time = if part.stops_on_time(false) { " or its time" } else { "" };
+                    let time = if part.stops_on_time(false) { ", its time" } else { "" };
                     format!(
-                        "a discharge goes on until the load stops it at the step's end voltage{time}, with no guard on single cells or on heat"
+                        "a discharge goes on until the load stops it at the step's end voltage{time} or the lower limit, with no guard on single cells or on heat"
                     )
                 }
                 (Some(_), Cutoff::Timer) => format!(

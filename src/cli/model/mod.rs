@@ -66,7 +66,7 @@ pub fn model(Model::Fit(arguments): &Model) -> Result<Exit> {
 }
 
 fn as_json(fitted: &Fitted, out: Option<&std::path::Path>) -> serde_json::Value {
-    let free = PARAMETERS.iter().filter(|parameter| parameter.is_fitted_with(fitted.evidence));
+    let free = PARAMETERS.iter().filter(|parameter| parameter.is_fitted_with(&fitted.evidence));
     json!({
         "file": out.map(|path| path.to_string_lossy()),
         "simulated": fitted.simulated,

@@ -79,7 +79,7 @@ pub enum FitError {
 pub struct Fitted {
     /// Fitted to every discharge.
     pub model: BatteryModel,
-    pub evidence: Evidence,
+    pub evidence: Vec<Evidence>,
     pub discharges: Vec<Judged>,
     pub spectra: usize,
     /// The median over the spectra, which are all in the fit.
@@ -109,7 +109,7 @@ pub fn fit(
     let mut warnings = Vec::new();
     limit(&mut known.discharges, MAX_DISCHARGES, "discharges", &mut warnings);
     limit(&mut known.spectra, MAX_SPECTRA, "spectra", &mut warnings);
-    let (usual, evidence, count) = (usual_model(&known), evidence(&known), known.discharges.len());
+    let (usual, count) = (usual_model(&known), known.discharges.len());
     let fits = if count > 1 { count + 2 } else { 1 };
     let done = AtomicUsize::new(0);
     let advance = || progress(done.fetch_add(1, Ordering::Relaxed) + 1, fits);
@@ -127,12 +127,11 @@ pub fn fit(
         if left_out < count {
             kept.remove(left_out);
         }
-        let model =
-            (!kept.is_empty()).then(|| problem::fit(&usual, &kept, &known.spectra, evidence));
+        let model = (!kept.is_empty()).then(|| problem::fit(&usual, &kept, &known.spectra));
         model.inspect(|_| advance())
     };
     let models: Vec<Option<BatteryModel>> = (0..=count).into_par_iter().map(without).collect();
-    let model = models[count].unwrap_or(usual);
+    let (model, evidence) = (models[count].unwrap_or(usual), evidence(&all, &known.spectra));
 
     let judge = |(&(discharge, start), other): (&Started<'_>, &Option<BatteryModel>)| Judged {
         name: discharge.name.clone(),
@@ -145,7 +144,7 @@ pub fn fit(
     let discharges: Vec<Judged> = all.iter().zip(&models).map(judge).collect();
     let errors: Vec<f64> = known.spectra.iter().map(|one| one.error_percent(&model)).collect();
     let (spectra, impedance_error_percent) = (errors.len(), median(errors));
-    warnings.extend(limits_of(&known, &discharges));
+    warnings.extend(limits_of(&known, &evidence, &discharges));
     if let Some(percent) = impedance_error_percent.filter(|percent| *percent > POOR_FIT_PERCENT) {
         warnings.push(format!("the model misses the spectra by {percent:.0} %. Check that they are of this battery, and that a spectrum of a single cell has a cell number"));
     }
@@ -187,7 +186,7 @@ impl Fitted {
                 format!("  spectra: {}, fitted within {percent:.1} %", self.spectra)
             }),
         );
-        file::to_text(&self.model, self.evidence, &notes)
+        file::to_text(&self.model, &self.evidence, &notes)
     }
 }
 
@@ -206,10 +205,9 @@ fn check(known: &Measurements) -> Result<(), FitError> {
 }
 
 /// What the measurements leave open, and where the model does not follow them.
-fn limits_of(known: &Measurements, judged: &[Judged]) -> Vec<String> {
+fn limits_of(known: &Measurements, evidence: &[Evidence], judged: &[Judged]) -> Vec<String> {
     let mut warnings = Vec::new();
-    let (low_a, high_a) = range(judged.iter().map(|one| one.current_a)).unwrap_or_default();
-    if high_a < 1.2 * low_a {
+    if !evidence.contains(&Evidence::SeveralCurrents) {
         warnings.push("all the data is at one current, so the model's behaviour at other currents is assumed. Add a discharge at another current".into());
     }
     if !known.discharges.iter().any(reaches_knee) {
@@ -238,12 +236,19 @@ fn usual_model(known: &Measurements) -> BatteryModel {
     }
 }
 
-fn evidence(known: &Measurements) -> Evidence {
-    match range(known.spectra.iter().filter_map(|spectrum| spectrum.temperature_c)) {
-        Some((low_c, high_c)) if high_c - low_c >= 10.0 => Evidence::SpectraAtSeveralTemperatures,
-        _ if known.spectra.is_empty() => Evidence::Discharges,
-        _ => Evidence::Spectra,
-    }
+fn evidence(discharges: &[Started<'_>], spectra: &[CellSpectrum]) -> Vec<Evidence> {
+    let currents_a = range(discharges.iter().map(|(one, _)| one.current_a()));
+    let temperatures_c = range(spectra.iter().filter_map(|spectrum| spectrum.temperature_c));
+    let kinds = [
+        (Evidence::Discharges, true),
+        (Evidence::SeveralCurrents, currents_a.is_some_and(|(low, high)| high >= 1.2 * low)),
+        (Evidence::Spectra, !spectra.is_empty()),
+        (
+            Evidence::SpectraAtSeveralTemperatures,
+            temperatures_c.is_some_and(|(low, high)| high - low >= 10.0),
+        ),
+    ];
+    kinds.into_iter().filter_map(|(kind, is_there)| is_there.then_some(kind)).collect()
 }
 
 fn limit<T>(items: &mut Vec<T>, max: usize, what: &str, warnings: &mut Vec<String>) {

@@ -3,7 +3,7 @@
 use super::discharge::Discharge;
 use super::least_squares::minimise;
 use super::{CellSpectrum, follow};
-use crate::model::parameters::{Evidence, Fitting, PARAMETERS, Parameter};
+use crate::model::parameters::{Fitting, PARAMETERS, Parameter};
 use crate::model::{Battery, BatteryModel, CellDesign};
 
 /// Misses up to these count by their square, and larger ones by their logarithm, so that a glitch
@@ -20,22 +20,21 @@ const START_SPREAD: f64 = 0.2;
 /// A discharge, and the share of the usable charge that was gone when it began.
 pub type Started<'a> = (&'a Discharge, f64);
 
-/// `usual` with its constants fitted, as far as `evidence` goes.
+/// `usual` with its constants fitted, as far as the evidence goes.
 pub fn fit(
     usual: &BatteryModel,
     discharges: &[Started<'_>],
     spectra: &[CellSpectrum],
-    evidence: Evidence,
 ) -> BatteryModel {
-    let unknowns = Unknowns::new(usual, discharges, Evidence::Discharges);
+    let unknowns = Unknowns::new(usual, discharges, &[]);
     let mut found = unknowns.solve(vec![0.0; unknowns.free.len()], discharges, &[]);
-    if evidence == Evidence::Discharges {
+    if spectra.is_empty() {
         return unknowns.model(&found);
     }
     // The discharges come first, since they tell a spectrum's state from its rested voltage.
     let model = unknowns.model(&found);
     let placed: Vec<_> = spectra.iter().map(|one| (one, one.discharged(&model))).collect();
-    let more = Unknowns::new(usual, discharges, evidence);
+    let more = Unknowns::new(usual, discharges, spectra);
     found.resize(more.free.len(), 0.0);
     more.model(&more.solve(found, discharges, &placed))
 }
@@ -43,7 +42,7 @@ pub fn fit(
 /// How much more of its charge each discharge lacked at its start than the fullest of them did.
 pub fn starts(usual: &BatteryModel, discharges: &[Discharge]) -> Vec<f64> {
     let from_full: Vec<_> = discharges.iter().map(|discharge| (discharge, 0.0)).collect();
-    let unknowns = Unknowns::new(usual, &from_full, Evidence::Discharges);
+    let unknowns = Unknowns::new(usual, &from_full, &[]);
     let count = unknowns.free.len();
     let share = |x: &f64| (START_SPREAD * x.abs()).min(0.95);
     let found = minimise([vec![0.0; count], vec![0.1; discharges.len()]].concat(), |x| {
@@ -65,9 +64,11 @@ struct Unknowns {
 }
 
 impl Unknowns {
-    fn new(usual: &BatteryModel, discharges: &[Started<'_>], evidence: Evidence) -> Self {
+    fn new(usual: &BatteryModel, discharges: &[Started<'_>], spectra: &[CellSpectrum]) -> Self {
+        let evidence = super::evidence(discharges, spectra);
         let fitted = PARAMETERS.iter().filter_map(|one| Some((one, one.fitting?)));
-        let mut free: Vec<_> = fitted.filter(|(_, fitting)| fitting.needs <= evidence).collect();
+        let mut free: Vec<_> =
+            fitted.filter(|(_, fitting)| evidence.contains(&fitting.needs)).collect();
         free.sort_by_key(|(_, fitting)| fitting.needs);
         Self { usual: BatteryModel { design: sized_for(usual, discharges), ..*usual }, free }
     }

@@ -7,11 +7,14 @@ use color_eyre::eyre::{Result, bail, eyre};
 use crate::bench::instruments::description;
 use crate::bench::instruments::layout::{Layout, Part};
 use crate::config::{Config, Instrument, NamedBench, Role, Wiring};
-use crate::procedure::{Action, Plan, Step};
+use crate::procedure::{Action, Battery, Plan, Power, Step};
 use crate::runlog::Promise;
 use crate::runner::wires::Address;
 use crate::sequencer::can_run;
 use crate::text::closest;
+
+/// A charge that stops below this leaves much of the battery uncharged.
+const GASSING_CELL_V: f64 = 2.35;
 
 /// What becomes of the sweeps on a bench that cannot make them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -128,8 +131,12 @@ pub fn instrument(role: Role, what: &str) -> Result<Instrument> {
     };
     let read = || crate::input::text::read(Path::new(model), description::MAX_BYTES);
     let description = is_file(model).then(read).transpose()?;
-    let instrument =
-        Instrument { role, model: model.into(), address: whole_path(address), description };
+    let model = if is_file(model) {
+        std::path::absolute(model)?.display().to_string()
+    } else {
+        model.into()
+    };
+    let instrument = Instrument { role, model, address: whole_path(address), description };
     Address::of(&Part::new(0, &instrument).map_err(|why| eyre!(why))?)?;
     Ok(instrument)
 }
@@ -186,24 +193,38 @@ pub fn replace_sweeps(plan: &mut Plan, how: Sweeps) -> Option<String> {
     })
 }
 
-/// One prompt stands for charges that follow each other.
+/// One prompt stands for charges that follow each other and end with the battery full. Any other
+/// charge is part of what is tested, and is left to be refused.
 fn replace_charges(plan: &mut Plan) -> Option<String> {
-    let (noun, mut found, mut follows_charge) = (plan.battery.noun(), false, false);
-    for (opens_list, step) in plan.list_openers().into_iter().zip(&mut plan.steps) {
-        // No charger of the operator's can follow a profile, so that is left to be refused.
-        let is_charge =
-            step.action.power().is_some_and(|power| power.current_a > 0.0 && !power.is_profile());
-        follows_charge &= !opens_list;
-        match (is_charge, std::mem::replace(&mut follows_charge, is_charge)) {
-            (true, false) => replace(
-                step,
-                Action::Recharge,
-                format!("Charge the {noun} fully with your own charger"),
-            ),
-            (true, true) => replace(step, Action::LeftOut, format!("Left out: {}", step.text)),
-            (false, _) => {}
+    let way = |step: &Step| step.action.is_charge();
+    plan.steps.iter().find(|step| way(step) == Some(false))?;
+    let (noun, battery, mut found) = (plan.battery.noun(), plan.battery.clone(), false);
+    let mut steps: Vec<_> = plan.list_openers().into_iter().zip(&mut plan.steps).collect();
+    for group in steps.chunk_by_mut(|(_, a), (opens_list, b)| !opens_list && way(a) == way(b)) {
+        let powers = || group.iter().filter_map(|(_, step)| step.action.power());
+        if powers().any(Power::is_profile) || !powers().any(|power| fills(power, &battery)) {
+            continue;
         }
-        found |= is_charge;
+        found = true;
+        let text = format!("Charge the {noun} fully with your own charger");
+        replace(group[0].1, Action::Recharge, text);
+        for (_, step) in &mut group[1..] {
+            replace(step, Action::LeftOut, format!("Left out: {}", step.text));
+        }
     }
     found.then(|| format!("this bench cannot charge, so the run asks you to charge the {noun}, and takes your word that it is full"))
+}
+
+/// Whether a step is meant to leave the battery full.
+fn fills(power: &Power, battery: &Battery) -> bool {
+    let ends = &power.ends;
+    let Some(capacity_ah) = battery.capacity_ah else { return power.current_a > 0.0 };
+    let timed_ah = ends.duration_s.map(|seconds| power.current_a * seconds / 3600.0);
+    let is_long = timed_ah.into_iter().chain(ends.charge_ah).all(|ah| ah >= capacity_ah);
+    let ends_when_full = ends.stable.is_some()
+        || ends.current_a.is_some()
+        || ends.returned_share.is_some_and(|share| share >= 1.0);
+    let may_end_early = ends.energy_wh.or(ends.returned_share).is_some()
+        || power.end_cell_v(battery).is_some_and(|volts| volts < GASSING_CELL_V);
+    power.current_a > 0.0 && (ends_when_full || is_long && !may_end_early)
 }

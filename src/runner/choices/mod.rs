@@ -128,6 +128,7 @@ impl RunChoices {
                 None
             }
         };
+        warnings.extend(unknown_temperature(&plan));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
         Ok(Prepared {
             source,
@@ -184,6 +185,19 @@ impl RunChoices {
         };
         unused.map(warning).collect()
     }
+}
+
+/// What a result loses when the battery's temperature is not measured.
+fn unknown_temperature(plan: &Plan) -> Option<String> {
+    let criteria = Some(&plan.criteria).filter(|_| plan.limits.max_temperature_c.is_none())?;
+    let loss = if criteria.temperature_window_c.is_some() {
+        "the verdict will be invalid. Set the test's window of temperature to `none`"
+    } else if criteria.rated_time_s.is_some() && criteria.time_factor.is_none() {
+        "the verdict will be invalid. Read a thermometer, and give `time_factor`"
+    } else {
+        criteria.min_capacity_percent.map(|_| "the capacity is judged with no correction for it")?
+    };
+    Some(format!("the temperature is not measured, so {loss}"))
 }
 
 fn fit_to_bench(plan: &mut Plan, bench: &NamedBench) -> Result<Option<String>> {

@@ -56,7 +56,7 @@ impl Watch {
 enum Sensors {
     Waiting,
     Fresh,
-    Open(&'static str),
+    Open(String),
 }
 
 async fn measure(
@@ -222,19 +222,24 @@ impl Session<'_> {
         {
             self.watch.guardian = reading;
             if reading.is_none() {
-                return Sensors::Open("a sense lead of the guardian is open. Check its leads");
+                return Sensors::Open(
+                    "a sense lead of the guardian is open. Check its leads".into(),
+                );
             }
         }
         if let Some(scan) = scan.filter(|scan| scan.began >= switched_at) {
-            let Some(cells_v) = scan.cells_v.into_iter().collect::<Option<Vec<f64>>>() else {
-                return Sensors::Open(
-                    "a tap is open, or beyond the meter's range. Check the taps, and `channels` in the config",
-                );
-            };
+            if let Some(place) = scan.cells_v.iter().position(Option::is_none) {
+                return Sensors::Open(format!(
+                    "the meter's channel {}, for cell {}, is open or beyond its range. Check the taps, and \
+                     `channels` in the config. For a battery with no taps, use --set taps=false",
+                    self.layout.channels.cells[place],
+                    place + 1
+                ));
+            }
             self.watch.scan = Some(Sample {
                 cadmium_v: scan.cadmium_v,
                 temperature_c: scan.temperature_c,
-                ..Sample::with_cells(cells_v)
+                ..Sample::with_cells(scan.cells_v.into_iter().flatten())
             });
         }
         let lacks_guardian = self.layout.wiring.guardian && self.watch.guardian.is_none();
@@ -290,7 +295,10 @@ impl Session<'_> {
         } else {
             match sensors {
                 Sensors::Waiting => return,
-                Sensors::Open(_) => self.last_sample = None,
+                Sensors::Open(why) => {
+                    self.last_sample = None;
+                    self.emit(Event::Blind(why));
+                }
                 Sensors::Fresh => self.last_sample = Some(sample),
             }
             self.report(Status::Idle, self.last_sample);
@@ -323,7 +331,10 @@ impl Session<'_> {
             Sensors::Fresh
                 if self.limits.max_temperature_c.is_some() && sample.temperature_c.is_none() =>
             {
-                Some("the temperature probe is unplugged, or reads the impossible. Check its cable")
+                Some(
+                    "the temperature probe is unplugged, or reads the impossible. Check its cable"
+                        .into(),
+                )
             }
             _ => None,
         };
@@ -337,6 +348,7 @@ impl Session<'_> {
         let judged = if is_fresh { &sample } else { &polled };
         let is_measured = is_fresh || !self.layout.guardian_senses;
         let verdict = fault
+            .as_ref()
             .map(|why| Status::Tripped(Alarm::new(TripCause::BenchFault, why)))
             .or_else(|| {
                 limits::judge(
