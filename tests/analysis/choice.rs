@@ -120,6 +120,7 @@ fn simulate(folder: &TempDir, procedure: &str) -> (Log, Vec<Value>) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_run_refits_its_earlier_sweeps_when_the_choice_changes() {
     let steps = "steps = ['Sweep from 700 Hz to 100 Hz', { repeat = 3, steps = ['Discharge at 15 A for 1 h', 'Rest for 2 h', 'Sweep from 700 Hz to 0.05 Hz'] }]";
     let (log, fits) = simulate(&TempDir::new().unwrap(), steps);

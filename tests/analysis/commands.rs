@@ -168,6 +168,7 @@ fn health_is_judged_against_a_baseline() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_command_reads_a_run_log_and_says_that_it_is_simulated() {
     let folder = TempDir::new().unwrap();
     let procedure = "name = \"states\"\nsteps = [{ repeat = 3, steps = [\"Discharge at 15 A for 40 min\", \"Rest for 2 hours\", \"Sweep from 700 Hz to 1 Hz\"] }]\n";

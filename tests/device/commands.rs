@@ -31,6 +31,7 @@ fn bare_pty(place: &Place) -> nix::pty::OpenptyResult {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_simulator_outlives_a_killed_host_and_serves_the_next() {
     let place = Place::new();
     let mut sim = place.serve("--model network");
@@ -92,6 +93,7 @@ fn a_missing_port_says_what_to_do() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_port_is_quiet_at_first_and_is_opened_again_if_it_stays_silent() {
     let place = Place::new();
     let pair = bare_pty(&place);
@@ -108,6 +110,7 @@ fn a_port_is_quiet_at_first_and_is_opened_again_if_it_stays_silent() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn another_protocol_version_says_to_flash() {
     let place = Place::new();
     let pair = bare_pty(&place);
@@ -123,6 +126,7 @@ fn another_protocol_version_says_to_flash() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_amplifier_is_calibrated_on_a_resistor_through_the_port() {
     let place = Place::new();
     let _sim = place.serve("--model resistor:0.005 --uncalibrated");

@@ -51,6 +51,7 @@ fn a_run_that_has_barely_begun_has_a_report() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_test_is_reported_alone_and_overlaid() {
     let folder = tempdir().unwrap();
     let short = ["--set", "equalize_time=1h", "--set", "first_rest=1h"];

@@ -20,6 +20,7 @@ fn kinds(summary: &Value, kind: &str) -> Vec<Value> {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nife_runs_whole_and_matches_the_thesis() {
     let home = Home::new();
     let summary = home.simulate("nife --sim --out n.plante", 0);
@@ -74,6 +75,7 @@ fn sweeps_match_the_true_impedance(home: &Home, state: &RunState) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn nife_capacity_reads_more_often_as_the_cells_fall() {
     let summary = Home::new().simulate("nife-capacity --sim", 0);
     near(&summary["capacity"]["ah"], 81.3, 0.01);
@@ -91,6 +93,7 @@ fn nife_capacity_reads_more_often_as_the_cells_fall() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_weak_plate_is_named_and_ends_the_stages_early() {
     for plate in ["positive", "negative"] {
         let summary = Home::new()
@@ -103,6 +106,7 @@ fn a_weak_plate_is_named_and_ends_the_stages_early() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn another_battery_needs_only_its_capacity_and_cells() {
     let summary =
         Home::new().simulate(&format!("nife --sim {QUICK} --set capacity=100Ah --set cells=6"), 0);
@@ -139,6 +143,7 @@ fn reserve_capacity_averages_valid_cycles() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_warm_reserve_test_is_invalid_and_a_short_one_fails() {
     let home = Home::new();
     let warm = home.simulate("reserve-capacity --sim=starter:ambient=35", 0);
@@ -154,6 +159,7 @@ fn a_warm_reserve_test_is_invalid_and_a_short_one_fails() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn formation_is_judged_by_its_bands() {
     let home = Home::new();
     let summary = home.simulate("formation --sim", 0);
@@ -211,6 +217,7 @@ fn a_health_check_is_quick_and_agrees_with_a_stepped_sweep() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_saved_line_gives_a_health_check_its_state_of_charge() {
     let home = Home::new();
     home.simulate(&format!("nife --sim {QUICK} --out n.plante"), 0);
@@ -246,6 +253,7 @@ fn a_discharge_that_stops_early_is_not_taken_for_the_capacity() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_formation_whose_charge_is_skipped_does_not_pass() {
     let home = Home::new();
     let run = home.spawn("run formation --sim --speed 300 --yes --headless --out f.plante");

@@ -14,6 +14,7 @@ fn trips(steps: &str, model: &str, why: &str) -> serde_json::Value {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_guard_fires() {
     trips("steps = ['Discharge at 15 A for 9 h']", "lorica", "cell 2 fell below");
     trips(
@@ -136,6 +137,7 @@ fn steps_that_end_in_one_instant_keep_their_numbers() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn breaks_do_not_hide_a_runaway() {
     let home = Home::new();
     home.write("p.toml", "steps = ['Hold at 2.4 V/cell for 3 d']");

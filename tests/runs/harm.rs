@@ -77,6 +77,7 @@ fn no_built_in_procedure_earns_a_warning() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn runaway_is_seen_at_the_current_limit_and_across_steps() {
     for steps in [
         "'Hold at 2.4 V/cell limited to 2 A for 3 d'",

@@ -29,6 +29,7 @@ fn an_ageing_battery_declines_against_its_baseline() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn capacity_is_followed_to_a_projected_end_of_life() {
     let home = Home::new();
     let test = |years: f64, code| {

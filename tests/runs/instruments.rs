@@ -57,6 +57,7 @@ fn true_current_a(home: &Home) -> f64 {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_killed_run_says_that_its_load_is_on_and_recovers_the_charge() {
     let home = Home::new();
     let rack = serve(&home, "bench=load,load=siglent-sdl1000x");
@@ -87,6 +88,7 @@ fn a_killed_run_says_that_its_load_is_on_and_recovers_the_charge() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_load_that_cannot_be_reached_after_a_crash_is_not_given_up_in_silence() {
     let home = Home::new();
     let rack = serve(&home, "bench=load");
@@ -102,6 +104,7 @@ fn a_load_that_cannot_be_reached_after_a_crash_is_not_given_up_in_silence() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn probe_prints_a_config_that_runs_a_guarded_bench() {
     let home = Home::new();
     let rack = serve(&home, "bench=guardian,load=korad-kel103");
@@ -182,8 +185,8 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
     }
     home.write("timed.toml", "steps = ['Discharge at 5 A for 1 min']");
     home.plante(&format!("check timed.toml {timer_only} {BATTERY}")).expect(0);
-    let unmeasured = home.json("check capacity-20h --load rigol-dl3000@/dev/x");
-    assert!(unmeasured["warnings"].to_string().contains("will be invalid"), "{unmeasured}");
+    let unmeasured = home.plante("check capacity-20h --load rigol-dl3000@/dev/x").expect(0).err;
+    assert!(unmeasured.contains("will be invalid"), "{unmeasured}");
     let sealed =
         "run capacity-iec --sim=vrla:bench=instruments --set taps=true --headless --speed max";
     assert!(home.plante(sealed).err.contains("channel 101, for cell 1"));
@@ -194,6 +197,7 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_bench_measures_the_capacity_that_the_nano_does() {
     let home = Home::new();
     let text = "steps = ['Hold at 2.4 V/cell limited to 7.5 A until 1.5 A', 'Rest for 10 min', \

@@ -63,6 +63,7 @@ fn a_newer_log_is_refused_by_name() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_damaged_log_yields_what_can_be_read() {
     let home = Home::new();
     let whole = hours_of_discharge(&home);

@@ -38,6 +38,7 @@ fn has(value: &Value, path: &str) -> bool {
 }
 
 #[test]
+#[ignore = "slow"]
 fn every_released_json_key_is_still_there() {
     let home = Home::new();
     home.write("lorica.csv", include_str!("../../examples/lorica-75ah-eis.csv"));

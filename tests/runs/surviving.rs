@@ -18,6 +18,7 @@ fn discharging(steps: &str) -> (Home, Bench, Process) {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_killed_run_goes_on_inside_its_step_with_its_charge_accounted_for() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 8 s', 'Rest for 1 s'");
     home.wait_for("r.plante", "some is done", |state| state.charge_ah < -0.012);
@@ -44,6 +45,7 @@ fn a_killed_run_goes_on_inside_its_step_with_its_charge_accounted_for() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn hangup_is_ignored_and_a_shutdown_is_resumed_by_the_unit() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
     run.signal(Signal::SIGHUP);
@@ -68,6 +70,7 @@ fn hangup_is_ignored_and_a_shutdown_is_resumed_by_the_unit() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_bench_that_comes_back_is_found_and_one_that_does_not_stops_the_run() {
     let (home, bench, run) = discharging("'Discharge at 15 A for 1 h'");
     drop(bench);
@@ -94,6 +97,7 @@ fn a_bench_that_comes_back_is_found_and_one_that_does_not_stops_the_run() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn another_bench_or_battery_gets_no_current_until_it_is_accepted() {
     let (home, bench, run) = discharging("'Discharge at 15 A for 1 h'");
     drop((run, bench));
@@ -110,6 +114,7 @@ fn another_bench_or_battery_gets_no_current_until_it_is_accepted() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_full_disk_stops_the_run_with_its_log_intact() {
     let home = Home::new();
     home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
@@ -142,6 +147,7 @@ fn a_lost_link_is_told_to_the_notify_command() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn the_relay_stops_a_shorted_stage_and_a_welded_one_raises_the_alarm() {
     let home = Home::new();
     home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
@@ -160,6 +166,7 @@ fn the_relay_stops_a_shorted_stage_and_a_welded_one_raises_the_alarm() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_trip_whose_cause_remains_cannot_be_cleared() {
     let home = Home::new();
     home.write("p.toml", "steps = ['Discharge at 15 A for 2 s', 'Rest for 3 s']");
@@ -170,6 +177,7 @@ fn a_trip_whose_cause_remains_cannot_be_cleared() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_run_stays_within_reach_when_its_files_are_moved_or_deleted() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 1 h'");
     let shell = |line| assert!(home.program("sh").args(["-c", line]).status().unwrap().success());

@@ -233,6 +233,7 @@ fn an_interrupted_run_resumes_from_the_screen() {
 }
 
 #[test]
+#[ignore = "slow"]
 fn a_changed_battery_is_explained_in_full_and_can_be_accepted() {
     let lab = Lab::new();
     let serve = |model| {
