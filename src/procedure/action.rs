@@ -21,7 +21,6 @@ const LOWEST_LOADED_CELL_V: f64 = 1.5;
 const LOWEST_CHARGING_CELL_V: f64 = 1.85;
 const HIGHEST_LOADED_CELL_V: f64 = 2.35;
 
-#[expect(clippy::large_enum_variant, reason = "nearly every sentence is one action")]
 pub enum Meaning {
     Action(Action, Option<RestEnd>),
     /// A resistance test: a pulse, a rest and a pulse.

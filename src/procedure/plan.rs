@@ -284,6 +284,10 @@ impl Eq for Condition {}
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
+#[expect(
+    clippy::large_enum_variant,
+    reason = "most steps are powered, and a box would change the API"
+)]
 pub enum Action {
     Rest {
         duration_s: f64,

@@ -20,6 +20,7 @@ use crate::runlog::{Event, EventKind, Log, LogError, Outcome, RunState, StopCaus
 use crate::sequencer::{Controller, Sequencer};
 
 /// What a run's bytes go to.
+#[expect(clippy::large_enum_variant, reason = "a process has one")]
 pub enum Connection {
     /// The Nano's port and its names, which are none for instruments without a guardian.
     Real(Option<Port>, Vec<PathBuf>, Wires),

@@ -270,7 +270,7 @@ impl Description {
                 ));
             }
             if let Some(name) = placeholders(text).find(|name| !PLACEHOLDERS.contains(name)) {
-                let advice = closest(name, PLACEHOLDERS.into_iter())
+                let advice = closest(name, PLACEHOLDERS)
                     .map_or(format!("Use one of {}", PLACEHOLDERS.join(", ")), |near| {
                         format!("Did you mean {{{near}}}?")
                     });
