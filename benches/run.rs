@@ -2,6 +2,7 @@
 //! Linux only: it reads `/proc`.
 
 use std::error::Error;
+use std::io::{BufRead, BufReader};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
@@ -16,7 +17,8 @@ const REAL_TIME: Duration = Duration::from_secs(60);
 fn plante(folder: &Path, line: &str) -> Result<Child> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_plante"));
     command.args(line.split(' ')).current_dir(folder).env("XDG_DATA_HOME", folder);
-    Ok(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn()?)
+    let output = if line.starts_with("sim") { Stdio::piped() } else { Stdio::null() };
+    Ok(command.stdout(output).stderr(Stdio::null()).spawn()?)
 }
 
 fn peak_memory_mb(child: &Child) -> Option<f64> {
@@ -65,11 +67,20 @@ fn at_full_speed(folder: &Path, procedure: &str) -> Result<f64> {
     Ok(memory_mb)
 }
 
-fn in_real_time(folder: &Path) -> Result<()> {
+fn in_real_time(kind: &str) -> Result<()> {
+    let folder = tempfile::tempdir()?;
+    let folder = folder.path();
     std::fs::write(folder.join("slow.toml"), "steps = ['Discharge at 15 A for 1 h']")?;
-    let mut bench = plante(folder, "sim --link tty")?;
+    let mut bench = plante(folder, &format!("sim --link tty --model lorica:bench={kind}"))?;
+    let mut said = BufReader::new(bench.stdout.take().ok_or("no output")?).lines();
     std::thread::sleep(Duration::from_secs(1));
-    let mut run = plante(folder, "run slow.toml --port tty --headless --out slow.plante")?;
+    let flags = match kind {
+        "battery" => "--port tty".into(),
+        _ => said.next().ok_or("the simulator did not start")??,
+    };
+    let battery = "--set capacity=75Ah --set cells=3";
+    let mut run =
+        plante(folder, &format!("run slow.toml {flags} {battery} --headless --out slow.plante"))?;
     std::thread::sleep(Duration::from_secs(5));
     let before_s = processor_s(&run);
     std::thread::sleep(REAL_TIME);
@@ -79,7 +90,7 @@ fn in_real_time(folder: &Path) -> Result<()> {
         child.kill()?;
         child.wait()?;
     }
-    println!("real time on a pty: {}, {:.3} % of a core", status?, 100.0 * share);
+    println!("real time on bench={kind}: {}, {:.3} % of a core", status?, 100.0 * share);
     Ok(())
 }
 
@@ -98,5 +109,5 @@ fn main() -> Result<()> {
         let ratio = at_full_speed(folder.path(), longer)? / once_mb;
         println!("{longer} takes {ratio:.2} times the memory of nife");
     }
-    in_real_time(folder.path())
+    ["battery", "instruments", "guardian"].into_iter().try_for_each(in_real_time)
 }
