@@ -14,10 +14,9 @@ type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const REAL_TIME: Duration = Duration::from_secs(60);
 
-fn plante(folder: &Path, line: &str) -> Result<Child> {
+fn plante(folder: &Path, line: &str, output: Stdio) -> Result<Child> {
     let mut command = Command::new(env!("CARGO_BIN_EXE_plante"));
     command.args(line.split(' ')).current_dir(folder).env("XDG_DATA_HOME", folder);
-    let output = if line.starts_with("sim") { Stdio::piped() } else { Stdio::null() };
     Ok(command.stdout(output).stderr(Stdio::null()).spawn()?)
 }
 
@@ -48,6 +47,7 @@ fn at_full_speed(folder: &Path, procedure: &str) -> Result<f64> {
     let mut run = plante(
         folder,
         &format!("run {procedure} --sim --speed max --headless --out {procedure}.plante"),
+        Stdio::null(),
     )?;
     let (mut memory_mb, mut busy_s) = (0.0, 0.0_f64);
     while run.try_wait()?.is_none() {
@@ -71,7 +71,8 @@ fn in_real_time(kind: &str) -> Result<()> {
     let folder = tempfile::tempdir()?;
     let folder = folder.path();
     std::fs::write(folder.join("slow.toml"), "steps = ['Discharge at 15 A for 1 h']")?;
-    let mut bench = plante(folder, &format!("sim --link tty --model lorica:bench={kind}"))?;
+    let mut bench =
+        plante(folder, &format!("sim --link tty --model lorica:bench={kind}"), Stdio::piped())?;
     let mut said = BufReader::new(bench.stdout.take().ok_or("no output")?).lines();
     std::thread::sleep(Duration::from_secs(1));
     let flags = match kind {
@@ -79,8 +80,11 @@ fn in_real_time(kind: &str) -> Result<()> {
         _ => said.next().ok_or("the simulator did not start")??,
     };
     let battery = "--set capacity=75Ah --set cells=3";
-    let mut run =
-        plante(folder, &format!("run slow.toml {flags} {battery} --headless --out slow.plante"))?;
+    let mut run = plante(
+        folder,
+        &format!("run slow.toml {flags} {battery} --headless --out slow.plante"),
+        Stdio::null(),
+    )?;
     std::thread::sleep(Duration::from_secs(5));
     let before_s = processor_s(&run);
     std::thread::sleep(REAL_TIME);

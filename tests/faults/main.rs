@@ -1,6 +1,4 @@
 //! The production sequencer, link, log and firmware logic under seeded faults and procedures.
-//!
-//! `PLANTE_SEEDS=0..10000` chooses the seeds, and `PLANTE_SEEDS=17..18` replays one.
 
 mod bugs;
 mod checkers;
@@ -9,6 +7,7 @@ mod drawn;
 mod harm;
 mod results;
 mod script;
+mod seed_range;
 mod world;
 
 use std::collections::BTreeMap;
@@ -19,15 +18,10 @@ use rayon::prelude::*;
 use bugs::Bug;
 use checkers::CHECKERS;
 use script::{Mishap, Scenario, Scheduled};
+use seed_range::seeds;
 use world::simulate;
 
 type Draw = fn(&mut Pcg64Mcg) -> Scenario;
-
-fn seeds() -> std::ops::Range<u64> {
-    let text = std::env::var("PLANTE_SEEDS").unwrap_or("0..20".into());
-    let (first, end) = text.split_once("..").expect("write PLANTE_SEEDS as FIRST..END");
-    first.parse().unwrap()..end.parse().unwrap()
-}
 
 /// `reached` names what the seeds must run into, so that no checker holds for want of a case.
 fn check_every_seed(draw: Draw, reached: &[&str]) {

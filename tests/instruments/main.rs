@@ -2,5 +2,7 @@
 
 mod conformance;
 mod published;
+#[path = "../faults/seed_range.rs"]
+mod seed_range;
 mod seeds;
 mod world;

@@ -165,9 +165,7 @@ const CHECKERS: [(&str, Checker); 5] = [
 
 #[test]
 fn every_bench_keeps_its_promise_and_its_count() {
-    let text = std::env::var("PLANTE_SEEDS").unwrap_or("0..20".into());
-    let (first, end) = text.split_once("..").expect("write PLANTE_SEEDS as FIRST..END");
-    let seeds: std::ops::Range<u64> = first.parse().unwrap()..end.parse().unwrap();
+    let seeds = crate::seed_range::seeds();
     let is_one = seeds.clone().count() == 1;
     let broken = seeds.into_par_iter().flat_map_iter(|seed| {
         let mut history = simulate(seed, |_| {});
