@@ -185,7 +185,6 @@ pub struct Program {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-#[expect(clippy::large_enum_variant, reason = "nearly every event is a reading")]
 pub enum Event {
     /// A bench has answered, with its outputs off.
     Found(Abilities),
@@ -205,7 +204,7 @@ pub enum Event {
     Refused(String),
     /// Comes before a reading with no sample, if the bench knows which input is at fault.
     Blind(String),
-    Reading(Reading),
+    Reading(Box<Reading>),
     /// An unfiltered sample of the latest program, timed by the bench from the start of its stream.
     Raw {
         bench_s: f64,

@@ -1,5 +1,6 @@
 //! Sends this user's runs to a broker. It only reads their logs, so nothing here can touch a run.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::path::PathBuf;
@@ -185,7 +186,7 @@ impl Publisher<'_> {
             let mut unsent = unsent(log, self.ledger.events_sent(&run));
             let mut last = None;
             for (number, event) in unsent.by_ref().take(MAX_EVENTS_AT_ONCE) {
-                let message = event_message(log, number, event);
+                let message = event_message(log, number, &event);
                 connection.publish(topic(self.pc, &run, EVENTS), message, false)?;
                 last = Some(number);
             }
@@ -221,8 +222,8 @@ impl Publisher<'_> {
 }
 
 /// The events worth telling after the first `sent`, with their numbers in the log.
-fn unsent(log: &Log, sent: usize) -> impl Iterator<Item = (usize, &Event)> {
-    let numbered = log.events().iter().enumerate().skip(sent).map(|(place, one)| (place + 1, one));
+fn unsent(log: &Log, sent: usize) -> impl Iterator<Item = (usize, Cow<'_, Event>)> {
+    let numbered = (sent..log.timeline.len()).map(|place| (place + 1, log.timeline.get(place)));
     numbered.filter(|(_, event)| event.severity() > Severity::Detail)
 }
 

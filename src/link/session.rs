@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use plante_protocol::{
     Command, Decoder, FrameError, Identity, MAX_FRAME_BYTES, Refusal, Reply, Report, Request,
-    VERSION, encode,
+    VERSION, encode, parse,
 };
 use tracing::{debug, trace};
 
@@ -106,24 +106,23 @@ impl Link {
         // Bytes that waited out a stall of this process belong to a session that has timed out.
         self.check_silence(now);
         for &byte in bytes {
-            let frame = self.decoder.push(byte);
+            let Some(frame) = self.decoder.push_frame(byte) else { continue };
+            let frame = frame.and_then(parse);
             match &frame {
-                Some(Ok(report)) => trace!(target: WIRE, "{:.3} < {report:?}", now.as_secs_f64()),
-                Some(Err(error)) => {
+                Ok(report) => trace!(target: WIRE, "{:.3} < {report:?}", now.as_secs_f64()),
+                Err(error) => {
                     trace!(target: WIRE, "{:.3} < {error:?} frame in {bytes:02x?}", now.as_secs_f64())
                 }
-                None => {}
             }
             match frame {
-                None => {}
-                Some(Ok(report)) => {
+                Ok(report) => {
                     self.quality.frames += 1;
                     self.take(report, now);
                 }
-                Some(Err(FrameError::Version(version))) => self.foreign_version = Some(version),
+                Err(FrameError::Version(version)) => self.foreign_version = Some(version),
                 // Newer firmware may say more than this host understands.
-                Some(Err(FrameError::Unknown)) => {}
-                Some(Err(_)) => self.quality.corrupt_frames += 1,
+                Err(FrameError::Unknown) => {}
+                Err(_) => self.quality.corrupt_frames += 1,
             }
         }
     }

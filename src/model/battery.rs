@@ -89,7 +89,10 @@ impl Battery {
 
     /// Holds `current_a` for `dt_s`, which may be anything from 0 to hours.
     pub fn advance(&mut self, current_a: f64, dt_s: f64) {
-        let steps = (dt_s / MAX_STEP_S).ceil().max(1.0);
+        if dt_s <= MAX_STEP_S {
+            return self.step(current_a, dt_s);
+        }
+        let steps = (dt_s / MAX_STEP_S).ceil();
         for _ in 0..steps as u64 {
             self.step(current_a, dt_s / steps);
         }
@@ -107,6 +110,9 @@ impl Battery {
         let mut heat_w = 0.0;
         for cell in &mut self.cells {
             cell.advance(current_a + self.float_a, &self.lags[0], factors);
+        }
+        self.cells.iter_mut().for_each(Cell::update_voltage);
+        for cell in &mut self.cells {
             cell.wear(self.model.cycle_life, self.temperature_c);
             heat_w += cell.heat_w();
         }

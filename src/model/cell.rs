@@ -5,7 +5,8 @@
 //! That layer feeds the main reaction, which runs out of sulphate near full charge, and
 //! gassing. The same shortage of sulphate gives the coup de fouet.
 //!
-//! Call [`Cell::advance`] with each current in turn. The other methods read the state it leaves.
+//! Call [`Cell::advance`] with each current in turn, and then [`Cell::update_voltage`]. The other
+//! methods read the state that they leave.
 
 use std::f64::consts::TAU;
 
@@ -46,7 +47,7 @@ pub struct Lags {
 
 impl Lags {
     pub fn over(dt_s: f64) -> Self {
-        Self { dt_s, shares: time_constants_s().map(|tau_s| share_closed(dt_s, tau_s)) }
+        Self { dt_s, shares: time_constants_s().map(|tau_s| share_closed(dt_s / tau_s)) }
     }
 }
 
@@ -54,8 +55,19 @@ fn time_constants_s() -> [f64; LAGS] {
     std::array::from_fn(|lag| if lag == 0 { DEPLETION_TAU_S } else { LADDER_TAU_S[lag - 1] })
 }
 
-fn share_closed(dt_s: f64, tau_s: f64) -> f64 {
-    if dt_s > 40.0 * tau_s { 1.0 } else { -(-dt_s / tau_s).exp_m1() }
+/// How far a lag closes in so many of its time constants.
+fn share_closed(time_constants: f64) -> f64 {
+    // `exp_m1` would take a tenth of a simulation's time.
+    match time_constants {
+        x if x < 1e-3 => x * (1.0 - x * (0.5 - x * (1.0 / 6.0 - x / 24.0))),
+        x if x < 40.0 => 1.0 - (-x).exp(),
+        _ => 1.0,
+    }
+}
+
+/// Three times as fast as the standard one, which keeps digits far below a nanovolt.
+fn asinh(x: f64) -> f64 {
+    (x.abs() + (x * x + 1.0).sqrt()).ln().copysign(x)
 }
 
 fn follow(lagged_a: &mut f64, current_a: f64, share: f64) {
@@ -104,6 +116,8 @@ pub struct Cell {
     arc_a: f64,
     layer_v: f64,
     current_a: f64,
+    equilibrium_v: f64,
+    negative_v: f64,
     voltage_v: f64,
     factors: TemperatureFactors,
 }
@@ -131,10 +145,12 @@ impl Cell {
             arc_a: 0.0,
             layer_v,
             current_a: 0.0,
+            equilibrium_v: 0.0,
+            negative_v: 0.0,
             voltage_v: 0.0,
             factors,
         };
-        cell.voltage_v = cell.terminal_v();
+        cell.update_voltage();
         cell
     }
 
@@ -145,9 +161,24 @@ impl Cell {
             follow(lagged_a, current_a, share);
         }
         let arc_tau_s = self.design.arc_tau_s * self.slowness();
-        follow(&mut self.arc_a, current_a, share_closed(lags.dt_s, arc_tau_s));
+        follow(&mut self.arc_a, current_a, share_closed(lags.dt_s / arc_tau_s));
         self.advance_layer(lags.dt_s);
-        self.voltage_v = self.terminal_v();
+    }
+
+    /// Apart from [`Self::advance`], so that the processor can work on several cells at once.
+    pub fn update_voltage(&mut self) {
+        let (design, polarisation_v) = (&self.design, self.polarisation_v());
+        let [positive_v, negative_v] =
+            [design.positive, design.negative].map(|plate| self.knee(plate).0);
+        let top_v = design.top_v * self.drawn / (self.drawn + TOP_DEPTH);
+        let fall_v = top_v + self.drawn * (design.slope_v + design.bend_v * self.drawn);
+        self.equilibrium_v = design.full_v - fall_v;
+        self.voltage_v =
+            self.equilibrium_v - positive_v - negative_v + polarisation_v + self.layer_v;
+        // The negative plate takes a fixed share of each effect, and all of its own exhaustion.
+        let layer_share = if self.layer_v > 0.0 { 0.55 } else { 0.15 };
+        self.negative_v =
+            0.14 + 0.3 * fall_v - 0.2 * polarisation_v - layer_share * self.layer_v + negative_v;
     }
 
     /// Wears the positive plate as charge returns to it, so that a first discharge is a new cell's.
@@ -170,19 +201,21 @@ impl Cell {
     /// Exponential steps, since the layer settles in milliseconds when empty and hours when full.
     fn advance_layer(&mut self, mut left_s: f64) {
         let layer_f = LAYER_F_PER_AH * self.design.nominal_ah;
+        // Each step waits for the last, and a division takes four times as long as a product.
+        let (per_f, per_as) = (1.0 / layer_f, 1.0 / (3600.0 * self.design.nominal_ah));
         while left_s > 0.0 {
             let (main, gas) = (self.main_reaction(), self.gassing());
             let slope_s = main.slope_s + gas.slope_s;
             let settled_v = (self.current_a - main.current_a - gas.current_a) / slope_s;
             let mut dt_s = left_s;
-            let mut moved_v = settled_v * -(-dt_s * slope_s / layer_f).exp_m1();
+            let mut moved_v = settled_v * share_closed(dt_s * per_f * slope_s);
             if moved_v.abs() > LAYER_STEP_V {
                 moved_v = LAYER_STEP_V.copysign(moved_v);
                 dt_s = -(-moved_v / settled_v).ln_1p() * layer_f / slope_s;
             }
             let gas_a = gas.current_a + gas.slope_s * moved_v / 2.0;
             let stored_as = (self.current_a - gas_a) * dt_s - layer_f * moved_v;
-            self.drawn = (self.drawn - stored_as / 3600.0 / self.design.nominal_ah).max(0.0);
+            self.drawn = (self.drawn - stored_as * per_as).max(0.0);
             self.layer_v += moved_v;
             left_s -= dt_s;
         }
@@ -192,14 +225,14 @@ impl Cell {
     /// start new crystals, and the more easily it does, the smaller is the coup de fouet.
     fn main_reaction(&self) -> Flow {
         let limit_a = self.design.nominal_ah * (1e-4 + self.drawn * (0.9 + 8.0 * self.drawn));
-        let backward = (-self.layer_v / MAIN_SLOPE_V).exp();
+        let backward = (-self.layer_v * MAIN_SLOPE_V.recip()).exp();
         let (mut current_a, mut slope_a) = (limit_a * (1.0 - backward), limit_a * backward);
         if backward > 1.0 {
             let nucleation_a = self.design.nucleation_c * self.design.nominal_ah;
             current_a -= nucleation_a * (backward + 1.0 / backward - 2.0);
             slope_a += nucleation_a * (backward - 1.0 / backward);
         }
-        Flow { current_a, slope_s: slope_a / MAIN_SLOPE_V }
+        Flow { current_a, slope_s: slope_a * MAIN_SLOPE_V.recip() }
     }
 
     /// Cold slows charge transfer, and sulphate speeds it up. The arc's capacitance stays, so its
@@ -211,8 +244,8 @@ impl Cell {
     fn gassing(&self) -> Flow {
         let at_rest_a =
             self.design.self_discharge_c * self.design.nominal_ah * self.factors.gassing;
-        let current_a = at_rest_a * (self.layer_v / GAS_SLOPE_V).exp();
-        Flow { current_a, slope_s: current_a / GAS_SLOPE_V }
+        let current_a = at_rest_a * (self.layer_v * GAS_SLOPE_V.recip()).exp();
+        Flow { current_a, slope_s: current_a * GAS_SLOPE_V.recip() }
     }
 
     /// Sulphate covers the plates as they empty, and is too scarce to react when they are full.
@@ -250,28 +283,17 @@ impl Cell {
         let resistances = self.resistances();
         let ladder = self.design.ladder_ohm.iter().zip(&self.lagged_a[1..]);
         let linear_v = resistances.arc_ohm * self.arc_a;
-        let butler_volmer = |tafel_v: f64| tafel_v * (linear_v / tafel_v).asinh();
+        let butler_volmer = |tafel_v: f64| tafel_v * asinh(linear_v / tafel_v);
         resistances.ohmic_ohm * self.current_a
             + self.design.tafel_v.map_or(linear_v, butler_volmer)
             + resistances.ladder_scale * ladder.map(|(ohm, amps)| ohm * amps).sum::<f64>()
     }
 
-    fn equilibrium_v(&self) -> f64 {
-        let (design, drawn) = (&self.design, self.drawn);
-        let top_v = design.top_v * drawn / (drawn + TOP_DEPTH);
-        design.full_v - top_v - drawn * (design.slope_v + design.bend_v * drawn)
-    }
-
-    /// How fast [`Self::equilibrium_v`] falls with the charge drawn.
+    /// How fast the equilibrium voltage falls with the charge drawn.
     fn equilibrium_slope_v(&self) -> f64 {
         let (design, drawn) = (&self.design, self.drawn);
         let top_v = design.top_v * TOP_DEPTH / (drawn + TOP_DEPTH).powi(2);
         top_v + design.slope_v + 2.0 * design.bend_v * drawn
-    }
-
-    fn terminal_v(&self) -> f64 {
-        let exhaustion_v = self.knee(self.design.positive).0 + self.knee(self.design.negative).0;
-        self.equilibrium_v() - exhaustion_v + self.polarisation_v() + self.layer_v
     }
 
     pub fn voltage_v(&self) -> f64 {
@@ -284,27 +306,22 @@ impl Cell {
     }
 
     pub fn density_g_per_l(&self) -> f64 {
-        1e3 * (self.equilibrium_v() - DENSITY_TO_VOLTS)
+        1e3 * (self.equilibrium_v - DENSITY_TO_VOLTS)
     }
 
     pub fn heat_w(&self) -> f64 {
         // A sealed cell recombines its gas, and so turns that whole current into heat.
         let recombined_w =
             if self.design.recombines { 2.0 * self.gassing().current_a } else { 0.0 };
-        (self.current_a * (self.voltage_v - self.equilibrium_v())).abs() + recombined_w
+        (self.current_a * (self.voltage_v - self.equilibrium_v)).abs() + recombined_w
     }
 
-    /// The negative plate takes a fixed share of each effect, and all of its own exhaustion.
+    /// The positive and the negative plate against a cadmium rod.
     pub fn cadmium_v(&self) -> [f64; 2] {
-        let layer_share = if self.layer_v > 0.0 { 0.55 } else { 0.15 };
-        let negative_v = 0.14 + 0.3 * (self.design.full_v - self.equilibrium_v())
-            - 0.2 * self.polarisation_v()
-            - layer_share * self.layer_v
-            + self.knee(self.design.negative).0;
-        [self.voltage_v + negative_v, negative_v]
+        [self.voltage_v + self.negative_v, self.negative_v]
     }
 
-    /// [`Self::terminal_v`] linearised about the present state, at rest.
+    /// [`Self::voltage_v`] linearised about the present state, at rest.
     pub fn impedance_ohm(&self, frequency_hz: f64) -> Complex64 {
         let jw = Complex64::new(0.0, TAU * frequency_hz);
         let lag = time_constants_s().map(|tau_s| 1.0 / (1.0 + jw * tau_s));

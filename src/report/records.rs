@@ -52,8 +52,8 @@ pub fn incidents(log: &Log) -> Block {
         EventKind::Prompted { .. } => None,
         _ => (event.severity() >= Severity::Attention).then(String::new),
     };
-    let rows = log.events().iter().filter_map(|event| {
-        let text = remark(event).map(|remark| event.describe(state) + &remark)?;
+    let rows = log.timeline.iter().filter_map(|event| {
+        let text = remark(&event).map(|remark| event.describe(state) + &remark)?;
         let when = [local_time(state.unix_s(event.time_s), "%F %T"), elapsed(event.time_s)];
         Some(when.into_iter().chain([text]).collect())
     });
@@ -71,7 +71,7 @@ pub fn bench(log: &Log) -> Block {
         section.row("Simulator", format!("model {}, seed {}", simulation.model, simulation.seed));
     }
     let mut seen = Vec::new();
-    for event in log.events() {
+    for event in log.timeline.iter() {
         let EventKind::Connected { bench } = &event.kind else { continue };
         let simulated = if bench.simulated { "SIMULATED " } else { "" };
         let text = format!(

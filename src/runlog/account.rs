@@ -209,10 +209,16 @@ impl RunState {
 
     /// The capacity that states of charge refer to, and whether it was measured or is nominal.
     pub fn soc_basis_ah(&self) -> Option<(f64, bool)> {
-        let whole =
-            self.last_capacity().filter(|discharge| discharge.from_full && !discharge.partial);
-        let measured_ah = whole.and_then(Discharge::capacity_ah).filter(|ah| *ah > 0.0);
-        measured_ah.map(|ah| (ah, true)).or(self.plan().battery.capacity_ah.map(|ah| (ah, false)))
+        *self.soc_basis.0.get_or_init(|| {
+            let whole =
+                self.last_capacity().filter(|discharge| discharge.from_full && !discharge.partial);
+            let measured_ah = whole.and_then(Discharge::capacity_ah).filter(|ah| *ah > 0.0);
+            measured_ah.map(|ah| (ah, true)).or(self
+                .plan()
+                .battery
+                .capacity_ah
+                .map(|ah| (ah, false)))
+        })
     }
 
     /// What a state of charge is a share of, to be written beside it: `nominal` or `measured`.

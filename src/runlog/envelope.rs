@@ -58,8 +58,8 @@ impl Envelope {
     }
 
     pub(super) fn add_sample(&mut self, sample: &Sample) {
-        let fixed = CHANNELS.iter().map(|channel| sample.value(*channel));
-        let values = fixed.chain(sample.cell_v().iter().copied().map(Some));
+        let fixed = CHANNELS.map(|channel| sample.value(channel));
+        let values = fixed.into_iter().chain(sample.cell_v().iter().copied().map(Some));
         self.widen(values.map(|value| value.map_or(NOTHING, |value| [value as f32; 2])));
     }
 
@@ -82,25 +82,45 @@ pub(super) fn key(level: usize, slot: i64) -> i64 {
     ((level as i64) << 40) + slot
 }
 
-/// The spans still being filled, one a level, and whether each is to be stored.
+struct Span {
+    key: i64,
+    envelope: Envelope,
+    has_kept_sample: bool,
+}
+
+impl Default for Span {
+    fn default() -> Self {
+        Self { key: -1, envelope: Envelope::default(), has_kept_sample: false }
+    }
+}
+
+/// The spans still being filled, one a level.
 #[derive(Default)]
-pub(super) struct OpenSpans([Option<(i64, Envelope, bool)>; WIDTHS_MS.len()]);
+pub(super) struct OpenSpans([Span; WIDTHS_MS.len()]);
 
 impl OpenSpans {
     /// Adds a sample, and gives the rows of the spans that it has closed. A narrowest span with no
     /// kept sample is left out, or those spans would be larger than all of the samples.
     pub fn add(&mut self, time_ms: i64, sample: &Sample, is_kept: bool) -> Vec<(i64, Vec<u8>)> {
         let mut closed = Vec::new();
-        for (level, open) in self.0.iter_mut().enumerate() {
-            let key = key(level, time_ms / WIDTHS_MS[level]);
-            if let Some((key, envelope, true)) = open.take_if(|(open_key, ..)| *open_key != key) {
-                closed.push((key, envelope.to_bytes()));
+        // A wider span takes in each narrower one as that closes.
+        for level in 0..WIDTHS_MS.len() {
+            let (now, (narrower, wider)) =
+                (key(level, time_ms / WIDTHS_MS[level]), self.0.split_at_mut(level + 1));
+            let span = &mut narrower[level];
+            if span.key == now {
+                break;
             }
-            let (_, envelope, is_stored) =
-                open.get_or_insert_with(|| (key, Envelope::default(), level > 0));
-            envelope.add_sample(sample);
-            *is_stored |= is_kept;
+            if let Some(wider) = wider.first_mut() {
+                wider.envelope.merge(&span.envelope);
+            }
+            if span.has_kept_sample || level > 0 && span.envelope.used > 0 {
+                closed.push((span.key, span.envelope.to_bytes()));
+            }
+            *span = Span { key: now, ..Span::default() };
         }
+        self.0[0].envelope.add_sample(sample);
+        self.0[0].has_kept_sample |= is_kept;
         closed
     }
 }

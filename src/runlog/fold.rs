@@ -56,13 +56,14 @@ impl RunState {
             change_found: false,
             instruments: Default::default(),
             charge_time_s: -1.0,
+            soc_basis: Default::default(),
         }
     }
 
     /// Takes the latest sample. Those before it can be left out.
     #[doc(hidden)]
     pub fn observe(&mut self, sample: Sample) {
-        if self.sample.is_none_or(|s| s.time_s < sample.time_s) {
+        if self.sample.as_ref().is_none_or(|s| s.time_s < sample.time_s) {
             self.sample = Some(sample);
         }
         if sample.time_s > self.charge_time_s {
@@ -188,6 +189,7 @@ impl RunState {
             | EventKind::Note { .. }
             | EventKind::Warning { .. } => {}
         }
+        self.soc_basis.0.take();
     }
 
     fn open_step(&mut self) -> Option<&mut StepRecord> {

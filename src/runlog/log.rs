@@ -12,6 +12,7 @@ use super::journal;
 use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan};
 use super::schema::{read_sample, to_ms};
+use super::timeline::Timeline;
 use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
 
 /// A result, and the time that it holds for.
@@ -25,7 +26,7 @@ pub struct Log {
     path: PathBuf,
     file: Option<FileId>,
     pub(super) access: Access,
-    events: Vec<Event>,
+    pub(crate) timeline: Timeline,
     /// The rows of readings for the runaway guard that the event at each place has made useless.
     passed_over: Vec<(usize, Range<i64>)>,
     next_id: i64,
@@ -60,15 +61,16 @@ impl Log {
             file: file_id(path.metadata()),
             access,
             state: RunState::new(header.clone()),
-            events: vec![first],
+            timeline: Timeline::default(),
             passed_over: Vec::new(),
             next_id: 2,
             live: false,
             damaged: Cell::new(false),
             remembered: RefCell::default(),
         };
+        log.timeline.push(first);
         log.refresh()?;
-        tracing::debug!(?path, events = log.events.len(), live = log.live, "opened the log");
+        tracing::debug!(?path, events = log.timeline.len(), live = log.live, "opened the log");
         Ok(log)
     }
 
@@ -89,11 +91,11 @@ impl Log {
         let explain = |error| self.access.explain(error);
         connection.execute_batch("BEGIN").map_err(explain)?;
         // A charge notes its state a hundred times, and only the last note of a row has any effect.
-        let (mut notes, mut last_note) = (0..0, String::new());
+        let (mut notes, mut last_note) = (0..0, (0.0, String::new()));
         let (events, passed_over, state) =
-            (&mut self.events, &mut self.passed_over, &mut self.state);
-        let mut take = |json: &str, passed: Range<i64>| {
-            let event = parse(json)?;
+            (&mut self.timeline, &mut self.passed_over, &mut self.state);
+        let mut take = |stored: (f64, &str), passed: Range<i64>| {
+            let event = parse(stored)?;
             passed_over.extend((!passed.is_empty()).then_some((events.len(), passed)));
             state.apply(&event);
             events.push(event);
@@ -104,15 +106,22 @@ impl Log {
                 self.damaged.set(true);
             }
             if row.get_ref(2)?.as_bytes()? == b"charge_watched" {
-                json(row)?.clone_into(&mut last_note);
+                let (time_s, json) = stored(row)?;
+                last_note.0 = time_s;
+                json.clone_into(&mut last_note.1);
                 notes = if notes.is_empty() { id } else { notes.start }..id + 1;
                 return Ok(());
             }
             let Range { start, end } = std::mem::take(&mut notes);
-            let noted = if start < end { take(&last_note, start..end - 1) } else { Ok(()) };
-            take(json(row)?, 0..0).and(noted)
+            let noted = if start < end {
+                take((last_note.0, &last_note.1), start..end - 1)
+            } else {
+                Ok(())
+            };
+            take(stored(row)?, 0..0).and(noted)
         });
-        let is_noted = notes.is_empty() || take(&last_note, notes.start..notes.end - 1).is_ok();
+        let is_noted = notes.is_empty()
+            || take((last_note.0, &last_note.1), notes.start..notes.end - 1).is_ok();
         self.damaged.set(!whole.map_err(explain)? || !is_noted || self.damaged.get());
         if let Some(sample) = self.sample_before(&connection, 1 << 50)? {
             self.state.observe(sample);
@@ -157,7 +166,7 @@ impl Log {
 
     /// Of several `ChargeWatched` in a row, only the last may be here.
     pub fn events(&self) -> &[Event] {
-        &self.events
+        self.timeline.as_slice()
     }
 
     /// Whether a process held the log when it was last read.
@@ -194,23 +203,21 @@ impl Log {
 
     /// The events up to and including `time_s`.
     pub fn events_until(&self, time_s: f64) -> &[Event] {
-        &self.events[..self.events.partition_point(|event| event.time_s <= time_s)]
+        &self.events()[..self.timeline.len_at(time_s)]
     }
 
     /// The state as it stood at `time_s`.
     pub fn state_at(&self, time_s: f64) -> Result<RunState, LogError> {
         let mut state = RunState::new(self.state.header.clone());
-        let (happened, connection) = (self.events_until(time_s), self.access.connect()?);
-        happened.iter().for_each(|event| state.apply(event));
-        if let Ok(found) =
-            self.passed_over.binary_search_by_key(&happened.len(), |(place, _)| *place)
-        {
+        let (happened, connection) = (self.timeline.len_at(time_s), self.access.connect()?);
+        (0..happened).for_each(|place| state.apply(&self.timeline.get(place)));
+        if let Ok(found) = self.passed_over.binary_search_by_key(&happened, |(place, _)| *place) {
             self.note_damage(scan(
                 &connection,
                 "events",
                 self.passed_over[found].1.clone(),
                 |_, row| {
-                    Some(parse(json(row)?)?)
+                    Some(parse(stored(row)?)?)
                         .filter(|note| note.time_s <= time_s)
                         .inspect(|note| state.apply(note));
                     Ok(())
@@ -325,10 +332,13 @@ impl Log {
     }
 }
 
-fn json<'a>(row: &'a Row<'_>) -> rusqlite::Result<&'a str> {
-    Ok(row.get_ref(3)?.as_str()?)
+/// An event's time and its JSON.
+fn stored<'a>(row: &'a Row<'_>) -> rusqlite::Result<(f64, &'a str)> {
+    Ok((row.get(1)?, row.get_ref(3)?.as_str()?))
 }
 
-fn parse(json: &str) -> rusqlite::Result<Event> {
-    serde_json::from_str(json).map_err(|_| rusqlite::Error::InvalidQuery)
+/// Reading the JSON as a whole `Event` would make serde copy it twice.
+fn parse((time_s, json): (f64, &str)) -> rusqlite::Result<Event> {
+    let kind = serde_json::from_str(json).map_err(|_| rusqlite::Error::InvalidQuery)?;
+    Ok(Event { time_s, kind })
 }

@@ -29,12 +29,14 @@ mod prompt;
 mod queue;
 mod revision;
 mod sample;
+mod sample_rows;
 mod scan;
 mod schema;
 mod spectra;
 mod state;
 mod stored_plan;
 mod tally;
+mod timeline;
 mod watch;
 mod writer;
 

@@ -59,6 +59,8 @@ impl Access {
             connection.busy_timeout(Duration::from_secs(5))?;
             // SQLite otherwise refuses all of a file that is shorter than its header says.
             connection.pragma_update(None, "writable_schema", "ON")?;
+            // A reader passes each page once. If the file is damaged, the first query says so.
+            let _ = connection.pragma_update(None, "cache_size", 64);
             Ok(connection)
         };
         connect().map_err(|error| self.explain(error))

@@ -53,12 +53,6 @@ pub fn add_cells(connection: &Connection, cells: usize) -> rusqlite::Result<()> 
     ))
 }
 
-/// The statement that stores a [`sample_row`] in this log.
-pub fn sample_insertion(connection: &Connection) -> rusqlite::Result<String> {
-    let columns = connection.prepare("SELECT * FROM readings")?.column_count();
-    Ok(format!("INSERT OR REPLACE INTO readings VALUES (?{})", ",?".repeat(columns - 1)))
-}
-
 /// Marks a log as being of this release's format, before this release adds to it.
 pub fn upgrade(connection: &Connection) -> rusqlite::Result<()> {
     if connection.pragma_query_value(None, "user_version", |row| row.get::<_, i32>(0))? < FORMAT {
@@ -92,7 +86,8 @@ pub fn to_ms(time_s: f64) -> i64 {
 }
 
 pub fn sample_row(sample: &Sample, columns: usize) -> impl Iterator<Item = Option<i64>> {
-    let micro = |value: f64| (value * 1e6).round() as i64;
+    // The cast rounds like this much faster than `round` does.
+    let micro = |value: f64| (value * 1e6 + 0.5_f64.copysign(value)) as i64;
     (0..columns).map(move |column| match column {
         0 => Some(to_ms(sample.time_s)),
         1 => Some(sample.output as i64),
@@ -115,16 +110,11 @@ pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
     let cells = FIXED_COLUMNS..row.as_ref().column_count();
     let mut failure = Ok(());
     let cell_v = |column| scaled(column, 1e6).map_err(|error| failure = Err(error)).ok()?;
-    let cells = Sample::with_cells(cells.map_while(cell_v));
-    failure?;
-    Ok(Sample {
-        time_s: row.get::<_, i64>(0)? as f64 / 1e3,
-        output: outputs.get(usize::from(row.get::<_, u8>(1)?)).copied().unwrap_or_default(),
-        current_a: micro(2)?,
-        voltage_v: micro(3)?,
-        charge_ah: micro(4)?,
-        temperature_c: scaled(5, 1e2)?,
-        cadmium_v: scaled(6, 1e6)?.zip(scaled(7, 1e6)?).map(Into::into),
-        ..cells
-    })
+    let mut sample = Sample::with_cells(cells.map_while(cell_v));
+    sample.time_s = row.get::<_, i64>(0)? as f64 / 1e3;
+    sample.output = outputs.get(usize::from(row.get::<_, u8>(1)?)).copied().unwrap_or_default();
+    (sample.current_a, sample.voltage_v, sample.charge_ah) = (micro(2)?, micro(3)?, micro(4)?);
+    sample.temperature_c = scaled(5, 1e2)?;
+    sample.cadmium_v = scaled(6, 1e6)?.zip(scaled(7, 1e6)?).map(Into::into);
+    failure.map(|()| sample)
 }

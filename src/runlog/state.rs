@@ -1,7 +1,7 @@
 //! What is known of a run at one instant.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use serde::Serialize;
 
@@ -79,6 +79,18 @@ pub struct RunState {
     pub(crate) instruments: Instruments,
     /// When `charge_ah` was counted.
     pub(super) charge_time_s: f64,
+    /// Every spectrum asks for it, and it depends on every discharge.
+    pub(super) soc_basis: Derived<Option<(f64, bool)>>,
+}
+
+/// Worked out from the rest of the state when first asked for, and forgotten at the next event.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Derived<T>(pub OnceLock<T>);
+
+impl<T> PartialEq for Derived<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

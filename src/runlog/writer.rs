@@ -4,13 +4,14 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rusqlite::{Connection, params, params_from_iter};
+use rusqlite::{Connection, params};
 
 use super::envelope::{OpenSpans, WIDTHS_MS};
 use super::held_file::HeldFile;
 use super::journal::{self, Journal};
 use super::lock::file_id;
-use super::schema::{self, read_sample, sample_row, to_ms};
+use super::sample_rows::SampleRows;
+use super::schema::{self, read_sample, to_ms};
 use super::{Event, EventKind, Lock, Log, LogError, RawSample, Sample};
 
 /// The control loop must not wait long on somebody's `sqlite3`.
@@ -51,11 +52,7 @@ pub struct Writer {
     file: HeldFile,
     journal: Journal,
     is_new: bool,
-    /// Depends on the number of cells, and is worked out at the first sample.
-    sample_insertion: String,
-    /// The latest passing sample until it is written, and then the time of its row.
-    passing: Option<Sample>,
-    passing_ms: Option<i64>,
+    samples: SampleRows,
 }
 
 impl Writer {
@@ -108,9 +105,7 @@ impl Writer {
             file,
             journal,
             is_new: true,
-            sample_insertion: String::new(),
-            passing: None,
-            passing_ms: None,
+            samples: SampleRows::default(),
         })
     }
 
@@ -193,7 +188,8 @@ impl Writer {
         if self.connection.is_autocommit() {
             return Ok(());
         }
-        let committed = self.write_passing().and_then(|()| self.connection.execute_batch("COMMIT"));
+        let flushed = self.samples.flush(&self.connection);
+        let committed = flushed.and_then(|()| self.connection.execute_batch("COMMIT"));
         committed.map_err(|error| self.explain(error))?;
         if std::mem::take(&mut self.is_new) {
             // Until this, the main file alone is not a log at all.
@@ -204,7 +200,7 @@ impl Writer {
 
     /// Drops what is not committed, after a failure, so that a last word may still fit.
     pub fn abandon(&mut self) {
-        (self.passing, self.passing_ms) = (None, None);
+        self.samples = SampleRows::default();
         let _ = self.connection.execute_batch("ROLLBACK");
         let _ = self.connection.execute_batch("PRAGMA wal_checkpoint(RESTART)");
     }
@@ -251,42 +247,17 @@ impl Writer {
         Ok(())
     }
 
-    /// Writes a sample in the place of any passing one.
-    fn write_sample(&mut self, sample: &Sample) -> rusqlite::Result<()> {
-        self.passing = None;
-        if let Some(time_ms) = self.passing_ms.take() {
-            self.connection
-                .prepare_cached("DELETE FROM readings WHERE time_ms = ?")?
-                .execute([time_ms])?;
-        }
-        if self.sample_insertion.is_empty() {
-            self.sample_insertion = schema::sample_insertion(&self.connection)?;
-        }
-        let mut insertion = self.connection.prepare_cached(&self.sample_insertion)?;
-        let columns = insertion.parameter_count();
-        insertion.execute(params_from_iter(sample_row(sample, columns))).map(drop)
-    }
-
-    fn write_passing(&mut self) -> rusqlite::Result<()> {
-        if let Some(sample) = self.passing {
-            self.write_sample(&sample)?;
-            self.passing_ms = Some(to_ms(sample.time_s));
-        }
-        Ok(())
-    }
-
     fn insert(&mut self, record: &Record) -> rusqlite::Result<()> {
         match record {
-            Record::Sample(sample) => self.write_sample(sample)?,
-            Record::Passing(sample) => self.passing = Some(*sample),
+            Record::Sample(sample) => self.samples.keep(&self.connection, sample)?,
+            Record::Passing(sample) => self.samples.pass(sample),
             Record::Event(event)
                 if !matches!(
                     event.kind,
                     EventKind::ChargeWatched { .. } | EventKind::CounterRead { .. }
                 ) =>
             {
-                self.write_passing()?;
-                self.passing_ms = None;
+                self.samples.keep_passing(&self.connection)?
             }
             _ => {}
         }

@@ -82,8 +82,8 @@ pub fn see_through(
     runtime.block_on(tokio::time::sleep(Duration::from_millis(20)));
     drop(inputs);
 
-    let state = run.state().clone();
-    let Run { writer, failure, mut notifier, .. } = run;
+    let Run { controller, writer, failure, mut notifier, .. } = run;
+    let state = controller.sequencer.state();
     let path = writer.path().to_owned();
     let is_lost = !path.exists() || matches!(failure, Some(LogError::Overwritten(_)));
     if let Some(failure) =
@@ -94,14 +94,14 @@ pub fn see_through(
     }
     if is_new && state.bench.is_none() && state.outcome.is_none() {
         discard(writer);
-        bail!("{}", state.stopped.map(|(_, why)| why).unwrap_or_default());
+        bail!("{}", state.why_stopped().unwrap_or_default());
     }
     let closed = match failure {
         None => writer.close().map_err(Into::into),
         Some(failure) => {
             let kind =
                 EventKind::Stopped { cause: StopCause::Storage, detail: failure.to_string() };
-            notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, &state, &path);
+            notifier.tell(&Event { time_s: state.time_s, kind: kind.clone() }, state, &path);
             writer.close_after_failure(kind);
             let name = path.display();
             let outputs = if state.output_may_be_on(false) {
@@ -129,7 +129,7 @@ pub fn see_through(
     notifier.wait_briefly();
     // The log is closed, so these are only shown.
     let warning = |text| Event { time_s: state.time_s, kind: EventKind::Warning { text } };
-    watcher(&state, &notifier.failures().into_iter().map(warning).collect::<Vec<_>>());
+    watcher(state, &notifier.failures().into_iter().map(warning).collect::<Vec<_>>());
     closed.map(|()| path)
 }
 

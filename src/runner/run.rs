@@ -72,14 +72,14 @@ impl<'a> Run<'a> {
             self.emit(fitted);
         }
         let mut stored = Ok(());
-        for record in
-            self.controller.sequencer.records().drain(..).filter(|_| self.failure.is_none())
-        {
-            stored = stored.and_then(|()| self.writer.append(&record));
+        let records = self.controller.sequencer.records();
+        for record in records.iter().filter(|_| self.failure.is_none()) {
+            stored = stored.and_then(|()| self.writer.append(record));
             if let Record::Event(event) = record {
-                self.uncommitted.push(event);
+                self.uncommitted.push(event.clone());
             }
         }
+        records.clear();
         self.survive(stored, now);
     }
 

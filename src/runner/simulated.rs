@@ -13,7 +13,8 @@ use crate::simulator::operator::{self, Operator};
 use crate::simulator::{Bench, parts};
 
 /// The longest that the simulation computes before it stores, shows and listens.
-const SLICE: Duration = Duration::from_millis(100);
+const SLICE: Duration = Duration::from_millis(250);
+const SHORTEST_WAIT: Duration = Duration::from_millis(50);
 /// By default a long procedure is paced to about this.
 const PLEASANT_S: f64 = 180.0;
 
@@ -141,7 +142,7 @@ impl SimulatedBench {
             run.publish(now);
             let lead = due_at(now)
                 .map_or(Duration::ZERO, |due| due.saturating_duration_since(Instant::now()));
-            let wait = if lead.is_zero() { Duration::ZERO } else { lead.max(SLICE / 2) };
+            let wait = if lead.is_zero() { Duration::ZERO } else { lead.max(SHORTEST_WAIT) };
             tokio::select! {
                 input = inputs.next() => {
                     paced_from = (Instant::now(), now);

@@ -33,8 +33,8 @@ impl Sequencer {
                 self.emit(EventKind::CounterRead { counter, charge_ah: self.charge_ah() })
             }
             Event::Refused(why) => self.leave(StopCause::Unexpected, why),
-            Event::Blind(why) => self.why_blind = why,
-            Event::Reading(reading) => self.on_reading(reading),
+            Event::Blind(why) => self.why_blind = Some(why),
+            Event::Reading(mut reading) => self.on_reading(&mut reading),
             Event::Raw { bench_s, voltage_v, current_a } => {
                 self.store_raw(bench_s, voltage_v, current_a)
             }
@@ -44,6 +44,12 @@ impl Sequencer {
             Event::TimeUp => self.end_power(End::Time),
             Event::Stopped { powered_s } => self.output_is_off(powered_s),
         }
+    }
+
+    pub(super) fn why_blind(&self) -> &str {
+        const UNKNOWN: &str =
+            "a sense lead is open, or a sensor has failed. `plante probe` shows which";
+        self.why_blind.as_deref().unwrap_or(UNKNOWN)
     }
 
     pub(super) fn is_overdue(&self) -> bool {
@@ -82,8 +88,9 @@ impl Sequencer {
         }
     }
 
-    fn on_reading(&mut self, Reading { sample, moved_ah, clock_ratio, status }: Reading) {
-        (self.counted_ah, self.clock_ratio) = (self.counted_ah + moved_ah, clock_ratio);
+    fn on_reading(&mut self, Reading { sample, moved_ah, clock_ratio, status }: &mut Reading) {
+        (self.counted_ah, self.clock_ratio) = (self.counted_ah + *moved_ah, *clock_ratio);
+        self.why_blind.take_if(|_| sample.is_some());
         if matches!(self.phase, Phase::Offline | Phase::Preparing(None)) {
             return;
         }
@@ -91,11 +98,9 @@ impl Sequencer {
         if let Some(last) = &self.state.sample {
             self.set_time(last.time_s + 1e-3);
         }
-        let sample = sample.map(|sample| Sample {
-            time_s: self.now_s,
-            charge_ah: self.charge_ah(),
-            ..sample
-        });
+        if let Some(sample) = sample {
+            (sample.time_s, sample.charge_ah) = (self.now_s, self.charge_ah());
+        }
         let tripped = matches!(status, Status::Tripped(_));
         if let Phase::Preparing(Some(bench)) = &self.phase {
             let is_cleared = self.options.clear_trip && self.state.bench.is_some();
@@ -118,18 +123,18 @@ impl Sequencer {
                 _ => {}
             }
         }
-        if let Some(sample) = sample.filter(|_| self.is_connected()) {
+        if let Some(sample) = sample.as_ref().filter(|_| self.is_connected()) {
             self.record(sample);
         }
         if std::mem::replace(&mut self.is_sensing, sample.is_some()) && sample.is_none() && !tripped
         {
-            self.warn(format!("{}. Nothing is recorded until it reads again", self.why_blind));
+            self.warn(format!("{}. Nothing is recorded until it reads again", self.why_blind()));
         }
-        match (status, &self.phase) {
+        match (status.clone(), &self.phase) {
             (Status::Tripped(alarm), _) => self.on_trip(alarm, sample.as_ref()),
             (Status::Ended(_), Phase::Sweeping) => self.stop_output(After::Interrupt),
-            (Status::Ended(end), _) => self.power_reading(sample, Some(end)),
-            (Status::Driving, _) => self.power_reading(sample, None),
+            (Status::Ended(end), _) => self.power_reading(sample.as_ref(), Some(end)),
+            (Status::Driving, _) => self.power_reading(sample.as_ref(), None),
             (Status::Idle, Phase::Idle) => self.judge_rest(sample.as_ref()),
             (Status::Idle, _) => {}
         }
@@ -177,7 +182,7 @@ impl Sequencer {
 
     /// Checks the bench and the battery on a session's first reading.
     fn admit(&mut self, bench: BenchInfo, sample: Option<&Sample>) -> Result<(), String> {
-        let sample = sample.ok_or(&self.why_blind)?;
+        let sample = sample.ok_or(self.why_blind())?;
         if self.state.bench.is_none() {
             plausibility::before_first_current(self.state.plan(), sample)?;
             admission::has_probe(self.state.plan(), sample.temperature_c.is_some())?;

@@ -76,8 +76,8 @@ pub struct Sequencer {
     clock_ratio: f64,
     /// Whether the last reading measured anything.
     is_sensing: bool,
-    /// Why a reading may measure nothing, and what to do.
-    why_blind: String,
+    /// Why the readings measure nothing, if the bench has said so.
+    why_blind: Option<String>,
     /// Whether the last reading at rest was above the temperature limit.
     was_hot: bool,
     abilities: Option<Abilities>,
@@ -106,8 +106,7 @@ impl Sequencer {
             counted_ah: state.charge_ah,
             clock_ratio: 1.0,
             is_sensing: true,
-            why_blind: "a sense lead is open, or a sensor has failed. `plante probe` shows which"
-                .into(),
+            why_blind: None,
             was_hot: false,
             given_limits: Limits::default(),
             recorder: Recorder::at(state.charge_ah, state.open_tally.take().unwrap_or_default()),

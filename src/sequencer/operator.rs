@@ -121,7 +121,7 @@ impl Sequencer {
             return Ok("The run is not paused.".into());
         }
         if matches!(self.phase, Phase::Idle) {
-            let sample = self.fresh_sample().ok_or(&self.why_blind)?;
+            let sample = self.fresh_sample().ok_or(self.why_blind())?;
             self.check_for_change(Ok(()), &sample, accepts_change)?;
         }
         if self.is_connected() {

@@ -99,20 +99,25 @@ impl Sequencer {
         });
     }
 
-    pub(super) fn power_reading(&mut self, sample: Option<Sample>, end: Option<End>) {
+    pub(super) fn power_reading(&mut self, sample: Option<&Sample>, end: Option<End>) {
         let Phase::Powering(powering) = &mut self.phase else { return };
         // The reading that tells of an end was taken under load, unless it is a later one.
-        let flowing_a =
-            powering.last_driven.map(|last| last.current_a).filter(|amps| amps.abs() > 0.05);
-        let loaded = |sample: &Sample| {
+        let flowing_a = powering
+            .last_driven
+            .as_ref()
+            .map(|last| last.current_a)
+            .filter(|amps| amps.abs() > 0.05);
+        let loaded = |sample: &&Sample| {
             matches!(sample.output, Output::Current | Output::Voltage)
                 || sample.current_a / flowing_a.unwrap_or(powering.setpoint.current_a) > 0.5
         };
         let sample = sample.filter(loaded);
-        powering.last_driven = sample.or(powering.last_driven);
+        if let Some(sample) = sample {
+            powering.last_driven = Some(*sample);
+        }
         match (end, sample) {
             (Some(end), _) => self.end_power(end),
-            (None, Some(sample)) => self.judge(&sample),
+            (None, Some(sample)) => self.judge(sample),
             (None, None) => {}
         }
     }

@@ -22,31 +22,35 @@ impl Recorder {
 }
 
 impl Sequencer {
-    pub(super) fn record(&mut self, sample: Sample) {
+    pub(super) fn record(&mut self, sample: &Sample) {
         let recorder = &mut self.recorder;
         let moved_ah =
             sample.charge_ah - std::mem::replace(&mut recorder.counted_ah, sample.charge_ah);
-        recorder.tally.add(moved_ah, self.state.sample.as_ref().unwrap_or(&sample), &sample);
+        recorder.tally.add(moved_ah, self.state.sample.as_ref().unwrap_or(sample), sample);
         // The last reading under current is kept, whatever the rule.
-        let is_lost = |last: &Sample| recorder.kept.is_some_and(|kept| kept.time_s < last.time_s);
-        let last = self.state.sample.filter(|last| last.output != sample.output && is_lost(last));
-        self.records.extend(last.map(Record::Sample));
-        self.state.observe(sample);
-        let rule = self.state.current().and_then(|(_, step)| step.recording);
-        if rule
-            .zip(recorder.kept.as_ref())
-            .is_some_and(|(rule, kept)| !is_due(&rule, kept, &sample))
+        let is_lost =
+            |last: &Sample| recorder.kept.as_ref().is_some_and(|kept| kept.time_s < last.time_s);
+        if let Some(last) = &self.state.sample
+            && last.output != sample.output
+            && is_lost(last)
         {
-            return self.records.push(Record::Passing(sample));
+            self.records.push(Record::Sample(*last));
         }
-        recorder.kept = rule.map(|_| sample);
-        self.records.push(Record::Sample(sample));
+        self.state.observe(*sample);
+        let rule = self.state.current().and_then(|(_, step)| step.recording);
+        if rule.zip(recorder.kept.as_ref()).is_some_and(|(rule, kept)| !is_due(&rule, kept, sample))
+        {
+            return self.records.push(Record::Passing(*sample));
+        }
+        recorder.kept = rule.map(|_| *sample);
+        self.records.push(Record::Sample(*sample));
     }
 
     /// The open step's tally, with any charge that was counted since the last reading.
     pub(super) fn tally(&self) -> Tally {
-        let (mut tally, last) = (self.recorder.tally, self.state.sample.unwrap_or_default());
-        tally.energy_wh += (self.charge_ah() - self.recorder.counted_ah) * last.voltage_v;
+        let (mut tally, last_v) =
+            (self.recorder.tally, self.state.sample.as_ref().map_or(0.0, |last| last.voltage_v));
+        tally.energy_wh += (self.charge_ah() - self.recorder.counted_ah) * last_v;
         tally.energy_wh = (tally.energy_wh * 1e6).round() / 1e6;
         tally
     }

@@ -30,7 +30,7 @@ impl Sequencer {
         let Some(at_rest) = self.fresh_sample() else {
             self.trip(Alarm::new(
                 TripCause::BenchFault,
-                format!("the sweep cannot start: {}", self.why_blind),
+                format!("the sweep cannot start: {}", self.why_blind()),
             ));
             return None;
         };

@@ -66,7 +66,7 @@ impl Driver for IdealLoad {
             clock_ratio: 1.0,
             status,
         };
-        self.events.push_back(Event::Reading(reading));
+        self.events.push_back(Event::Reading(reading.into()));
     }
 
     fn command(&mut self, command: Command) {
@@ -109,7 +109,7 @@ impl Driver for IdealLoad {
     }
 }
 
-fn run(step: &str, log: &std::path::Path) -> Log {
+fn controller(step: &str) -> Controller {
     let text = format!(
         "steps = ['{step}']\nbattery = {{ capacity = '100 Ah', cells = {CELLS} }}\nlimits.max_temperature = 'none'"
     );
@@ -124,8 +124,11 @@ fn run(step: &str, log: &std::path::Path) -> Log {
     );
     sequencer.emit(EventKind::Started { header });
     sequencer.start(0.0, false);
-    let (mut controller, mut writer) =
-        (Controller::new(sequencer, IdealLoad::default()), Writer::create(log).unwrap());
+    Controller::new(sequencer, IdealLoad::default())
+}
+
+fn run(step: &str, log: &std::path::Path) -> Log {
+    let (mut controller, mut writer) = (controller(step), Writer::create(log).unwrap());
     while !controller.sequencer.is_over() {
         controller.step(&[], controller.deadline());
         controller.sequencer.records().drain(..).for_each(|record| writer.append(&record).unwrap());
@@ -154,4 +157,13 @@ fn a_step_beyond_the_declared_abilities_is_refused() {
     let log = run("Charge at 5 A for 1 h", &folder.path().join("log"));
     assert!(log.state().why_stopped().unwrap().contains("cannot charge"));
     assert!(log.state().steps.is_empty());
+}
+
+#[test]
+fn the_cause_of_a_blind_reading_is_forgotten_once_the_bench_reads_again() {
+    let mut controller = controller("Rest for 1 h");
+    controller.sequencer.on_event(Event::Blind("channel 3 is open".into()));
+    assert_eq!(controller.sequencer.why_blind(), "channel 3 is open");
+    controller.step(&[], controller.deadline());
+    assert!(controller.sequencer.why_blind().starts_with("a sense lead is open"));
 }

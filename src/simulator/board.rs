@@ -151,8 +151,11 @@ impl SimulatedBoard {
         let noise = if self.pace == Pace::Slow { 0.4 } else { 0.8 };
         let fitted_taps = channel::FIRST_CELL + usize::from(self.hardware.taps);
         Ok(std::array::from_fn(|index| {
-            let code = (self.circuit.pin_v(index) - MID_RAIL_V) / 2.048 * 32768.0;
-            if code > 32768.0 || (fitted_taps..channel::CADMIUM_POSITIVE).contains(&index) {
+            if (fitted_taps..channel::CADMIUM_POSITIVE).contains(&index) {
+                return i16::MAX;
+            }
+            let code = (self.circuit.pin_v(index) - MID_RAIL_V) * (32768.0 / 2.048);
+            if code > 32768.0 {
                 return i16::MAX;
             }
             // The offset makes the cast round to the nearest, faster than `round` does.

@@ -64,7 +64,7 @@ impl Wave {
     pub fn mean(self, time: Duration, window_s: f64) -> f64 {
         let half_angle = PI * self.frequency_hz * window_s;
         let kept = if half_angle > 0.0 { half_angle.sin() / half_angle } else { 1.0 };
-        self.peak * kept * (TAU * self.frequency_hz * time.as_secs_f64()).sin()
+        self.peak * kept * (TAU * (self.frequency_hz * time.as_secs_f64()).fract()).sin()
     }
 }
 

@@ -48,6 +48,9 @@ pub struct Capacity {
     /// The smallest and the largest current of its steps.
     #[serde(skip)]
     currents_a: (f64, f64),
+    /// The place of its last step in the order of running.
+    #[serde(skip)]
+    step: usize,
 }
 
 /// One visit with the hydrometer.
@@ -92,6 +95,7 @@ impl Capacity {
             correction: delivery.correction,
             ends_high: discharge.ends_high,
             currents_a: delivery.currents_a,
+            step: end.step,
         })
     }
 
@@ -144,6 +148,14 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
             capacity.ah, capacity.percent
         ),
     );
+    // In a cycle test the battery may have faded since.
+    let mut before = summary.steps.iter().rev().filter(|step| step.number <= capacity.step + 1);
+    let cycle = before.find_map(|step| step.cycle).unwrap_or(0) as usize;
+    if summary.is_cycling && cycle < summary.cycles.len() {
+        let later = summary.cycles.len() - cycle;
+        let cycles = if later == 1 { "cycle".into() } else { format!("{later} cycles") };
+        section.row("Measured", format!("before the last {cycles}, so it may be lower now"));
+    }
     let current = match (si(-capacity.current_a, "A"), capacity.currents_a) {
         (mean, (low_a, high_a)) if low_a < high_a => {
             format!("{} to {} (mean {mean}),", si(low_a, "A"), si(high_a, "A"))

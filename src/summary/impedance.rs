@@ -76,7 +76,9 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
     let last = sweeps().next_back()?;
     let saved =
         state.header.soc_calibration.as_ref().and_then(|json| Calibration::from_json(json).ok());
-    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
+    let any_best = state.complete_spectra().find_map(|(_, record)| record.best.as_ref());
+    let names = any_best.map(|fit| fit.plain_names()).unwrap_or_default();
+    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep, &names)).collect();
     Some(Impedance {
         circuit: state.circuit.clone(),
         frequency_hz: DEFAULT_FREQUENCY_HZ,
@@ -126,18 +128,19 @@ fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) ->
     estimate
 }
 
-fn best_fit(record: &SpectrumRecord) -> Option<BestFit> {
+fn best_fit(record: &SpectrumRecord, names: &[String]) -> Option<BestFit> {
     let fit = record.best.as_ref()?;
     Some(BestFit {
         circuit: fit.circuit.clone(),
-        parameters: fit.described(),
+        parameters: fit.described_as(names),
         rms_error_percent: fit.rms_error_percent,
         warning: record.misfit_warning(),
     })
 }
 
-fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
-    let at = Equivalents::at(&state.sweep_spectra(sweep), DEFAULT_FREQUENCY_HZ);
+fn swept_state(state: &RunState, sweep: &SweepRecord, names: &[String]) -> SweptState {
+    let spectra: Vec<_> = sweep.finished().map(SpectrumRecord::to_spectrum).collect();
+    let at = Equivalents::at(&spectra, DEFAULT_FREQUENCY_HZ);
     let fits = sweep.finished().filter_map(|record| {
         let fit = record.fit.as_ref()?;
         Some(CellFit {
@@ -146,7 +149,7 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
             chi2: fit.chi2,
             parameters: fit.parameters.clone(),
             kramers_kronig: record.check.as_ref().map(|check| check.verdict.word()),
-            best: best_fit(record),
+            best: best_fit(record, names),
         })
     });
     SweptState {

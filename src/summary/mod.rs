@@ -148,7 +148,8 @@ impl Summary {
                 .filter(|step| step.kind != "sweep" && (step.kind == "discharge") == (sign < 0.0));
             powered.fold(0.0, |sum, step| sum + (sign * amount(step)).max(0.0))
         };
-        let changes = log.events_until(state.time_s).iter().filter_map(|event| match &event.kind {
+        let happened = log.timeline.notable(..log.timeline.len_at(state.time_s));
+        let changes = happened.filter_map(|event| match &event.kind {
             EventKind::Changed { revision } => Some(ChangeSummary {
                 time_s: event.time_s,
                 by: revision.by.clone(),

@@ -56,13 +56,16 @@ fn banner(scene: &Scene) -> Banner {
             let lead = if held.is_some() { "Waiting for you" } else { "When you can" };
             (WARNING, format!("{lead}: {}.", open.prompt.ask.question()), answer)
         }
-        (_, None) => match scene.events().iter().rfind(|event| is_alarm(event)) {
-            Some(last) => {
-                let text = format!("Running well now. The last alarm was {}.", since(last.time_s));
-                (GOOD, text, None)
+        (_, None) => {
+            match scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event)) {
+                Some(last) => {
+                    let text =
+                        format!("Running well now. The last alarm was {}.", since(last.time_s));
+                    (GOOD, text, None)
+                }
+                None => (GOOD, "All is well. Nothing needs you.".into(), None),
             }
-            None => (GOOD, "All is well. Nothing needs you.".into(), None),
-        },
+        }
     };
     Banner { style, text, next_key }
 }

@@ -122,7 +122,7 @@ pub fn timeline(canvas: &mut Canvas<'_>, row: Rect, player: &Player, log: &Log) 
     }
     let column = |time_s: f64| bar.x + (time_s / end_s * f64::from(bar.width - 1)).round() as u16;
     canvas.progress(bar, player.time_s / end_s, ACCENT);
-    for alarm in log.events().iter().filter(|event| is_alarm(event)) {
+    for alarm in log.timeline.notable(..).filter(|event| is_alarm(event)) {
         canvas.put(column(alarm.time_s), bar.y, '!', ALARM.patch(BOLD));
     }
     canvas.put(column(player.time_s), bar.y, '●', BOLD);

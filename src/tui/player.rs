@@ -90,7 +90,7 @@ impl Player {
         log: &Log,
         is_wanted: fn(&Event) -> bool,
     ) -> Result<(), String> {
-        let mut times_s = log.events().iter().filter(|e| is_wanted(e)).map(|event| event.time_s);
+        let mut times_s = log.timeline.iter().filter(|e| is_wanted(e)).map(|event| event.time_s);
         // While playing, going back twice must get past the place just reached.
         let before_s = self.time_s - if self.playing { self.speed } else { 0.0 };
         let (found, way) = match direction {

@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
-use crate::runlog::{Envelope, Event, EventKind, Log, LogError, RunState, Status};
+use crate::runlog::{Envelope, EventKind, Log, LogError, RunState, Status};
 use crate::summary::{Section, Summary};
 use crate::text::local_time;
 
@@ -24,7 +24,7 @@ pub struct Scene {
     /// The run's process has stored nothing for too long.
     pub silent: bool,
     /// How many of the log's events have happened.
-    happened: usize,
+    pub happened: usize,
     results: OnceCell<Option<(Summary, Vec<Section>)>>,
     curve: RefCell<Option<Curve>>,
 }
@@ -43,7 +43,7 @@ impl Scene {
             state: log.state().clone(),
             running: log.is_live(),
             silent: false,
-            happened: log.events().len(),
+            happened: log.timeline.len(),
             results: OnceCell::new(),
             curve: RefCell::new(None),
             log,
@@ -53,13 +53,14 @@ impl Scene {
     /// Moves to the end of what the log held when it was last read.
     pub fn catch_up(&mut self) {
         (self.running, self.silent) = (self.log.is_live(), false);
-        self.enter(self.log.state().clone(), self.log.events().len());
+        self.enter(self.log.state().clone(), self.log.timeline.len());
     }
 
     pub fn go_to(&mut self, time_s: f64) -> Result<(), LogError> {
-        let (state, happened) = (self.log.state_at(time_s)?, self.log.events_until(time_s).len());
+        let timeline = &self.log.timeline;
+        let (state, happened) = (self.log.state_at(time_s)?, timeline.len_at(time_s));
         // A process that was killed left no event, but the one that followed says when it died.
-        let restart = self.log.events()[happened..].iter().find_map(|event| match event.kind {
+        let restart = timeline.notable(happened..).find_map(|event| match event.kind {
             EventKind::Restarted { outage_s } => Some(event.time_s - outage_s),
             _ => None,
         });
@@ -96,10 +97,6 @@ impl Scene {
     pub fn is_stale(&self) -> bool {
         let is_old = self.state.sample.is_none_or(|s| self.state.time_s - s.time_s > STALE_S);
         !self.is_active() || self.silent || is_old || self.state.link_lost_s.is_some()
-    }
-
-    pub fn events(&self) -> &[Event] {
-        &self.log.events()[..self.happened]
     }
 
     /// Run time `time_s` on the user's calendar.

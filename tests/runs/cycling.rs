@@ -90,6 +90,17 @@ fn check_ups_come_every_so_many_cycles_and_a_voltage_ends_the_repeat() {
 }
 
 #[test]
+fn a_capacity_from_before_the_cycles_says_so() {
+    let home = Home::new();
+    let text = format!(
+        "steps = ['Discharge at 2 C until 1.7 V/cell',
+          {{ repeat = 3, steps = ['Charge at 0.2 C for 2 min', 'Discharge at 0.1 C for 1 min'] }}]\n{SMALL}"
+    );
+    home.try_procedure(&text, "--sim=vrla:capacity=12", 0);
+    home.plante("summary r.plante").expect(0).says("before the last 3 cycles");
+}
+
+#[test]
 fn a_step_ends_on_energy_on_a_share_and_on_temperature() {
     let list = "'Discharge at 100 W until 20 Wh', 'Discharge at 5 I10 until 25 % of capacity',
         'Charge at 4 A until 60 % of the charge removed', 'Charge at 2 A until 80 % of the charge removed',

@@ -5,7 +5,7 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 
 use nix::sys::signal::Signal;
-use plante::runlog::{Channel, Log};
+use plante::runlog::{Channel, Event, Log};
 
 use crate::home::{Home, PROGRAM, near};
 
@@ -23,6 +23,12 @@ fn hours_of_discharge(home: &Home) -> Vec<u8> {
     std::fs::read(home.path("r.plante")).unwrap()
 }
 
+fn stored_events(database: &rusqlite::Connection) -> Vec<Event> {
+    let mut query = database.prepare("SELECT json FROM events ORDER BY id").unwrap();
+    let texts = query.query_map([], |row| row.get::<_, String>(0)).unwrap();
+    texts.map(|text| serde_json::from_str(&text.unwrap()).unwrap()).collect()
+}
+
 fn count_samples(log: &Log) -> usize {
     let mut count = 0;
     log.each_sample(0.0, f64::MAX, |_| count += 1).unwrap();
@@ -34,14 +40,15 @@ fn count_samples(log: &Log) -> usize {
 fn format_1_opens_whole_and_resumes() {
     let home = Home::new();
     home.write("r.plante", fixture("format-1.plante"));
-    let log = home.log("r.plante");
+    let mut log = home.log("r.plante");
     let database = rusqlite::Connection::open(home.path("r.plante")).unwrap();
     let rows = |table: &str| {
         database
             .query_row(&format!("SELECT count(*) FROM {table}"), [], |row| row.get::<_, u32>(0))
             .unwrap() as usize
     };
-    assert_eq!((log.events().len(), count_samples(&log)), (rows("events"), rows("samples")));
+    assert_eq!(count_samples(&log), rows("samples"));
+    assert_eq!(log.events(), stored_events(&database));
     assert_eq!(log.raw_samples(1).unwrap().len(), rows("raw_samples"));
     assert!(!log.is_damaged() && log.state().sweeps[0].spectra[0].fit.is_some());
     drop(database);
@@ -49,6 +56,8 @@ fn format_1_opens_whole_and_resumes() {
     assert_eq!((&summary["status"], &summary["spectra"]), (&"completed".into(), &1.into()));
     assert_eq!(summary["readings"][0]["density_g_per_l"][0], 1185.0);
     near(&summary["steps"][1]["charge_ah"], -15.0 * 3.0 / 3600.0, 0.15);
+    assert!(log.refresh().unwrap());
+    assert_eq!(log.events(), home.log("r.plante").events());
 }
 
 #[test]

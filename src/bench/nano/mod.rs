@@ -234,7 +234,12 @@ impl Nano {
         };
         let sample = reading.measured.then(|| units::sample(reading, self.taps));
         let clock_ratio = self.meter.clock_ratio();
-        self.events.push_back(Event::Reading(Reading { sample, moved_ah, clock_ratio, status }));
+        self.events.push_back(Event::Reading(Box::new(Reading {
+            sample,
+            moved_ah,
+            clock_ratio,
+            status,
+        })));
     }
 
     fn on_raw(&mut self, block: &wire::RawBlock) {

@@ -165,7 +165,7 @@ pub fn readings(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
 
 pub fn events(log: &Log, sheet: &mut Sheet<'_>) -> io::Result<()> {
     sheet.header(["Test Time / s", "UTC", "Severity", "Event"])?;
-    for event in log.events().iter().filter(|event| event.severity() > Severity::Detail) {
+    for event in log.timeline.iter().filter(|event| event.severity() > Severity::Detail) {
         sheet.row([
             event.time_s.into(),
             Cell::Text(utc(log.state().unix_s(event.time_s))),

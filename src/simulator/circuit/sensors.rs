@@ -16,6 +16,7 @@ const NULL_BIAS_V: f64 = -0.2;
 impl Circuit {
     /// The pin voltage for one of [`channel`]'s, as of the last advance. A resistor pulls an input
     /// with nothing on it to the supply.
+    #[inline(always)]
     pub fn pin_v(&self, index: usize) -> f64 {
         let Some(value) = self.quantity(index) else { return SUPPLY_V };
         let value = self.tolerances.channels[index].apply(value);
@@ -30,6 +31,7 @@ impl Circuit {
         pin_v.clamp(0.0, SUPPLY_V)
     }
 
+    #[inline(always)]
     fn quantity(&self, index: usize) -> Option<f64> {
         match index {
             channel::CURRENT => (self.kind != BenchKind::Guardian).then_some(self.current_a),

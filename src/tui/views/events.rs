@@ -28,8 +28,8 @@ impl Events {
 
     /// Looks only at the events that are new, since putting all of them in words is slow.
     fn update(&mut self, scene: &Scene) {
-        let (events, query) = (scene.events(), self.query.to_lowercase());
-        self.listed.truncate(self.listed.partition_point(|place| *place < events.len()));
+        let (events, query) = (&scene.log.timeline, self.query.to_lowercase());
+        self.listed.truncate(self.listed.partition_point(|place| *place < scene.happened));
         let is_listed = |event: &Event| {
             (self.with_details || event.severity() > Severity::Detail)
                 && (query.trim().is_empty() || {
@@ -38,8 +38,8 @@ impl Events {
                 })
         };
         self.listed
-            .extend((self.searched..events.len()).filter(|place| is_listed(&events[*place])));
-        self.searched = events.len();
+            .extend((self.searched..scene.happened).filter(|place| is_listed(&events.get(*place))));
+        self.searched = scene.happened;
     }
 
     pub fn act(&mut self, press: Press, scene: &Scene) -> Outcome {
@@ -51,7 +51,7 @@ impl Events {
                 let Some(place) = self.listed.get(self.scroll.settle(last, last, 1)) else {
                     return Outcome::Stay;
                 };
-                let event = &scene.events()[*place];
+                let event = scene.log.timeline.get(*place);
                 let (time, since) =
                     (scene.calendar(event.time_s, "%a %F %T"), run_time(event.time_s));
                 let text = format!("{time}, run time {since}. {}", event.describe(&scene.state));
@@ -82,7 +82,7 @@ impl Events {
         );
         let format = if area.width >= 110 { "%a %F %T" } else { "%a %T" };
         self.scroll.draw_choice(canvas, area, count, usize::MAX, |place| {
-            line(&scene.events()[self.listed[place]], scene, format)
+            line(&scene.log.timeline.get(self.listed[place]), scene, format)
         });
     }
 }
@@ -99,8 +99,9 @@ fn line(event: &Event, scene: &Scene, format: &str) -> Text {
 }
 
 pub fn latest(scene: &Scene, count: usize) -> Vec<Text> {
-    let telling = scene.events().iter().rev().filter(|event| event.severity() > Severity::Detail);
-    let mut lines: Vec<_> = telling.take(count).map(|event| line(event, scene, "%a %R")).collect();
+    let newest_first = (0..scene.happened).rev().map(|place| scene.log.timeline.get(place));
+    let telling = newest_first.filter(|event| event.severity() > Severity::Detail);
+    let mut lines: Vec<_> = telling.take(count).map(|event| line(&event, scene, "%a %R")).collect();
     lines.reverse();
     lines
 }

@@ -1,5 +1,6 @@
 //! A session with instruments that have been found: the sequencer's commands, and the outputs.
 
+mod sensing;
 mod watching;
 
 use std::convert::Infallible;

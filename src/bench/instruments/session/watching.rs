@@ -1,4 +1,4 @@
-//! Reading the instruments, making samples of that, and judging them.
+//! Polling the instruments, and judging what they read.
 
 use std::time::Duration;
 
@@ -6,14 +6,13 @@ use futures_lite::future::zip;
 
 use super::super::limits;
 use super::super::line::Failure;
-use super::super::stage::{Measurement, Stage, WATCHDOG_S};
+use super::super::stage::{Measurement, WATCHDOG_S};
+use super::sensing::{Sensors, measure};
 use super::{SECOND, Session};
 use crate::bench::{Alarm, End, Event, Reading, STRAY_CURRENT, Status};
-use crate::runlog::{Output, Sample, TripCause};
+use crate::runlog::{Sample, TripCause};
 
 const LONGEST_GAP_S: f64 = 8.0;
-/// A reading that moves by more than these shares is taken again, since it may be garbled.
-const SURPRISE: [f64; 2] = [0.02, 0.1];
 /// With a meter or a guardian, their readings set the pace, and the clock only steps in after this.
 const GRACE: Duration = Duration::from_millis(400);
 
@@ -21,7 +20,7 @@ const GRACE: Duration = Duration::from_millis(400);
 pub struct Watch {
     /// Until then the instruments, and the guardian, may still show the state before a switch.
     pub settled_at: Duration,
-    guardian_settled_at: Duration,
+    pub guardian_settled_at: Duration,
     polled_at: Option<Duration>,
     poll_time: Duration,
     /// A supply that is on although no output runs, to meet the battery's voltage.
@@ -33,8 +32,8 @@ pub struct Watch {
     was_poll_suspect: bool,
     was_sample_suspect: bool,
     /// The latest readings of the guardian and the meter since the switch.
-    guardian: Option<Sample>,
-    scan: Option<Sample>,
+    pub guardian: Option<Sample>,
+    pub scan: Option<Sample>,
 }
 
 impl Watch {
@@ -52,44 +51,7 @@ impl Watch {
     }
 }
 
-/// What the meter or the guardian has for a sample.
-enum Sensors {
-    Waiting,
-    Fresh,
-    Open(String),
-}
-
-async fn measure(
-    stage: Option<&mut Stage>,
-    previous: Option<Measurement>,
-) -> Result<Option<Measurement>, Failure> {
-    let Some(stage) = stage else { return Ok(None) };
-    let is_like = |a: &Measurement, b: &Measurement| {
-        (a.voltage_v - b.voltage_v).abs() <= SURPRISE[0] * b.voltage_v.abs() + 0.05
-            && (a.current_a - b.current_a).abs() <= SURPRISE[1] * b.current_a.abs() + 0.1
-            && a.is_on == b.is_on
-    };
-    let first = stage.measure().await?;
-    if previous.is_none_or(|previous| is_like(&first, &previous)) {
-        return Ok(Some(first));
-    }
-    stage.measure().await.map(Some)
-}
-
 impl Session<'_> {
-    fn has_sensors(&self) -> bool {
-        self.layout.meter.is_some() || self.layout.wiring.guardian
-    }
-
-    pub(super) fn has_fresh_scan(&self) -> bool {
-        self.mail(|mailbox| match self.layout.meter {
-            Some(_) => mailbox.scan.as_ref().is_some_and(|scan| scan.began >= mailbox.switched_at),
-            None => {
-                mailbox.guardian.reading.is_some_and(|(at, _)| at >= self.watch.guardian_settled_at)
-            }
-        })
-    }
-
     pub(super) fn next_poll(&self, ends_at: Duration) -> Duration {
         let wanted = self.running.as_ref().map_or(SECOND, |running| {
             let settle_s = self.layout.stages[running.stage].settle_s().min(1.0);
@@ -158,7 +120,7 @@ impl Session<'_> {
             (Status::Tripped(alarm), None) => Event::Tripped(alarm),
             (status, sample) => {
                 let moved_ah = std::mem::take(&mut self.moved_ah);
-                Event::Reading(Reading { sample, moved_ah, clock_ratio: 1.0, status })
+                Event::Reading(Box::new(Reading { sample, moved_ah, clock_ratio: 1.0, status }))
             }
         };
         self.emit(event);
@@ -211,75 +173,6 @@ impl Session<'_> {
         }
         self.watch.poll_time = self.context.now() - began;
         Ok(())
-    }
-
-    fn take_sensors(&mut self) -> Sensors {
-        let is_fresh = self.has_fresh_scan() || !self.has_sensors();
-        let (reading, scan, switched_at) = self.mail(|mailbox| {
-            (mailbox.guardian.reading.take(), mailbox.scan.take(), mailbox.switched_at)
-        });
-        if let Some((_, reading)) = reading.filter(|(at, _)| *at >= self.watch.guardian_settled_at)
-        {
-            self.watch.guardian = reading;
-            if reading.is_none() {
-                return Sensors::Open(
-                    "a sense lead of the guardian is open. Check its leads".into(),
-                );
-            }
-        }
-        if let Some(scan) = scan.filter(|scan| scan.began >= switched_at) {
-            if let Some(place) = scan.cells_v.iter().position(Option::is_none) {
-                return Sensors::Open(format!(
-                    "the meter's channel {}, for cell {}, is open or beyond its range. Check the taps, and \
-                     `channels` in the config. For a battery with no taps, use --set taps=false",
-                    self.layout.channels.cells[place],
-                    place + 1
-                ));
-            }
-            self.watch.scan = Some(Sample {
-                cadmium_v: scan.cadmium_v,
-                temperature_c: scan.temperature_c,
-                ..Sample::with_cells(scan.cells_v.into_iter().flatten())
-            });
-        }
-        let lacks_guardian = self.layout.wiring.guardian && self.watch.guardian.is_none();
-        if is_fresh && !lacks_guardian { Sensors::Fresh } else { Sensors::Waiting }
-    }
-
-    fn sample(&self, measured: &[Option<Measurement>; 2]) -> Sample {
-        let all = || measured.iter().flatten();
-        let own = self.running.as_ref().and_then(|running| measured[running.stage]);
-        let (guardian, scan) = (self.watch.guardian, self.watch.scan.unwrap_or_default());
-        let sensing = guardian.filter(|_| self.layout.guardian_senses);
-        // The load comes first. It reads the battery itself, by its sense leads or its idle power leads.
-        let is_parted = self.layout.wiring.guardian && !self.layout.wiring.remote_sense;
-        let voltmeter = own.filter(|_| is_parted).or(measured[0]).unwrap_or_default();
-        let current_a =
-            own.map_or_else(|| all().map(|one| one.current_a).sum(), |own| own.current_a);
-        let temperatures_c =
-            [guardian.and_then(|reading| reading.temperature_c), scan.temperature_c];
-        let idle = if self.is_sweeping { Output::Exciting } else { Output::Off };
-        Sample {
-            output: self.running.as_ref().map_or(idle, |running| running.output(current_a)),
-            current_a,
-            voltage_v: sensing.map_or(voltmeter.voltage_v, |reading| reading.voltage_v),
-            temperature_c: temperatures_c
-                .into_iter()
-                .chain(
-                    all()
-                        .map(|one| one.temperature_c)
-                        .filter(|_| !self.has_sensors() || self.lacks_probe()),
-                )
-                .flatten()
-                .next(),
-            cadmium_v: scan.cadmium_v.or(sensing.and_then(|reading| reading.cadmium_v)),
-            ..sensing.unwrap_or(scan)
-        }
-    }
-
-    /// A supply's probe counts only where nothing else measures the temperature.
-    fn lacks_probe(&self) -> bool {
-        !self.layout.wiring.guardian && self.layout.channels.temperature.is_none()
     }
 
     fn watch_rest(&mut self, sample: Sample, sensors: Sensors) {
