@@ -6,8 +6,9 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OptionalExtension, Row};
+use rusqlite::{Connection, OptionalExtension};
 
+use super::event_row::{parse, read_event};
 use super::journal;
 use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan};
@@ -91,37 +92,34 @@ impl Log {
         let explain = |error| self.access.explain(error);
         connection.execute_batch("BEGIN").map_err(explain)?;
         // A charge notes its state a hundred times, and only the last note of a row has any effect.
+        const NOTE: &str = "charge_watched";
         let (mut notes, mut last_note) = (0..0, (0.0, String::new()));
         let (events, passed_over, state) =
             (&mut self.timeline, &mut self.passed_over, &mut self.state);
-        let mut take = |stored: (f64, &str), passed: Range<i64>| {
-            let event = parse(stored)?;
+        let mut take = |event: Event, passed: Range<i64>| {
             passed_over.extend((!passed.is_empty()).then_some((events.len(), passed)));
             state.apply(&event);
             events.push(event);
-            Ok(())
         };
+        let read_note = |(time_s, json): &(f64, String)| parse(*time_s, NOTE, json);
         let whole = scan(&connection, "events", self.next_id..i64::MAX, |id, row| {
             if std::mem::replace(&mut self.next_id, id + 1) != id {
                 self.damaged.set(true);
             }
-            if row.get_ref(2)?.as_bytes()? == b"charge_watched" {
-                let (time_s, json) = stored(row)?;
-                last_note.0 = time_s;
-                json.clone_into(&mut last_note.1);
+            if row.get_ref(2)?.as_bytes()? == NOTE.as_bytes() {
+                last_note = (row.get(1)?, row.get(3)?);
                 notes = if notes.is_empty() { id } else { notes.start }..id + 1;
                 return Ok(());
             }
             let Range { start, end } = std::mem::take(&mut notes);
-            let noted = if start < end {
-                take((last_note.0, &last_note.1), start..end - 1)
-            } else {
-                Ok(())
+            let noted = match start < end {
+                true => read_note(&last_note).map(|note| take(note, start..end - 1)),
+                false => Ok(()),
             };
-            take(stored(row)?, 0..0).and(noted)
+            read_event(row).map(|event| take(event, 0..0)).and(noted)
         });
         let is_noted = notes.is_empty()
-            || take((last_note.0, &last_note.1), notes.start..notes.end - 1).is_ok();
+            || read_note(&last_note).map(|note| take(note, notes.start..notes.end - 1)).is_ok();
         self.damaged.set(!whole.map_err(explain)? || !is_noted || self.damaged.get());
         if let Some(sample) = self.sample_before(&connection, 1 << 50)? {
             self.state.observe(sample);
@@ -217,7 +215,7 @@ impl Log {
                 "events",
                 self.passed_over[found].1.clone(),
                 |_, row| {
-                    Some(parse(stored(row)?)?)
+                    Some(read_event(row)?)
                         .filter(|note| note.time_s <= time_s)
                         .inspect(|note| state.apply(note));
                     Ok(())
@@ -330,15 +328,4 @@ impl Log {
         }
         Ok(None)
     }
-}
-
-/// An event's time and its JSON.
-fn stored<'a>(row: &'a Row<'_>) -> rusqlite::Result<(f64, &'a str)> {
-    Ok((row.get(1)?, row.get_ref(3)?.as_str()?))
-}
-
-/// Reading the JSON as a whole `Event` would make serde copy it twice.
-fn parse((time_s, json): (f64, &str)) -> rusqlite::Result<Event> {
-    let kind = serde_json::from_str(json).map_err(|_| rusqlite::Error::InvalidQuery)?;
-    Ok(Event { time_s, kind })
 }

@@ -17,6 +17,7 @@ mod describe;
 mod envelope;
 mod error;
 mod event;
+mod event_row;
 mod fold;
 mod header;
 mod held_file;

@@ -11,6 +11,9 @@ use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::{Complex64, Fit, Measurement, Point, Spectrum};
 use crate::text::si;
 
+/// Every seek in a replay gathers all spectra again, and growing their lists would slow it.
+const USUAL_POINTS: usize = 32;
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MeasuredPoint {
@@ -95,11 +98,9 @@ impl SweepRecord {
                 open.points.push(*point)
             }
             (EventKind::PointMeasured { cell, point }, _) => {
-                self.spectra.push(SpectrumRecord {
-                    cell: *cell,
-                    points: vec![*point],
-                    ..Default::default()
-                });
+                let mut points = Vec::with_capacity(USUAL_POINTS);
+                points.push(*point);
+                self.spectra.push(SpectrumRecord { cell: *cell, points, ..Default::default() });
             }
             (EventKind::SpectrumDone { .. }, Some(open)) => open.complete = true,
             (EventKind::SweepAbandoned, _) => self.abandoned = true,

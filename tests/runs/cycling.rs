@@ -93,7 +93,7 @@ fn check_ups_come_every_so_many_cycles_and_a_voltage_ends_the_repeat() {
 fn a_capacity_from_before_the_cycles_says_so() {
     let home = Home::new();
     let text = format!(
-        "steps = ['Discharge at 2 C until 1.7 V/cell',
+        "steps = ['Discharge at 0.9 C until 1.7 V/cell',
           {{ repeat = 3, steps = ['Charge at 0.2 C for 2 min', 'Discharge at 0.1 C for 1 min'] }}]\n{SMALL}"
     );
     home.try_procedure(&text, "--sim=vrla:capacity=12", 0);
