@@ -142,9 +142,8 @@ impl RunState {
                 let drawn_ah = self.full_at_ah.map(|full_ah| full_ah - at_rest.charge_ah);
                 self.sweeps.push(SweepRecord::new(step, time_s, *at_rest, drawn_ah, file.clone()));
             }
-            EventKind::PointMeasured { .. }
-            | EventKind::SpectrumDone { .. }
-            | EventKind::SweepAbandoned => {
+            EventKind::PointMeasured { cell, point } => self.add_point(time_s, *cell, point),
+            EventKind::SpectrumDone { .. } | EventKind::SweepAbandoned => {
                 if let Some(sweep) = self.sweeps.last_mut() {
                     sweep.apply(&event.kind);
                 }

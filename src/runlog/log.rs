@@ -6,15 +6,16 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use rusqlite::{Connection, OptionalExtension};
+use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::event_row::{parse, read_event};
 use super::journal;
 use super::lock::{FileId, beside, file_id};
-use super::scan::{Access, is_damage, scan};
+use super::scan::{Access, is_damage, scan, scan_columns};
 use super::schema::{read_sample, to_ms};
 use super::timeline::Timeline;
 use super::{Event, EventKind, Lock, LogError, RawSample, RunState, Sample, Status};
+use crate::analysis;
 
 /// A result, and the time that it holds for.
 type Remembered = (f64, Box<dyn Any + Send>);
@@ -208,7 +209,7 @@ impl Log {
     pub fn state_at(&self, time_s: f64) -> Result<RunState, LogError> {
         let mut state = RunState::new(self.state.header.clone());
         let (happened, connection) = (self.timeline.len_at(time_s), self.access.connect()?);
-        (0..happened).for_each(|place| state.apply(&self.timeline.get(place)));
+        self.timeline.replay(happened, &mut state);
         if let Ok(found) = self.passed_over.binary_search_by_key(&happened, |(place, _)| *place) {
             self.note_damage(scan(
                 &connection,
@@ -236,6 +237,29 @@ impl Log {
         to_s: f64,
         mut visit: impl FnMut(Sample),
     ) -> Result<(), LogError> {
+        self.each_reading("*", from_s, to_s, &mut |row| read_sample(row).map(&mut visit))
+    }
+
+    /// The voltage and current from `from_s` to `to_s`, as the analysis takes them.
+    pub(crate) fn series(&self, from_s: f64, to_s: f64) -> Result<Vec<analysis::Sample>, LogError> {
+        let mut samples = Vec::new();
+        self.each_reading("time_ms, voltage_uv, current_ua", from_s, to_s, &mut |row| {
+            let count = |column| row.get::<_, i64>(column).map(|count| count as f64);
+            let (time_s, voltage_v, current_a) =
+                (count(0)? / 1e3, count(1)? / 1e6, count(2)? / 1e6);
+            samples.push(analysis::Sample { time_s, voltage_v, current_a });
+            Ok(())
+        })?;
+        Ok(samples)
+    }
+
+    fn each_reading(
+        &self,
+        columns: &str,
+        from_s: f64,
+        to_s: f64,
+        visit: &mut dyn FnMut(&Row<'_>) -> rusqlite::Result<()>,
+    ) -> Result<(), LogError> {
         // In pieces, so that a slow visitor does not keep a live run's journal from being reused.
         const PIECE_MS: i64 = 1 << 25;
         let end_ms = to_ms(to_s.min(self.state.time_s)).saturating_add(1);
@@ -244,8 +268,7 @@ impl Log {
             let connection = self.access.connect()?;
             let keys = start_ms..end_ms.min(start_ms.saturating_add(PIECE_MS));
             start_ms = keys.end;
-            let whole =
-                scan(&connection, "readings", keys, |_, row| read_sample(row).map(&mut visit));
+            let whole = scan_columns(&connection, "readings", columns, keys, |_, row| visit(row));
             self.note_damage(whole)?;
             let query = "SELECT min(time_ms) FROM readings WHERE time_ms >= ?";
             if let Ok(next_ms) =

@@ -88,10 +88,22 @@ pub fn is_damage(error: &rusqlite::Error) -> bool {
 pub fn scan(
     connection: &Connection,
     table: &'static str,
+    keys: Range<i64>,
+    visit: impl FnMut(i64, &Row<'_>) -> rusqlite::Result<()>,
+) -> rusqlite::Result<bool> {
+    scan_columns(connection, table, "*", keys, visit)
+}
+
+/// As [`scan`], for only some columns. The key must be the first.
+pub fn scan_columns(
+    connection: &Connection,
+    table: &'static str,
+    columns: &str,
     mut keys: Range<i64>,
     mut visit: impl FnMut(i64, &Row<'_>) -> rusqlite::Result<()>,
 ) -> rusqlite::Result<bool> {
-    let sql = format!("SELECT * FROM {table} WHERE rowid >= ? AND rowid < ? ORDER BY rowid");
+    let sql =
+        format!("SELECT {columns} FROM {table} WHERE rowid >= ? AND rowid < ? ORDER BY rowid");
     let mut statement = connection.prepare_cached(&sql)?;
     let (mut whole, mut leap) = (true, 1_i64);
     while !keys.is_empty() {

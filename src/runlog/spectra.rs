@@ -94,14 +94,6 @@ impl SweepRecord {
     pub(super) fn apply(&mut self, event: &EventKind) {
         let open = self.spectra.last_mut().filter(|spectrum| !spectrum.complete);
         match (event, open) {
-            (EventKind::PointMeasured { cell, point }, Some(open)) if open.cell == *cell => {
-                open.points.push(*point)
-            }
-            (EventKind::PointMeasured { cell, point }, _) => {
-                let mut points = Vec::with_capacity(USUAL_POINTS);
-                points.push(*point);
-                self.spectra.push(SpectrumRecord { cell: *cell, points, ..Default::default() });
-            }
             (EventKind::SpectrumDone { .. }, Some(open)) => open.complete = true,
             (EventKind::SweepAbandoned, _) => self.abandoned = true,
             _ => {}
@@ -194,6 +186,19 @@ impl Baseline {
 }
 
 impl RunState {
+    pub(super) fn add_point(&mut self, time_s: f64, cell: Option<u8>, point: &MeasuredPoint) {
+        self.time_s = self.time_s.max(time_s);
+        let Some(sweep) = self.sweeps.last_mut() else { return };
+        match sweep.spectra.last_mut().filter(|open| !open.complete && open.cell == cell) {
+            Some(open) => open.points.push(*point),
+            None => {
+                let mut points = Vec::with_capacity(USUAL_POINTS);
+                points.push(*point);
+                sweep.spectra.push(SpectrumRecord { cell, points, ..Default::default() });
+            }
+        }
+    }
+
     /// Every complete spectrum, in the order measured.
     pub fn spectra(&self) -> Vec<Spectrum> {
         self.sweeps.iter().flat_map(|sweep| self.sweep_spectra(sweep)).collect()

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::ops::RangeBounds;
 
-use super::{ChargeWatch, Event, EventKind, MeasuredPoint, Severity};
+use super::{ChargeWatch, Event, EventKind, MeasuredPoint, RunState, Severity};
 
 enum Kept {
     Whole(Box<Event>),
@@ -86,6 +86,16 @@ impl Timeline {
             .iter()
             .filter(move |place| places.contains(place))
             .map(|place| self.get(*place))
+    }
+
+    /// Applies the first `count` events.
+    pub(super) fn replay(&self, count: usize, state: &mut RunState) {
+        for (place, (time_s, kept)) in self.kept[..count].iter().enumerate() {
+            match kept {
+                Kept::Point { cell, point } => state.add_point(*time_s, *cell, point),
+                _ => state.apply(&self.get(place)),
+            }
+        }
     }
 
     pub(super) fn as_slice(&self) -> &[Event] {

@@ -1,13 +1,16 @@
 //! What the sweeps say: the run's circuit, each state's equivalents, and state of charge.
 
-use serde::Serialize;
+use std::sync::Arc;
+
+use serde::ser::SerializeStruct;
+use serde::{Serialize, Serializer};
 
 use super::{Section, Table, or_dash};
 use crate::analysis::equivalents::Equivalents;
 use crate::analysis::soc::{
     Calibration, CsLine, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT, Input,
 };
-use crate::analysis::{Described, Parameter};
+use crate::analysis::{Described, Fit, Parameter};
 use crate::runlog::{RunCircuit, RunState, SpectrumRecord, SweepRecord};
 use crate::text::{duration, elapsed, si};
 
@@ -61,14 +64,23 @@ pub struct CellFit {
     pub best: Option<BestFit>,
 }
 
-/// A spectrum's fit to the run's circuit.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+/// A spectrum's fit to the run's circuit. It is put in words only when it is shown.
+#[derive(Clone, Debug, PartialEq)]
 pub struct BestFit {
-    pub circuit: String,
-    pub parameters: Vec<Described>,
-    pub rms_error_percent: f64,
+    fit: Arc<Fit>,
     /// Set if the circuit misses the data by much more than the noise.
-    pub warning: Option<String>,
+    warning: Option<String>,
+}
+
+impl Serialize for BestFit {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut keys = serializer.serialize_struct("BestFit", 4)?;
+        keys.serialize_field("circuit", &self.fit.circuit)?;
+        keys.serialize_field("parameters", &self.fit.described())?;
+        keys.serialize_field("rms_error_percent", &self.fit.rms_error_percent)?;
+        keys.serialize_field("warning", &self.warning)?;
+        keys.end()
+    }
 }
 
 pub fn impedance(state: &RunState) -> Option<Impedance> {
@@ -76,9 +88,7 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
     let last = sweeps().next_back()?;
     let saved =
         state.header.soc_calibration.as_ref().and_then(|json| Calibration::from_json(json).ok());
-    let any_best = state.complete_spectra().find_map(|(_, record)| record.best.as_ref());
-    let names = any_best.map(|fit| fit.plain_names()).unwrap_or_default();
-    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep, &names)).collect();
+    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
     Some(Impedance {
         circuit: state.circuit.clone(),
         frequency_hz: DEFAULT_FREQUENCY_HZ,
@@ -128,17 +138,7 @@ fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) ->
     estimate
 }
 
-fn best_fit(record: &SpectrumRecord, names: &[String]) -> Option<BestFit> {
-    let fit = record.best.as_ref()?;
-    Some(BestFit {
-        circuit: fit.circuit.clone(),
-        parameters: fit.described_as(names),
-        rms_error_percent: fit.rms_error_percent,
-        warning: record.misfit_warning(),
-    })
-}
-
-fn swept_state(state: &RunState, sweep: &SweepRecord, names: &[String]) -> SweptState {
+fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
     let spectra: Vec<_> = sweep.finished().map(SpectrumRecord::to_spectrum).collect();
     let at = Equivalents::at(&spectra, DEFAULT_FREQUENCY_HZ);
     let fits = sweep.finished().filter_map(|record| {
@@ -149,7 +149,7 @@ fn swept_state(state: &RunState, sweep: &SweepRecord, names: &[String]) -> Swept
             chi2: fit.chi2,
             parameters: fit.parameters.clone(),
             kramers_kronig: record.check.as_ref().map(|check| check.verdict.word()),
-            best: best_fit(record, names),
+            best: record.best.clone().map(|fit| BestFit { fit, warning: record.misfit_warning() }),
         })
     });
     SweptState {
@@ -185,9 +185,9 @@ fn circuit_rows(impedance: &Impedance, section: &mut Section) {
     chosen.reason.split_inclusive(". ").for_each(|sentence| section.row("", sentence.trim_end()));
     let subject = cell.map_or("the whole battery".into(), |cell| format!("cell {cell}"));
     let quality =
-        last.warning.clone().unwrap_or(format!("RMS error {:.2} %", last.rms_error_percent));
+        last.warning.clone().unwrap_or(format!("RMS error {:.2} %", last.fit.rms_error_percent));
     section.row("Last fit", format!("{subject}, {quality}"));
-    for Described { parameter, description, .. } in &last.parameters {
+    for Described { parameter, description, .. } in last.fit.described() {
         let value = format!("{description}: {} {}", parameter.value_text(), parameter.error_text());
         section.row(&parameter.name, value.trim_end());
     }

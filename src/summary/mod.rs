@@ -28,7 +28,6 @@ pub use sections::{Section, Table, or_dash};
 pub use supercap::Supercap;
 pub use verdict::{Check, Verdict, VerdictKind};
 
-use crate::analysis::Sample;
 use crate::analysis::battery::cycles::Cycle;
 use crate::analysis::battery::discharge::CoupDeFouet;
 use crate::procedure::Test;
@@ -230,13 +229,4 @@ fn step(log: &Log, state: &RunState, record: &StepRecord) -> Result<StepSummary,
         interruptions: record.interruptions,
         took_s: state.step_elapsed_s(record),
     })
-}
-
-/// The logged samples between two times, as the analysis takes them.
-fn series(log: &Log, from_s: f64, to_s: f64) -> Result<Vec<Sample>, LogError> {
-    let mut samples = Vec::new();
-    log.each_sample(from_s, to_s, |s| {
-        samples.push(Sample { time_s: s.time_s, voltage_v: s.voltage_v, current_a: s.current_a })
-    })?;
-    Ok(samples)
 }

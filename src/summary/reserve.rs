@@ -2,9 +2,9 @@
 
 use serde::Serialize;
 
+use super::Check;
 use super::capacity::DECLARED_FULL;
 use super::sections::{Section, Table, or_dash};
-use super::{Check, series};
 use crate::analysis::battery::discharge::{CoupDeFouet, coup_de_fouet};
 use crate::analysis::battery::reserve::{Cycle, Rule, Series};
 use crate::analysis::statistics::mean;
@@ -106,7 +106,7 @@ pub fn opening_dip(log: &Log, state: &RunState) -> Result<Option<CoupDeFouet>, L
     let Some((start_s, end_s)) = spans.next() else { return Ok(None) };
     log.remember("opening dip", start_s, || {
         // A battery recovers in a break, and that is no such dip.
-        let samples = series(log, start_s, end_s)?;
+        let samples = log.series(start_s, end_s)?;
         let mut runs = samples.split(|sample| sample.current_a >= -0.05);
         Ok(runs.find(|run| !run.is_empty()).and_then(coup_de_fouet))
     })

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Overlay, series};
+use super::Overlay;
 use crate::analysis::Sample;
 use crate::analysis::supercap::{self, Leakage, Measured};
 use crate::procedure::Action;
@@ -100,7 +100,7 @@ impl Supercap {
             (Action::Rest { .. }, Some(farads))
                 if end_s.unwrap_or(until_s) - record.start_s >= LEAKAGE_REST_S - 1e-3 =>
             {
-                let samples = series(log, record.start_s, end_s.unwrap_or(until_s))?;
+                let samples = log.series(record.start_s, end_s.unwrap_or(until_s))?;
                 let scale_error = self.capacitance_margin_f.unwrap_or(0.0) / 2.0 / farads;
                 supercap::leakage(&samples, farads).map(|leakage| {
                     let resistance_ohm =

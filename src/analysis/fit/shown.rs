@@ -54,16 +54,8 @@ impl Fit {
 
     #[doc(hidden)]
     pub fn described(&self) -> Vec<Described> {
-        self.described_as(&self.plain_names())
-    }
-
-    /// One for each parameter. Every fit to one circuit has the same.
-    pub(crate) fn plain_names(&self) -> Vec<String> {
-        self.circuit.parse::<Circuit>().map(|c| c.parameter_descriptions()).unwrap_or_default()
-    }
-
-    pub(crate) fn described_as(&self, plain_names: &[String]) -> Vec<Described> {
-        let mut names = plain_names.iter().cloned();
+        let circuit = self.circuit.parse::<Circuit>();
+        let mut names = circuit.map(|c| c.parameter_descriptions()).unwrap_or_default().into_iter();
         let describe = |parameter: &Parameter| Described {
             parameter: parameter.clone(),
             description: names.next().unwrap_or_default(),
