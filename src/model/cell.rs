@@ -57,7 +57,7 @@ fn time_constants_s() -> [f64; LAGS] {
 
 /// How far a lag closes in so many of its time constants.
 fn share_closed(time_constants: f64) -> f64 {
-    // `exp_m1` would take a tenth of a simulation's time.
+    // `exp_m1` is slow, and a simulation needs this for every cell in every step.
     match time_constants {
         x if x < 1e-3 => x * (1.0 - x * (0.5 - x * (1.0 / 6.0 - x / 24.0))),
         x if x < 40.0 => 1.0 - (-x).exp(),
@@ -65,7 +65,7 @@ fn share_closed(time_constants: f64) -> f64 {
     }
 }
 
-/// Three times as fast as the standard one, which keeps digits far below a nanovolt.
+/// The standard one is slow, for the sake of digits far below a nanovolt.
 fn asinh(x: f64) -> f64 {
     (x.abs() + (x * x + 1.0).sqrt()).ln().copysign(x)
 }
@@ -201,7 +201,7 @@ impl Cell {
     /// Exponential steps, since the layer settles in milliseconds when empty and hours when full.
     fn advance_layer(&mut self, mut left_s: f64) {
         let layer_f = LAYER_F_PER_AH * self.design.nominal_ah;
-        // Each step waits for the last, and a division takes four times as long as a product.
+        // Each step waits for the last, and a division is slower than a product.
         let (per_f, per_as) = (1.0 / layer_f, 1.0 / (3600.0 * self.design.nominal_ah));
         while left_s > 0.0 {
             let (main, gas) = (self.main_reaction(), self.gassing());

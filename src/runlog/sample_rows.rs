@@ -1,4 +1,4 @@
-//! Samples on their way into the table `readings`. Inserting many at once halves their cost.
+//! Samples on their way into the table `readings`. Inserting many at once is quicker.
 
 use rusqlite::{Connection, params_from_iter};
 
