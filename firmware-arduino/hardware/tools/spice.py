@@ -86,7 +86,7 @@ def run(lines: list[str], commands: list[str]) -> list[dict[str, list[complex]]]
     with tempfile.TemporaryDirectory() as folder:
         steps = [re.sub("^keep", f"write {count}.raw", command) for count, command in enumerate(commands)]
         Path(folder, "deck.cir").write_text("\n".join([*lines, ".control", "set filetype=ascii num_threads=1", NO_TRANSIENT_FALLBACK, *steps, "quit", ".endc", ".end", ""]))
-        ran = subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
+        ran = subprocess.run(["ngspice", "-n", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=1800)
         said = ran.stdout + ran.stderr
         # A value that is out of range only ends one attempt to converge.
         if re.search("Error(?!.*out of range)|aborted|too small|solution failed", said):
