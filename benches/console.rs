@@ -3,7 +3,7 @@
 //! `cargo bench --bench console`. Times are CPU times of the drawing thread. The first run
 //! simulates both logs, which takes a few minutes; they are kept under `target/tmp`.
 
-#[path = "../tests/tui/pty.rs"]
+#[path = "../tests/console/pty.rs"]
 #[allow(dead_code)]
 mod pty;
 

@@ -3,7 +3,7 @@
 //! `cargo bench --bench laboratory` needs mosquitto, and starts its own on the loopback. Every
 //! publisher and board is the real program. The runs are replayed here, a sample each second.
 
-#[path = "../tests/tui/pty.rs"]
+#[path = "../tests/console/pty.rs"]
 #[allow(dead_code)]
 mod pty;
 

@@ -12,8 +12,8 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use color_eyre::Result;
-use color_eyre::eyre::ensure;
+use eyre::Result;
+use eyre::ensure;
 use nix::time::{ClockId, clock_gettime};
 use plante::analysis::series::Series;
 use plante::analysis::{Circuit, Complex64, FitOptions, Point, Spectrum, fit};

@@ -5,13 +5,15 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use color_eyre::eyre::{OptionExt, Result, bail, eyre};
+use eyre::{OptionExt, Result, bail, eyre};
 
 use super::output::{self, Exit, UsageError};
+use crate::events::Prompt;
 use crate::formats::ReadOptions;
-use crate::runlog::{Log, Prompt, RunState};
+use crate::runlog::Log;
 use crate::runner::{ControlMessage, answer as answers, client, registry};
 use crate::sequencer::Request;
+use crate::state::RunState;
 
 #[derive(Args)]
 pub struct Target {

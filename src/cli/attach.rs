@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::broker::BrokerChoice;
 use super::output::{self, Exit, UsageError};

@@ -4,7 +4,7 @@ use std::io::{BufRead, Read};
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 
 use clap::Args;
-use color_eyre::eyre::{Result, bail};
+use eyre::{Result, bail};
 
 use super::output::{self, Exit};
 use super::ports::PortChoice;

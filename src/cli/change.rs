@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use color_eyre::eyre::{Result, bail, eyre};
+use eyre::{Result, bail, eyre};
 
 use super::output::{self, Exit, UsageError};
 use super::{act, choices, run};
-use crate::runlog::{Change as Asked, Log};
+use crate::events::Change as Asked;
+use crate::runlog::Log;
 use crate::runner::registry;
 use crate::sequencer::Request;
 

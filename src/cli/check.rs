@@ -1,7 +1,7 @@
 //! `plante check`
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use plante_firmware::design::Design;
 use plante_protocol::{BenchKind, MAX_TAPS};
 use serde_json::json;

@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, SyncSender};
 use std::time::Duration;
 
 use clap::{ArgAction, Args};
-use color_eyre::eyre::{Context, Result, bail};
+use eyre::{Context, Result, bail};
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;

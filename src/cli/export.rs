@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use color_eyre::eyre::{Context, Result};
+use eyre::{Context, Result};
 use serde_json::json;
 
 use super::destination;

@@ -7,8 +7,9 @@ use std::thread::JoinHandle;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::output;
-use crate::runlog::{Event, EventKind, RunState, Severity};
+use crate::events::{Event, EventKind};
 use crate::runner::launch;
+use crate::state::{RunState, Severity};
 use crate::text::{duration, elapsed, local_time, printable, signed};
 
 /// A reader that has stalled for this many lines misses the next ones; the log has them all.

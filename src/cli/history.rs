@@ -1,7 +1,7 @@
 //! `plante history`
 
 use clap::Args;
-use color_eyre::eyre::{Result, bail};
+use eyre::{Result, bail};
 use serde_json::json;
 
 use super::output::{self, Exit};

@@ -2,7 +2,7 @@
 
 use clap::{Args, Command, ValueEnum};
 use clap_complete::Shell;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::output::{self, Exit};
 use crate::config::{Config, EXAMPLE};

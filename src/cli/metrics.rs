@@ -3,7 +3,7 @@
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 
 use clap::{Args, ValueEnum};
-use color_eyre::eyre::{Result, eyre};
+use eyre::{Result, eyre};
 
 use super::output::{self, Exit};
 use crate::config::Config;

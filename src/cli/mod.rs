@@ -41,7 +41,7 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
-use color_eyre::Result;
+use eyre::Result;
 
 use crate::config::Config;
 use crate::runner::launch;
@@ -124,7 +124,6 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
-    let _ = color_eyre::install();
     let exit = dispatch(parse()).unwrap_or_else(|error| {
         output::tell(&format!("error: {error:#}"));
         if error.downcast_ref::<UsageError>().is_some() { Exit::Usage } else { Exit::Error }

@@ -2,7 +2,7 @@
 
 use std::io::{ErrorKind, Write};
 
-use color_eyre::Result;
+use eyre::Result;
 use serde::Serialize;
 
 use crate::text::printable_lines;

@@ -1,7 +1,7 @@
 //! `plante probe`
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use plante_protocol::Command;
 
 use super::output::{self, Exit};

@@ -1,6 +1,6 @@
 //! `plante probe` on bought instruments
 
-use color_eyre::Result;
+use eyre::Result;
 
 use super::output::{self, Exit};
 use super::sections;

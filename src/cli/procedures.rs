@@ -1,7 +1,7 @@
 //! `plante procedures`
 
 use clap::Args;
-use color_eyre::eyre::{Result, eyre};
+use eyre::{Result, eyre};
 use serde_json::json;
 
 use super::output::{self, Exit};

@@ -1,7 +1,7 @@
 //! `plante publish`
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::broker::BrokerChoice;
 use super::output::{self, Exit, UsageError};

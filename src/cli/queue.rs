@@ -3,17 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand};
-use color_eyre::Result;
+use eyre::Result;
 use serde_json::json;
 
 use super::output::{self, Exit};
 use super::run::Manner;
 use super::{act, choices, sections, summary};
 use crate::config::Config;
-use crate::runlog::{Log, Status};
+use crate::runlog::Log;
 use crate::runner::queue::{self, Addition};
 use crate::runner::registry;
 use crate::sequencer::Request;
+use crate::state::Status;
 use crate::summary::{Section, Table};
 use crate::text::duration;
 

@@ -4,16 +4,18 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::output::{self, Exit};
 use super::run::Manner;
 use super::{act, queue};
 use crate::config::Config;
-use crate::runlog::{Log, Status, StopCause};
+use crate::events::StopCause;
+use crate::runlog::Log;
 use crate::runner::{self, ControlMessage, Pace, Resumption, client, registry};
 use crate::sequencer::Request;
+use crate::state::Status;
 
 /// End a pause, or restart a run whose process has died
 #[derive(Args)]

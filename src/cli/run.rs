@@ -4,7 +4,7 @@ use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::choices::Choices;
 use super::headless::Narrator;

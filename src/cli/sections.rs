@@ -1,6 +1,6 @@
 //! Sections and tables as plain, aligned text.
 
-use color_eyre::Result;
+use eyre::Result;
 use unicode_width::UnicodeWidthStr;
 
 use super::output;

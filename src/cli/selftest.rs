@@ -1,7 +1,7 @@
 //! `plante selftest`
 
 use clap::{Args, ValueEnum};
-use color_eyre::Result;
+use eyre::Result;
 use plante_protocol::BenchKind;
 
 use super::calibrate::Terminal;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use color_eyre::Result;
+use eyre::Result;
 use plante_protocol::BenchKind;
 
 use super::output::{self, Exit, UsageError};

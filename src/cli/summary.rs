@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::output::{self, Exit};
 use super::sections;
-use crate::runlog::{Log, Status, StopCause};
+use crate::events::StopCause;
+use crate::runlog::Log;
 use crate::runner::registry;
+use crate::state::Status;
 use crate::summary::{Section, Summary as Results, Table, VerdictKind, or_dash};
 use crate::text::{duration, signed};
 
@@ -45,6 +47,7 @@ pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
     // The terminal may have gone long ago, and that must not change the exit code.
     let _ = print(&results, json, false);
     let (path, why) = (path.display(), results.detail.unwrap_or_default());
+    #[deny(clippy::wildcard_enum_match_arm)]
     Ok(match results.status {
         Status::Completed
             if results.verdict.is_some_and(|verdict| verdict.result == VerdictKind::Fail) =>
@@ -70,6 +73,7 @@ pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
             ));
             Exit::Error
         }
+        _ => Exit::Error,
     })
 }
 

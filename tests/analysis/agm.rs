@@ -3,8 +3,8 @@
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::choice::quality;
-use crate::commands::{file, json, number};
+use super::choice::quality;
+use super::commands::{file, json, number};
 
 const SPECTRA: &str = "../shared/data/agm/spectra.csv";
 

@@ -7,8 +7,8 @@ use plante::runlog::{EventKind, Log};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::commands::{LORICA, file, json, number, text};
-use crate::made::{band, noisy, spectrum};
+use super::commands::{LORICA, file, json, number, text};
+use super::made::{band, noisy, spectrum};
 
 /// How many of `fits` have every parameter determined, and their median error.
 pub fn quality<'a>(fits: impl Iterator<Item = &'a Value> + Clone) -> (usize, f64) {

@@ -5,7 +5,7 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::made::{assert_near, band, spectrum};
+use super::made::{assert_near, band, spectrum};
 
 pub const LORICA: &str = "examples/lorica-75ah-eis.csv";
 const LOOP: &str = "examples/inductive-loop.csv";
@@ -223,7 +223,7 @@ fn wrong_usage_exits_with_2() {
 #[test]
 fn a_noisy_load_gives_a_spectrum() {
     let folder = TempDir::new().unwrap();
-    let rows = crate::passive::record(&[100.0], 1e-5, 4000)
+    let rows = super::made::rippled_record(&[100.0], 1e-5, 4000)
         .into_iter()
         .map(|s| format!("{},{},{}\n", s.time_s, s.voltage_v, s.current_a));
     let ripple = file(&folder, "ripple.csv", &format!("t (s),V,I\n{}", rows.collect::<String>()));

@@ -2,8 +2,8 @@
 
 use tempfile::TempDir;
 
-use crate::commands::{Ran, file, run};
-use crate::made::assert_near;
+use super::commands::{Ran, file, run};
+use super::made::assert_near;
 
 /// Seconds, volts and amperes.
 type Row = [f64; 3];

@@ -3,8 +3,8 @@
 use plante::analysis::{Complex64, FitOptions, Point, Spectrum, fit};
 use serde_json::Value;
 
-use crate::commands::json;
-use crate::made::assert_near;
+use super::commands::json;
+use super::made::assert_near;
 
 const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/data");
 

@@ -8,8 +8,8 @@ use plante::formats::{ReadOptions, calibration, read_spectra};
 use rand::Rng;
 use tempfile::TempDir;
 
-use crate::commands::{LORICA, assert_fails, file, json, run};
-use crate::made::{assert_near, band, noisy, random, spectrum};
+use super::commands::{LORICA, assert_fails, file, json, run};
+use super::made::{assert_near, band, noisy, random, spectrum};
 
 const RELEASED: &str = "tests/analysis/fixtures/calibration-1.json";
 

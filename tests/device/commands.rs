@@ -10,7 +10,7 @@ use plante::simulator::Tolerances;
 use plante_protocol::BenchKind;
 use serde_json::Value;
 
-use crate::conformance::place::{Place, Running, stderr, wait_for};
+use super::place::{Place, Running, stderr, wait_for};
 
 impl Place {
     fn fails(&self, arguments: &str, code: i32, advice: &str) {
@@ -186,4 +186,18 @@ fn flash_checks_the_image_and_tries_both_bootloaders() {
     let calls = fs::read_to_string(place.file("calls")).unwrap();
     let bauds: Vec<bool> = calls.lines().map(|call| call.contains("-b 115200")).collect();
     assert_eq!(bauds, [true, true, false]);
+}
+
+#[test]
+fn a_battery_in_place_of_the_resistor_gets_no_current() {
+    let place = Place::new();
+    let _sim = place.serve("--model lorica");
+    let output = place.plante("selftest --port port").output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout);
+    assert!(
+        output.status.code() == Some(5) && said.contains("Disconnect the battery"),
+        "{output:?}"
+    );
+    assert!(place.true_currents_a().iter().all(|amperes| *amperes == 0.0));
+    assert_eq!(place.json("selftest --sim=guardian --resistor 2ohm --json")["passed"], true);
 }

@@ -7,6 +7,7 @@ mod drawn;
 mod harm;
 mod results;
 mod script;
+#[path = "../../src/runs/tests/instruments/seed_range.rs"]
 mod seed_range;
 mod world;
 

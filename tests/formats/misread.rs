@@ -3,7 +3,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Ran, assert_results, run};
+use super::commands::{Ran, assert_results, run};
 
 fn on(name: &str, command: &str) -> Ran {
     run(&command.replace("FILE", &format!("tests/formats/misread/{name}")))
@@ -56,4 +56,24 @@ fn an_emptying_step_neither_leads_nor_bends_peukerts_law() {
     };
     assert!(near("/capacity/ah", 1.0) && near("/full_capacity_ah", 10.0), "{json}");
     assert!(near("/peukert/exponent", 1.0), "{json}");
+}
+
+#[test]
+fn a_binary_file_is_named_with_the_export_to_use() {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, start, words) in [
+        ("a.bin", &b"BIO-LOGIC MODULAR FILE\x1a"[..], "export it as text (.mpt)"),
+        ("a.bin", b"NEWARE20240101\0\0", "from BTSDA"),
+        ("a.ndax", b"PK\x03\x04", "from BTSDA"),
+        ("a.bin", b"\0\x01\0\0Standard Jet DB\0", "from MITS Pro"),
+        ("a.ISM", b"\0\0\xff\xff\xff\xfe", "Zahner"),
+        ("a.pssession", b"\xff\xfe{\0\"\0", "from PSTrace"),
+    ] {
+        let path = folder.path().join(name);
+        std::fs::write(&path, start).unwrap();
+        for command in ["eis show", "analyze capacity"] {
+            let ran = run(&format!("{command} {}", path.display()));
+            assert!(ran.code == 1 && ran.err.contains(words), "{name}: {}", ran.err);
+        }
+    }
 }

@@ -6,7 +6,8 @@ use plante::analysis::{Point, Spectrum};
 use plante::formats::{ReadOptions, read_spectra};
 use serde_json::Value;
 
-use crate::support::{assert_results, matches, run};
+use super::commands::{assert_results, run};
+use super::support::matches;
 
 fn data(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data").join(name)

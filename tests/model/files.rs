@@ -4,8 +4,8 @@ use plante::model::file;
 use plante::model::parameters::{Evidence, PARAMETERS};
 use plante::model::{Battery, BatteryModel, LORICA, VRLA};
 
+use super::procedure;
 use crate::home::{Home, near};
-use crate::procedure;
 
 /// Fitted to the simulator, and kept as it was saved.
 const FORMAT_1: &str = include_str!("fixtures/format-1.toml");

@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use plante::simulator::parts;
 
+use super::{procedure, rms_mv};
 use crate::home::{Home, near};
-use crate::{procedure, rms_mv};
 
 /// Shepherd's formula for a 40 Ah battery, whose capacity follows Peukert's law.
 fn shepherd_v(current_a: f64, drawn_ah: f64) -> f64 {

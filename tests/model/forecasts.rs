@@ -6,8 +6,8 @@ use plante::config::Config;
 use plante::runlog::{Header, Log, RunState};
 use plante::runner::choices::RunChoices;
 
+use super::procedure;
 use crate::home::{Home, near};
-use crate::procedure;
 
 /// The run at even times, as a real bench would have known it: without the simulator's model.
 fn as_if_real(home: &Home, log: &Log, count: u32) -> Vec<RunState> {

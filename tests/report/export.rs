@@ -5,7 +5,8 @@ use plante::formats::{ReadOptions, read_record, read_spectra};
 use plante::runlog::Log;
 use tempfile::tempdir;
 
-use crate::{plante, printed, simulate, story};
+use super::{plante, printed, simulate};
+use crate::story;
 
 type Row = HashMap<String, String>;
 

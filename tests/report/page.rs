@@ -1,6 +1,7 @@
 use tempfile::tempdir;
 
-use crate::{printed, simulate, story};
+use super::{printed, simulate};
+use crate::story;
 
 #[track_caller]
 fn check(page: &str, wanted: &[&str]) {

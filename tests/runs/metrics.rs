@@ -5,8 +5,8 @@ use std::net::TcpStream;
 
 use nix::sys::signal::Signal;
 
+use super::names::start;
 use crate::home::{Home, wait_until};
-use crate::names::start;
 
 fn ask(address: &str, request: &[u8]) -> String {
     let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use color_eyre::eyre::{Result, WrapErr};
+use eyre::{Result, WrapErr};
 use plante::setup::flash::{Bootloader, Image, records};
 
 const FLASH_BYTES: usize = 0x8000;

@@ -71,7 +71,7 @@ def response(netlist: Netlist) -> str:
     gain_error = max(abs(gain - 1) for gain in gains)
     require(gain_error < 0.01, f"the gain is off by {gain_error:.1%}")
     require(max(residuals) < 0.002, f"{max(residuals):.2%} is left after a calibration")
-    simulated_s = float(find(r"amplifier_delay_s:([\d.e-]+)\+", source("src/simulator/tolerances.rs")))
+    simulated_s = float(find(r"amplifier_delay_s:([\d.e-]+)\+", source("src/equipment/simulator/tolerances.rs")))
     require(abs(delays[0] - simulated_s) < 0.5e-6, f"the delay is {delays[0] * 1e6:.1f} µs, and the simulator has {simulated_s * 1e6:.1f} µs")
     require(max(wideband) < NANO_STEP_V / 200, f"the noise is {max(wideband) * 1e6:.0f} µV, and the simulator has one step")
     require(max(per_point) < 0.002, f"the noise of a point is {max(per_point):.2%}")

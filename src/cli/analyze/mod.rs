@@ -7,8 +7,8 @@ mod supercap;
 use std::path::Path;
 
 use clap::Subcommand;
-use color_eyre::eyre::eyre;
-use color_eyre::{Report, Result};
+use eyre::eyre;
+use eyre::{Report, Result};
 
 use super::eis::positive;
 use super::output::{self, Exit, UsageError};

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::{failure, volts, warn};
 use crate::cli::eis::positive;

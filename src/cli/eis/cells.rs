@@ -1,7 +1,7 @@
 //! `plante eis cells`
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use serde_json::{Value, json};
 
 use super::inputs::{Inputs, hertz};

@@ -1,7 +1,7 @@
 //! `plante eis circuits`
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use serde_json::json;
 
 use super::results::{table, titled};

@@ -1,7 +1,7 @@
 //! `plante eis fit`
 
 use clap::{Args, ValueEnum};
-use color_eyre::Result;
+use eyre::Result;
 use serde_json::{Value, json};
 
 use super::fit_text;
@@ -10,6 +10,7 @@ use super::results::{Form, Results, cells, labelled};
 use crate::analysis::series::{self, Fits, Fitted, Request};
 use crate::analysis::{Described, FitOptions, Measurement, Weighting};
 use crate::cli::output::{Exit, UsageError};
+use crate::events::update;
 
 /// Fit a circuit to each spectrum, with no guess
 #[derive(Args)]
@@ -119,7 +120,7 @@ impl Fit {
                 return Err("--repeats goes with --method de; the usual search gives the same result every time".into());
             }
         };
-        let options = FitOptions {
+        let options = update!(FitOptions {
             weighting: match self.weight {
                 Weight::Modulus => Weighting::Modulus,
                 Weight::Unit => Weighting::Unit,
@@ -131,7 +132,8 @@ impl Fit {
             bounds: self.bound.clone(),
             robust: self.robust,
             effort: self.effort,
-        };
+            ..FitOptions::default()
+        });
         Request::new(&self.circuit, &options, method).map_err(|error| error.to_string())
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::cli::output::{self, UsageError};

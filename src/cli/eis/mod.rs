@@ -16,7 +16,7 @@ mod soc;
 mod soc_text;
 
 use clap::Subcommand;
-use color_eyre::Result;
+use eyre::Result;
 
 use super::output::Exit;
 pub(super) use inputs::positive;

@@ -1,7 +1,7 @@
 //! One result in three forms: readable text, JSON or CSV.
 
 use clap::Args;
-use color_eyre::Result;
+use eyre::Result;
 use serde::Serialize;
 use serde_json::Value;
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use color_eyre::Result;
-use color_eyre::eyre::WrapErr;
+use eyre::Result;
+use eyre::WrapErr;
 use serde_json::{Value, json};
 
 use super::inputs::{Inputs, hertz, positive};

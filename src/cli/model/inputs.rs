@@ -3,17 +3,18 @@
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use color_eyre::eyre::{Result, bail};
+use eyre::{Result, bail};
 
 use crate::analysis::Spectrum;
 use crate::cli::eis::positive;
 use crate::cli::output::{self, UsageError};
+use crate::events::Output;
 use crate::formats::analyze::{LoadOptions, read_settled};
 use crate::formats::{Imported, ReadOptions, read_spectra};
 use crate::model::file::{AMBIENT_C, MAX_CELLS, NOMINAL_AH};
 use crate::model::fit::{Measurements, Reading};
 use crate::procedure::quantity::Unit;
-use crate::runlog::{Log, Output};
+use crate::runlog::Log;
 
 #[derive(Args)]
 pub struct Inputs {

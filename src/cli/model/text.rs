@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use color_eyre::Result;
+use eyre::Result;
 
 use crate::cli::eis::plot;
 use crate::cli::{output, sections};

@@ -9,7 +9,7 @@ use plante_emulator::{Emulator, Flash, line};
 use plante_protocol::*;
 
 use crate::conformance::host::*;
-use crate::conformance::place::Place;
+use crate::place::Place;
 
 /// How long the host's port says nothing after it opens.
 const QUIET_S: f64 = plante::link::QUIET.as_secs_f64();

@@ -28,7 +28,7 @@ fn dacs_that_wake_at_mid_scale_drive_nothing_and_are_cleared_once() {
 }
 
 fn panic_address() -> u32 {
-    let facts = include_str!("../../../../src/setup/image/facts.txt");
+    let facts = include_str!("../../../../src/equipment/setup/image/facts.txt");
     let address = facts.lines().find_map(|line| line.strip_prefix("panic ")).unwrap();
     u32::from_str_radix(address, 16).unwrap()
 }

@@ -2,8 +2,12 @@
 
 mod bootloaders;
 mod chip;
-#[path = "../../../../tests/device/conformance/mod.rs"]
+#[path = "../../../../src/equipment/tests/device/conformance/mod.rs"]
 mod conformance;
+#[path = "../../../../tests/device/place.rs"]
+mod place;
+#[path = "../../../../tests/device/serial.rs"]
+mod serial;
 
 use std::path::{Path, PathBuf};
 
@@ -36,5 +40,5 @@ fn server() -> std::process::Command {
 #[ignore = "takes over a minute of real time"]
 fn the_first_release_of_the_image_still_runs_nife() {
     let released = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/image/released-0.1.0.hex");
-    conformance::serial::run_a_shortened_nife(&format!("--image {released}"));
+    serial::run_a_shortened_nife(&format!("--image {released}"));
 }

@@ -1,0 +1,6 @@
+//! Text, reading users' files, and the mathematics of impedance and discharges.
+
+pub mod analysis;
+pub mod input;
+pub mod sweep;
+pub mod text;

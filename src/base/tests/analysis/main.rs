@@ -1,0 +1,10 @@
+mod battery;
+mod cadmium;
+mod circuits;
+mod fitting;
+mod health;
+mod kramers_kronig;
+mod made;
+mod passive;
+mod relaxation;
+mod supercap;

@@ -1,0 +1,112 @@
+//! The line that says whether all is well, and whether the run needs anybody.
+
+use ratatui::layout::Rect;
+use ratatui::style::Style;
+
+use super::canvas::{Canvas, Cut, Text, span};
+use super::keys::{Action, Context};
+use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
+use super::player::is_alarm;
+use super::scene::Scene;
+use crate::state::Status;
+use crate::summary::VerdictKind;
+
+const MAX_ROWS: usize = 4;
+
+struct Banner {
+    style: Style,
+    text: String,
+    /// What the user can do about it.
+    next_key: Option<(Action, &'static str)>,
+}
+
+fn banner(scene: &Scene) -> Banner {
+    let (state, why) = (&scene.state, scene.state.why_stopped());
+    let since = |time_s: f64| scene.calendar(time_s, "%a %T");
+    let held = state.open_prompts().find(|open| open.prompt.ask.blocks());
+    let answer = Some((Action::Answer, "answer"));
+    let (style, text, next_key) = match (scene.status(), held.or(state.open_prompts().next())) {
+        (Status::Completed, _) => completed(scene),
+        (Status::Aborted, _) => (ALARM, format!("Aborted {}.", why.unwrap_or("early")), None),
+        (Status::Tripped, _) => {
+            let text =
+                format!("A limit turned the outputs off: {}.", why.unwrap_or("see the events"));
+            (ALARM, text, Some((Action::Resume, "clear the trip")))
+        }
+        (Status::Interrupted, _) => {
+            let why = why.unwrap_or("its process has died");
+            let text = format!("Stopped since {}: {why}.", since(state.time_s));
+            (ALARM, text, Some((Action::Resume, "resume")))
+        }
+        _ if state.bench.is_none() => (WARNING, "Waiting for the bench.".into(), None),
+        _ if state.link_lost_s.is_some() => {
+            let lost = since(state.link_lost_s.unwrap_or_default());
+            (ALARM, format!("No link to the bench since {lost}. Reconnecting."), None)
+        }
+        _ if scene.is_stale() && state.sample.is_some() => {
+            let last = since(state.sample.map_or(0.0, |sample| sample.time_s));
+            (ALARM, format!("No reading since {last}."), None)
+        }
+        (Status::Paused, _) => {
+            let is_on = state.current().is_some_and(|(record, _)| record.powered_since_s.is_some());
+            let text = if is_on { "Pausing: outputs going off." } else { "Paused, outputs off." };
+            (WARNING, text.into(), Some((Action::Resume, "go on")))
+        }
+        (_, Some(open)) => {
+            let lead = if held.is_some() { "Waiting for you" } else { "When you can" };
+            (WARNING, format!("{lead}: {}.", open.prompt.ask.question()), answer)
+        }
+        (_, None) => {
+            match scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event)) {
+                Some(last) => {
+                    let text =
+                        format!("Running well now. The last alarm was {}.", since(last.time_s));
+                    (GOOD, text, None)
+                }
+                None => (GOOD, "All is well. Nothing needs you.".into(), None),
+            }
+        }
+    };
+    Banner { style, text, next_key }
+}
+
+fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
+    let verdict = scene.summary().and_then(|summary| summary.verdict.as_ref());
+    let Some(verdict) = verdict else { return (GOOD, "Completed.".into(), None) };
+    let style = match verdict.result {
+        VerdictKind::Pass => GOOD,
+        VerdictKind::Fail => ALARM,
+        VerdictKind::Invalid | VerdictKind::NoBaseline | VerdictKind::TooClose => WARNING,
+    };
+    let check = verdict.checks.iter().find(|check| check.result == verdict.result);
+    let reason = check.map_or(String::new(), |c| format!(": {}: {}", c.criterion, c.found));
+    (style, format!("Completed. {}{reason}.", verdict.result.word()), None)
+}
+
+/// Draws on rows cut off the top of `area`.
+pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
+    let Banner { style, mut text, next_key } = banner(scene);
+    if scene.log.is_damaged() {
+        text.push_str(" Part of the log is damaged.");
+    }
+    let next_key = next_key.and_then(|(action, does)| Some((context.key_for(action)?, does)));
+    let next_key: Text = next_key
+        .map(|(key, does)| {
+            vec![span(format!(" {key}"), BOLD), span(format!(" to {does} "), PLAIN)].into()
+        })
+        .unwrap_or_default();
+    let width = area.width.saturating_sub(3);
+    let mut lines = canvas.wrap(&text, width);
+    // The key follows the last line, clear of it. A longer text ends in an ellipsis.
+    let last = span(lines.last().cloned().unwrap_or_default(), PLAIN).into();
+    let has_own_row =
+        canvas.width(&next_key) > 0 && canvas.width(&last) + 1 + canvas.width(&next_key) > width;
+    let overflow = lines.split_off(lines.len().min(MAX_ROWS - 1)).join(" ");
+    lines.extend(Some(overflow).filter(|rest| !rest.is_empty()));
+    let mut rows = area.cut_top(lines.len() as u16 + u16::from(has_own_row));
+    let sign = [(GOOD, " ✓ "), (WARNING, " ! ")].into_iter().find(|sign| sign.0 == style);
+    canvas.line(rows.cut_left(3), span(sign.map_or(" ✗ ", |sign| sign.1), style.patch(BOLD)));
+    let last_row = { rows }.cut_bottom(1);
+    canvas.lines(&mut rows, lines.into_iter().map(|line| span(line, style.patch(BOLD)).into()));
+    canvas.right(last_row, next_key);
+}

@@ -1,0 +1,315 @@
+//! The screen of one run, live or replayed: inputs and time in, frames out.
+
+use std::path::Path;
+use std::time::Duration;
+
+use crossterm::event::KeyEvent;
+use ratatui::buffer::Buffer;
+use ratatui::layout::Rect;
+
+use super::canvas::{self, Canvas, Cut};
+use super::dialog::{Dialog, Outcome, Purpose};
+use super::keys::{self, Action, Context, OFF_KEY, Press};
+use super::look::Look;
+use super::player::{Player, next_speed};
+use super::requests::{Reply, RequestSender, RunRequest};
+use super::scene::Scene;
+use super::terminal::Input;
+use super::views::Views;
+use super::{banner, chrome};
+use crate::runlog::{Log, LogError};
+use crate::runner::{ControlMessage, registry};
+use crate::sequencer::Request;
+use crate::state::Status;
+
+const MESSAGE_TIME: Duration = Duration::from_secs(5);
+/// Faster than this is as fast as possible.
+const FASTEST: f64 = 50_000.0;
+
+/// How soon the screen must be drawn again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Change {
+    None,
+    Routine,
+    Urgent,
+}
+
+enum Mode {
+    Live(RequestSender),
+    Replay(Player),
+}
+
+/// The screen of one run. It has no terminal and no clock, so tests can drive it directly.
+///
+/// Make one with [`Self::live`] or [`Self::replay`]. Then repeat three calls until
+/// [`Self::is_closed`]: give each key to [`Self::input`], give the real time that has passed to
+/// [`Self::tick`], and draw a frame if either one changed something. Call [`Self::finish`] last, or
+/// a request that is still on its way to the run may be lost.
+pub struct Console {
+    scene: Scene,
+    mode: Mode,
+    views: Views,
+    dialog: Option<Dialog>,
+    /// A reply, and how much longer to show it. A refusal stays until a key is pressed.
+    message: Option<(Reply, Duration)>,
+    /// Real time since the log last grew.
+    quiet: Duration,
+    /// The speed last asked for, while the log does not show it yet.
+    asked_speed: Option<Option<f64>>,
+    /// Leaving goes back to the board.
+    has_board: bool,
+    closed: bool,
+}
+
+impl Console {
+    pub fn live(log: Log) -> Self {
+        Self::new(Scene::new(log), Mode::Live(RequestSender::new()))
+    }
+
+    pub fn replay(log: Log) -> Result<Self, LogError> {
+        let player = Player::new(&log);
+        let mut scene = Scene::new(log);
+        scene.go_to(player.time_s)?;
+        Ok(Self::new(scene, Mode::Replay(player)))
+    }
+
+    fn new(scene: Scene, mode: Mode) -> Self {
+        let (views, quiet) = (Views::default(), Duration::ZERO);
+        Self {
+            scene,
+            mode,
+            views,
+            dialog: None,
+            message: None,
+            quiet,
+            asked_speed: None,
+            has_board: false,
+            closed: false,
+        }
+    }
+
+    pub(super) fn over_the_board(self) -> Self {
+        Self { has_board: true, ..self }
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed
+    }
+
+    pub fn log_path(&self) -> &Path {
+        self.scene.log.path()
+    }
+
+    pub fn is_replay(&self) -> bool {
+        matches!(self.mode, Mode::Replay(_))
+    }
+
+    /// Waits for the requests that are still on their way, and gives their replies.
+    pub fn finish(self) -> Vec<Reply> {
+        match self.mode {
+            Mode::Live(sender) => sender.finish(),
+            Mode::Replay(_) => Vec::new(),
+        }
+    }
+
+    /// Moves a replay to run time `time_s`.
+    pub fn seek(&mut self, time_s: f64) {
+        if let Mode::Replay(player) = &mut self.mode {
+            player.seek(time_s, &self.scene.log);
+            if let Err(error) = self.scene.go_to(player.time_s) {
+                player.playing = false;
+                self.tell(Err(error.to_string()));
+            }
+        }
+    }
+
+    /// Lets `elapsed` of real time pass: reads what is new in a live log, or moves a replay on.
+    pub fn tick(&mut self, elapsed: Duration) -> Change {
+        let urgent_facts = |console: &Self| {
+            let (scene, has_message) = (&console.scene, console.message.is_some());
+            let is_held = scene.state.open_prompts().any(|open| open.prompt.ask.blocks());
+            (scene.status(), scene.is_stale(), is_held, has_message)
+        };
+        let before = urgent_facts(self);
+        if let Some((Ok(_), left)) = &mut self.message {
+            *left = left.saturating_sub(elapsed);
+        }
+        self.message.take_if(|(_, left)| left.is_zero());
+        let change = match &mut self.mode {
+            Mode::Replay(player) if player.playing => {
+                if self.scene.log.is_live() {
+                    let _ = self.scene.log.refresh();
+                }
+                player.advance(elapsed.as_secs_f64(), &self.scene.log);
+                let time_s = player.time_s;
+                self.seek(time_s);
+                Change::Routine
+            }
+            Mode::Replay(_) => Change::None,
+            Mode::Live(sender) => match sender.reply() {
+                Some(reply) => {
+                    self.asked_speed.take_if(|_| !sender.is_waiting());
+                    self.tell(reply);
+                    self.follow(elapsed).max(Change::Urgent)
+                }
+                None => self.follow(elapsed),
+            },
+        };
+        if urgent_facts(self) == before { change } else { Change::Urgent }
+    }
+
+    fn follow(&mut self, elapsed: Duration) -> Change {
+        match self
+            .find_log()
+            .and_then(|()| self.scene.log.refresh().map_err(|error| error.to_string()))
+        {
+            Ok(true) => {
+                self.quiet = Duration::ZERO;
+                self.scene.catch_up();
+                return Change::Routine;
+            }
+            Ok(false) => {}
+            Err(why) => self.tell(Err(why)),
+        }
+        self.quiet += elapsed;
+        self.scene.silent = self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
+        Change::None
+    }
+
+    /// Follows a log that has been moved, so that no key reaches a run that has taken its name.
+    fn find_log(&mut self) -> Result<(), String> {
+        if !self.scene.log.is_in_place() {
+            let log = registry::live_twin(&self.scene.log)
+                .ok_or("The log has been moved or deleted. `plante status` lists the runs.")?;
+            self.tell(Ok(format!("The log is now {}.", log.path().display())));
+            self.scene = Scene::new(log);
+        }
+        Ok(())
+    }
+
+    fn tell(&mut self, reply: Reply) {
+        self.message = Some((reply, MESSAGE_TIME));
+    }
+
+    fn context(&self) -> Context {
+        let is_paced = self.scene.state.header.simulation.is_some() && self.scene.is_active();
+        let replay = self.is_replay();
+        Context { view: self.views.shown, replay, paced: is_paced && !replay }
+    }
+
+    pub fn input(&mut self, input: Input) {
+        match input {
+            Input::Key(key) => self.key(key),
+            Input::Paste(text) => self.dialog.iter_mut().for_each(|dialog| dialog.paste(&text)),
+            Input::Resized => {}
+        }
+    }
+
+    fn key(&mut self, key: KeyEvent) {
+        self.message = None;
+        let press = keys::bare(key).and_then(|code| self.context().press(code));
+        let is_typing = self.dialog.as_ref().is_some_and(Dialog::takes_text);
+        let is_off = press.is_some_and(|press| press.action == Action::OutputsOff) && !is_typing;
+        if (key == OFF_KEY || is_off) && !self.is_replay() {
+            self.dialog.take_if(|_| !is_typing);
+            self.send(Request::Pause.into());
+        } else if key == keys::control('c') {
+            self.closed = true;
+        } else if let Some(dialog) = &mut self.dialog {
+            let outcome = dialog.key(key, &self.scene);
+            self.conclude(outcome);
+        } else if let Some(press) = press {
+            self.press(press);
+        }
+    }
+
+    fn conclude(&mut self, outcome: Outcome) {
+        match outcome {
+            Outcome::Stay => return,
+            Outcome::Open(dialog) => return self.dialog = Some(dialog),
+            Outcome::Close => {}
+            Outcome::Refuse(why) => self.tell(Err(why)),
+            Outcome::Send(request, warnings) => {
+                self.send(request);
+                let dialog = Dialog::text("Sent, with warnings", warnings.join(" "));
+                return self.dialog = (!warnings.is_empty()).then_some(dialog);
+            }
+            Outcome::Search(text) => self.views.events.search(text),
+            Outcome::Seek(time_s) => self.seek(time_s),
+        }
+        self.dialog = None;
+    }
+
+    fn send(&mut self, request: RunRequest) {
+        match (self.find_log(), &mut self.mode) {
+            (Err(why), _) => self.tell(Err(why)),
+            (Ok(()), Mode::Live(sender)) => sender.send(self.scene.log.path().into(), request),
+            (Ok(()), Mode::Replay(_)) => {}
+        }
+    }
+
+    fn press(&mut self, press: Press) {
+        use Action::*;
+        let (scene, context) = (&self.scene, self.context());
+        let outcome = match (press.action, &mut self.mode) {
+            (Quit, _) => return self.closed = true,
+            (Help, _) => Outcome::Open(Dialog::help(context)),
+            (
+                Play | Speed | Seek | Ends | JumpStep | JumpSweep | JumpAlarm,
+                Mode::Replay(player),
+            ) => match player.act(press, &scene.log) {
+                Ok(()) => Outcome::Seek(player.time_s),
+                Err(why) => Outcome::Refuse(why),
+            },
+            (Speed, _) => {
+                let speed = self.asked_speed.unwrap_or(scene.state.speed).unwrap_or(2.0 * FASTEST);
+                let next = next_speed(speed, press.direction()).max(1.0);
+                let next = (next <= FASTEST).then_some(next);
+                self.asked_speed = Some(next);
+                Outcome::Send(RunRequest::Control(ControlMessage::Speed(next)), Vec::new())
+            }
+            (Pause | Resume, _)
+                if scene.status() == Status::Paused && !scene.state.change_found =>
+            {
+                Outcome::Send(Request::Resume.into(), Vec::new())
+            }
+            (Pause | Resume | Skip | Abort, _) => Dialog::confirm(press.action, scene),
+            (Answer, _) => Dialog::answer(scene),
+            (Correct, _) => Dialog::choose_entry(scene),
+            (Action::Change, _) => Outcome::Open(Dialog::form(Purpose::Change, "")),
+            (Note, _) => Outcome::Open(Dialog::note()),
+            _ => self.views.act(press, scene),
+        };
+        self.conclude(outcome);
+    }
+
+    /// One frame, for tests and benchmarks.
+    pub fn frame(&mut self, (width, height): (u16, u16), look: Look) -> Buffer {
+        canvas::frame(Rect::new(0, 0, width, height), look, |canvas, area| self.draw(canvas, area))
+    }
+
+    pub(super) fn draw(&mut self, canvas: &mut Canvas<'_>, mut area: Rect) {
+        let (scene, context) = (&self.scene, self.context());
+        chrome::header(canvas, area.cut_top(1), scene);
+        let footer = area.cut_bottom(1);
+        let has_dialog = self.dialog.is_some();
+        chrome::footer(canvas, footer, context, scene.status(), has_dialog, self.has_board);
+        let mut is_waiting = false;
+        match &self.mode {
+            Mode::Replay(player) => {
+                chrome::timeline(canvas, area.cut_bottom(1), player, &scene.log)
+            }
+            Mode::Live(sender) => is_waiting = sender.is_waiting(),
+        }
+        banner::draw(canvas, &mut area, scene, context);
+        chrome::tabs(canvas, area.cut_top(1), context.view);
+        self.views.draw(canvas, area, scene);
+        let waiting = is_waiting.then(|| Ok("Waiting for the run to answer…".into()));
+        if let Some(reply) = self.message.as_ref().map(|(reply, _)| reply).or(waiting.as_ref()) {
+            chrome::message(canvas, area, reply);
+        }
+        if let Some(dialog) = &mut self.dialog {
+            dialog.draw(canvas, area, scene);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Requests to a run. Other threads send them, so a run that does not answer cannot freeze the screen.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use crate::runner::{ControlMessage, client, launch};
+use crate::sequencer::Request;
+
+/// What the user asks of a run.
+#[derive(Clone, Debug, PartialEq)]
+pub enum RunRequest {
+    /// A message to the run's live process.
+    Control(ControlMessage),
+    /// Starts a process for a run that has none.
+    Restart(Option<ResumeFlag>),
+}
+
+/// A flag of `plante resume` that lets a run pass one of its checks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ResumeFlag {
+    ClearTrip,
+    AcceptChanges,
+}
+
+impl ResumeFlag {
+    fn word(self) -> &'static str {
+        match self {
+            Self::ClearTrip => "--clear-trip",
+            Self::AcceptChanges => "--accept-changes",
+        }
+    }
+}
+
+impl From<Request> for RunRequest {
+    fn from(request: Request) -> Self {
+        Self::Control(ControlMessage::Run(request))
+    }
+}
+
+/// What was done, or why it was not.
+pub type Reply = Result<String, String>;
+
+/// Sends requests in the background.
+///
+/// [`Self::send`] returns at once. Poll [`Self::reply`] on each tick: every request gets exactly
+/// one reply. [`Self::finish`] waits for the replies that have not come yet.
+pub struct RequestSender {
+    queue: Sender<(PathBuf, RunRequest)>,
+    replier: Sender<Reply>,
+    replies: Receiver<Reply>,
+    awaited: usize,
+}
+
+impl RequestSender {
+    pub fn new() -> Self {
+        let ((queue, requests), (replier, replies)) = (mpsc::channel(), mpsc::channel());
+        let sender = replier.clone();
+        std::thread::spawn(move || {
+            requests
+                .iter()
+                .try_for_each(|(log, request): (PathBuf, _)| sender.send(carry_out(&log, request)))
+        });
+        Self { queue, replier, replies, awaited: 0 }
+    }
+
+    /// Requests keep their order, except that a request to turn the outputs off never waits.
+    pub fn send(&mut self, log: PathBuf, request: RunRequest) {
+        self.awaited += 1;
+        if request == Request::Pause.into() {
+            let sender = self.replier.clone();
+            std::thread::spawn(move || sender.send(carry_out(&log, request)));
+        } else {
+            let _ = self.queue.send((log, request));
+        }
+    }
+
+    pub fn reply(&mut self) -> Option<Reply> {
+        self.replies.try_recv().ok().inspect(|_| self.awaited -= 1)
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.awaited > 0
+    }
+
+    /// Waits for every reply, so that no request is lost when the user leaves just after a key.
+    pub fn finish(self) -> Vec<Reply> {
+        self.replies.iter().take(self.awaited).collect()
+    }
+}
+
+fn carry_out(log: &Path, request: RunRequest) -> Reply {
+    let done = match request {
+        RunRequest::Control(order) => client::send(log, order),
+        RunRequest::Restart(flag) => restart(log, flag).map(|_| "Resumed.".into()),
+    };
+    done.map_err(|error| format!("{error:#}"))
+}
+
+pub fn restart(log: &Path, flag: Option<ResumeFlag>) -> eyre::Result<PathBuf> {
+    let words = ["resume"].into_iter().chain(flag.map(ResumeFlag::word)).chain(["--"]);
+    launch::detached(words.map(OsString::from).chain([log.into()]))
+}

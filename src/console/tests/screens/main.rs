@@ -1,0 +1,6 @@
+mod acting;
+mod board;
+mod frames;
+mod replaying;
+mod story;
+mod views;

@@ -1,0 +1,365 @@
+//! Which instrument does what for one battery, and what follows from that before any is reached.
+
+use std::rc::Rc;
+
+use plante_protocol::MAX_TAPS;
+
+use super::description::{BUILT_IN, Description, Kind};
+use super::line::Line;
+use super::riden;
+use super::stage::{Ratings, WATCHDOG_S};
+use super::task::Context;
+use crate::bench::{self, Abilities, Cutoff, HostLoss};
+use crate::config::{Channels, Instrument, Role, Wiring};
+use crate::events::Promise;
+use crate::events::update;
+use crate::procedure::{Battery, MAX_CELLS};
+
+pub const RIDEN: &str = "riden-rd60xx";
+pub const METER: &str = "keysight-34970a";
+const CHANNELS_ON_A_CARD: u16 = 20;
+const CARDS: u16 = 3;
+const USUAL_BAUD: u32 = 115_200;
+
+pub fn model_names() -> impl Iterator<Item = &'static str> {
+    BUILT_IN.iter().map(|(name, _)| *name).chain([RIDEN, METER])
+}
+
+#[derive(Clone, Debug)]
+pub enum Make {
+    Scpi(Rc<Description>),
+    Riden,
+    Meter,
+}
+
+/// One instrument of a bench.
+#[derive(Clone, Debug)]
+pub struct Part {
+    /// Its wire's place.
+    pub place: usize,
+    pub role: Role,
+    pub model: String,
+    pub address: String,
+    pub make: Make,
+}
+
+impl Part {
+    pub fn new(place: usize, instrument: &Instrument) -> Result<Self, String> {
+        let Instrument { role, model, address, description } = instrument.clone();
+        let built_in = BUILT_IN.iter().find(|(name, _)| *name == model).map(|(_, text)| *text);
+        let make = match (description.as_deref().or(built_in), model.as_str()) {
+            (Some(text), _) => Make::Scpi(
+                Description::parse(text).map_err(|why| format!("{model}: {why}"))?.into(),
+            ),
+            (None, RIDEN) => Make::Riden,
+            (None, METER) => Make::Meter,
+            (None, _) => {
+                let guess = crate::text::closest(&model, model_names())
+                    .map_or(String::new(), |near| format!(" Did you mean `{near}`?"));
+                let names = model_names().collect::<Vec<_>>().join(", ");
+                return Err(format!(
+                    "there is no instrument `{model}`.{guess} The models are {names}, or the path of a description file"
+                ));
+            }
+        };
+        let part = Self { place, role, model, address, make };
+        if part.usual_role() != role && !(role == Role::Load && part.can(false)) {
+            return Err(format!(
+                "`{}` is no {role}. Give it as the {}",
+                part.model,
+                part.usual_role()
+            ));
+        }
+        Ok(part)
+    }
+
+    pub fn usual_role(&self) -> Role {
+        match (self.can(true), self.can(false)) {
+            (true, _) => Role::Supply,
+            (false, true) => Role::Load,
+            (false, false) => Role::Meter,
+        }
+    }
+
+    pub fn description(&self) -> Option<&Description> {
+        match &self.make {
+            Make::Scpi(description) => Some(description),
+            _ => None,
+        }
+    }
+
+    fn can(&self, is_charge: bool) -> bool {
+        match &self.make {
+            Make::Scpi(description) => {
+                description.kind != if is_charge { Kind::Load } else { Kind::Supply }
+            }
+            Make::Riden => is_charge,
+            Make::Meter => false,
+        }
+    }
+
+    fn pause_s(&self) -> f64 {
+        match &self.make {
+            Make::Scpi(description) => description.pause_s,
+            Make::Riden => riden::PAUSE_S,
+            Make::Meter => 0.0,
+        }
+    }
+
+    pub fn settle_s(&self) -> f64 {
+        self.description().map_or(riden::PAUSE_S, |description| description.settle_s)
+    }
+
+    pub fn tcp_port(&self) -> Option<u16> {
+        match &self.make {
+            Make::Scpi(description) => description.tcp_port,
+            Make::Riden => None,
+            Make::Meter => Some(5025),
+        }
+    }
+
+    pub fn baud(&self) -> u32 {
+        match &self.make {
+            Make::Scpi(description) => description.baud.unwrap_or(USUAL_BAUD),
+            Make::Riden => USUAL_BAUD,
+            Make::Meter => 9600,
+        }
+    }
+
+    pub fn line(&self, context: &Context) -> Line {
+        Line::new(
+            context,
+            self.place,
+            format!("the {} at {}", self.role, self.address),
+            self.pause_s(),
+        )
+    }
+
+    /// Those of the largest of its family. The instrument itself tells its own.
+    fn largest_ratings(&self) -> Ratings {
+        let Some(description) = self.description() else { return riden::LARGEST };
+        let most = |rating: fn(&super::description::Model) -> Option<f64>| {
+            description
+                .models
+                .iter()
+                .map(|model| rating(model).unwrap_or(f64::MAX))
+                .fold(0.0, f64::max)
+        };
+        Ratings {
+            max_voltage_v: most(|m| m.volts),
+            max_current_a: most(|m| m.amps),
+            max_power_w: most(|m| m.watts),
+        }
+    }
+
+    fn sets(&self, is_charge: bool, names: &[&str]) -> bool {
+        self.description().is_some_and(|description| description.sets(is_charge, names))
+    }
+
+    pub fn has_watchdog(&self, is_charge: bool) -> bool {
+        self.sets(is_charge, &["watchdog_seconds"])
+    }
+
+    /// A supply's voltage is no stop: it holds that voltage without end.
+    pub fn stops_on_voltage(&self, is_charge: bool) -> bool {
+        !is_charge && self.sets(false, &["stop_volts"])
+    }
+
+    pub fn stops_on_time(&self, is_charge: bool) -> bool {
+        self.sets(is_charge, &["stop_seconds", "stop_minutes"])
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub wiring: Wiring,
+    /// The loads and supplies, and the places in this list of the two that are used.
+    pub stages: Vec<Part>,
+    pub charger: Option<usize>,
+    pub load: Option<usize>,
+    pub meter: Option<Part>,
+    /// What the meter has to scan for this battery.
+    pub channels: Channels,
+    /// Whether the battery is within the guardian's range, so that the guardian measures it.
+    pub guardian_senses: bool,
+    battery: Battery,
+}
+
+impl Layout {
+    pub fn new(wiring: &Wiring, battery: &Battery) -> Result<Self, String> {
+        let parts = wiring.instruments.iter().enumerate().map(|(place, one)| Part::new(place, one));
+        let (meters, mut stages): (Vec<_>, Vec<_>) = parts
+            .collect::<Result<Vec<_>, _>>()?
+            .into_iter()
+            .partition(|part| part.role == Role::Meter);
+        if stages.is_empty() {
+            return Err("a meter alone can run nothing. Add a load or a supply".into());
+        }
+        stages.sort_by_key(|part| part.role != Role::Load);
+        let guardian_senses = wiring.guardian && usize::from(battery.cells) <= MAX_TAPS;
+        let channels = match meters.is_empty() {
+            true => Channels::default(),
+            false => channels(
+                wiring,
+                if battery.taps && !guardian_senses { battery.cells } else { 0 },
+                battery.cells,
+            )?,
+        };
+        Ok(Self {
+            wiring: wiring.clone(),
+            charger: stages.iter().rposition(|part| part.can(true)),
+            load: stages.iter().position(|part| part.can(false)),
+            stages,
+            meter: meters.into_iter().next().filter(|_| !channels.all().is_empty()),
+            channels,
+            guardian_senses,
+            battery: battery.clone(),
+        })
+    }
+
+    pub fn stage(&self, is_charge: bool) -> Option<usize> {
+        if is_charge { self.charger } else { self.load }
+    }
+
+    /// What the bench can do at best. The instruments may turn out to be smaller ones.
+    pub fn best_abilities(&self) -> Abilities {
+        let ratings: Vec<Ratings> = self.stages.iter().map(Part::largest_ratings).collect();
+        let max_frequency_hz = plante_firmware::design::MAX_FREQUENCY_HZ.into();
+        let guardian = Abilities { taps: MAX_TAPS as u8, max_frequency_hz, ..Abilities::default() };
+        self.abilities(&ratings, Some(guardian))
+    }
+
+    pub fn abilities(&self, ratings: &[Ratings], guardian: Option<Abilities>) -> Abilities {
+        let sensing = guardian.filter(|_| self.guardian_senses);
+        let rated = |is_charge| self.stage(is_charge).map(|place| ratings[place]);
+        let stage = |is_charge, is_accepted: bool| bench::Stage {
+            max_power_w: rated(is_charge).map(|ratings| ratings.max_power_w),
+            has_fixed_setpoint: self
+                .stage(is_charge)
+                .and_then(|place| self.stages[place].description())
+                .is_some_and(|one| one.has_fixed_setpoint),
+            cutoff: if is_accepted { Cutoff::Enough } else { self.cutoff(is_charge) },
+        };
+        let slowest_s = self
+            .stages
+            .iter()
+            .map(|part| part.settle_s() + 4.0 * part.pause_s())
+            .fold(0.0, f64::max);
+        let scanning_s = self
+            .meter
+            .as_ref()
+            .map_or(0.0, |_| 2.0 * super::meter::scan_s(&self.channels).max(1.0));
+        Abilities {
+            max_charge_a: rated(true).map_or(0.0, |ratings| ratings.max_current_a),
+            max_discharge_a: rated(false).map_or(0.0, |ratings| ratings.max_current_a),
+            max_voltage_v: ratings
+                .iter()
+                .map(|ratings| ratings.max_voltage_v)
+                .fold(f64::MAX, f64::min),
+            taps: sensing
+                .map_or(if self.meter.is_some() { MAX_CELLS } else { 0 }, |guardian| guardian.taps),
+            temperature: self.wiring.guardian
+                || self.channels.temperature.is_some()
+                || self.stages.iter().any(|part| matches!(part.make, Make::Riden)),
+            max_frequency_hz: sensing.map_or(0.0, |guardian| guardian.max_frequency_hz),
+            stray_current_a: 0.2
+                + ratings.iter().map(|ratings| 0.003 * ratings.max_current_a.min(1e4)).sum::<f64>(),
+            host_loss: HostLoss::OF_INSTRUMENTS,
+            retimes: false,
+            charger: stage(true, self.wiring.accepts_overcharge),
+            load: stage(false, self.wiring.accepts_deep_discharge),
+            shortest_step_s: (slowest_s + 0.5)
+                .max(scanning_s)
+                .max(if self.wiring.guardian { 3.0 } else { 0.0 })
+                .ceil(),
+        }
+    }
+
+    fn goes_on(&self, is_charge: bool) -> Option<&Part> {
+        let part = &self.stages[self.stage(is_charge)?];
+        Some(part).filter(|part| !self.wiring.guardian && !part.has_watchdog(is_charge))
+    }
+
+    fn cutoff(&self, is_charge: bool) -> Cutoff {
+        match self.goes_on(is_charge).filter(|part| !part.stops_on_voltage(is_charge)) {
+            None => Cutoff::Enough,
+            Some(part) if part.stops_on_time(is_charge) => Cutoff::Timer,
+            Some(_) => Cutoff::Nothing,
+        }
+    }
+
+    pub fn promise(&self) -> Promise {
+        let noun = self.battery.noun();
+        let clause = |is_charge: bool| {
+            let (what, who) = if is_charge { ("charge", "supply") } else { ("discharge", "load") };
+            self.stage(is_charge)?;
+            Some(match (self.goes_on(is_charge), self.cutoff(is_charge)) {
+                (None, _) => format!("a watchdog ends a {what} within {WATCHDOG_S} s"),
+                (Some(part), Cutoff::Enough) => {
+                    let time = if part.stops_on_time(false) { ", its time" } else { "" };
+                    format!(
+                        "a discharge goes on until the load stops it at the step's end voltage{time} or the lower limit, with no guard on single cells or on heat"
+                    )
+                }
+                (Some(_), Cutoff::Timer) => format!(
+                    "a {what} goes on until the {who}'s timer ends it, whatever the voltage"
+                ),
+                (Some(_), Cutoff::Nothing) if is_charge => {
+                    format!("NOTHING ENDS A CHARGE, so the {noun} can overcharge and overheat")
+                }
+                (Some(_), Cutoff::Nothing) => {
+                    format!("NOTHING ENDS A DISCHARGE, so the {noun} can be ruined")
+                }
+            })
+        };
+        let clauses: Vec<String> = [false, true].into_iter().filter_map(clause).collect();
+        let [charge_goes_on, discharge_goes_on] =
+            [true, false].map(|is_charge| self.goes_on(is_charge).is_some());
+        let outcome = match (self.wiring.guardian, charge_goes_on || discharge_goes_on) {
+            (true, _) => "the guardian opens the relays within 3 s".into(),
+            (false, false) => format!("a watchdog switches the output off within {WATCHDOG_S} s"),
+            (false, true) => clauses.join("; and "),
+        };
+        update!(Promise {
+            sentence: format!("If the PC dies, {outcome}."),
+            charge_goes_on,
+            discharge_goes_on,
+            ..Default::default()
+        })
+    }
+}
+
+/// The configured channels, or else the usual ones, for `tapped` of the battery's `cells`.
+fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, String> {
+    let given = &wiring.channels;
+    let usual = || {
+        (1..=CARDS)
+            .flat_map(|card| (1..=CHANNELS_ON_A_CARD).map(move |channel| 100 * card + channel))
+    };
+    let taps: Vec<u16> = if given.cells.is_empty() {
+        usual().take(cells.into()).collect()
+    } else {
+        given.cells.clone()
+    };
+    if taps.len() < tapped.into() {
+        return Err(format!(
+            "the battery has {tapped} cells, and `channels` names {}. Add the others, or run it with --set taps=false",
+            taps.len()
+        ));
+    }
+    let is_free = |channel: &u16| {
+        taps.iter().all(|tap| tap < channel)
+            && !given.cadmium.iter().flatten().any(|used| used == channel)
+    };
+    let channels = Channels {
+        temperature: given.temperature.or(usual().find(is_free)).filter(|_| !wiring.guardian),
+        cells: taps[..tapped.into()].to_vec(),
+        cadmium: given.cadmium,
+    };
+    match channels.all().windows(2).find(|pair| pair[0] == pair[1]) {
+        Some(pair) => {
+            Err(format!("`channels` uses channel {} twice. Give each input its own", pair[0]))
+        }
+        None => Ok(channels),
+    }
+}

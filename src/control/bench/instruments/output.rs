@@ -1,0 +1,243 @@
+//! One output from its start to its end: what it is set to, what it has moved, and why it stopped.
+
+use std::time::Duration;
+
+use super::limits::{self, CURRENT_MARGIN};
+use super::stage::Order;
+use crate::bench::{End, Program, Status, TIMER_MARGIN_S};
+use crate::events::{Accuracy, Output, Sample};
+use crate::procedure::{Battery, Limits};
+
+/// A supply at constant current is set this far above the voltage that the host waits for.
+const HEADROOM_CELL_V: f64 = 0.01;
+/// The most that is added to a supply's voltage, for the drop in its leads and for its own error.
+const TRIM_CELL_V: f64 = 0.04;
+const TRIM_V: f64 = 0.15;
+/// A battery follows its supply slowly. Small corrections that came sooner would make it swing.
+const TRIM_SETTLES: Duration = Duration::from_secs(20);
+/// A supply under this share of its current limit is holding its voltage.
+const HOLDING_SHARE: f64 = 0.98;
+const UNREACHABLE: Duration = Duration::from_secs(8);
+
+impl Order {
+    /// An order with only the ranges of a run filled in.
+    pub fn ranges((battery, limits): (&Battery, &Limits), is_charge: bool) -> Self {
+        let cells = f64::from(battery.cells);
+        Self {
+            max_voltage_v: (limits.max_cell_v + TRIM_CELL_V + 2.0 * HEADROOM_CELL_V) * cells
+                + TRIM_V,
+            max_current_a: if is_charge { limits.max_charge_a } else { limits.max_discharge_a },
+            ..Self::default()
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Seen {
+    at: Duration,
+    voltage_v: f64,
+    current_a: f64,
+}
+
+pub struct Running {
+    pub program: Program,
+    pub stage: usize,
+    pub order: Order,
+    pub accuracy: [Accuracy; 2],
+    pub on_at: Duration,
+    /// The battery's voltage that a supply aims at, or at which a load stops.
+    target_v: f64,
+    cells: f64,
+    last: Option<Seen>,
+    fall_v_per_s: f64,
+    moved_ah: f64,
+    missing_since: Option<Duration>,
+    trimmed_at: Option<Duration>,
+    pub has_sample: bool,
+    /// The load stopped before its first reading, and is on again with its stop at the limit.
+    pub is_trial: bool,
+}
+
+/// The step's end voltage for the whole battery.
+fn end_v(program: &Program, cells: f64) -> Option<f64> {
+    let ends =
+        [program.end_cell_v.map(|volts| volts * cells), program.end_total_v].into_iter().flatten();
+    ends.reduce(if program.current_a > 0.0 { f64::min } else { f64::max })
+}
+
+impl Running {
+    pub fn new(program: Program, stage: usize, battery: (&Battery, &Limits)) -> Self {
+        let (cells, limits, is_charge) =
+            (f64::from(battery.0.cells), battery.1, program.current_a > 0.0);
+        let target_v = match (is_charge, end_v(&program, cells)) {
+            (true, end_v) => program.hold_v.unwrap_or(
+                end_v.unwrap_or(f64::MAX).min(limits.max_cell_v * cells) + HEADROOM_CELL_V * cells,
+            ),
+            (false, end_v) => end_v.unwrap_or(f64::MIN).max(limits.min_cell_v * cells),
+        };
+        let order = Order {
+            current_a: program.current_a,
+            voltage_v: target_v,
+            stop_s: program.duration_s.map(|duration_s| duration_s + TIMER_MARGIN_S),
+            stop_ah: program
+                .charge_ah
+                .map(|ah| 1.005 * ah + 3.0 * TIMER_MARGIN_S * program.current_a.abs() / 3600.0),
+            ..Order::ranges(battery, is_charge)
+        };
+        Self {
+            program,
+            stage,
+            order,
+            accuracy: Default::default(),
+            on_at: Duration::ZERO,
+            target_v,
+            cells,
+            last: None,
+            fall_v_per_s: 0.0,
+            moved_ah: 0.0,
+            missing_since: None,
+            trimmed_at: None,
+            has_sample: false,
+            is_trial: false,
+        }
+    }
+
+    pub fn is_charge(&self) -> bool {
+        self.program.current_a > 0.0
+    }
+
+    pub fn ends_at(&self) -> Option<Duration> {
+        self.program
+            .duration_s
+            .map(|seconds| self.on_at + Duration::from_secs_f64(seconds.clamp(0.0, 1e9)))
+    }
+
+    /// When the instrument's own timer ends it.
+    pub fn timer_ends_at(&self) -> Duration {
+        self.order.stop_s.map_or(Duration::MAX, |seconds| {
+            self.on_at + Duration::from_secs_f64(seconds.clamp(0.0, 1e9))
+        })
+    }
+
+    pub fn seen_at(&self) -> Duration {
+        self.last.map_or(self.on_at, |last| last.at)
+    }
+
+    pub fn last_current_a(&self) -> Option<f64> {
+        self.last.map(|last| last.current_a)
+    }
+
+    /// Moves the setpoint, and keeps the trim.
+    pub fn retarget(&mut self, current_a: f64, hold_v: Option<f64>) {
+        (self.program.current_a, self.program.hold_v, self.order.current_a) =
+            (current_a, hold_v, current_a);
+        if let Some(hold_v) = hold_v {
+            self.order.voltage_v += hold_v - std::mem::replace(&mut self.target_v, hold_v);
+        }
+    }
+
+    /// Takes a reading under current, and gives the charge since the one before.
+    pub fn see(&mut self, at: Duration, voltage_v: f64, current_a: f64) -> f64 {
+        let ah =
+            self.count(at, self.last.map_or(current_a, |last| (last.current_a + current_a) / 2.0));
+        if let Some(last) = self.last.filter(|last| at > last.at + Duration::from_millis(90)) {
+            self.fall_v_per_s = (last.voltage_v - voltage_v) / (at - last.at).as_secs_f64();
+        }
+        self.last = Some(Seen { at, voltage_v, current_a });
+        ah
+    }
+
+    /// The charge from the last reading until `at`. None of it was measured if there was no reading.
+    pub fn count_until(&mut self, at: Duration) -> f64 {
+        let unseen_a = if self.program.hold_v.is_some() { 0.0 } else { self.program.current_a };
+        let ah = self.count(at, self.last_current_a().unwrap_or(unseen_a));
+        self.last.iter_mut().for_each(|last| last.at = last.at.max(at));
+        ah
+    }
+
+    /// The current has just been set to `current_a`, so the next reading must not be averaged with the last.
+    pub fn step_to(&mut self, at: Duration, current_a: f64) -> f64 {
+        let ah = self.count_until(at);
+        if let Some(last) = self.last.as_mut().filter(|_| self.program.hold_v.is_none()) {
+            last.current_a = current_a;
+        }
+        ah
+    }
+
+    fn count(&mut self, at: Duration, current_a: f64) -> f64 {
+        let ah = current_a * at.saturating_sub(self.seen_at()).as_secs_f64() / 3600.0;
+        self.moved_ah += ah.abs();
+        ah
+    }
+
+    fn is_holding(&self, current_a: f64) -> bool {
+        self.is_charge()
+            && current_a < HOLDING_SHARE * self.program.current_a - self.accuracy[1].of(current_a)
+    }
+
+    pub fn output(&self, current_a: f64) -> Output {
+        if self.program.hold_v.is_some() && self.is_holding(current_a) {
+            Output::Voltage
+        } else {
+            Output::Current
+        }
+    }
+
+    /// Corrects a supply's voltage by the battery's own, and says whether that changed it.
+    pub fn trim(&mut self, sample: &Sample, now: Duration) -> bool {
+        let (error_v, step_v) = (self.target_v - sample.voltage_v, self.accuracy[0].resolution);
+        let can_move = match error_v > 0.0 {
+            true => self.is_holding(sample.current_a),
+            // With no current, the battery is above the target by itself.
+            false => self.is_charge() && sample.current_a > self.accuracy[1].resolution,
+        };
+        let is_settling = self.trimmed_at.is_some_and(|at| now < at + TRIM_SETTLES);
+        let band_v = (0.75 * step_v).max(3e-4 * self.target_v);
+        if !can_move || error_v.abs() < if is_settling { 3.0 * band_v } else { band_v } {
+            return false;
+        }
+        self.trimmed_at = Some(now);
+        let most_v = TRIM_V + TRIM_CELL_V * self.cells;
+        let steps = (0.5 * error_v.abs() / step_v).round().max(1.0).copysign(error_v);
+        let trimmed_v = (self.order.voltage_v + steps * step_v)
+            .clamp(self.target_v - most_v, self.target_v + most_v);
+        std::mem::replace(&mut self.order.voltage_v, trimmed_v) != trimmed_v
+    }
+
+    pub fn misses_setpoint(&self, sample: &Sample) -> bool {
+        let wanted_a = self.program.current_a.abs();
+        let band_a = CURRENT_MARGIN * wanted_a + self.accuracy[1].of(wanted_a) + 0.01;
+        let flowing_a = sample.current_a * self.program.current_a.signum();
+        let is_at_voltage =
+            self.program.hold_v.is_some_and(|hold_v| sample.voltage_v > hold_v - 0.02 * self.cells);
+        flowing_a > wanted_a + band_a || (flowing_a < wanted_a - band_a && !is_at_voltage)
+    }
+
+    /// Whether the current has missed its setpoint for too long.
+    pub fn is_unreachable(&mut self, is_missing: bool, now: Duration) -> bool {
+        self.missing_since = is_missing.then(|| self.missing_since.unwrap_or(now));
+        self.missing_since.is_some_and(|since| now > since + UNREACHABLE)
+    }
+
+    /// An instrument gives no reason for a stop. This is the one of its own stops that explains it.
+    pub fn own_stop(&self, now: Duration, stops_on_voltage: bool) -> Option<Status> {
+        let unseen_s = now.saturating_sub(self.seen_at()).as_secs_f64();
+        let on_s = (now - self.on_at).as_secs_f64();
+        let most_ah =
+            1.005 * self.moved_ah + self.program.current_a.abs() * (unseen_s + 1.0) / 3600.0;
+        let reach_v =
+            3.0 * self.fall_v_per_s.max(0.0) * unseen_s + self.accuracy[0].of(self.target_v);
+        if stops_on_voltage
+            && self.last.is_some_and(|last| last.voltage_v - reach_v <= self.target_v)
+        {
+            return Some(match end_v(&self.program, self.cells) == Some(self.target_v) {
+                true => Status::Ended(End::Voltage { cell: None }),
+                false => Status::Tripped(limits::voltage_alarm(false, None)),
+            });
+        }
+        let is_used_up = self.order.stop_s.is_some_and(|stop_s| 1.001 * on_s + 1.0 >= stop_s)
+            || self.order.stop_ah.is_some_and(|stop_ah| most_ah >= stop_ah);
+        // The sequencer starts what is left of the step, if anything is.
+        is_used_up.then_some(Status::Ended(End::HostSilent))
+    }
+}

@@ -1,0 +1,158 @@
+//! A load or a supply, whatever its protocol.
+
+use std::time::Duration;
+
+use super::layout::{Make, Part};
+use super::line::{Failure, Line};
+use super::riden::Riden;
+use super::scpi::Scpi;
+use super::task::Context;
+use crate::events::{Accuracy, Counter};
+
+/// Long enough for a stall of the PC or the network, and for one retry.
+pub const WATCHDOG_S: f64 = 5.0;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
+pub struct Ratings {
+    pub max_voltage_v: f64,
+    pub max_current_a: f64,
+    pub max_power_w: f64,
+}
+
+/// What a load or a supply is set to for one output.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Order {
+    /// Positive when charging.
+    pub current_a: f64,
+    /// What a supply holds, or the voltage at which a load stops.
+    pub voltage_v: f64,
+    /// The most that the run can need, which chooses the ranges and the protection.
+    pub max_voltage_v: f64,
+    pub max_current_a: f64,
+    pub stop_s: Option<f64>,
+    pub stop_ah: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
+pub struct Measurement {
+    pub is_on: bool,
+    pub voltage_v: f64,
+    /// Positive when charging.
+    pub current_a: f64,
+    pub temperature_c: Option<f64>,
+}
+
+pub struct Stage {
+    pub line: Line,
+    pub identity: String,
+    pub ratings: Ratings,
+    protocol: Protocol,
+}
+
+enum Protocol {
+    Scpi(Scpi),
+    Riden(Riden),
+}
+
+macro_rules! either {
+    ($stage:ident, $device:ident => $call:expr) => {
+        match &mut $stage.protocol {
+            Protocol::Scpi($device) => $call.await,
+            Protocol::Riden($device) => $call.await,
+        }
+    };
+}
+
+impl Stage {
+    /// Checks its identity and finds its ratings. It changes nothing.
+    pub async fn find(context: &Context, part: &Part, remote_sense: bool) -> Result<Self, Failure> {
+        let mut line = part.line(context);
+        line.open().await?;
+        let (protocol, identity, ratings) = match &part.make {
+            Make::Scpi(description) => {
+                let (scpi, identity, ratings) =
+                    Scpi::find(&mut line, description, remote_sense).await?;
+                (Protocol::Scpi(scpi), identity, ratings)
+            }
+            Make::Riden | Make::Meter => {
+                let (riden, identity, ratings) = Riden::find(&mut line).await?;
+                (Protocol::Riden(riden), identity, ratings)
+            }
+        };
+        Ok(Self { line, identity, ratings, protocol })
+    }
+
+    /// Sends the commands that switch it off, and waits for no answer.
+    pub async fn switch_off_blindly(context: &Context, part: &Part) -> Result<(), Failure> {
+        let mut line = part.line(context);
+        match part.description() {
+            Some(description) => {
+                for command in description.off.iter().flat_map(|setting| &setting.send) {
+                    line.send(command).await?;
+                }
+            }
+            None => line.send_bytes(&super::riden::off_frame()).await?,
+        }
+        context.sleep(line.pause.as_secs_f64().max(0.1)).await;
+        Ok(())
+    }
+
+    /// Of the voltage and the current, in the ranges that `order` needs.
+    pub fn accuracy(&self, order: &Order) -> [Accuracy; 2] {
+        match &self.protocol {
+            Protocol::Scpi(scpi) => scpi.accuracy(order),
+            Protocol::Riden(riden) => riden.accuracy(),
+        }
+    }
+
+    /// Makes the settings that hold between steps.
+    pub async fn set_up(&mut self) -> Result<(), Failure> {
+        either!(self, device => device.set_up(&mut self.line))
+    }
+
+    pub async fn measure(&mut self) -> Result<Measurement, Failure> {
+        either!(self, device => device.measure(&mut self.line))
+    }
+
+    pub async fn counter(&mut self) -> Result<Option<Counter>, Failure> {
+        either!(self, device => device.counter(&mut self.line))
+    }
+
+    /// Makes every setting and stop, and reads each back. Gives the stops as they were set.
+    pub async fn arm(&mut self, order: &Order) -> Result<Order, Failure> {
+        match either!(self, device => device.arm(&mut self.line, order)) {
+            // A stall can let a watchdog end remote control in the middle.
+            Err(Failure::Refused(_)) => either!(self, device => device.arm(&mut self.line, order)),
+            armed => armed,
+        }
+    }
+
+    /// Moves the current and the voltage of an armed output, and gives the time of that.
+    pub async fn adjust(&mut self, order: &Order) -> Result<Duration, Failure> {
+        either!(self, device => device.adjust(&mut self.line, order))
+    }
+
+    /// Says which armed setting has changed, if one has. Unless `is_thorough`, each call looks at a few.
+    pub async fn changed_setting(&mut self, is_thorough: bool) -> Result<Option<String>, Failure> {
+        either!(self, device => device.changed_setting(&mut self.line, is_thorough))
+    }
+
+    /// Gives the time at which the command went out. The caller reads the result back.
+    pub async fn switch(&mut self, is_on: bool) -> Result<Duration, Failure> {
+        either!(self, device => device.switch(&mut self.line, is_on))
+    }
+
+    /// Switches off, and makes sure of it.
+    pub async fn switch_off(&mut self) -> Result<Duration, Failure> {
+        for _ in 0..super::line::TRIES {
+            let off_at = self.switch(false).await?;
+            if !either!(self, device => device.is_on(&mut self.line))? {
+                return Ok(off_at);
+            }
+        }
+        Err(Failure::Lost(format!(
+            "{} does not switch off. Switch it off by hand NOW",
+            self.line.name
+        )))
+    }
+}

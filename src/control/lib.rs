@@ -1,0 +1,8 @@
+//! The sequencer, and the drivers of benches.
+
+pub mod bench;
+pub mod link;
+pub mod sequencer;
+
+use plante_base::{analysis, sweep, text};
+use plante_records::{config, events, procedure, runlog, state};

@@ -1,0 +1,213 @@
+//! What the operator asks of a run, and what the run asks of the operator.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::stopping::After;
+use super::{Phase, Sequencer};
+use crate::events::{
+    Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
+    Queued, Sample,
+};
+
+const MAX_NOTE_CHARS: usize = 4000;
+const MAX_QUEUED: usize = 20;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Request {
+    /// Turns the outputs off at once, and holds the run.
+    Pause,
+    /// Ends a pause, if the battery is still the one that the run left.
+    Resume,
+    /// Ends a pause although the battery's voltage has changed.
+    ResumeChanged,
+    /// Ends `step`, which is named so that a late request cannot end the next one.
+    Skip {
+        step: usize,
+    },
+    Abort,
+    Queue(Arc<Queued>),
+    Unqueue {
+        place: usize,
+    },
+    Change {
+        change: Change,
+        by: String,
+    },
+    Answer {
+        prompt: u32,
+        answer: Answer,
+        by: String,
+        spectra: Vec<ImportedSpectrum>,
+    },
+    Note {
+        text: String,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ImportedSpectrum {
+    pub cell: Option<u8>,
+    pub points: Vec<MeasuredPoint>,
+}
+
+impl Sequencer {
+    /// Gives what was done, or why it was not.
+    pub fn request(&mut self, request: Request) -> Result<String, String> {
+        match request {
+            Request::Note { text } => self.note(text),
+            Request::Answer { prompt, answer, by, spectra } => {
+                self.answer(prompt, answer, by, spectra)
+            }
+            Request::Unqueue { place } => {
+                let queued = self
+                    .state
+                    .queue
+                    .get(place)
+                    .ok_or("the queue has no such number; see `plante queue list`")?;
+                let name = queued.header.plan.name.clone();
+                let reply = format!("Took {name} out of the queue.");
+                self.emit(EventKind::Dequeued { place, name });
+                Ok(reply)
+            }
+            // A change may be what puts the cause of a trip right.
+            Request::Change { change, by } if !self.is_over() => self.change(&change, &by),
+            Request::Change { .. } => Err("the run has ended".into()),
+            _ if self.state.outcome.is_some() || self.is_over() => Err("the run has ended".into()),
+            Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
+            Request::Pause => {
+                self.emit(EventKind::Paused);
+                if self.state.left_at.is_none() {
+                    self.emit(EventKind::BatteryLeft { sample: self.state.sample });
+                }
+                self.stop_output(After::Interrupt);
+                Ok("Paused, with the outputs off.".into())
+            }
+            Request::Resume | Request::ResumeChanged => {
+                self.end_pause(request == Request::ResumeChanged)
+            }
+            Request::Skip { step } => {
+                let current = self.state.current().filter(|(record, _)| record.index == step);
+                let text = current.ok_or("that step is no longer running")?.1.text.clone();
+                self.stop_output(EndReason::Skipped.into());
+                Ok(format!("Skipped step {}: {text}", step + 1))
+            }
+            Request::Queue(_) if self.state.queue.len() >= MAX_QUEUED => {
+                Err(format!("a queue holds {MAX_QUEUED} procedures; put some of them in one file"))
+            }
+            Request::Queue(run) => {
+                if let Some(abilities) = &self.abilities {
+                    super::can_run(&run.header.plan, abilities)?;
+                }
+                let (name, number) = (&run.header.plan.name, self.state.queue.len() + 1);
+                let reply = format!(
+                    "Queued {name} as number {number}. Its log will be {}.",
+                    run.out.display()
+                );
+                self.emit(EventKind::Enqueued { run });
+                Ok(reply)
+            }
+            Request::Abort => {
+                self.stop_output(After::Abort("by the operator".into()));
+                Ok("Aborted.".into())
+            }
+        }
+    }
+
+    fn end_pause(&mut self, accepts_change: bool) -> Result<String, String> {
+        if !self.state.paused {
+            return Ok("The run is not paused.".into());
+        }
+        if matches!(self.phase, Phase::Idle) {
+            let sample = self.fresh_sample().ok_or(self.why_blind())?;
+            self.check_for_change(Ok(()), &sample, accepts_change)?;
+        }
+        if self.is_connected() {
+            self.emit(EventKind::BatteryLeft { sample: None });
+        } else {
+            // The battery is checked when the bench is back.
+            self.options.accept_changes |= accepts_change;
+        }
+        self.emit(EventKind::Unpaused);
+        Ok("Resumed.".into())
+    }
+
+    fn note(&mut self, text: String) -> Result<String, String> {
+        if text.trim().is_empty() || text.chars().count() > MAX_NOTE_CHARS {
+            return Err(format!("a note has 1 to {MAX_NOTE_CHARS} characters"));
+        }
+        self.emit(EventKind::Note { text });
+        Ok("Noted.".into())
+    }
+
+    fn answer(
+        &mut self,
+        id: u32,
+        answer: Answer,
+        by: String,
+        spectra: Vec<ImportedSpectrum>,
+    ) -> Result<String, String> {
+        let asked = self.state.prompt(id).ok_or_else(|| format!("there is no prompt {id}"))?;
+        let (corrects, open, at_rest) =
+            (!asked.answers.is_empty(), asked.is_open(), asked.prompt.sample);
+        match (&asked.prompt.ask, &answer) {
+            (ask, _) if ask.blocks() && !open => {
+                return Err(format!("prompt {id} is over, and cannot be changed"));
+            }
+            (Ask::Density { cells }, Answer::Density { g_per_l })
+                if g_per_l.len() == usize::from(*cells) => {}
+            (Ask::Confirm { .. }, Answer::Confirmed)
+            | (Ask::Cadmium { .. }, Answer::Cadmium { .. }) => {}
+            (Ask::SpectrumFile, Answer::File { name }) if !spectra.is_empty() => {
+                self.emit(EventKind::SweepStarted { at_rest, file: Some(name.clone()) });
+                for ImportedSpectrum { cell, points } in spectra {
+                    points
+                        .into_iter()
+                        .for_each(|point| self.emit(EventKind::PointMeasured { cell, point }));
+                    self.emit(EventKind::SpectrumDone { cell });
+                }
+            }
+            (ask, _) => return Err(format!("prompt {id} takes {}", ask.form())),
+        }
+        let reply =
+            format!("Prompt {id} {}: {answer}.", if corrects { "corrected" } else { "answered" });
+        self.emit(EventKind::Answered { prompt: id, answer, by });
+        Ok(reply)
+    }
+
+    /// Asks, in place of any earlier prompt of the same kind that is still open.
+    pub(super) fn ask(&mut self, ask: Ask, sample: &Sample) {
+        let Some(step) = self.state.current().map(|(record, _)| record.index) else { return };
+        self.lapse(|open| std::mem::discriminant(&open.prompt.ask) == std::mem::discriminant(&ask));
+        let id = self.state.prompts.last().map_or(1, |last| last.prompt.id + 1);
+        self.emit(EventKind::Prompted { prompt: Prompt::new(id, step, ask, *sample) });
+    }
+
+    pub(super) fn lapse(&mut self, is_past: impl Fn(&PromptRecord) -> bool) {
+        let past: Vec<u32> = self
+            .state
+            .open_prompts()
+            .filter(|open| is_past(open))
+            .map(|open| open.prompt.id)
+            .collect();
+        past.into_iter().for_each(|prompt| self.emit(EventKind::PromptLapsed { prompt }));
+    }
+
+    pub(super) fn ask_density(&mut self, sample: &Sample) {
+        self.ask(Ask::Density { cells: self.state.plan().battery.cells }, sample);
+    }
+
+    /// From the bench's channels, or else from the operator.
+    pub(super) fn read_cadmium(&mut self, sample: &Sample, under_load: bool) {
+        let cell = self.state.plan().battery.cadmium_cell;
+        match sample.cadmium_v.zip(self.state.current()) {
+            Some((plates_v, (record, _))) => {
+                let reading = CadmiumReading::at(sample, record.index, cell, plates_v, under_load);
+                self.emit(EventKind::CadmiumRead { reading });
+            }
+            None => self.ask(Ask::Cadmium { cell, under_load }, sample),
+        }
+    }
+}

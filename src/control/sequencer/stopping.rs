@@ -1,0 +1,162 @@
+//! Turning the output off, seeing that it is off, and only then going on.
+
+use super::{Phase, Sequencer};
+use crate::bench::Command;
+use crate::events::update;
+use crate::events::{EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
+use crate::procedure::Action;
+
+/// What follows once the output is off.
+#[derive(Clone, Debug)]
+pub enum After {
+    /// The step goes on when it can.
+    Interrupt,
+    End(Ending),
+    Leave(StopCause, String),
+    Abort(String),
+    /// The run's end is recorded already.
+    Exit,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Ending {
+    pub reason: EndReason,
+    /// The cell that the device named.
+    pub cell: Option<u8>,
+}
+
+impl From<EndReason> for After {
+    fn from(reason: EndReason) -> Self {
+        Self::End(Ending { reason, cell: None })
+    }
+}
+
+pub struct Stopping {
+    /// In order of asking: a step can end, and the process be told to leave, in one instant.
+    after: Vec<After>,
+    /// The step's time under current before this output, and with it by the host's clock.
+    earlier_s: f64,
+    powered_s: f64,
+    last_driven: Option<Sample>,
+}
+
+impl Sequencer {
+    /// Turns the outputs off, and leaves the run resumable.
+    pub(super) fn leave(&mut self, cause: StopCause, detail: String) {
+        self.stop_output(After::Leave(cause, detail));
+    }
+
+    pub(super) fn stop_output(&mut self, after: After) {
+        let open = self.state.current().map(|(record, _)| record);
+        let on_s = open
+            .and_then(|record| record.powered_since_s)
+            .map_or(0.0, |since_s| self.now_s - since_s);
+        let earlier_s = open.map_or(0.0, |record| record.powered_s);
+        let mut stopping = Stopping {
+            earlier_s,
+            powered_s: earlier_s + on_s,
+            after: vec![after],
+            last_driven: self.state.sample,
+        };
+        match &mut self.phase {
+            Phase::Over => return,
+            Phase::Stopping(earlier) => return earlier.after.append(&mut stopping.after),
+            Phase::Offline | Phase::Preparing(_) | Phase::Idle => {
+                return self.conclude(stopping);
+            }
+            Phase::Powering(powering) => {
+                stopping.last_driven = powering.last_driven.or(stopping.last_driven);
+            }
+            Phase::Sweeping => {}
+        }
+        self.commands.clear();
+        self.commands.push_back(Command::Stop);
+        self.phase = Phase::Stopping(stopping.into());
+    }
+
+    /// `measured_s` is how long the output was on, if the bench has said.
+    pub(super) fn output_is_off(&mut self, measured_s: Option<f64>) {
+        match std::mem::replace(&mut self.phase, Phase::Idle) {
+            Phase::Stopping(mut stopping) => {
+                if let Some(measured_s) = measured_s {
+                    stopping.powered_s = stopping.earlier_s + (measured_s * 1e3).round() / 1e3;
+                }
+                self.conclude(*stopping);
+            }
+            other => self.phase = other,
+        }
+    }
+
+    pub(super) fn conclude(&mut self, stopping: Stopping) {
+        let Stopping { after, powered_s, last_driven, .. } = stopping;
+        let aborted = after.iter().any(|after| matches!(after, After::Abort(_)));
+        let ending = after.iter().find_map(|after| match after {
+            After::End(ending) => Some(*ending),
+            _ => None,
+        });
+        match ending.or(aborted.then_some(Ending { reason: EndReason::Aborted, cell: None })) {
+            Some(ending) => self.end_step(ending, powered_s, last_driven),
+            None => self.interrupt_output(powered_s),
+        }
+        for after in after {
+            let ended = self.state.outcome.is_some();
+            match after {
+                After::Interrupt | After::End(_) => continue,
+                After::Abort(detail) if !ended => {
+                    self.emit(EventKind::Finished { outcome: Outcome::Aborted, detail })
+                }
+                After::Leave(cause, detail) if !(ended || aborted || self.is_over()) => {
+                    self.emit(EventKind::Stopped { cause, detail });
+                }
+                _ => {}
+            }
+            self.phase = Phase::Over;
+        }
+    }
+
+    pub(super) fn interrupt_output(&mut self, powered_s: f64) {
+        let Some((record, step)) = self.state.current() else { return };
+        let sweeping = matches!(step.action, Action::Sweep(_));
+        if record.powered_since_s.is_some() {
+            self.emit(EventKind::OutputInterrupted { powered_s });
+            if sweeping && !self.sweep_is_whole() {
+                self.emit(EventKind::SweepAbandoned);
+            }
+        }
+    }
+
+    pub(super) fn end_step(&mut self, ending: Ending, powered_s: f64, last: Option<Sample>) {
+        let Some((record, step)) = self.state.current() else { return };
+        let (index, start_s, was_on) =
+            (record.index, record.start_s, record.powered_since_s.is_some());
+        let power = step.action.power().cloned();
+        if matches!(step.action, Action::Sweep(_))
+            && was_on
+            && ending.reason != EndReason::Done
+            && !self.sweep_is_whole()
+        {
+            self.emit(EventKind::SweepAbandoned);
+        }
+        let discharged = power.as_ref().is_some_and(|power| power.current_a < 0.0);
+        let lowest = last.and_then(|last| last.lowest_cell()).filter(|_| discharged);
+        if let Some(power) = &power {
+            self.last_readings(power, ending.reason, last);
+        }
+        let end = update!(StepEnd {
+            charge_ah: self.charge_ah(),
+            powered_s,
+            cell: ending.cell.or(lowest.map(|(cell, _)| cell)),
+            last,
+            clock_ratio: self.clock_ratio,
+            tally: Some(self.tally()),
+            ..StepEnd::new(index, ending.reason)
+        });
+        self.read_at_s = None;
+        self.emit(EventKind::StepEnded { end });
+        // A reading from before a powered step can no longer be taken after it.
+        self.lapse(|open| {
+            (open.prompt.ask.blocks() && open.prompt.step == index)
+                || (power.is_some() && open.prompt.step < index && open.time_s <= start_s)
+        });
+    }
+}

@@ -1,0 +1,8 @@
+//! Simulated benches, and setting up real ones.
+
+pub mod setup;
+pub mod simulator;
+
+use plante_base::{input, sweep, text};
+use plante_control::{bench, link, sequencer};
+use plante_records::{config, events, model, procedure, state};

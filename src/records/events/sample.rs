@@ -1,0 +1,140 @@
+//! One reading of the bench.
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::procedure::MAX_CELLS;
+
+/// Current and charge are positive when charging.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Sample {
+    pub time_s: f64,
+    pub output: Output,
+    pub current_a: f64,
+    pub voltage_v: f64,
+    /// Net, since the run began.
+    pub charge_ah: f64,
+    pub temperature_c: Option<f64>,
+    /// Positive and negative plate.
+    pub cadmium_v: Option<[f64; 2]>,
+    pub(crate) taps: u8,
+    pub(crate) tap_v: Taps,
+}
+
+/// Format 1 stores this many cells in every sample, whatever the battery has.
+pub(crate) const FORMAT_1_CELLS: usize = 6;
+
+/// Room for the longest string, since a sample is `Copy`. Only what is used is stored.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Taps([f64; MAX_CELLS as usize]);
+
+impl Taps {
+    fn stored(&self) -> &[f64] {
+        let used = self.0.iter().rposition(|volts| *volts != 0.0).map_or(0, |last| last + 1);
+        &self.0[..used.max(FORMAT_1_CELLS)]
+    }
+}
+
+impl Default for Taps {
+    fn default() -> Self {
+        Self([0.0; MAX_CELLS as usize])
+    }
+}
+
+impl std::fmt::Debug for Taps {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.stored().fmt(f)
+    }
+}
+
+impl Serialize for Taps {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.stored().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Taps {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Sample::with_cells(Vec::<f64>::deserialize(deserializer)?).tap_v)
+    }
+}
+
+/// What the bench was doing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Output {
+    #[default]
+    Off = 0,
+    Starting = 1,
+    Current = 2,
+    Voltage = 3,
+    Exciting = 4,
+}
+
+impl Sample {
+    /// A sample that has only these cell voltages.
+    #[doc(hidden)]
+    pub fn with_cells(cells_v: impl IntoIterator<Item = f64>) -> Self {
+        let mut sample = Self::default();
+        for (slot, volts) in sample.tap_v.0.iter_mut().zip(cells_v) {
+            (*slot, sample.taps) = (volts, sample.taps + 1);
+        }
+        sample
+    }
+
+    /// Each tapped cell's voltage; empty for a part without taps.
+    pub fn cell_v(&self) -> &[f64] {
+        &self.tap_v.0[..self.taps.min(MAX_CELLS).into()]
+    }
+
+    /// The voltage of a cell counted from 1.
+    pub fn cell(&self, cell: u8) -> Option<f64> {
+        self.cell_v().get(usize::from(cell).checked_sub(1)?).copied()
+    }
+
+    /// The lowest tapped cell, from 1, and its voltage.
+    pub fn lowest_cell(&self) -> Option<(u8, f64)> {
+        (1..).zip(self.cell_v().iter().copied()).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    pub fn value(&self, channel: Channel) -> Option<f64> {
+        match channel {
+            Channel::Current => Some(self.current_a),
+            Channel::Voltage => Some(self.voltage_v),
+            Channel::Charge => Some(self.charge_ah),
+            Channel::Temperature => self.temperature_c,
+            Channel::CadmiumPositive => self.cadmium_v.map(|[positive, _]| positive),
+            Channel::CadmiumNegative => self.cadmium_v.map(|[_, negative]| negative),
+            Channel::Cell(cell) => self.cell(cell),
+        }
+    }
+}
+
+/// One quantity of a [`Sample`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Channel {
+    Current,
+    Voltage,
+    Charge,
+    Temperature,
+    CadmiumPositive,
+    CadmiumNegative,
+    /// From 1.
+    Cell(u8),
+}
+
+/// An unfiltered sample, timed from the start of its stream.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RawSample {
+    pub time_s: f64,
+    pub voltage_v: f64,
+    pub current_a: f64,
+}
+
+impl From<RawSample> for crate::analysis::Sample {
+    fn from(RawSample { time_s, voltage_v, current_a }: RawSample) -> Self {
+        Self { time_s, voltage_v, current_a }
+    }
+}

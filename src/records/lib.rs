@@ -1,0 +1,10 @@
+//! Procedures, settings, battery models, and the log of a run.
+
+pub mod config;
+pub mod events;
+pub mod model;
+pub mod procedure;
+pub mod runlog;
+pub mod state;
+
+use plante_base::{analysis, input, sweep, text};

@@ -1,0 +1,23 @@
+//! What a run's events add up to. None of it is stored, so a correction also applies to old logs.
+
+mod account;
+mod changing;
+mod circuit;
+mod course;
+mod delivery;
+mod describe;
+mod fold;
+mod instruments;
+mod progress;
+mod run_state;
+mod spectra;
+
+pub use account::Discharge;
+#[doc(hidden)]
+pub use circuit::CircuitTracker;
+#[doc(hidden)]
+pub use delivery::{Bias, Delivery, ReserveTry};
+#[doc(hidden)]
+pub use describe::Severity;
+pub use run_state::{EndOfLife, RunState, Status, StepRecord};
+pub use spectra::{SpectrumRecord, SweepRecord};

@@ -1,0 +1,242 @@
+//! The sweeps of a run, and their spectra as the analysis takes them.
+
+use std::sync::Arc;
+
+use super::RunState;
+use crate::analysis::equivalents::Equivalents;
+use crate::analysis::kramers_kronig::Check;
+use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
+use crate::analysis::{Fit, Measurement, Point, Spectrum};
+use crate::events::{Baseline, EventKind, MeasuredPoint, Sample};
+use crate::text::si;
+
+/// Every seek in a replay gathers all spectra again, and growing their lists would slow it.
+const USUAL_POINTS: usize = 32;
+
+/// One state of the battery, swept cell by cell.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SweepRecord {
+    pub step: usize,
+    pub time_s: f64,
+    pub at_rest: Sample,
+    /// Since the battery was last full, if this run has filled it.
+    pub drawn_ah: Option<f64>,
+    /// The external analyser's file that it came from.
+    pub file: Option<String>,
+    /// Broken off, and so left out of every result.
+    pub abandoned: bool,
+    pub spectra: Vec<SpectrumRecord>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SpectrumRecord {
+    /// From 1; none for the whole battery.
+    pub cell: Option<u8>,
+    pub points: Vec<MeasuredPoint>,
+    pub complete: bool,
+    /// Whether a fit has been tried.
+    pub analysed: bool,
+    /// The fit to [`Circuit::porous_randles`](crate::analysis::Circuit::porous_randles).
+    pub fit: Option<Arc<Fit>>,
+    /// The fit to the run's own circuit, which results lead with. See [`crate::runlog::Log::with_circuit`].
+    pub best: Option<Arc<Fit>>,
+    #[doc(hidden)]
+    pub check: Option<Arc<Check>>,
+}
+
+impl SweepRecord {
+    pub(super) fn new(
+        step: usize,
+        time_s: f64,
+        at_rest: Sample,
+        drawn_ah: Option<f64>,
+        file: Option<String>,
+    ) -> Self {
+        Self { step, time_s, at_rest, drawn_ah, file, abandoned: false, spectra: Vec::new() }
+    }
+
+    pub(super) fn apply(&mut self, event: &EventKind) {
+        let open = self.spectra.last_mut().filter(|spectrum| !spectrum.complete);
+        match (event, open) {
+            (EventKind::SpectrumDone { .. }, Some(open)) => open.complete = true,
+            (EventKind::SweepAbandoned, _) => self.abandoned = true,
+            _ => {}
+        }
+    }
+
+    /// The spectrum of all the cells in series, at the frequencies that each of them has.
+    pub fn whole_battery(&self) -> Option<Spectrum> {
+        let mut cells = self.finished().map(SpectrumRecord::to_spectrum);
+        let mut whole =
+            cells.next().filter(|_| self.finished().count() >= self.at_rest.cell_v().len())?;
+        for cell in cells {
+            whole.points.retain_mut(|point| {
+                point.uncertainty_ohm = None;
+                cell.at(point.frequency_hz).map(|ohm| point.z_ohm += ohm).is_some()
+            });
+        }
+        Some(whole)
+    }
+
+    /// The spectra that count.
+    pub fn finished(&self) -> impl Iterator<Item = &SpectrumRecord> {
+        self.spectra.iter().filter(|spectrum| spectrum.complete && !self.abandoned)
+    }
+}
+
+impl SpectrumRecord {
+    /// The points alone; [`RunState::spectrum`] adds where they were measured.
+    pub fn to_spectrum(&self) -> Spectrum {
+        Spectrum::new("", self.points.iter().map(Point::from).collect())
+    }
+
+    /// Cs, Rs, Cp and Rp at the usual frequency, each with its unit and, where it is defined, its value.
+    #[doc(hidden)]
+    pub fn equivalents(&self) -> [(&'static str, &'static str, Option<f64>); 4] {
+        let at = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ);
+        [
+            ("Cs", "F", at.and_then(|at| at.cs_f).map(|cs| cs.value)),
+            ("Rs", "Ω", at.map(|at| at.rs_ohm.value)),
+            ("Cp", "F", at.and_then(|at| at.cp_f).map(|cp| cp.value)),
+            ("Rp", "Ω", at.map(|at| at.rp_ohm.value)),
+        ]
+    }
+
+    /// A warning if the run's circuit misses this spectrum by much more than its noise.
+    pub fn misfit_warning(&self) -> Option<String> {
+        self.best.as_ref()?.misfit_warning(self.check.as_deref())
+    }
+
+    pub(super) fn findings(&self) -> String {
+        let mut findings = Vec::new();
+        if let Some(at) = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ) {
+            findings.push(format!("Rs {}", si(at.rs_ohm.value, "Ω")));
+            findings.extend(at.cs_f.map(|cs| format!("Cs {} at 10 Hz", si(cs.value, "F"))));
+        }
+        findings.push(match self.best.as_ref().or(self.fit.as_ref()) {
+            Some(fit) => format!("fit within {:.2} %", fit.rms_error_percent),
+            None => "too few points to fit".into(),
+        });
+        findings.extend(
+            self.check.as_ref().map(|check| format!("Kramers-Kronig: {}", check.verdict.word())),
+        );
+        findings.join(", ")
+    }
+}
+
+impl Baseline {
+    /// What later checks need of this run's first spectrum of the whole battery.
+    #[doc(hidden)]
+    pub fn of(state: &RunState) -> Option<Self> {
+        let Measurement { spectrum, temperature_c, simulated } = state.first_whole_measurement()?;
+        Some(Self {
+            started_unix_s: state.header.started_unix_s,
+            simulated,
+            points: spectrum.points.into_iter().map(Into::into).collect(),
+            temperature_c,
+            soc_percent: spectrum.soc_percent,
+            open_circuit_v: spectrum.open_circuit_v,
+        })
+    }
+
+    #[doc(hidden)]
+    pub fn measurement(&self) -> Measurement {
+        let &Self { simulated, temperature_c, soc_percent, open_circuit_v, .. } = self;
+        let spectrum = Spectrum::new("", self.points.iter().map(Point::from).collect());
+        Measurement {
+            spectrum: Spectrum { soc_percent, open_circuit_v, ..spectrum },
+            temperature_c,
+            simulated,
+        }
+    }
+}
+
+impl RunState {
+    pub(crate) fn add_point(&mut self, time_s: f64, cell: Option<u8>, point: &MeasuredPoint) {
+        self.time_s = self.time_s.max(time_s);
+        let Some(sweep) = self.sweeps.last_mut() else { return };
+        match sweep.spectra.last_mut().filter(|open| !open.complete && open.cell == cell) {
+            Some(open) => open.points.push(*point),
+            None => {
+                let mut points = Vec::with_capacity(USUAL_POINTS);
+                points.push(*point);
+                sweep.spectra.push(SpectrumRecord { cell, points, ..Default::default() });
+            }
+        }
+    }
+
+    /// Every complete spectrum, in the order measured.
+    pub fn spectra(&self) -> Vec<Spectrum> {
+        self.sweeps.iter().flat_map(|sweep| self.sweep_spectra(sweep)).collect()
+    }
+
+    /// The same, each with its temperature.
+    #[doc(hidden)]
+    pub fn measurements(&self) -> Vec<Measurement> {
+        self.sweeps.iter().flat_map(|sweep| self.sweep_measurements(sweep)).collect()
+    }
+
+    #[doc(hidden)]
+    pub fn sweep_measurements(&self, sweep: &SweepRecord) -> Vec<Measurement> {
+        self.sweep_spectra(sweep)
+            .into_iter()
+            .map(|spectrum| self.measured(sweep, spectrum))
+            .collect()
+    }
+
+    #[doc(hidden)]
+    pub fn first_whole_measurement(&self) -> Option<Measurement> {
+        self.sweeps.iter().find_map(|sweep| self.whole_measurement(sweep))
+    }
+
+    /// The spectrum of all of a sweep's cells in series, with its conditions.
+    #[doc(hidden)]
+    pub fn whole_measurement(&self, sweep: &SweepRecord) -> Option<Measurement> {
+        let whole = self.spectrum(sweep, &SpectrumRecord::default());
+        Some(self.measured(sweep, Spectrum { points: sweep.whole_battery()?.points, ..whole }))
+    }
+
+    fn measured(&self, sweep: &SweepRecord, spectrum: Spectrum) -> Measurement {
+        Measurement {
+            spectrum,
+            temperature_c: sweep.at_rest.temperature_c,
+            simulated: self.simulated(),
+        }
+    }
+
+    /// The spectra that count, each with the place of its sweep and its place in that sweep.
+    #[doc(hidden)]
+    pub fn complete_spectra(&self) -> impl Iterator<Item = ((usize, usize), &SpectrumRecord)> {
+        let sweeps = self.sweeps.iter().enumerate().filter(|(_, sweep)| !sweep.abandoned);
+        let all = sweeps.flat_map(|(i, sweep)| {
+            sweep.spectra.iter().enumerate().map(move |(j, record)| ((i, j), record))
+        });
+        all.filter(|(_, record)| record.complete)
+    }
+
+    pub fn sweep_spectra(&self, sweep: &SweepRecord) -> Vec<Spectrum> {
+        sweep.finished().map(|record| self.spectrum(sweep, record)).collect()
+    }
+
+    /// A spectrum with its label, cell, state of charge and voltage.
+    pub fn spectrum(&self, sweep: &SweepRecord, record: &SpectrumRecord) -> Spectrum {
+        let soc_percent = self.soc_percent(sweep.drawn_ah);
+        let number = self.sweeps.iter().filter(|s| !s.abandoned && s.step < sweep.step).count() + 1;
+        let label = [
+            Some(format!("sweep {number}")),
+            soc_percent.map(|percent| format!("{percent:.1} % of {}", self.soc_basis())),
+            record.cell.map(|cell| format!("cell {cell}")),
+            self.simulated().then(|| "simulated".into()),
+        ];
+        let mean_cell_v = sweep.at_rest.voltage_v / f64::from(self.plan().battery.cells);
+        let mut spectrum = record.to_spectrum();
+        spectrum.label = label.into_iter().flatten().collect::<Vec<_>>().join(", ");
+        spectrum.cell = record.cell.map(usize::from);
+        spectrum.soc_percent = soc_percent;
+        spectrum.open_circuit_v =
+            record.cell.map_or(Some(mean_cell_v), |cell| sweep.at_rest.cell(cell));
+        spectrum
+    }
+}

@@ -1,0 +1,115 @@
+//! Readings in Battery Data Format.
+
+use eyre::Result;
+
+use super::sheet::{Cell, Sheet, rounded};
+use crate::events::{Channel, Sample};
+use crate::runlog::Log;
+use crate::state::RunState;
+
+const REQUIRED: [&str; 3] = ["Test Time / s", "Voltage / V", "Current / A"];
+const COUNTED: [&str; 9] = [
+    "Unix Time / s",
+    "Cycle Count / 1",
+    "Step Count / 1",
+    "Charging Capacity / Ah",
+    "Discharging Capacity / Ah",
+    "Net Capacity / Ah",
+    "Charging Energy / Wh",
+    "Discharging Energy / Wh",
+    "Power / W",
+];
+
+/// Charge and energy since the start, into the part and out of it.
+#[derive(Default)]
+struct Totals {
+    last: Option<Sample>,
+    ah: [f64; 2],
+    wh: [f64; 2],
+}
+
+impl Totals {
+    /// By the bench's own count of charge, which sees far more than one reading a second.
+    fn add(&mut self, sample: &Sample) {
+        let last = self.last.replace(*sample);
+        let moved_ah = sample.charge_ah - last.map_or(0.0, |last| last.charge_ah);
+        let mean_v = (sample.voltage_v + last.unwrap_or(*sample).voltage_v) / 2.0;
+        let way = usize::from(moved_ah < 0.0);
+        self.ah[way] += moved_ah.abs();
+        self.wh[way] += (moved_ah * mean_v).abs();
+    }
+}
+
+/// The cycle of each step begun, from 1. A charge that follows a discharge opens the next.
+fn cycles(state: &RunState) -> Vec<usize> {
+    let (mut cycle, mut has_discharged) = (1, false);
+    let cycles = state.steps.iter().map(|record| {
+        if let Some(power) = state.step(record).action.power() {
+            cycle += usize::from(has_discharged && power.current_a > 0.0);
+            has_discharged = power.current_a < 0.0;
+        }
+        cycle
+    });
+    cycles.collect()
+}
+
+/// The other channels that the run measured at any time, and their columns' names.
+fn measured(log: &Log) -> Result<Vec<(Channel, String)>> {
+    let end_s = log.state().time_s + 1.0;
+    let whole = log.curve(0.0..end_s, 1, end_s)?[0];
+    let cells = (1..=log.state().plan().battery.cells)
+        .map(|cell| (Channel::Cell(cell), format!("Cell {cell} / V")));
+    let channels = [(Channel::Temperature, "Surface Temperature T1 / degC".into())].into_iter();
+    let channels = channels.chain(cells).chain([
+        (Channel::CadmiumPositive, "Cadmium Positive / V".into()),
+        (Channel::CadmiumNegative, "Cadmium Negative / V".into()),
+    ]);
+    Ok(channels.filter(|(channel, _)| whole.range(*channel).is_some()).collect())
+}
+
+pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
+    let (state, channels) = (log.state(), measured(log)?);
+    let names = channels.iter().map(|(_, name)| name.as_str());
+    sheet.header(REQUIRED.into_iter().chain(COUNTED).chain(names))?;
+    let (cycles, mut totals, mut written) = (cycles(state), Totals::default(), Ok(()));
+    log.each_sample(0.0, f64::MAX, |sample| {
+        if written.is_err() {
+            return;
+        }
+        totals.add(&sample);
+        // A step ends on a sample, which is its own and not the next step's.
+        let step = state.steps.partition_point(|record| record.start_s < sample.time_s).max(1);
+        let cells: [Cell; 12] = [
+            sample.time_s.into(),
+            sample.voltage_v.into(),
+            sample.current_a.into(),
+            ((state.unix_s(sample.time_s) * 1e3).round() / 1e3).into(),
+            cycles.get(step - 1).copied().unwrap_or(1).into(),
+            step.into(),
+            rounded(totals.ah[0]),
+            rounded(totals.ah[1]),
+            sample.charge_ah.into(),
+            rounded(totals.wh[0]),
+            rounded(totals.wh[1]),
+            rounded(sample.voltage_v * sample.current_a),
+        ];
+        let others = channels.iter().map(|(channel, _)| sample.value(*channel).into());
+        written = sheet.row(cells.into_iter().chain(others));
+    })?;
+    Ok(written?)
+}
+
+/// Each step's stream has its own clock, which is laid here at the step's start.
+pub fn raw(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
+    sheet.header(REQUIRED.into_iter().chain(["Step Count / 1"]))?;
+    let mut free_s = 0.0_f64;
+    for (count, record) in (1_usize..).zip(&log.state().steps) {
+        let start_s = record.start_s.max(free_s);
+        for sample in log.raw_samples(record.index)? {
+            let time = rounded(start_s + sample.time_s);
+            sheet.row([time, sample.voltage_v.into(), sample.current_a.into(), count.into()])?;
+            free_s = start_s + sample.time_s + 1e-3;
+        }
+    }
+    Ok(())
+}

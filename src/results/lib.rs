@@ -1,0 +1,9 @@
+//! Summaries, charts, reports, and other people's files.
+
+pub mod formats;
+pub mod plot;
+pub mod report;
+pub mod summary;
+
+use plante_base::{analysis, input, text};
+use plante_records::{events, procedure, runlog, state};

@@ -1,0 +1,166 @@
+//! A summary in words and tables, the same for the terminal, the screen and the report.
+
+use super::{
+    Summary, TableRow, Verdict, capacity, cycles, data_sheet, health, impedance, laboratory,
+    plates, reserve,
+};
+use crate::analysis::statistics::{Line, mean};
+use crate::events::EndReason;
+use crate::text::{duration, elapsed, si};
+
+/// Any of its text may be the user's.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Section {
+    pub title: &'static str,
+    /// Labels and values.
+    pub rows: Vec<(String, String)>,
+    pub table: Option<Table>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Table {
+    pub header: Vec<String>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Section {
+    pub fn new(title: &'static str) -> Self {
+        Self { title, ..Self::default() }
+    }
+
+    pub fn row(&mut self, label: &str, value: impl Into<String>) {
+        self.rows.push((label.into(), value.into()));
+    }
+}
+
+impl Table {
+    pub fn new(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Self {
+        Self {
+            header: header.iter().map(|title| title.to_string()).collect(),
+            rows: rows.into_iter().collect(),
+        }
+    }
+}
+
+/// A dash stands for what was not measured.
+pub fn or_dash(value: Option<f64>, show: impl FnOnce(f64) -> String) -> String {
+    value.map_or_else(|| "-".into(), show)
+}
+
+impl Summary {
+    /// What there is to tell so far, the most important first. The run's own facts are not here.
+    pub fn sections(&self) -> Vec<Section> {
+        [
+            self.verdict.as_ref().map(verdict),
+            self.reserve.as_ref().map(reserve::section),
+            self.supercap.as_ref().map(data_sheet::section),
+            self.health.as_ref().map(health::section),
+            self.resistance_section.clone(),
+            self.runtime.as_ref().map(laboratory::runtime_section),
+            self.is_cycling.then(|| cycles::section(self)),
+            (!self.checkups.is_empty()).then(|| cycles::checkups_section(&self.checkups)),
+            self.capacity.as_ref().map(|found| capacity::section(found, self)),
+            self.plates.as_ref().map(plates::section),
+            self.impedance.as_ref().map(impedance::section),
+            (!self.readings.is_empty()).then(|| readings(&self.readings)),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
+    }
+
+    pub fn run_section(&self) -> Section {
+        let mut section = Section::new("Run");
+        let simulated = if self.simulated { " (SIMULATED)" } else { "" };
+        section.row("Procedure", format!("{}{simulated}", self.procedure));
+        section.row(
+            self.part_label,
+            self.battery.as_ref().map_or(self.part.clone(), |id| format!("{id}: {}", self.part)),
+        );
+        section.row(
+            "Status",
+            self.detail
+                .as_ref()
+                .map_or(self.status.to_string(), |why| format!("{}: {why}", self.status)),
+        );
+        section.row("Started", &self.started);
+        section.row("Duration", duration(self.duration_s));
+        section.row(
+            "Charge",
+            format!("{} in, {} out", si(self.charged_ah, "Ah"), si(self.discharged_ah, "Ah")),
+        );
+        section.row(
+            "Energy",
+            format!("{} in, {} out", si(self.charged_wh, "Wh"), si(self.discharged_wh, "Wh")),
+        );
+        for change in &self.changes {
+            section.row(
+                "Changed",
+                format!("at {} by {}: {}", elapsed(change.time_s), change.by, change.what),
+            );
+        }
+        if self.interruptions > 0 {
+            let charge = match self.unobserved_bound_ah {
+                0.0 => "no charge flowed unobserved".into(),
+                bound_ah => format!("charge is known within {}", si(bound_ah, "Ah")),
+            };
+            section.row("Interruptions", format!("{}; {charge}", self.interruptions));
+        }
+        for step in self.steps.iter().filter(|step| step.end_reason == Some(EndReason::Skipped)) {
+            section.row("Skipped", format!("step {}: {}", step.number, step.text));
+        }
+        if self.damaged {
+            section.row(
+                "Damage",
+                "part of the log could not be read, and these results may be incomplete",
+            );
+        }
+        section
+    }
+}
+
+fn verdict(verdict: &Verdict) -> Section {
+    let mut section = Section::new("Verdict");
+    for check in &verdict.checks {
+        section.row(check.result.word(), format!("{}: {}", check.criterion, check.found));
+    }
+    section
+}
+
+fn readings(readings: &[TableRow]) -> Section {
+    let mut section = Section::new("Readings");
+    let pair = |row: &TableRow| {
+        let densities = row.corrected_density_g_per_l.as_ref().or(row.density_g_per_l.as_ref())?;
+        row.discharged_ah.zip(mean(densities))
+    };
+    if let Some(line) = Line::through(&readings.iter().filter_map(pair).collect::<Vec<_>>())
+        .filter(|line| line.count > 2)
+    {
+        section.row(
+            "Density line",
+            format!("{:.0} g/L {:+.3} g/L per Ah, R² {:.3}", line.intercept, line.slope, line.r2),
+        );
+    }
+    let list = |values: Option<&Vec<f64>>, decimals: usize| {
+        values.map_or("-".into(), |values| {
+            values.iter().map(|v| format!("{v:.decimals$}")).collect::<Vec<_>>().join(" ")
+        })
+    };
+    let rows = readings.iter().map(|row| {
+        vec![
+            elapsed(row.time_s),
+            or_dash(row.discharged_ah, |ah| format!("{ah:.1}")),
+            if row.cell_v.is_empty() {
+                format!("{:.3}", row.voltage_v)
+            } else {
+                list(Some(&row.cell_v), 3)
+            },
+            or_dash(row.temperature_c, |celsius| format!("{celsius:.1}")),
+            list(row.density_g_per_l.as_ref(), 0),
+            list(row.corrected_density_g_per_l.as_ref(), 0),
+        ]
+    });
+    section.table =
+        Some(Table::new(&["Time", "Ah", "Volts", "°C", "Density, g/L", "Corrected"], rows));
+    section
+}

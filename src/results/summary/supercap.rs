@@ -1,0 +1,283 @@
+//! A capacitor's results, by whichever methods its steps allow.
+
+use serde::Serialize;
+
+use super::Overlay;
+use crate::analysis::Sample;
+use crate::analysis::supercap::{self, Leakage, Measured};
+use crate::events::EndReason;
+use crate::procedure::Action;
+use crate::runlog::{Log, LogError};
+use crate::state::{RunState, StepRecord};
+use crate::text::si;
+
+/// A shorter rest is only a pause between steps.
+const LEAKAGE_REST_S: f64 = 600.0;
+/// With the time that the relays take.
+const SHORTEST_RAMP_S: f64 = 1.5;
+const OVERLAY_POINTS: usize = 600;
+
+/// Each margin is half the width of a 95 % interval.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Supercap {
+    pub capacitance_f: Option<f64>,
+    pub capacitance_margin_f: Option<f64>,
+    pub method: Option<String>,
+    pub esr_ohm: Option<f64>,
+    pub esr_margin_ohm: Option<f64>,
+    pub esr_method: Option<String>,
+    /// Both at the rated voltage.
+    pub energy_j: Option<f64>,
+    pub peak_power_w: Option<f64>,
+    pub constant_voltage: Option<CrossCheck>,
+    pub leakage: Option<Leakage>,
+    /// Why a method gave nothing.
+    pub notes: Vec<String>,
+    #[serde(skip)]
+    pub overlay: Option<Overlay>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CrossCheck {
+    pub tau_s: f64,
+    pub capacitance_f: f64,
+    pub capacitance_margin_f: f64,
+}
+
+pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogError> {
+    let Some(rated_v) = state.plan().battery.rated_voltage_v else { return Ok(None) };
+    // Self-discharge is shown as it goes, anew every few minutes.
+    let ended_s = state
+        .steps
+        .iter()
+        .rev()
+        .find_map(|record| record.end.as_ref())
+        .map_or(0.0, |(end_s, _)| *end_s);
+    let until_s =
+        ended_s + ((state.duration_s() - ended_s) / LEAKAGE_REST_S).floor() * LEAKAGE_REST_S;
+    log.remember("supercap", until_s, || {
+        let mut results = Supercap::default();
+        for record in &state.steps {
+            results.take_step(log, state, record, until_s)?;
+        }
+        results.energy_j = results.capacitance_f.map(|farads| supercap::energy_j(farads, rated_v));
+        let is_determined =
+            |ohm: &f64| results.esr_margin_ohm.is_some_and(|margin| margin < ohm / 2.0);
+        results.peak_power_w = results
+            .esr_ohm
+            .filter(is_determined)
+            .and_then(|ohm| supercap::peak_power_w(rated_v, ohm));
+        Ok((results != Supercap::default()).then_some(results))
+    })
+}
+
+impl Supercap {
+    fn take_step(
+        &mut self,
+        log: &Log,
+        state: &RunState,
+        record: &StepRecord,
+        until_s: f64,
+    ) -> Result<(), LogError> {
+        let end_s = record.end.as_ref().map(|(end_s, _)| *end_s);
+        let resistor_ohm = state.plan().criteria.resistor_ohm;
+        let found = match (&state.step(record).action, self.capacitance_f) {
+            (Action::Power(power), _) if power.raw && end_s.is_some() => {
+                let raw: Vec<Sample> =
+                    log.raw_samples(record.index)?.into_iter().map(Into::into).collect();
+                match (power.hold_v, state.plan().battery.rated_voltage_v) {
+                    // Its time constant means nothing without the resistance that the ramp could not give.
+                    (Some(_), _) if self.capacitance_f.is_some() && self.esr_ohm.is_none() => {
+                        Ok(())
+                    }
+                    (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
+                    (None, Some(rated_v)) if power.current_a < 0.0 => {
+                        self.take_discharge(&raw, rated_v, scale_error(state, power.current_a))
+                    }
+                    (None, _) => {
+                        self.take_charge(&raw, resistor_ohm, scale_error(state, power.current_a))
+                    }
+                }
+            }
+            (Action::Rest { .. }, Some(farads))
+                if end_s.unwrap_or(until_s) - record.start_s >= LEAKAGE_REST_S - 1e-3 =>
+            {
+                let samples = log.series(record.start_s, end_s.unwrap_or(until_s))?;
+                let scale_error = self.capacitance_margin_f.unwrap_or(0.0) / 2.0 / farads;
+                supercap::leakage(&samples, farads).map(|leakage| {
+                    let resistance_ohm =
+                        leakage.resistance_ohm.map(|ohm| widened(ohm, scale_error));
+                    self.leakage = Some(Leakage { resistance_ohm, ..leakage });
+                })
+            }
+            _ => Ok(()),
+        };
+        let why = found.err().map(|why| likelier_cause(state, record).unwrap_or(why.to_string()));
+        self.notes.extend(why.map(|why| format!("step {}: {why}", record.index + 1)));
+        Ok(())
+    }
+
+    fn set_capacitance(&mut self, farads: Measured, method: String) {
+        (self.capacitance_f, self.capacitance_margin_f, self.method) =
+            (Some(farads.value), Some(farads.margin()), Some(method));
+    }
+
+    fn set_esr(&mut self, ohm: Measured, method: String) {
+        (self.esr_ohm, self.esr_margin_ohm, self.esr_method) =
+            (Some(ohm.value), Some(ohm.margin()), Some(method));
+    }
+
+    fn take_charge(
+        &mut self,
+        raw: &[Sample],
+        resistor_ohm: f64,
+        scale_error: f64,
+    ) -> Result<(), crate::analysis::Error> {
+        let ramp = supercap::ramp(raw)?;
+        self.set_capacitance(
+            widened(ramp.capacitance_f, scale_error),
+            format!("{:.3} A over a slope of {:.5} V/s", ramp.current_a.value, ramp.slope_v_per_s),
+        );
+        let cut = supercap::cut(raw)?;
+        if resistor_ohm > 0.0 && cut.esr_ohm.value + cut.esr_ohm.margin() < 0.99 * resistor_ohm {
+            return crate::analysis::refuse(format!(
+                "the bench measures only {} in series, so the {resistor_ohm} Ω resistor is missing, is smaller than that, or is outside the voltage leads",
+                si(cut.esr_ohm.value, "Ω")
+            ));
+        }
+        let less = if resistor_ohm > 0.0 {
+            format!(", minus the {resistor_ohm} Ω resistor")
+        } else {
+            String::new()
+        };
+        let method =
+            format!("{:.3} V to {:.3} V when the current stopped{less}", cut.before_v, cut.after_v);
+        self.set_esr(
+            Measured {
+                value: cut.esr_ohm.value - resistor_ohm,
+                ..widened(cut.esr_ohm, scale_error)
+            },
+            method,
+        );
+        self.overlay = Some(predicted(raw, ramp.capacitance_f.value, cut.esr_ohm.value));
+        Ok(())
+    }
+
+    fn take_discharge(
+        &mut self,
+        raw: &[Sample],
+        rated_v: f64,
+        scale_error: f64,
+    ) -> Result<(), crate::analysis::Error> {
+        let found = supercap::eighty_forty(raw, rated_v, None, None)?;
+        let time_s = found.at_40_s - found.at_80_s;
+        self.set_capacitance(
+            widened(found.capacitance_f, scale_error),
+            format!("80 to 40 % of the rated voltage in {time_s:.2} s at {:.3} A", found.current_a),
+        );
+        if let Some(esr_ohm) = found.esr_ohm {
+            let (from_s, to_s) = found.esr_window_s;
+            self.set_esr(
+                esr_ohm,
+                format!("the line from {from_s:.2} to {to_s:.2} s, extended to the start"),
+            );
+            self.overlay = Some(predicted(raw, found.capacitance_f.value, esr_ohm.value));
+        }
+        Ok(())
+    }
+
+    /// The bench holds resistor and capacitor together, so the capacitor's share is V − I·R.
+    fn take_hold(
+        &mut self,
+        raw: &[Sample],
+        resistor_ohm: f64,
+        limit_a: f64,
+    ) -> Result<(), crate::analysis::Error> {
+        let (esr_ohm, last_s) =
+            (self.esr_ohm.unwrap_or(0.0), raw.last().map_or(0.0, |last| last.time_s));
+        // Leave out the current limit, the settling of the loop, and the second after the cut.
+        let limited_s = raw
+            .iter()
+            .rfind(|sample| sample.current_a > 0.95 * limit_a)
+            .map_or(0.0, |sample| sample.time_s);
+        let steady = raw
+            .iter()
+            .filter(|sample| (limited_s + 0.1 * last_s..last_s - 1.5).contains(&sample.time_s));
+        let across = |sample: &Sample| Sample {
+            voltage_v: sample.voltage_v - sample.current_a * (resistor_ohm + esr_ohm),
+            ..*sample
+        };
+        let samples: Vec<Sample> = steady.map(across).collect();
+        let found = supercap::constant_voltage(&samples, resistor_ohm, esr_ohm)?;
+        let by_resistance_f = found.capacitance_f.value * self.esr_margin_ohm.unwrap_or(0.0)
+            / (resistor_ohm + esr_ohm);
+        self.constant_voltage = Some(CrossCheck {
+            tau_s: found.tau_s.value,
+            capacitance_f: found.capacitance_f.value,
+            capacitance_margin_f: found.capacitance_f.margin().hypot(by_resistance_f),
+        });
+        if self.capacitance_f.is_none() {
+            self.set_capacitance(
+                found.capacitance_f,
+                "the time constant divided by the resistor alone; the ESR is left out, so the value is too high".into(),
+            );
+        }
+        let curve = |time_s: f64| {
+            found.final_v
+                + (found.start_v - found.final_v)
+                    * ((found.start_s - time_s) / found.tau_s.value).exp()
+        };
+        self.overlay = Some(Overlay {
+            title: "Capacitor voltage, and the fitted exponential".into(),
+            measured: thinned(samples.iter().map(|sample| (sample.time_s, sample.voltage_v))),
+            predicted: thinned(samples.iter().map(|sample| (sample.time_s, curve(sample.time_s)))),
+        });
+        Ok(())
+    }
+}
+
+/// What the run knows of why a step's samples gave no result.
+fn likelier_cause(state: &RunState, record: &StepRecord) -> Option<String> {
+    let (power, (_, end)) = (state.step(record).action.power()?, record.end.as_ref()?);
+    if record.interruptions > 0 {
+        return Some("it was interrupted, and too few samples were left. Discharge the capacitor, and test it again".into());
+    }
+    (power.current_a > 0.0 && end.reason == EndReason::Voltage && end.powered_s < SHORTEST_RAMP_S)
+        .then(|| "the capacitor was at its end voltage at once; discharge it first. If it is already empty, check the connections".into())
+}
+
+/// The relative standard error that no samples can show: the current sensor's zero, which the
+/// bench knows to about a tenth of a step, and the calibration of current, voltage and time.
+fn scale_error(state: &RunState, current_a: f64) -> f64 {
+    let bench = state.bench.as_ref();
+    let calibration = if bench.is_some_and(|bench| bench.calibrated) { 5e-4 } else { 0.015 };
+    (bench.map_or(0.0, |bench| bench.raw_current_step_a) / 10.0 / current_a).hypot(calibration)
+}
+
+fn widened(measured: Measured, scale_error: f64) -> Measured {
+    Measured { uncertainty: measured.uncertainty.hypot(measured.value * scale_error), ..measured }
+}
+
+/// The voltage that an ideal capacitor and resistor would have shown under the measured current.
+fn predicted(raw: &[Sample], farads: f64, ohm: f64) -> Overlay {
+    let lead = &raw[..raw.len().min(4)];
+    let mut stored_v =
+        lead.iter().map(|sample| sample.voltage_v - sample.current_a * ohm).sum::<f64>()
+            / lead.len() as f64;
+    let ideal = raw.windows(2).map(|pair| {
+        stored_v += (pair[0].current_a + pair[1].current_a) / 2.0
+            * (pair[1].time_s - pair[0].time_s)
+            / farads;
+        (pair[1].time_s, stored_v + pair[1].current_a * ohm)
+    });
+    Overlay {
+        title: "Measured voltage, and what C and ESR predict".into(),
+        predicted: thinned(ideal),
+        measured: thinned(raw.iter().map(|sample| (sample.time_s, sample.voltage_v))),
+    }
+}
+
+fn thinned(points: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
+    let stride = points.len().div_ceil(OVERLAY_POINTS).max(1);
+    points.step_by(stride).collect()
+}

@@ -1,0 +1,105 @@
+//! Runs the configured command when a run needs its operator, trips, loses its link or ends.
+
+use std::io::Write;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, killpg};
+use nix::unistd::Pid;
+use serde_json::json;
+
+use crate::events::{Event, EventKind, Outcome};
+use crate::state::RunState;
+
+const TIME_LIMIT: Duration = Duration::from_secs(60);
+/// A command still going when the run is over is left to itself after this.
+const LAST_WAIT: Duration = Duration::from_secs(3);
+const MAX_AT_ONCE: usize = 16;
+
+pub struct Notifier {
+    command: Vec<String>,
+    running: Vec<JoinHandle<Result<(), String>>>,
+}
+
+impl Notifier {
+    pub fn new(command: Vec<String>) -> Self {
+        Self { command, running: Vec::new() }
+    }
+
+    pub fn tell(&mut self, event: &Event, state: &RunState, log: &Path) {
+        let (name, is_last) = match &event.kind {
+            EventKind::Prompted { prompt }
+                if state.prompt(prompt.id).is_some_and(|p| p.is_open()) =>
+            {
+                ("operator", false)
+            }
+            EventKind::LinkLost { .. } => ("link_lost", false),
+            EventKind::Stopped { .. } => ("interrupted", true),
+            EventKind::Finished { outcome: Outcome::Completed, .. } => ("completed", true),
+            EventKind::Finished { outcome: Outcome::Aborted, .. } => ("aborted", true),
+            EventKind::Finished { outcome: Outcome::Tripped, .. } => ("tripped", true),
+            _ => return,
+        };
+        if self.command.is_empty() || (self.running.len() >= MAX_AT_ONCE && !is_last) {
+            return;
+        }
+        let input = json!({
+            "event": name,
+            "message": event.describe(state),
+            "log": log.to_string_lossy(),
+            "procedure": state.plan().name,
+            "battery": state.header.battery_id,
+            "simulated": state.simulated(),
+            "time_s": event.time_s,
+            "detail": event,
+        });
+        let command = self.command.clone();
+        let thread = std::thread::Builder::new().spawn(move || {
+            run(&command, &input.to_string())
+                .map_err(|why| format!("the notify command `{}` {why}", command[0]))
+        });
+        self.running.extend(thread.ok());
+    }
+
+    /// How the commands that have ended since the last call went wrong.
+    pub fn failures(&mut self) -> Vec<String> {
+        let ended = self.running.extract_if(.., |thread| thread.is_finished());
+        ended.filter_map(|thread| thread.join().ok()?.err()).collect()
+    }
+
+    pub fn wait_briefly(&self) {
+        let started = Instant::now();
+        while started.elapsed() < LAST_WAIT && !self.running.iter().all(JoinHandle::is_finished) {
+            std::thread::sleep(Duration::from_millis(10));
+        }
+    }
+}
+
+fn run(command: &[String], input: &str) -> Result<(), String> {
+    let mut child = Command::new(&command[0])
+        .args(&command[1..])
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .process_group(0)
+        .spawn()
+        .map_err(|error| format!("could not start: {error}"))?;
+    // An event fits a pipe's buffer, so this cannot wait; and a command need not read it.
+    let _ = child.stdin.take().map(|mut stdin| writeln!(stdin, "{input}"));
+    let started = Instant::now();
+    while started.elapsed() < TIME_LIMIT {
+        match child.try_wait().map_err(|error| error.to_string())? {
+            Some(status) if status.success() => return Ok(()),
+            Some(status) => return Err(format!("failed with {status}")),
+            None => std::thread::sleep(
+                (started.elapsed() / 4).clamp(Duration::from_millis(5), Duration::from_secs(1)),
+            ),
+        }
+    }
+    let _ = killpg(Pid::from_raw(child.id() as i32), Signal::SIGKILL);
+    let _ = child.wait();
+    Err("took over a minute, and was killed".into())
+}

@@ -1,0 +1,119 @@
+//! Runs that follow one another on a bench.
+
+use std::path::{Path, PathBuf};
+
+use eyre::{Result, bail};
+
+use super::choices::{BenchChoices, RunChoices};
+use super::start::{Opening, begin, header};
+use super::{ControlMessage, Pace, Start, client, clock};
+use crate::config::{Config, NamedBench};
+use crate::events::{Baseline, Event, Header, Queued};
+use crate::runlog::Log;
+use crate::sequencer::Request;
+use crate::state::RunState;
+
+/// What the next run takes over from the one before it, since the same part is connected.
+const FACTS: [&str; 6] =
+    ["capacity", "cells", "taps", "cadmium_cell", "capacitance", "rated_voltage"];
+
+pub struct Addition {
+    pub procedure: String,
+    pub set: Vec<(String, String)>,
+    pub out: Option<PathBuf>,
+    pub confirm_opening: bool,
+    pub find_baselines: fn(&Header, &Config) -> Vec<Baseline>,
+}
+
+/// Checks a procedure for the bench and the battery of `log`.
+pub fn prepare(log: &Log, addition: Addition, config: &Config) -> Result<Queued> {
+    let (state, before) = (log.state(), &log.state().header);
+    let facts = before.plan.parameters.iter().filter(|one| FACTS.contains(&one.name.as_str()));
+    let facts = facts.map(|one| (one.name.clone(), one.value.clone()));
+    let is_real = before.simulation.is_none();
+    let lacks_probe = before.plan.limits.max_temperature_c.is_none()
+        && state.sample.is_some_and(|sample| sample.temperature_c.is_none());
+    let choices = RunChoices {
+        procedure: addition.procedure,
+        battery: before.battery_id.clone(),
+        set: facts.chain(addition.set).collect(),
+        simulate: before.simulation.as_ref().map(|simulation| Some(simulation.model.clone())),
+        bench: BenchChoices {
+            name: before.bench_name.clone(),
+            given: NamedBench {
+                temperature_probe: lacks_probe.then_some(false),
+                ..NamedBench::default()
+            },
+            wired: is_real.then(|| state.wiring().cloned()),
+            accepts_overcharge: state.wiring().is_some_and(|wiring| wiring.accepts_overcharge),
+            accepts_deep_discharge: state
+                .wiring()
+                .is_some_and(|wiring| wiring.accepts_deep_discharge),
+            sweeps: None,
+        },
+    };
+    let start = Start {
+        prepared: choices.prepare(config)?,
+        battery_id: choices.battery,
+        out: None,
+        pace: None,
+        seed: before.simulation.as_ref().map_or(1, |simulation| simulation.seed),
+        soc_calibration: before.soc_calibration.clone(),
+        find_baselines: addition.find_baselines,
+        confirm_opening: addition.confirm_opening,
+    };
+    let is_free = |path: &PathBuf| {
+        path.symlink_metadata().is_err() && state.queue.iter().all(|one| one.out != *path)
+    };
+    let whole = log.path().canonicalize()?;
+    let stem = whole.file_stem().unwrap_or_default().to_string_lossy();
+    let stem = stem.rsplit_once("-then-").map_or(&*stem, |(first, _)| first);
+    let mut names =
+        (2..).map(|number: u32| whole.with_file_name(format!("{stem}-then-{number}.plante")));
+    let out = addition.out.map(std::path::absolute).transpose()?.or_else(|| names.find(is_free));
+    let Some(out) = out.filter(|out| is_free(out) && out.parent().is_some_and(Path::is_dir)) else {
+        bail!("that log exists already, or its folder does not. Give --out another path");
+    };
+    let header = header(&start, config);
+    Ok(Queued::new(header, out, start.prepared.warnings, start.confirm_opening))
+}
+
+/// Whether the run of `state` has completed, and the next of its queue has not begun.
+pub fn is_due(state: &RunState) -> bool {
+    state.due_queue().is_some_and(|(next, _)| !next.out.exists())
+}
+
+/// Runs what is due after the run at `path`, if anything is, and gives its log.
+pub fn run_next<W: FnMut(&RunState, &[Event])>(
+    path: &Path,
+    config: &Config,
+    watcher: impl FnOnce(&Path) -> W,
+) -> Result<Option<PathBuf>> {
+    let log = Log::open(path)?;
+    let state = log.state();
+    let Some((next, rest)) = state.due_queue().filter(|_| is_due(state)) else { return Ok(None) };
+    let mut header = next.header.clone();
+    (header.started_unix_s, header.follows) = (clock::unix_s(), Some(path.canonicalize()?));
+    // The bench may have moved to another address since.
+    header.wiring = state.wiring().cloned();
+    let name = header.plan.name.clone();
+    let opening = Opening {
+        port: state
+            .port_names
+            .iter()
+            .find(|name| name.exists())
+            .or(state.port_names.first())
+            .cloned(),
+        out: Some(next.out.clone()),
+        pace: Some(state.speed.map_or(Pace::Max, Pace::Times)),
+        confirm_opening: next.confirm_opening,
+        warnings: next.warnings.clone(),
+        queue: rest.into(),
+    };
+    drop(log);
+    begin(header, opening, config, watcher).map(Some).inspect_err(|error| {
+        // Nobody may be watching this process.
+        let text = format!("The queued {name} did not start: {error:#}");
+        let _ = client::send(path, ControlMessage::Run(Request::Note { text }));
+    })
+}

@@ -1,0 +1,202 @@
+//! A run on the simulated bench inside this process, at any speed.
+
+use std::time::{Duration, Instant};
+
+use eyre::Result;
+
+use super::control::ControlMessage;
+use super::run::{Inputs, Run};
+use crate::events::{EventKind, Header, Simulation};
+use crate::procedure::Action;
+use crate::runlog::Log;
+use crate::simulator::instruments::Rack;
+use crate::simulator::operator::{self, Operator};
+use crate::simulator::{Bench, parts};
+
+/// The longest that the simulation computes before it stores, shows and listens.
+const SLICE: Duration = Duration::from_millis(250);
+const SHORTEST_WAIT: Duration = Duration::from_millis(50);
+/// By default a long procedure is paced to about this.
+const PLEASANT_S: f64 = 180.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pace {
+    Times(f64),
+    Max,
+}
+
+impl Pace {
+    pub fn pleasant(expected_s: f64) -> Self {
+        let ideal = (expected_s / PLEASANT_S).max(1.0);
+        let decade = 10f64.powf(ideal.log10().floor());
+        Self::Times(
+            [1.0, 2.0, 5.0, 10.0]
+                .map(|step| step * decade)
+                .into_iter()
+                .find(|round| *round >= ideal)
+                .unwrap_or(ideal),
+        )
+    }
+
+    pub fn factor(self) -> Option<f64> {
+        match self {
+            Self::Times(factor) => Some(factor),
+            Self::Max => None,
+        }
+    }
+}
+
+impl std::str::FromStr for Pace {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        match text.parse() {
+            Ok(factor) if (0.01..=1e9).contains(&factor) => Ok(Self::Times(factor)),
+            _ if text == "max" => Ok(Self::Max),
+            _ => Err("write `max`, or how many times real time, from 0.01 up".into()),
+        }
+    }
+}
+
+enum Equipment {
+    Nano(Box<Bench>),
+    Instruments(Box<Rack>),
+}
+
+pub struct SimulatedBench {
+    bench: Equipment,
+    operator: Operator,
+    /// How many of the run's steps the operator has looked at for a battery to charge.
+    steps_seen: usize,
+}
+
+impl Equipment {
+    fn part(&self) -> &dyn parts::Part {
+        match self {
+            Self::Nano(bench) => bench.part(),
+            Self::Instruments(rack) => rack.part(),
+        }
+    }
+}
+
+impl SimulatedBench {
+    /// The simulated part dies with its process, so for `earlier` it relives that log's currents.
+    pub fn new(
+        header: &Header,
+        simulation: &Simulation,
+        earlier: Option<(&Log, f64)>,
+    ) -> Result<Self> {
+        let mut model = parts::saved_model(&simulation.model, header.model_text.as_deref())?;
+        if let Some((log, now_s)) = earlier {
+            let mut last = (0.0, 0.0);
+            let (state, battery) = (log.state(), &log.state().plan().battery);
+            let recharged =
+                state.steps.iter().filter(|record| state.step(record).action == Action::Recharge);
+            let mut recharged_s: Vec<f64> =
+                recharged.filter_map(|record| Some(record.end.as_ref()?.0)).collect();
+            let mut relive = |time_s: f64, charge_ah: f64| {
+                recharged_s
+                    .extract_if(.., |at_s| *at_s <= time_s)
+                    .for_each(|_| operator::recharge(&mut *model.part, battery));
+                if time_s > last.0 {
+                    model.part.advance(
+                        3600.0 * (charge_ah - last.1) / (time_s - last.0),
+                        time_s - last.0,
+                    );
+                    last = (time_s, charge_ah);
+                }
+            };
+            log.each_sample(0.0, f64::MAX, |sample| relive(sample.time_s, sample.charge_ah))?;
+            relive(now_s, log.state().sample.map_or(0.0, |sample| sample.charge_ah));
+        }
+        let seed = simulation.seed;
+        let steps_seen = earlier.map_or(0, |(log, _)| {
+            log.state().steps.iter().filter(|record| record.end.is_some()).count()
+        });
+        let bench = match model.rack.take() {
+            Some(choice) => Equipment::Instruments(Rack::new(&choice, model.part, seed).into()),
+            None => Equipment::Nano(Bench::on(model.wire(seed), seed).into()),
+        };
+        Ok(Self { bench, operator: Operator::new(seed), steps_seen })
+    }
+
+    pub async fn drive(&mut self, run: &mut Run<'_>, inputs: &mut Inputs, start: Duration) {
+        let (mut now, mut paced_from) = (start, (Instant::now(), start));
+        while !run.controller.sequencer.is_over() {
+            let speed = run.state().speed;
+            let due_at = |now: Duration| {
+                speed.map(|factor| paced_from.0 + (now - paced_from.1).div_f64(factor))
+            };
+            let slice_end = Instant::now() + SLICE;
+            // The steps are the same at every speed, so the results are too.
+            for step in 0_u32.. {
+                let is_ahead =
+                    speed.is_some() && due_at(now).is_some_and(|due| due > Instant::now());
+                if is_ahead
+                    || run.controller.sequencer.is_over()
+                    || (step % 64 == 0 && Instant::now() > slice_end)
+                {
+                    break;
+                }
+                now = self.step(run, start);
+            }
+            run.publish(now);
+            let lead = due_at(now)
+                .map_or(Duration::ZERO, |due| due.saturating_duration_since(Instant::now()));
+            let wait = if lead.is_zero() { Duration::ZERO } else { lead.max(SHORTEST_WAIT) };
+            tokio::select! {
+                input = inputs.next() => {
+                    paced_from = (Instant::now(), now);
+                    run.handle(input, now, set_speed);
+                }
+                () = tokio::time::sleep(wait) => {}
+            }
+        }
+    }
+
+    /// Runs the bench until it speaks or the controller is due, and gives the run time reached.
+    fn step(&mut self, run: &mut Run<'_>, start: Duration) -> Duration {
+        // The one buffer carries the bytes both ways.
+        let mut bytes = std::mem::take(run.controller.outgoing());
+        let until = run.controller.deadline().saturating_sub(start);
+        let reached = match &mut self.bench {
+            Equipment::Nano(bench) => {
+                bench.receive(&bytes);
+                bytes.clear();
+                bench.advance(until, &mut bytes)
+            }
+            Equipment::Instruments(rack) => rack.turn(&mut bytes, run.controller.wires(), until),
+        };
+        let now = start + reached;
+        run.controller.step(&bytes, now);
+        bytes.clear();
+        bytes.append(run.controller.outgoing());
+        *run.controller.outgoing() = bytes;
+        let state = run.state();
+        let new_steps = &state.steps
+            [std::mem::replace(&mut self.steps_seen, state.steps.len()).min(state.steps.len())..];
+        if let Equipment::Instruments(rack) = &mut self.bench
+            && new_steps.iter().any(|record| state.step(record).action == Action::Recharge)
+        {
+            operator::recharge(rack.part_mut(), &state.plan().battery);
+        }
+        while let Some(answer) = self.operator.answer(run.state(), self.bench.part()) {
+            let _ = run.controller.request(answer, now);
+        }
+        run.store(now, true);
+        now
+    }
+}
+
+fn set_speed(run: &mut Run<'_>, order: ControlMessage) -> Result<String, String> {
+    match order {
+        ControlMessage::Speed(factor)
+            if factor.is_none_or(|factor| (0.01..=1e9).contains(&factor)) =>
+        {
+            run.emit(EventKind::Speed { factor });
+            Ok("Speed changed.".into())
+        }
+        ControlMessage::Speed(_) => Err("the speed goes from 0.01 times real time up".into()),
+        _ => Err("a simulation has no port".into()),
+    }
+}
