@@ -1,4 +1,4 @@
-//! Runs the commands of docs/tutorial.md, and compares their output with the page's.
+//! Runs the commands of docs/guide/tutorial.md, and compares their output with the page's.
 //!
 //! A `console` block holds commands after `$ `, each followed by its output. A `toml` block whose
 //! first line is `# NAME` is saved as that file. In output, `…` stands for any text within a line,
@@ -8,7 +8,7 @@ use std::path::Path;
 
 use crate::home::{Home, PROGRAM, read};
 
-const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/tutorial.md");
+const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide/tutorial.md");
 const GAP: &str = "…";
 
 #[test]
