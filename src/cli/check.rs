@@ -77,8 +77,7 @@ fn beyond_any_bench(plan: &Plan) -> Option<String> {
     let (charge_a, discharge_a) =
         (f64::from(design.max_charge_ua) / 1e6, f64::from(design.max_discharge_ua) / 1e6);
     // In whole microamperes, as the bench takes them: 3 × 0.1 × 50 A is just above 15 A.
-    let mut currents = (plan.steps.iter().filter_map(|step| step.action.power()))
-        .map(|power| (power.current_a * 1e6).round() / 1e6);
+    let mut currents = plan.powers().map(|power| (power.current_a * 1e6).round() / 1e6);
     (currents.any(|amps| amps > charge_a || -amps > discharge_a) || usize::from(plan.battery.cells) > MAX_TAPS).then(|| {
         format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge. Bought instruments may take it: name them with --load and --supply")
     })

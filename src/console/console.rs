@@ -172,7 +172,7 @@ impl Console {
             Err(why) => self.tell(Err(why)),
         }
         self.quiet += elapsed;
-        self.scene.silent = self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
+        self.scene.is_overdue |= self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
         Change::None
     }
 

@@ -6,12 +6,9 @@ use std::rc::Rc;
 
 use crate::events::EventKind;
 use crate::runlog::{Envelope, Log, LogError};
-use crate::state::{RunState, Status};
+use crate::state::{Readings, RunState, Status};
 use crate::summary::{Section, Summary};
 use crate::text::local_time;
-
-/// Readings come every second; after this long without one, the last is no longer the present.
-const STALE_S: f64 = 5.0;
 
 /// A run's log, and the run's state at the instant that is shown.
 ///
@@ -23,8 +20,8 @@ pub struct Scene {
     pub state: RunState,
     /// Whether a process was running the procedure.
     pub running: bool,
-    /// The run's process has stored nothing for too long.
-    pub silent: bool,
+    /// A newer reading should have come by now.
+    pub is_overdue: bool,
     /// How many of the log's events have happened.
     pub happened: usize,
     results: OnceCell<Option<(Summary, Vec<Section>)>>,
@@ -44,7 +41,7 @@ impl Scene {
         Self {
             state: log.state().clone(),
             running: log.is_live(),
-            silent: false,
+            is_overdue: log.state().is_stale_at(log.state().time_s, Readings::Latest),
             happened: log.timeline.len(),
             results: OnceCell::new(),
             curve: RefCell::new(None),
@@ -54,8 +51,10 @@ impl Scene {
 
     /// Moves to the end of what the log held when it was last read.
     pub fn catch_up(&mut self) {
-        (self.running, self.silent) = (self.log.is_live(), false);
-        self.enter(self.log.state().clone(), self.log.timeline.len());
+        let state = self.log.state();
+        (self.running, self.is_overdue) =
+            (self.log.is_live(), state.is_stale_at(state.time_s, Readings::Latest));
+        self.enter(state.clone(), self.log.timeline.len());
     }
 
     pub fn go_to(&mut self, time_s: f64) -> Result<(), LogError> {
@@ -68,7 +67,7 @@ impl Scene {
         });
         let died_s = restart.or((!self.log.is_live()).then_some(self.log.state().time_s));
         self.running = died_s.is_none_or(|died_s| time_s < died_s);
-        self.silent = time_s - state.time_s > STALE_S + state.recording_gap_s();
+        self.is_overdue = state.is_stale_at(time_s, Readings::Kept);
         self.enter(state, happened);
         Ok(())
     }
@@ -97,8 +96,7 @@ impl Scene {
 
     /// Whether the latest reading no longer tells what the battery is doing.
     pub fn is_stale(&self) -> bool {
-        let is_old = self.state.sample.is_none_or(|s| self.state.time_s - s.time_s > STALE_S);
-        !self.is_active() || self.silent || is_old || self.state.link_lost_s.is_some()
+        !self.is_active() || self.is_overdue || self.state.link_lost_s.is_some()
     }
 
     /// Run time `time_s` on the user's calendar.

@@ -1,9 +1,11 @@
 //! Procedures, settings, battery models, and the log of a run.
 
+mod change;
 pub mod config;
 pub mod events;
 pub mod model;
 pub mod procedure;
+pub mod rehearsal;
 pub mod runlog;
 pub mod state;
 

@@ -1,4 +1,4 @@
-//! The process that runs a procedure, and the view over many runs.
+//! The process that runs a procedure, rehearsal, and the view over many runs.
 
 pub mod history;
 pub mod lab;
@@ -7,5 +7,5 @@ pub mod runner;
 use plante_base::{analysis, input, text};
 use plante_control::{bench, link, sequencer};
 use plante_equipment::{setup, simulator};
-use plante_records::{config, events, model, procedure, runlog, state};
+use plante_records::{config, events, model, procedure, rehearsal, runlog, state};
 use plante_results::{formats, summary};

@@ -115,3 +115,30 @@ fn charges_and_skipped_passes_are_forecast_too() {
     let errors = errors(&log, &states(&log, 30));
     assert!(worst(&errors) < 0.03, "{errors:.3?}");
 }
+
+#[test]
+fn the_forecast_leaves_a_repeat_at_each_end_at_which_the_run_does() {
+    let fill = "'Hold at 2.45 V/cell limited to 1 C until C/40'";
+    let cycle = format!("{fill}, 'Discharge at 0.9 C until 1.7 V/cell'");
+    let pulse = "'Discharge at 1 C for 4 min or until 1.6 V/cell', 'Rest for 1 min'";
+    let profile = "{ do = 'Discharge by profile until 1.8 V/cell', \
+        profile = \"t/min,I/A\\n0,12\\n100,0\\n900,12\\n901,0\" }";
+    for (until, steps, options) in [
+        ("empty", pulse, ""),
+        ("11.5 V", pulse, ""),
+        ("1.9 V/cell", pulse, ""),
+        ("11 Ah", &cycle, ""),
+        ("90 % capacity", &cycle, ",cycle_life=8"),
+        ("2 valid", &format!("{fill}, 'Discharge at 5 A until 1.75 V/cell'"), ""),
+        ("empty", profile, ""),
+    ] {
+        let (home, sim) = (Home::new(), format!("--sim=vrla:capacity=12{options}"));
+        let text = format!(
+            "steps = [{{ repeat = 20000, until = '{until}', steps = [{steps}] }}]
+            battery = {{ capacity = '12 Ah', cells = 6, taps = false }}"
+        );
+        let took_s = home.try_procedure(&text, &sim, 0)["duration_s"].as_f64().unwrap();
+        println!("until {until}: {steps}");
+        near(&home.json(&format!("check p.toml {sim}"))["duration_s"], took_s, 0.1);
+    }
+}

@@ -6,6 +6,7 @@ use plante::runlog::Log;
 use tempfile::tempdir;
 
 use super::{plante, printed, simulate};
+use crate::home::Home;
 use crate::story;
 
 type Row = HashMap<String, String>;
@@ -169,4 +170,22 @@ fn a_name_that_promises_another_format_gets_a_warning() {
     assert!(said("export", "run.XLSX").contains("ends in .xlsx, the file is CSV"));
     assert!(said("report", "run.pdf").contains("ends in .pdf, the file is HTML"));
     assert!(!said("export", "run.csv").contains("warning"));
+}
+
+#[test]
+fn the_samples_count_the_cycles_that_the_summary_does() {
+    let cycle = "'Charge at 6 A until 2.4 V/cell', 'Discharge at 3 A for 1 min'";
+    let reversed =
+        "'Discharge at 3 A for 1 min', 'Charge at 6 A for 1 min', 'Discharge at 3 A for 1 min'";
+    for (steps, sim) in [(cycle, "--sim=lorica:bench=load"), (reversed, "--sim")] {
+        let home = Home::new();
+        let text = format!("steps = [{{ repeat = 3, steps = [{steps}] }}]");
+        let summary = home.try_procedure(&text, sim, 0);
+        let rows = table(&home.path(""), "r.plante", &[]);
+        for row in &rows {
+            let step = &summary["steps"][number(row, "Step Count / 1") as usize - 1];
+            assert_eq!(Some(number(row, "Cycle Count / 1")), step["cycle"].as_f64());
+        }
+        assert_eq!(number(rows.last().unwrap(), "Cycle Count / 1"), 3.0);
+    }
 }

@@ -320,3 +320,17 @@ fn bought_instruments_hold_a_power_and_take_new_limits() {
     near(&steps[0]["powered_s"], 300.0, 0.01);
     near(&steps[1]["energy_wh"], -7.5, 0.01);
 }
+
+#[test]
+fn a_replay_between_two_kept_readings_misses_none() {
+    let home = Home::new();
+    let hold = "{ do = 'Hold at 2.4 V/cell limited to 4 A for 2 h', record = 'every 10 min' }";
+    home.try_procedure(&format!("steps = [{hold}]\n{SMALL}"), "--sim=vrla:capacity=12,soc=70", 0);
+    let mut console = Console::replay(home.log("r.plante")).unwrap();
+    for minute in 1..119 {
+        console.seek(60.0 * f64::from(minute) + 30.0);
+        let frame = console.frame((80, 24), Look { ascii: false, no_color: false });
+        let screen: String = frame.content.iter().map(|cell| cell.symbol()).collect();
+        assert!(!screen.contains("No reading") && !screen.contains("STALE"), "{screen}");
+    }
+}

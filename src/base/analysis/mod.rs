@@ -40,6 +40,8 @@ pub use fit::{Fit, FitOptions, Parameter, Weighting, fit};
 #[doc(hidden)]
 pub use measurement::Measurement;
 pub use num_complex::Complex64;
+#[doc(hidden)]
+pub use sample::Direction;
 pub use sample::Sample;
 pub use spectrum::{Point, Spectrum};
 

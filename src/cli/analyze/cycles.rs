@@ -7,6 +7,7 @@ use eyre::Result;
 use serde_json::json;
 
 use super::{failure, warn};
+use crate::analysis::Direction;
 use crate::cli::output::{self, Exit};
 use crate::cli::{destination, sections};
 use crate::formats::ReadOptions;
@@ -38,9 +39,9 @@ pub struct Cycles {
 }
 
 pub fn cycles(arguments: &Cycles) -> Result<Exit> {
-    let (path, opens_with_charge) =
-        (&arguments.file, arguments.starts_with.as_ref().map(|way| way == "charge"));
-    let (cycles, record) = measure(path, &arguments.read, &arguments.load, opens_with_charge)
+    let way = |way: &String| if way == "charge" { Direction::Charge } else { Direction::Discharge };
+    let (path, opens_with) = (&arguments.file, arguments.starts_with.as_ref().map(way));
+    let (cycles, record) = measure(path, &arguments.read, &arguments.load, opens_with)
         .map_err(|error| failure(path, error))?;
     warn(path, &record.warnings);
     if let Some(file) = &arguments.output {

@@ -55,7 +55,7 @@ impl Row<'_> {
             Some((record, Some((_, end)))) => match end.reason {
                 EndReason::Skipped => ('–', WARNING, "skipped".into(), FAINT),
                 EndReason::Aborted => ('✗', ALARM, took(record), FAINT),
-                _ if step.expected_s == 0.0 && state.step_elapsed_s(record) < 5.0 => {
+                _ if !step.action.takes_time() && state.step_elapsed_s(record) < 5.0 => {
                     ('✓', GOOD, String::new(), FAINT)
                 }
                 _ => ('✓', GOOD, took(record), FAINT),
@@ -66,8 +66,7 @@ impl Row<'_> {
             }
             None if self.index < state.next_step => ('–', FAINT, "not needed".into(), FAINT),
             None if step.expected_s == 0.0 => {
-                let is_spare = step.action.drives_current() || step.action.kind() == "rest";
-                (' ', PLAIN, if is_spare { "if needed" } else { "" }.into(), PLAIN)
+                (' ', PLAIN, if step.action.takes_time() { "if needed" } else { "" }.into(), PLAIN)
             }
             None => (' ', PLAIN, rough(state.expected_s(step)), PLAIN),
         };

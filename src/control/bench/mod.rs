@@ -8,6 +8,7 @@ pub mod nano;
 
 use std::time::Duration;
 
+use crate::analysis::Direction;
 pub use crate::events::if_the_pc_dies;
 use crate::events::{BenchInfo, Counter, Sample, TripCause};
 use crate::link::{LinkQuality, LossCause};
@@ -176,6 +177,12 @@ pub struct Program {
     pub reading_period_s: f64,
     /// Also send unfiltered samples.
     pub raw: bool,
+}
+
+impl Program {
+    pub fn direction(&self) -> Direction {
+        Direction::of(self.current_a)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq)]

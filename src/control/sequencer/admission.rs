@@ -1,7 +1,8 @@
 //! Whether this bench can run the plan.
 
+use crate::analysis::Direction::{Charge, Discharge};
 use crate::bench::{Abilities, Cutoff};
-use crate::procedure::{Action, Load, Plan, Power, whole_charge_ah};
+use crate::procedure::{Load, Plan, Power, Work, whole_charge_ah};
 
 /// The wire counts in millionths, so a limit is met within this.
 const ROUNDING: f64 = 5e-7;
@@ -11,7 +12,7 @@ const LOADED_CELL_V: f64 = 2.1;
 const TIMED_SHARE: f64 = 0.1;
 
 pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
-    let Abilities { max_charge_a, max_discharge_a, max_voltage_v, taps, .. } = *bench;
+    let Abilities { max_voltage_v, taps, .. } = *bench;
     let battery = &plan.battery;
     let highest_v = plan.limits.max_cell_v * f64::from(battery.cells);
     if highest_v > max_voltage_v + ROUNDING {
@@ -30,32 +31,25 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
     }
     has_probe(plan, bench.temperature)?;
     for step in &plan.steps {
-        let lack = match &step.action {
-            Action::Power(power) if power.current_a > 0.0 && max_charge_a == 0.0 => {
-                "this bench cannot charge. Your own charger can stand in only for a full charge \
-                 before or after a discharge. Add a supply"
-                    .into()
-            }
-            Action::Power(power) if power.current_a > max_charge_a + ROUNDING => {
-                format!("this bench charges at up to {max_charge_a} A. Lower the current")
-            }
-            Action::Power(power) if power.current_a < 0.0 && max_discharge_a == 0.0 => {
-                "this bench cannot discharge. Use the battery bench".into()
-            }
-            Action::Power(power) if -power.current_a > max_discharge_a + ROUNDING => {
-                format!("this bench discharges at up to {max_discharge_a} A. Lower the current")
-            }
-            Action::Power(power) => match lack_of_instruments(power, plan, bench) {
+        let lack = match step.action.work(battery) {
+            Work::Power(power) => match lack_of_current(power, bench)
+                .or_else(|| lack_of_instruments(power, plan, bench))
+            {
                 Some(lack) => lack,
                 None => continue,
             },
-            Action::Sweep(sweep) => {
+            Work::Sweep(sweep) => {
                 match super::sweeping::request(sweep, plan).check_on(bench.max_frequency_hz, taps) {
                     Ok(()) => continue,
                     Err(why) => why.to_string(),
                 }
             }
-            _ => continue,
+            Work::Rest { .. }
+            | Work::ReadCadmium
+            | Work::ReadDensity
+            | Work::Confirm { .. }
+            | Work::ImportSpectrum
+            | Work::Nothing => continue,
         };
         return Err(format!("line {} says `{}`, and {lack}", step.line, step.text));
     }
@@ -81,14 +75,29 @@ pub fn needs_new_firmware(plan: &Plan) -> Option<String> {
     ))
 }
 
+fn lack_of_current(power: &Power, bench: &Abilities) -> Option<String> {
+    let most_a = power.direction().pick(bench.max_charge_a, bench.max_discharge_a);
+    let verb = power.direction().pick("charges", "discharges");
+    match power.direction() {
+        _ if most_a > 0.0 => (power.current_a.abs() > most_a + ROUNDING)
+            .then(|| format!("this bench {verb} at up to {most_a} A. Lower the current")),
+        Charge => Some(
+            "this bench cannot charge. Your own charger can stand in only for a full charge \
+             before or after a discharge. Add a supply"
+                .into(),
+        ),
+        Discharge => Some("this bench cannot discharge. Use the battery bench".into()),
+    }
+}
+
 fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<String> {
-    let (is_charge, cells) = (power.current_a > 0.0, f64::from(plan.battery.cells));
-    let (stage, what, risk, volts) = match is_charge {
-        true => {
+    let cells = f64::from(plan.battery.cells);
+    let (stage, what, risk, volts) = match power.direction() {
+        Charge => {
             let end_v = power.end_cell_v(&plan.battery).unwrap_or(plan.limits.max_cell_v);
             (bench.charger, "supply", "overcharge", power.hold_v.unwrap_or(end_v * cells))
         }
-        false => {
+        Discharge => {
             let full_v = plan.battery.rated_voltage_v.unwrap_or(LOADED_CELL_V * cells);
             (bench.load, "load", "deep-discharge", full_v)
         }

@@ -80,7 +80,7 @@ impl Sequencer {
         {
             return self.leave(StopCause::Unexpected, why);
         }
-        let powers = self.state.plan().steps.iter().filter_map(|step| step.action.power());
+        let powers = self.state.plan().powers();
         let has_short_step =
             powers.filter_map(|power| power.ends.duration_s).any(|s| s < SHORT_STEP_S);
         if has_short_step && !times_steps && self.state.bench.is_none() {

@@ -2,7 +2,7 @@
 
 use crate::bench::Alarm;
 use crate::events::{Output, Sample, TripCause};
-use crate::procedure::{Power, Stability};
+use crate::procedure::Power;
 use crate::state::RunState;
 use crate::text::duration;
 
@@ -82,38 +82,32 @@ impl Mean {
 pub struct Plateau {
     last_s: f64,
     recent: Mean,
-    earlier_v: [Option<f64>; 2],
+    read_v: [Option<f64>; 3],
 }
 
 impl From<f64> for Plateau {
     fn from(last_s: f64) -> Self {
-        Self { last_s, recent: Mean::default(), earlier_v: [None; 2] }
+        Self { last_s, recent: Mean::default(), read_v: [None; 3] }
     }
 }
 
 impl Plateau {
-    /// When a reading falls due, gives it, and whether it is the third that agrees.
-    pub fn read(
-        &mut self,
-        rule: &Stability,
-        voltage_v: f64,
-        elapsed_s: f64,
-    ) -> Option<(f64, bool)> {
-        let due_s = self.last_s + rule.every_s;
-        if elapsed_s >= due_s - WINDOW_S.min(rule.every_s / 4.0) {
+    /// Gives a reading when one falls due.
+    pub fn read(&mut self, every_s: f64, voltage_v: f64, elapsed_s: f64) -> Option<f64> {
+        let due_s = self.last_s + every_s;
+        if elapsed_s >= due_s - WINDOW_S.min(every_s / 4.0) {
             self.recent.add(voltage_v);
         }
         if elapsed_s < due_s {
             return None;
         }
-        let now_v = self.recent.take();
-        let stable = self.earlier_v[0].zip(self.earlier_v[1]).is_some_and(|(first_v, second_v)| {
-            let (low_v, high_v) =
-                (now_v.min(first_v).min(second_v), now_v.max(first_v).max(second_v));
-            low_v >= rule.above_v && high_v - low_v <= rule.within_v
-        });
-        (self.last_s, self.earlier_v) = (due_s, [self.earlier_v[1], Some(now_v)]);
-        Some((now_v, stable))
+        let [_, second_v, third_v] = self.read_v;
+        (self.last_s, self.read_v) = (due_s, [second_v, third_v, Some(self.recent.take())]);
+        self.read_v[2]
+    }
+
+    pub fn last_three_v(&self) -> Option<[f64; 3]> {
+        Some([self.read_v[0]?, self.read_v[1]?, self.read_v[2]?])
     }
 }
 
@@ -127,6 +121,7 @@ pub struct Taper {
     above_since: Option<(f64, f64)>,
 }
 
+#[derive(PartialEq)]
 pub enum Tapered {
     Done,
     /// The battery stays above the setpoint by itself, so the hold can never hold it.
@@ -166,15 +161,19 @@ impl Taper {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::analysis::Direction;
+    use crate::procedure::{End, Progress};
 
     fn hours_to_stable(volts_at: impl Fn(f64) -> f64) -> Option<f64> {
         let rule = serde_json::json!({ "every_s": 3600, "within_v": 0.015, "above_v": 7.05 });
-        let rule = serde_json::from_value(rule).unwrap();
-        let mut plateau = Plateau::from(0.0);
-        let mut seconds = (1..20 * 3600).map(f64::from);
-        seconds
-            .find(|&s| plateau.read(&rule, volts_at(s / 3600.0), s).is_some_and(|r| r.1))
-            .map(|s| s / 3600.0)
+        let (end, mut plateau) =
+            (End::Stable(serde_json::from_value(rule).unwrap()), Plateau::from(0.0));
+        let is_stable = |&s: &f64| {
+            let plateau_v =
+                plateau.read(3600.0, volts_at(s / 3600.0), s).and(plateau.last_three_v());
+            end.is_met(Direction::Charge, &Progress { plateau_v, ..Progress::default() })
+        };
+        (1..20 * 3600).map(f64::from).find(is_stable).map(|s| s / 3600.0)
     }
 
     #[test]

@@ -29,7 +29,7 @@ pub use operator::{ImportedSpectrum, Request};
 
 use crate::bench::{Abilities, Alarm, Command};
 use crate::events::{BenchInfo, Event, EventKind, Outcome};
-use crate::procedure::Limits;
+use crate::procedure::{Limits, TIME_SLACK_S};
 use crate::runlog::Record;
 use crate::state::RunState;
 use crate::text::printable;
@@ -216,5 +216,5 @@ impl Sequencer {
 
 /// Whether `now_s` has reached `due_s`, to the log's millisecond.
 fn reached(now_s: f64, due_s: f64) -> bool {
-    now_s + 6e-4 >= due_s
+    now_s + TIME_SLACK_S >= due_s
 }

@@ -58,7 +58,7 @@ pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), String> 
 fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), String> {
     let battery = &plan.battery;
     let cell_v = volts / f64::from(battery.cells);
-    let has_power = plan.steps.iter().any(|step| step.action.power().is_some());
+    let has_power = plan.powers().next().is_some();
     let highest_v = match fitting_cells(volts).filter(|cells| USUAL_CELLS.contains(cells)) {
         // Five cells on float read the same as six empty ones, and six is far more likely.
         Some(cells) if cells > battery.cells => *RESTED_CELL_V.end(),

@@ -3,10 +3,11 @@
 use super::guards::{Plateau, Taper, Tapered, overrun, stays_flat};
 use super::moving::Setpoint;
 use super::stopping::{After, Ending};
-use super::{Phase, Sequencer, reached};
+use super::{Phase, Sequencer};
+use crate::analysis::Direction::Charge;
 use crate::bench::{Alarm, Command, End, Program};
 use crate::events::{Ask, EndReason, EventKind, Output, RawSample, Sample, TripCause};
-use crate::procedure::Power;
+use crate::procedure::{Power, Progress};
 use crate::runlog::Record;
 
 /// A step gets at least ten readings, within these periods.
@@ -36,10 +37,11 @@ impl Sequencer {
         let (power, at_rest) =
             (&self.state.removal().settled(power), self.state.sample.unwrap_or_default());
         let moved_ah = self.state.step_charge_ah(record);
-        if power.ends.duration_s.is_some_and(|duration_s| reached(powered_s, duration_s)) {
-            return Some(EndReason::Time);
-        }
-        if let Some(reason) = counted_end(power, moved_ah, self.tally().energy_wh, &at_rest) {
+        let (moved_wh, temperature_c) = (self.tally().energy_wh, at_rest.temperature_c);
+        let so_far =
+            Progress { powered_s, moved_ah, moved_wh, temperature_c, ..Progress::default() };
+        // A voltage counts only under load.
+        if let Some(reason) = met_end(power, &so_far, &[EndReason::Voltage]) {
             return Some(reason);
         }
         if !self.may_drive() {
@@ -63,7 +65,7 @@ impl Sequencer {
             raw: power.raw,
         }));
         self.raw_stream = power.raw.then_some((step, self.now_s));
-        if power.current_a > 0.0 {
+        if power.direction() == Charge {
             self.runaway.begin(power, &self.state, self.now_s, powered_s);
             self.store_watch();
         }
@@ -133,7 +135,7 @@ impl Sequencer {
         let (elapsed_s, moved_ah) =
             (self.state.step_elapsed_s(record), self.state.step_charge_ah(record));
         let (power, plan) = (&powering.power, self.state.plan());
-        let is_charging = power.current_a > 0.0;
+        let is_charging = power.direction() == Charge;
         let danger = overrun(power, &self.state, elapsed_s, moved_ah).or_else(|| {
             is_charging.then(|| {
                 stays_flat(&self.state, sample).or_else(|| self.runaway.read(power, plan, sample))
@@ -152,24 +154,28 @@ impl Sequencer {
         }
         let tapered =
             powering.taper.read(power, plan.battery.capacity_ah.is_some(), sample, elapsed_s);
-        let plateau = power
-            .ends
-            .stable
-            .and_then(|rule| powering.plateau.read(&rule, sample.voltage_v, elapsed_s));
-        let counted = counted_end(power, moved_ah, energy_wh, sample);
-        let reason = match tapered {
-            _ if counted.is_some() => counted,
-            Some(Tapered::Done) => Some(EndReason::Current),
-            Some(Tapered::NeverHeld) => {
-                self.warn(format!("the voltage stays at {:.3} V by itself, above this hold's voltage, so the hold ends with no charge", sample.voltage_v));
-                Some(EndReason::Done)
-            }
-            None => plateau.filter(|(_, stable)| *stable).map(|_| EndReason::Stable),
+        let every_s = power.ends.stable.map(|rule| rule.every_s);
+        let read_v =
+            every_s.and_then(|every_s| powering.plateau.read(every_s, sample.voltage_v, elapsed_s));
+        let now = Progress {
+            terminals: sample.terminals(power.direction(), plan.battery.cells),
+            powered_s: elapsed_s,
+            moved_ah,
+            moved_wh: energy_wh,
+            temperature_c: sample.temperature_c,
+            is_steady: tapered == Some(Tapered::Done),
+            plateau_v: read_v.and(powering.plateau.last_three_v()),
         };
+        // The bench judges these by itself, and sooner.
+        let mut reason = met_end(power, &now, &[EndReason::Time, EndReason::Voltage]);
+        if reason.is_none() && tapered == Some(Tapered::NeverHeld) {
+            self.warn(format!("the voltage stays at {:.3} V by itself, above this hold's voltage, so the hold ends with no charge", sample.voltage_v));
+            reason = Some(EndReason::Done);
+        }
         if is_charging {
             self.store_watch();
         }
-        if let Some((voltage_v, _)) = plateau {
+        if let Some(voltage_v) = read_v {
             self.emit(EventKind::PlateauRead { voltage_v });
         }
         match reason {
@@ -257,13 +263,7 @@ impl Sequencer {
     }
 }
 
-/// The end that a step has met, of those that the PC judges from a reading.
-fn counted_end(power: &Power, moved_ah: f64, energy_wh: f64, sample: &Sample) -> Option<EndReason> {
-    let ends = &power.ends;
-    let pairs = [
-        (EndReason::Charge, ends.charge_ah, Some(moved_ah.abs())),
-        (EndReason::Energy, ends.energy_wh, Some(energy_wh.abs())),
-        (EndReason::Temperature, ends.temperature_c, sample.temperature_c),
-    ];
-    pairs.into_iter().find(|(_, end, now)| end.is_some() && now >= end).map(|(reason, ..)| reason)
+fn met_end(power: &Power, now: &Progress, except: &[EndReason]) -> Option<EndReason> {
+    let met = power.ends.each().filter(|end| end.is_met(power.direction(), now));
+    met.map(|end| end.reason()).find(|reason| !except.contains(reason))
 }

@@ -4,16 +4,14 @@ use super::recording::Recorder;
 use super::stopping::Ending;
 use super::{Phase, Sequencer, plausibility, reached};
 use crate::bench::Command;
-use crate::events::{Answer, Ask, EndReason, EventKind, Outcome, Sample, StopCause, Tally};
-use crate::procedure::{Action, Watched};
+use crate::events::{Answer, Ask, EndReason, EventKind, Sample, StopCause, Tally};
+use crate::procedure::{Action, Work};
 
 /// The next step would spoil an open-circuit reading, so the operator gets this long to take it.
 const CADMIUM_WAIT_S: f64 = 300.0;
 /// A rest shorter than this asks for a reading just before its end, or it might get none.
 const SHORT_REST_S: f64 = 10.0;
 const READING_LEAD_S: f64 = 0.2;
-/// A battery only approaches the temperature of its room, so this near counts as there.
-const SETTLED_K: f64 = 0.5;
 
 impl Sequencer {
     /// Goes through the plan until a step has to wait or drives current.
@@ -38,16 +36,14 @@ impl Sequencer {
             let Some(action) = self.state.current().map(|(_, step)| step.action.clone()) else {
                 return;
             };
-            let ended = match &action {
-                Action::Rest { .. } => rested.or(Some(EndReason::Time)),
-                Action::Power(power) => self.begin_power(power),
-                Action::Sweep(plan) => self.begin_sweep(plan),
-                Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge
-                    if self.is_asking(index) =>
-                {
-                    None
+            let ended = match action.work(&self.state.plan().battery) {
+                Work::Rest { .. } => rested.or(Some(EndReason::Time)),
+                Work::Power(power) => self.begin_power(power),
+                Work::Sweep(plan) => self.begin_sweep(plan),
+                Work::Confirm { .. } | Work::ImportSpectrum => {
+                    (!self.is_asking(index)).then_some(EndReason::Done)
                 }
-                _ => Some(EndReason::Done),
+                Work::ReadCadmium | Work::ReadDensity | Work::Nothing => Some(EndReason::Done),
             };
             let Some(reason) = ended else { return };
             self.end_step(Ending { reason, cell: None }, powered_s, self.fresh_sample());
@@ -68,31 +64,8 @@ impl Sequencer {
 
     /// Why a rest that waits for a temperature or a voltage is over, if it is.
     fn rest_is_over(&self) -> Option<EndReason> {
-        let (record, step) = self.state.current()?;
-        let until = step.until?;
-        let sample = self.fresh_sample().filter(|sample| sample.time_s > record.start_s)?;
-        let (now, starts_below, slack, reason) = match until.watched {
-            Watched::Temperature => {
-                let starts_below = record.start_temperature_c.is_some_and(|c| c < until.value);
-                (sample.temperature_c?, starts_below, SETTLED_K, EndReason::Temperature)
-            }
-            // A voltage rises after a discharge, and otherwise falls.
-            Watched::Voltage => {
-                let mut ways = self
-                    .state
-                    .steps
-                    .iter()
-                    .filter_map(|one| self.state.step(one).action.is_charge());
-                (sample.voltage_v, ways.next_back() == Some(false), 0.0, EndReason::Voltage)
-            }
-            _ => return None,
-        };
-        let short = if until.is_rising.unwrap_or(starts_below) {
-            until.value - now
-        } else {
-            now - until.value
-        };
-        (short <= until.is_rising.map_or(slack, |_| 0.0)).then_some(reason)
+        let (record, _) = self.state.current().filter(|(_, step)| step.until.is_some())?;
+        self.state.rest_end(&self.fresh_sample().filter(|sample| sample.time_s > record.start_s)?)
     }
 
     fn is_asking(&self, step: usize) -> bool {
@@ -113,20 +86,14 @@ impl Sequencer {
     }
 
     fn begin_next(&mut self) {
+        if let Some(turn) = self.state.turn_ahead() {
+            if matches!(turn, EventKind::Finished { .. }) {
+                self.phase = Phase::Over;
+            }
+            return self.emit(turn);
+        }
         let index = self.state.next_step;
-        if self.state.end_of_life.is_none()
-            && let Some(why) = self.state.worn_out()
-        {
-            self.emit(EventKind::LifeEnded { why });
-        }
-        let Some(step) = self.state.step_numbered(index).cloned() else {
-            self.emit(EventKind::Finished { outcome: Outcome::Completed, detail: String::new() });
-            self.phase = Phase::Over;
-            return;
-        };
-        if let Some((to, why)) = self.state.way_out() {
-            return self.emit(EventKind::StepsSkipped { to, why });
-        }
+        let Some(step) = self.state.step_numbered(index).cloned() else { return };
         self.recorder = Recorder::at(self.charge_ah(), Tally::default());
         let temperature_c = self.fresh_sample().and_then(|sample| sample.temperature_c);
         self.emit(EventKind::StepStarted {
@@ -134,29 +101,21 @@ impl Sequencer {
             charge_ah: self.charge_ah(),
             temperature_c,
         });
-        match (&step.action, self.fresh_sample()) {
-            (Action::Rest { duration_s: duration_s @ ..SHORT_REST_S }, _) => {
+        let last = self.state.sample.unwrap_or_default();
+        match (step.action.work(&self.state.plan().battery), self.fresh_sample()) {
+            (Work::Rest { duration_s: duration_s @ ..SHORT_REST_S }, _) => {
                 self.read_at_s = Some(self.now_s + duration_s - READING_LEAD_S);
             }
-            (Action::ReadCadmium, Some(sample)) => self.read_cadmium(&sample, false),
-            (Action::ReadDensity, Some(sample)) => self.ask_density(&sample),
-            (Action::ReadCadmium | Action::ReadDensity, None) => {
+            (Work::ReadCadmium, Some(sample)) => self.read_cadmium(&sample, false),
+            (Work::ReadDensity, Some(sample)) => self.ask_density(&sample),
+            (Work::ReadCadmium | Work::ReadDensity, None) => {
                 self.warn("this reading is left out, since the bench is not sensing");
             }
-            (Action::ImportSpectrum, _) => {
-                self.ask(Ask::SpectrumFile, &self.state.sample.unwrap_or_default())
+            (Work::ImportSpectrum, _) => self.ask(Ask::SpectrumFile, &last),
+            (Work::Confirm { question }, _) => {
+                self.ask(Ask::Confirm { question: question.into() }, &last);
             }
-            (Action::Recharge, _) => {
-                let noun = self.state.plan().battery.noun();
-                let question =
-                    format!("the {noun} is fully charged, and its charger is disconnected");
-                self.ask(Ask::Confirm { question }, &self.state.sample.unwrap_or_default());
-            }
-            (Action::Confirm { question }, _) => {
-                let ask = Ask::Confirm { question: question.clone() };
-                self.ask(ask, &self.state.sample.unwrap_or_default());
-            }
-            _ => {}
+            (Work::Rest { .. } | Work::Power(_) | Work::Sweep(_) | Work::Nothing, _) => {}
         }
         self.confirm_opening();
     }

@@ -1,6 +1,7 @@
 //! Turning the output off, seeing that it is off, and only then going on.
 
 use super::{Phase, Sequencer};
+use crate::analysis::Direction::Discharge;
 use crate::bench::Command;
 use crate::events::update;
 use crate::events::{EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
@@ -137,7 +138,7 @@ impl Sequencer {
         {
             self.emit(EventKind::SweepAbandoned);
         }
-        let discharged = power.as_ref().is_some_and(|power| power.current_a < 0.0);
+        let discharged = power.as_ref().is_some_and(|power| power.direction() == Discharge);
         let lowest = last.and_then(|last| last.lowest_cell()).filter(|_| discharged);
         if let Some(power) = &power {
             self.last_readings(power, ending.reason, last);

@@ -1,6 +1,7 @@
 //! Accounting for an output that was on while nobody watched it.
 
 use super::Sequencer;
+use crate::analysis::Direction;
 use crate::bench::{Aftermath, HostLoss, TIMER_MARGIN_S};
 use crate::events::update;
 use crate::events::{EventKind, LeftOn, Output};
@@ -86,7 +87,7 @@ impl Sequencer {
     pub fn on_switched_off(&mut self, found: &Aftermath, now_s: f64) {
         self.set_time(now_s);
         let is_ours =
-            |left: &LeftOn| if left.current_a > 0.0 { found.charges } else { found.discharges };
+            |left: &LeftOn| Direction::of(left.current_a).pick(found.charges, found.discharges);
         let Some(left) = self.state.instruments.left_on.filter(is_ours) else { return };
         let Some(record) = self.state.steps.get(left.record) else { return };
         let (is_open, power) =

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
+use crate::procedure::End;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Event {
@@ -254,6 +255,20 @@ pub enum EndReason {
     Aborted,
     Energy,
     Temperature,
+}
+
+impl End {
+    pub fn reason(self) -> EndReason {
+        match self {
+            Self::Seconds(_) => EndReason::Time,
+            Self::AmpHours(_) | Self::ReturnedShare(_) => EndReason::Charge,
+            Self::WattHours(_) => EndReason::Energy,
+            Self::Celsius(_) => EndReason::Temperature,
+            Self::CellVolts(_) | Self::Volts(_) => EndReason::Voltage,
+            Self::Amps(_) => EndReason::Current,
+            Self::Stable(_) => EndReason::Stable,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

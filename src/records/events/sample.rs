@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::procedure::MAX_CELLS;
+use crate::analysis::Direction;
+use crate::procedure::{MAX_CELLS, Terminals};
 
 /// Current and charge are positive when charging.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -96,6 +97,21 @@ impl Sample {
     /// The lowest tapped cell, from 1, and its voltage.
     pub fn lowest_cell(&self) -> Option<(u8, f64)> {
         (1..).zip(self.cell_v().iter().copied()).min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The tapped cell, from 1, that a current in this direction has taken furthest.
+    #[doc(hidden)]
+    pub fn leading_cell(&self, direction: Direction) -> Option<(u8, f64)> {
+        let toward = |(_, volts): &(u8, f64)| direction.sign() * volts;
+        (1..).zip(self.cell_v().iter().copied()).max_by(|a, b| toward(a).total_cmp(&toward(b)))
+    }
+
+    #[doc(hidden)]
+    pub fn terminals(&self, direction: Direction, cells: u8) -> Terminals {
+        let Self { current_a, voltage_v, .. } = *self;
+        let mean_v = voltage_v / f64::from(cells);
+        let leading_cell_v = self.leading_cell(direction).map_or(mean_v, |(_, volts)| volts);
+        Terminals { current_a, voltage_v, leading_cell_v, cells }
     }
 
     pub fn value(&self, channel: Channel) -> Option<f64> {

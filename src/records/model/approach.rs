@@ -2,39 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::procedure::Power;
+use crate::analysis::Direction;
+use crate::procedure::{End, Power, Terminals};
 
 /// Added to a gap before its logarithm is taken, as a share of the curve's largest gap.
 const GAP_FLOOR: f64 = 0.03;
 /// How far a battery's capacity may be from its model's, as a share.
 const SIZE_SPREAD: f64 = 0.15;
 const SEARCH_PLACES: usize = 1000;
-
-/// What a step's end is judged by.
-#[derive(Clone, Copy, Debug)]
-pub struct Terminals {
-    pub current_a: f64,
-    pub voltage_v: f64,
-    /// The lowest cell in a discharge and the highest in a charge, or the mean without taps.
-    pub leading_cell_v: f64,
-}
-
-impl Terminals {
-    /// `tap_v` is empty for a battery without taps.
-    pub fn new(
-        current_a: f64,
-        voltage_v: f64,
-        tap_v: impl Iterator<Item = f64>,
-        cells: u8,
-    ) -> Self {
-        let leading = tap_v.reduce(if current_a < 0.0 { f64::min } else { f64::max });
-        Self {
-            current_a,
-            voltage_v,
-            leading_cell_v: leading.unwrap_or(voltage_v / f64::from(cells)),
-        }
-    }
-}
 
 /// The part of a powered step that decides where it ends, if time and charge do not.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,12 +29,12 @@ impl Goal {
     }
 
     /// How far the end is: in amperes for an end current, or else in volts a cell.
-    pub fn gap(&self, now: &Terminals, cells: u8) -> Option<f64> {
-        let toward = self.current_a.signum();
-        let by_cell = self.end_cell_v.map(|volts| toward * (volts - now.leading_cell_v));
-        let by_total = self.end_total_v.map(|v| toward * (v - now.voltage_v) / f64::from(cells));
-        let by_current = self.end_a.map(|amps| now.current_a.abs() - amps.abs());
-        by_current.or(by_cell.into_iter().chain(by_total).reduce(f64::min))
+    pub fn gap(&self, now: &Terminals) -> Option<f64> {
+        let Self { end_a, end_cell_v, end_total_v, .. } = *self;
+        let ends =
+            [end_a.map(End::Amps), end_cell_v.map(End::CellVolts), end_total_v.map(End::Volts)];
+        let gap = |end: End| end.gap(Direction::of(self.current_a), now);
+        ends.into_iter().flatten().filter_map(gap).reduce(f64::min)
     }
 }
 

@@ -4,7 +4,8 @@ use super::plan::{Action, Battery, Ends, Power, PowerKind, Pulse, Recording, Res
 use super::quantity::{Quantity, Unit};
 use super::sentence::{Sentence, Verb};
 use super::setpoint::{Compensation, Load};
-use super::{ends, options};
+use super::{clauses, options};
+use crate::analysis::Direction::Discharge;
 
 pub const RATE_FORM: &str = "write a time such as 20 h, or a current such as 0.1 C or 25 A";
 const GASSING_CELL_V: f64 = 2.40;
@@ -37,7 +38,7 @@ pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recordi
     let verb = sentence.verb;
     let meaning = match verb {
         Verb::Rest => {
-            let until = ends::of_rest(&mut sentence, battery)?;
+            let until = clauses::of_rest(&mut sentence, battery)?;
             let stated_s = sentence.take("for").map(seconds).transpose()?;
             let duration_s = stated_s.or(until.map(|_| USUAL_WAIT_S));
             let duration_s = duration_s.ok_or("a rest needs a time, as in `Rest for 8 hours`")?;
@@ -45,7 +46,7 @@ pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recordi
         }
         Verb::MeasureResistance => Meaning::Pulses(pulses(&mut sentence, battery)?.into()),
         Verb::Charge | Verb::Discharge if sentence.take_flag("by profile") => {
-            let ends = ends::of_power(kind, &mut sentence, battery)?;
+            let ends = clauses::of_power(kind, &mut sentence, battery)?;
             let Ends { cell_v, total_v, temperature_c, .. } = ends;
             if ends != (Ends { cell_v, total_v, temperature_c, ..Ends::default() }) {
                 return Err("a profile ends with its table, at a voltage or at a temperature; to run it again, put it in a repeat".into());
@@ -116,7 +117,7 @@ fn driven(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> Result
             );
         }
     };
-    power_step(kind, level, ends::of_power(kind, sentence, battery)?, battery)
+    power_step(kind, level, clauses::of_power(kind, sentence, battery)?, battery)
 }
 
 fn constant_voltage(
@@ -135,7 +136,7 @@ fn constant_voltage(
         (None, None) => return Err("give the current limit, as in `limited to 2 A`".into()),
     };
     let compensation = compensation(at.unit == Unit::VoltsPerCell, sentence, battery)?;
-    let ends = ends::of_power(kind, sentence, battery)?;
+    let ends = clauses::of_power(kind, sentence, battery)?;
     if ends.current_a.is_some_and(|end_a| end_a >= limit_a) {
         return Err(format!("the end current must be below the limit of {limit_a} A; lower it"));
     }
@@ -164,7 +165,8 @@ fn compensation(
             1e3 * cell_v_per_k
         ));
     }
-    let about = sentence.take("about").map(|about| about.of(Unit::Celsius).and_then(ends::celsius));
+    let about =
+        sentence.take("about").map(|about| about.of(Unit::Celsius).and_then(clauses::celsius));
     Ok(Some(Compensation {
         v_per_k: cell_v_per_k * cells,
         reference_c: about.unwrap_or(Ok(25.0))?,
@@ -227,8 +229,8 @@ pub fn power_step(
 /// The largest current that a moving load can ask for, which limits and benches are checked against.
 fn peak_a(load: &Load, power: &Power, battery: &Battery) -> Result<f64, String> {
     let cells = f64::from(battery.cells);
-    let end_v = power.end_cell_v(battery).filter(|_| power.current_a < 0.0);
-    let usual_v = if power.current_a < 0.0 { LOWEST_LOADED_CELL_V } else { LOWEST_CHARGING_CELL_V };
+    let end_v = power.end_cell_v(battery).filter(|_| power.direction() == Discharge);
+    let usual_v = power.direction().pick(LOWEST_CHARGING_CELL_V, LOWEST_LOADED_CELL_V);
     let lowest_v = end_v.or(battery.capacity_ah.map(|_| usual_v)).map(|volts| volts * cells);
     let unbounded = "a constant power needs an endless current from an empty capacitor; use it only to discharge, with an end voltage";
     let peak_a = match load {

@@ -1,9 +1,9 @@
 //! Procedure files, turned into a checked [`Plan`].
 
 mod action;
+mod clauses;
 mod document;
-mod ends;
-mod estimate;
+mod ending;
 mod mistake;
 mod options;
 mod order;
@@ -15,7 +15,6 @@ mod profile;
 #[doc(hidden)]
 pub mod quantity;
 mod rating;
-mod revise;
 mod sentence;
 mod setpoint;
 mod source;
@@ -23,13 +22,16 @@ mod steps;
 mod tables;
 #[cfg(test)]
 mod tests;
-mod warnings;
+mod work;
 
 #[doc(hidden)]
 pub use action::whole_charge_ah;
+pub(crate) use action::{guard_s, seconds};
 #[doc(hidden)]
-pub use estimate::Removal;
+pub use ending::{End, Progress, Removal, TIME_SLACK_S, Terminals};
+pub(crate) use ending::{SLOPE_CELL_V, share_left_at};
 pub use mistake::{Mistake, Mistakes};
+pub(crate) use order::MAX_WRITTEN_OUT;
 pub use parameters::Settings;
 pub use plan::{
     Action, Battery, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power,
@@ -37,6 +39,8 @@ pub use plan::{
     Watched,
 };
 #[doc(hidden)]
-pub use rating::{CANCELLED_PER_AH, Rate};
+pub use rating::Rate;
 pub use setpoint::{Compensation, Load, Profile};
 pub use source::Source;
+#[doc(hidden)]
+pub use work::Work;

@@ -1,6 +1,6 @@
 //! A plan's steps in the order in which they run, whether or not its repeats are written out.
 
-use super::outline::{Exit, Line, Pass, Repeat, What};
+use super::outline::{Exit, Line, Pass, Passes, Repeat, What};
 use super::plan::{Action, Condition, Ends, Plan, Power, Skip, Step};
 
 /// `Plan::steps` lists every pass of a procedure up to this long, as programs have come to expect.
@@ -44,12 +44,12 @@ impl Plan {
 
     /// The likely duration, without time spent waiting for the operator.
     pub fn expected_s(&self) -> f64 {
-        self.sum_from(0, |step| step.expected_s)
+        self.likely_sum_from(0, |step| step.expected_s)
     }
 
     /// The duration if every step runs to its time limit.
     pub fn longest_s(&self) -> f64 {
-        self.sum_from(0, |step| match &step.action {
+        self.sum_from(0, Passes::All, |step| match &step.action {
             Action::Power(power) => power.ends.duration_s.unwrap_or(power.guard_s),
             Action::Rest { duration_s } => *duration_s,
             _ => step.expected_s,
@@ -68,14 +68,19 @@ impl Plan {
         }
     }
 
-    /// The sum of `value` over the step at `place` and all after it.
+    /// The sum of `value` over the step at `place` and all that are expected to run after it.
     #[doc(hidden)]
-    pub fn sum_from(&self, place: usize, value: impl Fn(&Step) -> f64) -> f64 {
+    pub fn likely_sum_from(&self, place: usize, value: impl Fn(&Step) -> f64) -> f64 {
+        self.sum_from(place, Passes::Likely, value)
+    }
+
+    fn sum_from(&self, place: usize, passes: Passes, value: impl Fn(&Step) -> f64) -> f64 {
         if self.is_written_out() {
             return self.steps.iter().skip(place).map(value).fold(0.0, |sum, one| sum + one);
         }
         let value = |written: usize| self.steps.get(written).map_or(0.0, &value);
-        self.outline.sum_before(usize::MAX, &value) - self.outline.sum_before(place, &value)
+        let before = |place| self.outline.sum_before(place, passes, &value);
+        before(usize::MAX) - before(place)
     }
 
     /// The first place, from `from` on, at which the step that is at `place` runs.
@@ -83,8 +88,9 @@ impl Plan {
         let Some((written, _)) = self.outline.locate(place) else {
             return (place >= from).then_some(place);
         };
-        let runs_before =
-            |place| self.outline.sum_before(place, &|other| f64::from(other == written));
+        let runs_before = |place| {
+            self.outline.sum_before(place, Passes::All, &|other| f64::from(other == written))
+        };
         let (done, mut places) = (runs_before(from), from..self.step_count());
         while !places.is_empty() {
             let middle = places.start.midpoint(places.end);
@@ -114,12 +120,32 @@ impl Plan {
         stored.chain(self.outline.exits(place)).collect()
     }
 
-    /// The slots of `steps` in the order in which a forecast should follow them.
-    pub(crate) fn rehearsal(&self) -> Vec<usize> {
-        match self.is_written_out() {
-            true => (0..self.steps.len()).collect(),
-            false => self.outline.rehearsal(2),
-        }
+    /// The steps from `from` on, without the passes that are only more of the same.
+    pub(crate) fn steps_to_come(&self, from: usize) -> impl Iterator<Item = &Step> {
+        let next = move |place: &usize| {
+            let mut next = place + 1;
+            while let Some((_, (_, after))) = self.repetition_at(next, from) {
+                next = after;
+            }
+            Some(next)
+        };
+        std::iter::successors(Some(from), next).map_while(|place| self.step_at(place))
+    }
+
+    /// The outermost pass that opens at `place` and has [more of the same](Pass::more_of_the_same).
+    pub(crate) fn repetition_at(
+        &self,
+        place: usize,
+        seen: usize,
+    ) -> Option<(Pass<'_>, (usize, usize))> {
+        let mut opening = self.passes_at(place).into_iter().filter(|pass| pass.opens_at(place));
+        opening.find_map(|pass| Some((pass, pass.more_of_the_same(seen)?)))
+    }
+
+    /// Each charge, discharge and hold, in the order of the file, and at least once.
+    #[doc(hidden)]
+    pub fn powers(&self) -> impl Iterator<Item = &Power> {
+        self.steps.iter().filter_map(|step| step.action.power())
     }
 
     /// For each of `steps`, whether the step before it depends on the pass. A log stores a step once,

@@ -33,6 +33,9 @@ pub struct Repeat {
     pub until_text: String,
     /// The sentence of the discharge that a condition on capacity goes by.
     pub measure: Option<String>,
+    /// In a plan that does not list its passes, how many are expected to run if that is not all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub likely_passes: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -44,6 +47,13 @@ pub enum RepeatKind {
     Cycle,
     /// The parts of one profile, which run once.
     Profile,
+}
+
+/// Which passes of a repeat a sum counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Passes {
+    All,
+    Likely,
 }
 
 /// Where a place lies in one of the repeats around it.
@@ -142,6 +152,26 @@ impl<'a> Pass<'a> {
         start..start + self.repeat.list(self.is_checkup).length()
     }
 
+    pub fn opens_at(&self, place: usize) -> bool {
+        !self.is_checkup && self.places().start == place
+    }
+
+    /// If a whole pass has run since the place `seen`, the passes from this one on are only more of
+    /// the same. This gives how many they are, and the place after them: a check-up that has not
+    /// run since, or the end of the repeat.
+    pub fn more_of_the_same(&self, seen: usize) -> Option<(usize, usize)> {
+        let Self { repeat, first, number, .. } = *self;
+        let is_seen =
+            |pass: usize, is_checkup| first + repeat.list_offset(pass, is_checkup) >= seen;
+        number.checked_sub(1).filter(|earlier| is_seen(*earlier, false))?;
+        let checked = number.checked_div(repeat.every).map(|checkups| checkups * repeat.every);
+        let unseen = checked.filter(|passes| *passes == 0 || !is_seen(passes - 1, true));
+        Some(match unseen.map(|passes| passes + repeat.every).filter(|due| *due <= repeat.passes) {
+            Some(due) => (due - number, first + repeat.list_offset(due - 1, true)),
+            None => (repeat.passes - number, first + repeat.length()),
+        })
+    }
+
     pub fn is_cycle(&self) -> bool {
         self.repeat.kind == RepeatKind::Cycle && !self.is_checkup
     }
@@ -151,8 +181,11 @@ impl Exit<'_> {
     /// Whether it says that cycling has worn the battery out.
     pub fn ends_life(&self) -> bool {
         use Condition::*;
-        matches!(self.when, Capacity(_) | CapacityShare(_) | Voltage(_) | CellVoltage(_))
-            && self.repeat.is_some_and(Repeat::has_cycles)
+        let shows_wear = match self.when {
+            Capacity(_) | CapacityShare(_) | Voltage(_) | CellVoltage(_) => true,
+            Empty | ValidCycles(_) | Cutoff => false,
+        };
+        shows_wear && self.repeat.is_some_and(Repeat::has_cycles)
     }
 }
 
@@ -228,7 +261,7 @@ impl Outline {
     /// What may end a repeat before the step at `place`, the outermost repeat first.
     pub fn exits(&self, place: usize) -> Vec<Exit<'_>> {
         let passes = self.locate(place).map(|(_, passes)| passes).unwrap_or_default();
-        let opens = |pass: &Pass<'_>| !pass.is_checkup && pass.places().start == place;
+        let opens = |pass: &Pass<'_>| pass.opens_at(place);
         let opens_cycle = passes.iter().any(|pass| pass.is_cycle() && opens(pass));
         let mut exits = Vec::new();
         for pass in &passes {
@@ -237,7 +270,10 @@ impl Outline {
                 Condition::Cutoff => place > first,
                 // A battery that has failed gets no further cycle of any inner repeat.
                 Condition::CellVoltage(_) | Condition::Voltage(_) => opens(pass) || opens_cycle,
-                _ => opens(pass),
+                Condition::Empty
+                | Condition::ValidCycles(_)
+                | Condition::Capacity(_)
+                | Condition::CapacityShare(_) => opens(pass),
             };
             exits.extend(repeat.until.iter().filter(is_due).map(|when| pass.exit(*when)));
         }
@@ -245,7 +281,7 @@ impl Outline {
     }
 
     /// The sum of `value` over the written numbers of the steps before `place`.
-    pub fn sum_before(&self, place: usize, value: &dyn Fn(usize) -> f64) -> f64 {
+    pub fn sum_before(&self, place: usize, passes: Passes, value: &dyn Fn(usize) -> f64) -> f64 {
         let (mut left, mut sum) = (place, 0.0);
         for item in &self.0 {
             let taken = left.min(item.length());
@@ -256,10 +292,14 @@ impl Outline {
                 Item::Repeat(repeat) => {
                     let (pass, is_checkup, inside) = repeat.split(taken);
                     let [body, checkup] = [&repeat.body, &repeat.checkup]
-                        .map(|list| list.sum_before(usize::MAX, value));
-                    (pass + usize::from(is_checkup)) as f64 * body
-                        + pass.checked_div(repeat.every).unwrap_or(0) as f64 * checkup
-                        + repeat.list(is_checkup).sum_before(inside, value)
+                        .map(|list| list.sum_before(usize::MAX, passes, value));
+                    let likely = repeat.likely_passes.filter(|_| passes == Passes::Likely);
+                    let run = |count: usize| likely.unwrap_or(f64::MAX).min(count as f64);
+                    let part = repeat.list(is_checkup).sum_before(inside, passes, value);
+                    run(pass + usize::from(is_checkup)) * body
+                        + (run(pass) as usize).checked_div(repeat.every).unwrap_or(0) as f64
+                            * checkup
+                        + (run(pass + 1) - run(pass)) * part
                 }
             };
         }
@@ -273,7 +313,8 @@ impl Outline {
         let openers: Vec<usize> =
             lines.filter_map(|line| Some(self.locate(line.place)?.0)).collect();
         let count = |written| f64::from(openers.binary_search(&written).is_ok());
-        (self.sum_before(usize::MAX, &count) - self.sum_before(place, &count)) as usize
+        let before = |place| self.sum_before(place, Passes::All, &count);
+        (before(usize::MAX) - before(place)) as usize
     }
 
     /// Every line in the order of the file. Its steps come in the order of their written numbers.
@@ -309,19 +350,6 @@ impl Outline {
             }
             place += item.length();
         }
-    }
-
-    /// Written numbers in an order that meets each step as it is in a steady state: an outermost
-    /// repeat runs twice.
-    pub fn rehearsal(&self, passes: usize) -> Vec<usize> {
-        let of_item = |item: &Item| match item {
-            Item::Steps(written) => written.clone().collect(),
-            Item::Repeat(repeat) => {
-                let bodies = repeat.body.rehearsal(1).repeat(passes.min(repeat.passes));
-                [bodies, repeat.checkup.rehearsal(1)].concat()
-            }
-        };
-        self.0.iter().flat_map(of_item).collect()
     }
 
     /// The same step of the same passes in `other`, which is this file with other parameters. None

@@ -1,11 +1,9 @@
 //! The discharge rates at which a battery's ratings hold.
 
 use super::plan::{Plan, Test};
+use crate::analysis::Direction::Discharge;
 use crate::text::si;
 
-/// Each ampere-hour taken out cancels this many of those that count toward `max_total_charge`.
-/// So a real discharge starts the count again, and a short pulse does not.
-pub const CANCELLED_PER_AH: f64 = 10.0;
 /// Currents within this ratio of each other are the same rate.
 const SAME_RATE: f64 = 1.1;
 /// Nominal capacities are rated at 20 to 5 hours, which is this ratio about the 10 h rate.
@@ -66,8 +64,8 @@ impl Plan {
 
     /// The rate of the reserve capacity. A plan of the first release rates its first discharge.
     pub(crate) fn reserve_rate(&self) -> Rate {
-        let powers = self.steps.iter().filter_map(|step| step.action.power());
-        let first_a = || powers.map(|power| -power.current_a).find(|amps| *amps > 0.0);
+        let first = self.powers().find(|power| power.direction() == Discharge);
+        let first_a = || first.map(|power| -power.current_a);
         Rate::exactly(self.criteria.reserve_current_a.or_else(first_a).unwrap_or(1.0))
     }
 

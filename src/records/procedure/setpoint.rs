@@ -42,7 +42,9 @@ pub struct Compensation {
 
 impl Profile {
     fn row_at(&self, elapsed_s: f64) -> usize {
-        self.rows.partition_point(|(from_s, _)| *from_s <= elapsed_s + 6e-4).saturating_sub(1)
+        self.rows
+            .partition_point(|(from_s, _)| *from_s <= elapsed_s + super::TIME_SLACK_S)
+            .saturating_sub(1)
     }
 
     fn amps(&self, value: f64, voltage_v: f64) -> f64 {
@@ -105,7 +107,7 @@ impl Power {
     }
 
     pub(crate) fn typical_v(&self, battery: &Battery) -> f64 {
-        let cell_v = if self.current_a < 0.0 { DISCHARGING_CELL_V } else { CHARGING_CELL_V };
+        let cell_v = self.direction().pick(CHARGING_CELL_V, DISCHARGING_CELL_V);
         battery.rated_voltage_v.map_or(cell_v * f64::from(battery.cells), |volts| 0.6 * volts)
     }
 

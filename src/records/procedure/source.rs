@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::document::{self, Table};
 use super::mistake::{Mistake, Mistakes, unknown};
+use super::options;
 use super::parameters::{Parameters, Settings};
 use super::plan::{Plan, Test};
 use super::steps::StepReader;
 use super::tables::{self, Reader};
-use super::{estimate, options};
 use crate::analysis::Circuit;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -99,8 +99,8 @@ impl Source {
         &self.text
     }
 
-    /// Checks the procedure, and works out its steps for these settings.
-    pub fn plan(&self, settings: &Settings) -> Result<Plan, Mistakes> {
+    /// A checked plan, whose steps have no times yet.
+    pub(crate) fn untimed_plan(&self, settings: &Settings) -> Result<Plan, Mistakes> {
         self.build(settings).map_err(|mistakes| Mistakes::new(&self.name, &self.text, mistakes))
     }
 
@@ -151,7 +151,6 @@ impl Source {
         }
         plan.limits = tables::limits(&limits, &plan.battery, &plan.steps).map_err(one)?;
         plan.write_out();
-        estimate::fill_in(&mut plan);
         plan.parameters = parameters.into_list();
         Ok(plan)
     }

@@ -11,6 +11,7 @@ use super::plan::{Action, Battery, Condition, Power, PowerKind, Recording, Step}
 use super::quantity::Quantity;
 use super::tables::{Reader, count, flag};
 use super::{options, profile};
+use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::text::elapsed;
 
 /// As they are written, and as they run.
@@ -92,18 +93,20 @@ impl StepReader<'_> {
         }
         let is_measure = |step: &&Step| {
             let has_end = |power: &Power| power.end_cell_v(self.battery).is_some();
-            step.action.power().is_some_and(|power| power.current_a < 0.0 && has_end(power))
+            step.action
+                .power()
+                .is_some_and(|power| power.direction() == Discharge && has_end(power))
         };
         repeat.measure =
             self.written[first..].iter().rfind(is_measure).map(|step| step.text.clone());
-        let drives = |sign: f64, steps: &[Step]| {
-            steps.iter().filter_map(|step| step.action.power()).any(|p| sign * p.current_a > 0.0)
+        let drives = |direction: Direction, steps: &[Step]| {
+            steps.iter().any(|step| step.action.direction() == Some(direction))
         };
         let lack = repeat.until.iter().find_map(|when| match when {
             Condition::Capacity(_) | Condition::CapacityShare(_) if repeat.measure.is_none() => {
                 Some("no step of this repeat measures a capacity; add a discharge with an end voltage")
             }
-            Condition::Voltage(_) | Condition::CellVoltage(_) if !drives(-1.0, &self.written[first..]) => {
+            Condition::Voltage(_) | Condition::CellVoltage(_) if !drives(Discharge, &self.written[first..]) => {
                 Some("a repeat ends on the voltage of a discharge, and this one has none; add one")
             }
             _ => None,
@@ -112,7 +115,7 @@ impl StepReader<'_> {
             return Err(vec![Mistake::at(line, lack)]);
         }
         let body = &self.written[first..checkup_first];
-        if drives(1.0, body) && drives(-1.0, body) && !repeat.body.has_cycles() {
+        if drives(Charge, body) && drives(Discharge, body) && !repeat.body.has_cycles() {
             repeat.kind = RepeatKind::Cycle;
         }
         // What never runs has been checked, and is left out.

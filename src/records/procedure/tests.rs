@@ -249,7 +249,7 @@ fn a_long_repeat_is_not_written_out_and_runs_as_if_it_were() {
         for place in (0..25).chain(times_s.len() - 20..times_s.len()) {
             assert_eq!(plan.step_at(place).unwrap().time_s(), Some(times_s[place]));
             assert_eq!(
-                plan.sum_from(place, |step| step.expected_s),
+                plan.likely_sum_from(place, |step| step.expected_s),
                 times_s[place..].iter().sum::<f64>()
             );
         }

@@ -3,8 +3,9 @@
 //! The summary, the verdict, the history and the report all read it from here.
 
 use super::RunState;
+use crate::analysis::Direction;
 use crate::events::{EndReason, Sample, StepEnd};
-use crate::procedure::{CANCELLED_PER_AH, Plan, Power, Removal, Test};
+use crate::procedure::{Plan, Power, Removal, Test};
 
 /// Below this a charger only floats a battery, and proves nothing of its charge.
 const FILLING_CELL_V: f64 = 2.3;
@@ -16,8 +17,9 @@ const FILLING_SHARE: f64 = 1.25;
 const FULL_WHEN_FILLED: [(f64, f64); 2] = [(2.29, 0.055), (2.5, 0.11)];
 /// A charge needs this long to show the battery's state, and not that of the step before.
 const SETTLING_S: f64 = 300.0;
-/// How many steps to come are searched for the rest of a discharge.
-const LOOK_AHEAD: usize = 10_000;
+/// Each ampere-hour taken out cancels this many of those that count toward `max_total_charge`.
+/// So a real discharge starts the count again, and a short pulse does not.
+const CANCELLED_PER_AH: f64 = 10.0;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Account {
@@ -80,10 +82,15 @@ impl Discharge {
 
 impl RunState {
     /// Called before the step's record is added.
-    pub(super) fn account_for_start(&mut self, current_a: f64, start: (f64, f64, Option<f64>)) {
+    pub(super) fn account_for_start(
+        &mut self,
+        direction: Direction,
+        start: (f64, f64, Option<f64>),
+    ) {
         let (account, (start_s, start_charge_ah, start_temperature_c)) = (&mut self.account, start);
-        let was_discharging = std::mem::replace(&mut account.discharging, current_a < 0.0);
-        if current_a > 0.0 {
+        let was_discharging =
+            std::mem::replace(&mut account.discharging, direction == Direction::Discharge);
+        if direction == Direction::Charge {
             (account.is_open, account.charged_since_emptied) = (false, true);
             if was_discharging {
                 // Charge goes partly to gas, so counting it tells nothing of the state of charge.
@@ -137,18 +144,18 @@ impl RunState {
         let battery = &self.header.plan.battery;
         let end_v = |power: &Power| power.end_cell_v(battery).unwrap_or(f64::MAX);
         let (is_last, goes_lower) = {
-            let to_come =
-                (self.place_of(self.next_step)..).map_while(|place| self.plan().step_at(place));
-            let powers = to_come.take(LOOK_AHEAD).filter_map(|step| step.action.power());
-            let mut later = powers.take_while(|later| later.current_a < 0.0).peekable();
-            let is_staged = end.reason == EndReason::Voltage && power.share_left(battery) > 0.0;
+            let to_come = self.plan().steps_to_come(self.place_of(self.next_step));
+            let powers = to_come.filter_map(|step| step.action.power());
+            let mut later =
+                powers.take_while(|later| later.direction() == Direction::Discharge).peekable();
+            let is_staged = end.reason == EndReason::Voltage && power.leaves_charge(battery);
             (later.peek().is_none(), is_staged && later.any(|later| end_v(later) < end_v(power)))
         };
         let (plan, account) = (&self.header.plan, &mut self.account);
         account.removal.add(-taken_ah.max(0.0));
         let Some(discharge) = self.discharges.last_mut() else { return };
         discharge.delivered_ah += taken_ah;
-        let leaves_charge = power.share_left(&plan.battery) > 0.0;
+        let leaves_charge = power.leaves_charge(&plan.battery);
         let cancelled_ah = (CANCELLED_PER_AH - 1.0) * taken_ah;
         account.input_from_ah = end.charge_ah.min(account.input_from_ah + cancelled_ah);
         if end.reason != EndReason::Voltage {

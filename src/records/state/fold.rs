@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::account::Account;
 use super::{EndOfLife, RunState, StepRecord, SweepRecord};
+use crate::analysis::Direction::Charge;
 use crate::events::{
     Answer, Ask, CadmiumReading, ChargeWatch, EndReason, Event, EventKind, Header, Prompt,
     PromptRecord, Sample, StepEnd,
@@ -125,7 +126,7 @@ impl RunState {
                 }
             }
             EventKind::LifeEnded { why } => {
-                let cycle = self.steps.iter().rev().find_map(|record| record.cycle).unwrap_or(0);
+                let cycle = self.steps.last().map_or(0, |last| last.latest_cycle);
                 self.end_of_life = Some(EndOfLife { cycle, why: why.clone() });
             }
             EventKind::ChangeFound => self.change_found = true,
@@ -201,7 +202,7 @@ impl RunState {
     }
 
     fn stop_output(&mut self, time_s: f64, powered_s: f64) {
-        let is_charging = self.current_power().is_some_and(|power| power.current_a > 0.0);
+        let is_charging = self.current_power().is_some_and(|power| power.direction() == Charge);
         let Some(record) = self.open_step() else { return };
         record.powered_s = powered_s;
         if record.powered_since_s.take().is_some() && is_charging {
@@ -227,11 +228,12 @@ impl RunState {
             end: None,
             start_temperature_c: temperature_c,
             cycle,
+            latest_cycle: cycle.or(self.steps.last().map(|last| last.latest_cycle)).unwrap_or(0),
             place: self.place_of(index),
             origin,
         };
-        if let Some(current_a) = self.step(&record).action.power().map(|power| power.current_a) {
-            self.account_for_start(current_a, (start_s, charge_ah, temperature_c));
+        if let Some(direction) = self.step(&record).action.power().map(Power::direction) {
+            self.account_for_start(direction, (start_s, charge_ah, temperature_c));
         }
         self.next_step = index + 1;
         self.steps.push(record);
@@ -248,7 +250,7 @@ impl RunState {
             Action::Recharge if end.reason == EndReason::Done => {
                 self.account_for_recharge(end.charge_ah)
             }
-            Action::Power(power) if power.current_a > 0.0 => {
+            Action::Power(power) if power.direction() == Charge => {
                 self.account_for_charge(power, end, -taken_ah)
             }
             Action::Power(power) => {

@@ -71,9 +71,8 @@ impl RunState {
         let power = self.current().and_then(|(_, step)| step.action.power());
         // A simulation inside the process dies with it.
         let promise = self.header.promise.as_ref().filter(|_| self.header.simulation.is_none());
-        promise.zip(power).is_some_and(|(promise, power)| match power.current_a > 0.0 {
-            true => promise.charge_goes_on,
-            false => promise.discharge_goes_on,
+        promise.zip(power).is_some_and(|(promise, power)| {
+            power.direction().pick(promise.charge_goes_on, promise.discharge_goes_on)
         })
     }
 

@@ -1,12 +1,13 @@
 //! What a run's events add up to. None of it is stored, so a correction also applies to old logs.
 
 mod account;
-mod changing;
 mod circuit;
 mod course;
+mod cursor;
 mod delivery;
 mod describe;
 mod fold;
+mod freshness;
 mod instruments;
 mod progress;
 mod run_state;
@@ -19,5 +20,7 @@ pub use circuit::CircuitTracker;
 pub use delivery::{Bias, Delivery, ReserveTry};
 #[doc(hidden)]
 pub use describe::Severity;
+#[doc(hidden)]
+pub use freshness::Readings;
 pub use run_state::{EndOfLife, RunState, Status, StepRecord};
 pub use spectra::{SpectrumRecord, SweepRecord};

@@ -1,9 +1,9 @@
 //! How far a run has come, and how long it has to go.
 
 use super::{RunState, StepRecord};
+use crate::analysis::Direction;
 use crate::events::Output;
-use crate::model::approach::{Place, Terminals};
-use crate::model::forecast::{ends_on_its_goal, time_limit_s};
+use crate::model::approach::Place;
 use crate::procedure::{Action, Power, Step};
 
 /// How far a step may start from where it was forecast to, as a share of the capacity.
@@ -44,7 +44,7 @@ impl RunState {
             Action::Rest { duration_s } => duration_s - elapsed_s,
             Action::Power(power) => {
                 let by_reading_s = self.remaining_by_reading_s(record, power);
-                by_reading_s.unwrap_or(by_plan_s).min(time_limit_s(power) - elapsed_s)
+                by_reading_s.unwrap_or(by_plan_s).min(power.time_limit_s() - elapsed_s)
             }
             Action::Sweep(_) => (step.expected_s - elapsed_s).max(0.02 * elapsed_s),
             _ => 0.0,
@@ -89,7 +89,7 @@ impl RunState {
     #[doc(hidden)]
     pub fn expected_from_s(&self, index: usize) -> f64 {
         let size = self.measured_size();
-        self.plan().sum_from(self.place_of(index), |step| resized_s(step, size))
+        self.plan().likely_sum_from(self.place_of(index), |step| resized_s(step, size))
     }
 
     /// The battery's capacity over its model's, by the latest whole discharge; 1 until then.
@@ -107,13 +107,14 @@ impl RunState {
         let forecast = self.header.forecast.as_ref()?;
         let (approach, step) = (forecast.approach(power)?, self.step(record));
         let (elapsed_s, cells) = (self.step_elapsed_s(record), self.plan().battery.cells);
-        let discharge = self.discharges.last().filter(|_| power.current_a < 0.0);
+        let discharge =
+            self.discharges.last().filter(|_| power.direction() == Direction::Discharge);
         let drawn_s = |from_ah: f64| 3600.0 * (self.charge_ah - from_ah) / power.current_a;
         let (start, start_spread, counted_s) = match discharge {
             Some(whole) if whole.from_full => {
                 (0.0, KNOWN_START_SPREAD, drawn_s(whole.start_charge_ah))
             }
-            _ if ends_on_its_goal(step) => {
+            _ if step.ends_on_its_goal() => {
                 let is_known = forecast.is_start_stated && self.is_first_powered(record);
                 let spread = if is_known { KNOWN_START_SPREAD } else { ASSUMED_START_SPREAD };
                 (1.0 - step.expected_s / approach.duration_s, spread, elapsed_s)
@@ -125,13 +126,8 @@ impl RunState {
         let since_s = record.powered_since_s?;
         let is_powered = |output| matches!(output, Output::Current | Output::Voltage);
         let sample = self.sample.filter(|s| s.time_s > since_s && is_powered(s.output))?;
-        let now = Terminals::new(
-            sample.current_a,
-            sample.voltage_v,
-            sample.cell_v().iter().copied(),
-            cells,
-        );
-        let gap = approach.goal.gap(&now, cells).filter(|gap| *gap >= 0.0)?;
+        let now = sample.terminals(power.direction(), cells);
+        let gap = approach.goal.gap(&now).filter(|gap| *gap >= 0.0)?;
         let usual = if forecast.is_own_model { OWN_MODEL_SPREAD } else { SIMILAR_MODEL_SPREAD };
         let gap_spread = usual + 3.0 * (-(sample.time_s - since_s) / SETTLING_S).exp();
         let size = self.measured_size();
@@ -146,8 +142,8 @@ impl RunState {
 }
 
 fn resized_s(step: &Step, size: f64) -> f64 {
-    match step.action.power().filter(|_| ends_on_its_goal(step)) {
-        Some(power) => (size * step.expected_s).min(time_limit_s(power)),
+    match step.action.power().filter(|_| step.ends_on_its_goal()) {
+        Some(power) => (size * step.expected_s).min(power.time_limit_s()),
         None => step.expected_s,
     }
 }

@@ -15,9 +15,6 @@ use crate::events::{
 };
 use crate::procedure::Step;
 
-/// Beyond the time between two samples.
-const SILENCE_S: f64 = 4.0;
-
 /// What is known of a run at one instant: the fold of its events, with its latest sample.
 ///
 /// The sequencer applies each event as it stores it. A reader gets the same state from
@@ -115,8 +112,11 @@ pub struct StepRecord {
     pub start_temperature_c: Option<f64>,
     /// From 1. None for a check-up, and for any other step outside the cycles.
     pub cycle: Option<u32>,
+    /// That cycle, or else the last one before this step. 0 before the first.
+    #[doc(hidden)]
+    pub latest_cycle: u32,
     /// Its place in the plan that was in force when it began.
-    pub(super) place: usize,
+    pub(crate) place: usize,
     pub(super) origin: Origin,
 }
 
@@ -196,29 +196,6 @@ impl RunState {
             Some((at_s, clock)) => clock.unix_s + time_s - at_s,
             None => self.header.started_unix_s + time_s,
         }
-    }
-
-    /// Whether a live run that has stored nothing for `quiet_s` of real time is stuck.
-    #[doc(hidden)]
-    pub fn is_stuck_after(&self, quiet_s: f64) -> bool {
-        // An instrument takes seconds to be set up, and a meter to scan a long string.
-        let period_s = self.bench.as_ref().and_then(|bench| bench.sample_period_s);
-        quiet_s
-            > SILENCE_S
-                + period_s.map_or(1.0, |s| s + SILENCE_S) * self.speed.map_or(0.0, f64::recip)
-    }
-
-    /// The longest time between two stored samples that the procedure asks for.
-    #[doc(hidden)]
-    pub fn recording_gap_s(&self) -> f64 {
-        let rules = self
-            .header
-            .plan
-            .steps
-            .iter()
-            .chain(&self.plan().steps)
-            .filter_map(|step| step.recording);
-        rules.map(|rule| rule.every_s).fold(0.0, f64::max)
     }
 
     /// The queue, if its first run is due.

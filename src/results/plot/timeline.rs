@@ -7,9 +7,6 @@ use crate::events::Channel;
 use crate::runlog::Envelope;
 use crate::state::RunState;
 
-/// A silence this much longer than the procedure asks for is a hole in the record.
-const HOLE_S: f64 = 5.0;
-
 /// The channels that share one axis.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pane {
@@ -83,7 +80,7 @@ impl Pane {
             chart.add(name, hue, Stroke::Line, trace(state, span_s, buckets, channel));
         }
         chart.limits = self.limits(state);
-        let timed = state.steps.iter().filter(|record| state.step(record).expected_s > 0.0);
+        let timed = state.steps.iter().filter(|record| state.step(record).action.takes_time());
         chart.boundaries = (timed.filter(|record| span_s.contains(&record.start_s)))
             .map(|record| (record.start_s, (record.index + 1).to_string()))
             .collect();
@@ -151,7 +148,7 @@ pub fn trace(
     channel: Channel,
 ) -> Vec<(f64, f64)> {
     let bucket_s = (span_s.end - span_s.start) / buckets.len() as f64;
-    let hole_s = HOLE_S + state.recording_gap_s();
+    let hole_s = state.hole_s();
     let mut points: Vec<(f64, f64)> = Vec::new();
     for (place, bucket) in buckets.iter().enumerate() {
         let Some((low, high)) = bucket.range(channel) else { continue };

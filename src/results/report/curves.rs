@@ -62,14 +62,13 @@ pub fn discharges(log: &Log) -> Result<Block> {
     let (mut whole, mut cells) = (chart("Battery"), chart("Cells"));
     let is_one = state.discharges.len() == 1;
     let name = |place: usize| {
-        let cycle = |place: &usize| state.steps[*place].cycle;
-        let first = state.discharges[place].steps.first().copied().unwrap_or(0);
-        match (state.cycle(), cycle(&first), (0..first).rev().find_map(|earlier| cycle(&earlier))) {
+        let first = &state.steps[state.discharges[place].steps.first().copied().unwrap_or(0)];
+        match (state.cycle(), first.cycle, first.latest_cycle) {
             _ if is_one => String::new(),
             (None, ..) => format!("discharge {}", place + 1),
             (_, Some(number), _) => format!("cycle {number}"),
-            (_, None, Some(number)) => format!("after cycle {number}"),
-            (_, None, None) => "before the cycles".into(),
+            (_, None, 0) => "before the cycles".into(),
+            (_, None, number) => format!("after cycle {number}"),
         }
     };
     // Discharges to an end voltage show the wear best.

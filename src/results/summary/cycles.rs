@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::{Check, Section, StepSummary, Summary, Table, or_dash};
 use crate::analysis::battery::cycles::{Cycle, Stretch, gather, spread};
 use crate::events::{EndReason, Outcome};
+use crate::procedure::Power;
 use crate::procedure::outline::Pass;
 use crate::state::{EndOfLife, RunState};
 
@@ -29,7 +30,7 @@ pub fn cycles(state: &RunState, steps: &[StepSummary]) -> Vec<Cycle> {
         let stretch = Stretch {
             start_s: step.start_s,
             end_s: step.end_s,
-            is_charge: state.step(record).action.power().map(|power| power.current_a > 0.0),
+            direction: state.step(record).action.power().map(Power::direction),
             ah: step.charge_ah,
             wh: step.energy_wh,
             end_v: step.end_voltage_v,
@@ -58,11 +59,7 @@ pub fn checkups(state: &RunState) -> Vec<Checkup> {
     let each = state.discharges.iter().filter_map(|discharge| {
         let (place, ah) = (*discharge.steps.last()?, discharge.capacity_ah()?);
         (state.steps[place].cycle.is_none()).then(|| Checkup {
-            after_cycle: state.steps[..place]
-                .iter()
-                .rev()
-                .find_map(|record| record.cycle)
-                .unwrap_or(0),
+            after_cycle: state.steps[place].latest_cycle,
             ah,
             percent: state.plan().battery.capacity_ah.map(|nominal_ah| 100.0 * ah / nominal_ah),
             from_full: discharge.from_full,

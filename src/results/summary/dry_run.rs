@@ -2,7 +2,7 @@
 
 use super::{Section, Table};
 use crate::procedure::outline::{Line, What};
-use crate::procedure::{Action, Plan, Step};
+use crate::procedure::{Plan, Step, Work};
 use crate::text::{duration, local_time};
 
 /// The plan's facts, limits, parameters and steps, for a start at `now_unix_s`.
@@ -41,7 +41,7 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
 
 /// A step as it first runs, or the heading of a repeat.
 fn row(plan: &Plan, line: &Line<'_>) -> Option<Vec<String>> {
-    let from_s = |place: usize| plan.sum_from(place, |step| step.expected_s);
+    let from_s = |place: usize| plan.likely_sum_from(place, |step| step.expected_s);
     let (starts, indent) =
         (duration(plan.expected_s() - from_s(line.place)), "· ".repeat(line.depth));
     let heading = |length: usize, text: String| {
@@ -58,7 +58,7 @@ fn row(plan: &Plan, line: &Line<'_>) -> Option<Vec<String>> {
             vec![
                 (line.place + 1).to_string(),
                 starts,
-                takes(step),
+                takes(step, plan),
                 amps,
                 format!("{indent}{}", step.text),
             ]
@@ -70,18 +70,19 @@ fn row(plan: &Plan, line: &Line<'_>) -> Option<Vec<String>> {
     })
 }
 
-fn takes(step: &Step) -> String {
-    let exact = |duration_s: Option<f64>| duration_s == Some(step.expected_s);
-    match &step.action {
-        Action::Confirm { .. } | Action::ImportSpectrum | Action::Recharge => "waits".into(),
-        Action::ReadCadmium | Action::ReadDensity | Action::LeftOut => String::new(),
+fn takes(step: &Step, plan: &Plan) -> String {
+    match step.action.work(&plan.battery) {
+        Work::Confirm { .. } | Work::ImportSpectrum => "waits".into(),
+        Work::ReadCadmium | Work::ReadDensity | Work::Nothing => String::new(),
         _ if step.expected_s == 0.0 => "if needed".into(),
-        Action::Rest { .. } if step.until.is_some() => {
-            format!("up to {}", duration(step.expected_s))
+        Work::Rest { duration_s } if step.until.is_some() => {
+            format!("up to {}", duration(duration_s))
         }
-        Action::Rest { .. } => duration(step.expected_s),
-        Action::Power(power) if exact(power.ends.duration_s) => duration(step.expected_s),
-        _ => format!("~{}", duration(step.expected_s)),
+        Work::Rest { duration_s } => duration(duration_s),
+        Work::Power(power) if power.ends.duration_s == Some(step.expected_s) => {
+            duration(step.expected_s)
+        }
+        Work::Power(_) | Work::Sweep(_) => format!("~{}", duration(step.expected_s)),
     }
 }
 

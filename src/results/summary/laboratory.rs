@@ -3,6 +3,7 @@
 
 use super::capacity::DECLARED_FULL;
 use super::{Check, Section};
+use crate::analysis::Direction::Charge;
 use crate::events::EndReason;
 use crate::procedure::{Rate, Test};
 use crate::state::{Delivery, RunState, StepRecord};
@@ -119,7 +120,12 @@ fn acceptance(state: &RunState) -> Option<Check> {
 
 fn charge(state: &RunState) -> Check {
     let is_late = |record: &&StepRecord| {
-        let ends = state.step(record).action.power().filter(|p| p.current_a > 0.0).map(|p| &p.ends);
+        let ends = state
+            .step(record)
+            .action
+            .power()
+            .filter(|power| power.direction() == Charge)
+            .map(|p| &p.ends);
         let has_goal =
             ends.is_some_and(|ends| ends.cell_v.or(ends.total_v).or(ends.current_a).is_some());
         has_goal && record.end_reason() == Some(EndReason::Time)

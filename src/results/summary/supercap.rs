@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::Overlay;
+use crate::analysis::Direction::{Charge, Discharge};
 use crate::analysis::Sample;
 use crate::analysis::supercap::{self, Leakage, Measured};
 use crate::events::EndReason;
@@ -91,7 +92,7 @@ impl Supercap {
                         Ok(())
                     }
                     (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
-                    (None, Some(rated_v)) if power.current_a < 0.0 => {
+                    (None, Some(rated_v)) if power.direction() == Discharge => {
                         self.take_discharge(&raw, rated_v, scale_error(state, power.current_a))
                     }
                     (None, _) => {
@@ -242,7 +243,7 @@ fn likelier_cause(state: &RunState, record: &StepRecord) -> Option<String> {
     if record.interruptions > 0 {
         return Some("it was interrupted, and too few samples were left. Discharge the capacitor, and test it again".into());
     }
-    (power.current_a > 0.0 && end.reason == EndReason::Voltage && end.powered_s < SHORTEST_RAMP_S)
+    (power.direction() == Charge && end.reason == EndReason::Voltage && end.powered_s < SHORTEST_RAMP_S)
         .then(|| "the capacitor was at its end voltage at once; discharge it first. If it is already empty, check the connections".into())
 }
 

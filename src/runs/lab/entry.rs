@@ -13,11 +13,9 @@ use crate::procedure::MAX_CELLS;
 use crate::runlog::{Lock, Log};
 use crate::runner::clock::unix_s;
 use crate::runner::registry::lasting_hash;
-use crate::state::Status;
+use crate::state::{Readings, Status};
 use crate::text::utc;
 
-/// A reading that is this far overdue, by the run's other records, is no longer the present one.
-const STALE_S: f64 = 5.0;
 const LOW_DISK_BYTES: u64 = 500_000_000;
 const TREND_POINTS: usize = 24;
 /// The time between two points of the trend doubles as the run grows, from the one to the other.
@@ -172,8 +170,6 @@ impl RunEntry {
         let now_s = unix_s();
         let ends_unix_s =
             state.speed.filter(|_| running).map(|speed| now_s + state.remaining_s() / speed);
-        let period_s = state.bench.as_ref().and_then(|bench| bench.sample_period_s);
-        let overdue_s = STALE_S + period_s.map_or(0.0, |period_s| period_s + STALE_S);
         let reading = |sample: Sample| Reading {
             time_s: sample.time_s,
             voltage_v: sample.voltage_v,
@@ -181,7 +177,7 @@ impl RunEntry {
             charge_ah: sample.charge_ah,
             temperature_c: sample.temperature_c,
             cell_v: sample.cell_v().into(),
-            stale: state.duration_s() - sample.time_s > overdue_s,
+            stale: state.is_stale_at(state.duration_s(), Readings::Latest),
         };
         let prompts = state.open_prompts().map(|open| OpenPrompt {
             id: open.prompt.id,

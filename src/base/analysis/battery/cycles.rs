@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::analysis::Sample;
+use crate::analysis::{Direction, Sample};
 
 /// A stretch of a record that moves less than this share of the largest one is a sensor's noise,
 /// unless it lasts this long at several times the idle current, as a top-up of a full battery does.
@@ -42,7 +42,7 @@ pub struct Stretch {
     pub start_s: f64,
     pub end_s: f64,
     /// None for a rest.
-    pub is_charge: Option<bool>,
+    pub direction: Option<Direction>,
     pub ah: f64,
     pub wh: f64,
     pub end_v: Option<f64>,
@@ -55,17 +55,17 @@ pub struct Stretch {
 /// Numbers cycles by the current alone: a new one starts when it turns back to its first direction.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Turns {
-    /// Whether cycles open with a charge. The first current decides, unless this is set.
-    opens_with_charge: Option<bool>,
+    /// What cycles open with. The first current decides, unless this is set.
+    opens_with: Option<Direction>,
     has_turned: bool,
     number: u32,
 }
 
 impl Turns {
     /// The cycle of the next stretch. A rest before the first current has none.
-    pub fn next(&mut self, is_charge: Option<bool>) -> Option<u32> {
-        if let Some(is_charge) = is_charge {
-            let is_turned = is_charge != *self.opens_with_charge.get_or_insert(is_charge);
+    pub fn next(&mut self, direction: Option<Direction>) -> Option<u32> {
+        if let Some(direction) = direction {
+            let is_turned = direction != *self.opens_with.get_or_insert(direction);
             self.number += u32::from(!is_turned && (self.has_turned || self.number == 0));
             self.has_turned = is_turned;
         }
@@ -78,9 +78,9 @@ pub fn gather(
     stretches: impl IntoIterator<Item = (u32, Stretch)>,
     is_last_whole: impl FnOnce(&Cycle) -> bool,
 ) -> Vec<Cycle> {
-    let (mut cycles, mut opens_with_charge) = (Vec::<Cycle>::new(), None);
+    let (mut cycles, mut opens_with) = (Vec::<Cycle>::new(), None);
     for (number, stretch) in stretches {
-        opens_with_charge = opens_with_charge.or(stretch.is_charge);
+        opens_with = opens_with.or(stretch.direction);
         if cycles.last().is_none_or(|last| last.number != number) {
             cycles.push(Cycle {
                 number,
@@ -96,7 +96,7 @@ pub fn gather(
     }
     for (place, cycle) in cycles.iter_mut().enumerate() {
         // A charge that opens the record puts back a discharge that nobody measured.
-        cycle.finish(place > 0 || opens_with_charge != Some(true));
+        cycle.finish(place > 0 || opens_with != Some(Direction::Charge));
     }
     cycles
 }
@@ -107,10 +107,12 @@ impl Cycle {
         self.complete &= !stretch.is_cut_short;
         let temperatures_c = self.max_temperature_c.into_iter().chain(stretch.max_temperature_c);
         self.max_temperature_c = temperatures_c.reduce(f64::max);
-        let (ah, wh, end_v) = match stretch.is_charge {
+        let (ah, wh, end_v) = match stretch.direction {
             None => return,
-            Some(true) => (&mut self.charge_ah, &mut self.charge_wh, &mut self.charge_end_v),
-            Some(false) => {
+            Some(Direction::Charge) => {
+                (&mut self.charge_ah, &mut self.charge_wh, &mut self.charge_end_v)
+            }
+            Some(Direction::Discharge) => {
                 (self.weakest_cell, self.weakest_cell_v) = stretch.lowest_cell.unzip();
                 (&mut self.discharge_ah, &mut self.discharge_wh, &mut self.discharge_end_v)
             }
@@ -145,17 +147,19 @@ pub fn of_record(
     samples: &[Sample],
     temperatures: &[(f64, f64)],
     idle_a: f64,
-    opens_with_charge: Option<bool>,
+    opens_with: Option<Direction>,
 ) -> Vec<Cycle> {
-    let way = |sample: &Sample| (sample.current_a.abs() > idle_a).then_some(sample.current_a > 0.0);
+    let way = |sample: &Sample| {
+        (sample.current_a.abs() > idle_a).then_some(Direction::of(sample.current_a))
+    };
     let (mut stretches, mut first) = (Vec::new(), 0_usize);
     for run in samples.chunk_by(|a, b| way(a) == way(b)) {
         // The intervals at its edges count too, each for this run's own end of the trapezoid.
         let around = &samples[first.saturating_sub(1)..(first + run.len() + 1).min(samples.len())];
         first += run.len();
-        let (is_charge, last) = (way(&run[0]), run[run.len() - 1]);
+        let (direction, last) = (way(&run[0]), run[run.len() - 1]);
         let hours = |rate: fn(&Sample) -> f64| {
-            let own = |sample: &Sample| if way(sample) == is_charge { rate(sample) } else { 0.0 };
+            let own = |sample: &Sample| if way(sample) == direction { rate(sample) } else { 0.0 };
             let areas =
                 around.windows(2).map(|p| (own(&p[0]) + own(&p[1])) * (p[1].time_s - p[0].time_s));
             areas.sum::<f64>() / 7200.0
@@ -165,7 +169,7 @@ pub fn of_record(
         stretches.push(Stretch {
             start_s: run[0].time_s,
             end_s: last.time_s,
-            is_charge,
+            direction,
             ah: hours(|sample| sample.current_a),
             wh: hours(|sample| sample.current_a * sample.voltage_v),
             end_v: Some(last.voltage_v),
@@ -175,14 +179,14 @@ pub fn of_record(
         });
     }
     let largest_ah = stretches.iter().map(|stretch| stretch.ah.abs()).fold(0.0, f64::max);
-    let (mut turns, mut last_way) = (Turns { opens_with_charge, ..Turns::default() }, None);
+    let (mut turns, mut last_way) = (Turns { opens_with, ..Turns::default() }, None);
     let numbered = stretches.into_iter().filter_map(|mut stretch| {
         let (ah, seconds) = (stretch.ah.abs(), stretch.end_s - stretch.start_s);
         let is_clear = seconds >= LASTING_S && 3600.0 * ah / seconds > CLEAR_OF_IDLE * idle_a;
-        let is_noise = ah < NOISE_SHARE * largest_ah && !is_clear && stretch.is_charge != last_way;
-        stretch.is_charge = stretch.is_charge.filter(|_| !is_noise);
-        last_way = stretch.is_charge.or(last_way);
-        Some((turns.next(stretch.is_charge)?, stretch))
+        let is_noise = ah < NOISE_SHARE * largest_ah && !is_clear && stretch.direction != last_way;
+        stretch.direction = stretch.direction.filter(|_| !is_noise);
+        last_way = stretch.direction.or(last_way);
+        Some((turns.next(stretch.direction)?, stretch))
     });
     gather(numbered, |last| last.charge_ah > 0.0 && last.discharge_ah > 0.0)
 }

@@ -11,6 +11,7 @@ use super::meter::{self, Meter};
 use super::session::Session;
 use super::stage::{Order, Stage};
 use super::task::Context;
+use crate::analysis::Direction::{Charge, Discharge};
 use crate::bench::{Aftermath, Command, Event};
 use crate::events::update;
 use crate::events::{BenchInfo, InstrumentInfo};
@@ -114,7 +115,7 @@ async fn find_and_switch_off(
         was_on: found.is_on,
         current_a: if found.is_on { found.current_a } else { 0.0 },
         counter,
-        has_own_stops: part.stops_on_voltage(false) && part.stops_on_time(false),
+        has_own_stops: part.stops_on_voltage(Discharge) && part.stops_on_time(Discharge),
     }));
     Ok(stage)
 }
@@ -169,8 +170,10 @@ fn describe(
     battery: (&Battery, &Limits),
 ) -> BenchInfo {
     let describe_stage = |(place, stage): (usize, &Stage)| {
-        let [voltage, current] =
-            stage.accuracy(&Order::ranges(battery, layout.load != Some(place)));
+        let [voltage, current] = stage.accuracy(&Order::ranges(
+            battery,
+            if layout.load == Some(place) { Discharge } else { Charge },
+        ));
         update!(InstrumentInfo {
             role: layout.stages[place].role.to_string(),
             identity: stage.identity.clone(),

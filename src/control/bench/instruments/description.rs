@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::events::Accuracy;
 use crate::text::closest;
 
@@ -224,13 +225,13 @@ impl Description {
     }
 
     /// The settings for one direction, in order.
-    pub fn settings(&self, is_charge: bool) -> impl Iterator<Item = &Setting> {
-        self.prepare.iter().chain(if is_charge { &self.charge } else { &self.discharge })
+    pub fn settings(&self, direction: Direction) -> impl Iterator<Item = &Setting> {
+        self.prepare.iter().chain(direction.pick(&self.charge, &self.discharge))
     }
 
     /// Whether a direction's settings give the instrument one of these values.
-    pub fn sets(&self, is_charge: bool, names: &[&str]) -> bool {
-        self.settings(is_charge).any(|setting| names.iter().any(|name| setting.reads_back(name)))
+    pub fn sets(&self, direction: Direction, names: &[&str]) -> bool {
+        self.settings(direction).any(|setting| names.iter().any(|name| setting.reads_back(name)))
     }
 
     fn check_numbers(&self) -> Result<(), String> {
@@ -293,18 +294,18 @@ impl Description {
         {
             return Err("[read] needs `volts` and `amps`, or `volts_and_amps`".into());
         }
-        for (is_charge, list, needed) in
-            [(true, "charge", &["amps", "volts"][..]), (false, "discharge", &["amps"])]
+        for (direction, list, needed) in
+            [(Charge, "charge", &["amps", "volts"][..]), (Discharge, "discharge", &["amps"])]
         {
-            if self.kind == if is_charge { Kind::Load } else { Kind::Supply } {
+            if self.kind == direction.pick(Kind::Load, Kind::Supply) {
                 continue;
             }
             let sent = self
-                .settings(is_charge)
+                .settings(direction)
                 .flat_map(|setting| &setting.send)
                 .flat_map(|text| placeholders(text));
             if let Some(name) =
-                needed.iter().copied().chain(sent).find(|name| !self.sets(is_charge, &[name]))
+                needed.iter().copied().chain(sent).find(|name| !self.sets(direction, &[name]))
             {
                 return Err(format!("`{list}` must set {{{name}}}, and read it back"));
             }

@@ -9,6 +9,7 @@ use super::line::Line;
 use super::riden;
 use super::stage::{Ratings, WATCHDOG_S};
 use super::task::Context;
+use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{self, Abilities, Cutoff, HostLoss};
 use crate::config::{Channels, Instrument, Role, Wiring};
 use crate::events::Promise;
@@ -63,7 +64,7 @@ impl Part {
             }
         };
         let part = Self { place, role, model, address, make };
-        if part.usual_role() != role && !(role == Role::Load && part.can(false)) {
+        if part.usual_role() != role && !(role == Role::Load && part.can(Discharge)) {
             return Err(format!(
                 "`{}` is no {role}. Give it as the {}",
                 part.model,
@@ -74,7 +75,7 @@ impl Part {
     }
 
     pub fn usual_role(&self) -> Role {
-        match (self.can(true), self.can(false)) {
+        match (self.can(Charge), self.can(Discharge)) {
             (true, _) => Role::Supply,
             (false, true) => Role::Load,
             (false, false) => Role::Meter,
@@ -88,12 +89,10 @@ impl Part {
         }
     }
 
-    fn can(&self, is_charge: bool) -> bool {
+    fn can(&self, direction: Direction) -> bool {
         match &self.make {
-            Make::Scpi(description) => {
-                description.kind != if is_charge { Kind::Load } else { Kind::Supply }
-            }
-            Make::Riden => is_charge,
+            Make::Scpi(description) => description.kind != direction.pick(Kind::Load, Kind::Supply),
+            Make::Riden => direction == Charge,
             Make::Meter => false,
         }
     }
@@ -152,21 +151,21 @@ impl Part {
         }
     }
 
-    fn sets(&self, is_charge: bool, names: &[&str]) -> bool {
-        self.description().is_some_and(|description| description.sets(is_charge, names))
+    fn sets(&self, direction: Direction, names: &[&str]) -> bool {
+        self.description().is_some_and(|description| description.sets(direction, names))
     }
 
-    pub fn has_watchdog(&self, is_charge: bool) -> bool {
-        self.sets(is_charge, &["watchdog_seconds"])
+    pub fn has_watchdog(&self, direction: Direction) -> bool {
+        self.sets(direction, &["watchdog_seconds"])
     }
 
     /// A supply's voltage is no stop: it holds that voltage without end.
-    pub fn stops_on_voltage(&self, is_charge: bool) -> bool {
-        !is_charge && self.sets(false, &["stop_volts"])
+    pub fn stops_on_voltage(&self, direction: Direction) -> bool {
+        direction == Discharge && self.sets(Discharge, &["stop_volts"])
     }
 
-    pub fn stops_on_time(&self, is_charge: bool) -> bool {
-        self.sets(is_charge, &["stop_seconds", "stop_minutes"])
+    pub fn stops_on_time(&self, direction: Direction) -> bool {
+        self.sets(direction, &["stop_seconds", "stop_minutes"])
     }
 }
 
@@ -207,8 +206,8 @@ impl Layout {
         };
         Ok(Self {
             wiring: wiring.clone(),
-            charger: stages.iter().rposition(|part| part.can(true)),
-            load: stages.iter().position(|part| part.can(false)),
+            charger: stages.iter().rposition(|part| part.can(Charge)),
+            load: stages.iter().position(|part| part.can(Discharge)),
             stages,
             meter: meters.into_iter().next().filter(|_| !channels.all().is_empty()),
             channels,
@@ -217,8 +216,8 @@ impl Layout {
         })
     }
 
-    pub fn stage(&self, is_charge: bool) -> Option<usize> {
-        if is_charge { self.charger } else { self.load }
+    pub fn stage(&self, direction: Direction) -> Option<usize> {
+        direction.pick(self.charger, self.load)
     }
 
     /// What the bench can do at best. The instruments may turn out to be smaller ones.
@@ -231,14 +230,14 @@ impl Layout {
 
     pub fn abilities(&self, ratings: &[Ratings], guardian: Option<Abilities>) -> Abilities {
         let sensing = guardian.filter(|_| self.guardian_senses);
-        let rated = |is_charge| self.stage(is_charge).map(|place| ratings[place]);
-        let stage = |is_charge, is_accepted: bool| bench::Stage {
-            max_power_w: rated(is_charge).map(|ratings| ratings.max_power_w),
+        let rated = |direction| self.stage(direction).map(|place| ratings[place]);
+        let stage = |direction, is_accepted: bool| bench::Stage {
+            max_power_w: rated(direction).map(|ratings| ratings.max_power_w),
             has_fixed_setpoint: self
-                .stage(is_charge)
+                .stage(direction)
                 .and_then(|place| self.stages[place].description())
                 .is_some_and(|one| one.has_fixed_setpoint),
-            cutoff: if is_accepted { Cutoff::Enough } else { self.cutoff(is_charge) },
+            cutoff: if is_accepted { Cutoff::Enough } else { self.cutoff(direction) },
         };
         let slowest_s = self
             .stages
@@ -250,8 +249,8 @@ impl Layout {
             .as_ref()
             .map_or(0.0, |_| 2.0 * super::meter::scan_s(&self.channels).max(1.0));
         Abilities {
-            max_charge_a: rated(true).map_or(0.0, |ratings| ratings.max_current_a),
-            max_discharge_a: rated(false).map_or(0.0, |ratings| ratings.max_current_a),
+            max_charge_a: rated(Charge).map_or(0.0, |ratings| ratings.max_current_a),
+            max_discharge_a: rated(Discharge).map_or(0.0, |ratings| ratings.max_current_a),
             max_voltage_v: ratings
                 .iter()
                 .map(|ratings| ratings.max_voltage_v)
@@ -266,8 +265,8 @@ impl Layout {
                 + ratings.iter().map(|ratings| 0.003 * ratings.max_current_a.min(1e4)).sum::<f64>(),
             host_loss: HostLoss::OF_INSTRUMENTS,
             retimes: false,
-            charger: stage(true, self.wiring.accepts_overcharge),
-            load: stage(false, self.wiring.accepts_deep_discharge),
+            charger: stage(Charge, self.wiring.accepts_overcharge),
+            load: stage(Discharge, self.wiring.accepts_deep_discharge),
             shortest_step_s: (slowest_s + 0.5)
                 .max(scanning_s)
                 .max(if self.wiring.guardian { 3.0 } else { 0.0 })
@@ -275,28 +274,28 @@ impl Layout {
         }
     }
 
-    fn goes_on(&self, is_charge: bool) -> Option<&Part> {
-        let part = &self.stages[self.stage(is_charge)?];
-        Some(part).filter(|part| !self.wiring.guardian && !part.has_watchdog(is_charge))
+    fn goes_on(&self, direction: Direction) -> Option<&Part> {
+        let part = &self.stages[self.stage(direction)?];
+        Some(part).filter(|part| !self.wiring.guardian && !part.has_watchdog(direction))
     }
 
-    fn cutoff(&self, is_charge: bool) -> Cutoff {
-        match self.goes_on(is_charge).filter(|part| !part.stops_on_voltage(is_charge)) {
+    fn cutoff(&self, direction: Direction) -> Cutoff {
+        match self.goes_on(direction).filter(|part| !part.stops_on_voltage(direction)) {
             None => Cutoff::Enough,
-            Some(part) if part.stops_on_time(is_charge) => Cutoff::Timer,
+            Some(part) if part.stops_on_time(direction) => Cutoff::Timer,
             Some(_) => Cutoff::Nothing,
         }
     }
 
     pub fn promise(&self) -> Promise {
         let noun = self.battery.noun();
-        let clause = |is_charge: bool| {
-            let (what, who) = if is_charge { ("charge", "supply") } else { ("discharge", "load") };
-            self.stage(is_charge)?;
-            Some(match (self.goes_on(is_charge), self.cutoff(is_charge)) {
+        let clause = |direction: Direction| {
+            let (what, who) = direction.pick(("charge", "supply"), ("discharge", "load"));
+            self.stage(direction)?;
+            Some(match (self.goes_on(direction), self.cutoff(direction)) {
                 (None, _) => format!("a watchdog ends a {what} within {WATCHDOG_S} s"),
                 (Some(part), Cutoff::Enough) => {
-                    let time = if part.stops_on_time(false) { ", its time" } else { "" };
+                    let time = if part.stops_on_time(Discharge) { ", its time" } else { "" };
                     format!(
                         "a discharge goes on until the load stops it at the step's end voltage{time} or the lower limit, with no guard on single cells or on heat"
                     )
@@ -304,7 +303,7 @@ impl Layout {
                 (Some(_), Cutoff::Timer) => format!(
                     "a {what} goes on until the {who}'s timer ends it, whatever the voltage"
                 ),
-                (Some(_), Cutoff::Nothing) if is_charge => {
+                (Some(_), Cutoff::Nothing) if direction == Charge => {
                     format!("NOTHING ENDS A CHARGE, so the {noun} can overcharge and overheat")
                 }
                 (Some(_), Cutoff::Nothing) => {
@@ -312,9 +311,9 @@ impl Layout {
                 }
             })
         };
-        let clauses: Vec<String> = [false, true].into_iter().filter_map(clause).collect();
+        let clauses: Vec<String> = [Discharge, Charge].into_iter().filter_map(clause).collect();
         let [charge_goes_on, discharge_goes_on] =
-            [true, false].map(|is_charge| self.goes_on(is_charge).is_some());
+            Direction::BOTH.map(|direction| self.goes_on(direction).is_some());
         let outcome = match (self.wiring.guardian, charge_goes_on || discharge_goes_on) {
             (true, _) => "the guardian opens the relays within 3 s".into(),
             (false, false) => format!("a watchdog switches the output off within {WATCHDOG_S} s"),

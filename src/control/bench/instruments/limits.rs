@@ -1,8 +1,10 @@
 //! The limits and end voltages that the host must judge, because bought instruments do not.
 
+use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{Alarm, End, OVER_TEMPERATURE, Program, Status};
 use crate::events::{Sample, TripCause};
-use crate::procedure::{Battery, Limits};
+use crate::procedure::End::{CellVolts, Volts};
+use crate::procedure::{self, Battery, Limits};
 
 /// What the straps between cells may drop, beside a thirty-second of the whole.
 const STRAP_DROP_V: f64 = 0.2;
@@ -18,7 +20,7 @@ pub fn judge(
     current_error_a: f64,
 ) -> Option<Status> {
     let trip = |cause, text: &str| Some(Status::Tripped(Alarm::new(cause, text)));
-    let (is_charge, cells_v) = (program.current_a > 0.0, sample.cell_v());
+    let (direction, cells_v) = (program.direction(), sample.cell_v());
     if sample.voltage_v < REVERSED_V {
         return trip(
             TripCause::BenchFault,
@@ -32,7 +34,7 @@ pub fn judge(
             "the cells do not add up to the whole battery. Check the cell count, the taps, and the sense leads",
         );
     }
-    let limit_a = if is_charge { limits.max_charge_a } else { limits.max_discharge_a };
+    let limit_a = direction.pick(limits.max_charge_a, limits.max_discharge_a);
     if sample.current_a.abs() > (1.0 + CURRENT_MARGIN) * limit_a + current_error_a {
         return trip(
             TripCause::OverCurrent,
@@ -46,33 +48,29 @@ pub fn judge(
     {
         return trip(TripCause::OverTemperature, OVER_TEMPERATURE);
     }
-    // With this sign, a larger voltage is always the one that the program moves toward.
-    let sign = program.current_a.signum();
-    let furthest = (1..).zip(cells_v).max_by(|a, b| (sign * a.1).total_cmp(&(sign * b.1)));
-    let (cell, cell_v) = furthest
-        .map_or((None, sample.voltage_v / f64::from(battery.cells)), |(cell, volts)| {
-            (Some(cell), *volts)
-        });
-    if program.end_cell_v.is_some_and(|end_v| sign * cell_v >= sign * end_v) {
+    let cell = sample.leading_cell(direction).map(|(cell, _)| cell);
+    let terminals = sample.terminals(direction, battery.cells);
+    let gap = |end: procedure::End| end.gap(direction, &terminals).unwrap_or(f64::MAX);
+    if program.end_cell_v.is_some_and(|end_v| gap(CellVolts(end_v)) <= 0.0) {
         return Some(Status::Ended(End::Voltage { cell }));
     }
-    if program.end_total_v.is_some_and(|end_v| sign * sample.voltage_v >= sign * end_v) {
+    if program.end_total_v.is_some_and(|end_v| gap(Volts(end_v)) <= 0.0) {
         return Some(Status::Ended(End::Voltage { cell: None }));
     }
-    let limit_v = if is_charge { limits.max_cell_v } else { limits.min_cell_v };
-    (sign * cell_v > sign * limit_v).then(|| Status::Tripped(voltage_alarm(is_charge, cell)))
+    let limit_v = direction.pick(limits.max_cell_v, limits.min_cell_v);
+    (gap(CellVolts(limit_v)) < 0.0).then(|| Status::Tripped(voltage_alarm(direction, cell)))
 }
 
-pub fn voltage_alarm(is_charge: bool, cell: Option<u8>) -> Alarm {
+pub fn voltage_alarm(direction: Direction, cell: Option<u8>) -> Alarm {
     let which = cell.map_or("the voltage".into(), |cell| format!("cell {cell}"));
-    match is_charge {
-        true => Alarm::new(
+    match direction {
+        Charge => Alarm::new(
             TripCause::OverVoltage,
             format!(
                 "{which} rose above its limit. Check the cell count and the limit, and charge more gently"
             ),
         ),
-        false => Alarm::new(
+        Discharge => Alarm::new(
             TripCause::UnderVoltage,
             format!(
                 "{which} fell below its limit. Recharge soon, and give the step an end voltage above the limit"

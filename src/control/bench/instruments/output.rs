@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::limits::{self, CURRENT_MARGIN};
 use super::stage::Order;
+use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{End, Program, Status, TIMER_MARGIN_S};
 use crate::events::{Accuracy, Output, Sample};
 use crate::procedure::{Battery, Limits};
@@ -21,12 +22,12 @@ const UNREACHABLE: Duration = Duration::from_secs(8);
 
 impl Order {
     /// An order with only the ranges of a run filled in.
-    pub fn ranges((battery, limits): (&Battery, &Limits), is_charge: bool) -> Self {
+    pub fn ranges((battery, limits): (&Battery, &Limits), direction: Direction) -> Self {
         let cells = f64::from(battery.cells);
         Self {
             max_voltage_v: (limits.max_cell_v + TRIM_CELL_V + 2.0 * HEADROOM_CELL_V) * cells
                 + TRIM_V,
-            max_current_a: if is_charge { limits.max_charge_a } else { limits.max_discharge_a },
+            max_current_a: direction.pick(limits.max_charge_a, limits.max_discharge_a),
             ..Self::default()
         }
     }
@@ -62,18 +63,18 @@ pub struct Running {
 fn end_v(program: &Program, cells: f64) -> Option<f64> {
     let ends =
         [program.end_cell_v.map(|volts| volts * cells), program.end_total_v].into_iter().flatten();
-    ends.reduce(if program.current_a > 0.0 { f64::min } else { f64::max })
+    ends.reduce(program.direction().pick(f64::min as fn(f64, f64) -> f64, f64::max))
 }
 
 impl Running {
     pub fn new(program: Program, stage: usize, battery: (&Battery, &Limits)) -> Self {
-        let (cells, limits, is_charge) =
-            (f64::from(battery.0.cells), battery.1, program.current_a > 0.0);
-        let target_v = match (is_charge, end_v(&program, cells)) {
-            (true, end_v) => program.hold_v.unwrap_or(
+        let (cells, limits, direction) =
+            (f64::from(battery.0.cells), battery.1, program.direction());
+        let target_v = match (direction, end_v(&program, cells)) {
+            (Charge, end_v) => program.hold_v.unwrap_or(
                 end_v.unwrap_or(f64::MAX).min(limits.max_cell_v * cells) + HEADROOM_CELL_V * cells,
             ),
-            (false, end_v) => end_v.unwrap_or(f64::MIN).max(limits.min_cell_v * cells),
+            (Discharge, end_v) => end_v.unwrap_or(f64::MIN).max(limits.min_cell_v * cells),
         };
         let order = Order {
             current_a: program.current_a,
@@ -82,7 +83,7 @@ impl Running {
             stop_ah: program
                 .charge_ah
                 .map(|ah| 1.005 * ah + 3.0 * TIMER_MARGIN_S * program.current_a.abs() / 3600.0),
-            ..Order::ranges(battery, is_charge)
+            ..Order::ranges(battery, direction)
         };
         Self {
             program,
@@ -102,8 +103,8 @@ impl Running {
         }
     }
 
-    pub fn is_charge(&self) -> bool {
-        self.program.current_a > 0.0
+    pub fn direction(&self) -> Direction {
+        self.program.direction()
     }
 
     pub fn ends_at(&self) -> Option<Duration> {
@@ -171,7 +172,7 @@ impl Running {
     }
 
     fn is_holding(&self, current_a: f64) -> bool {
-        self.is_charge()
+        self.direction() == Charge
             && current_a < HOLDING_SHARE * self.program.current_a - self.accuracy[1].of(current_a)
     }
 
@@ -189,7 +190,7 @@ impl Running {
         let can_move = match error_v > 0.0 {
             true => self.is_holding(sample.current_a),
             // With no current, the battery is above the target by itself.
-            false => self.is_charge() && sample.current_a > self.accuracy[1].resolution,
+            false => self.direction() == Charge && sample.current_a > self.accuracy[1].resolution,
         };
         let is_settling = self.trimmed_at.is_some_and(|at| now < at + TRIM_SETTLES);
         let band_v = (0.75 * step_v).max(3e-4 * self.target_v);
@@ -232,7 +233,7 @@ impl Running {
         {
             return Some(match end_v(&self.program, self.cells) == Some(self.target_v) {
                 true => Status::Ended(End::Voltage { cell: None }),
-                false => Status::Tripped(limits::voltage_alarm(false, None)),
+                false => Status::Tripped(limits::voltage_alarm(Discharge, None)),
             });
         }
         let is_used_up = self.order.stop_s.is_some_and(|stop_s| 1.001 * on_s + 1.0 >= stop_s)

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::description::{Description, Kind, Setting, placeholders};
 use super::line::{Failure, Line, TRIES, number, shown, switch_state};
 use super::stage::{Measurement, Order, Ratings, WATCHDOG_S};
+use crate::analysis::Direction;
 use crate::events::update;
 use crate::events::{Accuracy, Counter};
 
@@ -194,10 +195,10 @@ impl Scpi {
     }
 
     pub async fn arm(&mut self, line: &mut Line, order: &Order) -> Result<Order, Failure> {
-        let (description, is_charge) = (self.description.clone(), order.current_a > 0.0);
+        let (description, direction) = (self.description.clone(), Direction::of(order.current_a));
         let stop = |wanted: Option<f64>, longest: f64, values: &[&str], switch: &str| {
-            let is_needed = wanted.is_some() || !description.sets(is_charge, &[switch]);
-            (is_needed && description.sets(is_charge, values))
+            let is_needed = wanted.is_some() || !description.sets(direction, &[switch]);
+            (is_needed && description.sets(direction, values))
                 .then(|| wanted.map_or(longest, |wanted| wanted.min(longest)))
         };
         let order = Order {
@@ -217,7 +218,7 @@ impl Scpi {
         };
         self.latest_error(line).await?;
         self.armed.clear();
-        for setting in description.settings(is_charge) {
+        for setting in description.settings(direction) {
             self.apply(line, setting, &order).await?;
         }
         // One setting can undo another, as a change of range clamps a level.
@@ -233,7 +234,7 @@ impl Scpi {
         let description = self.description.clone();
         let began = line.context.now();
         let moves = |setting: &&Setting| setting.reads_back("amps") || setting.reads_back("volts");
-        for setting in description.settings(order.current_a > 0.0).filter(moves) {
+        for setting in description.settings(Direction::of(order.current_a)).filter(moves) {
             self.apply(line, setting, order).await?;
         }
         Ok(self.sent_at.max(began))

@@ -5,7 +5,6 @@ use eyre::Result;
 use super::sheet::{Cell, Sheet, rounded};
 use crate::events::{Channel, Sample};
 use crate::runlog::Log;
-use crate::state::RunState;
 
 const REQUIRED: [&str; 3] = ["Test Time / s", "Voltage / V", "Current / A"];
 const COUNTED: [&str; 9] = [
@@ -40,19 +39,6 @@ impl Totals {
     }
 }
 
-/// The cycle of each step begun, from 1. A charge that follows a discharge opens the next.
-fn cycles(state: &RunState) -> Vec<usize> {
-    let (mut cycle, mut has_discharged) = (1, false);
-    let cycles = state.steps.iter().map(|record| {
-        if let Some(power) = state.step(record).action.power() {
-            cycle += usize::from(has_discharged && power.current_a > 0.0);
-            has_discharged = power.current_a < 0.0;
-        }
-        cycle
-    });
-    cycles.collect()
-}
-
 /// The other channels that the run measured at any time, and their columns' names.
 fn measured(log: &Log) -> Result<Vec<(Channel, String)>> {
     let end_s = log.state().time_s + 1.0;
@@ -71,7 +57,7 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
     let (state, channels) = (log.state(), measured(log)?);
     let names = channels.iter().map(|(_, name)| name.as_str());
     sheet.header(REQUIRED.into_iter().chain(COUNTED).chain(names))?;
-    let (cycles, mut totals, mut written) = (cycles(state), Totals::default(), Ok(()));
+    let (mut totals, mut written) = (Totals::default(), Ok(()));
     log.each_sample(0.0, f64::MAX, |sample| {
         if written.is_err() {
             return;
@@ -84,7 +70,8 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
             sample.voltage_v.into(),
             sample.current_a.into(),
             ((state.unix_s(sample.time_s) * 1e3).round() / 1e3).into(),
-            cycles.get(step - 1).copied().unwrap_or(1).into(),
+            (state.steps.get(step - 1).map_or(1, |record| record.latest_cycle.max(1)) as usize)
+                .into(),
             step.into(),
             rounded(totals.ah[0]),
             rounded(totals.ah[1]),

@@ -4,17 +4,16 @@ use std::path::{Path, PathBuf};
 
 use eyre::{Result, bail, eyre};
 
+use crate::analysis::Direction;
 use crate::bench::instruments::description;
 use crate::bench::instruments::layout::{Layout, Part};
 use crate::config::{Config, Instrument, NamedBench, Role, Wiring};
 use crate::events::Promise;
-use crate::procedure::{Action, Battery, Plan, Power, Step};
+use crate::procedure::{Action, Plan, Power, Step};
+use crate::rehearsal::Sketch;
 use crate::runner::wires::Address;
 use crate::sequencer::can_run;
 use crate::text::closest;
-
-/// A charge that stops below this leaves much of the battery uncharged.
-const GASSING_CELL_V: f64 = 2.35;
 
 /// What becomes of the sweeps on a bench that cannot make them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -188,13 +187,15 @@ pub fn replace_sweeps(plan: &mut Plan, how: Sweeps) -> Option<String> {
 /// One prompt stands for charges that follow each other and end with the battery full. Any other
 /// charge is part of what is tested, and is left to be refused.
 fn replace_charges(plan: &mut Plan) -> Option<String> {
-    let way = |step: &Step| step.action.is_charge();
-    plan.steps.iter().find(|step| way(step) == Some(false))?;
+    let way = |step: &Step| step.action.direction();
+    plan.steps.iter().find(|step| way(step) == Some(Direction::Discharge))?;
     let (noun, battery, mut found) = (plan.battery.noun(), plan.battery.clone(), false);
     let mut steps: Vec<_> = plan.list_openers().into_iter().zip(&mut plan.steps).collect();
     for group in steps.chunk_by_mut(|(_, a), (opens_list, b)| !opens_list && way(a) == way(b)) {
         let powers = || group.iter().filter_map(|(_, step)| step.action.power());
-        if powers().any(Power::is_profile) || !powers().any(|power| fills(power, &battery)) {
+        if powers().any(Power::is_profile)
+            || !powers().any(|power| Sketch::is_filled_by(power, &battery))
+        {
             continue;
         }
         found = true;
@@ -205,18 +206,4 @@ fn replace_charges(plan: &mut Plan) -> Option<String> {
         }
     }
     found.then(|| format!("this bench cannot charge, so the run asks you to charge the {noun}, and takes your word that it is full"))
-}
-
-/// Whether a step is meant to leave the battery full.
-fn fills(power: &Power, battery: &Battery) -> bool {
-    let ends = &power.ends;
-    let Some(capacity_ah) = battery.capacity_ah else { return power.current_a > 0.0 };
-    let timed_ah = ends.duration_s.map(|seconds| power.current_a * seconds / 3600.0);
-    let is_long = timed_ah.into_iter().chain(ends.charge_ah).all(|ah| ah >= capacity_ah);
-    let ends_when_full = ends.stable.is_some()
-        || ends.current_a.is_some()
-        || ends.returned_share.is_some_and(|share| share >= 1.0);
-    let may_end_early = ends.energy_wh.or(ends.returned_share).is_some()
-        || power.end_cell_v(battery).is_some_and(|volts| volts < GASSING_CELL_V);
-    power.current_a > 0.0 && (ends_when_full || is_long && !may_end_early)
 }

@@ -1,18 +1,16 @@
 //! Which model a run simulates, and which it forecasts with.
 
+use crate::analysis::Direction;
 use crate::model::BatteryModel;
 use crate::model::forecast::Forecast;
 use crate::procedure::Plan;
 use crate::simulator::parts::{self, Model, spec};
 
-/// A battery that a procedure begins by charging is assumed to lack this share of its charge.
-const ASSUMED_DISCHARGED: f64 = 0.3;
-
 /// The model that `--sim` chose, or else the `named` one at the plan's size, wired as the plan needs.
 pub fn to_simulate(chosen: Option<&str>, named: Option<&str>, plan: &Plan) -> String {
     let usual = if plan.battery.capacity_ah.is_some() { "lorica" } else { "supercap-25f" };
     let mut model = chosen.map_or_else(|| sized(named.unwrap_or(usual), plan), String::from);
-    let discharges = currents_a(plan).any(|amps| amps < 0.0);
+    let discharges = plan.powers().any(|power| power.direction() == Direction::Discharge);
     if plan.battery.capacitance_f.is_some() && discharges && !spec::has_option(&model, "bench") {
         model = spec::with_option(&model, "bench=battery");
     }
@@ -45,8 +43,7 @@ pub fn forecast_real(
     let mut battery = BatteryModel { on_float: false, ..model.battery? };
     let is_start_stated = spec::has_option(&spec, "soc");
     if !is_start_stated {
-        let charges_first = currents_a(plan).next().is_some_and(|amps| amps > 0.0);
-        battery.discharged = if charges_first { ASSUMED_DISCHARGED } else { 0.0 };
+        battery.discharged = plan.assumed_discharged();
     }
     forecast(plan, &spec, battery, model.file_text.is_some(), is_start_stated)
 }
@@ -58,7 +55,7 @@ fn forecast(
     is_own_model: bool,
     is_start_stated: bool,
 ) -> Option<Forecast> {
-    currents_a(plan).next()?;
+    plan.powers().next()?;
     if plan.battery.full {
         battery.discharged = 0.0;
     }
@@ -87,8 +84,4 @@ fn sized(name: &str, plan: &Plan) -> String {
         model = spec::with_option(&model, &format!("cells={}", battery.cells));
     }
     model
-}
-
-fn currents_a(plan: &Plan) -> impl Iterator<Item = f64> {
-    plan.steps.iter().filter_map(|step| Some(step.action.power()?.current_a))
 }

@@ -14,6 +14,7 @@ use super::output::Running;
 use super::stage::{Order, Stage};
 use super::task::Context;
 use super::{Mailbox, Shared, guardian, limits};
+use crate::analysis::Direction::Charge;
 use crate::bench::{Abilities, Command, Event, Program, Status};
 use crate::events::Sample;
 use crate::procedure::{Battery, Limits};
@@ -159,7 +160,7 @@ impl<'a> Session<'a> {
 
     async fn start(&mut self, program: Program) -> Result<(), Failure> {
         self.powered_s = Some(0.0);
-        let Some(place) = self.layout.stage(program.current_a > 0.0) else {
+        let Some(place) = self.layout.stage(program.direction()) else {
             return Err(Failure::Refused("this bench has no instrument for that direction".into()));
         };
         let battery = (&self.battery, &self.limits);
@@ -172,7 +173,7 @@ impl<'a> Session<'a> {
         }
         let mut running = Running::new(program, place, battery);
         running.accuracy = self.stages[place].accuracy(&running.order);
-        let is_matched_first = self.layout.wiring.guardian && running.is_charge();
+        let is_matched_first = self.layout.wiring.guardian && running.direction() == Charge;
         let first = match is_matched_first {
             true => Order {
                 voltage_v: at_rest.voltage_v,

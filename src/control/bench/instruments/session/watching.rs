@@ -81,7 +81,7 @@ impl Session<'_> {
     pub(super) fn check_for_stall(&self) -> Result<(), Failure> {
         let Some(running) = &self.running else { return Ok(()) };
         let gap_s = self.context.now().saturating_sub(running.seen_at()).as_secs_f64();
-        let has_watchdog = self.layout.stages[running.stage].has_watchdog(running.is_charge());
+        let has_watchdog = self.layout.stages[running.stage].has_watchdog(running.direction());
         if gap_s <= if has_watchdog { WATCHDOG_S } else { LONGEST_GAP_S } {
             return Ok(());
         }
@@ -336,7 +336,7 @@ impl Session<'_> {
         let (name, stopped_at) =
             (stage.line.name.clone(), Some(seen_at + now.saturating_sub(seen_at) / 2));
         let stops_on_voltage =
-            self.layout.stages[running.stage].stops_on_voltage(running.is_charge());
+            self.layout.stages[running.stage].stops_on_voltage(running.direction());
         let text = match (
             stage.changed_setting(true).await?,
             running.own_stop(now, stops_on_voltage),

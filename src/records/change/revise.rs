@@ -1,9 +1,7 @@
 //! A plan, or one of its steps, with other values.
 
-use super::action::{guard_s, seconds};
-use super::plan::{Action, Plan, Step};
-use super::quantity::{Quantity, Unit};
-use super::{Settings, Source};
+use crate::procedure::quantity::{Quantity, Unit};
+use crate::procedure::{Action, Plan, Settings, Source, Step, guard_s, seconds};
 
 impl Step {
     /// The time that its sentence states.
@@ -92,7 +90,10 @@ impl Plan {
                 if fitted.action.kind() != kind {
                     (step.action, step.text) = (fitted.action.clone(), fitted.text.clone());
                 }
-                if fitted.action == step.action {
+                // A step with no time is one that this plan is expected to pass over.
+                if fitted.action == step.action
+                    && (step.expected_s > 0.0 || kind != step.action.kind())
+                {
                     step.expected_s = fitted.expected_s;
                 }
             }

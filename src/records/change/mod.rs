@@ -1,10 +1,12 @@
 //! Reading and checking a change to a run that is under way.
 
-use super::RunState;
+mod revise;
+
 use crate::events::{Change, Outcome, RevisedPlan, Revision};
 use crate::procedure::Plan;
 use crate::procedure::outline::What;
 use crate::procedure::quantity::{Quantity, Unit};
+use crate::state::RunState;
 use crate::text::duration;
 
 /// A bench may already have been told to end a step that has less than this left.

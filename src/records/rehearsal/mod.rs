@@ -1,0 +1,152 @@
+//! A run that is only imagined, to tell how long a plan will take and what it will do.
+//!
+//! A stand-in for the battery plays each step, and the result is folded into a real [`RunState`].
+//! So a rehearsal leaves a repeat, and counts charge, by the very rules of a run.
+
+mod forecast;
+mod sketch;
+#[cfg(test)]
+mod tests;
+mod timing;
+mod warnings;
+
+use std::sync::Arc;
+
+pub use sketch::Sketch;
+
+use crate::events::{EndReason, Event, EventKind, Header, Sample, StepEnd};
+use crate::procedure::outline::Pass;
+use crate::procedure::{Ends, MAX_WRITTEN_OUT, Plan, Power, Work};
+use crate::state::RunState;
+use crate::sweep::estimated_duration_s;
+use timing::Timing;
+
+/// After this many steps, the passes of a repeat that are more of the same are no longer played one by one.
+const MAX_PLAYED: usize = MAX_WRITTEN_OUT;
+
+/// What takes the battery's place.
+trait StandIn {
+    /// `sentence` is the same for all the passes of one step.
+    fn drive(&mut self, power: &Power, sentence: &str) -> Played;
+    /// Gives how long the rest lasted.
+    fn rest(&mut self, seconds: f64, is_over: &dyn Fn(&Sample) -> bool) -> f64;
+    fn temperature_c(&self) -> f64;
+}
+
+/// How a step went.
+#[derive(Clone, Copy, Debug)]
+struct Played {
+    seconds: f64,
+    /// Positive when charging.
+    moved_ah: f64,
+    reason: EndReason,
+    last: Option<Sample>,
+}
+
+struct Rehearsal<'a> {
+    plan: &'a Plan,
+    stand_in: &'a mut dyn StandIn,
+    state: RunState,
+    timing: Timing,
+}
+
+impl<'a> Rehearsal<'a> {
+    fn new(plan: &'a Plan, stand_in: &'a mut dyn StandIn) -> Self {
+        let state = RunState::new(Arc::new(Header::new(plan.clone(), "", 0.0)));
+        Self { plan, stand_in, state, timing: Timing::new(plan) }
+    }
+
+    /// Goes on to the end of the next step. None once the plan is over.
+    fn advance(&mut self) -> Option<&RunState> {
+        while let Some(turn) = self.state.turn_ahead().filter(|_| self.state.outcome.is_none()) {
+            self.record(turn);
+        }
+        let (plan, place) = (self.plan, self.state.next_step);
+        let step = plan.step_at(place)?;
+        let is_late = self.state.steps.len() >= MAX_PLAYED;
+        if let Some((pass, (count, after))) =
+            is_late.then(|| plan.repetition_at(place, 0)).flatten()
+        {
+            let cut_short = self.play_as_one(pass, count);
+            self.timing.assume(pass.repeat, cut_short.unwrap_or(count as f64));
+            self.state.next_step = cut_short.map_or(after, |_| pass.first + pass.repeat.length());
+            return Some(&self.state);
+        }
+        self.begin(place);
+        let mut rest = |seconds| {
+            let is_over = |sample: &Sample| self.state.rest_end(sample).is_some();
+            let seconds = self.stand_in.rest(seconds, &is_over);
+            Played { seconds, moved_ah: 0.0, reason: EndReason::Done, last: None }
+        };
+        let played = match step.action.work(&plan.battery) {
+            Work::Power(power) => {
+                self.stand_in.drive(&self.state.removal().settled(power), &step.text)
+            }
+            Work::Rest { duration_s } => rest(duration_s),
+            Work::Sweep(sweep) => rest(estimated_duration_s(&sweep.request(&plan.battery))),
+            Work::ReadCadmium
+            | Work::ReadDensity
+            | Work::Confirm { .. }
+            | Work::ImportSpectrum
+            | Work::Nothing => rest(0.0),
+        };
+        self.end(place, &played);
+        self.timing.add(plan, place, played.seconds);
+        Some(&self.state)
+    }
+
+    /// Plays `count` passes that drive current one way only as one long step, at the mean current of
+    /// the pass before. Gives how many of them ran, if the repeat ends in them.
+    fn play_as_one(&mut self, pass: Pass<'_>, count: usize) -> Option<f64> {
+        let Pass { repeat, first, number, .. } = pass;
+        let (before, state) = (first + repeat.offset_of(number - 1), &self.state);
+        let records = state.steps.iter().rev().take_while(|record| record.index >= before);
+        let powered = records.filter_map(|one| Some((one, state.step(one).action.power()?)));
+        let (last, power) = powered.clone().next().filter(|_| !repeat.has_cycles())?;
+        let moved_ah: f64 = powered.clone().map(|(one, _)| state.step_charge_ah(one)).sum();
+        let powered_s: f64 = powered.map(|(one, _)| one.powered_s).sum();
+        let (&Ends { cell_v, total_v, .. }, duration_s) = (&power.ends, count as f64 * powered_s);
+        let long = Power {
+            current_a: Some(3600.0 * moved_ah / powered_s).filter(|amps| amps.is_normal())?,
+            ends: Ends { duration_s: Some(duration_s), cell_v, total_v, ..Ends::default() },
+            guard_s: 2.0 * duration_s,
+            hold_v: None,
+            load: None,
+            compensation: None,
+            ..power.clone()
+        };
+        let place = pass.places().start + (last.index - before).min(repeat.body.length() - 1);
+        self.begin(place);
+        let played = self.stand_in.drive(&long, &place.to_string());
+        self.end(place, &played);
+        self.state.next_step = first + repeat.offset_of(number + 1);
+        let is_left = matches!(self.state.turn_ahead(), Some(EventKind::StepsSkipped { .. }));
+        is_left.then(|| (played.seconds / powered_s).ceil())
+    }
+
+    fn begin(&mut self, step: usize) {
+        let (charge_ah, temperature_c) =
+            (self.state.charge_ah, Some(self.stand_in.temperature_c()));
+        self.record(EventKind::StepStarted { step, charge_ah, temperature_c });
+    }
+
+    fn end(&mut self, step: usize, played: &Played) {
+        self.state.time_s += played.seconds;
+        self.state.charge_ah += played.moved_ah;
+        let (charge_ah, powered_s, last) = (self.state.charge_ah, played.seconds, played.last);
+        let end = StepEnd { charge_ah, powered_s, last, ..StepEnd::new(step, played.reason) };
+        self.record(EventKind::StepEnded { end });
+    }
+
+    fn record(&mut self, kind: EventKind) {
+        self.state.apply(&Event { time_s: self.state.time_s, kind });
+    }
+}
+
+/// Gives each of the plan's steps the time that it takes with this stand-in.
+fn time(plan: &mut Plan, stand_in: &mut dyn StandIn) {
+    let mut rehearsal = Rehearsal::new(plan, stand_in);
+    while rehearsal.advance().is_some() {}
+    let Rehearsal { timing, .. } = rehearsal;
+    timing.fill_in(plan);
+}
