@@ -32,7 +32,7 @@ impl BrokerChoice {
         let usage = |why: &str| UsageError(why.into());
         let configured = config.mqtt.broker.as_deref().map(str::parse::<Address>);
         let address = match (self.mqtt.as_ref().and_then(Option::as_ref), &configured) {
-            (Some(text), _) => text.parse().map_err(UsageError)?,
+            (Some(text), _) => text.parse().map_err(UsageError::from)?,
             (None, Some(configured)) => {
                 configured.clone().map_err(|why| usage(&format!("in the config, {why}")))?
             }

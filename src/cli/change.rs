@@ -52,7 +52,7 @@ pub fn change(arguments: Change) -> Result<Exit> {
     let flags = [("extend", extend), ("shorten", shorten), ("time", time), ("jump", jump)];
     let typed = flags.into_iter().find_map(|(verb, value)| Some(format!("{verb} {}", value?)));
     let change = typed.map_or(Ok(Asked::Set(set)), |text| state.read_change(&text));
-    let change = change.map_err(UsageError)?;
+    let change = change.map_err(UsageError::from)?;
     let revision = state.revise(&change, &by).map_err(|why| eyre!(why))?;
     revision.warnings.iter().for_each(|warning| output::warn(warning));
     if !arguments.yes {

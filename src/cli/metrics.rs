@@ -7,6 +7,7 @@ use eyre::{Result, eyre};
 
 use super::output::{self, Exit};
 use crate::config::Config;
+use crate::input::{Flaw, flaw};
 use crate::lab;
 
 const LOOPBACK: &str = "127.0.0.1";
@@ -38,13 +39,13 @@ enum Printed {
     Dashboard,
 }
 
-fn address(text: &str) -> Result<SocketAddr, String> {
+fn address(text: &str) -> Result<SocketAddr, Flaw> {
     let found = match text.strip_prefix(':').unwrap_or(text).parse::<u16>() {
         Ok(port) => (LOOPBACK, port).to_socket_addrs(),
         Err(_) => text.to_socket_addrs(),
     };
     let first = found.ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
-    first.ok_or(format!("write an address of this PC and a port, such as {LOOPBACK}:9859"))
+    first.ok_or(flaw!("write an address of this PC and a port, such as {LOOPBACK}:9859"))
 }
 
 pub fn metrics(arguments: &Metrics, config: &Config) -> Result<Exit> {

@@ -23,6 +23,12 @@ pub enum Exit {
 #[error("{0}")]
 pub struct UsageError(pub String);
 
+impl From<crate::input::Flaw> for UsageError {
+    fn from(flaw: crate::input::Flaw) -> Self {
+        Self(flaw.to_string())
+    }
+}
+
 /// Prints a result and a line break, with control characters made harmless.
 pub fn print(text: &str) -> Result<()> {
     write_line(&printable_lines(text.trim_end_matches('\n')))

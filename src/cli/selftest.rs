@@ -8,6 +8,7 @@ use super::calibrate::Terminal;
 use super::output::{self, Exit};
 use super::ports::PortChoice;
 use crate::config::Config;
+use crate::input::Flaw;
 use crate::procedure::quantity::{Quantity, Unit};
 use crate::setup::calibrate::Operator;
 use crate::setup::selftest::rehearsal::rehearse;
@@ -45,7 +46,7 @@ enum Kind {
     Battery,
 }
 
-fn resistance(text: &str) -> Result<f64, String> {
+fn resistance(text: &str) -> Result<f64, Flaw> {
     let ohm = text.parse().or_else(|_| Quantity::parse_in(text, Unit::Ohms))?;
     RESISTOR_OHM.contains(&ohm).then_some(ohm).ok_or("use a resistor of 0.1 to 10 Ω".into())
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use crossterm::event::KeyEvent;
+use eyre::OptionExt;
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
@@ -159,17 +160,14 @@ impl Console {
     }
 
     fn follow(&mut self, elapsed: Duration) -> Change {
-        match self
-            .find_log()
-            .and_then(|()| self.scene.log.refresh().map_err(|error| error.to_string()))
-        {
+        match self.find_log().and_then(|()| Ok(self.scene.log.refresh()?)) {
             Ok(true) => {
                 self.quiet = Duration::ZERO;
                 self.scene.catch_up();
                 return Change::Routine;
             }
             Ok(false) => {}
-            Err(why) => self.tell(Err(why)),
+            Err(why) => self.tell(Err(why.to_string())),
         }
         self.quiet += elapsed;
         self.scene.is_overdue |= self.scene.state.is_stuck_after(self.quiet.as_secs_f64());
@@ -177,10 +175,10 @@ impl Console {
     }
 
     /// Follows a log that has been moved, so that no key reaches a run that has taken its name.
-    fn find_log(&mut self) -> Result<(), String> {
+    fn find_log(&mut self) -> eyre::Result<()> {
         if !self.scene.log.is_in_place() {
             let log = registry::live_twin(&self.scene.log)
-                .ok_or("The log has been moved or deleted. `plante status` lists the runs.")?;
+                .ok_or_eyre("The log has been moved or deleted. `plante status` lists the runs.")?;
             self.tell(Ok(format!("The log is now {}.", log.path().display())));
             self.scene = Scene::new(log);
         }
@@ -242,7 +240,7 @@ impl Console {
 
     fn send(&mut self, request: RunRequest) {
         match (self.find_log(), &mut self.mode) {
-            (Err(why), _) => self.tell(Err(why)),
+            (Err(why), _) => self.tell(Err(why.to_string())),
             (Ok(()), Mode::Live(sender)) => sender.send(self.scene.log.path().into(), request),
             (Ok(()), Mode::Replay(_)) => {}
         }

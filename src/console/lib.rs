@@ -31,7 +31,7 @@ mod views;
 
 use std::time::{Duration, Instant};
 
-use plante_base::{analysis, text};
+use plante_base::{analysis, input, text};
 use plante_control::{bench, sequencer};
 use plante_equipment::setup;
 use plante_records::{config, events, procedure, runlog, state};

@@ -4,5 +4,5 @@ pub mod bench;
 pub mod link;
 pub mod sequencer;
 
-use plante_base::{analysis, sweep, text};
+use plante_base::{analysis, input, sweep, text};
 use plante_records::{config, events, procedure, runlog, state};

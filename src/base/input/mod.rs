@@ -1,4 +1,4 @@
-//! A user's file as bytes or as text, within a limit of size.
+//! What users give: a file as bytes or as text, within a limit of size, and what is wrong with it.
 
 pub mod binary;
 pub mod text;
@@ -21,3 +21,33 @@ impl ReadError {
         Self(format!("{}: {self}", path.display()))
     }
 }
+
+/// What is wrong with a value or a sentence that a user wrote, and the fix. Its reader adds the place.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct Flaw(String);
+
+impl Flaw {
+    pub fn new(why: impl std::fmt::Display) -> Self {
+        Self(why.to_string())
+    }
+}
+
+impl From<&str> for Flaw {
+    fn from(why: &str) -> Self {
+        Self(why.into())
+    }
+}
+
+impl From<String> for Flaw {
+    fn from(why: String) -> Self {
+        Self(why)
+    }
+}
+
+/// A [`Flaw`], written as with `format!`.
+#[macro_export]
+macro_rules! __flaw {
+    ($($words:tt)*) => { $crate::input::Flaw::from(format!($($words)*)) };
+}
+pub use __flaw as flaw;

@@ -13,6 +13,7 @@ use eyre::{Report, Result};
 use super::eis::positive;
 use super::output::{self, Exit, UsageError};
 use crate::formats::analyze::RecordError;
+use crate::input::Flaw;
 use crate::procedure::quantity::Unit;
 
 /// Find capacity, cycles or capacitance in any logger's record
@@ -35,7 +36,7 @@ pub fn analyze(command: &Analyze) -> Result<Exit> {
     }
 }
 
-fn volts(text: &str) -> Result<f64, String> {
+fn volts(text: &str) -> Result<f64, Flaw> {
     positive(text, Unit::Volts)
         .map_err(|_| "write the voltage of the whole battery or capacitor, such as 10.8V".into())
 }

@@ -12,6 +12,7 @@ use crate::cli::sections;
 use crate::formats::ReadOptions;
 use crate::formats::analyze::amperes;
 use crate::formats::analyze::supercap::{Capacitance, SupercapOptions, measure};
+use crate::input::Flaw;
 use crate::procedure::quantity::Unit;
 use crate::summary::Section;
 use crate::text::si;
@@ -41,7 +42,7 @@ pub struct Supercap {
     read: ReadOptions,
 }
 
-fn window(text: &str) -> Result<(f64, f64), String> {
+fn window(text: &str) -> Result<(f64, f64), Flaw> {
     let (from, to) =
         text.split_once(':').ok_or("write it as FROM:TO, such as 0.1:1 or 100ms:1s")?;
     let (from, to) = (

@@ -11,6 +11,7 @@ use crate::analysis::series::{self, Fits, Fitted, Request};
 use crate::analysis::{Described, FitOptions, Measurement, Weighting};
 use crate::cli::output::{Exit, UsageError};
 use crate::events::update;
+use crate::input::{Flaw, flaw};
 
 /// Fit a circuit to each spectrum, with no guess
 #[derive(Args)]
@@ -76,20 +77,20 @@ enum Method {
     De,
 }
 
-fn number(text: &str) -> Result<f64, String> {
+fn number(text: &str) -> Result<f64, Flaw> {
     text.trim()
         .parse()
         .ok()
         .filter(|value: &f64| !value.is_nan())
-        .ok_or(format!("`{text}` is not a number in SI units, such as 2.5e-3"))
+        .ok_or(flaw!("`{text}` is not a number in SI units, such as 2.5e-3"))
 }
 
-fn assignment(text: &str) -> Result<(String, f64), String> {
+fn assignment(text: &str) -> Result<(String, f64), Flaw> {
     let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE, such as R0=0.004")?;
     Ok((name.trim().to_owned(), number(value)?))
 }
 
-fn bounds(text: &str) -> Result<(String, f64, f64), String> {
+fn bounds(text: &str) -> Result<(String, f64, f64), Flaw> {
     let parts = text
         .split_once('=')
         .and_then(|(name, ends)| Some((name, ends.split_once(':').or(ends.split_once(".."))?)));
@@ -99,7 +100,7 @@ fn bounds(text: &str) -> Result<(String, f64, f64), String> {
 }
 
 pub fn fit(arguments: &Fit) -> Result<Exit> {
-    let request = arguments.request().map_err(UsageError)?;
+    let request = arguments.request().map_err(UsageError::from)?;
     let batch = arguments.inputs.load()?;
     let bar = progress(batch.measurements.len() * request.steps(), "fits");
     let found = request.fit(&batch.measurements, || bar.inc(1));
@@ -110,7 +111,7 @@ pub fn fit(arguments: &Fit) -> Result<Exit> {
 }
 
 impl Fit {
-    fn request(&self) -> Result<Request, String> {
+    fn request(&self) -> Result<Request, Flaw> {
         let method = match (self.method, self.repeats) {
             (Method::De, repeats) => {
                 series::Method::Evolution { repeats: repeats.unwrap_or(1).into() }
@@ -134,7 +135,7 @@ impl Fit {
             effort: self.effort,
             ..FitOptions::default()
         });
-        Request::new(&self.circuit, &options, method).map_err(|error| error.to_string())
+        Request::new(&self.circuit, &options, method).map_err(Flaw::new)
     }
 }
 

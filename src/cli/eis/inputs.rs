@@ -9,6 +9,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use crate::cli::output::{self, UsageError};
 use crate::formats::ReadOptions;
 use crate::formats::spectra::batch::{Batch, Selection};
+use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
 
 #[derive(Args)]
@@ -36,14 +37,14 @@ pub struct Inputs {
 }
 
 /// A number above zero, bare or with a unit, such as `10`, `1kHz` or `10.8 V`.
-pub fn positive(text: &str, unit: Unit) -> Result<f64, String> {
+pub fn positive(text: &str, unit: Unit) -> Result<f64, Flaw> {
     match text.trim().parse().or_else(|_| Quantity::parse_in(text, unit))? {
         value if value > 0.0 && f64::is_finite(value) => Ok(value),
-        _ => Err(format!("it must be above zero, such as {}", unit.example())),
+        _ => Err(flaw!("it must be above zero, such as {}", unit.example())),
     }
 }
 
-pub fn hertz(text: &str) -> Result<f64, String> {
+pub fn hertz(text: &str) -> Result<f64, Flaw> {
     if text.parse() == Ok(0.0) { Ok(0.0) } else { positive(text, Unit::Hertz) }
 }
 

@@ -13,6 +13,7 @@ use super::soc_text;
 use crate::analysis::soc::{self, Assessment, Calibration, Input, Model, State};
 use crate::cli::output::{self, Exit};
 use crate::formats::calibration;
+use crate::input::Flaw;
 use crate::procedure::quantity::{Quantity, Unit};
 
 /// Calibrate state of charge on spectra of known states, or estimate it from a saved calibration
@@ -57,14 +58,14 @@ enum Method {
     Auto,
 }
 
-fn celsius(text: &str) -> Result<f64, String> {
+fn celsius(text: &str) -> Result<f64, Flaw> {
     let celsius = text.trim().parse().or_else(|_| Quantity::parse_in(text, Unit::Celsius))?;
     Some(celsius)
         .filter(|celsius| (-80.0..=120.0).contains(celsius))
         .ok_or("it must be from -80 to 120 °C".into())
 }
 
-fn cell_volts(text: &str) -> Result<f64, String> {
+fn cell_volts(text: &str) -> Result<f64, Flaw> {
     let volts = positive(text, Unit::Volts)?;
     if volts < 3.0 {
         Ok(volts)

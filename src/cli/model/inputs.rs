@@ -11,6 +11,7 @@ use crate::cli::output::{self, UsageError};
 use crate::events::Output;
 use crate::formats::analyze::{LoadOptions, read_settled};
 use crate::formats::{Imported, ReadOptions, read_spectra};
+use crate::input::{Flaw, flaw};
 use crate::model::file::{AMBIENT_C, MAX_CELLS, NOMINAL_AH};
 use crate::model::fit::{Measurements, Reading};
 use crate::procedure::quantity::Unit;
@@ -42,9 +43,9 @@ pub struct Inputs {
     read: ReadOptions,
 }
 
-fn celsius(text: &str) -> Result<f64, String> {
+fn celsius(text: &str) -> Result<f64, Flaw> {
     let number = text.trim_end_matches(['C', '°', ' ']).parse().ok();
-    number.filter(|celsius| AMBIENT_C.contains(celsius)).ok_or(format!(
+    number.filter(|celsius| AMBIENT_C.contains(celsius)).ok_or(flaw!(
         "write degrees Celsius, from {} to {}",
         AMBIENT_C.start(),
         AMBIENT_C.end()

@@ -11,6 +11,7 @@ use super::list::Scroll;
 use super::requests::RunRequest;
 use super::scene::Scene;
 use crate::events::{Answer, Ask, Change, PromptRecord};
+use crate::input::Flaw;
 use crate::runner::answer;
 use crate::sequencer::Request;
 
@@ -130,7 +131,7 @@ impl Dialog {
             (_, Some(KeyCode::Esc)) => Outcome::Close,
             (Self::Form { purpose, field, error }, Some(KeyCode::Enter)) => purpose
                 .submit(field.text(), scene)
-                .map_err(|why| *error = Some(why))
+                .map_err(|why| *error = Some(why.to_string()))
                 .unwrap_or(Outcome::Stay),
             (Self::Form { field, error, .. }, _) => {
                 field.edit(key);
@@ -158,7 +159,7 @@ impl Dialog {
 }
 
 impl Purpose {
-    fn submit(&self, text: String, scene: &Scene) -> Result<Outcome, String> {
+    fn submit(&self, text: String, scene: &Scene) -> Result<Outcome, Flaw> {
         match self {
             Self::Search => Ok(Outcome::Search(text)),
             Self::Change => {

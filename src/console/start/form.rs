@@ -9,6 +9,7 @@ use crate::bench::if_the_pc_dies;
 use crate::canvas::{Canvas, Cut, span};
 use crate::config::Config;
 use crate::field::Field;
+use crate::input::{Flaw, flaw};
 use crate::keys::{Action, Press, bare};
 use crate::list::{self, Scroll};
 use crate::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN};
@@ -43,7 +44,7 @@ pub struct Form<'a> {
     config: &'a Config,
     questions: [Question; 4],
     focus: usize,
-    dry_run: Result<Vec<Section>, String>,
+    dry_run: Result<Vec<Section>, Flaw>,
     scroll: Scroll,
     is_confirming: bool,
 }
@@ -85,7 +86,7 @@ impl<'a> Form<'a> {
         self.questions.each_ref().map(|question| question.field.text().trim().into())
     }
 
-    fn choices(&self) -> Result<RunChoices, String> {
+    fn choices(&self) -> Result<RunChoices, Flaw> {
         let [procedure, battery, bench, settings] = self.answers();
         if procedure.is_empty() || bench.is_empty() {
             return Err("Choose a procedure and a bench.".into());
@@ -108,9 +109,8 @@ impl<'a> Form<'a> {
         })
     }
 
-    fn check(&self) -> Result<Vec<Section>, String> {
-        let prepared =
-            self.choices()?.prepare(self.config).map_err(|error| format!("{error:#}"))?;
+    fn check(&self) -> Result<Vec<Section>, Flaw> {
+        let prepared = self.choices()?.prepare(self.config).map_err(|error| flaw!("{error:#}"))?;
         let mut sections = dry_run(&prepared.plan, unix_s());
         if let Some(first) = sections.first_mut() {
             first.title = "Dry run";
@@ -184,7 +184,11 @@ impl<'a> Form<'a> {
         let width = area.width.saturating_sub(2);
         let lines = match &self.dry_run {
             Ok(sections) => list::sections(canvas, sections, width),
-            Err(why) => why.lines().flat_map(|line| canvas.paragraph(line, width, ALARM)).collect(),
+            Err(why) => why
+                .to_string()
+                .lines()
+                .flat_map(|line| canvas.paragraph(line, width, ALARM))
+                .collect(),
         };
         self.scroll.draw(canvas, area, lines);
         if !self.is_confirming {

@@ -189,7 +189,7 @@ impl Program {
 pub enum Event {
     /// A bench has answered, with its outputs off.
     Found(Abilities),
-    /// It has its limits. `times_steps` is false if the host's clock must do that.
+    /// It has its limits. `times_steps` is false if it can neither time a step nor move a setpoint.
     Ready {
         info: BenchInfo,
         times_steps: bool,

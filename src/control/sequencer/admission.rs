@@ -1,8 +1,9 @@
 //! Whether this bench can run the plan.
 
+use super::Unfit;
 use crate::analysis::Direction::{Charge, Discharge};
 use crate::bench::{Abilities, Cutoff};
-use crate::procedure::{Load, Plan, Power, Work, whole_charge_ah};
+use crate::procedure::{Load, Plan, Power, Step, Work, whole_charge_ah};
 
 /// The wire counts in millionths, so a limit is met within this.
 const ROUNDING: f64 = 5e-7;
@@ -11,23 +12,18 @@ const LOADED_CELL_V: f64 = 2.1;
 /// A timer knows nothing of the state of charge, so it may run this share of the capacity past empty or full.
 const TIMED_SHARE: f64 = 0.1;
 
-pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
+pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), Unfit> {
     let Abilities { max_voltage_v, taps, .. } = *bench;
     let battery = &plan.battery;
     let highest_v = plan.limits.max_cell_v * f64::from(battery.cells);
     if highest_v > max_voltage_v + ROUNDING {
-        return Err(format!(
-            "the voltage ({battery}) may reach {highest_v:.1} V, and this bench works up to {max_voltage_v:.1} V. Use a larger bench, or correct `cells`"
-        ));
+        return Err(Unfit::Voltage { battery: battery.to_string(), highest_v, max_voltage_v });
     }
     if battery.taps && battery.cells > taps {
-        return Err(format!(
-            "the battery has {} cells and the bench {taps} taps. Run it without taps: --set taps=false",
-            battery.cells
-        ));
+        return Err(Unfit::Taps { cells: battery.cells, taps });
     }
     if plan.limits.max_temperature_c.is_some() && !bench.temperature {
-        return Err("the bench has no temperature input. To run without that guard, set `temperature_probe = false` in the config".into());
+        return Err(Unfit::Temperature);
     }
     has_probe(plan, bench.temperature)?;
     for step in &plan.steps {
@@ -51,28 +47,25 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), String> {
             | Work::ImportSpectrum
             | Work::Nothing => continue,
         };
-        return Err(format!("line {} says `{}`, and {lack}", step.line, step.text));
+        return Err(unfit(step, &lack));
     }
     Ok(())
 }
 
-pub fn has_probe(plan: &Plan, reads_temperature: bool) -> Result<(), String> {
-    match plan.steps.iter().find(|step| !reads_temperature && step.needs_temperature()) {
-        Some(step) => Err(format!(
-            "line {} says `{}`, and this bench reads no temperature. Connect a probe, or change the step",
-            step.line, step.text
-        )),
-        None => Ok(()),
-    }
+pub fn has_probe(plan: &Plan, reads_temperature: bool) -> Result<(), Unfit> {
+    let step = plan.steps.iter().find(|step| !reads_temperature && step.needs_temperature());
+    let lack = "this bench reads no temperature. Connect a probe, or change the step";
+    step.map_or(Ok(()), |step| Err(unfit(step, lack)))
 }
 
-/// Why the first release's firmware cannot run the plan, if it cannot.
-pub fn needs_new_firmware(plan: &Plan) -> Option<String> {
+/// Why a firmware that cannot move a setpoint cannot run the plan, if it cannot.
+pub fn needs_new_firmware(plan: &Plan) -> Option<Unfit> {
     let step = plan.steps.iter().find(|step| step.action.power().is_some_and(Power::moves))?;
-    Some(format!(
-        "line {} says `{}`, and this bench's firmware cannot move a setpoint. Update it with `plante flash`",
-        step.line, step.text
-    ))
+    Some(unfit(step, "this bench's firmware cannot move a setpoint. Update it with `plante flash`"))
+}
+
+fn unfit(step: &Step, lack: &str) -> Unfit {
+    Unfit::Step { line: step.line, sentence: step.text.clone(), lack: lack.into() }
 }
 
 fn lack_of_current(power: &Power, bench: &Abilities) -> Option<String> {

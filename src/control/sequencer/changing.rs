@@ -1,16 +1,14 @@
 //! Carrying out a change to the run.
 
 use super::stopping::After;
-use super::{Phase, Sequencer, admission};
+use super::{Phase, Refusal, Sequencer, admission};
 use crate::bench::Command;
 use crate::events::{Change, EndReason, EventKind};
 
 impl Sequencer {
-    pub(super) fn change(&mut self, change: &Change, by: &str) -> Result<String, String> {
+    pub(super) fn change(&mut self, change: &Change, by: &str) -> Result<String, Refusal> {
         if matches!(self.phase, Phase::Stopping(_)) {
-            return Err(
-                "the step is just ending. Look at the run again, and then repeat the change".into(),
-            );
+            return Err(Refusal::StepIsEnding);
         }
         let revision = self.state.revise(change, by)?;
         // With no bench here, this is checked when the run is resumed.

@@ -1,7 +1,7 @@
 //! Gaining and losing the bench, and what it sends in between.
 
 use super::stopping::After;
-use super::{Phase, Sequencer, admission, plausibility, reached};
+use super::{Phase, Refusal, Sequencer, admission, plausibility, reached};
 use crate::bench::{self, Abilities, Alarm, Command, End, Event, HostLoss, Reading, Status};
 use crate::events::{BenchInfo, EventKind, Sample, StopCause, TripCause};
 use crate::link::LossCause;
@@ -74,9 +74,8 @@ impl Sequencer {
 
     fn on_ready(&mut self, info: BenchInfo, times_steps: bool) {
         let Phase::Preparing(described) = &mut self.phase else { return };
-        let is_old_nano = !times_steps && info.instruments.is_empty();
         *described = Some(info);
-        if let Some(why) = admission::needs_new_firmware(self.state.plan()).filter(|_| is_old_nano)
+        if let Some(why) = admission::needs_new_firmware(self.state.plan()).filter(|_| !times_steps)
         {
             return self.leave(StopCause::Unexpected, why);
         }
@@ -181,8 +180,8 @@ impl Sequencer {
     }
 
     /// Checks the bench and the battery on a session's first reading.
-    fn admit(&mut self, bench: BenchInfo, sample: Option<&Sample>) -> Result<(), String> {
-        let sample = sample.ok_or(self.why_blind())?;
+    fn admit(&mut self, bench: BenchInfo, sample: Option<&Sample>) -> Result<(), Refusal> {
+        let sample = sample.ok_or_else(|| Refusal::Blind(self.why_blind().into()))?;
         if self.state.bench.is_none() {
             plausibility::before_first_current(self.state.plan(), sample)?;
             admission::has_probe(self.state.plan(), sample.temperature_c.is_some())?;
@@ -210,22 +209,20 @@ impl Sequencer {
     /// The check that follows every break: a restart, a lost link or a pause.
     pub(super) fn check_for_change(
         &mut self,
-        is_same_bench: Result<(), String>,
+        is_same_bench: Result<(), Refusal>,
         sample: &Sample,
         is_accepted: bool,
-    ) -> Result<(), String> {
+    ) -> Result<(), Refusal> {
         match is_same_bench.and_then(|()| plausibility::is_same_battery(&self.state, sample)) {
             Ok(()) => {}
-            Err(change) if is_accepted => {
+            Err(Refusal::Changed(change)) if is_accepted => {
                 let last = self.state.left_at.or(self.state.sample);
                 plausibility::is_possible(self.state.plan(), last, sample)?;
                 self.warn(format!("the operator accepted that {change}"));
             }
-            Err(change) => {
+            Err(refusal) => {
                 self.emit(EventKind::ChangeFound);
-                return Err(format!(
-                    "{change}. Check the bench and what is connected to it. If all is right, resume with --accept-changes"
-                ));
+                return Err(refusal);
             }
         }
         if self.state.left_at.is_some() && (is_accepted || !self.state.paused) {
@@ -255,7 +252,7 @@ impl Sequencer {
         self.flaps = if self.now_s - self.connected_s < STEADY_S { self.flaps + 1 } else { 0 };
         if self.flaps >= MAX_FLAPS {
             let why = "the link fails again soon after each reconnection. Check the cable, and that the board's supply holds when current flows";
-            self.leave(StopCause::LinkLost, why.into());
+            self.leave(StopCause::LinkLost, why);
         }
     }
 }

@@ -47,9 +47,10 @@ impl Controller {
         self.driver.tick();
     }
 
+    /// Gives the reply as the control socket carries it.
     pub fn request(&mut self, request: Request, now: Duration) -> Result<String, String> {
         self.step(&[], now);
-        let reply = self.sequencer.request(request);
+        let reply = self.sequencer.request(request).map_err(|refusal| refusal.to_string());
         self.step(&[], now);
         reply
     }
@@ -58,7 +59,7 @@ impl Controller {
     pub fn leave(&mut self, cause: StopCause, detail: &str, now: Duration) {
         self.driver.receive(&[], now);
         self.absorb(now);
-        self.sequencer.leave(cause, detail.into());
+        self.sequencer.leave(cause, detail);
         self.step(&[], now);
     }
 

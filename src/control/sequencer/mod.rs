@@ -13,6 +13,7 @@ mod operator;
 mod plausibility;
 mod powering;
 mod recording;
+mod refusal;
 mod runaway;
 mod steps;
 mod stopping;
@@ -26,6 +27,7 @@ use std::collections::VecDeque;
 pub use admission::can_run;
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
+pub use refusal::{Refusal, Unfit};
 
 use crate::bench::{Abilities, Alarm, Command};
 use crate::events::{BenchInfo, Event, EventKind, Outcome};

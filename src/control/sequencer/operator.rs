@@ -5,11 +5,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::stopping::After;
-use super::{Phase, Sequencer};
+use super::{Phase, Refusal, Sequencer};
 use crate::events::{
     Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
     Queued, Sample,
 };
+use crate::input::flaw;
 
 const MAX_NOTE_CHARS: usize = 4000;
 const MAX_QUEUED: usize = 20;
@@ -55,7 +56,7 @@ pub struct ImportedSpectrum {
 
 impl Sequencer {
     /// Gives what was done, or why it was not.
-    pub fn request(&mut self, request: Request) -> Result<String, String> {
+    pub fn request(&mut self, request: Request) -> Result<String, Refusal> {
         match request {
             Request::Note { text } => self.note(text),
             Request::Answer { prompt, answer, by, spectra } => {
@@ -66,7 +67,7 @@ impl Sequencer {
                     .state
                     .queue
                     .get(place)
-                    .ok_or("the queue has no such number; see `plante queue list`")?;
+                    .ok_or(flaw!("the queue has no such number; see `plante queue list`"))?;
                 let name = queued.header.plan.name.clone();
                 let reply = format!("Took {name} out of the queue.");
                 self.emit(EventKind::Dequeued { place, name });
@@ -74,8 +75,8 @@ impl Sequencer {
             }
             // A change may be what puts the cause of a trip right.
             Request::Change { change, by } if !self.is_over() => self.change(&change, &by),
-            Request::Change { .. } => Err("the run has ended".into()),
-            _ if self.state.outcome.is_some() || self.is_over() => Err("the run has ended".into()),
+            Request::Change { .. } => Err(Refusal::Ended),
+            _ if self.state.outcome.is_some() || self.is_over() => Err(Refusal::Ended),
             Request::Pause if self.state.paused => Ok("The run is paused already.".into()),
             Request::Pause => {
                 self.emit(EventKind::Paused);
@@ -90,12 +91,13 @@ impl Sequencer {
             }
             Request::Skip { step } => {
                 let current = self.state.current().filter(|(record, _)| record.index == step);
-                let text = current.ok_or("that step is no longer running")?.1.text.clone();
+                let text = current.ok_or(flaw!("that step is no longer running"))?.1.text.clone();
                 self.stop_output(EndReason::Skipped.into());
                 Ok(format!("Skipped step {}: {text}", step + 1))
             }
             Request::Queue(_) if self.state.queue.len() >= MAX_QUEUED => {
-                Err(format!("a queue holds {MAX_QUEUED} procedures; put some of them in one file"))
+                Err(flaw!("a queue holds {MAX_QUEUED} procedures; put some of them in one file")
+                    .into())
             }
             Request::Queue(run) => {
                 if let Some(abilities) = &self.abilities {
@@ -116,12 +118,13 @@ impl Sequencer {
         }
     }
 
-    fn end_pause(&mut self, accepts_change: bool) -> Result<String, String> {
+    fn end_pause(&mut self, accepts_change: bool) -> Result<String, Refusal> {
         if !self.state.paused {
             return Ok("The run is not paused.".into());
         }
         if matches!(self.phase, Phase::Idle) {
-            let sample = self.fresh_sample().ok_or(self.why_blind())?;
+            let sample =
+                self.fresh_sample().ok_or_else(|| Refusal::Blind(self.why_blind().into()))?;
             self.check_for_change(Ok(()), &sample, accepts_change)?;
         }
         if self.is_connected() {
@@ -134,9 +137,9 @@ impl Sequencer {
         Ok("Resumed.".into())
     }
 
-    fn note(&mut self, text: String) -> Result<String, String> {
+    fn note(&mut self, text: String) -> Result<String, Refusal> {
         if text.trim().is_empty() || text.chars().count() > MAX_NOTE_CHARS {
-            return Err(format!("a note has 1 to {MAX_NOTE_CHARS} characters"));
+            return Err(flaw!("a note has 1 to {MAX_NOTE_CHARS} characters").into());
         }
         self.emit(EventKind::Note { text });
         Ok("Noted.".into())
@@ -148,13 +151,13 @@ impl Sequencer {
         answer: Answer,
         by: String,
         spectra: Vec<ImportedSpectrum>,
-    ) -> Result<String, String> {
-        let asked = self.state.prompt(id).ok_or_else(|| format!("there is no prompt {id}"))?;
+    ) -> Result<String, Refusal> {
+        let asked = self.state.prompt(id).ok_or_else(|| flaw!("there is no prompt {id}"))?;
         let (corrects, open, at_rest) =
             (!asked.answers.is_empty(), asked.is_open(), asked.prompt.sample);
         match (&asked.prompt.ask, &answer) {
             (ask, _) if ask.blocks() && !open => {
-                return Err(format!("prompt {id} is over, and cannot be changed"));
+                return Err(flaw!("prompt {id} is over, and cannot be changed").into());
             }
             (Ask::Density { cells }, Answer::Density { g_per_l })
                 if g_per_l.len() == usize::from(*cells) => {}
@@ -169,7 +172,7 @@ impl Sequencer {
                     self.emit(EventKind::SpectrumDone { cell });
                 }
             }
-            (ask, _) => return Err(format!("prompt {id} takes {}", ask.form())),
+            (ask, _) => return Err(flaw!("prompt {id} takes {}", ask.form()).into()),
         }
         let reply =
             format!("Prompt {id} {}: {answer}.", if corrects { "corrected" } else { "answered" });

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use super::Refusal::{self, Changed, Impossible};
 use crate::events::{BenchInfo, Sample};
 use crate::procedure::{Action, Battery, Plan};
 use crate::state::RunState;
@@ -28,14 +29,14 @@ const REBOUND_CELL_V: f64 = 0.4;
 const SETTLED_S: f64 = 3600.0;
 
 /// Catches a reversed battery or a wrong number of cells, before the first current.
-pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), String> {
+pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), Refusal> {
     let (battery, volts) = (&plan.battery, sample.voltage_v);
     let cells = f64::from(battery.cells);
     let noun = battery.noun();
     if volts < -0.3 {
-        return Err(format!(
+        return Err(Impossible(format!(
             "the {noun} reads {volts:.2} V, so it is connected backwards. Swap its leads"
-        ));
+        )));
     }
     if battery.capacity_ah.is_some() {
         fits_the_cells(plan, volts)?;
@@ -44,18 +45,18 @@ pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), String> 
     if volts > high_v || (volts < low_v && !battery.flat) {
         let example =
             if battery.capacity_ah.is_some() { "" } else { ", as in --set rated_voltage=3V" };
-        return Err(format!(
+        return Err(Impossible(format!(
             "the {noun} reads {volts:.2} V, and the procedure's limits are {low_v:.2} to {high_v:.2} V ({battery}). \
              Check the leads and the limits, and describe this {noun} with --set{example}"
-        ));
+        )));
     }
     if plan.limits.max_temperature_c.is_some() && sample.temperature_c.is_none() {
-        return Err("the temperature probe reads nothing. Connect it, or set `temperature_probe = false` in the config".into());
+        return Err(Refusal::Blind("the temperature probe reads nothing. Connect it, or set `temperature_probe = false` in the config".into()));
     }
     Ok(())
 }
 
-fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), String> {
+fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), Refusal> {
     let battery = &plan.battery;
     let cell_v = volts / f64::from(battery.cells);
     let has_power = plan.powers().next().is_some();
@@ -74,7 +75,7 @@ fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), String> {
         }
         _ => return Ok(()),
     };
-    Err(format!("{} {otherwise}", wrong_cells(battery, volts)))
+    Err(Impossible(format!("{} {otherwise}", wrong_cells(battery, volts))))
 }
 
 /// The number of cells that gives this voltage at rest or on float. A usual number comes first.
@@ -115,7 +116,7 @@ pub fn warning(battery: &Battery, sample: &Sample) -> Option<String> {
 }
 
 /// Catches a battery that was changed between two steps, or since the run was started.
-pub fn before_output(state: &RunState, sample: &Sample) -> Result<(), String> {
+pub fn before_output(state: &RunState, sample: &Sample) -> Result<(), Refusal> {
     let driven = state.steps.iter().filter(|record| state.step(record).action.drives_current());
     match driven.rev().find(|record| record.end.is_some() || record.interruptions > 0) {
         None => before_first_current(state.plan(), sample),
@@ -127,7 +128,7 @@ pub fn before_output(state: &RunState, sample: &Sample) -> Result<(), String> {
 }
 
 /// Whether any battery with these cells can have gone from `last` to `sample`. Nothing waives this.
-pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result<(), String> {
+pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result<(), Refusal> {
     let battery = &plan.battery;
     let Some(last) = last.filter(|_| battery.capacity_ah.is_some()) else { return Ok(()) };
     let [last_v, cell_v] = [&last, sample].map(|read| read.voltage_v / f64::from(battery.cells));
@@ -135,30 +136,30 @@ pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result
     if (lowest_v..=POSSIBLE_CELL_V.end().max(last_v + REBOUND_CELL_V)).contains(&cell_v) {
         return Ok(());
     }
-    Err(format!(
+    Err(Impossible(format!(
         "{} Otherwise connect the right battery, and resume",
         wrong_cells(battery, sample.voltage_v)
-    ))
+    )))
 }
 
 /// Whether the bench is the one that the run was on.
-pub fn is_same_bench(state: &RunState, bench: &BenchInfo) -> Result<(), String> {
+pub fn is_same_bench(state: &RunState, bench: &BenchInfo) -> Result<(), Refusal> {
     match &state.bench {
         Some(known)
             if (known.serial, &known.kind, known.simulated)
                 != (bench.serial, &bench.kind, bench.simulated) =>
         {
-            Err(format!(
+            Err(Changed(format!(
                 "this is {} bench {:08x}, and the run was on {} bench {:08x}",
                 bench.kind, bench.serial, known.kind, known.serial
-            ))
+            )))
         }
         _ => Ok(()),
     }
 }
 
 /// Whether the battery is the one that the run last saw, before a pause or a break.
-pub fn is_same_battery(state: &RunState, sample: &Sample) -> Result<(), String> {
+pub fn is_same_battery(state: &RunState, sample: &Sample) -> Result<(), Refusal> {
     let Some(last) = state.left_at.as_ref().or(state.sample.as_ref()) else { return Ok(()) };
     let is_recharging = state.current().is_some_and(|(_, step)| step.action == Action::Recharge);
     if is_recharging || state.instruments.has_run_unseen {
@@ -168,14 +169,14 @@ pub fn is_same_battery(state: &RunState, sample: &Sample) -> Result<(), String> 
     if expected.contains(&sample.voltage_v) {
         return Ok(());
     }
-    Err(format!(
+    Err(Changed(format!(
         "the {} reads {:.2} V, and after its last reading of {:.2} V it should read {:.2} to {:.2} V",
         state.plan().battery.noun(),
         sample.voltage_v,
         last.voltage_v,
         expected.start(),
         expected.end()
-    ))
+    )))
 }
 
 /// Where the voltage can have gone on open circuit since `last`.

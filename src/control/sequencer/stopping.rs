@@ -43,8 +43,8 @@ pub struct Stopping {
 
 impl Sequencer {
     /// Turns the outputs off, and leaves the run resumable.
-    pub(super) fn leave(&mut self, cause: StopCause, detail: String) {
-        self.stop_output(After::Leave(cause, detail));
+    pub(super) fn leave(&mut self, cause: StopCause, detail: impl ToString) {
+        self.stop_output(After::Leave(cause, detail.to_string()));
     }
 
     pub(super) fn stop_output(&mut self, after: After) {

@@ -1,5 +1,6 @@
 //! What can go wrong on a bench.
 
+use crate::input::{Flaw, flaw};
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -47,12 +48,12 @@ impl Fault {
 }
 
 impl FromStr for Fault {
-    type Err = String;
+    type Err = Flaw;
 
-    fn from_str(name: &str) -> Result<Self, String> {
+    fn from_str(name: &str) -> Result<Self, Flaw> {
         let found = Self::NAMED.into_iter().find(|(known, _)| *known == name);
         let names = || Self::NAMED.map(|(name, _)| name).join(", ");
-        found.map(|(_, fault)| fault).ok_or_else(|| format!("the faults are {}", names()))
+        found.map(|(_, fault)| fault).ok_or_else(|| flaw!("the faults are {}", names()))
     }
 }
 
@@ -64,12 +65,12 @@ pub struct TimedFault {
 }
 
 impl FromStr for TimedFault {
-    type Err = String;
+    type Err = Flaw;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Flaw> {
         let (name, seconds) = text.split_once('@').unwrap_or((text, "0"));
         let fault = name.parse()?;
         let at = seconds.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        Ok(Self { fault, at: at.ok_or(format!("give the time in seconds, as in {name}@30"))? })
+        Ok(Self { fault, at: at.ok_or(flaw!("give the time in seconds, as in {name}@30"))? })
     }
 }

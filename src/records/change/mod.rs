@@ -3,6 +3,7 @@
 mod revise;
 
 use crate::events::{Change, Outcome, RevisedPlan, Revision};
+use crate::input::{Flaw, flaw};
 use crate::procedure::Plan;
 use crate::procedure::outline::What;
 use crate::procedure::quantity::{Quantity, Unit};
@@ -15,7 +16,7 @@ const TOO_LATE_S: f64 = 10.0;
 impl RunState {
     /// Reads a change as an operator types it.
     #[doc(hidden)]
-    pub fn read_change(&self, text: &str) -> Result<Change, String> {
+    pub fn read_change(&self, text: &str) -> Result<Change, Flaw> {
         let (verb, rest) = text.trim().split_once(' ').unwrap_or((text, ""));
         let sign = match (verb.to_lowercase().as_str(), text.split_once('=')) {
             (_, Some((name, value))) => {
@@ -46,7 +47,7 @@ impl RunState {
     }
 
     /// The index of `12`, or of `line 9`: when that line next runs, or else when it last ran.
-    fn read_step(&self, text: &str) -> Result<usize, String> {
+    fn read_step(&self, text: &str) -> Result<usize, Flaw> {
         let number = |text: &str| text.trim().parse().ok().filter(|number: &usize| *number > 0);
         let (text, form) =
             (text.trim().trim_start_matches("to "), "write a step's number, or `line 9`");
@@ -60,7 +61,7 @@ impl RunState {
         let mut steps =
             plan.outline_lines().into_iter().filter(|one| matches!(one.what, What::Step));
         let first =
-            steps.find(|one| is_there(one.place)).ok_or(format!("no step is on line {line}"))?;
+            steps.find(|one| is_there(one.place)).ok_or(flaw!("no step is on line {line}"))?;
         let to_come = plan.next_place_of(first.place, self.place_of(self.next_step));
         let ran = || {
             self.steps.iter().rfind(|record| {
@@ -76,7 +77,7 @@ impl RunState {
 
     /// Checks a change as a new procedure is checked, and changes nothing.
     #[doc(hidden)]
-    pub fn revise(&self, change: &Change, by: &str) -> Result<Revision, String> {
+    pub fn revise(&self, change: &Change, by: &str) -> Result<Revision, Flaw> {
         if matches!(self.outcome, Some((Outcome::Completed | Outcome::Aborted, _))) {
             return Err("the run has ended".into());
         }
@@ -97,18 +98,13 @@ impl RunState {
         Ok(revision)
     }
 
-    fn retime(
-        &self,
-        index: usize,
-        seconds: f64,
-        revision: &mut Revision,
-    ) -> Result<String, String> {
+    fn retime(&self, index: usize, seconds: f64, revision: &mut Revision) -> Result<String, Flaw> {
         let current = self.current().filter(|(record, _)| record.index == index);
         let (record, step) = current.ok_or("that step is no longer running")?;
         let (changed, warnings) = self.plan().retimed(step, seconds)?;
         let done_s = self.step_elapsed_s(record);
         if seconds <= done_s {
-            return Err(format!(
+            return Err(flaw!(
                 "the step has run for {} already. To end it now, skip it",
                 duration(done_s)
             ));
@@ -128,11 +124,7 @@ impl RunState {
         ))
     }
 
-    fn replan(
-        &self,
-        values: &[(String, String)],
-        revision: &mut Revision,
-    ) -> Result<String, String> {
+    fn replan(&self, values: &[(String, String)], revision: &mut Revision) -> Result<String, Flaw> {
         let old = self.plan();
         let new = old.with_values(&self.header.procedure_text, values)?;
         let value = |plan: &Plan, name: &str| {
@@ -181,9 +173,9 @@ impl RunState {
         Ok(format!("{}, from the next step on", each.join(", and ")))
     }
 
-    fn jump(&self, to: usize, revision: &mut Revision) -> Result<String, String> {
+    fn jump(&self, to: usize, revision: &mut Revision) -> Result<String, Flaw> {
         let count = self.step_count();
-        let step = self.step_numbered(to).ok_or(format!("the run has steps 1 to {count}"))?;
+        let step = self.step_numbered(to).ok_or(flaw!("the run has steps 1 to {count}"))?;
         if to >= self.next_step {
             (revision.next_step, revision.next_place) = (to, self.place_of(to));
             return Ok(format!("on to step {}: {}", to + 1, step.text));

@@ -1,5 +1,6 @@
 //! A plan, or one of its steps, with other values.
 
+use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
 use crate::procedure::{Action, Plan, Settings, Source, Step, guard_s, seconds};
 
@@ -21,7 +22,7 @@ impl Plan {
     }
 
     /// `step` with another time, and the warnings that this brings.
-    pub(crate) fn retimed(&self, step: &Step, time_s: f64) -> Result<(Step, Vec<String>), String> {
+    pub(crate) fn retimed(&self, step: &Step, time_s: f64) -> Result<(Step, Vec<String>), Flaw> {
         let (mut changed, time_s) =
             (step.clone(), seconds(Quantity { value: time_s, unit: Unit::Seconds })?);
         match &mut changed.action {
@@ -50,16 +51,16 @@ impl Plan {
         &self,
         text: &str,
         values: &[(String, String)],
-    ) -> Result<Self, String> {
+    ) -> Result<Self, Flaw> {
         let present = self.parameters.iter().map(|one| (one.name.clone(), one.value.clone()));
         let plan_with = |values: &[(String, String)]| {
             let set = present.clone().chain(values.iter().cloned()).collect();
             let settings = Settings { usual_battery: Vec::new(), part: Vec::new(), set };
-            Source::of(self, text).plan(&settings).map_err(|mistakes| mistakes.to_string())
+            Source::of(self, text).plan(&settings).map_err(Flaw::new)
         };
         let (unchanged, mut new) = (plan_with(&[])?, plan_with(values)?);
         if new.battery != unchanged.battery {
-            return Err(format!(
+            return Err(flaw!(
                 "the {} cannot change during a run. Abort it, and start another",
                 self.battery.noun()
             ));
@@ -71,7 +72,7 @@ impl Plan {
 
     /// Keeps what the start of the run did to `old`, which was `as_written` before: its forecast, and
     /// what the bench lacks.
-    fn keep_fitting_of(&mut self, old: &Self, as_written: &Self) -> Result<(), String> {
+    fn keep_fitting_of(&mut self, old: &Self, as_written: &Self) -> Result<(), Flaw> {
         let (fitted, written) = (old.written_steps(), as_written.written_steps());
         let by_line = |step: &Step| {
             let first = written.partition_point(|earlier| earlier.line < step.line);
@@ -103,7 +104,7 @@ impl Plan {
         let is_over =
             |step: &&Step| step.action.power().is_some_and(|power| power.current_a.abs() > most_a);
         if let Some(step) = self.steps.iter().find(is_over) {
-            return Err(format!(
+            return Err(flaw!(
                 "`{}` needs more than the {most_a} A that the config allows this bench",
                 step.text
             ));

@@ -3,6 +3,7 @@
 mod benches;
 mod values;
 
+use crate::input::Flaw;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -144,7 +145,7 @@ impl Config {
         Ok(Self { path: Some(path), chosen: chosen.is_some(), ..config })
     }
 
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Flaw> {
         let config: Self = toml::from_str(text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             let line = before.matches('\n').count() + 1;
@@ -205,11 +206,11 @@ mod tests {
 
     #[test]
     fn mistakes_name_their_line() {
-        let error = Config::parse("[bench]\nreconnect_for = '10 V'").unwrap_err();
+        let error = Config::parse("[bench]\nreconnect_for = '10 V'").unwrap_err().to_string();
         assert!(error.contains("line 2") && error.contains("such as 30 min"), "{error}");
-        let error = Config::parse("\n[bench]\nprot = 'x'").unwrap_err();
+        let error = Config::parse("\n[bench]\nprot = 'x'").unwrap_err().to_string();
         assert!(error.contains("line 3") && error.contains("`port`"), "{error}");
-        let error = Config::parse("[notify]\ncommand = 'mail root'").unwrap_err();
+        let error = Config::parse("[notify]\ncommand = 'mail root'").unwrap_err().to_string();
         assert!(error.contains("line 2") && error.contains("a list of words"), "{error}");
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 
+use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
 
 macro_rules! measured_in {
@@ -14,9 +15,9 @@ macro_rules! measured_in {
         pub struct $unit(pub f64);
 
         impl TryFrom<toml::Value> for $unit {
-            type Error = String;
+            type Error = Flaw;
 
-            fn try_from(value: toml::Value) -> Result<Self, String> {
+            fn try_from(value: toml::Value) -> Result<Self, Flaw> {
                 positive(&value, Unit::$unit).map(Self)
             }
         }
@@ -25,8 +26,8 @@ macro_rules! measured_in {
 
 measured_in!(Seconds, Amps, AmpHours);
 
-fn positive(value: &toml::Value, unit: Unit) -> Result<f64, String> {
-    let text = value.as_str().ok_or_else(|| format!("write, in quotes, {}", unit.example()))?;
+fn positive(value: &toml::Value, unit: Unit) -> Result<f64, Flaw> {
+    let text = value.as_str().ok_or_else(|| flaw!("write, in quotes, {}", unit.example()))?;
     Some(Quantity::parse_in(text, unit)?)
         .filter(|value| *value > 0.0)
         .ok_or("write a value above zero".into())

@@ -6,6 +6,7 @@ use super::sentence::{Sentence, Verb};
 use super::setpoint::{Compensation, Load};
 use super::{clauses, options};
 use crate::analysis::Direction::Discharge;
+use crate::input::{Flaw, flaw};
 
 pub const RATE_FORM: &str = "write a time such as 20 h, or a current such as 0.1 C or 25 A";
 const GASSING_CELL_V: f64 = 2.40;
@@ -31,7 +32,7 @@ pub enum Meaning {
 }
 
 /// Also gives the period of recording, if the sentence has one.
-pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recording>), String> {
+pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recording>), Flaw> {
     let mut sentence = Sentence::parse(text)?;
     let period = sentence.take("period").map(options::period).transpose()?;
     let kind = if sentence.verb == Verb::Charge { PowerKind::Charge } else { PowerKind::Discharge };
@@ -62,13 +63,13 @@ pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recordi
     Ok((meaning, period))
 }
 
-fn action(sentence: &mut Sentence, battery: &Battery) -> Result<Action, String> {
+fn action(sentence: &mut Sentence, battery: &Battery) -> Result<Action, Flaw> {
     let action = match sentence.verb {
         Verb::Hold => constant_voltage(PowerKind::Hold, sentence, battery)?,
         Verb::Equalize => constant_voltage(PowerKind::Equalize, sentence, battery)?,
         Verb::Sweep => {
             let sweep = sweep(sentence)?;
-            sweep.request(battery).check().map_err(|error| error.to_string())?;
+            sweep.request(battery).check().map_err(Flaw::new)?;
             Action::Sweep(sweep)
         }
         Verb::ReadCadmium => Action::ReadCadmium,
@@ -91,7 +92,7 @@ fn action(sentence: &mut Sentence, battery: &Battery) -> Result<Action, String> 
 }
 
 /// A charge or a discharge at a current, a power or a resistance.
-fn driven(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> Result<Power, String> {
+fn driven(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> Result<Power, Flaw> {
     let level = match (sentence.take("at the"), sentence.take("at")) {
         (Some(rate), None) => Ok(rated_amps(rate, battery)?),
         (None, Some(at)) => match at.unit {
@@ -124,7 +125,7 @@ fn constant_voltage(
     kind: PowerKind,
     sentence: &mut Sentence,
     battery: &Battery,
-) -> Result<Action, String> {
+) -> Result<Action, Flaw> {
     let usual = Quantity { value: GASSING_CELL_V, unit: Unit::VoltsPerCell };
     let at = sentence.take("at").or((kind == PowerKind::Equalize).then_some(usual));
     let at = at.ok_or("give the voltage, as in `Hold at 2.4 V/cell`")?;
@@ -138,7 +139,7 @@ fn constant_voltage(
     let compensation = compensation(at.unit == Unit::VoltsPerCell, sentence, battery)?;
     let ends = clauses::of_power(kind, sentence, battery)?;
     if ends.current_a.is_some_and(|end_a| end_a >= limit_a) {
-        return Err(format!("the end current must be below the limit of {limit_a} A; lower it"));
+        return Err(flaw!("the end current must be below the limit of {limit_a} A; lower it"));
     }
     Ok(Action::Power(Power {
         hold_v,
@@ -152,7 +153,7 @@ fn compensation(
     is_per_cell: bool,
     sentence: &mut Sentence,
     battery: &Battery,
-) -> Result<Option<Compensation>, String> {
+) -> Result<Option<Compensation>, Flaw> {
     let Some(slope) = sentence.take("compensated") else { return Ok(None) };
     let cells = f64::from(battery.cells);
     let cell_v_per_k = match slope.unit {
@@ -160,7 +161,7 @@ fn compensation(
         _ => slope.of(Unit::VoltsPerKelvin)? / if is_per_cell { 1.0 } else { cells },
     };
     if !(-0.0101..=-0.00099).contains(&cell_v_per_k) {
-        return Err(format!(
+        return Err(flaw!(
             "that is {:.1} mV/K for each cell. A warm battery needs less voltage, so write from -1 to -10, as in `compensated -4 mV/K/cell`",
             1e3 * cell_v_per_k
         ));
@@ -173,14 +174,14 @@ fn compensation(
     }))
 }
 
-fn pulses(sentence: &mut Sentence, battery: &Battery) -> Result<[Action; 3], String> {
+fn pulses(sentence: &mut Sentence, battery: &Battery) -> Result<[Action; 3], Flaw> {
     let form = "write `Measure resistance at 4 I10 for 20 s and 20 I10 for 5 s`";
     let mut pulse = |clause, pulse| {
         let current_a = amps(sentence.take(clause).ok_or(form)?, battery)?;
         let duration_s = Some(seconds(sentence.take("for").ok_or(form)?)?);
         let ends = Ends { duration_s, ..Ends::default() };
         let power = power_step(PowerKind::Discharge, Ok(current_a), ends, battery)?;
-        Ok::<_, String>(Power { pulse: Some(pulse), ..power })
+        Ok::<_, Flaw>(Power { pulse: Some(pulse), ..power })
     };
     let (first, second) = (pulse("at", Pulse::First)?, pulse("and", Pulse::Second)?);
     if second.current_a / first.current_a < 1.5 {
@@ -196,14 +197,14 @@ pub fn power_step(
     level: Result<f64, Load>,
     ends: Ends,
     battery: &Battery,
-) -> Result<Power, String> {
+) -> Result<Power, Flaw> {
     if ends == Ends::default() {
         let example = match kind {
             PowerKind::Discharge => "`until 1.75 V/cell`",
             PowerKind::Charge => "`until 2.4 V/cell`",
             _ => "`until C/100`",
         };
-        return Err(format!(
+        return Err(flaw!(
             "this step never ends; add an end condition, such as `for 2 hours` or {example}"
         ));
     }
@@ -227,7 +228,7 @@ pub fn power_step(
 }
 
 /// The largest current that a moving load can ask for, which limits and benches are checked against.
-fn peak_a(load: &Load, power: &Power, battery: &Battery) -> Result<f64, String> {
+fn peak_a(load: &Load, power: &Power, battery: &Battery) -> Result<f64, Flaw> {
     let cells = f64::from(battery.cells);
     let end_v = power.end_cell_v(battery).filter(|_| power.direction() == Discharge);
     let usual_v = power.direction().pick(LOWEST_CHARGING_CELL_V, LOWEST_LOADED_CELL_V);
@@ -266,14 +267,15 @@ pub fn whole_charge_ah(battery: &Battery) -> f64 {
     battery.capacity_ah.unwrap_or(capacitor.map_or(0.0, |(farads, volts)| farads * volts / 3600.0))
 }
 
-fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
+fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, Flaw> {
     let sum_of_sines = sentence.take_flag("with a sum of sines");
     let mut hertz = |clause: &str, usual_hz: f64| {
         let hz = sentence.take(clause).map_or(Ok(usual_hz), |q| q.of(Unit::Hertz))?;
         if !SWEEP_BAND_HZ.contains(&hz) {
-            return Err("the bench sweeps from 700 Hz to 0.1 mHz (a lower-case m means milli); stay within that \
-                        range, or read an analyser's file with `Import a spectrum`"
-                .to_string());
+            return Err(Flaw::from(
+                "the bench sweeps from 700 Hz to 0.1 mHz (a lower-case m means milli); stay within that \
+                        range, or read an analyser's file with `Import a spectrum`",
+            ));
         }
         Ok(hz)
     };
@@ -291,14 +293,14 @@ fn sweep(sentence: &mut Sentence) -> Result<SweepPlan, String> {
     })
 }
 
-pub fn positive(value: f64) -> Result<f64, String> {
+pub fn positive(value: f64) -> Result<f64, Flaw> {
     if value > 0.0 {
         return Ok(value);
     }
     Err("write a value above zero; the word `Charge` or `Discharge` sets the direction".into())
 }
 
-pub fn seconds(time: Quantity) -> Result<f64, String> {
+pub fn seconds(time: Quantity) -> Result<f64, Flaw> {
     let seconds = time.of(Unit::Seconds)?;
     if !(1.0..=LONGEST_STEP_S).contains(&seconds) {
         return Err("write a time between 1 second and 366 days".into());
@@ -306,7 +308,7 @@ pub fn seconds(time: Quantity) -> Result<f64, String> {
     Ok(seconds)
 }
 
-pub fn amps(current: Quantity, battery: &Battery) -> Result<f64, String> {
+pub fn amps(current: Quantity, battery: &Battery) -> Result<f64, Flaw> {
     let amps = match (current.unit, battery.capacity_ah) {
         (Unit::CRate, Some(capacity_ah)) => current.value * capacity_ah,
         (Unit::CRate, None) => {
@@ -321,7 +323,7 @@ pub fn amps(current: Quantity, battery: &Battery) -> Result<f64, String> {
 }
 
 /// The current of a rate that is given as a time, such as 20 h, or as a current.
-pub fn rated_amps(rate: Quantity, battery: &Battery) -> Result<f64, String> {
+pub fn rated_amps(rate: Quantity, battery: &Battery) -> Result<f64, Flaw> {
     let capacity_ah = battery.capacity_ah.ok_or("only a battery has a rated discharge")?;
     match rate.unit {
         Unit::Seconds => Ok(3600.0 * capacity_ah / seconds(rate)?),
@@ -329,7 +331,7 @@ pub fn rated_amps(rate: Quantity, battery: &Battery) -> Result<f64, String> {
     }
 }
 
-pub fn total_volts(voltage: Quantity, battery: &Battery) -> Result<f64, String> {
+pub fn total_volts(voltage: Quantity, battery: &Battery) -> Result<f64, Flaw> {
     match voltage.unit {
         Unit::VoltsPerCell => positive(voltage.value * f64::from(battery.cells)),
         _ => positive(voltage.of(Unit::Volts)?),

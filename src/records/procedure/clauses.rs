@@ -4,6 +4,7 @@ use super::action::{amps, positive, seconds, total_volts, whole_charge_ah};
 use super::plan::{Battery, Ends, PowerKind, RestEnd, Stability, Watched};
 use super::quantity::{Quantity, Unit};
 use super::sentence::Sentence;
+use crate::input::{Flaw, flaw};
 
 const UNTILS: [(&str, Option<bool>); 3] =
     [("until", None), ("until above", Some(true)), ("until below", Some(false))];
@@ -17,11 +18,7 @@ fn untils(sentence: &mut Sentence) -> Vec<(Quantity, Option<bool>)> {
     found
 }
 
-pub fn of_power(
-    kind: PowerKind,
-    sentence: &mut Sentence,
-    battery: &Battery,
-) -> Result<Ends, String> {
+pub fn of_power(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> Result<Ends, Flaw> {
     let is_held = matches!(kind, PowerKind::Hold | PowerKind::Equalize);
     let mut ends =
         Ends { duration_s: sentence.take("for").map(seconds).transpose()?, ..Ends::default() };
@@ -46,7 +43,7 @@ pub fn of_power(
         };
         if stated_rising.is_some_and(|stated| stated != is_rising) {
             let way = if is_rising { "rises" } else { "falls" };
-            return Err(format!(
+            return Err(flaw!(
                 "this step can only end when that value {way} to its end; write a plain `until`"
             ));
         }
@@ -60,7 +57,7 @@ pub fn of_power(
     Ok(ends)
 }
 
-pub fn of_rest(sentence: &mut Sentence, battery: &Battery) -> Result<Option<RestEnd>, String> {
+pub fn of_rest(sentence: &mut Sentence, battery: &Battery) -> Result<Option<RestEnd>, Flaw> {
     let (until, is_rising) = match untils(sentence)[..] {
         [] => return Ok(None),
         [only] => only,
@@ -76,14 +73,14 @@ pub fn of_rest(sentence: &mut Sentence, battery: &Battery) -> Result<Option<Rest
     Ok(Some(RestEnd { watched, value, is_rising }))
 }
 
-pub fn celsius(value: f64) -> Result<f64, String> {
+pub fn celsius(value: f64) -> Result<f64, Flaw> {
     match value {
         -40.0..=80.0 => Ok(value),
         _ => Err("write a temperature from -40 to 80 °C".into()),
     }
 }
 
-fn stability(sentence: &mut Sentence, battery: &Battery) -> Result<Stability, String> {
+fn stability(sentence: &mut Sentence, battery: &Battery) -> Result<Stability, Flaw> {
     let mut volts = |clause: &str, usual_cell_v: f64| {
         let usual = Quantity { value: usual_cell_v, unit: Unit::VoltsPerCell };
         total_volts(sentence.take(clause).unwrap_or(usual), battery)

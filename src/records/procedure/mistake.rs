@@ -17,12 +17,12 @@ pub struct Mistake {
 }
 
 impl Mistake {
-    pub(super) fn at(line: usize, message: impl Into<String>) -> Self {
-        Self { line: Some(line), message: message.into() }
+    pub(super) fn at(line: usize, message: impl fmt::Display) -> Self {
+        Self { line: Some(line), message: message.to_string() }
     }
 
-    pub(super) fn outside(message: impl Into<String>) -> Self {
-        Self { line: None, message: message.into() }
+    pub(super) fn outside(message: impl fmt::Display) -> Self {
+        Self { line: None, message: message.to_string() }
     }
 }
 

@@ -4,12 +4,13 @@ use super::action::{amps, seconds, total_volts};
 use super::plan::{Battery, Condition, ReadingRule, Recording};
 use super::quantity::{Quantity, Unit};
 use super::tables::count;
+use crate::input::{Flaw, flaw};
 
 /// A step that is recorded only by change still gets a sample this often.
 const USUAL_GAP_S: f64 = 600.0;
 const SHORTEST_PERIOD_S: f64 = 0.1;
 
-pub fn reading_rule(text: &str) -> Result<ReadingRule, String> {
+pub fn reading_rule(text: &str) -> Result<ReadingRule, Flaw> {
     let form = "write a rule such as \"every 1 h down to 1.90 V/cell\"";
     let rest = text.trim().strip_prefix("every").ok_or(form)?;
     let (period, floor) = rest.split_once("down to").map_or((rest, None), |(p, f)| (p, Some(f)));
@@ -21,12 +22,12 @@ pub fn reading_rule(text: &str) -> Result<ReadingRule, String> {
 }
 
 /// `every 1 min or 5 mV/cell or 0.1 A or 0.5 K`
-pub fn recording(text: &str, battery: &Battery) -> Result<Recording, String> {
+pub fn recording(text: &str, battery: &Battery) -> Result<Recording, Flaw> {
     let form = "write a time or a change, as in \"every 1 min or 20 mV or 0.1 A or 0.5 K\"";
     let mut rule = Recording { every_s: USUAL_GAP_S, ..Recording::default() };
     for part in text.split(" or ") {
         let size = Quantity::parse(part.trim().trim_start_matches("every"))
-            .map_err(|why| format!("{why}; {form}"))?;
+            .map_err(|why| flaw!("{why}; {form}"))?;
         match size.unit {
             Unit::Seconds => rule.every_s = period(size)?.every_s,
             Unit::Volts | Unit::VoltsPerCell => rule.voltage_v = Some(total_volts(size, battery)?),
@@ -41,7 +42,7 @@ pub fn recording(text: &str, battery: &Battery) -> Result<Recording, String> {
 }
 
 /// Recording by time alone.
-pub fn period(time: Quantity) -> Result<Recording, String> {
+pub fn period(time: Quantity) -> Result<Recording, Flaw> {
     match time.of(Unit::Seconds)? {
         every_s @ SHORTEST_PERIOD_S..=86_400.0 => Ok(Recording { every_s, ..Recording::default() }),
         _ => Err("the time between samples must be from 0.1 s to 1 day".into()),
@@ -49,11 +50,11 @@ pub fn period(time: Quantity) -> Result<Recording, String> {
 }
 
 /// `80 % capacity or 1.5 V/cell`
-pub fn conditions(text: &str, battery: &Battery) -> Result<Vec<Condition>, String> {
+pub fn conditions(text: &str, battery: &Battery) -> Result<Vec<Condition>, Flaw> {
     text.split(" or ").map(|part| condition(part.trim(), battery)).collect()
 }
 
-fn condition(text: &str, battery: &Battery) -> Result<Condition, String> {
+fn condition(text: &str, battery: &Battery) -> Result<Condition, Flaw> {
     let form = "write \"80 % capacity\", \"80 % of nominal capacity\", \"32 Ah\", \"10.5 V\", \"empty\" or \"5 valid\"";
     if let Some(cycles) = text.strip_suffix("valid") {
         return Ok(Condition::ValidCycles(count(cycles, 1..=100)?));

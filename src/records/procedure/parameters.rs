@@ -5,6 +5,7 @@ use super::mistake::{Mistake, unknown};
 use super::plan::Parameter;
 use super::quantity::{Quantity, Unit};
 use super::tables::flag;
+use crate::input::{Flaw, flaw};
 
 const MAX_PARAMETERS: usize = 200;
 const MAX_TEXT_BYTES: usize = 1000;
@@ -186,7 +187,7 @@ impl Parameters {
 }
 
 /// `value`, if it is the same kind of quantity as `sample`. A bare number takes the sample's unit.
-fn like(value: &str, sample: &str) -> Result<String, String> {
+fn like(value: &str, sample: &str) -> Result<String, Flaw> {
     let is_word = ["none", "auto"].contains(&value);
     let Some(expected) = Quantity::parse(sample).ok().filter(|_| !is_word) else {
         return Ok(value.into());
@@ -201,6 +202,6 @@ fn like(value: &str, sample: &str) -> Result<String, String> {
         (Unit::None, expected) if simple_unit && expected != Unit::CRate => {
             Ok(format!("{value} {unit}"))
         }
-        (_, expected) => Err(format!("expected {}", expected.example())),
+        (_, expected) => Err(flaw!("expected {}", expected.example())),
     }
 }

@@ -6,6 +6,7 @@ use super::action::{amps, power_step, seconds};
 use super::plan::{Action, Battery, Ends, PowerKind};
 use super::quantity::{Quantity, Unit};
 use super::setpoint::{Load, Profile};
+use crate::input::{Flaw, flaw};
 
 const MAX_ROWS: usize = 100_000;
 const FORM: &str = "write a heading such as `time / s, current / A` or `time / min, power / W`, then one row a line";
@@ -19,7 +20,7 @@ pub fn parts(
     kind: PowerKind,
     ends: &Ends,
     battery: &Battery,
-) -> Result<Vec<Part>, String> {
+) -> Result<Vec<Part>, Flaw> {
     let (rows, is_watts) = read(table, battery)?;
     let other = if kind == PowerKind::Charge { PowerKind::Discharge } else { PowerKind::Charge };
     let way = |value: f64| value.partial_cmp(&0.0);
@@ -47,14 +48,14 @@ pub fn parts(
 }
 
 /// Seconds and signed values, and whether those are watts.
-fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), String> {
+fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Flaw> {
     let lines = (1..).zip(table.lines().map(str::trim));
     let mut lines = lines
         .filter(|(_, line)| !line.trim_matches([',', ';']).is_empty() && !line.starts_with('#'));
     // Titles may come before the heading.
     let columns = lines.find_map(|(_, line): (usize, _)| Columns::of(line));
     let Columns { separator, width, time: (time_at, time), value: (value_at, scale) } = columns
-        .ok_or(format!(
+        .ok_or(flaw!(
             "no row names one column of time and one of current or power, with their units; {FORM}"
         ))?;
     let per_unit = match scale.unit {
@@ -71,15 +72,15 @@ fn read(table: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Strin
         // A decimal comma among commas would shift the cells.
         let is_whole = line.split(separator).count() <= width;
         let Some((at, value)) = number(time_at).zip(number(value_at)).filter(|_| is_whole) else {
-            return Err(format!("row {row} is not two numbers, a time and a value; correct it"));
+            return Err(flaw!("row {row} is not two numbers, a time and a value; correct it"));
         };
         let time_s = at * time.value;
         match rows.last() {
-            None if time_s != 0.0 => return Err(format!("row {row} must have the time 0")),
+            None if time_s != 0.0 => return Err(flaw!("row {row} must have the time 0")),
             Some((last_s, _)) if time_s - last_s < 0.999 => {
-                return Err(format!("row {row} must come at least 1 s after the row before it"));
+                return Err(flaw!("row {row} must come at least 1 s after the row before it"));
             }
-            _ if rows.len() == MAX_ROWS => return Err(format!("keep to {MAX_ROWS} rows")),
+            _ if rows.len() == MAX_ROWS => return Err(flaw!("keep to {MAX_ROWS} rows")),
             _ => rows.push((time_s, value * per_unit)),
         }
     }

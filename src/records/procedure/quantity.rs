@@ -1,5 +1,6 @@
 //! Numbers with units, as people write them.
 
+use crate::input::{Flaw, flaw};
 use crate::text::closest;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,26 +97,26 @@ pub struct Quantity {
 
 impl Quantity {
     /// Reads a text that is one quantity and nothing more.
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Flaw> {
         let mut words = Words::new(text);
         let quantity = words.quantity()?;
         match words.rest() {
             "" => Ok(quantity),
-            rest => Err(format!("`{rest}` follows the value; remove it")),
+            rest => Err(flaw!("`{rest}` follows the value; remove it")),
         }
     }
 
     /// Reads a quantity that must be in `unit`.
-    pub fn parse_in(text: &str, unit: Unit) -> Result<f64, String> {
+    pub fn parse_in(text: &str, unit: Unit) -> Result<f64, Flaw> {
         Self::parse(text)?.of(unit)
     }
 
-    pub fn of(self, unit: Unit) -> Result<f64, String> {
+    pub fn of(self, unit: Unit) -> Result<f64, Flaw> {
         match (self.unit, unit) {
             // Few keyboards have a degree sign.
             (Unit::CRate, Unit::Celsius) => Ok(self.value),
             (found, wanted) if found == wanted => Ok(self.value),
-            _ => Err(format!("expected {}", unit.example())),
+            _ => Err(flaw!("expected {}", unit.example())),
         }
     }
 }
@@ -178,7 +179,7 @@ impl<'a> Words<'a> {
         })
     }
 
-    pub fn quantity(&mut self) -> Result<Quantity, String> {
+    pub fn quantity(&mut self) -> Result<Quantity, Flaw> {
         let mut ahead = *self;
         if ahead.eat("c") && ahead.eat_sign('/') {
             let hours = ahead.number()?;
@@ -197,7 +198,7 @@ impl<'a> Words<'a> {
         }
         let (unit, scale) = self.unit()?;
         if unit == Unit::CRate && self.0.starts_with(|c: char| c.is_numeric()) {
-            return Err(format!(
+            return Err(flaw!(
                 "a C-rate always refers to the battery's `capacity`, so leave out the hours and write {number} C, or write I10 for the current of 10 hours"
             ));
         }
@@ -253,7 +254,7 @@ impl<'a> Words<'a> {
         found
     }
 
-    fn number(&mut self) -> Result<f64, String> {
+    fn number(&mut self) -> Result<f64, Flaw> {
         let text = self.0.trim_start();
         if let Some(rest) = text.strip_prefix('−').filter(|rest| !rest.starts_with(['−', '-']))
         {
@@ -274,7 +275,7 @@ impl<'a> Words<'a> {
             && part.len() == 3
             && !whole.trim_start_matches(['0', '-', '+']).is_empty()
         {
-            return Err(format!(
+            return Err(flaw!(
                 "`{digits}` could mean {whole}{part} or {whole}.{part}; write one of those"
             ));
         }
@@ -283,13 +284,13 @@ impl<'a> Words<'a> {
                 self.0 = rest;
                 Ok(value)
             }
-            Ok(_) => Err(format!("`{digits}` is too large; the largest number allowed is 1e9")),
+            Ok(_) => Err(flaw!("`{digits}` is too large; the largest number allowed is 1e9")),
             Err(_) if text.is_empty() => Err("a value is missing at the end".into()),
-            Err(_) => Err(format!("expected a number at `{text}`")),
+            Err(_) => Err(flaw!("expected a number at `{text}`")),
         }
     }
 
-    fn unit(&mut self) -> Result<(Unit, f64), String> {
+    fn unit(&mut self) -> Result<(Unit, f64), Flaw> {
         let mut ahead = *self;
         let word = ahead.word();
         if word.is_empty() || NOT_UNITS.iter().any(|w| w.eq_ignore_ascii_case(word)) {
@@ -305,17 +306,17 @@ impl<'a> Words<'a> {
             (Some((_, unit, scale)), ..) | (None, Some((_, unit, scale)), None) => {
                 Ok((*unit, *scale))
             }
-            (None, Some(_), Some(_)) => Err(format!(
+            (None, Some(_), Some(_)) => Err(flaw!(
                 "`{word}` could be milli or mega; check the capital letters, as in mHz and MHz"
             )),
             _ if word == "hh" || word == "hs" => {
-                Err(format!("unknown unit `{word}`; did you mean `h`?"))
+                Err(flaw!("unknown unit `{word}`; did you mean `h`?"))
             }
             _ if word == "m" => Err("unknown unit `m`; did you mean `min`?".into()),
             _ => Err(match closest(word, UNITS.iter().flat_map(|(names, ..)| *names).copied()) {
-                Some(name) => format!("unknown unit `{word}`; did you mean `{name}`?"),
+                Some(name) => flaw!("unknown unit `{word}`; did you mean `{name}`?"),
                 None => {
-                    format!(
+                    flaw!(
                         "unknown unit `{word}`; use A, C, W, Ohm, V, V/cell, Ah, Wh, °C, Hz, s, min, h or d"
                     )
                 }

@@ -2,6 +2,7 @@
 
 use super::mistake::unknown;
 use super::quantity::{Quantity, Unit, Words};
+use crate::input::{Flaw, flaw};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verb {
@@ -67,10 +68,10 @@ pub struct Sentence {
 }
 
 impl Sentence {
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Flaw> {
         let mut words = Words::new(text);
         let Some((_, verb)) = VERBS.into_iter().find(|(name, _)| words.eat(name)) else {
-            return Err(unknown_verb(text));
+            return Err(unknown_verb(text).into());
         };
         let mut sentence = Self { verb, question: String::new(), clauses: Vec::new() };
         if verb == Verb::Confirm {
@@ -107,7 +108,7 @@ impl Sentence {
             }
             let quantity = match clause {
                 "with a sum of sines" | "until stable" | "by profile" => None,
-                _ => Some(words.quantity().map_err(|why| format!("after `{clause}`: {why}"))?),
+                _ => Some(words.quantity().map_err(|why| flaw!("after `{clause}`: {why}"))?),
             };
             if clause == "at"
                 && quantity.is_some_and(|at| matches!(at.unit, Unit::Celsius | Unit::Kelvin))
@@ -133,10 +134,10 @@ impl Sentence {
     }
 
     /// Fails if a clause was not used, since ignoring one would run another step than was meant.
-    pub fn finish(self) -> Result<(), String> {
+    pub fn finish(self) -> Result<(), Flaw> {
         match self.clauses.first() {
             Some((clause, _)) => {
-                Err(format!("`{clause}` is repeated, or has no meaning in this step; remove it"))
+                Err(flaw!("`{clause}` is repeated, or has no meaning in this step; remove it"))
             }
             None => Ok(()),
         }

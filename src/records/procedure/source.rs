@@ -10,6 +10,7 @@ use super::plan::{Plan, Test};
 use super::steps::StepReader;
 use super::tables::{self, Reader};
 use crate::analysis::Circuit;
+use crate::input::Flaw;
 
 const MAX_BYTES: usize = 1 << 20;
 
@@ -161,7 +162,7 @@ impl Source {
         let text = |key: &str| reader.read(key, |text| Ok(text.to_string()));
         let test = reader.read("test", |text| {
             let found = TESTS.iter().find(|(name, _)| *name == text).map(|(_, test)| *test);
-            found.ok_or_else(|| unknown("test", text, &TESTS.map(|(name, _)| name)))
+            found.ok_or_else(|| unknown("test", text, &TESTS.map(|(name, _)| name)).into())
         })?;
         let stem =
             || Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into();
@@ -184,9 +185,9 @@ impl Source {
     }
 }
 
-fn circuit(text: &str) -> Result<Option<String>, String> {
+fn circuit(text: &str) -> Result<Option<String>, Flaw> {
     if text == "auto" {
         return Ok(None);
     }
-    text.parse::<Circuit>().map(|_| Some(text.into())).map_err(|error| error.to_string())
+    text.parse::<Circuit>().map(|_| Some(text.into())).map_err(Flaw::new)
 }

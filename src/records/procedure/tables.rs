@@ -9,6 +9,7 @@ use super::parameters::Parameters;
 use super::plan::{Action, Battery, Criteria, Limits, MAX_CELLS, Power, Step};
 use super::quantity::{Quantity, Unit};
 use super::setpoint::COMPENSATED_C;
+use crate::input::{Flaw, flaw};
 
 /// Leaves room for a sweep's excitation, and for noise on the smallest currents.
 const SWEEP_C: f64 = 0.04;
@@ -26,7 +27,7 @@ impl Reader<'_> {
     pub fn read<T>(
         &self,
         key: &str,
-        parse: impl FnOnce(&str) -> Result<T, String>,
+        parse: impl FnOnce(&str) -> Result<T, Flaw>,
     ) -> Result<Option<T>, Mistake> {
         let Some(node) = self.table.get(key) else { return Ok(None) };
         let text = self.parameters.fill(node, key)?;
@@ -44,20 +45,20 @@ impl Reader<'_> {
     }
 }
 
-fn within(value: f64, range: RangeInclusive<f64>) -> Result<f64, String> {
+fn within(value: f64, range: RangeInclusive<f64>) -> Result<f64, Flaw> {
     if range.contains(&value) {
         return Ok(value);
     }
-    Err(format!("it must be between {} and {}", range.start(), range.end()))
+    Err(flaw!("it must be between {} and {}", range.start(), range.end()))
 }
 
-pub fn count(text: &str, range: RangeInclusive<u32>) -> Result<u32, String> {
+pub fn count(text: &str, range: RangeInclusive<u32>) -> Result<u32, Flaw> {
     let (low, high) = (range.start(), range.end());
     let fix = format!("write a whole number from {low} to {high}");
-    text.trim().parse().ok().filter(|count| range.contains(count)).ok_or(fix)
+    text.trim().parse().ok().filter(|count| range.contains(count)).ok_or(fix.into())
 }
 
-pub fn flag(text: &str) -> Result<bool, String> {
+pub fn flag(text: &str) -> Result<bool, Flaw> {
     match text.to_lowercase().as_str() {
         "true" | "yes" => Ok(true),
         "false" | "no" => Ok(false),
@@ -69,7 +70,7 @@ pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
     fn fact<T>(
         parameters: &Parameters,
         name: &str,
-        parse: impl FnOnce(&str) -> Result<T, String>,
+        parse: impl FnOnce(&str) -> Result<T, Flaw>,
     ) -> Result<Option<T>, Mistake> {
         let Some((text, line)) = parameters.of_battery(name) else { return Ok(None) };
         let mistake = |why| Mistake { line, message: format!("`{name}` is `{text}`: {why}") };
@@ -154,7 +155,7 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
                 Quantity { value, unit: Unit::VoltsPerCell } => within(value, 0.0..=highest_v),
                 total => within(total.of(Unit::Volts)? / f64::from(battery.cells), 0.0..=highest_v),
             }
-            .map_err(|why| format!("{why} V a cell"))
+            .map_err(|why| flaw!("{why} V a cell"))
         })
     };
     let current = |key: &str| reader.read(key, |text| amps(Quantity::parse(text)?, battery));
@@ -211,7 +212,7 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
     Ok(limits)
 }
 
-fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Result<(), String> {
+fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Result<(), Flaw> {
     let current_a = power.current_a.abs();
     if current_a > ceiling_a {
         let reach = if power.load.is_some() {
@@ -219,7 +220,7 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
         } else {
             ""
         };
-        return Err(format!(
+        return Err(flaw!(
             "{reach}{current_a} A is above the limit of {ceiling_a} A; lower it, or raise `max_current` under [limits]"
         ));
     }
@@ -227,7 +228,7 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
     if let Some((end_c, limit_c)) = power.ends.temperature_c.zip(limits.max_temperature_c)
         && end_c >= limit_c
     {
-        return Err(format!(
+        return Err(flaw!(
             "the run would trip at {limit_c} °C before this step ends; lower its end, or raise `max_temperature` under [limits]"
         ));
     }
@@ -247,12 +248,12 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
             false => format!("did you mean {total_v} V/cell?"),
         };
         let (low_v, high_v) = (low_v * cells, high_v * cells);
-        return Err(format!(
+        return Err(flaw!(
             "{total_v:.2} V is outside the limits of {low_v:.2} to {high_v:.2} V; {fix}"
         ));
     }
     match power.ends.cell_v.filter(|cell_v| outside(*cell_v)) {
-        Some(cell_v) => Err(format!(
+        Some(cell_v) => Err(flaw!(
             "{cell_v} V/cell is outside the limits of {low_v:.2} to {high_v:.2} V/cell; change it, or the voltages under [limits]"
         )),
         None => Ok(()),
@@ -289,7 +290,7 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
     let celsius_rule = reader.read("rule", |text| match text.to_lowercase().as_str() {
         "celsius" => Ok(true),
         "fahrenheit" => Ok(false),
-        _ => Err(unknown("rule", text, &["fahrenheit", "celsius"])),
+        _ => Err(unknown("rule", text, &["fahrenheit", "celsius"]).into()),
     })?;
     let per_k = reader.read("capacity_per_kelvin", |text| match text {
         "auto" => Ok(None),
@@ -298,7 +299,7 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
     let reserve_a = reader.read("reserve_current", |text| amps(Quantity::parse(text)?, battery))?;
     let from_start = reader.read("correct_from", |text| match text {
         "start" | "mean" => Ok(text == "start"),
-        _ => Err(unknown("temperature", text, &["start", "mean"])),
+        _ => Err(unknown("temperature", text, &["start", "mean"]).into()),
     })?;
     let time_factor = reader.read("time_factor", |text| match text {
         "auto" => Ok(None),
@@ -341,7 +342,7 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
 }
 
 /// `23 to 27 °C`
-fn window(text: &str) -> Result<Option<(f64, f64)>, String> {
+fn window(text: &str) -> Result<Option<(f64, f64)>, Flaw> {
     if text == "none" {
         return Ok(None);
     }

@@ -21,8 +21,18 @@ pub struct Resistance {
     pub time_s: f64,
 }
 
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum NoResistance {
+    #[error("no resistance was measured")]
+    NotTried,
+    #[error("the pulse of step {0} did not run unbroken to its end")]
+    Broken(usize),
+    #[error("the larger current did not give the lower voltage; rest the battery first")]
+    NotRested,
+}
+
 /// Each test that has ended, with its result or why it has none.
-pub fn tests(state: &RunState) -> Vec<Result<Resistance, String>> {
+pub fn tests(state: &RunState) -> Vec<Result<Resistance, NoResistance>> {
     let pulse = |record: &StepRecord| state.step(record).action.power()?.pulse;
     let tests = state.steps.windows(3).filter(|three| {
         (pulse(&three[0]), pulse(&three[2])) == (Some(Pulse::First), Some(Pulse::Second))
@@ -31,24 +41,19 @@ pub fn tests(state: &RunState) -> Vec<Result<Resistance, String>> {
     tests.map(|three| test(&three[0], &three[2])).collect()
 }
 
-fn test(first: &StepRecord, second: &StepRecord) -> Result<Resistance, String> {
+fn test(first: &StepRecord, second: &StepRecord) -> Result<Resistance, NoResistance> {
     let [first_end, second_end] = [first, second].map(|record| {
         let is_whole = record.interruptions == 0 && record.end_reason() == Some(EndReason::Time);
         let last = record.end.as_ref().and_then(|(_, end)| end.last);
         let last =
             last.filter(|last| is_whole && last.time_s > record.start_s && last.current_a < 0.0);
-        last.ok_or(format!(
-            "the pulse of step {} did not run unbroken to its end",
-            record.index + 1
-        ))
+        last.ok_or(NoResistance::Broken(record.index + 1))
     });
     let ends = [first_end?, second_end?];
     let (voltages_v, currents_a) = (ends.map(|end| end.voltage_v), ends.map(|end| -end.current_a));
     let ohm = (voltages_v[0] - voltages_v[1]) / (currents_a[1] - currents_a[0]);
     if !(ohm > 0.0 && ohm.is_finite()) {
-        return Err(
-            "the larger current did not give the lower voltage; rest the battery first".into()
-        );
+        return Err(NoResistance::NotRested);
     }
     Ok(Resistance {
         ohm,
@@ -62,15 +67,18 @@ fn test(first: &StepRecord, second: &StepRecord) -> Result<Resistance, String> {
 
 pub fn check(state: &RunState) -> Option<Check> {
     let most_ohm = state.plan().criteria.max_resistance_ohm?;
-    let last = tests(state).pop().unwrap_or(Err("no resistance was measured".into()));
+    let last = tests(state).pop().unwrap_or(Err(NoResistance::NotTried));
     let found = last.map(|found| (si(found.ohm, "Ω"), found.ohm <= most_ohm));
-    Some(Check::new(format!("resistance at most {}", si(most_ohm, "Ω")), found))
+    Some(Check::new(
+        format!("resistance at most {}", si(most_ohm, "Ω")),
+        found.map_err(|why| why.to_string()),
+    ))
 }
 
-pub fn section(tests: &[Result<Resistance, String>]) -> Option<Section> {
+pub fn section(tests: &[Result<Resistance, NoResistance>]) -> Option<Section> {
     let mut section = Section::new("Resistance");
     match tests.last()? {
-        Err(why) => section.row("No result", why),
+        Err(why) => section.row("No result", why.to_string()),
         Ok(found) => {
             let warmth = found.temperature_c.map_or(String::new(), |c| format!(", at {c:.1} °C"));
             section.row("Resistance", si(found.ohm, "Ω") + &warmth);

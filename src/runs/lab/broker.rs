@@ -13,6 +13,7 @@ use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
 
 use super::topic::unescaped;
 use crate::input;
+use crate::input::{Flaw, flaw};
 
 /// How long the broker may take over anything.
 pub const PATIENCE: Duration = Duration::from_secs(6);
@@ -50,16 +51,16 @@ pub trait Stream: Read + Write + Send {}
 impl<T: Read + Write + Send> Stream for T {}
 
 impl FromStr for Address {
-    type Err = String;
+    type Err = Flaw;
 
     /// No error repeats the text, which may hold a password.
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Flaw> {
         let (scheme, rest) = text.trim().split_once("://").unwrap_or_default();
         let (tls, usual_port) = match scheme.to_lowercase().as_str() {
             "mqtt" => (false, 1883),
             "mqtts" => (true, 8883),
             _ => {
-                return Err(format!(
+                return Err(flaw!(
                     "the broker's address must begin with mqtt:// or mqtts://. {FORM}"
                 ));
             }
@@ -76,15 +77,15 @@ impl FromStr for Address {
             Some((host, port)) => (host, port.parse().ok().filter(|port| *port > 0)),
             None => (place, Some(usual_port)),
         };
-        let port = port.ok_or(format!("the broker's port is not from 1 to 65535. {FORM}"))?;
+        let port = port.ok_or(flaw!("the broker's port is not from 1 to 65535. {FORM}"))?;
         let is_name = |host: &&str| host.chars().all(|c| c.is_alphanumeric() || "-_.".contains(c));
         let host = match host.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')) {
             Some(inner) => Some(inner).filter(|inner| inner.parse::<IpAddr>().is_ok()),
             None => Some(host).filter(|host| !host.is_empty()).filter(is_name),
         };
-        let host = host.ok_or(format!("the broker's address has no valid host. {FORM}"))?;
+        let host = host.ok_or(flaw!("the broker's address has no valid host. {FORM}"))?;
         if user.is_some_and(|user| user.is_empty() || user.len() > 1024) {
-            return Err(format!("the user's name must have 1 to 1024 bytes. {FORM}"));
+            return Err(flaw!("the user's name must have 1 to 1024 bytes. {FORM}"));
         }
         Ok(Self { tls, user: user.map(unescaped), host: host.to_lowercase(), port })
     }
@@ -210,7 +211,7 @@ mod tests {
         );
         let wrong = ["secret:1883", "http://secret", "mqtt://", "mqtt://a:secret", "mqtt://a:0"];
         for text in wrong.iter().chain(&["mqtt://a:secret@b", "mqtt://a/secret", "mqtt://@a"]) {
-            assert!(read(text).is_err_and(|why| !why.contains("secret")), "{text}");
+            assert!(read(text).is_err_and(|why| !why.to_string().contains("secret")), "{text}");
         }
     }
 }

@@ -8,6 +8,7 @@ use super::connection::MAX_MESSAGE_BYTES;
 use super::entry::{RunEntry, parse_utc, shortened};
 use super::followed::Unreadable;
 use super::topic::{MAX_PC_BYTES, PUBLISHER, Presence, STATUS, Topic, account_of};
+use crate::input::{Flaw, flaw};
 
 /// A publisher repeats itself five times in this time.
 const SILENT_AFTER_S: f64 = 10.0;
@@ -24,7 +25,7 @@ struct Dated<T>(T, Option<f64>);
 
 #[derive(Default)]
 pub struct Heard {
-    runs: BTreeMap<Key, Dated<Result<RunEntry, String>>>,
+    runs: BTreeMap<Key, Dated<Result<RunEntry, Flaw>>>,
     /// Whether each is online.
     publishers: BTreeMap<Key, Dated<bool>>,
     has_overflowed: bool,
@@ -110,7 +111,9 @@ impl Heard {
                 Ok(entry) => {
                     laboratory.runs.push(RunEntry { pc, run, ..entry }.silenced(dated.age_s(now_s)))
                 }
-                Err(why) => laboratory.unreadable.push(Unreadable { pc, run, why }),
+                Err(why) => {
+                    laboratory.unreadable.push(Unreadable { pc, run, why: why.to_string() })
+                }
             }
         }
         laboratory.runs.sort_by_cached_key(RunEntry::urgency);
@@ -147,11 +150,11 @@ fn keep<T>(known: &mut BTreeMap<Key, T>, most: usize, key: Key, value: T) -> boo
     has_room.then(|| known.insert(key, value)).is_some()
 }
 
-fn parse<T: serde::de::DeserializeOwned>(message: &[u8]) -> Result<T, String> {
+fn parse<T: serde::de::DeserializeOwned>(message: &[u8]) -> Result<T, Flaw> {
     if message.len() > MAX_MESSAGE_BYTES {
-        return Err(format!("its message is larger than {} KiB", MAX_MESSAGE_BYTES >> 10));
+        return Err(flaw!("its message is larger than {} KiB", MAX_MESSAGE_BYTES >> 10));
     }
     serde_json::from_slice(message).map_err(|error| {
-        format!("its message is no run's status: {}", shortened(&error.to_string(), 200))
+        flaw!("its message is no run's status: {}", shortened(&error.to_string(), 200))
     })
 }

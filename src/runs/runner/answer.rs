@@ -8,6 +8,7 @@ use crate::analysis::{Point, Spectrum};
 use crate::events::{Answer, Ask, Prompt};
 use crate::formats::spectra::looks_flipped;
 use crate::formats::{ReadOptions, read_spectra};
+use crate::input::{Flaw, flaw};
 use crate::sequencer::{ImportedSpectrum, Request};
 
 const DENSITY_G_PER_L: RangeInclusive<f64> = 1000.0..=1400.0;
@@ -22,7 +23,7 @@ pub fn request(
     prompt: &Prompt,
     text: &str,
     options: &ReadOptions,
-) -> Result<(Request, Vec<String>), String> {
+) -> Result<(Request, Vec<String>), Flaw> {
     let (mut spectra, mut warnings) = (Vec::new(), Vec::new());
     #[deny(clippy::wildcard_enum_match_arm)]
     let answer = match &prompt.ask {
@@ -60,7 +61,7 @@ pub fn looks_upside_down(request: &Request) -> bool {
 }
 
 /// Each number of `text` with its unit in lower case. A comma is decimal unless a space follows.
-fn values(text: &str) -> Result<Vec<(f64, String)>, String> {
+fn values(text: &str) -> Result<Vec<(f64, String)>, Flaw> {
     let is_unit = |word: &str| word.contains('/') || word.chars().count() <= 2;
     let mut values: Vec<(f64, String)> = Vec::new();
     for word in
@@ -74,7 +75,7 @@ fn values(text: &str) -> Result<Vec<(f64, String)>, String> {
                 *last = unit.to_lowercase()
             }
             (Err(_), _) => {
-                return Err(format!("`{word}` is not a number; put spaces between the values"));
+                return Err(flaw!("`{word}` is not a number; put spaces between the values"));
             }
         }
     }
@@ -87,10 +88,10 @@ fn values(text: &str) -> Result<Vec<(f64, String)>, String> {
     Ok(values)
 }
 
-fn densities(text: &str, cells: u8) -> Result<Vec<f64>, String> {
+fn densities(text: &str, cells: u8) -> Result<Vec<f64>, Flaw> {
     let values = values(text)?;
     if values.len() != usize::from(cells) {
-        return Err(format!(
+        return Err(flaw!(
             "give {cells} densities, one a cell, with spaces between; this has {}",
             values.len()
         ));
@@ -100,11 +101,11 @@ fn densities(text: &str, cells: u8) -> Result<Vec<f64>, String> {
             "" if value < 10.0 => value * 1e3,
             "" | "g/l" | "g/dm3" | "kg/m3" => value,
             "kg/l" | "g/ml" | "g/cm3" | "kg/dm3" | "sg" => value * 1e3,
-            _ => return Err(format!("`{unit}` is not a unit of density; use g/L or kg/L")),
+            _ => return Err(flaw!("`{unit}` is not a unit of density; use g/L or kg/L")),
         };
         match DENSITY_G_PER_L.contains(&g_per_l) {
             true => Ok((g_per_l * 100.0).round() / 100.0),
-            false => Err(format!(
+            false => Err(flaw!(
                 "cell {cell}: {g_per_l} g/L is not battery acid, which lies between 1000 and 1400 g/L (1.000 and 1.400 kg/L)"
             )),
         }
@@ -112,11 +113,11 @@ fn densities(text: &str, cells: u8) -> Result<Vec<f64>, String> {
     (1..=cells).zip(values).map(density).collect()
 }
 
-fn cadmium(text: &str, cell_v: Option<f64>) -> Result<Answer, String> {
+fn cadmium(text: &str, cell_v: Option<f64>) -> Result<Answer, Flaw> {
     let volts = |(value, unit): (f64, String)| match unit.as_str() {
         "" | "v" => Ok(value),
         "mv" => Ok(value / 1e3),
-        _ => Err(format!("`{unit}` is not a unit of voltage; use V or mV")),
+        _ => Err(flaw!("`{unit}` is not a unit of voltage; use V or mV")),
     };
     let plates_v = values(text)?.into_iter().map(volts).collect::<Result<Vec<_>, _>>()?;
     let [positive_v, negative_v] = plates_v[..] else {
@@ -135,7 +136,7 @@ fn cadmium(text: &str, cell_v: Option<f64>) -> Result<Answer, String> {
     }
     let answer = Answer::Cadmium { positive_v, negative_v };
     match mismatch(&answer, cell_v, MAX_MISMATCH_V) {
-        Some(how) => Err(format!("{how}; check the sign of Cd(−), and read again")),
+        Some(how) => Err(flaw!("{how}; check the sign of Cd(−), and read again")),
         None => Ok(answer),
     }
 }
@@ -152,23 +153,23 @@ fn import(
     path: &Path,
     options: &ReadOptions,
     taps: usize,
-) -> Result<(Vec<ImportedSpectrum>, Vec<String>), String> {
-    let read = read_spectra(path, options).map_err(|error| error.to_string())?;
+) -> Result<(Vec<ImportedSpectrum>, Vec<String>), Flaw> {
+    let read = read_spectra(path, options).map_err(Flaw::new)?;
     let (count, most) = (read.spectra.len(), taps.max(1));
     if count > most {
-        return Err(format!(
+        return Err(flaw!(
             "the file holds {count} spectra, and a state takes at most {most}, one a tapped cell; save this state's alone"
         ));
     }
     if (2..taps).contains(&count) && read.spectra.iter().any(|spectrum| spectrum.cell.is_none()) {
-        return Err(format!(
+        return Err(flaw!(
             "the file holds {count} spectra, and the battery has {taps} cells; save one spectrum of the whole battery, or add a `Cell` column"
         ));
     }
     if read.spectra.iter().map(|spectrum| spectrum.points.len()).sum::<usize>()
         > MAX_IMPORTED_POINTS
     {
-        return Err(format!("a state takes at most {MAX_IMPORTED_POINTS} points; export fewer"));
+        return Err(flaw!("a state takes at most {MAX_IMPORTED_POINTS} points; export fewer"));
     }
     let spectra = (1..).zip(read.spectra).map(|(place, spectrum)| ImportedSpectrum {
         cell: spectrum
@@ -197,7 +198,7 @@ mod tests {
             ("1 1 1 V", "unit of density"),
             ("1210,1205,1200", "spaces"),
         ] {
-            assert!(densities(text, 3).unwrap_err().contains(fix), "{text}");
+            assert!(densities(text, 3).unwrap_err().to_string().contains(fix), "{text}");
         }
     }
 
@@ -220,7 +221,7 @@ mod tests {
             ("2.12 -0.17", "sign"),
             ("2120 170", "mV"),
         ] {
-            assert!(read(text).unwrap_err().contains(fix), "{text}");
+            assert!(read(text).unwrap_err().to_string().contains(fix), "{text}");
         }
     }
 }

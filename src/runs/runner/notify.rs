@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use eyre::{bail, eyre};
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use serde_json::json;
@@ -21,7 +22,7 @@ const MAX_AT_ONCE: usize = 16;
 
 pub struct Notifier {
     command: Vec<String>,
-    running: Vec<JoinHandle<Result<(), String>>>,
+    running: Vec<JoinHandle<eyre::Result<()>>>,
 }
 
 impl Notifier {
@@ -59,7 +60,7 @@ impl Notifier {
         let command = self.command.clone();
         let thread = std::thread::Builder::new().spawn(move || {
             run(&command, &input.to_string())
-                .map_err(|why| format!("the notify command `{}` {why}", command[0]))
+                .map_err(|why| eyre!("the notify command `{}` {why}", command[0]))
         });
         self.running.extend(thread.ok());
     }
@@ -67,7 +68,7 @@ impl Notifier {
     /// How the commands that have ended since the last call went wrong.
     pub fn failures(&mut self) -> Vec<String> {
         let ended = self.running.extract_if(.., |thread| thread.is_finished());
-        ended.filter_map(|thread| thread.join().ok()?.err()).collect()
+        ended.filter_map(|thread| thread.join().ok()?.err()).map(|why| why.to_string()).collect()
     }
 
     pub fn wait_briefly(&self) {
@@ -78,7 +79,7 @@ impl Notifier {
     }
 }
 
-fn run(command: &[String], input: &str) -> Result<(), String> {
+fn run(command: &[String], input: &str) -> eyre::Result<()> {
     let mut child = Command::new(&command[0])
         .args(&command[1..])
         .stdin(Stdio::piped())
@@ -86,14 +87,14 @@ fn run(command: &[String], input: &str) -> Result<(), String> {
         .stderr(Stdio::null())
         .process_group(0)
         .spawn()
-        .map_err(|error| format!("could not start: {error}"))?;
+        .map_err(|error| eyre!("could not start: {error}"))?;
     // An event fits a pipe's buffer, so this cannot wait; and a command need not read it.
     let _ = child.stdin.take().map(|mut stdin| writeln!(stdin, "{input}"));
     let started = Instant::now();
     while started.elapsed() < TIME_LIMIT {
-        match child.try_wait().map_err(|error| error.to_string())? {
+        match child.try_wait()? {
             Some(status) if status.success() => return Ok(()),
-            Some(status) => return Err(format!("failed with {status}")),
+            Some(status) => bail!("failed with {status}"),
             None => std::thread::sleep(
                 (started.elapsed() / 4).clamp(Duration::from_millis(5), Duration::from_secs(1)),
             ),
@@ -101,5 +102,5 @@ fn run(command: &[String], input: &str) -> Result<(), String> {
     }
     let _ = killpg(Pid::from_raw(child.id() as i32), Signal::SIGKILL);
     let _ = child.wait();
-    Err("took over a minute, and was killed".into())
+    bail!("took over a minute, and was killed")
 }

@@ -7,6 +7,7 @@ use eyre::Result;
 use super::control::ControlMessage;
 use super::run::{Inputs, Run};
 use crate::events::{EventKind, Header, Simulation};
+use crate::input::Flaw;
 use crate::procedure::Action;
 use crate::runlog::Log;
 use crate::simulator::instruments::Rack;
@@ -47,9 +48,9 @@ impl Pace {
 }
 
 impl std::str::FromStr for Pace {
-    type Err = String;
+    type Err = Flaw;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Flaw> {
         match text.parse() {
             Ok(factor) if (0.01..=1e9).contains(&factor) => Ok(Self::Times(factor)),
             _ if text == "max" => Ok(Self::Max),
@@ -188,7 +189,7 @@ impl SimulatedBench {
     }
 }
 
-fn set_speed(run: &mut Run<'_>, order: ControlMessage) -> Result<String, String> {
+fn set_speed(run: &mut Run<'_>, order: ControlMessage) -> super::control::Reply {
     match order {
         ControlMessage::Speed(factor)
             if factor.is_none_or(|factor| (0.01..=1e9).contains(&factor)) =>

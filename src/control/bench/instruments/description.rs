@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::events::Accuracy;
+use crate::input::{Flaw, flaw};
 use crate::text::closest;
 
 pub const BUILT_IN: [(&str, &str); 5] = [
@@ -170,9 +171,9 @@ pub struct Setting {
 }
 
 impl TryFrom<toml::Value> for Setting {
-    type Error = String;
+    type Error = Flaw;
 
-    fn try_from(value: toml::Value) -> Result<Self, String> {
+    fn try_from(value: toml::Value) -> Result<Self, Flaw> {
         #[derive(Deserialize)]
         #[serde(deny_unknown_fields)]
         struct Table {
@@ -182,7 +183,7 @@ impl TryFrom<toml::Value> for Setting {
         }
         if let Some(text) = value.as_str() {
             let (header, value) = text.trim().split_once(' ').ok_or_else(|| {
-                format!("`{text}` has no value to read back. Write it as {{ send = \"{text}\" }}")
+                flaw!("`{text}` has no value to read back. Write it as {{ send = \"{text}\" }}")
             })?;
             let check = Some((format!("{header}?"), value.into()));
             return Ok(Self { send: Some(text.into()), check, is_plain: true });
@@ -214,7 +215,7 @@ pub fn placeholders(text: &str) -> impl Iterator<Item = &str> {
 }
 
 impl Description {
-    pub fn parse(text: &str) -> Result<Self, String> {
+    pub fn parse(text: &str) -> Result<Self, Flaw> {
         let description: Self = toml::from_str(text).map_err(|error| {
             let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
             format!("line {}: {}", before.matches('\n').count() + 1, error.message())
@@ -234,7 +235,7 @@ impl Description {
         self.settings(direction).any(|setting| names.iter().any(|name| setting.reads_back(name)))
     }
 
-    fn check_numbers(&self) -> Result<(), String> {
+    fn check_numbers(&self) -> Result<(), Flaw> {
         let is_positive = |value: &f64| (1e-9..1e9).contains(value);
         let is_rated = |model: &Model| {
             [model.volts, model.amps, model.watts]
@@ -255,18 +256,21 @@ impl Description {
             (!(0.0..=MAX_SETTLE_S).contains(&self.settle_s), format!("`settle_s` goes from 0 to {MAX_SETTLE_S}")),
             (!factors.chain([self.longest.seconds, self.longest.ah]).all(|value| is_positive(&value)), "`times` and the values of `longest` must be above zero".into()),
         ];
-        mistakes.into_iter().find(|(is_wrong, _)| *is_wrong).map_or(Ok(()), |(_, why)| Err(why))
+        mistakes
+            .into_iter()
+            .find(|(is_wrong, _)| *is_wrong)
+            .map_or(Ok(()), |(_, why)| Err(why.into()))
     }
 
-    fn check_commands(&self) -> Result<(), String> {
+    fn check_commands(&self) -> Result<(), Flaw> {
         let lists =
             [&self.connect, &self.prepare, &self.charge, &self.discharge, &self.on, &self.off];
         if lists.iter().any(|list| list.len() > MAX_SETTINGS) {
-            return Err(format!("a list has at most {MAX_SETTINGS} settings"));
+            return Err(flaw!("a list has at most {MAX_SETTINGS} settings"));
         }
         for text in lists.into_iter().flatten().flat_map(Setting::texts) {
             if text.contains(char::is_control) {
-                return Err(format!(
+                return Err(flaw!(
                     "{text:?} has a control character. Write one command in each setting"
                 ));
             }
@@ -275,7 +279,7 @@ impl Description {
                     .map_or(format!("Use one of {}", PLACEHOLDERS.join(", ")), |near| {
                         format!("Did you mean {{{near}}}?")
                     });
-                return Err(format!("`{text}` has the unknown value {{{name}}}. {advice}"));
+                return Err(flaw!("`{text}` has the unknown value {{{name}}}. {advice}"));
             }
         }
         if self.on.is_empty() || self.off.is_empty() {
@@ -307,7 +311,7 @@ impl Description {
             if let Some(name) =
                 needed.iter().copied().chain(sent).find(|name| !self.sets(direction, &[name]))
             {
-                return Err(format!("`{list}` must set {{{name}}}, and read it back"));
+                return Err(flaw!("`{list}` must set {{{name}}}, and read it back"));
             }
         }
         Ok(())

@@ -14,6 +14,7 @@ use crate::bench::{self, Abilities, Cutoff, HostLoss};
 use crate::config::{Channels, Instrument, Role, Wiring};
 use crate::events::Promise;
 use crate::events::update;
+use crate::input::{Flaw, flaw};
 use crate::procedure::{Battery, MAX_CELLS};
 
 pub const RIDEN: &str = "riden-rd60xx";
@@ -45,27 +46,27 @@ pub struct Part {
 }
 
 impl Part {
-    pub fn new(place: usize, instrument: &Instrument) -> Result<Self, String> {
+    pub fn new(place: usize, instrument: &Instrument) -> Result<Self, Flaw> {
         let Instrument { role, model, address, description } = instrument.clone();
         let built_in = BUILT_IN.iter().find(|(name, _)| *name == model).map(|(_, text)| *text);
         let make = match (description.as_deref().or(built_in), model.as_str()) {
-            (Some(text), _) => Make::Scpi(
-                Description::parse(text).map_err(|why| format!("{model}: {why}"))?.into(),
-            ),
+            (Some(text), _) => {
+                Make::Scpi(Description::parse(text).map_err(|why| flaw!("{model}: {why}"))?.into())
+            }
             (None, RIDEN) => Make::Riden,
             (None, METER) => Make::Meter,
             (None, _) => {
                 let guess = crate::text::closest(&model, model_names())
                     .map_or(String::new(), |near| format!(" Did you mean `{near}`?"));
                 let names = model_names().collect::<Vec<_>>().join(", ");
-                return Err(format!(
+                return Err(flaw!(
                     "there is no instrument `{model}`.{guess} The models are {names}, or the path of a description file"
                 ));
             }
         };
         let part = Self { place, role, model, address, make };
         if part.usual_role() != role && !(role == Role::Load && part.can(Discharge)) {
-            return Err(format!(
+            return Err(flaw!(
                 "`{}` is no {role}. Give it as the {}",
                 part.model,
                 part.usual_role()
@@ -185,7 +186,7 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(wiring: &Wiring, battery: &Battery) -> Result<Self, String> {
+    pub fn new(wiring: &Wiring, battery: &Battery) -> Result<Self, Flaw> {
         let parts = wiring.instruments.iter().enumerate().map(|(place, one)| Part::new(place, one));
         let (meters, mut stages): (Vec<_>, Vec<_>) = parts
             .collect::<Result<Vec<_>, _>>()?
@@ -329,7 +330,7 @@ impl Layout {
 }
 
 /// The configured channels, or else the usual ones, for `tapped` of the battery's `cells`.
-fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, String> {
+fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, Flaw> {
     let given = &wiring.channels;
     let usual = || {
         (1..=CARDS)
@@ -341,7 +342,7 @@ fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, String> 
         given.cells.clone()
     };
     if taps.len() < tapped.into() {
-        return Err(format!(
+        return Err(flaw!(
             "the battery has {tapped} cells, and `channels` names {}. Add the others, or run it with --set taps=false",
             taps.len()
         ));
@@ -357,7 +358,7 @@ fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, String> 
     };
     match channels.all().windows(2).find(|pair| pair[0] == pair[1]) {
         Some(pair) => {
-            Err(format!("`channels` uses channel {} twice. Give each input its own", pair[0]))
+            Err(flaw!("`channels` uses channel {} twice. Give each input its own", pair[0]))
         }
         None => Ok(channels),
     }

@@ -21,10 +21,8 @@ pub struct Found {
 }
 
 /// Checks that `part` is there. Its wire is the task's only one.
-pub fn survey(part: Part) -> Task<Result<Found, String>> {
-    Task::new(1, |context| async move {
-        look(&context, Part { place: 0, ..part }).await.map_err(|failure| failure.to_string())
-    })
+pub fn survey(part: Part) -> Task<Result<Found, Failure>> {
+    Task::new(1, |context| async move { look(&context, Part { place: 0, ..part }).await })
 }
 
 async fn look(context: &Context, part: Part) -> Result<Found, Failure> {

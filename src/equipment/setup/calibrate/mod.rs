@@ -149,7 +149,7 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
             let bare = answer.parse().ok().filter(|value: &f64| value.is_finite());
             match bare.map_or_else(|| Quantity::parse_in(&answer, unit), Ok) {
                 Ok(value) => return Ok(Some(value)),
-                Err(mistake) => self.operator.tell(&mistake),
+                Err(mistake) => self.operator.tell(&mistake.to_string()),
             }
         }
     }

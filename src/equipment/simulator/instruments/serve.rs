@@ -10,6 +10,7 @@ use eyre::{Result, WrapErr};
 
 use super::{Choice, MISHAPS, Mishap, Rack};
 use crate::config::Wiring;
+use crate::input::{Flaw, flaw};
 use crate::simulator::TimedFault;
 use crate::simulator::pty::{self, Pty, Trace};
 
@@ -20,15 +21,15 @@ const SLICE: Duration = Duration::from_millis(4);
 pub struct TimedMishap(Mishap, Duration);
 
 impl FromStr for TimedMishap {
-    type Err = String;
+    type Err = Flaw;
 
-    fn from_str(text: &str) -> Result<Self, String> {
+    fn from_str(text: &str) -> Result<Self, Flaw> {
         let (name, seconds) = text.split_once('@').unwrap_or((text, "0"));
         let Some((_, mishap)) = MISHAPS.iter().find(|(known, _)| *known == name) else {
-            return Err(format!("the faults are {}", MISHAPS.map(|(name, _)| name).join(", ")));
+            return Err(flaw!("the faults are {}", MISHAPS.map(|(name, _)| name).join(", ")));
         };
         let at = seconds.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        Ok(Self(*mishap, at.ok_or(format!("give the time in seconds, as in {name}@30"))?))
+        Ok(Self(*mishap, at.ok_or(flaw!("give the time in seconds, as in {name}@30"))?))
     }
 }
 

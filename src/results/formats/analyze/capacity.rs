@@ -13,6 +13,7 @@ use crate::analysis::battery::life::{Peukert, peukert};
 use crate::analysis::battery::temperature::Correction;
 use crate::analysis::statistics::range;
 use crate::formats::{ReadOptions, Record};
+use crate::input::{Flaw, flaw};
 use crate::text::si;
 
 /// A shorter discharge in unnamed units of time is more likely in minutes or hours.
@@ -166,8 +167,7 @@ impl CapacityOptions {
         let (hole_s, shared) = (hole_s(&record.samples), record.warnings.clone());
         let describe = |(discharge, start): (Discharge, Start)| {
             let odd = checks::charge_scale(&discharge, record, read)?;
-            let mut warnings =
-                self.load.warnings(&discharge, &record.samples, hole_s).map_err(NeedsFlag)?;
+            let mut warnings = self.load.warnings(&discharge, &record.samples, hole_s)?;
             warnings.extend(odd);
             if let Some(cutoff) = self.cutoff_v.filter(|_| !discharge.reached_cutoff) {
                 warnings.push(format!(
@@ -185,7 +185,8 @@ impl CapacityOptions {
             });
             let corrected =
                 correction.map(|correction| self.corrected_ah(discharge.ah, correction));
-            let corrected_ah = corrected.and_then(|ah| ah.map_err(|why| warnings.push(why)).ok());
+            let corrected_ah =
+                corrected.and_then(|ah| ah.map_err(|why| warnings.push(why.to_string())).ok());
             record.warnings.extend_from_slice(&warnings);
             Ok(Found {
                 file: file.to_owned(),
@@ -206,18 +207,15 @@ impl CapacityOptions {
         all.into_iter().zip(starts).map(describe).collect()
     }
 
-    fn corrected_ah(&self, ah: f64, correction: Correction) -> Result<f64, String> {
+    fn corrected_ah(&self, ah: f64, correction: Correction) -> Result<f64, Flaw> {
         let celsius = correction.temperature_c;
         if self.temperature_c.is_none() && celsius > MAX_BATTERY_C {
-            return Err(format!(
+            return Err(flaw!(
                 "{celsius:.0} °C is too hot for a battery, so the capacity is not corrected; give --unit degF, another column, or --temperature"
             ));
         }
         correction.apply(ah).ok_or_else(|| {
-            format!(
-                "{celsius:.0} °C is too far from {} °C to correct the capacity",
-                self.reference_c
-            )
+            flaw!("{celsius:.0} °C is too far from {} °C to correct the capacity", self.reference_c)
         })
     }
 }

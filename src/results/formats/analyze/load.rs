@@ -9,6 +9,7 @@ use crate::analysis::statistics::range;
 use crate::formats::Record;
 use crate::formats::record::Direction;
 use crate::formats::table::dialect::Logger;
+use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
 use crate::text::{duration, elapsed};
 
@@ -124,14 +125,14 @@ impl LoadOptions {
         discharge: &Discharge,
         samples: &[Sample],
         hole_s: f64,
-    ) -> Result<Vec<String>, String> {
+    ) -> Result<Vec<String>, Refusal> {
         let (gap_s, mut warnings) = (discharge.longest_gap_s, Vec::new());
         if self.gaps.is_none() && gap_s > hole_s.max(discharge.loaded_s / 3.0) {
-            return Err(format!(
+            return Err(Refusal::NeedsFlag(format!(
                 "{} of a discharge of {} has no row. Check the times; if they are right, say what the battery did with --gaps load or --gaps rest",
                 duration(gap_s),
                 duration(discharge.loaded_s)
-            ));
+            )));
         }
         if gap_s > (0.1 * discharge.loaded_s).max(600.0) {
             let clock = if gap_s > hole_s && (3600.0..3900.0).contains(&gap_s) {
@@ -178,11 +179,11 @@ fn is_at_rest(samples: &[Sample]) -> bool {
 }
 
 /// The size of a current, whichever sign it is given.
-pub fn amperes(text: &str) -> Result<f64, String> {
+pub fn amperes(text: &str) -> Result<f64, Flaw> {
     let size = text.trim().trim_start_matches('-');
     let amperes = size.parse().or_else(|_| Quantity::parse_in(size, Unit::Amps))?;
     match amperes > 0.0 && f64::is_finite(amperes) {
         true => Ok(amperes),
-        false => Err(format!("it must be above zero, such as {}", Unit::Amps.example())),
+        false => Err(flaw!("it must be above zero, such as {}", Unit::Amps.example())),
     }
 }
