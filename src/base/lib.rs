@@ -2,5 +2,6 @@
 
 pub mod analysis;
 pub mod input;
+pub mod physics;
 pub mod sweep;
 pub mod text;

@@ -9,4 +9,4 @@ pub mod rehearsal;
 pub mod runlog;
 pub mod state;
 
-use plante_base::{analysis, input, sweep, text};
+use plante_base::{analysis, input, physics, sweep, text};

@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 use serde::Serialize;
 
+use super::Matrix;
 use super::linear::solve_nonnegative;
 use super::spectrum::interpolate;
 use super::{Point, Result, Spectrum, kramers_kronig, refuse};
@@ -112,10 +112,10 @@ struct System {
     tau_s: Vec<f64>,
     /// What each unknown is a multiple of.
     scales: Vec<f64>,
-    design: DMatrix<f64>,
-    target: DVector<f64>,
-    normal: DMatrix<f64>,
-    roughness: DMatrix<f64>,
+    design: Matrix,
+    target: Vec<f64>,
+    normal: Matrix,
+    roughness: Matrix,
 }
 
 impl System {
@@ -141,13 +141,13 @@ impl System {
         let scales: Vec<f64> = series.into_iter().chain(tau_s.iter().map(modulus_at)).collect();
 
         let part = |z: Complex64, row: usize| [z.re, z.im][row % 2] / points[row / 2].z_ohm.norm();
-        let design = DMatrix::from_fn(2 * points.len(), scales.len(), |row, column| {
+        let design = Matrix::from_fn(2 * points.len(), scales.len(), |row, column| {
             scales[column]
                 * part(kramers_kronig::basis(points[row / 2].omega(), column, &tau_s), row)
         });
         Self {
-            target: DVector::from_fn(2 * points.len(), |row, _| part(points[row / 2].z_ohm, row)),
-            normal: design.transpose() * &design,
+            target: (0..2 * points.len()).map(|row| part(points[row / 2].z_ohm, row)).collect(),
+            normal: design.normal(0.0),
             roughness: roughness(&vec![1.0; count]),
             tau_s,
             scales,
@@ -157,9 +157,11 @@ impl System {
 
     /// Improves `sizes` to the solution, and returns its χ².
     fn solve(&self, lambda: f64, sizes: &mut [f64]) -> f64 {
-        let matrix = &self.normal + &self.roughness * lambda;
-        solve_nonnegative(matrix.as_slice(), self.design.tr_mul(&self.target).as_slice(), sizes);
-        (&self.design * DVector::from_column_slice(sizes) - &self.target).norm_squared()
+        let both = self.normal.values().iter().zip(self.roughness.values());
+        let matrix: Vec<f64> = both.map(|(normal, rough)| normal + lambda * rough).collect();
+        solve_nonnegative(&matrix, &self.design.transposed_times(&self.target), sizes);
+        let fitted = self.design.times(sizes).into_iter().zip(&self.target);
+        fitted.map(|(fitted, target)| (fitted - target).powi(2)).sum()
     }
 
     /// The largest weight that raises χ² by no more than twice the scatter that χ² has by chance.
@@ -177,12 +179,12 @@ impl System {
 }
 
 /// The sum of squared second differences, each relative to the `expected` size nearby.
-fn roughness(expected: &[f64]) -> DMatrix<f64> {
+fn roughness(expected: &[f64]) -> Matrix {
     let count = expected.len();
     let nearby = |k: usize| expected[k.saturating_sub(3)..(k + 4).min(count)].iter().sum::<f64>();
     let most = (0..count).map(nearby).fold(f64::MIN_POSITIVE, f64::max);
     // The distribution is zero beyond both ends.
-    let bends = DMatrix::from_fn(count, SERIES + count, |row, column| {
+    let bends = Matrix::from_fn(count, SERIES + count, |row, column| {
         let weight = match (row + SERIES).abs_diff(column) {
             0 => -2.0,
             1 if column >= SERIES => 1.0,
@@ -190,7 +192,7 @@ fn roughness(expected: &[f64]) -> DMatrix<f64> {
         };
         weight / (nearby(row) / most + 0.02)
     });
-    bends.transpose() * &bends
+    bends.normal(0.0)
 }
 
 /// The stretches between valleys, each with its area and the centre of that area.

@@ -6,6 +6,7 @@
 mod circuit;
 mod fit;
 mod linear;
+mod matrix;
 mod measurement;
 mod sample;
 mod spectrum;
@@ -44,6 +45,8 @@ pub use num_complex::Complex64;
 pub use sample::Direction;
 pub use sample::Sample;
 pub use spectrum::{Point, Spectrum};
+#[doc(hidden)]
+pub use {linear::dot, matrix::Matrix};
 
 /// Why an analysis cannot be done, in words meant for the user.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

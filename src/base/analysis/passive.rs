@@ -6,7 +6,8 @@
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
-use rustfft::FftPlanner;
+use rustfft::algorithm::Radix4;
+use rustfft::{Fft, FftDirection};
 
 use super::statistics::{Line, median};
 use super::{Point, Result, Sample, refuse};
@@ -137,7 +138,7 @@ struct Spectra {
 
 impl Spectra {
     fn of(samples: &[(f64, f64)], length: usize) -> Self {
-        let fft = FftPlanner::new().plan_fft_forward(length);
+        let fft = Radix4::new(length, FftDirection::Forward);
         let angles = || (0..length).map(|i| TAU * i as f64 / length as f64);
         let hann: Vec<f64> = angles().map(|angle| (1.0 - angle.cos()) / 2.0).collect();
         let hann_slope: Vec<f64> = angles().map(|angle| PI * angle.sin()).collect();

@@ -3,7 +3,8 @@
 use std::f64::consts::{PI, TAU};
 
 use num_complex::Complex64;
-use rustfft::FftPlanner;
+use rustfft::algorithm::Radix4;
+use rustfft::{Fft, FftDirection};
 
 use super::plan::{Layout, SUM_PERIODS};
 
@@ -26,7 +27,7 @@ pub fn low_crest(layout: &Layout) -> Phases {
     // One period, at the waveform's two steps a sample.
     let length = 2 * layout.record / SUM_PERIODS;
     let bins: Vec<usize> = layout.cycles.iter().map(|cycles| cycles / SUM_PERIODS).collect();
-    let inverse = FftPlanner::new().plan_fft_inverse(length);
+    let inverse = Radix4::new(length, FftDirection::Inverse);
     let waveform = |angles: &[f64]| {
         let mut spectrum = vec![Complex64::ZERO; length];
         for (&bin, &angle) in bins.iter().zip(angles) {

@@ -7,7 +7,6 @@ use plante_protocol::{
     Activity, BLOCK_SAMPLES, CaptureBlock, Command, EndCause, Excitation, FrontEnd, Identity,
     MAX_TONES, Report, Tone, sum_shift,
 };
-use rustfft::FftPlanner;
 
 use super::amplitude::Amplitude;
 use super::crest::low_crest;
@@ -51,7 +50,6 @@ pub struct Sweep {
     abandoned: bool,
     finished: bool,
     outputs: VecDeque<Output>,
-    planner: FftPlanner<f64>,
 }
 
 /// The highest frequency that a Nano can sweep at, or 0.
@@ -79,7 +77,6 @@ impl Sweep {
             abandoned: false,
             finished: false,
             outputs: VecDeque::new(),
-            planner: FftPlanner::new(),
         })
     }
 
@@ -185,7 +182,7 @@ impl Sweep {
     fn conclude(&mut self, tick_s: f64) {
         let Some(attempt) = self.attempt.take() else { return };
         let capture = self.raw_capture(&attempt.samples, tick_s);
-        let tones = measure(&capture, &mut self.planner);
+        let tones = measure(&capture);
         if tones.iter().all(|tone| tone.amplitude_a < 0.2 * attempt.tone_a) {
             // The rest of the band would spend hours finding the same.
             let channel = self.channels_done;

@@ -2,12 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
-use rustfft::FftPlanner;
+use rustfft::algorithm::Radix4;
+use rustfft::{Fft, FftDirection};
 
 use super::RawCapture;
 use super::plan::MAINS_HZ;
+use crate::analysis::{Matrix, dot};
 
 /// The noise at a tone is judged from this many of the nearest empty bins.
 const NOISE_BINS: usize = 16;
@@ -23,10 +24,10 @@ pub struct Measured {
     pub amplitude_a: f64,
 }
 
-/// One result for each of the capture's tones.
-pub fn measure(capture: &RawCapture, planner: &mut FftPlanner<f64>) -> Vec<Measured> {
+/// One result for each of the capture's tones. Every layout's record is a power of two long.
+pub fn measure(capture: &RawCapture) -> Vec<Measured> {
     let length = capture.voltage.len();
-    let fft = planner.plan_fft_forward(length);
+    let fft = Radix4::new(length, FftDirection::Forward);
     let transform = |value_at: &dyn Fn(usize) -> f64| {
         let mut values: Vec<Complex64> =
             (0..length).map(|n| (value_at(n) * 2.0 / length as f64).into()).collect();
@@ -92,19 +93,19 @@ fn separable_hum(capture: &RawCapture) -> impl Iterator<Item = f64> {
 struct Drift {
     shapes: Vec<Vec<Complex64>>,
     empty: Vec<usize>,
-    inverse_normal: DMatrix<f64>,
+    inverse_normal: Matrix,
 }
 
 impl Drift {
     fn new(shapes: Vec<Vec<Complex64>>, empty: Vec<usize>) -> Self {
-        let none = DMatrix::zeros(shapes.len(), shapes.len());
-        let inverse_normal = overlaps(&shapes, &empty).try_inverse().unwrap_or(none);
+        let none = Matrix::from_fn(shapes.len(), shapes.len(), |_, _| 0.0);
+        let inverse_normal = overlaps(&shapes, &empty).inverse().unwrap_or(none);
         Self { shapes, empty, inverse_normal }
     }
 
     fn remove(&self, mut spectrum: Vec<Complex64>) -> Vec<Complex64> {
         let found = self.shapes.iter().map(|shape| overlap(shape, &spectrum, &self.empty));
-        let sizes = &self.inverse_normal * DVector::from_iterator(self.shapes.len(), found);
+        let sizes = self.inverse_normal.times(&found.collect::<Vec<_>>());
         for (shape, size) in self.shapes.iter().zip(&sizes) {
             spectrum.iter_mut().zip(shape).for_each(|(value, part)| *value -= size * part);
         }
@@ -119,12 +120,12 @@ impl Drift {
         let (count, power) =
             nearest.fold((0.0, 0.0), |(n, sum), &b| (n + 2.0, sum + spectrum[b].norm_sqr()));
         let here = overlaps(&self.shapes, &[bin]);
-        power / count * (1.0 + (&self.inverse_normal * here).trace() / 2.0)
+        power / count * (1.0 + dot(self.inverse_normal.values(), here.values()) / 2.0)
     }
 }
 
-fn overlaps(shapes: &[Vec<Complex64>], bins: &[usize]) -> DMatrix<f64> {
-    DMatrix::from_fn(shapes.len(), shapes.len(), |a, b| overlap(&shapes[a], &shapes[b], bins))
+fn overlaps(shapes: &[Vec<Complex64>], bins: &[usize]) -> Matrix {
+    Matrix::from_fn(shapes.len(), shapes.len(), |a, b| overlap(&shapes[a], &shapes[b], bins))
 }
 
 fn overlap(a: &[Complex64], b: &[Complex64], bins: &[usize]) -> f64 {
@@ -157,7 +158,7 @@ mod tests {
                 .map(|n| (5e3 + 1e3 * angle(n, skew_s).cos()).round() as u16)
                 .collect(),
         };
-        let measured = &measure(&capture, &mut FftPlanner::new())[0];
+        let measured = &measure(&capture)[0];
         assert!(
             (measured.z_ohm - Complex64::from_polar(2e-3, -0.5)).norm() < 4e-7,
             "{}",

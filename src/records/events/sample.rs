@@ -76,6 +76,7 @@ pub enum Output {
 impl Sample {
     /// A sample that has only these cell voltages.
     #[doc(hidden)]
+    #[inline]
     pub fn with_cells(cells_v: impl IntoIterator<Item = f64>) -> Self {
         let mut sample = Self::default();
         for (slot, volts) in sample.tap_v.0.iter_mut().zip(cells_v) {
@@ -85,6 +86,7 @@ impl Sample {
     }
 
     /// Each tapped cell's voltage; empty for a part without taps.
+    #[inline]
     pub fn cell_v(&self) -> &[f64] {
         &self.tap_v.0[..self.taps.min(MAX_CELLS).into()]
     }
@@ -95,18 +97,21 @@ impl Sample {
     }
 
     /// The lowest tapped cell, from 1, and its voltage.
+    #[inline]
     pub fn lowest_cell(&self) -> Option<(u8, f64)> {
         (1..).zip(self.cell_v().iter().copied()).min_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// The tapped cell, from 1, that a current in this direction has taken furthest.
     #[doc(hidden)]
+    #[inline]
     pub fn leading_cell(&self, direction: Direction) -> Option<(u8, f64)> {
         let toward = |(_, volts): &(u8, f64)| direction.sign() * volts;
         (1..).zip(self.cell_v().iter().copied()).max_by(|a, b| toward(a).total_cmp(&toward(b)))
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn terminals(&self, direction: Direction, cells: u8) -> Terminals {
         let Self { current_a, voltage_v, .. } = *self;
         let mean_v = voltage_v / f64::from(cells);
@@ -114,6 +119,7 @@ impl Sample {
         Terminals { current_a, voltage_v, leading_cell_v, cells }
     }
 
+    #[inline]
     pub fn value(&self, channel: Channel) -> Option<f64> {
         match channel {
             Channel::Current => Some(self.current_a),

@@ -2,32 +2,41 @@
 
 use std::borrow::Borrow;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
+use serde_json::Value;
 
 use crate::procedure::Plan;
 
-#[derive(Serialize, Deserialize)]
-struct StoredPlan {
-    #[serde(flatten)]
-    plan: Plan,
-    /// The forecast of each pass of a short plan, where passes can differ.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    expected_s: Vec<f64>,
-}
+/// The forecast of each pass of a short plan, where passes can differ.
+const TIMES: &str = "expected_s";
+
+// Both go by way of a `Value`, so that a plan's large code is compiled once, and not for each format.
 
 pub fn serialize<S: Serializer>(plan: &impl Borrow<Plan>, out: S) -> Result<S::Ok, S::Error> {
-    let mut plan: Plan = plan.borrow().clone();
-    let written = plan.written_steps();
-    let listed = std::mem::replace(&mut plan.steps, written);
-    let each = listed.iter().filter(|_| listed.len() > plan.steps.len());
-    StoredPlan { expected_s: each.map(|step| step.expected_s).collect(), plan }.serialize(out)
+    to_json(plan.borrow().clone()).map_err(ser::Error::custom)?.serialize(out)
 }
 
 pub fn deserialize<'de, D: Deserializer<'de>, P: From<Plan>>(stored: D) -> Result<P, D::Error> {
-    let StoredPlan { mut plan, expected_s } = StoredPlan::deserialize(stored)?;
+    from_json(Value::deserialize(stored)?).map(P::from).map_err(de::Error::custom)
+}
+
+fn to_json(mut plan: Plan) -> serde_json::Result<Value> {
+    let written = plan.written_steps();
+    let listed = std::mem::replace(&mut plan.steps, written);
+    let mut json = serde_json::to_value(&plan)?;
+    if listed.len() > plan.steps.len() {
+        json[TIMES] = listed.iter().map(|step| step.expected_s).collect();
+    }
+    Ok(json)
+}
+
+fn from_json(mut json: Value) -> serde_json::Result<Plan> {
+    let times = json.get_mut(TIMES).map(Value::take);
+    let times_s: Vec<f64> = times.map_or(Ok(Vec::new()), serde_json::from_value)?;
+    let mut plan: Plan = serde_json::from_value(json)?;
     plan.write_out();
-    for (step, seconds) in plan.steps.iter_mut().zip(expected_s) {
+    for (step, seconds) in plan.steps.iter_mut().zip(times_s) {
         step.expected_s = seconds;
     }
-    Ok(plan.into())
+    Ok(plan)
 }

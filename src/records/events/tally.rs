@@ -18,6 +18,7 @@ pub struct Tally {
 impl Tally {
     /// Counts the charge that has moved between two readings, at its voltage under current.
     #[doc(hidden)]
+    #[inline]
     pub fn add(&mut self, moved_ah: f64, before: &Sample, now: &Sample) {
         let is_loaded =
             |sample: &Sample| matches!(sample.output, Output::Current | Output::Voltage);
@@ -30,6 +31,7 @@ impl Tally {
         self.warm_to(now.temperature_c);
     }
 
+    #[inline]
     pub(crate) fn warm_to(&mut self, celsius: Option<f64>) {
         self.max_temperature_c = self.max_temperature_c.into_iter().chain(celsius).reduce(f64::max);
     }

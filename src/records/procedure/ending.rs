@@ -52,6 +52,7 @@ pub struct Progress {
 impl Ends {
     /// Of several that are met at once, the first names the end.
     #[doc(hidden)]
+    #[inline]
     pub fn each(&self) -> impl Iterator<Item = End> + use<> {
         let Self {
             duration_s,
@@ -80,6 +81,7 @@ impl Ends {
 }
 
 impl End {
+    #[inline]
     pub fn is_met(self, direction: Direction, now: &Progress) -> bool {
         let is_reached = || self.gap(direction, &now.terminals).is_some_and(|gap| gap <= 0.0);
         match self {
@@ -97,6 +99,7 @@ impl End {
     }
 
     /// How far away an end is that the terminals show: in amperes, or in volts a cell.
+    #[inline]
     pub fn gap(self, direction: Direction, now: &Terminals) -> Option<f64> {
         match self {
             Self::CellVolts(volts) => Some(direction.sign() * (volts - now.leading_cell_v)),
@@ -116,6 +119,7 @@ impl End {
 
 impl Power {
     #[doc(hidden)]
+    #[inline]
     pub fn direction(&self) -> Direction {
         Direction::of(self.current_a)
     }

@@ -334,6 +334,7 @@ impl Action {
         }
     }
 
+    #[inline]
     pub fn power(&self) -> Option<&Power> {
         match self {
             Self::Power(power) => Some(power),

@@ -11,7 +11,7 @@ use crate::model::{Battery, BatteryModel};
 use crate::procedure::{End, Ends, Plan, Power, Progress};
 
 /// After this many solver steps, a sentence is taken to last as long as it did the last time.
-const MAX_SOLVER_STEPS: u32 = 60_000;
+const MAX_SOLVER_STEPS: u32 = 30_000;
 const MAX_APPROACHES: usize = 24;
 const APPROACH_POINTS: u32 = 100;
 const MAX_STRIDE_S: f64 = 1200.0;

@@ -43,29 +43,30 @@ impl Envelope {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        self.widen(other.extremes[..other.used].iter().copied());
+        self.widen(0, &other.extremes[..other.used], |range| *range);
     }
 
-    fn widen(&mut self, others: impl Iterator<Item = [f32; 2]>) {
-        for (place, ([low, high], [other_low, other_high])) in
-            self.extremes.iter_mut().zip(others).enumerate()
-        {
-            (*low, *high) = (low.min(other_low), high.max(other_high));
-            if other_low <= other_high {
-                self.used = self.used.max(place + 1);
+    /// Takes in the range of each of `values`, for the channels from `place` on.
+    fn widen<T>(&mut self, mut place: usize, values: &[T], range: impl Fn(&T) -> [f32; 2]) {
+        for value in values {
+            let Some([low, high]) = self.extremes.get_mut(place) else { return };
+            let [other_low, other_high] = range(value);
+            (*low, *high, place) = (low.min(other_low), high.max(other_high), place + 1);
+            if other_low <= other_high && place > self.used {
+                self.used = place;
             }
         }
     }
 
     pub(super) fn add_sample(&mut self, sample: &Sample) {
-        let fixed = CHANNELS.map(|channel| sample.value(channel));
-        let values = fixed.into_iter().chain(sample.cell_v().iter().copied().map(Some));
-        self.widen(values.map(|value| value.map_or(NOTHING, |value| [value as f32; 2])));
+        let only = |value: f64| [value as f32; 2];
+        self.widen(0, &CHANNELS, |channel| sample.value(*channel).map_or(NOTHING, only));
+        self.widen(CHANNELS.len(), sample.cell_v(), |volts| only(*volts));
     }
 
     pub(super) fn add_bytes(&mut self, bytes: &[u8]) {
         let pairs = bytes.as_chunks::<4>().0.as_chunks::<2>().0;
-        self.widen(pairs.iter().map(|pair| pair.map(f32::from_le_bytes)));
+        self.widen(0, pairs, |[low, high]| [f32::from_le_bytes(*low), f32::from_le_bytes(*high)]);
     }
 
     pub(super) fn to_bytes(self) -> Vec<u8> {

@@ -2,10 +2,10 @@
 
 use rusqlite::{Connection, params_from_iter};
 
-use super::schema::{sample_row, to_ms};
+use super::schema::{push_row, to_ms};
 use crate::events::Sample;
 
-const BATCH_ROWS: usize = 32;
+const BATCH_ROWS: usize = 128;
 
 /// [`Self::flush`] these before each commit.
 #[derive(Default)]
@@ -31,7 +31,7 @@ impl SampleRows {
         if self.columns == 0 {
             self.columns = connection.prepare("SELECT * FROM readings")?.column_count();
         }
-        self.waiting.extend(sample_row(sample, self.columns));
+        push_row(&mut self.waiting, sample, self.columns);
         if self.waiting.len() == BATCH_ROWS * self.columns {
             self.insert(connection, BATCH_ROWS)?;
         }

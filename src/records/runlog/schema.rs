@@ -85,19 +85,26 @@ pub fn to_ms(time_s: f64) -> i64 {
     (time_s * 1e3).round() as i64
 }
 
-pub fn sample_row(sample: &Sample, columns: usize) -> impl Iterator<Item = Option<i64>> {
+/// Adds the values of a row with this many columns.
+pub fn push_row(values: &mut Vec<Option<i64>>, sample: &Sample, columns: usize) {
     // The cast rounds like this much faster than `round` does.
     let micro = |value: f64| (value * 1e6 + 0.5_f64.copysign(value)) as i64;
-    (0..columns).map(move |column| match column {
-        0 => Some(to_ms(sample.time_s)),
-        1 => Some(sample.output as i64),
-        2 => Some(micro(sample.current_a)),
-        3 => Some(micro(sample.voltage_v)),
-        4 => Some(micro(sample.charge_ah)),
-        5 => sample.temperature_c.map(|celsius| (celsius * 1e2).round() as i64),
-        6 | 7 => sample.cadmium_v.map(|plates_v| micro(plates_v[column - 6])),
-        _ => sample.cell_v().get(column - FIXED_COLUMNS).copied().map(micro),
-    })
+    let fixed: [_; FIXED_COLUMNS] = [
+        Some(to_ms(sample.time_s)),
+        Some(sample.output as i64),
+        Some(micro(sample.current_a)),
+        Some(micro(sample.voltage_v)),
+        Some(micro(sample.charge_ah)),
+        sample.temperature_c.map(|celsius| (celsius * 1e2).round() as i64),
+        sample.cadmium_v.map(|[positive_v, _]| micro(positive_v)),
+        sample.cadmium_v.map(|[_, negative_v]| micro(negative_v)),
+    ];
+    let end = values.len() + columns;
+    values.extend_from_slice(&fixed);
+    for volts in sample.cell_v() {
+        values.push(Some(micro(*volts)));
+    }
+    values.resize(end, None);
 }
 
 pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {

@@ -33,15 +33,18 @@ pub(super) enum Origin {
 
 impl RunState {
     /// The plan as it now stands. The header has the one that the run began with.
+    #[inline]
     pub fn plan(&self) -> &Plan {
         self.revision(self.course.plans.len())
     }
 
+    #[inline]
     fn revision(&self, number: usize) -> &Plan {
         number.checked_sub(1).map_or(&self.header.plan, |earlier| &self.course.plans[earlier])
     }
 
     /// The plan's step for one of this state's records.
+    #[inline]
     pub fn step(&self, record: &StepRecord) -> &Step {
         match record.origin {
             Origin::Plan { revision, slot } => &self.revision(revision).steps[slot],

@@ -64,6 +64,7 @@ impl RunState {
 
     /// Takes the latest sample. Those before it can be left out.
     #[doc(hidden)]
+    #[inline]
     pub fn observe(&mut self, sample: Sample) {
         if self.sample.as_ref().is_none_or(|s| s.time_s < sample.time_s) {
             self.sample = Some(sample);

@@ -172,11 +172,13 @@ impl RunState {
     }
 
     /// The step that has begun and not ended.
+    #[inline]
     pub fn current(&self) -> Option<(&StepRecord, &Step)> {
         let record = self.steps.last().filter(|record| record.end.is_none())?;
         Some((record, self.step(record)))
     }
 
+    #[inline]
     pub fn step_charge_ah(&self, record: &StepRecord) -> f64 {
         record.end.as_ref().map_or(self.charge_ah, |(_, end)| end.charge_ah)
             - record.start_charge_ah

@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::DMatrix;
 use num_complex::Complex64;
 
 use super::problem::Problem;
 use super::{Fit, Parameter, Weighting, arcs};
+use crate::analysis::Matrix;
 use crate::analysis::circuit::Shape;
 use crate::analysis::{Result, refuse};
 use crate::text::si;
@@ -130,21 +130,18 @@ fn unit_covariance(columns: &[Vec<f64>], moving: &[usize]) -> Vec<Vec<Option<f64
         return covariance;
     }
     let lengths: Vec<f64> = moving.iter().map(|&i| length(&columns[i])).collect();
-    let scaled = DMatrix::from_fn(columns[0].len(), moving.len(), |row, k| {
+    let scaled = Matrix::from_fn(columns[0].len(), moving.len(), |row, k| {
         columns[moving[k]][row] / lengths[k]
     });
-    let Some(parts) = scaled.try_svd(false, true, f64::EPSILON, 1000) else { return covariance };
-    let (strengths, Some(directions)) = (parts.singular_values, parts.v_t) else {
-        return covariance;
-    };
+    let (strengths, directions) = scaled.singular();
     let (strong, weak): (Vec<usize>, Vec<usize>) =
         (0..strengths.len()).partition(|&d| strengths[d] > NEGLIGIBLE);
-    let determined = |k: &usize| weak.iter().all(|&d| directions[(d, *k)].abs() < 1e-3);
+    let determined = |k: &usize| weak.iter().all(|&d| directions[(*k, d)].abs() < 1e-3);
     for a in (0..moving.len()).filter(determined) {
         for b in (0..moving.len()).filter(determined) {
             let sum: f64 = strong
                 .iter()
-                .map(|&d| directions[(d, a)] * directions[(d, b)] / strengths[d].powi(2))
+                .map(|&d| directions[(a, d)] * directions[(b, d)] / strengths[d].powi(2))
                 .sum();
             covariance[moving[a]][moving[b]] = Some(sum / (lengths[a] * lengths[b]));
         }

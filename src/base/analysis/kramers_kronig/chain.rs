@@ -1,11 +1,11 @@
 //! The chain of resistor-capacitor pairs that comes closest to a spectrum.
 
-use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use super::MIN_POINTS;
 use crate::analysis::Point;
 use crate::analysis::statistics::{median, robust_deviation};
+use crate::analysis::{Matrix, dot};
 
 const PAIRS_PER_DECADE: f64 = 5.0;
 const MAX_PAIRS: usize = 70;
@@ -61,7 +61,7 @@ impl Chain {
             })
             .collect();
         let part = |z: Complex64, row: usize| if row.is_multiple_of(2) { z.re } else { z.im } / moduli[row / 2];
-        let mut design = DMatrix::from_fn(2 * count, pairs + 4, |row, column| {
+        let mut design = Matrix::from_fn(2 * count, pairs + 4, |row, column| {
             let omega = points[row / 2].omega();
             // Last comes what is left, after R and L, of all that is far faster than the band.
             part(
@@ -75,30 +75,37 @@ impl Chain {
         });
         // A pair and a resistor less that pair span the same curves. Take the smaller of the two,
         // so that the restraint weighs no more on inductive spectra than on capacitive ones.
-        for column in 3..pairs + 3 {
-            let inductive = design.column(0) - design.column(column);
-            if inductive.norm() < design.column(column).norm() {
-                design.set_column(column, &inductive);
+        let resistor: Vec<f64> = (0..2 * count).map(|row| design[(row, 0)]).collect();
+        for (number, column) in design.columns_mut().enumerate() {
+            let inductive: Vec<f64> =
+                resistor.iter().zip(&*column).map(|(r, pair)| r - pair).collect();
+            if (3..pairs + 3).contains(&number) && dot(&inductive, &inductive) < dot(column, column)
+            {
+                column.copy_from_slice(&inductive);
             }
+            let length = dot(column, column).sqrt();
+            column.iter_mut().for_each(|value| *value /= length);
         }
-        design.column_iter_mut().for_each(|mut column| column /= column.norm());
-        let target = DVector::from_fn(2 * count, |row, _| part(points[row / 2].z_ohm, row));
+        let target: Vec<f64> = (0..2 * count).map(|row| part(points[row / 2].z_ohm, row)).collect();
 
         let mut active = design.clone();
-        left_out.iter().for_each(|&i| active.rows_mut(2 * i, 2).fill(0.0));
-        let across = active.transpose();
-        let mut normal = &across * &active;
-        normal.set_diagonal(&normal.diagonal().add_scalar(RESTRAINT));
-        let factors = normal.cholesky()?;
-        let sizes = factors.solve(&(across * &target));
-        let misses = &target - &design * &sizes;
+        for column in active.columns_mut() {
+            left_out.iter().for_each(|&i| column[2 * i..][..2].fill(0.0));
+        }
+        let normal = active.normal(RESTRAINT);
+        let (sizes, inverse) =
+            (normal.solve(&active.transposed_times(&target))?, normal.inverse()?);
+        let misses: Vec<f64> =
+            target.iter().zip(design.times(&sizes)).map(|(a, b)| a - b).collect();
         let used_misses =
             misses.iter().enumerate().filter(|(row, _)| !left_out.contains(&(row / 2)));
-        let cost = used_misses.map(|(_, miss)| miss * miss).sum::<f64>()
-            + RESTRAINT * sizes.norm_squared();
-        let whitened = factors.l().solve_lower_triangular(&design.transpose())?;
+        let cost =
+            used_misses.map(|(_, miss)| miss * miss).sum::<f64>() + RESTRAINT * dot(&sizes, &sizes);
+        let across = design.transposed();
+        let leverages: Vec<f64> =
+            across.columns().map(|row| dot(row, &inverse.times(row))).collect();
         let standardised = |row: usize| {
-            let leverage = whitened.column(row).norm_squared();
+            let leverage = leverages[row];
             let variance =
                 if left_out.contains(&(row / 2)) { 1.0 + leverage } else { 1.0 - leverage };
             misses[row] / variance.max(1e-3).sqrt()

@@ -1,6 +1,6 @@
 //! Levenberg-Marquardt with numerical derivatives, for unknowns of about unit size.
 
-use nalgebra::{DMatrix, DVector};
+use crate::analysis::{Matrix, dot};
 
 const MAX_ITERATIONS: usize = 60;
 const PROBE: f64 = 1e-4;
@@ -11,32 +11,32 @@ const CONVERGED: f64 = 1e-4;
 
 /// The unknowns near `start` at which the squares of `residuals` have the least sum.
 pub fn minimise(start: Vec<f64>, residuals: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
-    let at = |x: &DVector<f64>| DVector::from_vec(residuals(x.as_slice()));
-    let mut x = DVector::from_vec(start);
-    let (mut misses, mut damping) = (at(&x), 1.0);
+    let (mut misses, mut x, mut damping) = (residuals(&start), start, 1.0);
     for _ in 0..MAX_ITERATIONS {
-        let slope = |unknown: usize| {
+        let probe = |unknown: usize| {
             let mut probed = x.clone();
             probed[unknown] += PROBE;
-            (at(&probed) - &misses) / PROBE
+            residuals(&probed)
         };
-        let jacobian = DMatrix::from_columns(&(0..x.len()).map(slope).collect::<Vec<_>>());
-        let (normal, gradient) = (jacobian.tr_mul(&jacobian), jacobian.tr_mul(&misses));
-        let before = misses.norm_squared();
+        let probed: Vec<_> = (0..x.len()).map(probe).collect();
+        let jacobian =
+            Matrix::from_fn(misses.len(), x.len(), |row, k| (probed[k][row] - misses[row]) / PROBE);
+        let (gradient, before) = (jacobian.transposed_times(&misses), dot(&misses, &misses));
         let better = (0..12).find_map(|_| {
-            let damped = &normal + DMatrix::identity(x.len(), x.len()) * damping;
+            let damped = jacobian.normal(damping);
             damping *= 5.0;
-            let step = damped.cholesky()?.solve(&gradient);
-            let tried = &x - &step * (MAX_STEP / step.amax()).min(1.0);
-            let tried_misses = at(&tried);
-            (tried_misses.norm_squared() < before).then_some((tried, tried_misses))
+            let step = damped.solve(&gradient)?;
+            let share = step.iter().map(|part| MAX_STEP / part.abs()).fold(1.0, f64::min);
+            let tried: Vec<f64> = x.iter().zip(step).map(|(x, part)| x - share * part).collect();
+            let tried_misses = residuals(&tried);
+            (dot(&tried_misses, &tried_misses) < before).then_some((tried, tried_misses))
         });
         let Some(better) = better else { break };
         (x, misses) = better;
         damping /= 25.0;
-        if misses.norm_squared() > (1.0 - CONVERGED) * before {
+        if dot(&misses, &misses) > (1.0 - CONVERGED) * before {
             break;
         }
     }
-    x.as_slice().to_vec()
+    x
 }

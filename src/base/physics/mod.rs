@@ -1,0 +1,8 @@
+//! A lead-acid battery as equations.
+
+mod battery;
+mod cell;
+mod design;
+
+pub use battery::{Battery, BatteryModel};
+pub use design::{CellDesign, LORICA, STARTER, VRLA};
