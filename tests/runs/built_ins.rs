@@ -20,7 +20,6 @@ fn kinds(summary: &Value, kind: &str) -> Vec<Value> {
 }
 
 #[test]
-#[ignore = "slow"]
 fn nife_runs_whole_and_matches_the_thesis() {
     let home = Home::new();
     let summary = home.simulate("nife --sim --out n.plante", 0);

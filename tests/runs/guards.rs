@@ -14,7 +14,6 @@ fn trips(steps: &str, model: &str, why: &str) -> serde_json::Value {
 }
 
 #[test]
-#[ignore = "slow"]
 fn every_guard_fires() {
     trips("steps = ['Discharge at 15 A for 9 h']", "lorica", "cell 2 fell below");
     trips(

@@ -1,4 +1,8 @@
-//! What scripts could rely on in the first release. The fixtures were listed from that program.
+//! What scripts and programs could rely on in earlier releases. The fixtures were made from those.
+
+#[rustfmt::skip]
+#[path = "fixtures/released_api.rs"]
+mod api;
 
 use serde_json::Value;
 

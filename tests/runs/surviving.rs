@@ -18,7 +18,6 @@ fn discharging(steps: &str) -> (Home, Bench, Process) {
 }
 
 #[test]
-#[ignore = "slow"]
 fn a_killed_run_goes_on_inside_its_step_with_its_charge_accounted_for() {
     let (home, _bench, run) = discharging("'Discharge at 15 A for 8 s', 'Rest for 1 s'");
     home.wait_for("r.plante", "some is done", |state| state.charge_ah < -0.012);

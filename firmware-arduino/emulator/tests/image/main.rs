@@ -27,9 +27,9 @@ fn rig(circuit: Circuit, seed: u64) -> TestRig {
 
 const EMULATOR: &str = env!("CARGO_BIN_EXE_plante-emulator");
 
-/// `cargo build` makes it.
+/// The one that `cargo build` makes, unless `PLANTE` names another.
 fn plante_binary() -> PathBuf {
-    Path::new(EMULATOR).with_file_name("plante")
+    std::env::var_os("PLANTE").map_or(Path::new(EMULATOR).with_file_name("plante"), Into::into)
 }
 
 fn server() -> std::process::Command {
