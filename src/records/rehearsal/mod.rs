@@ -102,7 +102,8 @@ impl<'a> Rehearsal<'a> {
         let (before, state) = (first + repeat.offset_of(number - 1), &self.state);
         let records = state.steps.iter().rev().take_while(|record| record.index >= before);
         let powered = records.filter_map(|one| Some((one, state.step(one).action.power()?)));
-        let (last, power) = powered.clone().next().filter(|_| !repeat.has_cycles())?;
+        let is_one_way = !repeat.has_cycles() && repeat.checkup.0.is_empty();
+        let (last, power) = powered.clone().next().filter(|_| is_one_way)?;
         let moved_ah: f64 = powered.clone().map(|(one, _)| state.step_charge_ah(one)).sum();
         let powered_s: f64 = powered.map(|(one, _)| one.powered_s).sum();
         let (&Ends { cell_v, total_v, .. }, duration_s) = (&power.ends, count as f64 * powered_s);

@@ -146,8 +146,8 @@ impl Sketch {
 
     /// What it draws at this voltage when it is full.
     fn full_a(&self, cell_v: f64) -> f64 {
-        let float_a = FLOAT_RATE_C * self.battery.capacity_ah.unwrap_or(0.0);
-        float_a * ((cell_v - FLOAT_CELL_V) / GASSING_DOUBLES_V).exp2()
+        let rate_c = FLOAT_RATE_C * ((cell_v - FLOAT_CELL_V) / GASSING_DOUBLES_V).exp2();
+        self.battery.capacity_ah.map_or(0.0, |ah| rate_c * ah)
     }
 
     fn cell_v(&self, direction: Direction) -> f64 {

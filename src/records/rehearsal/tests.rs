@@ -105,3 +105,16 @@ fn an_overcharge_is_foreseen_however_many_passes_it_takes() {
     assert!(is_warned(5000, 60) && is_warned(5001, 60) && is_warned(200_000, 1));
     assert!(!is_warned(2000, 60) && !is_warned(100_000, 1));
 }
+
+#[test]
+fn a_capacitor_of_any_voltage_takes_the_time_of_its_charge() {
+    for volts in [2.7, 125.0] {
+        let text = format!(
+            "steps = ['Charge at 1 A until {} V']
+            battery = {{ capacitance = '10 F', rated_voltage = '{volts} V' }}",
+            0.8 * volts
+        );
+        let plan = Source::new("p.toml", text).plan(&Settings::default()).unwrap();
+        assert!((plan.expected_s() / (8.0 * volts) - 1.0).abs() < 0.06, "{}", plan.expected_s());
+    }
+}
