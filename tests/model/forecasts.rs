@@ -142,3 +142,10 @@ fn the_forecast_leaves_a_repeat_at_each_end_at_which_the_run_does() {
         near(&home.json(&format!("check p.toml {sim}"))["duration_s"], took_s, 0.1);
     }
 }
+
+#[test]
+fn a_forecast_says_when_it_has_stopped_following_the_wear() {
+    let home = Home::new();
+    home.plante("check cycle-life").expect(0).says("no further wear");
+    assert!(!home.plante("check nife").expect(0).out.contains("no further wear"));
+}

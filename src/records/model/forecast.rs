@@ -16,14 +16,18 @@ pub struct Forecast {
     /// Whether somebody stated that state of charge, or it is only assumed.
     pub is_start_stated: bool,
     pub approaches: Vec<Approach>,
+    /// The plan was too long for the model, so its later steps are taken to be like the earlier ones.
+    #[serde(default)]
+    pub is_extrapolated: bool,
 }
 
 impl std::fmt::Display for Forecast {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let assumed = if self.is_start_stated { "" } else { "an assumed " };
+        let wear = if self.is_extrapolated { "; later passes assume no further wear" } else { "" };
         write!(
             f,
-            "by the model {}, from {assumed}{:.0} % charge",
+            "by the model {}, from {assumed}{:.0} % charge{wear}",
             self.model, self.start_soc_percent
         )
     }

@@ -46,7 +46,9 @@ impl StandIn for Modelled<'_> {
         }
         // That a model of another battery never gets to the end says little about this one.
         let is_telling = |played: &Played| forecast.is_own_model || played.seconds < power.guard_s;
-        if let Some(played) = self.walk.run(power).filter(is_telling) {
+        let played = self.walk.run(power);
+        forecast.is_extrapolated |= played.is_none();
+        if let Some(played) = played.filter(is_telling) {
             self.latest.insert(sentence.into(), played);
             return played;
         }

@@ -14,10 +14,11 @@ use std::sync::Arc;
 
 pub use sketch::Sketch;
 
+use crate::analysis::Direction;
 use crate::events::{EndReason, Event, EventKind, Header, Sample, StepEnd};
 use crate::procedure::outline::Pass;
 use crate::procedure::{Ends, MAX_WRITTEN_OUT, Plan, Power, Work};
-use crate::state::RunState;
+use crate::state::{RunState, StepRecord};
 use crate::sweep::estimated_duration_s;
 use timing::Timing;
 
@@ -95,20 +96,31 @@ impl<'a> Rehearsal<'a> {
         Some(&self.state)
     }
 
-    /// Plays `count` passes that drive current one way only as one long step, at the mean current of
-    /// the pass before. Gives how many of them ran, if the repeat ends in them.
+    /// Plays `count` passes as one long step, which moves for each what the pass before moved in all.
+    /// Gives how many of them ran, if the repeat ends in them.
     fn play_as_one(&mut self, pass: Pass<'_>, count: usize) -> Option<f64> {
         let Pass { repeat, first, number, .. } = pass;
         let (before, state) = (first + repeat.offset_of(number - 1), &self.state);
         let records = state.steps.iter().rev().take_while(|record| record.index >= before);
         let powered = records.filter_map(|one| Some((one, state.step(one).action.power()?)));
-        let is_one_way = !repeat.has_cycles() && repeat.checkup.0.is_empty();
-        let (last, power) = powered.clone().next().filter(|_| is_one_way)?;
-        let moved_ah: f64 = powered.clone().map(|(one, _)| state.step_charge_ah(one)).sum();
-        let powered_s: f64 = powered.map(|(one, _)| one.powered_s).sum();
-        let (&Ends { cell_v, total_v, .. }, duration_s) = (&power.ends, count as f64 * powered_s);
+        let net_ah: f64 = powered.clone().map(|(one, _)| state.step_charge_ah(one)).sum();
+        // A cycle drifts only downward, and only while the battery ends none of its steps.
+        let is_counted = |(one, _): (&StepRecord, _)| {
+            matches!(
+                one.end_reason(),
+                Some(EndReason::Time | EndReason::Charge | EndReason::Energy)
+            )
+        };
+        let drifts = !repeat.has_cycles() || net_ah < 0.0 && powered.clone().all(is_counted);
+        let is_plain = !repeat.body.has_cycles() && repeat.checkup.0.is_empty();
+        let leading = powered.filter(|(_, power)| power.direction() == Direction::of(net_ah));
+        let (last, power) = leading.clone().next().filter(|_| drifts && is_plain)?;
+        let moved_ah: f64 = leading.clone().map(|(one, _)| state.step_charge_ah(one)).sum();
+        let current_a = 3600.0 * moved_ah / leading.map(|(one, _)| one.powered_s).sum::<f64>();
+        let pass_s = Some(3600.0 * net_ah / current_a).filter(|seconds| seconds.is_normal())?;
+        let (&Ends { cell_v, total_v, .. }, duration_s) = (&power.ends, count as f64 * pass_s);
         let long = Power {
-            current_a: Some(3600.0 * moved_ah / powered_s).filter(|amps| amps.is_normal())?,
+            current_a,
             ends: Ends { duration_s: Some(duration_s), cell_v, total_v, ..Ends::default() },
             guard_s: 2.0 * duration_s,
             hold_v: None,
@@ -121,8 +133,7 @@ impl<'a> Rehearsal<'a> {
         let played = self.stand_in.drive(&long, &place.to_string());
         self.end(place, &played);
         self.state.next_step = first + repeat.offset_of(number + 1);
-        let is_left = matches!(self.state.turn_ahead(), Some(EventKind::StepsSkipped { .. }));
-        is_left.then(|| (played.seconds / powered_s).ceil())
+        self.state.turn_ahead().map(|_| (played.seconds / pass_s).ceil().min(count as f64))
     }
 
     fn begin(&mut self, step: usize) {

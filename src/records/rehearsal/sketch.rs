@@ -82,16 +82,19 @@ impl Sketch {
         let each = power.ends.each().filter_map(|end| Some((self.seconds_to(end, power)?, end)));
         let first = each.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|(s, _)| *s <= power.guard_s);
         let seconds = first.map_or(power.guard_s, |(seconds, _)| seconds);
+        let reason = first.map_or(EndReason::Time, |(_, end)| end.reason());
         let (mut current_a, hours) = (power.typical_a(&self.battery), seconds / 3600.0);
         let mut moved_ah = current_a * hours;
         let held_v = power.hold_v.map(|volts| volts / f64::from(self.battery.cells));
         if let Some(cell_v) = held_v.filter(|cell_v| moved_ah > self.room_ah(*cell_v, power)) {
             let (room_ah, full_a) =
                 (self.room_ah(cell_v, power), self.full_a(cell_v).min(current_a));
-            (moved_ah, current_a) = (room_ah + full_a * (hours - room_ah / current_a), full_a);
+            // A hold that ends on its current forces nothing into a full battery.
+            let full_h =
+                if reason == EndReason::Current { 0.0 } else { hours - room_ah / current_a };
+            (moved_ah, current_a) = (room_ah + full_a * full_h, full_a);
         }
         self.held_ah = (self.held_ah + moved_ah).clamp(0.0, self.whole_ah);
-        let reason = first.map_or(EndReason::Time, |(_, end)| end.reason());
         let met_v = power.end_cell_v(&self.battery).filter(|_| reason == EndReason::Voltage);
         let cell_v = held_v.or(met_v).unwrap_or_else(|| self.cell_v(power.direction()));
         let voltage_v = cell_v * f64::from(self.battery.cells);

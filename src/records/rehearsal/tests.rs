@@ -18,6 +18,7 @@ fn modelled(steps: &str) -> Plan {
         start_soc_percent: 100.0,
         is_start_stated: true,
         approaches: Vec::new(),
+        is_extrapolated: false,
     };
     let (mut plan, model) = (sketched(steps), BatteryModel::of(LORICA));
     forecast.follow(&mut plan, &BatteryModel { cells: 3, discharged: 0.0, ..model });
@@ -116,5 +117,25 @@ fn a_capacitor_of_any_voltage_takes_the_time_of_its_charge() {
         );
         let plan = Source::new("p.toml", text).plan(&Settings::default()).unwrap();
         assert!((plan.expected_s() / (8.0 * volts) - 1.0).abs() < 0.06, "{}", plan.expected_s());
+    }
+}
+
+#[test]
+fn a_full_battery_that_is_held_again_and_again_is_not_overcharged() {
+    let plan =
+        sketched("{ repeat = 5000, steps = ['Hold at 2.4 V/cell until C/50', 'Rest for 1 min'] }");
+    assert_eq!(plan.cautions(), [""; 0]);
+}
+
+#[test]
+fn cycles_that_put_back_less_than_they_take_empty_the_battery() {
+    for plan in [sketched, modelled] {
+        let whole_s = plan("'Discharge at 15 A until 1.75 V/cell'").expected_s();
+        for until in ["empty", "1.75 V/cell"] {
+            let pass = "'Discharge at 15 A for 4 s or until 1.75 V/cell', 'Charge at 15 A for 3 s'";
+            let steps = format!("{{ repeat = 1000000, until = '{until}', steps = [{pass}] }}");
+            let ratio = plan(&steps).expected_s() / (7.0 * whole_s);
+            assert!((ratio - 1.0).abs() < 0.1, "{until}: {ratio}");
+        }
     }
 }

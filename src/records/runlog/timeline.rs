@@ -7,7 +7,9 @@ use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::ops::RangeBounds;
 
-use crate::events::{ChargeWatch, Event, EventKind, MeasuredPoint};
+use crate::events::{
+    ChargeWatch, EndReason, Event, EventKind, MeasuredPoint, Output, Sample, StepEnd, Tally,
+};
 use crate::state::{RunState, Severity};
 
 enum Kept {
@@ -16,6 +18,48 @@ enum Kept {
     Output,
     Point { cell: Option<u8>, point: MeasuredPoint },
     Watch(ChargeWatch),
+    End(Box<PackedEnd>),
+}
+
+/// A [`StepEnd`] whose sample has room only for its own cells.
+struct PackedEnd {
+    end: (usize, EndReason, f64, f64, Option<u8>, f64, Option<Tally>),
+    last: Option<PackedSample>,
+}
+
+type PackedSample = ([f64; 4], Output, Option<f64>, Option<[f64; 2]>, Box<[f64]>);
+
+impl PackedEnd {
+    fn of(whole: &StepEnd) -> Self {
+        let StepEnd { step, reason, charge_ah, powered_s, cell, ref last, clock_ratio, tally } =
+            *whole;
+        let last = last.as_ref().map(|one| {
+            let numbers = [one.time_s, one.current_a, one.voltage_v, one.charge_ah];
+            (numbers, one.output, one.temperature_c, one.cadmium_v, one.cell_v().into())
+        });
+        Self { end: (step, reason, charge_ah, powered_s, cell, clock_ratio, tally), last }
+    }
+
+    fn unpacked(&self) -> StepEnd {
+        let (step, reason, charge_ah, powered_s, cell, clock_ratio, tally) = self.end;
+        let last =
+            self.last.as_ref().map(|&(numbers, output, temperature_c, cadmium_v, ref cells_v)| {
+                let [time_s, current_a, voltage_v, charge_ah] = numbers;
+                let Sample { taps, tap_v, .. } = Sample::with_cells(cells_v.iter().copied());
+                Sample {
+                    time_s,
+                    output,
+                    current_a,
+                    voltage_v,
+                    charge_ah,
+                    temperature_c,
+                    cadmium_v,
+                    taps,
+                    tap_v,
+                }
+            });
+        StepEnd { step, reason, charge_ah, powered_s, cell, last, clock_ratio, tally }
+    }
 }
 
 /// Events in the order of their times. A place counts from 0.
@@ -46,6 +90,7 @@ impl Timeline {
             EventKind::OutputStarted => Kept::Output,
             EventKind::PointMeasured { cell, point } => Kept::Point { cell, point },
             EventKind::ChargeWatched { watch } => Kept::Watch(watch),
+            EventKind::StepEnded { ref end } => Kept::End(PackedEnd::of(end).into()),
             _ => Kept::Whole(event.into()),
         };
         self.kept.push((time_s, kept));
@@ -61,6 +106,7 @@ impl Timeline {
             Kept::Output => EventKind::OutputStarted,
             Kept::Point { cell, point } => EventKind::PointMeasured { cell, point },
             Kept::Watch(ref watch) => EventKind::ChargeWatched { watch: watch.clone() },
+            Kept::End(ref end) => EventKind::StepEnded { end: end.unpacked() },
         };
         Cow::Owned(Event { time_s: *time_s, kind })
     }

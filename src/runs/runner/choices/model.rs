@@ -65,6 +65,7 @@ fn forecast(
         start_soc_percent: (100.0 * (1.0 - battery.discharged)).round(),
         is_start_stated: is_start_stated || plan.battery.full,
         approaches: Vec::new(),
+        is_extrapolated: false,
     };
     forecast.follow(plan, &battery);
     Some(forecast)
