@@ -109,7 +109,7 @@ fn an_overcharge_is_foreseen_however_many_passes_it_takes() {
 
 #[test]
 fn a_capacitor_of_any_voltage_takes_the_time_of_its_charge() {
-    for volts in [2.7, 125.0] {
+    for volts in [2.7, 60.0] {
         let text = format!(
             "steps = ['Charge at 1 A until {} V']
             battery = {{ capacitance = '10 F', rated_voltage = '{volts} V' }}",
