@@ -1,3 +1,5 @@
+use rayon::prelude::*;
+
 use super::*;
 use crate::formats::Unit;
 use crate::formats::table::names::NAMES;
@@ -21,8 +23,9 @@ fn spellings(dimension: Dimension) -> Vec<String> {
 
 #[test]
 fn every_name_with_every_unit_is_read_rightly_or_not_at_all() {
-    let (mut count, mut wrong) = (0, Vec::new());
-    for (quantity, dimension, names) in NAMES.into_iter().filter(|n| n.1 != Dimension::Count) {
+    let named = NAMES.into_par_iter().filter(|n| n.1 != Dimension::Count);
+    let each = named.map(|(quantity, dimension, names)| {
+        let (mut count, mut wrong) = (0, Vec::new());
         for spelling in spellings(dimension) {
             let Ok(unit) = spelling.parse::<Unit>() else { continue };
             for name in names.split(' ') {
@@ -51,7 +54,10 @@ fn every_name_with_every_unit_is_read_rightly_or_not_at_all() {
                 }
             }
         }
-    }
+        (count, wrong)
+    });
+    let (counts, wrong): (Vec<usize>, Vec<_>) = each.unzip();
+    let (count, wrong) = (counts.iter().sum::<usize>(), wrong.concat());
     assert!(count > 50_000, "{count}");
     assert!(wrong.is_empty(), "{} of {count}: {:?}", wrong.len(), &wrong[..wrong.len().min(60)]);
 }
