@@ -32,14 +32,7 @@ impl Matrix {
 
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.rows];
-        // Two columns at a time, which halves the trips to memory.
-        let mut columns = self.columns().zip(vector);
-        while let Some((one, a)) = columns.next() {
-            let (other, b) = columns.next().unwrap_or((one, &0.0));
-            for ((sum, one), other) in product.iter_mut().zip(one).zip(other) {
-                *sum += a * one + b * other;
-            }
-        }
+        add_columns(&mut product, self.columns(), vector);
         product
     }
 
@@ -47,17 +40,32 @@ impl Matrix {
         self.columns().map(|column| dot(column, vector)).collect()
     }
 
-    pub fn transposed(&self) -> Self {
-        Self::from_fn(self.columns().len(), self.rows, |column, row| self[(row, column)])
-    }
-
     /// AᵀA, with `ridge` added to its diagonal.
     pub fn normal(&self, ridge: f64) -> Self {
-        let across = self.transposed();
-        let columns: Vec<_> = self.columns().map(|column| across.times(column)).collect();
-        let mut normal = Self { rows: across.rows, values: columns.concat() };
-        (0..normal.rows).for_each(|k| normal[(k, k)] += ridge);
-        normal
+        let size = self.columns().len();
+        let across = Self::from_fn(size, self.rows, |column, row| self[(row, column)]);
+        let mut upper = Self { rows: size, values: vec![0.0; size * size] };
+        for (k, (sums, column)) in upper.columns_mut().zip(self.columns()).enumerate() {
+            add_columns(&mut sums[..=k], across.columns(), column);
+            sums[k] += ridge;
+        }
+        Self::from_fn(size, size, |row, column| upper[(row.min(column), row.max(column))])
+    }
+
+    /// r·N⁻¹·rᵀ for each row r. None unless `normal` is positive definite.
+    pub fn leverages(mut self, mut normal: Self) -> Option<Vec<f64>> {
+        // This leaves each row of L, and then the reciprocal of D, in a column.
+        solve_positive(&mut normal.values, &mut vec![0.0; normal.rows]).then_some(())?;
+        let mut leverages = vec![0.0; self.rows];
+        for (k, factors) in normal.columns().enumerate() {
+            let (done, rest) = self.values.split_at_mut(k * self.rows);
+            let column = &mut rest[..self.rows];
+            add_columns(column, done.chunks_exact(self.rows), factors);
+            for (sum, value) in leverages.iter_mut().zip(column) {
+                (*sum, *value) = (*sum + *value * *value * factors[k], -*value);
+            }
+        }
+        Some(leverages)
     }
 
     /// None unless this is positive definite.
@@ -112,6 +120,17 @@ impl Matrix {
     }
 }
 
+/// Adds each column times its factor, two at a time, which halves the trips to memory.
+fn add_columns<'a>(sums: &mut [f64], columns: impl Iterator<Item = &'a [f64]>, factors: &[f64]) {
+    let mut columns = columns.zip(factors);
+    while let Some((one, a)) = columns.next() {
+        let (other, b) = columns.next().unwrap_or((one, &0.0));
+        for ((sum, one), other) in sums.iter_mut().zip(one).zip(other) {
+            *sum += a * one + b * other;
+        }
+    }
+}
+
 impl Index<(usize, usize)> for Matrix {
     type Output = f64;
 
@@ -137,6 +156,7 @@ mod tests {
             |a: &[f64], b: &[f64]| a.iter().zip(b).all(|(a, b)| (a / b - 1.0).abs() < 1e-8);
         let known = [9.0, -36.0, 30.0, -36.0, 192.0, -180.0, 30.0, -180.0, 180.0];
         assert!(is_near(hilbert.inverse().unwrap().values(), &known));
+        assert!(is_near(&hilbert.clone().leverages(hilbert.normal(0.0)).unwrap(), &[1.0; 3]));
         let (mut strengths, vectors) = hilbert.clone().singular();
         for (strength, vector) in strengths.iter().zip(vectors.columns()) {
             let scaled: Vec<f64> = vector.iter().map(|part| strength * part).collect();

@@ -93,17 +93,14 @@ impl Chain {
             left_out.iter().for_each(|&i| column[2 * i..][..2].fill(0.0));
         }
         let normal = active.normal(RESTRAINT);
-        let (sizes, inverse) =
-            (normal.solve(&active.transposed_times(&target))?, normal.inverse()?);
+        let sizes = normal.solve(&active.transposed_times(&target))?;
         let misses: Vec<f64> =
             target.iter().zip(design.times(&sizes)).map(|(a, b)| a - b).collect();
         let used_misses =
             misses.iter().enumerate().filter(|(row, _)| !left_out.contains(&(row / 2)));
         let cost =
             used_misses.map(|(_, miss)| miss * miss).sum::<f64>() + RESTRAINT * dot(&sizes, &sizes);
-        let across = design.transposed();
-        let leverages: Vec<f64> =
-            across.columns().map(|row| dot(row, &inverse.times(row))).collect();
+        let leverages = design.leverages(normal)?;
         let standardised = |row: usize| {
             let leverage = leverages[row];
             let variance =
