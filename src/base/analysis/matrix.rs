@@ -74,20 +74,11 @@ impl Matrix {
         solve_positive(&mut self.values.clone(), &mut solution).then_some(solution)
     }
 
-    /// None unless this is positive definite. Gauss-Jordan then needs no exchange of rows.
+    /// None unless this is positive definite.
     pub fn inverse(&self) -> Option<Self> {
-        let mut inverse = self.clone();
-        for k in 0..self.rows {
-            let pivot =
-                Some(std::mem::replace(&mut inverse[(k, k)], 1.0)).filter(|pivot| *pivot > 0.0)?;
-            let scaled: Vec<f64> = (0..self.rows).map(|row| inverse[(row, k)] / pivot).collect();
-            for column in inverse.columns_mut() {
-                let factor = std::mem::take(&mut column[k]);
-                column.iter_mut().zip(&scaled).for_each(|(value, part)| *value -= factor * part);
-            }
-            inverse.values[k * self.rows..][..self.rows].copy_from_slice(&scaled);
-        }
-        Some(inverse)
+        let unit = Self::from_fn(self.rows, self.rows, |row, column| f64::from(row == column));
+        let columns: Option<Vec<_>> = unit.columns().map(|column| self.solve(column)).collect();
+        Some(Self { rows: self.rows, values: columns?.concat() })
     }
 
     /// The singular values, and the right singular vectors as columns, by Hestenes' rotations.

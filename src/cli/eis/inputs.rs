@@ -1,5 +1,6 @@
 //! The arguments that name a command's spectra.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -41,6 +42,15 @@ pub fn positive(text: &str, unit: Unit) -> Result<f64, Flaw> {
     match text.trim().parse().or_else(|_| Quantity::parse_in(text, unit))? {
         value if value > 0.0 && f64::is_finite(value) => Ok(value),
         _ => Err(flaw!("it must be above zero, such as {}", unit.example())),
+    }
+}
+
+pub fn celsius(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, Flaw> + Clone {
+    move |text| {
+        let number = text.trim_end_matches(['C', '°', ' ']).trim().parse();
+        let celsius = number.or_else(|_| Quantity::parse_in(text, Unit::Celsius))?;
+        let advice = || flaw!("it must be from {} to {} °C", range.start(), range.end());
+        range.contains(&celsius).then_some(celsius).ok_or_else(advice)
     }
 }
 

@@ -19,7 +19,7 @@ use clap::Subcommand;
 use eyre::Result;
 
 use super::output::Exit;
-pub(super) use inputs::positive;
+pub(super) use inputs::{celsius, positive};
 
 /// Analyse impedance spectra, from run logs or from other instruments
 #[derive(Subcommand)]

@@ -7,14 +7,14 @@ use eyre::Result;
 use eyre::WrapErr;
 use serde_json::{Value, json};
 
-use super::inputs::{Inputs, hertz, positive};
+use super::inputs::{Inputs, celsius, hertz, positive};
 use super::results::{Form, Results, cells, labelled, tell_errors};
 use super::soc_text;
 use crate::analysis::soc::{self, Assessment, Calibration, Input, Model, State};
 use crate::cli::output::{self, Exit};
 use crate::formats::calibration;
 use crate::input::Flaw;
-use crate::procedure::quantity::{Quantity, Unit};
+use crate::procedure::quantity::Unit;
 
 /// Calibrate state of charge on spectra of known states, or estimate it from a saved calibration
 #[derive(Args)]
@@ -42,7 +42,7 @@ pub struct Soc {
     #[arg(long, value_name = "VOLTS", value_parser = cell_volts)]
     ocv: Option<f64>,
     /// The temperature of every spectrum given, in place of what the files say
-    #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_hyphen_values = true)]
+    #[arg(long, value_name = "CELSIUS", value_parser = celsius(-80.0..=120.0), allow_hyphen_values = true)]
     temperature: Option<f64>,
     #[command(flatten)]
     form: Form,
@@ -56,13 +56,6 @@ enum Method {
     Line,
     /// A regression on what the spectra carry: impedance, rested voltage and temperature
     Auto,
-}
-
-fn celsius(text: &str) -> Result<f64, Flaw> {
-    let celsius = text.trim().parse().or_else(|_| Quantity::parse_in(text, Unit::Celsius))?;
-    Some(celsius)
-        .filter(|celsius| (-80.0..=120.0).contains(celsius))
-        .ok_or("it must be from -80 to 120 °C".into())
 }
 
 fn cell_volts(text: &str) -> Result<f64, Flaw> {

@@ -6,12 +6,11 @@ use clap::Args;
 use eyre::{Result, bail};
 
 use crate::analysis::Spectrum;
-use crate::cli::eis::positive;
+use crate::cli::eis::{celsius, positive};
 use crate::cli::output::{self, UsageError};
 use crate::events::Output;
 use crate::formats::analyze::{LoadOptions, read_settled};
 use crate::formats::{Imported, ReadOptions, read_spectra};
-use crate::input::{Flaw, flaw};
 use crate::model::file::{AMBIENT_C, MAX_CELLS, NOMINAL_AH};
 use crate::model::fit::{Measurements, Reading};
 use crate::procedure::quantity::Unit;
@@ -32,7 +31,7 @@ pub struct Inputs {
     #[arg(long)]
     vented: bool,
     /// The temperature of records and spectra that have none [default: 25]
-    #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_hyphen_values = true)]
+    #[arg(long, value_name = "CELSIUS", value_parser = celsius(AMBIENT_C), allow_hyphen_values = true)]
     temperature: Option<f64>,
     /// A file of spectra, which is read without the options below; may be repeated
     #[arg(long, value_name = "FILE")]
@@ -41,15 +40,6 @@ pub struct Inputs {
     load: LoadOptions,
     #[command(flatten)]
     read: ReadOptions,
-}
-
-fn celsius(text: &str) -> Result<f64, Flaw> {
-    let number = text.trim_end_matches(['C', '°', ' ']).parse().ok();
-    number.filter(|celsius| AMBIENT_C.contains(celsius)).ok_or(flaw!(
-        "write degrees Celsius, from {} to {}",
-        AMBIENT_C.start(),
-        AMBIENT_C.end()
-    ))
 }
 
 impl Inputs {

@@ -1,4 +1,4 @@
-//! When a step is over. The run and the forecast both ask here.
+//! When a step is over. The run, the forecast and the estimate all ask here.
 
 use super::plan::{Battery, Ends, Power, Stability, Step};
 use crate::analysis::Direction;
@@ -9,7 +9,7 @@ pub const TIME_SLACK_S: f64 = 6e-4;
 /// The highest end voltage that data sheets give a capacity for.
 const EMPTY_CELL_V: f64 = 1.85;
 /// Above that, a cell's voltage under load falls about evenly from one of these to the other.
-pub const SLOPE_CELL_V: (f64, f64) = (2.05, 1.8);
+const SLOPE_CELL_V: (f64, f64) = (2.05, 1.8);
 
 /// One of a step's [`Ends`]. Match it whole, so that a new one cannot be forgotten.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,6 +98,20 @@ impl End {
         }
     }
 
+    /// Whether a charge with this end goes on until the battery is full.
+    pub fn awaits_full(self) -> bool {
+        match self {
+            Self::Amps(_) | Self::Stable(_) => true,
+            Self::ReturnedShare(share) => share >= 1.0,
+            Self::Seconds(_)
+            | Self::AmpHours(_)
+            | Self::WattHours(_)
+            | Self::Celsius(_)
+            | Self::CellVolts(_)
+            | Self::Volts(_) => false,
+        }
+    }
+
     /// How far away an end is that the terminals show: in amperes, or in volts a cell.
     #[inline]
     pub fn gap(self, direction: Direction, now: &Terminals) -> Option<f64> {
@@ -133,7 +147,7 @@ impl Power {
 
     /// Whether a discharge's end voltage is too high to empty the battery.
     pub(crate) fn leaves_charge(&self, battery: &Battery) -> bool {
-        self.end_cell_v(battery).is_some_and(|volts| share_left_at(volts) > 0.0)
+        self.end_cell_v(battery).is_some_and(|volts| volts >= discharging_cell_v(0.0))
     }
 
     /// The time after which the step ends whatever the battery does.
@@ -148,11 +162,10 @@ impl Power {
     }
 }
 
-/// About how much of its charge a battery has left when a discharge reaches this voltage.
-pub fn share_left_at(cell_v: f64) -> f64 {
+/// About where a cell's voltage is under load while it has this share of its charge left.
+pub fn discharging_cell_v(share_left: f64) -> f64 {
     let (full_v, empty_v) = SLOPE_CELL_V;
-    let share = ((cell_v - empty_v) / (full_v - empty_v)).min(1.0);
-    if cell_v > EMPTY_CELL_V + 1e-6 { share } else { 0.0 }
+    (empty_v + (full_v - empty_v) * share_left).max(EMPTY_CELL_V + 1e-6)
 }
 
 impl Step {

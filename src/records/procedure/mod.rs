@@ -27,9 +27,9 @@ mod work;
 #[doc(hidden)]
 pub use action::whole_charge_ah;
 pub(crate) use action::{guard_s, seconds};
+pub(crate) use ending::discharging_cell_v;
 #[doc(hidden)]
 pub use ending::{End, Progress, Removal, TIME_SLACK_S, Terminals};
-pub(crate) use ending::{SLOPE_CELL_V, share_left_at};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use order::MAX_WRITTEN_OUT;
 pub use parameters::Settings;

@@ -5,8 +5,8 @@ use super::{Played, StandIn};
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::events::{EndReason, Sample};
 use crate::procedure::{
-    Battery, End, Mistakes, Plan, Power, Removal, SLOPE_CELL_V, Settings, Source, share_left_at,
-    whole_charge_ah,
+    Battery, End, Mistakes, Plan, Power, Progress, Removal, Settings, Source, Terminals,
+    discharging_cell_v, whole_charge_ah,
 };
 
 /// A battery that a procedure begins by charging is assumed to lack this share of its charge.
@@ -60,91 +60,74 @@ impl Sketch {
 
     /// Whether a step is meant to leave the battery full, however empty it was.
     pub fn is_filled_by(power: &Power, battery: &Battery) -> bool {
-        let awaits_full = |end| match end {
-            End::Amps(_) | End::Stable(_) => true,
-            End::ReturnedShare(share) => share >= 1.0,
-            End::Seconds(_)
-            | End::AmpHours(_)
-            | End::WattHours(_)
-            | End::Celsius(_)
-            | End::CellVolts(_)
-            | End::Volts(_) => false,
-        };
         let fills = |removed_ah| {
             let power = Removal { removed_ah, returned_ah: 0.0 }.settled(power);
             Self::new(battery, 1.0).play(&power).moved_ah >= 0.9999 * removed_ah
         };
         power.direction() == Charge
-            && (power.ends.each().any(awaits_full) || battery.capacity_ah.is_none_or(fills))
+            && (power.ends.each().any(End::awaits_full) || battery.capacity_ah.is_none_or(fills))
     }
 
+    /// The step lasts until the run's own rules find an end in the sketch's readings.
     pub(super) fn play(&mut self, power: &Power) -> Played {
-        let each = power.ends.each().filter_map(|end| Some((self.seconds_to(end, power)?, end)));
-        let first = each.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|(s, _)| *s <= power.guard_s);
-        let seconds = first.map_or(power.guard_s, |(seconds, _)| seconds);
-        let reason = first.map_or(EndReason::Time, |(_, end)| end.reason());
-        let (mut current_a, hours) = (power.typical_a(&self.battery), seconds / 3600.0);
-        let mut moved_ah = current_a * hours;
-        let held_v = power.hold_v.map(|volts| volts / f64::from(self.battery.cells));
-        if let Some(cell_v) = held_v.filter(|cell_v| moved_ah > self.room_ah(*cell_v, power)) {
-            let (room_ah, full_a) =
-                (self.room_ah(cell_v, power), self.full_a(cell_v).min(current_a));
+        let met_at = |seconds: f64| {
+            let now = self.progress(power, seconds);
+            power.ends.each().find(|end| end.is_met(power.direction(), &now))
+        };
+        let limit_s = power.time_limit_s().min(power.guard_s);
+        // An end that is met stays met, so halving finds its first millisecond.
+        let (mut low_ms, mut high_ms) = (0, (1e3 * limit_s).ceil() as u64);
+        while low_ms < high_ms {
+            let middle_ms = low_ms.midpoint(high_ms);
+            match met_at(middle_ms as f64 / 1e3) {
+                Some(_) => high_ms = middle_ms,
+                None => low_ms = middle_ms + 1,
+            }
+        }
+        let reason = met_at(high_ms as f64 / 1e3).map_or(EndReason::Time, End::reason);
+        let seconds = limit_s.min(high_ms as f64 / 1e3);
+        let Progress { terminals, mut moved_ah, .. } = self.progress(power, seconds);
+        if reason == EndReason::Current {
             // A hold that ends on its current forces nothing into a full battery.
-            let full_h =
-                if reason == EndReason::Current { 0.0 } else { hours - room_ah / current_a };
-            (moved_ah, current_a) = (room_ah + full_a * full_h, full_a);
+            moved_ah = moved_ah.min(self.room_ah(power));
         }
         self.held_ah = (self.held_ah + moved_ah).clamp(0.0, self.whole_ah);
+        // The voltage jumps where a battery is full or empty, and the bench stops it on the way.
         let met_v = power.end_cell_v(&self.battery).filter(|_| reason == EndReason::Voltage);
-        let cell_v = held_v.or(met_v).unwrap_or_else(|| self.cell_v(power.direction()));
-        let voltage_v = cell_v * f64::from(self.battery.cells);
-        let last =
-            Sample { current_a, voltage_v, temperature_c: Some(ROOM_C), ..Sample::default() };
+        let voltage_v = met_v.unwrap_or(terminals.leading_cell_v) * f64::from(terminals.cells);
+        let (current_a, temperature_c) = (terminals.current_a, Some(ROOM_C));
+        let last = Sample { current_a, voltage_v, temperature_c, ..Sample::default() };
         Played { seconds, moved_ah, reason, last: Some(last) }
     }
 
-    /// None if the step never meets this end, or if the label cannot tell.
-    fn seconds_to(&self, end: End, power: &Power) -> Option<f64> {
-        let (current_a, cells) = (power.typical_a(&self.battery), f64::from(self.battery.cells));
-        let to_move = |ah: f64| 3600.0 * ah / current_a.abs();
-        let to_reach = |cell_v: f64| {
-            let gets_there = power.direction() == Discharge || current_a >= self.full_a(cell_v);
-            gets_there.then(|| to_move(self.room_ah(cell_v, power)))
-        };
-        // A hold's current falls to that of a full battery, and counts no further than that allows.
-        let held_v = power.hold_v.map(|volts| volts / cells);
-        let to_count = |ah: f64| {
-            let Some(cell_v) = held_v else { return Some(to_move(ah)) };
-            let (quick_ah, full_a) = (self.room_ah(cell_v, power).min(ah), self.full_a(cell_v));
-            let slow_s = 3600.0 * (ah - quick_ah) / full_a.min(current_a);
-            Some(to_move(quick_ah) + if ah > quick_ah { slow_s } else { 0.0 })
-        };
-        match end {
-            End::Seconds(seconds) => Some(seconds),
-            End::AmpHours(ah) => to_count(ah),
-            End::WattHours(wh) => to_count(wh / power.typical_v(&self.battery)),
-            End::ReturnedShare(_) | End::Celsius(_) => None,
-            End::CellVolts(cell_v) => to_reach(cell_v),
-            End::Volts(volts) => to_reach(volts / cells),
-            End::Amps(amps) => {
-                let cell_v = held_v.filter(|cell_v| self.full_a(*cell_v) <= amps)?;
-                let taper_s = self.battery.capacity_ah.map_or(TAPER_S.1, |_| TAPER_S.0);
-                Some(to_move(self.room_ah(cell_v, power)) + taper_s)
-            }
-            End::Stable(rule) => Some(to_move(self.whole_ah - self.held_ah) + 4.0 * rule.every_s),
+    /// What a bench would read after `seconds` of this step. A label tells no temperature.
+    fn progress(&self, power: &Power, seconds: f64) -> Progress {
+        let (set_a, cells) = (power.typical_a(&self.battery), self.battery.cells);
+        let full_s = seconds - 3600.0 * self.room_ah(power) / set_a.abs();
+        // Once it is full, a held battery takes only what it turns into gas.
+        let held_v = power.hold_v.map(|volts| volts / f64::from(cells));
+        let full_a = held_v.filter(|_| full_s >= 0.0).map(|cell_v| self.full_a(cell_v).min(set_a));
+        let current_a = full_a.unwrap_or(set_a);
+        let moved_ah = (set_a * seconds - (set_a - current_a) * full_s) / 3600.0;
+        let cell_v = self.cell_v(self.held_ah + moved_ah, set_a).min(held_v.unwrap_or(f64::MAX));
+        let voltage_v = cell_v * f64::from(cells);
+        let plateau = power.ends.stable.filter(|rule| full_s >= 4.0 * rule.every_s);
+        Progress {
+            terminals: Terminals { current_a, voltage_v, leading_cell_v: cell_v, cells },
+            powered_s: seconds,
+            moved_ah,
+            moved_wh: moved_ah * power.typical_v(&self.battery),
+            temperature_c: None,
+            is_steady: full_s >= self.battery.capacity_ah.map_or(TAPER_S.1, |_| TAPER_S.0),
+            plateau_v: plateau.map(|rule| [voltage_v.max(rule.above_v); 3]),
         }
     }
 
-    /// The charge that this step moves before it gets to this voltage, or has filled the part at it.
-    fn room_ah(&self, cell_v: f64, power: &Power) -> f64 {
-        let (empty_v, full_v) = CHARGING_CELL_V;
-        let share = match (self.battery.rated_voltage_v, power.direction()) {
-            (Some(rated_v), _) => cell_v / rated_v,
-            (None, Discharge) => share_left_at(cell_v),
-            (None, Charge) if power.hold_v.is_some() => 1.0,
-            (None, Charge) => ((cell_v - empty_v) / (full_v - empty_v)).min(1.0),
-        };
-        (power.direction().sign() * (share * self.whole_ah - self.held_ah)).max(0.0)
+    /// The charge that the part takes before this step has filled it.
+    fn room_ah(&self, power: &Power) -> f64 {
+        let whole_v = self.battery.rated_voltage_v.map(|v| v * f64::from(self.battery.cells));
+        let share = power.hold_v.zip(whole_v).map_or(1.0, |(hold_v, whole_v)| hold_v / whole_v);
+        (share * self.whole_ah - self.held_ah).max(0.0)
     }
 
     /// What it draws at this voltage when it is full.
@@ -153,13 +136,19 @@ impl Sketch {
         self.battery.capacity_ah.map_or(0.0, |ah| rate_c * ah)
     }
 
-    fn cell_v(&self, direction: Direction) -> f64 {
-        let (empty_v, full_v) = match (self.battery.rated_voltage_v, direction) {
-            (Some(rated_v), _) => (0.0, rated_v),
-            (None, Charge) => CHARGING_CELL_V,
-            (None, Discharge) => (SLOPE_CELL_V.1, SLOPE_CELL_V.0),
-        };
-        empty_v + (full_v - empty_v) * self.held_ah / self.whole_ah
+    /// `held_ah` may lie beyond full or empty.
+    fn cell_v(&self, held_ah: f64, current_a: f64) -> f64 {
+        let share = held_ah / self.whole_ah;
+        let between = |empty_v: f64, full_v: f64| empty_v + (full_v - empty_v) * share;
+        let gassing_v =
+            || FLOAT_CELL_V + GASSING_DOUBLES_V * (current_a / self.full_a(FLOAT_CELL_V)).log2();
+        match (self.battery.rated_voltage_v, Direction::of(current_a)) {
+            (Some(rated_v), _) => between(0.0, rated_v),
+            (None, Charge) if share >= 1.0 => gassing_v(),
+            (None, Charge) => between(CHARGING_CELL_V.0, CHARGING_CELL_V.1).min(gassing_v()),
+            (None, Discharge) if share <= 0.0 => 0.0,
+            (None, Discharge) => discharging_cell_v(share),
+        }
     }
 }
 

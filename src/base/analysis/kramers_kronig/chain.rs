@@ -77,11 +77,9 @@ impl Chain {
         // so that the restraint weighs no more on inductive spectra than on capacitive ones.
         let resistor: Vec<f64> = (0..2 * count).map(|row| design[(row, 0)]).collect();
         for (number, column) in design.columns_mut().enumerate() {
-            let inductive: Vec<f64> =
-                resistor.iter().zip(&*column).map(|(r, pair)| r - pair).collect();
-            if (3..pairs + 3).contains(&number) && dot(&inductive, &inductive) < dot(column, column)
-            {
-                column.copy_from_slice(&inductive);
+            let is_pair = (3..pairs + 3).contains(&number);
+            if is_pair && dot(&resistor, &resistor) < 2.0 * dot(&resistor, column) {
+                column.iter_mut().zip(&resistor).for_each(|(pair, r)| *pair = r - *pair);
             }
             let length = dot(column, column).sqrt();
             column.iter_mut().for_each(|value| *value /= length);
