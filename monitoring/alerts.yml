@@ -8,7 +8,7 @@ groups:
           severity: critical
         annotations:
           summary: &run "{{ $labels.procedure }}{{ with $labels.battery }} on {{ . }}{{ end }} at {{ $labels.instance }}"
-          description: An instrument may be driving current with nobody watching. Resume or abort the run.
+          description: An instrument may be driving current with nobody watching. Run `plante off` on its PC.
 
       - alert: PlanteRunTripped
         expr: plante_run_status{status="tripped"} == 1
@@ -35,6 +35,15 @@ groups:
         annotations:
           summary: *run
           description: No process is running this run. Resume or abort it.
+
+      - alert: PlanteQueueStopped
+        expr: plante_run_queue_stopped == 1
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: *run
+          description: The next run of the queue has not begun. `plante status` on its PC says why.
 
       - alert: PlanteWaitingForOperator
         expr: plante_run_waiting == 1

@@ -7,13 +7,17 @@ use std::time::Duration;
 use clap::Args;
 use eyre::{OptionExt, Result, bail, eyre};
 
+use super::off;
 use super::output::{self, Exit, UsageError};
 use crate::events::Prompt;
 use crate::formats::ReadOptions;
-use crate::runlog::Log;
+use crate::runlog::{Log, LogError};
+use crate::runner::outputs::Means;
 use crate::runner::{ControlMessage, answer as answers, client, registry};
 use crate::sequencer::Request;
-use crate::state::RunState;
+use crate::state::{RunState, Status};
+
+pub const BY_WIRE: Means<'_> = Means::Instruments(&[]);
 
 #[derive(Args)]
 pub struct Target {
@@ -72,28 +76,57 @@ pub struct Note {
 }
 
 pub fn pause(target: &Target) -> Result<Exit> {
-    order(&registry::choose(target.log.as_deref())?, Request::Pause, target.json)
+    after_switching_off(target.log.as_deref(), BY_WIRE, |log, done| {
+        order(log.path(), Request::Pause, done, target.json)
+    })
 }
 
 pub fn skip(target: &Target) -> Result<Exit> {
-    let log = Log::open(&registry::choose(target.log.as_deref())?)?;
-    let (record, _) =
-        log.state().current().ok_or_eyre("no step is under way, so there is none to skip")?;
-    order(log.path(), Request::Skip { step: record.index }, target.json)
+    after_switching_off(target.log.as_deref(), BY_WIRE, |log, done| {
+        let (record, _) =
+            log.state().current().ok_or_eyre("no step is under way, so there is none to skip")?;
+        order(log.path(), Request::Skip { step: record.index }, done, target.json)
+    })
 }
 
 pub fn abort(Abort { target, output_is_off }: &Abort) -> Result<Exit> {
-    let log = Log::open(&registry::choose(target.log.as_deref())?)?;
-    if !target.yes && super::run::has_terminal() && std::io::stderr().is_terminal() {
-        let name = &log.state().plan().name;
-        if !agrees(&format!("Abort {name} for good? `plante pause` would only hold it."))? {
-            bail!("not aborted");
+    let means = if *output_is_off { Means::OperatorsWord } else { BY_WIRE };
+    let aborted = after_switching_off(target.log.as_deref(), means, |log, done| {
+        if log.status() == Status::Aborted && !done.is_empty() {
+            return print(log, &format!("{done} The run stays aborted."), target.json);
         }
+        if !target.yes && super::run::has_terminal() && std::io::stderr().is_terminal() {
+            let name = &log.state().plan().name;
+            if !agrees(&format!("Abort {name} for good? `plante pause` would only hold it."))? {
+                bail!("not aborted");
+            }
+        }
+        order(log.path(), Request::Abort, done, target.json)
+    });
+    // Nothing more can be written to such a log, so it is only taken off the list of open runs.
+    if let Some(LogError::NotALog(log) | LogError::Headless(log) | LogError::Damaged(log)) =
+        aborted.as_ref().err().and_then(|error| error.downcast_ref())
+    {
+        registry::mark_done(log);
     }
-    if *output_is_off {
-        crate::runner::declare_off(log.path())?;
-    }
-    order(log.path(), Request::Abort, target.json)
+    aborted
+}
+
+/// Does `act` with the run's log and what was switched off, unless an output may still be on.
+pub fn after_switching_off(
+    named: Option<&Path>,
+    means: Means<'_>,
+    act: impl FnOnce(&Log, &str) -> Result<Exit>,
+) -> Result<Exit> {
+    let (log, done) = off::first(named, means);
+    let done = done.map_err(|warning| {
+        eyre!("{warning}\nThe run is as it was. Repeat this command once the output is off")
+    })?;
+    log.and_then(|log| act(&log, &done)).inspect_err(|_| {
+        if !done.is_empty() {
+            output::tell(&done);
+        }
+    })
 }
 
 /// Asks on the terminal.
@@ -106,7 +139,7 @@ pub fn agrees(question: &str) -> Result<bool> {
 
 pub fn note(note: &Note) -> Result<Exit> {
     let (log, text) = split(&note.words)?;
-    order(&log, Request::Note { text }, note.json)
+    order(&log, Request::Note { text }, "", note.json)
 }
 
 pub fn answer(answer: &Answer) -> Result<Exit> {
@@ -121,11 +154,11 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
             "nothing is stored, since an import cannot be changed. Follow the warning, or add --as-is if the file is right"
         );
     }
-    order(&path, request, answer.json)
+    order(&path, request, "", answer.json)
 }
 
-/// Gives the order, waits until the outputs have obeyed, and prints the reply.
-pub fn order(path: &Path, request: Request, json: bool) -> Result<Exit> {
+/// Gives the order, waits until the outputs have obeyed, and prints `done` and the reply.
+pub fn order(path: &Path, request: Request, done: &str, json: bool) -> Result<Exit> {
     let mut log = Log::open(path)?;
     let reply = client::send(path, ControlMessage::Run(request.clone()))?;
     let is_done = |log: &Log| match (&request, log.state().current()) {
@@ -141,11 +174,15 @@ pub fn order(path: &Path, request: Request, json: bool) -> Result<Exit> {
         }
         std::thread::sleep(Duration::from_millis(50));
     }
+    print(&log, format!("{done} {reply}").trim(), json)
+}
+
+fn print(log: &Log, reply: &str, json: bool) -> Result<Exit> {
     match json {
         true => {
             output::print_json(&serde_json::json!({ "message": reply, "status": log.status() }))?
         }
-        false => output::print(&reply)?,
+        false => output::print(reply)?,
     }
     Ok(Exit::Done)
 }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use crate::config::NamedBench;
-use crate::runner::choices::{BenchChoices, Sweeps};
+use crate::config::{Instrument, NamedBench};
+use crate::runner::choices::{BenchChoices, Sweeps, instrument};
 
 #[derive(Args)]
 pub struct Instruments {
@@ -21,6 +21,11 @@ pub struct Instruments {
 }
 
 impl Instruments {
+    /// Those that are named, as new addresses for a run's own.
+    pub fn moved(&self) -> eyre::Result<Vec<Instrument>> {
+        self.given().instruments().map(|(role, what)| instrument(role, what)).collect()
+    }
+
     pub fn given(&self) -> NamedBench {
         NamedBench {
             load: self.load.clone(),

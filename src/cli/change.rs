@@ -9,7 +9,6 @@ use super::output::{self, Exit, UsageError};
 use super::{act, choices, run};
 use crate::events::Change as Asked;
 use crate::runlog::Log;
-use crate::runner::registry;
 use crate::sequencer::Request;
 
 /// Change a run that is under way: its step's time, a parameter, or which step comes next
@@ -46,7 +45,13 @@ pub struct Change {
 }
 
 pub fn change(arguments: Change) -> Result<Exit> {
-    let log = Log::open(&registry::choose(arguments.log.as_deref())?)?;
+    let named = arguments.log.clone();
+    act::after_switching_off(named.as_deref(), act::BY_WIRE, |log, done| {
+        revise(arguments, log, done)
+    })
+}
+
+fn revise(arguments: Change, log: &Log, done: &str) -> Result<Exit> {
     let (state, by) = (log.state(), Asked::author());
     let Change { extend, shorten, time, jump, set, .. } = arguments;
     let flags = [("extend", extend), ("shorten", shorten), ("time", time), ("jump", jump)];
@@ -66,5 +71,5 @@ pub fn change(arguments: Change) -> Result<Exit> {
             bail!("not changed");
         }
     }
-    act::order(log.path(), Request::Change { change, by }, arguments.json)
+    act::order(log.path(), Request::Change { change, by }, done, arguments.json)
 }

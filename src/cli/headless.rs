@@ -98,7 +98,7 @@ impl Drop for Narrator {
     fn drop(&mut self) {
         if let Some((updates, thread)) = self.printer.take() {
             drop(updates);
-            let _ = thread.join();
+            output::wait_briefly(thread);
         }
     }
 }

@@ -19,6 +19,7 @@ mod history;
 mod install;
 mod metrics;
 mod model;
+mod off;
 pub mod output;
 mod ports;
 mod probe;
@@ -42,6 +43,7 @@ use std::process::ExitCode;
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 use eyre::Result;
+use nix::sys::signal::{SigHandler, Signal, signal};
 
 use crate::config::Config;
 use crate::runner::launch;
@@ -92,6 +94,7 @@ enum Command {
     Skip(act::Target),
     /// Turn a run's outputs off, and end it for good
     Abort(act::Abort),
+    Off(off::Off),
     Change(change::Change),
     Queue(queue::Queue),
     Answer(act::Answer),
@@ -124,10 +127,14 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    // A limit on the size of files then shows as a failed write, and does not kill the process.
+    // SAFETY: no handler is installed.
+    let _ = unsafe { signal(Signal::SIGXFSZ, SigHandler::SigIgn) };
     let exit = dispatch(parse()).unwrap_or_else(|error| {
         output::tell(&format!("error: {error:#}"));
         if error.downcast_ref::<UsageError>().is_some() { Exit::Usage } else { Exit::Error }
     });
+    output::finish();
     ExitCode::from(exit as u8)
 }
 
@@ -177,9 +184,10 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Attach(arguments) => attach::attach(&arguments, &look_config()),
             Command::Replay(arguments) => replay::replay(&arguments, &look_config()),
             Command::Pause(target) => act::pause(&target),
-            Command::Resume(arguments) => resume::resume(arguments, &config()?),
+            Command::Resume(arguments) => resume::resume(arguments, config),
             Command::Skip(target) => act::skip(&target),
             Command::Abort(target) => act::abort(&target),
+            Command::Off(arguments) => off::off(&arguments),
             Command::Change(arguments) => change::change(arguments),
             Command::Queue(arguments) => queue::queue(arguments, &config()?),
             Command::Answer(arguments) => act::answer(&arguments),

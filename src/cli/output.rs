@@ -1,6 +1,9 @@
 //! What every command shares: results, warnings and exit codes.
 
 use std::io::{ErrorKind, Write};
+use std::sync::Mutex;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
 
 use eyre::Result;
 use serde::Serialize;
@@ -53,6 +56,26 @@ pub fn warn(text: &str) {
 /// Prints progress or advice on standard error, which may have closed.
 pub fn tell(text: &str) {
     let _ = writeln!(std::io::stderr(), "{}", printable_lines(text));
+}
+
+/// The threads that were still printing when their work had to go on.
+static PRINTING: Mutex<Vec<JoinHandle<()>>> = Mutex::new(Vec::new());
+
+/// Waits a moment for a thread that prints. A blocked terminal or pipe must not hold up a queue.
+pub fn wait_briefly(thread: JoinHandle<()>) {
+    let started = Instant::now();
+    while !thread.is_finished() && started.elapsed() < Duration::from_secs(2) {
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    if let Ok(mut threads) = PRINTING.lock() {
+        threads.push(thread);
+    }
+}
+
+/// Waits until all is printed, or a signal ends the process.
+pub fn finish() {
+    let threads = PRINTING.lock().map(|mut threads| std::mem::take(&mut *threads));
+    threads.into_iter().flatten().for_each(|thread| drop(thread.join()));
 }
 
 /// Prints text of our own as it is.

@@ -13,7 +13,7 @@ use crate::config::Config;
 use crate::runlog::Log;
 use crate::runner::queue::{self, Addition};
 use crate::runner::registry;
-use crate::sequencer::Request;
+use crate::sequencer::{Refusal, Request};
 use crate::state::Status;
 use crate::summary::{Section, Table};
 use crate::text::duration;
@@ -61,19 +61,33 @@ enum Command {
 }
 
 pub fn queue(arguments: Queue, config: &Config) -> Result<Exit> {
-    let log = Log::open(&registry::choose(arguments.after.as_deref())?)?;
-    let request = match arguments.command.unwrap_or(Command::List) {
+    let mut log = Log::open(&registry::choose(arguments.after.as_deref())?)?;
+    let (procedure, set, out, confirm_opening) = match arguments.command.unwrap_or(Command::List) {
         Command::List => return list(&log, arguments.json).map(|()| Exit::Done),
-        Command::Remove { number } => Request::Unqueue { place: number.get() - 1 },
-        Command::Add { procedure, set, out, yes } => {
-            let find_baselines = crate::history::baselines;
-            let addition = Addition { procedure, set, out, confirm_opening: yes, find_baselines };
-            let queued = queue::prepare(&log, addition, config)?;
-            queued.warnings.iter().for_each(|warning| output::warn(warning));
-            Request::Queue(queued.into())
+        Command::Remove { number } => {
+            let request = Request::Unqueue { place: number.get() - 1 };
+            return act::order(log.path(), request, "", arguments.json);
         }
+        Command::Add { procedure, set, out, yes } => (procedure, set, out, yes),
     };
-    act::order(log.path(), request, arguments.json)
+    let addition = Addition {
+        procedure,
+        set,
+        out,
+        confirm_opening,
+        find_baselines: crate::history::baselines,
+    };
+    let mut queued = queue::prepare(&log, addition.clone(), config)?;
+    queued.warnings.iter().for_each(|warning| output::warn(warning));
+    loop {
+        match act::order(log.path(), Request::Queue(queued.into()), "", arguments.json) {
+            // Another `queue add` has taken the name since the log was read.
+            Err(why) if why.to_string() == Refusal::LogIsQueued.to_string() && log.refresh()? => {
+                queued = queue::prepare(&log, addition.clone(), config)?
+            }
+            done => return done,
+        }
+    }
 }
 
 fn list(log: &Log, json: bool) -> Result<()> {
@@ -88,10 +102,13 @@ fn list(log: &Log, json: bool) -> Result<()> {
     let standing = match status {
         _ if state.queue.is_empty() => "empty; `plante queue add PROCEDURE` adds to it".into(),
         Status::Running | Status::Paused => "it waits for that run to complete".into(),
-        Status::Completed if queue::is_due(state) => {
+        Status::Completed if queue::is_due(log) => {
             format!("it has not gone on; `plante resume {}` tries again", log.path().display())
         }
-        Status::Completed => "it has gone on in the first log below".into(),
+        Status::Completed if state.queue[0].out.exists() => {
+            "it has gone on in the first log below".into()
+        }
+        Status::Completed => "it is over".into(),
         Status::Aborted => "it ended with that run".into(),
         _ => "it is stopped until that run is resumed and completes".into(),
     };

@@ -5,14 +5,17 @@ use std::process::Command;
 
 use clap::Args;
 use eyre::Result;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::output::{self, Exit};
 use super::run::Manner;
-use super::{act, queue};
+use super::{act, off, queue};
 use crate::config::Config;
 use crate::events::StopCause;
 use crate::runlog::Log;
+use crate::runner::outputs::{self, Means, Record, Records};
 use crate::runner::{self, ControlMessage, Pace, Resumption, client, registry};
 use crate::sequencer::Request;
 use crate::state::Status;
@@ -49,12 +52,22 @@ pub struct Resume {
     manner: Manner,
 }
 
-pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
+pub fn resume(arguments: Resume, config: impl FnOnce() -> Result<Config>) -> Result<Exit> {
     if arguments.all {
         return resume_all();
     }
-    let (path, manner) = (registry::choose(arguments.log.as_deref())?, &arguments.manner);
-    let log = Log::open(&path)?;
+    let (named, manner) = (arguments.log.as_deref(), &arguments.manner);
+    let moved = arguments.instruments.moved()?;
+    let log = match manner.background_child || arguments.unattended {
+        // Whoever started this process has switched off already.
+        true => Log::open(&registry::choose(named)?)?,
+        false => {
+            let (log, done) = off::first(named, Means::Instruments(&moved));
+            tell(done);
+            log?
+        }
+    };
+    let (path, config) = (log.path().to_owned(), &config()?);
     if log.is_live() && !manner.is_here() || log.status() == Status::Paused {
         if let Some(port) = &arguments.port {
             client::send(&path, ControlMessage::Port(std::path::absolute(port)?))?;
@@ -64,7 +77,7 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
         }
         let request =
             if arguments.accept_changes { Request::ResumeChanged } else { Request::Resume };
-        return act::order(&path, request, manner.json);
+        return act::order(&path, request, "", manner.json);
     }
     if !manner.is_here() {
         return manner.hand_over(config);
@@ -94,7 +107,17 @@ pub fn resume(arguments: Resume, config: &Config) -> Result<Exit> {
     queue::conclude(&path, stored.as_ref().unwrap_or(config), manner)
 }
 
+/// A run that goes on keeps trying by itself, so an output that may be on is only a warning here.
+fn tell(done: Result<String>) {
+    match done {
+        Ok(done) if done.is_empty() => {}
+        Ok(done) => output::tell(&done),
+        Err(warning) => output::warn(&warning.to_string()),
+    }
+}
+
 fn resume_all() -> Result<Exit> {
+    tell(outputs::settle(None, act::BY_WIRE).conclude());
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     runtime.block_on(async {
         let mut terminate = signal(SignalKind::terminate())?;
@@ -106,7 +129,8 @@ fn resume_all() -> Result<Exit> {
                 .stopped
                 .as_ref()
                 .is_none_or(|(cause, _)| *cause == StopCause::Terminate);
-            if log.status() == Status::Interrupted && cut_off && !log.is_live() {
+            let can_go_on = log.status() == Status::Interrupted || runner::queue::is_due(&log);
+            if can_go_on && cut_off && !log.is_live() {
                 let mut command = Command::new(std::env::current_exe()?);
                 command.args(["resume", "--headless", "--unattended"]).arg(log.path());
                 children.push(tokio::process::Command::from(command).spawn()?);
@@ -114,16 +138,20 @@ fn resume_all() -> Result<Exit> {
         }
         output::tell(&format!("Runs to resume: {}", children.len()));
         let ids: Vec<_> = children.iter().map(|child| child.id()).collect();
+        let (mut has_failed, mut is_ending) = (false, false);
         for (place, child) in children.iter_mut().enumerate() {
-            while tokio::select! { _ = child.wait() => false, _ = terminate.recv() => true } {
-                for id in ids[place..].iter().flatten() {
-                    let _ = nix::sys::signal::kill(
-                        nix::unistd::Pid::from_raw(*id as i32),
-                        nix::sys::signal::SIGTERM,
-                    );
+            let status = loop {
+                tokio::select! {
+                    status = child.wait() => break status?,
+                    _ = terminate.recv() => is_ending = true,
                 }
-            }
+                for id in ids[place..].iter().flatten() {
+                    let _ = kill(Pid::from_raw(*id as i32), Signal::SIGTERM);
+                }
+            };
+            has_failed |= !is_ending && status.code().is_none_or(|code| code == Exit::Error as i32);
         }
-        Ok(Exit::Done)
+        has_failed |= Records::of_user().all().iter().any(Record::is_left_on);
+        Ok(if has_failed { Exit::Error } else { Exit::Done })
     })
 }

@@ -1,6 +1,6 @@
 //! `plante status`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use eyre::Result;
@@ -9,7 +9,7 @@ use super::broker::BrokerChoice;
 use super::output::{self, Exit};
 use super::sections;
 use crate::config::Config;
-use crate::lab::{Laboratory, Listener, RunEntry, Unreadable};
+use crate::lab::{Followed, Laboratory, Listener, RunEntry, Unreadable};
 use crate::runlog::Log;
 use crate::runner::registry;
 use crate::summary::Section;
@@ -37,18 +37,44 @@ pub fn status(arguments: &Status, config: impl FnOnce() -> Result<Config>) -> Re
         let laboratory = Listener::ask(&arguments.broker.broker(&config()?)?)?;
         return print_laboratory(&laboratory, arguments.json).map(|()| Exit::Done);
     }
-    let logs = match &arguments.log {
-        Some(name) => vec![Log::open(&registry::find(name)?)?],
-        None => registry::unfinished(),
-    };
-    let runs: Vec<RunEntry> = logs.iter().map(RunEntry::of).collect();
-    match (arguments.json, &arguments.log) {
-        (true, Some(_)) => output::print_json(&runs[0])?,
-        (true, None) => output::print_json(&serde_json::json!({ "runs": runs }))?,
-        (false, _) if runs.is_empty() => {
+    if let Some(name) = &arguments.log {
+        let run = match registry::find(name).and_then(|path| Ok(Log::open(&path)?)) {
+            Ok(log) => RunEntry::of(&log),
+            Err(error) => {
+                let whole = std::path::absolute(name)?;
+                let is_it = |run: &RunEntry| {
+                    whole == Path::new(&run.log)
+                        || [&run.battery, &run.bench]
+                            .iter()
+                            .any(|own| own.as_deref() == name.to_str())
+                };
+                RunEntry::without_logs(std::iter::empty()).into_iter().find(is_it).ok_or(error)?
+            }
+        };
+        return match arguments.json {
+            true => output::print_json(&run),
+            false => sections::print(&[run.section()]),
+        }
+        .map(|()| Exit::Done);
+    }
+    let mut followed = Followed::default();
+    followed.update(registry::open_logs());
+    let mut logs: Vec<&Log> = followed.logs().collect();
+    logs.sort_by(|a, b| {
+        a.state().header.started_unix_s.total_cmp(&b.state().header.started_unix_s)
+    });
+    let mut runs = RunEntry::without_logs(followed.logs());
+    runs.extend(logs.into_iter().map(RunEntry::of).filter(|run| !run.is_over()));
+    let unreadable: Vec<Unreadable> = followed.unreadable().collect();
+    let all = runs.iter().map(RunEntry::section).chain(unreadable.iter().map(Unreadable::section));
+    match all.collect::<Vec<_>>() {
+        _ if arguments.json => {
+            output::print_json(&serde_json::json!({ "runs": runs, "unreadable": unreadable }))?
+        }
+        all if all.is_empty() => {
             output::print("No run is going on. `plante history` lists the finished ones.")?
         }
-        (false, _) => sections::print(&runs.iter().map(RunEntry::section).collect::<Vec<_>>())?,
+        all => sections::print(&all)?,
     }
     Ok(Exit::Done)
 }

@@ -1,5 +1,6 @@
 //! `plante summary`
 
+use crate::sequencer::Outputs;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -44,8 +45,15 @@ pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
     let log = Log::open(path)?;
     let results = Results::of(&log)?;
     let is_unexpected = matches!(log.state().stopped, Some((StopCause::Unexpected, _)));
-    // The terminal may have gone long ago, and that must not change the exit code.
-    let _ = print(&results, json, false);
+    if results.output_may_be_on {
+        output::tell(&format!("error: {}.", Outputs::MayBeOn.sentence()));
+    }
+    let shown = results.clone();
+    output::wait_briefly(std::thread::spawn(move || {
+        // One summary is not mixed with the next. A terminal that has gone changes no exit code.
+        let _whole = std::io::stdout().lock();
+        let _ = print(&shown, json, false);
+    }));
     let (path, why) = (path.display(), results.detail.unwrap_or_default());
     #[deny(clippy::wildcard_enum_match_arm)]
     Ok(match results.status {
@@ -53,6 +61,9 @@ pub fn conclude(path: &Path, json: bool) -> Result<Exit> {
             if results.verdict.is_some_and(|verdict| verdict.result == VerdictKind::Fail) =>
         {
             Exit::Failed
+        }
+        Status::Completed | Status::Running | Status::Paused if results.output_may_be_on => {
+            Exit::Error
         }
         Status::Completed | Status::Running | Status::Paused => Exit::Done,
         Status::Aborted => Exit::Aborted,

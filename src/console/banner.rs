@@ -1,5 +1,6 @@
 //! The line that says whether all is well, and whether the run needs anybody.
 
+use crate::events::OUTPUT_MAY_BE_ON;
 use ratatui::layout::Rect;
 use ratatui::style::Style;
 
@@ -86,6 +87,13 @@ fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
 /// Draws on rows cut off the top of `area`.
 pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
     let Banner { style, mut text, next_key } = banner(scene);
+    let is_live = scene.status() != Status::Interrupted;
+    if scene.state.has_lost_output(is_live) {
+        text = format!(
+            "{OUTPUT_MAY_BE_ON}. {}",
+            text.replace("turned the outputs off", "stopped the run")
+        );
+    }
     if scene.log.is_damaged() {
         text.push_str(" Part of the log is damaged.");
     }

@@ -178,6 +178,8 @@ impl<'a> Sources<'a> {
             self.open = Some(open);
         }
         self.here = runs.into_iter().map(|(log, run)| Row::Here(log, run)).collect();
+        let lost = RunEntry::without_logs(self.followed.logs());
+        self.here.extend(lost.into_iter().map(|run| Row::Here(run.log.clone().into(), run)));
         self.here.extend(self.followed.unreadable().map(Row::Unreadable));
     }
 

@@ -9,8 +9,8 @@ pub mod nano;
 use std::time::Duration;
 
 use crate::analysis::Direction;
-pub use crate::events::if_the_pc_dies;
 use crate::events::{BenchInfo, Counter, Sample, TripCause};
+pub use crate::events::{OUTPUT_MAY_BE_ON, if_the_pc_dies};
 use crate::link::{LinkQuality, LossCause};
 use crate::procedure::{Battery, Limits};
 use crate::sweep::{self, SweepRequest};
@@ -19,8 +19,6 @@ pub const OVER_TEMPERATURE: &str = "the temperature passed its limit. Let the ba
      For a test that is meant to be this warm, raise `max_temperature` under [limits]";
 pub const STRAY_CURRENT: &str = "current flows with the outputs off. Disconnect the battery or capacitor NOW, then \
      look for a shorted transistor or a failed current sensor";
-pub const OUTPUT_MAY_BE_ON: &str = "THE OUTPUT MAY STILL BE ON. `plante resume` and `plante abort` switch it off. \
-     If they cannot reach the instrument, switch it off by hand";
 
 /// One kind of bench, as a state machine over bytes and time.
 ///
@@ -44,6 +42,10 @@ pub trait Driver {
     /// Why no bench has been found, and what to do about it.
     fn why_silent(&self) -> String;
     fn quality(&self) -> LinkQuality;
+    /// Whether an instrument's output is on record as on. A Nano has no record, only its watchdog.
+    fn has_output_on(&self) -> bool {
+        false
+    }
     /// The lines to its instruments, beside the Nano's port that the other methods serve.
     fn wires(&mut self) -> &mut [Wire] {
         &mut []
@@ -106,16 +108,14 @@ pub enum Cutoff {
 /// An instrument's own timer is set this much longer than its step, so that the host ends the step.
 pub const TIMER_MARGIN_S: f64 = 2.0;
 
-/// How an instrument was found, at the moment when a new session switched it off.
+/// How an instrument's latest output ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Aftermath {
     pub charges: bool,
     pub discharges: bool,
-    pub was_on: bool,
-    pub current_a: f64,
-    pub counter: Option<Counter>,
-    /// Whether it stops by itself, on time and on voltage.
-    pub has_own_stops: bool,
+    /// Whether it stops by itself, on time.
+    pub has_timer: bool,
+    pub finding: instruments::book::Finding,
 }
 
 /// What a bench does when the host dies.

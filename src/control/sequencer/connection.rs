@@ -28,7 +28,7 @@ impl Sequencer {
             Event::Lost(LossCause::Reset) => self.lose_link("the bench reset", true),
             Event::Lost(LossCause::Unplugged) => self.lose_link("the port went away", false),
             Event::Dropped(why) => self.lose_link(&why, false),
-            Event::SwitchedOff(found) => self.on_switched_off(&found, self.now_s),
+            Event::SwitchedOff(found) => self.on_switched_off(&found),
             Event::Counted(counter) => {
                 self.emit(EventKind::CounterRead { counter, charge_ah: self.charge_ah() })
             }
@@ -58,6 +58,7 @@ impl Sequencer {
 
     pub(super) fn greet(&mut self, abilities: Abilities) {
         (self.abilities, self.connected_s) = (Some(abilities), self.now_s);
+        self.has_seen_off = true;
         let plan = self.state.plan();
         if let Err(why) = admission::can_run(plan, &abilities) {
             return self.leave(StopCause::Unexpected, why);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Request, Sequencer};
+use super::{Outputs, Request, Sequencer};
 use crate::bench::{Driver, Wire};
 use crate::events::{EventKind, StopCause};
 use crate::link::LinkQuality;
@@ -53,6 +53,14 @@ impl Controller {
         let reply = self.sequencer.request(request).map_err(|refusal| refusal.to_string());
         self.step(&[], now);
         reply
+    }
+
+    /// As the sequencer's, and by the record of the outputs too.
+    pub fn outputs(&self) -> Outputs {
+        match self.sequencer.outputs() {
+            Outputs::SeenOff if self.driver.has_output_on() => Outputs::MayBeOn,
+            outputs => outputs,
+        }
     }
 
     /// Turns the outputs off, and leaves the run resumable.

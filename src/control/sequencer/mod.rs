@@ -28,9 +28,10 @@ pub use admission::can_run;
 pub use controller::Controller;
 pub use operator::{ImportedSpectrum, Request};
 pub use refusal::{Refusal, Unfit};
+pub use stopping::Outputs;
 
 use crate::bench::{Abilities, Alarm, Command};
-use crate::events::{BenchInfo, Event, EventKind, Outcome};
+use crate::events::{BenchInfo, Event, EventKind, Outcome, Output};
 use crate::procedure::{Limits, TIME_SLACK_S};
 use crate::runlog::Record;
 use crate::state::RunState;
@@ -84,6 +85,8 @@ pub struct Sequencer {
     why_blind: Option<String>,
     /// Whether the last reading at rest was above the temperature limit.
     was_hot: bool,
+    /// Whether the bench has shown its outputs off since one was last started.
+    has_seen_off: bool,
     abilities: Option<Abilities>,
     /// The limits that the bench was last given.
     given_limits: Limits,
@@ -112,6 +115,10 @@ impl Sequencer {
             is_sensing: true,
             why_blind: None,
             was_hot: false,
+            has_seen_off: state.header.simulation.is_some()
+                || state.steps.last().is_none_or(|record| record.powered_since_s.is_none())
+                    && state.link_lost_s.is_none()
+                    && state.sample.is_none_or(|sample| sample.output == Output::Off),
             given_limits: Limits::default(),
             recorder: Recorder::at(state.charge_ah, state.open_tally.take().unwrap_or_default()),
             runaway: RunawayGuard::default(),
@@ -168,6 +175,7 @@ impl Sequencer {
 
     /// Records something that happened outside the sequence, such as a fit.
     pub fn emit(&mut self, kind: EventKind) {
+        self.has_seen_off &= !matches!(kind, EventKind::OutputStarted);
         let event = Event { time_s: self.now_s, kind };
         self.state.apply(&event);
         tracing::debug!("{:.3} {}", self.now_s, printable(&event.describe(&self.state)));

@@ -48,6 +48,14 @@ pub enum Request {
     },
 }
 
+impl Request {
+    /// Whether it ends, pauses or moves the run. [`Outputs::reply`](super::Outputs::reply) words its reply.
+    pub fn stops_output(&self) -> bool {
+        let is_jump = matches!(self, Self::Change { change: Change::Jump { .. }, .. });
+        is_jump || matches!(self, Self::Pause | Self::Skip { .. } | Self::Abort)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ImportedSpectrum {
     pub cell: Option<u8>,
@@ -84,7 +92,7 @@ impl Sequencer {
                     self.emit(EventKind::BatteryLeft { sample: self.state.sample });
                 }
                 self.stop_output(After::Interrupt);
-                Ok("Paused, with the outputs off.".into())
+                Ok("Paused.".into())
             }
             Request::Resume | Request::ResumeChanged => {
                 self.end_pause(request == Request::ResumeChanged)
@@ -98,6 +106,9 @@ impl Sequencer {
             Request::Queue(_) if self.state.queue.len() >= MAX_QUEUED => {
                 Err(flaw!("a queue holds {MAX_QUEUED} procedures; put some of them in one file")
                     .into())
+            }
+            Request::Queue(run) if self.state.queue.iter().any(|one| one.out == run.out) => {
+                Err(Refusal::LogIsQueued)
             }
             Request::Queue(run) => {
                 if let Some(abilities) = &self.abilities {

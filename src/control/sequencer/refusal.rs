@@ -28,6 +28,8 @@ pub enum Refusal {
     Ended,
     #[error("the step is just ending. Look at the run again, and then repeat the change")]
     StepIsEnding,
+    #[error("another procedure in the queue has that log. Give --out another path")]
+    LogIsQueued,
     /// The request itself is wrong.
     #[error(transparent)]
     Flaw(#[from] Flaw),

@@ -1,11 +1,52 @@
 //! Turning the output off, seeing that it is off, and only then going on.
 
-use super::{Phase, Sequencer};
+use super::{Phase, Request, Sequencer};
 use crate::analysis::Direction::Discharge;
-use crate::bench::Command;
+use crate::bench::{Command, OUTPUT_MAY_BE_ON};
 use crate::events::update;
 use crate::events::{EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
 use crate::procedure::Action;
+
+/// What may be said of a run's outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Outputs {
+    /// One is on, and the run is reading it.
+    Watched,
+    /// The bench has been told to switch off, and has not answered yet.
+    GoingOff,
+    SeenOff,
+    /// A Nano is out of reach, so its own watchdog has to do it.
+    LeftToNano,
+    MayBeOn,
+}
+
+impl Outputs {
+    /// Words the reply to a request that stops the output. `done` tells what became of the run.
+    pub fn reply(self, request: &Request, done: String) -> Result<String, String> {
+        match self {
+            Self::SeenOff if *request == Request::Pause => {
+                Ok(done.replace("Paused.", "Paused, with the outputs off."))
+            }
+            Self::SeenOff | Self::Watched | Self::GoingOff => Ok(done),
+            Self::LeftToNano | Self::MayBeOn => {
+                let reply = format!("{}. {done}", self.sentence());
+                if self == Self::MayBeOn { Err(reply) } else { Ok(reply) }
+            }
+        }
+    }
+
+    pub fn sentence(self) -> String {
+        match self {
+            Self::SeenOff => "The outputs are off".into(),
+            Self::LeftToNano => {
+                "The Nano is out of reach, and turns its outputs off by itself within 3 s".into()
+            }
+            Self::Watched | Self::GoingOff | Self::MayBeOn => format!(
+                "{OUTPUT_MAY_BE_ON}, because its instrument does not answer. plante keeps trying. Switch it off by hand now"
+            ),
+        }
+    }
+}
 
 /// What follows once the output is off.
 #[derive(Clone, Debug)]
@@ -42,6 +83,16 @@ pub struct Stopping {
 }
 
 impl Sequencer {
+    pub fn outputs(&self) -> Outputs {
+        match self.phase {
+            Phase::Powering(_) | Phase::Sweeping => Outputs::Watched,
+            Phase::Stopping(_) => Outputs::GoingOff,
+            _ if self.state.has_lost_output(true) => Outputs::MayBeOn,
+            _ if self.has_seen_off || self.state.wiring().is_some() => Outputs::SeenOff,
+            _ => Outputs::LeftToNano,
+        }
+    }
+
     /// Turns the outputs off, and leaves the run resumable.
     pub(super) fn leave(&mut self, cause: StopCause, detail: impl ToString) {
         self.stop_output(After::Leave(cause, detail.to_string()));
@@ -79,6 +130,7 @@ impl Sequencer {
     pub(super) fn output_is_off(&mut self, measured_s: Option<f64>) {
         match std::mem::replace(&mut self.phase, Phase::Idle) {
             Phase::Stopping(mut stopping) => {
+                self.has_seen_off = true;
                 if let Some(measured_s) = measured_s {
                     stopping.powered_s = stopping.earlier_s + (measured_s * 1e3).round() / 1e3;
                 }

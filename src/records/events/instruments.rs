@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::text::si;
 
+pub const OUTPUT_MAY_BE_ON: &str = "THE OUTPUT MAY STILL BE ON";
+
 /// What a bench of instruments does in this run if the PC dies.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -63,7 +65,7 @@ pub struct Counter {
     pub seconds: Option<f64>,
 }
 
-/// An output that was on when it was last seen, and that nothing turns off for want of a PC.
+/// An instrument's output that was on when it was last seen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LeftOn {
@@ -75,6 +77,9 @@ pub struct LeftOn {
     pub was_seen: bool,
     /// When its own timer ends it, counted from `since_s`.
     pub remaining_s: Option<f64>,
+    /// When a watchdog or a guardian should end it, counted from `since_s`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub off_within_s: Option<f64>,
 }
 
 impl std::fmt::Display for InstrumentInfo {

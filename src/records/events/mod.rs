@@ -18,6 +18,8 @@ pub use event::{
 pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
 pub use impedance::{CircuitUpdate, MeasuredPoint, PlacedFit, RunCircuit};
 #[doc(hidden)]
+pub use instruments::OUTPUT_MAY_BE_ON;
+#[doc(hidden)]
 pub use instruments::if_the_pc_dies;
 pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
 pub use prompt::{Answer, Ask, Prompt, PromptRecord};

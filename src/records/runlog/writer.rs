@@ -9,7 +9,7 @@ use rusqlite::{Connection, params};
 use super::envelope::{OpenSpans, WIDTHS_MS};
 use super::held_file::HeldFile;
 use super::journal::{self, Journal};
-use super::lock::file_id;
+use super::lock::{beside, file_id};
 use super::sample_rows::SampleRows;
 use super::schema::{self, read_sample, to_ms};
 use super::{Lock, Log, LogError};
@@ -58,12 +58,21 @@ pub struct Writer {
 
 impl Writer {
     pub fn create(path: &Path) -> Result<Self, LogError> {
+        // The lock comes first, so that an empty log with no lock is never a live run's.
+        let lock = match path.symlink_metadata() {
+            Ok(_) => Err(LogError::Exists(path.into())),
+            Err(_) => Lock::take(path),
+        };
+        let lock = lock.map_err(|error| match error {
+            LogError::InUse(path) => LogError::Exists(path),
+            error => error,
+        })?;
         std::fs::File::create_new(path).map_err(|error| match error.kind() {
             ErrorKind::AlreadyExists => LogError::Exists(path.into()),
             _ => LogError::storage(path, error),
         })?;
-        let created = claim(path).and_then(|claimed| {
-            let writer = Self::connect(path, claimed)?;
+        let created = HeldFile::hold(path).and_then(|file| {
+            let writer = Self::connect(path, (file, lock))?;
             writer
                 .begin()
                 .and_then(|()| schema::create(&writer.connection))
@@ -74,6 +83,22 @@ impl Writer {
             remove(path);
         }
         created
+    }
+
+    /// Removes what a process left of a log if it died before its first record.
+    pub fn remove_stub(path: &Path) {
+        const FIRST_PAGE_BYTES: u64 = 4096;
+        let is_stub = || {
+            path.metadata().is_ok_and(|file| file.len() <= FIRST_PAGE_BYTES)
+                && Log::open(path).is_err()
+        };
+        if beside(path, ".lock").exists()
+            && is_stub()
+            && let Ok(_lock) = Lock::take(path)
+            && is_stub()
+        {
+            remove(path);
+        }
     }
 
     /// Takes over a log that no process holds, and reads it.

@@ -178,6 +178,28 @@ impl RunState {
             leaves_charge && !matches!(plan.test, Some(Test::Capacity | Test::Reserve));
     }
 
+    /// Adds to the last step what its output moved after that step had ended.
+    pub(super) fn account_for_overrun(&mut self, moved_ah: f64, ran_s: f64) {
+        let Some(record) = self.steps.last_mut() else { return };
+        let Some((_, end)) = &mut record.end else { return };
+        end.charge_ah += moved_ah;
+        if let Some((tally, last)) = end.tally.as_mut().zip(end.last) {
+            tally.energy_wh += moved_ah * last.voltage_v;
+        }
+        self.account.removal.add(moved_ah);
+        self.account.input_from_ah = self.account.input_from_ah.min(end.charge_ah);
+        if moved_ah > 0.0 {
+            self.full_at_ah = self.full_at_ah.map(|_| end.charge_ah);
+        }
+        // What flows past an end voltage is no part of a capacity, or of its time.
+        if end.reason != EndReason::Voltage {
+            (end.powered_s, record.powered_s) = (end.powered_s + ran_s, record.powered_s + ran_s);
+            if let Some(discharge) = self.discharges.last_mut().filter(|_| moved_ah < 0.0) {
+                discharge.delivered_ah -= moved_ah;
+            }
+        }
+    }
+
     pub(super) fn restart_input_count(&mut self, charge_ah: f64) {
         self.account.input_from_ah = charge_ah;
     }

@@ -78,7 +78,7 @@ impl Event {
             OutputFound { was_on: true, ran_s, .. } => {
                 format!("The output was still on after {}, and is now off", duration(*ran_s))
             }
-            OutputFound { was_on: false, .. } => "The output was found off".into(),
+            OutputFound { was_on: false, .. } => "The output had ended".into(),
             Connected { bench } => format!(
                 "Connected to {} {} bench {:08x}, firmware {}, last reset: {}",
                 if bench.simulated { "SIMULATED" } else { "the" },

@@ -15,6 +15,8 @@ pub struct Instruments {
     pub counted: Option<(Counter, f64, f64)>,
     /// Current has flowed unseen since the battery was last checked.
     pub has_run_unseen: bool,
+    /// How long the output that has just been found ran on, if its step had ended.
+    overrun_s: Option<f64>,
     /// The bound of each unobserved charge, by its step's place in the state.
     unobserved_ah: Vec<(usize, f64)>,
 }
@@ -30,14 +32,19 @@ impl RunState {
             }
             EventKind::OutputLeftOn { output } => known.left_on = Some(*output),
             EventKind::OutputFound { ran_s, longest_s, .. } => {
-                known.has_run_unseen |= *longest_s > UNSEEN_S;
-                let record = known.left_on.take().and_then(|left| self.steps.get_mut(left.record));
-                if let Some(record) = record.filter(|record| record.end.is_none()) {
-                    record.powered_s += ran_s;
+                let left = known.left_on.take();
+                let harmless_s = left.and_then(|left| left.off_within_s).unwrap_or(UNSEEN_S);
+                known.has_run_unseen |= *longest_s > harmless_s;
+                match left.and_then(|left| self.steps.get_mut(left.record)) {
+                    Some(record) if record.end.is_none() => record.powered_s += ran_s,
+                    ended => known.overrun_s = ended.map(|_| *ran_s),
                 }
             }
-            EventKind::Unobserved { bound_ah, .. } if self.header.wiring.is_some() => {
+            EventKind::Unobserved { estimate_ah, bound_ah, .. } if self.header.wiring.is_some() => {
                 known.unobserved_ah.push((self.steps.len().saturating_sub(1), *bound_ah));
+                if let Some(ran_s) = known.overrun_s.take() {
+                    self.account_for_overrun(*estimate_ah, ran_s);
+                }
             }
             EventKind::Connected { .. } => known.has_run_unseen = false,
             _ => {}
@@ -48,6 +55,12 @@ impl RunState {
     #[doc(hidden)]
     pub fn wiring(&self) -> Option<&Wiring> {
         self.instruments.rewired.as_ref().or(self.header.wiring.as_ref())
+    }
+
+    /// Whether it has instruments that outlive its process. A simulation inside the process does not.
+    #[doc(hidden)]
+    pub fn has_real_instruments(&self) -> bool {
+        self.header.wiring.is_some() && self.header.simulation.is_none()
     }
 
     /// How far the charge of a discharge may be off, on a bench whose instruments state their errors.
@@ -69,17 +82,28 @@ impl RunState {
     #[doc(hidden)]
     pub fn output_outlives_host(&self) -> bool {
         let power = self.current().and_then(|(_, step)| step.action.power());
-        // A simulation inside the process dies with it.
-        let promise = self.header.promise.as_ref().filter(|_| self.header.simulation.is_none());
+        let promise = self.header.promise.as_ref().filter(|_| self.has_real_instruments());
         promise.zip(power).is_some_and(|(promise, power)| {
             power.direction().pick(promise.charge_goes_on, promise.discharge_goes_on)
         })
     }
 
-    /// Whether current may be flowing with nobody watching. `live` tells whether a process is
-    /// running the procedure, and is not stuck.
+    /// Whether an instrument's output was on when it was last seen, so that the totals lack what it
+    /// has moved since. `live` tells whether a process is running the procedure, and is not stuck.
+    #[doc(hidden)]
+    pub fn has_lost_output(&self, live: bool) -> bool {
+        let is_on = self.current().is_some_and(|(record, step)| {
+            record.powered_since_s.is_some() && step.action.power().is_some()
+        });
+        self.instruments.left_on.is_some() || (!live && is_on && self.has_real_instruments())
+    }
+
+    /// Whether current may be flowing with nobody watching, and no watchdog to end it. `live` tells
+    /// whether a process is running the procedure, and is not stuck.
     pub fn output_may_be_on(&self, live: bool) -> bool {
-        let is_powered = self.current().is_some_and(|(record, _)| record.powered_since_s.is_some());
-        self.instruments.left_on.is_some() || (!live && is_powered && self.output_outlives_host())
+        match self.instruments.left_on {
+            Some(left) => left.off_within_s.is_none(),
+            None => self.has_lost_output(live) && self.output_outlives_host(),
+        }
     }
 }

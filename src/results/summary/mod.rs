@@ -55,6 +55,8 @@ pub struct Summary {
     pub discharged_wh: f64,
     pub interruptions: u32,
     pub unobserved_bound_ah: f64,
+    /// An output was not seen off, so the totals and their bound lack what it has moved since.
+    pub output_may_be_on: bool,
     pub damaged: bool,
     pub steps: Vec<StepSummary>,
     pub capacity: Option<Capacity>,
@@ -188,6 +190,7 @@ impl Summary {
             changes: changes.collect(),
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
             unobserved_bound_ah: state.unobserved_bound_ah,
+            output_may_be_on: state.has_lost_output(live),
             damaged: log.is_damaged(),
             capacity: state.judged_delivery(state.plan().rate()).and_then(capacity),
             discharges: state.deliveries().filter_map(capacity).collect(),

@@ -5,7 +5,7 @@ use super::{
     plates, reserve,
 };
 use crate::analysis::statistics::{Line, mean};
-use crate::events::EndReason;
+use crate::events::{EndReason, OUTPUT_MAY_BE_ON};
 use crate::text::{duration, elapsed, si};
 
 /// Any of its text may be the user's.
@@ -71,6 +71,10 @@ impl Summary {
 
     pub fn run_section(&self) -> Section {
         let mut section = Section::new("Run");
+        if self.output_may_be_on {
+            let text = "The totals lack what it has moved since it was last seen. Run `plante off`";
+            section.row("Warning", format!("{OUTPUT_MAY_BE_ON}. {text}"));
+        }
         let simulated = if self.simulated { " (SIMULATED)" } else { "" };
         section.row("Procedure", format!("{}{simulated}", self.procedure));
         section.row(
@@ -101,6 +105,7 @@ impl Summary {
         }
         if self.interruptions > 0 {
             let charge = match self.unobserved_bound_ah {
+                _ if self.output_may_be_on => "the charge of the last one is not known yet".into(),
                 0.0 => "no charge flowed unobserved".into(),
                 bound_ah => format!("charge is known within {}", si(bound_ah, "Ah")),
             };

@@ -12,6 +12,8 @@ use crate::events::{Channel, Sample};
 use crate::procedure::MAX_CELLS;
 use crate::runlog::{Lock, Log};
 use crate::runner::clock::unix_s;
+use crate::runner::outputs::{Owner, Record, Records};
+use crate::runner::queue;
 use crate::runner::registry::lasting_hash;
 use crate::state::{Readings, Status};
 use crate::text::utc;
@@ -24,7 +26,7 @@ pub const MAX_TEXT_BYTES: usize = 400;
 const MAX_PROMPTS: usize = 4;
 
 /// A key that is added later needs a serde default, since older PCs publish without it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct RunEntry {
     /// Set for a run that came from the broker.
     #[serde(skip_deserializing, skip_serializing_if = "Option::is_none")]
@@ -49,6 +51,9 @@ pub struct RunEntry {
     /// It would be, if its PC died now.
     #[serde(default)]
     pub output_outlives_pc: bool,
+    /// Why the next run of its queue has not begun.
+    #[serde(default)]
+    pub queue_stopped: Option<String>,
     pub process_id: Option<u32>,
     /// How long a live run has stored nothing, or its PC has said nothing, if that is too long.
     pub silent_s: Option<f64>,
@@ -72,11 +77,12 @@ pub struct RunEntry {
 }
 
 /// A run's [`Status`], or that its PC no longer tells it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum State {
     Running,
     Paused,
+    #[default]
     Interrupted,
     Completed,
     Aborted,
@@ -122,6 +128,7 @@ pub enum Concern {
     Silent,
     NoReading,
     Interrupted,
+    QueueStopped,
     NoLink,
     Waiting,
     LowDisk,
@@ -167,7 +174,11 @@ impl RunEntry {
         let silent_s =
             Some(log.quiet_s()).filter(|quiet_s| connected && state.is_stuck_after(*quiet_s));
         let running = log.status() == Status::Running && silent_s.is_none();
-        let now_s = unix_s();
+        let (now_s, link_up) = (unix_s(), connected && silent_s.is_none());
+        let records = match state.has_real_instruments() {
+            true => Records::of_user().of_run(&Owner::id(state)),
+            false => Vec::new(),
+        };
         let ends_unix_s =
             state.speed.filter(|_| running).map(|speed| now_s + state.remaining_s() / speed);
         let reading = |sample: Sample| Reading {
@@ -197,8 +208,12 @@ impl RunEntry {
             detail: state.why_stopped().map(Into::into),
             simulated: state.simulated(),
             port: state.port_names.last().map(|name| name.to_string_lossy().into()),
-            link_up: connected && silent_s.is_none(),
-            output_may_be_on: state.output_may_be_on(log.is_live() && silent_s.is_none()),
+            link_up,
+            output_may_be_on: match records.is_empty() {
+                true => state.output_may_be_on(log.is_live() && silent_s.is_none()),
+                false => !link_up && records.iter().any(|record| record.entry().is_on()),
+            },
+            queue_stopped: queue::why_stopped(log),
             output_outlives_pc: state.output_may_be_on(false),
             process_id: Lock::holder(log.path()).map(|holder| holder.process_id),
             silent_s,
@@ -219,6 +234,28 @@ impl RunEntry {
         }
     }
 
+    /// The runs that have left an output on, and whose logs are not among `logs`.
+    pub fn without_logs<'a>(logs: impl Iterator<Item = &'a Log>) -> Vec<Self> {
+        let listed: Vec<String> = logs.map(|log| Owner::id(log.state())).collect();
+        let mut left = Records::of_user().all();
+        left.retain(|record| !listed.contains(&record.owner.run) && record.is_left_on());
+        left.dedup_by(|a, b| a.owner.run == b.owner.run);
+        let entry = |Record { owner, .. }| Self {
+            run: format!("{}-{}", account_id(), short_hash(owner.run.as_bytes())),
+            log: owner.log.to_string_lossy().into(),
+            procedure: owner.procedure,
+            battery: owner.battery,
+            bench: owner.bench,
+            status: State::Interrupted,
+            detail: Some("its process has died, and its log is missing or cannot be read".into()),
+            simulated: owner.simulated,
+            output_may_be_on: true,
+            as_of: Some(utc(unix_s())),
+            ..Self::default()
+        };
+        left.into_iter().map(entry).collect()
+    }
+
     /// The reading, unless it is only the last one that is known.
     pub fn present_reading(&self) -> Option<&Reading> {
         self.reading.as_ref().filter(|reading| self.link_up && !reading.stale)
@@ -228,9 +265,11 @@ impl RunEntry {
         self.ends.as_deref().and_then(parse_utc)
     }
 
-    /// A run that has ended is not over while it may have left an output on.
+    /// A run that has ended is not over while it may have left an output on, or its queue has stopped.
     pub fn is_over(&self) -> bool {
-        matches!(self.status, State::Completed | State::Aborted) && !self.output_may_be_on
+        matches!(self.status, State::Completed | State::Aborted)
+            && !self.output_may_be_on
+            && self.queue_stopped.is_none()
     }
 
     /// The most urgent one. A run that tripped before its PC fell silent has still tripped.
@@ -243,6 +282,7 @@ impl RunEntry {
             (self.status == State::Silent, Concern::Silent),
             (self.silent_s.is_some() || is_stale, Concern::NoReading),
             (self.status == State::Interrupted, Concern::Interrupted),
+            (self.queue_stopped.is_some(), Concern::QueueStopped),
             (!self.link_up, Concern::NoLink),
             (self.prompts.iter().any(|prompt| prompt.blocks), Concern::Waiting),
             (is_low, Concern::LowDisk),
@@ -276,8 +316,20 @@ impl RunEntry {
         shorten_list(&mut self.prompts, MAX_PROMPTS);
         self.reading.iter_mut().for_each(|now| shorten_list(&mut now.cell_v, MAX_CELLS.into()));
         self.trend.iter_mut().for_each(|trend| shorten_list(&mut trend.voltage_v, TREND_POINTS));
-        let Self { run, log, procedure, battery, bench, detail, port, step_text, .. } = &mut self;
-        let optional = [battery, bench, detail, port, step_text].into_iter().flatten();
+        let Self {
+            run,
+            log,
+            procedure,
+            battery,
+            bench,
+            detail,
+            port,
+            step_text,
+            queue_stopped,
+            ..
+        } = &mut self;
+        let optional =
+            [battery, bench, detail, port, step_text, queue_stopped].into_iter().flatten();
         let cut = |text: &mut String| *text = shortened(text, MAX_TEXT_BYTES);
         optional.chain([run, log, procedure]).for_each(cut);
         self.ends.iter_mut().chain(&mut self.as_of).for_each(cut);

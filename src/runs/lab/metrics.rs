@@ -24,6 +24,7 @@ const GAUGES: &[Gauge] = &[
     ("temperature_celsius", "The battery's temperature.", |run| run.present_reading()?.temperature_c),
     ("charge_coulombs", "The net charge since the run began. 3600 C is 1 Ah.", |run| Some(3600.0 * run.present_reading()?.charge_ah)),
     ("run_output_may_be_on", "1 if an instrument may drive current with nobody watching.", |run| flag(run.output_may_be_on)),
+    ("run_queue_stopped", "1 if the run has completed, and the next of its queue has not begun.", |run| flag(run.queue_stopped.is_some())),
     ("run_silent", "1 if a run that is running or paused has no reading.", |run| flag(matches!(run.status, State::Running | State::Paused) && run.present_reading().is_none())),
     ("run_waiting", "1 if the run waits for the operator's answer.", |run| flag(run.prompts.iter().any(|prompt| prompt.blocks))),
     ("run_open_prompts", "The questions that have no answer yet.", |run| Some(run.prompts.len() as f64)),
@@ -55,6 +56,7 @@ impl Metrics {
     pub fn page(&mut self) -> String {
         self.followed.update(registry::open_logs());
         let mut runs: Vec<RunEntry> = self.followed.logs().map(RunEntry::of).collect();
+        runs.extend(RunEntry::without_logs(self.followed.logs()));
         runs.retain(|run| !run.is_over());
         runs.sort_by_cached_key(RunEntry::urgency);
         let mut page = Page::default();

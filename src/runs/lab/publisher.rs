@@ -149,6 +149,10 @@ impl Publisher<'_> {
                 entries.push(entry);
             }
         }
+        for entry in RunEntry::without_logs(self.followed.logs()) {
+            going_on.push(entry.run.clone());
+            entries.push(entry.bounded());
+        }
         // A run whose log cannot be read may still be going on. It is left to fall silent.
         for unreadable in self.followed.unreadable() {
             let same = self.retained.iter().filter(|(_, retained)| retained.log == unreadable.run);

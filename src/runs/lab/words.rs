@@ -5,8 +5,7 @@ use crate::runner::client;
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed};
 
-const MAY_BE_ON: &str =
-    "The output may still be on. `plante resume` and `plante abort` switch it off.";
+const MAY_BE_ON: &str = "The output may still be on. Run `plante off`, or switch it off by hand.";
 
 impl Unreadable {
     pub fn section(&self) -> Section {
@@ -14,6 +13,9 @@ impl Unreadable {
         self.pc.iter().for_each(|pc| section.row("PC", pc));
         section.row(if self.pc.is_some() { "ID" } else { "Log" }, &self.run);
         section.row("Status", format!("UNREADABLE: {}", self.why));
+        if self.pc.is_none() {
+            section.row("Next", format!("plante abort {} takes it off this list", self.run));
+        }
         section
     }
 }
@@ -41,6 +43,7 @@ impl RunEntry {
                 None => "The readings have stopped.".into(),
             },
             Concern::Interrupted => format!("Stopped: {}.", why.unwrap_or("its process has died")),
+            Concern::QueueStopped => self.queue_stopped.clone().unwrap_or_default(),
             Concern::NoLink => "No link to the bench.".into(),
             Concern::Waiting => format!("Waiting for you: {}.", question(true)),
             Concern::LowDisk => {
@@ -72,14 +75,18 @@ impl RunEntry {
     /// What `plante status` prints.
     pub fn section(&self) -> Section {
         let mut section = Section::new("Run");
+        if self.output_may_be_on {
+            section.row("Warning", MAY_BE_ON);
+        }
         let simulated = if self.simulated { " (SIMULATED)" } else { "" };
         section.row("Procedure", format!("{}{simulated}", self.title()));
         self.pc.iter().for_each(|pc| section.row("PC", pc));
         self.bench.iter().for_each(|bench| section.row("Bench", bench));
         section.row("Log", &self.log);
         section.row("Status", self.status_text());
-        if self.output_may_be_on {
-            section.row("Warning", MAY_BE_ON);
+        self.queue_stopped.iter().for_each(|why| section.row("Queue", format!("STOPPED. {why}")));
+        if self.steps == 0 {
+            return section;
         }
         if let Some((number, count)) = self.cycle.zip(self.cycles) {
             section.row("Cycle", format!("{number} of {count}"));
@@ -147,6 +154,9 @@ impl RunEntry {
                 "Next",
                 format!("plante resume --clear-trip {0}, or plante abort {0}", self.log),
             ),
+            _ if self.queue_stopped.is_some() => {
+                section.row("Next", format!("plante resume {0}, or plante abort {0}", self.log))
+            }
             _ => {}
         }
     }

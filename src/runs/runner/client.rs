@@ -1,5 +1,6 @@
 //! Acting on a run from another process.
 
+use crate::bench::OUTPUT_MAY_BE_ON;
 use std::io::{ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -8,9 +9,11 @@ use std::time::{Duration, Instant};
 use eyre::{Result, bail, eyre};
 
 use super::control::{ControlMessage, Reply, by_short_name};
-use super::registry;
+use super::outputs::{self, Means, Records};
+use super::{queue, registry};
 use crate::runlog::{Lock, Log, LogError, Writer};
 use crate::sequencer::{Options, Request, Sequencer};
+use crate::state::Status;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -50,7 +53,9 @@ fn exchange(mut stream: &UnixStream, order: &ControlMessage, process_id: u32) ->
         Ok::<Reply, std::io::Error>(serde_json::from_reader(stream)?)
     };
     let reply = talk().map_err(|error| match error.kind() {
-        ErrorKind::WouldBlock => eyre!("the run does not answer. {}", if_hung(process_id)),
+        ErrorKind::WouldBlock => {
+            eyre!("{OUTPUT_MAY_BE_ON}, because the run does not answer. {}", if_hung(process_id))
+        }
         _ => eyre!("the run did not answer ({error}). See `plante status`"),
     })?;
     reply.map_err(|why| eyre!(why))
@@ -59,7 +64,7 @@ fn exchange(mut stream: &UnixStream, order: &ControlMessage, process_id: u32) ->
 /// What to do about a run's process that has stopped working.
 pub fn if_hung(process_id: u32) -> String {
     format!(
-        "A Nano turns its outputs off after 3 s of silence, and bought instruments may not. If this lasts, `kill -9 {process_id}`, then `plante resume`"
+        "A Nano turns its outputs off after 3 s of silence, and bought instruments may not: `plante off` switches them off. If this lasts, `kill -9 {process_id}`, then `plante resume`"
     )
 }
 
@@ -77,35 +82,31 @@ fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
             )
         }
     };
-    if let Some(live) = registry::live_twin(&Log::open(path)?).filter(|_| !Lock::is_held(path)) {
+    let found = Log::open(path)?;
+    if let Some(live) = registry::live_twin(&found).filter(|_| !Lock::is_held(path)) {
         bail!(
             "{} is only a copy; the run goes on in {}. Name that log",
             path.display(),
             live.path().display()
         );
     }
-    let switched_off = match request {
-        Request::Pause | Request::Skip { .. } | Request::Abort => super::switch_off(path).map_err(|error| {
-            eyre!("{error}. Then repeat this command, or give the run up with `plante abort --output-is-off`")
-        })?,
-        _ => None,
+    let done = match request.stops_output() {
+        true => outputs::settle(Some(&found), Means::Instruments(&[])).conclude()?,
+        false => String::new(),
     };
-    let switched_off = switched_off.map_or(String::new(), |told| told + " ");
+    let lacks_journal = found.lacks_journal();
+    drop(found);
     let (mut writer, log) = Writer::reopen(path)?;
     let mut state = log.state().clone();
-    // Aborting is how a tripped run is given up for good.
-    if request == Request::Abort
-        && state.outcome.is_some()
-        && (!switched_off.is_empty() || log.status() == crate::state::Status::Tripped)
-    {
+    // Aborting is how a tripped run, or a queue that has stopped, is given up for good.
+    if request == Request::Abort && (log.status() == Status::Tripped || queue::is_due(&log)) {
         registry::mark_done(path);
         writer.close()?;
-        return Ok(format!(
-            "{switched_off}The run stays recorded as {}, and is no longer listed.",
-            log.status()
-        ));
+        let reply =
+            format!("{done} The run stays recorded as {}, and is no longer listed.", log.status());
+        return Ok(reply.trim().into());
     }
-    if matches!(request, Request::Skip { .. }) && log.status() == crate::state::Status::Tripped {
+    if matches!(request, Request::Skip { .. }) && log.status() == Status::Tripped {
         state.outcome = None;
     }
     // Whoever acts on a copy of a live log must not believe that its current has stopped.
@@ -114,13 +115,19 @@ fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
         _ => "",
     };
     let mut sequencer = Sequencer::new(state, Options::default());
-    let reply = sequencer.request(request);
-    if reply.is_ok() {
+    Records::of_user().catch_up(&mut sequencer, lacks_journal);
+    let reply = sequencer.request(request.clone()).map_err(|why| eyre!(why));
+    // Closing a log hides that its journal was missing, so that is written whatever the reply.
+    if reply.is_ok() || lacks_journal {
         sequencer.records().iter().try_for_each(|record| writer.append(record))?;
     }
     writer.close()?;
     if sequencer.is_over() {
         registry::mark_done(path);
     }
-    reply.map(|done| switched_off + &done + caveat).map_err(|why| eyre!(why))
+    let reply = match request.stops_output() {
+        true => sequencer.outputs().reply(&request, reply?).map_err(|why| eyre!(why))?,
+        false => reply?,
+    };
+    Ok(format!("{done} {reply}{caveat}").trim().into())
 }

@@ -32,10 +32,14 @@ pub fn wall_clock() -> WallClock {
 /// The run time that `now` stands for, in a run that has been away. Only after a reboot is the
 /// calendar trusted, and never to turn time back.
 pub fn run_time_s(state: &RunState, now: &WallClock) -> f64 {
-    let Some((at_s, then)) = &state.clock else { return state.time_s };
+    state.clock.as_ref().map_or(0.0, |tie| carried_on_s(tie, now)).max(state.time_s)
+}
+
+/// The run time at `now`, from an earlier one and its clock.
+pub fn carried_on_s((at_s, then): &(f64, WallClock), now: &WallClock) -> f64 {
     let same_boot = then.boot_id.is_some() && then.boot_id == now.boot_id;
     let since_s = if same_boot { now.uptime_s - then.uptime_s } else { now.unix_s - then.unix_s };
-    (at_s + since_s).max(state.time_s)
+    at_s + since_s.max(0.0)
 }
 
 pub struct RunClock {

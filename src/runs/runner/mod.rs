@@ -2,21 +2,23 @@
 
 mod analyst;
 pub mod answer;
+mod awake;
 pub mod choices;
 pub mod client;
 pub mod clock;
 mod control;
 pub mod launch;
 mod notify;
+pub mod outputs;
 pub mod probe;
 mod process;
 pub mod queue;
 mod real;
 pub mod registry;
 mod run;
+mod signals;
 mod simulated;
 mod start;
-mod switch_off;
 mod wires;
 
 pub use control::ControlMessage;
@@ -24,4 +26,3 @@ pub use process::driver;
 pub use run::{Run, Watcher};
 pub use simulated::Pace;
 pub use start::{Resumption, Start, resume, start};
-pub use switch_off::{declare_off, switch_off};

@@ -12,7 +12,10 @@ use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use serde_json::json;
 
+use super::outputs::Owner;
 use crate::events::{Event, EventKind, Outcome};
+use crate::runlog::Log;
+use crate::sequencer::Outputs;
 use crate::state::RunState;
 
 const TIME_LIMIT: Duration = Duration::from_secs(60);
@@ -30,36 +33,79 @@ impl Notifier {
         Self { command, running: Vec::new() }
     }
 
-    pub fn tell(&mut self, event: &Event, state: &RunState, log: &Path) {
-        let (name, is_last) = match &event.kind {
+    pub fn tell(&mut self, event: &Event, state: &RunState, log: &Path, outputs: Outputs) {
+        let name = match &event.kind {
             EventKind::Prompted { prompt }
                 if state.prompt(prompt.id).is_some_and(|p| p.is_open()) =>
             {
-                ("operator", false)
+                "operator"
             }
-            EventKind::LinkLost { .. } => ("link_lost", false),
-            EventKind::Stopped { .. } => ("interrupted", true),
-            EventKind::Finished { outcome: Outcome::Completed, .. } => ("completed", true),
-            EventKind::Finished { outcome: Outcome::Aborted, .. } => ("aborted", true),
-            EventKind::Finished { outcome: Outcome::Tripped, .. } => ("tripped", true),
+            EventKind::LinkLost { .. } => "link_lost",
+            EventKind::OutputFound { .. } if outputs != Outputs::MayBeOn => "output_off",
+            EventKind::Stopped { .. } if state.due_queue().is_some() => "queue_stopped",
+            EventKind::Stopped { .. } => "interrupted",
+            EventKind::Finished { outcome: Outcome::Completed, .. } => "completed",
+            EventKind::Finished { outcome: Outcome::Aborted, .. } => "aborted",
+            EventKind::Finished { outcome: Outcome::Tripped, .. } => "tripped",
             _ => return,
         };
+        let is_last = matches!(event.kind, EventKind::Stopped { .. } | EventKind::Finished { .. });
         if self.command.is_empty() || (self.running.len() >= MAX_AT_ONCE && !is_last) {
             return;
         }
+        let may_be_on = outputs == Outputs::MayBeOn;
+        let warning = if may_be_on { outputs.sentence() + ". " } else { String::new() };
+        let message = warning + &event.describe(state);
+        self.send(
+            &Owner::of(state, log, &[]),
+            name,
+            &message,
+            event,
+            (may_be_on, state.queue.len()),
+        );
+    }
+
+    /// For what no event of the run's log says.
+    pub fn tell_of(
+        &mut self,
+        run: &Owner,
+        log: Option<&Log>,
+        name: &str,
+        text: &str,
+        may_be_on: bool,
+    ) {
+        let (time_s, queued) =
+            log.map_or((0.0, 0), |log| (log.state().time_s, log.state().queue.len()));
+        let event = Event { time_s, kind: EventKind::Warning { text: text.into() } };
+        let run = log.map_or(run.clone(), |log| Owner::of(log.state(), log.path(), &[]));
+        if !self.command.is_empty() {
+            self.send(&run, name, text, &event, (may_be_on, queued));
+        }
+    }
+
+    fn send(
+        &mut self,
+        run: &Owner,
+        name: &str,
+        message: &str,
+        event: &Event,
+        (may_be_on, queued): (bool, usize),
+    ) {
         let input = json!({
             "event": name,
-            "message": event.describe(state),
-            "log": log.to_string_lossy(),
-            "procedure": state.plan().name,
-            "battery": state.header.battery_id,
-            "simulated": state.simulated(),
+            "message": message,
+            "log": run.log,
+            "procedure": run.procedure,
+            "battery": run.battery,
+            "simulated": run.simulated,
+            "output_may_be_on": may_be_on,
+            "queued": queued,
             "time_s": event.time_s,
             "detail": event,
         });
         let command = self.command.clone();
         let thread = std::thread::Builder::new().spawn(move || {
-            run(&command, &input.to_string())
+            self::run(&command, &input.to_string())
                 .map_err(|why| eyre!("the notify command `{}` {why}", command[0]))
         });
         self.running.extend(thread.ok());

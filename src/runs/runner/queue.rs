@@ -5,18 +5,21 @@ use std::path::{Path, PathBuf};
 use eyre::{Result, bail};
 
 use super::choices::{BenchChoices, RunChoices};
+use super::notify::Notifier;
+use super::process::NotStarted;
 use super::start::{Opening, begin, header};
-use super::{ControlMessage, Pace, Start, client, clock};
+use super::{Pace, Start, clock, registry};
 use crate::config::{Config, NamedBench};
-use crate::events::{Baseline, Event, Header, Queued};
-use crate::runlog::Log;
-use crate::sequencer::Request;
+use crate::events::{Baseline, Event, EventKind, Header, Queued, StopCause};
+use crate::runlog::{Lock, Log, Record, Writer};
+use crate::sequencer::Outputs;
 use crate::state::RunState;
 
 /// What the next run takes over from the one before it, since the same part is connected.
 const FACTS: [&str; 6] =
     ["capacity", "cells", "taps", "cadmium_cell", "capacitance", "rated_voltage"];
 
+#[derive(Clone)]
 pub struct Addition {
     pub procedure: String,
     pub set: Vec<(String, String)>,
@@ -78,9 +81,39 @@ pub fn prepare(log: &Log, addition: Addition, config: &Config) -> Result<Queued>
     Ok(Queued::new(header, out, start.prepared.warnings, start.confirm_opening))
 }
 
-/// Whether the run of `state` has completed, and the next of its queue has not begun.
-pub fn is_due(state: &RunState) -> bool {
-    state.due_queue().is_some_and(|(next, _)| !next.out.exists())
+/// Whether the run of `log` has completed, and the next of its queue has not begun.
+pub fn is_due(log: &Log) -> bool {
+    let Some((next, _)) = log.state().due_queue() else { return false };
+    // Only its own successor counts. Another file with that name keeps the queue from going on.
+    let is_successor = |found: Log| {
+        let header = &found.state().header;
+        header.follows.is_some() && header.plan == next.header.plan
+    };
+    !registry::is_done(log.path())
+        && !Lock::is_held(&next.out)
+        && !Log::open(&next.out).is_ok_and(is_successor)
+}
+
+/// In words, if the queue is due and nothing is starting it.
+pub fn why_stopped(log: &Log) -> Option<String> {
+    let (next, _) = log.state().due_queue().filter(|_| !log.is_live() && is_due(log))?;
+    let died =
+        || format!("The queued {} did not start: its process has ended", next.header.plan.name);
+    Some(log.state().stopped.as_ref().map_or_else(died, |(_, why)| why.clone()) + ".")
+}
+
+/// Records and tells that the queue after `path` does not go on. Nobody may be watching this process.
+pub(super) fn stop(path: &Path, cause: StopCause, why: &str, config: &Config) {
+    let Ok(log) = Log::open(path) else { return };
+    let name = log.state().due_queue().map_or("run", |(next, _)| &next.header.plan.name);
+    let detail = format!("The queued {name} did not start: {why}");
+    let event = Event { time_s: log.state().time_s, kind: EventKind::Stopped { cause, detail } };
+    let mut notifier = Notifier::new(config.notify.command.clone());
+    notifier.tell(&event, log.state(), path, Outputs::SeenOff);
+    if let Ok((mut writer, _)) = Writer::reopen(path) {
+        let _ = writer.append(&Record::Event(event)).and_then(|()| writer.close());
+    }
+    notifier.wait_briefly();
 }
 
 /// Runs what is due after the run at `path`, if anything is, and gives its log.
@@ -91,12 +124,11 @@ pub fn run_next<W: FnMut(&RunState, &[Event])>(
 ) -> Result<Option<PathBuf>> {
     let log = Log::open(path)?;
     let state = log.state();
-    let Some((next, rest)) = state.due_queue().filter(|_| is_due(state)) else { return Ok(None) };
+    let Some((next, rest)) = state.due_queue().filter(|_| is_due(&log)) else { return Ok(None) };
     let mut header = next.header.clone();
     (header.started_unix_s, header.follows) = (clock::unix_s(), Some(path.canonicalize()?));
     // The bench may have moved to another address since.
     header.wiring = state.wiring().cloned();
-    let name = header.plan.name.clone();
     let opening = Opening {
         port: state
             .port_names
@@ -110,10 +142,14 @@ pub fn run_next<W: FnMut(&RunState, &[Event])>(
         warnings: next.warnings.clone(),
         queue: rest.into(),
     };
+    Writer::remove_stub(&next.out);
     drop(log);
     begin(header, opening, config, watcher).map(Some).inspect_err(|error| {
-        // Nobody may be watching this process.
-        let text = format!("The queued {name} did not start: {error:#}");
-        let _ = client::send(path, ControlMessage::Run(Request::Note { text }));
+        // A run that has begun tells of its own end.
+        if Log::open(path).is_ok_and(|log| is_due(&log)) {
+            let cause =
+                error.downcast_ref().map_or(StopCause::Unexpected, |NotStarted(cause, _)| *cause);
+            stop(path, cause, &format!("{error:#}"), config);
+        }
     })
 }

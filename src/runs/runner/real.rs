@@ -1,5 +1,6 @@
 //! A run on a Nano's port and on instruments' lines, in real time.
 
+use super::awake::Awake;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -24,7 +25,7 @@ pub async fn drive(
     start: Duration,
 ) {
     Wires::adopt(run.controller.wires());
-    let clock = RunClock::from(start);
+    let (clock, mut awake) = (RunClock::from(start), Awake::keep());
     let (mut buffer, mut received, mut reopen_at) = ([0; 4096], 0, start);
     loop {
         let now = clock.now();
@@ -47,6 +48,7 @@ pub async fn drive(
         {
             run.emit(EventKind::Clock { clock: clock::wall_clock() });
         }
+        awake.warning().into_iter().for_each(|text| run.emit(EventKind::Warning { text }));
         run.publish(now);
         let outgoing = std::mem::take(run.controller.outgoing());
         let mut trouble = port

@@ -53,7 +53,7 @@ fn mark_open(log: &Path) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn mark_done(log: &Path) {
+pub fn mark_done(log: &Path) {
     if let (Ok(open), Ok(done)) = (entry("open", log), entry("done", log)) {
         let _ = std::fs::rename(open, done);
     }
@@ -114,7 +114,8 @@ pub fn unfinished() -> Vec<Log> {
     let mut logs: Vec<Log> = logs
         .filter(|log| {
             !matches!(log.status(), Status::Completed | Status::Aborted)
-                || log.state().output_may_be_on(false)
+                || log.state().has_lost_output(false)
+                || super::queue::is_due(log)
         })
         .collect();
     logs.sort_by(|a, b| {

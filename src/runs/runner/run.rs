@@ -1,18 +1,18 @@
 //! What a run does with its records, on any bench: store them, and only then show them.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::oneshot;
 
 use super::analyst::Analyst;
 use super::control::{ControlMessage, ControlSocket, Reply};
 use super::notify::Notifier;
 use super::registry;
+use super::signals::Signals;
 use crate::events::{Event, EventKind, StopCause};
 use crate::runlog::{LogError, Record, Writer};
-use crate::sequencer::Controller;
+use crate::sequencer::{Controller, Outputs, Request};
 use crate::state::RunState;
 
 /// Sees each batch of events once it is stored. It must not block.
@@ -27,9 +27,11 @@ pub struct Run<'a> {
     /// Where the run takes orders, if it does.
     pub socket: Option<PathBuf>,
     analyst: Analyst,
+    has_shown: bool,
     watcher: Watcher<'a>,
     uncommitted: Vec<Event>,
-    replies: Vec<(oneshot::Sender<Reply>, Reply)>,
+    /// With the request behind each, if it stops the output.
+    replies: Vec<(oneshot::Sender<Reply>, Reply, Option<Request>)>,
 }
 
 impl<'a> Run<'a> {
@@ -48,6 +50,7 @@ impl<'a> Run<'a> {
             notifier,
             socket: None,
             analyst,
+            has_shown: false,
             watcher,
             uncommitted: Vec::new(),
             replies: Vec::new(),
@@ -96,17 +99,32 @@ impl<'a> Run<'a> {
         self.store(now, false);
         let committed = if self.failure.is_none() { self.writer.commit() } else { Ok(()) };
         self.survive(committed, now);
-        let state = self.controller.sequencer.state();
+        let (state, outputs) = (self.controller.sequencer.state(), self.controller.outputs());
         // A run that is refused before it meets a bench leaves no log, and so shows nothing.
         if self.failure.is_none() && (state.bench.is_some() || state.outcome.is_some()) {
+            if let Some(before) = state.header.follows.as_ref().filter(|_| !self.has_shown) {
+                registry::mark_done(before);
+            }
+            self.has_shown = true;
             (self.watcher)(state, &self.uncommitted);
             for event in self.uncommitted.drain(..) {
-                self.notifier.tell(&event, state, self.writer.path());
+                self.notifier.tell(&event, state, self.writer.path(), outputs);
             }
         }
-        for (client, reply) in self.replies.drain(..) {
-            let _ = client
-                .send(self.failure.as_ref().map_or(reply, |failure| Err(failure.to_string())));
+        // A simulation may be far slower than its client's patience.
+        let outputs = if state.header.simulation.is_some() { Outputs::SeenOff } else { outputs };
+        let is_known = |(_, reply, request): &mut (_, Reply, Option<Request>)| {
+            outputs != Outputs::GoingOff || reply.is_err() || request.is_none()
+        };
+        for (client, reply, request) in self.replies.extract_if(.., is_known) {
+            let reply = self.failure.as_ref().map_or(reply, |failure| Err(failure.to_string()));
+            let _ = client.send(match (reply, request) {
+                (Ok(done), Some(request)) => outputs.reply(&request, done),
+                (Err(why), Some(_)) if outputs == Outputs::MayBeOn => {
+                    Err(format!("{}. Also, {why}", outputs.sentence()))
+                }
+                (reply, _) => reply,
+            });
         }
     }
 
@@ -147,14 +165,20 @@ impl<'a> Run<'a> {
             Input::Signal(cause, name) => {
                 self.controller.leave(cause, &format!("{name} received"), now)
             }
+            Input::ControlMessage(ControlMessage::Run(request), client) => {
+                self.request(request, client, now)
+            }
             Input::ControlMessage(order, client) => {
-                let reply = match order {
-                    ControlMessage::Run(request) => self.controller.request(request, now),
-                    order => other(self, order),
-                };
-                self.replies.push((client, reply));
+                let reply = other(self, order);
+                self.replies.push((client, reply, None));
             }
         }
+    }
+
+    /// `client` gets its reply once that is stored, and once it is known what the output has done.
+    pub fn request(&mut self, request: Request, client: oneshot::Sender<Reply>, now: Duration) {
+        let stopping = request.stops_output().then(|| request.clone());
+        self.replies.push((client, self.controller.request(request, now), stopping));
     }
 }
 
@@ -165,37 +189,15 @@ pub enum Input {
 
 /// What reaches a run from outside.
 pub struct Inputs {
-    socket: ControlSocket,
-    interrupt: Signal,
-    terminate: Signal,
+    pub socket: ControlSocket,
+    pub signals: Signals,
 }
 
 impl Inputs {
-    pub fn new(socket: ControlSocket) -> std::io::Result<Self> {
-        // Catching a signal ends its power to kill. A file-size limit then shows as a failed write.
-        for ignored in [
-            SignalKind::hangup(),
-            SignalKind::from_raw(nix::libc::SIGXFSZ),
-            SignalKind::from_raw(nix::libc::SIGTSTP),
-        ] {
-            drop(signal(ignored)?);
-        }
-        Ok(Self {
-            socket,
-            interrupt: signal(SignalKind::interrupt())?,
-            terminate: signal(SignalKind::terminate())?,
-        })
-    }
-
-    pub fn socket_path(&self) -> &Path {
-        &self.socket.path
-    }
-
     pub async fn next(&mut self) -> Input {
         tokio::select! {
             Some((order, client)) = self.socket.orders.recv() => Input::ControlMessage(order, client),
-            _ = self.interrupt.recv() => Input::Signal(StopCause::Interrupt, "SIGINT"),
-            _ = self.terminate.recv() => Input::Signal(StopCause::Terminate, "SIGTERM"),
+            (cause, name) = self.signals.next() => Input::Signal(cause, name),
         }
     }
 }

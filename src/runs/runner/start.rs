@@ -7,7 +7,8 @@ use eyre::{Context, OptionExt, Result, bail};
 
 use super::choices::Prepared;
 use super::clock;
-use super::process::{Connection, see_through};
+use super::outputs::{Custody, Records};
+use super::process::{Connection, Process};
 use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
 use super::wires::Wires;
@@ -100,6 +101,7 @@ pub(super) fn begin<W: FnMut(&RunState, &[Event])>(
             Connection::Simulated(SimulatedBench::new(&header, simulation, None)?.into())
         }
         (None, port) => {
+            wait_for_keepers(header.wiring.as_ref());
             let port = port.as_deref().map(Port::open).transpose()?;
             let names = port.iter().flat_map(Port::names).cloned().collect();
             Connection::Real(port, names, Wires::of(header.wiring.as_ref())?)
@@ -123,8 +125,24 @@ pub(super) fn begin<W: FnMut(&RunState, &[Event])>(
     start.queue.into_iter().for_each(|run| sequencer.emit(EventKind::Enqueued { run }));
     sequencer.start(0.0, false);
     let pace = start.pace.unwrap_or(Pace::pleasant(header.plan.expected_s()));
+    let custody =
+        match Custody::take(sequencer.state(), header.wiring.as_ref(), writer.path(), config) {
+            Ok(custody) => custody,
+            Err(error) => return Err(error).inspect_err(|_| writer.discard()),
+        };
     let mut watcher = watcher(writer.path());
-    see_through(&runtime, sequencer, writer, bench, Some(pace), config, &mut watcher)
+    let process = Process { sequencer, writer, bench, custody, pace: Some(pace) };
+    process.see_through(&runtime, config, &mut watcher)
+}
+
+/// An instrument is not busy just because a keeper is switching it off.
+pub(super) fn wait_for_keepers(wiring: Option<&Wiring>) {
+    let models = wiring.iter().flat_map(|wiring| &wiring.instruments).map(|one| &one.model);
+    for record in Records::of_user().all().iter().filter(|record| record.is_left_on()) {
+        if models.clone().any(|model| *model == record.instrument.model) {
+            drop(record.take_turn());
+        }
+    }
 }
 
 pub fn resume(
@@ -134,14 +152,9 @@ pub fn resume(
     watcher: Watcher<'_>,
 ) -> Result<PathBuf> {
     let found = Log::open(path)?;
-    let (refusal, lacks_journal) = (may_resume(&found, how), found.lacks_journal());
-    let rewired = rewire(found.state(), &how.instruments)?;
-    drop(found);
-    // A run that goes on switches its instruments off first. One that cannot must not leave them on.
-    if refusal.is_err() || (lacks_journal && !how.accept_changes) {
-        super::switch_off(path)?;
-    }
-    refusal?;
+    may_resume(&found, how)?;
+    let (rewired, lacks_journal) =
+        (rewire(found.state(), &how.instruments)?, found.lacks_journal());
     if lacks_journal && !how.accept_changes {
         bail!(
             "this run was cut off, and its last minutes are in a file that is not beside the log. If the log was moved or copied, \
@@ -149,6 +162,11 @@ pub fn resume(
             path.display()
         );
     }
+    let records = Records::of_user();
+    records.unrecorded(&found);
+    let custody =
+        Custody::take(found.state(), rewired.as_ref().or(found.state().wiring()), path, config)?;
+    drop(found);
     let runtime = runtime()?;
     let _entered = runtime.enter();
     let (writer, log) = Writer::reopen(path)?;
@@ -173,18 +191,16 @@ pub fn resume(
     };
     let mut sequencer = Sequencer::new(log.state().clone(), options);
     drop(log);
+    records.catch_up(&mut sequencer, lacks_journal);
     sequencer.start(now_s, true);
     if let Some(wiring) = rewired {
         sequencer.emit(EventKind::Rewired { wiring });
     }
-    if lacks_journal {
-        let text = "the log's journal was missing, so the minutes before this break may be done twice, and their charge not counted".into();
-        sequencer.emit(EventKind::Warning { text });
-    }
     if !how.unattended {
         let _ = sequencer.request(Request::Resume);
     }
-    see_through(&runtime, sequencer, writer, bench, how.pace, config, watcher)
+    Process { sequencer, writer, bench, custody, pace: how.pace }
+        .see_through(&runtime, config, watcher)
 }
 
 fn may_resume(log: &Log, how: &Resumption) -> Result<()> {

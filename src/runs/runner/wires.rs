@@ -1,7 +1,8 @@
 //! The real lines to instruments: TCP, serial and USBTMC. Each is opened again whenever it fails.
 
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io::{self, Read, Write};
+use std::net::ToSocketAddrs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -64,20 +65,34 @@ impl Address {
         )
     }
 
-    /// A second run would switch the first one's output off. A serial port has a lock of its own.
-    fn lock(&self) -> Result<Option<File>> {
-        let name = match self {
-            Self::Tcp(address) => address.clone(),
-            Self::Usbtmc(path) => path.canonicalize().unwrap_or(path.clone()).display().to_string(),
-            Self::Serial(..) => return Ok(None),
+    /// A second client would disturb the first, before any identity is known. A serial port has a
+    /// lock of its own. A disk that takes no lock must not keep an output from being switched off.
+    fn lock(&self) -> Result<Vec<File>> {
+        let mut names = match self {
+            Self::Tcp(address) => {
+                let resolved = address.to_socket_addrs().into_iter().flatten();
+                resolved.map(|one| one.to_string()).chain([address.clone()]).collect()
+            }
+            Self::Usbtmc(path) => {
+                vec![path.canonicalize().unwrap_or(path.clone()).display().to_string()]
+            }
+            Self::Serial(..) => Vec::new(),
         };
-        let folder = data_folder()?.join("instruments");
-        std::fs::create_dir_all(&folder)?;
-        let file = File::create(folder.join(name.replace('/', "-")))?;
-        file.try_lock().map_err(|_| {
-            eyre!("the instrument at {name} is busy: another run uses it. See `plante status`")
-        })?;
-        Ok(Some(file))
+        names.sort();
+        names.dedup();
+        let open = |name: &String| {
+            let folder = data_folder().ok()?.join("instruments");
+            let path = folder.join(name.replace('/', "-"));
+            let create = || std::fs::create_dir_all(&folder).and_then(|()| File::create(&path));
+            File::open(&path).or_else(|_| create()).ok()
+        };
+        let lock = |(name, file): (&String, File)| match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                bail!("the instrument at {name} is busy: another run uses it. See `plante status`")
+            }
+            _ => Ok(file),
+        };
+        names.iter().filter_map(|name| Some((name, open(name)?))).map(lock).collect()
     }
 }
 

@@ -1,18 +1,20 @@
 //! Finding the instruments and switching them off, at first and after every failure.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use futures_lite::future::{or, zip};
 
 use super::Shared;
+use super::book::{Book, Claim, Finding};
 use super::layout::{Layout, Part};
 use super::line::Failure;
 use super::meter::{self, Meter};
 use super::session::Session;
 use super::stage::{Order, Stage};
-use super::task::Context;
+use super::task::{Context, Task};
 use crate::analysis::Direction::{Charge, Discharge};
-use crate::bench::{Aftermath, Command, Event};
+use crate::bench::{Command, Event};
 use crate::events::update;
 use crate::events::{BenchInfo, InstrumentInfo};
 use crate::procedure::{Battery, Limits};
@@ -20,12 +22,16 @@ use crate::procedure::{Battery, Limits};
 const RETRY_S: f64 = 0.5;
 const GUARDIAN_TIME: Duration = Duration::from_secs(5);
 /// What the identity of each of our simulated instruments has in its serial number.
-const SIMULATED_MARKS: [&str; 2] = ["SIMULATED", ",4294967295,"];
+const SIMULATED_MARKS: [&str; 2] = ["SIMULATED", ",42949672"];
 
-pub async fn keep_connected(context: Context, mailbox: Shared, layout: Layout) {
+pub fn is_simulated(identity: &str) -> bool {
+    SIMULATED_MARKS.iter().any(|mark| identity.contains(mark))
+}
+
+pub async fn keep_connected(context: Context, mailbox: Shared, layout: Layout, book: Rc<dyn Book>) {
     loop {
         let mut was_found = false;
-        let failure = one_session(&context, &mailbox, &layout, &mut was_found).await;
+        let failure = one_session(&context, &mailbox, &layout, &*book, &mut was_found).await;
         {
             let mut mailbox = mailbox.borrow_mut();
             if mailbox.guardian.abilities.is_some() {
@@ -37,29 +43,56 @@ pub async fn keep_connected(context: Context, mailbox: Shared, layout: Layout) {
                 mailbox.events.push_back(Event::Refused(why));
             }
         }
-        // An instrument that gives no answer may still hear. Our questions would then feed its watchdog.
-        let given_up = context.with(|world| std::mem::take(&mut world.given_up));
-        for part in layout.stages.iter().filter(|part| given_up.contains(&part.place)) {
-            let _ = Stage::switch_off_blindly(&context, part).await;
-        }
-        context.with(|world| {
-            given_up.iter().for_each(|place| world.wires[*place].wants_reopening = true)
-        });
+        start_afresh(&context, &layout.stages).await;
         // After a session, the instruments that still answer must be switched off at once.
         context.sleep(if was_found { 0.0 } else { RETRY_S }).await;
     }
+}
+
+/// Switches off `part`, which is on the task's only wire. It gives up after the try that passes `patience`.
+pub fn switch_off(
+    part: Part,
+    book: Rc<dyn Book>,
+    patience: Duration,
+) -> Task<Result<Finding, Failure>> {
+    Task::new(1, |context| async move {
+        let parts = [Part { place: 0, ..part }];
+        loop {
+            let found = find_and_switch_off(&context, &parts[0], false, &*book).await;
+            start_afresh(&context, &parts).await;
+            match found {
+                Err(Failure::Lost(_)) if context.now() < patience => context.sleep(RETRY_S).await,
+                found => return found.map(|(_, finding)| finding),
+            }
+        }
+    })
+}
+
+/// An instrument that gives no answer may still hear. Our questions would then feed its watchdog.
+async fn start_afresh(context: &Context, stages: &[Part]) {
+    let given_up = context.with(|world| std::mem::take(&mut world.given_up));
+    for part in stages.iter().filter(|part| given_up.contains(&part.place)) {
+        let _ = Stage::switch_off_blindly(context, part).await;
+    }
+    context
+        .with(|world| given_up.iter().for_each(|place| world.wires[*place].wants_reopening = true));
 }
 
 async fn one_session(
     context: &Context,
     mailbox: &Shared,
     layout: &Layout,
+    book: &dyn Book,
     was_found: &mut bool,
 ) -> Failure {
     let session = async {
-        let find = async |place: usize| match layout.stages.get(place) {
-            Some(_) => find_and_switch_off(context, mailbox, layout, place).await.map(Some),
-            None => Ok(None),
+        let find = async |place: usize| {
+            let Some(part) = layout.stages.get(place) else { return Ok(None) };
+            let (stage, finding) =
+                find_and_switch_off(context, part, layout.wiring.remote_sense, book).await?;
+            let event = Event::SwitchedOff(layout.aftermath(place, finding));
+            mailbox.borrow_mut().events.push_back(event);
+            Ok(Some(stage))
         };
         let (first, second) = zip(find(0), find(1)).await;
         let mut stages: Vec<Stage> = [first?, second?].into_iter().flatten().collect();
@@ -98,26 +131,20 @@ async fn one_session(
 }
 
 /// The output may be on from an earlier process, so it goes off before anything else is done.
-async fn find_and_switch_off(
+pub(super) async fn find_and_switch_off(
     context: &Context,
-    mailbox: &Shared,
-    layout: &Layout,
-    place: usize,
-) -> Result<Stage, Failure> {
-    let part: &Part = &layout.stages[place];
-    let mut stage = Stage::find(context, part, layout.wiring.remote_sense).await?;
-    let found = stage.measure().await;
-    stage.switch_off().await?;
-    let (found, counter) = (found?, stage.counter().await?);
-    mailbox.borrow_mut().events.push_back(Event::SwitchedOff(Aftermath {
-        charges: layout.charger == Some(place),
-        discharges: layout.load == Some(place),
-        was_on: found.is_on,
-        current_a: if found.is_on { found.current_a } else { 0.0 },
-        counter,
-        has_own_stops: part.stops_on_voltage(Discharge) && part.stops_on_time(Discharge),
-    }));
-    Ok(stage)
+    part: &Part,
+    remote_sense: bool,
+    book: &dyn Book,
+) -> Result<(Stage, Finding), Failure> {
+    let mut stage = Stage::find(context, part, remote_sense).await?;
+    match book.claim(part, &stage.identity, context.now().as_secs_f64())? {
+        Claim::Granted(page) => stage.take_over(page, 0.0).await.map(|finding| (stage, finding)),
+        Claim::LeftOn { page, offset_s, refusal } => {
+            let finding = stage.take_over(page, offset_s).await?;
+            refusal.map_or(Ok((stage, finding)), Err)
+        }
+    }
 }
 
 async fn wait_for_guardian<T>(
@@ -205,7 +232,7 @@ fn describe(
         serial: identities
             .bytes()
             .fold(own.serial, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(16_777_619)),
-        simulated: own.simulated || SIMULATED_MARKS.iter().any(|mark| identities.contains(mark)),
+        simulated: own.simulated || is_simulated(&identities),
         sample_period_s: Some(meter::scan_s(&layout.channels).max(1.0)),
         instruments,
         ..own

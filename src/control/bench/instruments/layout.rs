@@ -1,5 +1,6 @@
 //! Which instrument does what for one battery, and what follows from that before any is reached.
 
+use super::book::Finding;
 use std::rc::Rc;
 
 use plante_protocol::MAX_TAPS;
@@ -10,7 +11,7 @@ use super::riden;
 use super::stage::{Ratings, WATCHDOG_S};
 use super::task::Context;
 use crate::analysis::Direction::{self, Charge, Discharge};
-use crate::bench::{self, Abilities, Cutoff, HostLoss};
+use crate::bench::{self, Abilities, Aftermath, Cutoff, HostLoss};
 use crate::config::{Channels, Instrument, Role, Wiring};
 use crate::events::Promise;
 use crate::events::update;
@@ -126,13 +127,12 @@ impl Part {
         }
     }
 
+    pub fn name(&self) -> String {
+        format!("the {} at {}", self.role, self.address)
+    }
+
     pub fn line(&self, context: &Context) -> Line {
-        Line::new(
-            context,
-            self.place,
-            format!("the {} at {}", self.role, self.address),
-            self.pause_s(),
-        )
+        Line::new(context, self.place, self.name(), self.pause_s())
     }
 
     /// Those of the largest of its family. The instrument itself tells its own.
@@ -219,6 +219,16 @@ impl Layout {
 
     pub fn stage(&self, direction: Direction) -> Option<usize> {
         direction.pick(self.charger, self.load)
+    }
+
+    pub fn aftermath(&self, place: usize, finding: Finding) -> Aftermath {
+        let part = &self.stages[place];
+        Aftermath {
+            charges: self.charger == Some(place),
+            discharges: self.load == Some(place),
+            has_timer: part.stops_on_voltage(Discharge) && part.stops_on_time(Discharge),
+            finding,
+        }
     }
 
     /// What the bench can do at best. The instruments may turn out to be smaller ones.

@@ -1,5 +1,6 @@
 //! The driver of a bench of bought instruments, with or without a Nano as their guardian.
 
+pub mod book;
 mod connect;
 pub mod description;
 mod guardian;
@@ -23,10 +24,13 @@ use std::time::Duration;
 use super::nano::Nano;
 use super::{Command, Driver, Event, Wire};
 use crate::link::LinkQuality;
+use book::Book;
+pub use connect::{is_simulated, switch_off};
 use guardian::Guardian;
 use layout::Layout;
 pub use line::Failure;
 use meter::Scan;
+pub use stage::Measurement;
 use task::Task;
 
 /// What passes between the driver and its conversation with the instruments.
@@ -48,6 +52,7 @@ type Shared = Rc<RefCell<Mailbox>>;
 pub struct Instruments {
     task: Task<()>,
     mailbox: Shared,
+    book: Rc<dyn Book>,
     nano: Option<Nano>,
     unsent: Vec<u8>,
     now: Duration,
@@ -55,14 +60,14 @@ pub struct Instruments {
 
 impl Instruments {
     /// `session` is the guardian's; see [`Nano::new`].
-    pub fn new(layout: Layout, session: u32) -> Self {
+    pub fn new(layout: Layout, book: Rc<dyn Book>, session: u32) -> Self {
         let mailbox = Shared::default();
         mailbox.borrow_mut().why_silent = "the instruments have not answered yet".into();
         let nano = layout.wiring.guardian.then(|| Nano::new(session));
         let task = Task::new(layout.wiring.instruments.len(), |context| {
-            connect::keep_connected(context, mailbox.clone(), layout)
+            connect::keep_connected(context, mailbox.clone(), layout, book.clone())
         });
-        Self { task, mailbox, nano, unsent: Vec::new(), now: Duration::ZERO }
+        Self { task, mailbox, book, nano, unsent: Vec::new(), now: Duration::ZERO }
     }
 
     fn converse(&mut self) {
@@ -137,6 +142,10 @@ impl Driver for Instruments {
             retries: link.retries + self.task.context.with(|world| world.retries),
             ..link
         }
+    }
+
+    fn has_output_on(&self) -> bool {
+        self.book.has_output_on()
     }
 
     fn wires(&mut self) -> &mut [Wire] {

@@ -1,5 +1,7 @@
 //! A load or a supply, whatever its protocol.
 
+use super::book::{Entry, Finding, Page};
+use std::rc::Rc;
 use std::time::Duration;
 
 use super::layout::{Make, Part};
@@ -33,7 +35,7 @@ pub struct Order {
     pub stop_ah: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Measurement {
     pub is_on: bool,
     pub voltage_v: f64,
@@ -47,6 +49,12 @@ pub struct Stage {
     pub identity: String,
     pub ratings: Ratings,
     protocol: Protocol,
+    /// None while it is only looked at.
+    page: Option<Rc<dyn Page>>,
+    /// What the page's time is ahead of the task's.
+    offset_s: f64,
+    /// The latest reading since it was switched on, in the page's time.
+    last: Option<(f64, Measurement)>,
 }
 
 enum Protocol {
@@ -79,7 +87,44 @@ impl Stage {
                 (Protocol::Riden(riden), identity, ratings)
             }
         };
-        Ok(Self { line, identity, ratings, protocol })
+        Ok(Self { line, identity, ratings, protocol, page: None, offset_s: 0.0, last: None })
+    }
+
+    /// Switches it off, and gives how its latest output ended. From now on it is recorded in `page`.
+    pub async fn take_over(
+        &mut self,
+        page: Rc<dyn Page>,
+        offset_s: f64,
+    ) -> Result<Finding, Failure> {
+        (self.page, self.offset_s) = (Some(page), offset_s);
+        let measured = self.measure().await;
+        if let Entry::Off(earlier) = self.entry() {
+            return self.switch_off().await.and(measured).map(|_| earlier);
+        }
+        let mut finding = self.finding();
+        self.switch_off().await?;
+        finding.off_s = self.now_s();
+        finding.counter = measured.and(self.counter().await)?;
+        self.note(Entry::Off(finding));
+        Ok(finding)
+    }
+
+    fn now_s(&self) -> f64 {
+        self.line.context.now().as_secs_f64() + self.offset_s
+    }
+
+    fn entry(&self) -> Entry {
+        self.page.as_ref().map_or(Entry::Blank, |page| page.read())
+    }
+
+    /// A full disk must not stand in the way of switching off.
+    fn note(&self, entry: Entry) {
+        let _ = self.page.as_ref().map(|page| page.write(entry, self.now_s()));
+    }
+
+    fn finding(&self) -> Finding {
+        let on_s = if let Entry::On(on_s) = self.entry() { on_s } else { None };
+        Finding { on_s, last: self.last, off_s: self.now_s(), counter: None }
     }
 
     /// Sends the commands that switch it off, and waits for no answer.
@@ -111,7 +156,12 @@ impl Stage {
     }
 
     pub async fn measure(&mut self) -> Result<Measurement, Failure> {
-        either!(self, device => device.measure(&mut self.line))
+        let measured = either!(self, device => device.measure(&mut self.line))?;
+        self.last = Some((self.now_s(), measured));
+        if measured.is_on && !self.entry().is_on() {
+            self.note(Entry::On(None));
+        }
+        Ok(measured)
     }
 
     pub async fn counter(&mut self) -> Result<Option<Counter>, Failure> {
@@ -138,15 +188,27 @@ impl Stage {
     }
 
     /// Gives the time at which the command went out. The caller reads the result back.
-    pub async fn switch(&mut self, is_on: bool) -> Result<Duration, Failure> {
-        either!(self, device => device.switch(&mut self.line, is_on))
+    pub async fn switch_on(&mut self) -> Result<Duration, Failure> {
+        self.last = None;
+        if let Some(page) = self.page.as_ref().filter(|page| !page.read().is_on()) {
+            page.write(Entry::On(Some(self.now_s())), self.now_s()).map_err(|error| {
+                Failure::Refused(format!(
+                    "{} stays off, because its output cannot be put on record: {error}. Check the free space in your home folder",
+                    self.line.name
+                ))
+            })?;
+        }
+        either!(self, device => device.switch(&mut self.line, true))
     }
 
     /// Switches off, and makes sure of it.
     pub async fn switch_off(&mut self) -> Result<Duration, Failure> {
         for _ in 0..super::line::TRIES {
-            let off_at = self.switch(false).await?;
+            let off_at = either!(self, device => device.switch(&mut self.line, false))?;
             if !either!(self, device => device.is_on(&mut self.line))? {
+                if self.entry().is_on() {
+                    self.note(Entry::Off(self.finding()));
+                }
                 return Ok(off_at);
             }
         }

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use eyre::{Result, bail};
 
-pub use bench::{BenchChoices, Sweeps};
-pub(super) use bench::{instrument, whole_path};
+pub(super) use bench::whole_path;
+pub use bench::{BenchChoices, Sweeps, instrument};
 
 use crate::config::{Config, NamedBench, Wiring};
 use crate::events::Promise;

@@ -1,8 +1,10 @@
 //! The production sequencer and driver on a simulated rack, in virtual time, with a host that can die.
 
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
+use plante_control::bench::instruments::book::InMemory;
 use plante_control::sequencer::{Controller, Options, Request, Sequencer};
 use plante_equipment::simulator::instruments::Rack;
 use plante_equipment::simulator::{Truth, parts};
@@ -79,6 +81,7 @@ pub struct World {
     /// Changes the bytes that go to the instruments, to plant a bug.
     pub tamper: fn(&mut Vec<u8>),
     host: Option<Controller>,
+    book: Rc<InMemory>,
     sessions: u32,
 }
 
@@ -105,6 +108,7 @@ impl World {
             instants: Vec::new(),
             tamper: |_| {},
             host: None,
+            book: Rc::default(),
             sessions: 0,
         };
         world.start(true);
@@ -127,7 +131,8 @@ impl World {
         let mut sequencer = Sequencer::new(self.state.clone(), options);
         sequencer.start(self.now_s(), self.sessions > 0);
         self.sessions += 1;
-        let driver = plante_runs::runner::driver(&self.state, self.sessions).unwrap();
+        let driver =
+            plante_runs::runner::driver(&self.state, self.book.clone(), self.sessions).unwrap();
         self.host = Some(Controller::boxed(sequencer, driver));
         self.rack.guardian().into_iter().for_each(|guardian| guardian.reboot());
         self.store();

@@ -38,7 +38,6 @@ pub struct Session<'a> {
     abilities: Abilities,
     running: Option<Running>,
     is_sweeping: bool,
-    /// How long the latest output was on, once it is off.
     /// How long the latest output was on. A sweep is not timed here.
     powered_s: Option<f64>,
     /// `Stopped` is owed, and follows the first sample with the outputs off.
@@ -193,7 +192,7 @@ impl<'a> Session<'a> {
         let stage = &mut self.stages[place];
         running.on_at = match is_matched_first {
             true => stage.adjust(&running.order).await?,
-            false => stage.switch(true).await?,
+            false => stage.switch_on().await?,
         };
         self.note_switch(running.on_at, place);
         self.running = Some(running);
@@ -208,7 +207,7 @@ impl<'a> Session<'a> {
     async fn match_voltage(&mut self, place: usize, battery_v: f64) -> Result<(), Failure> {
         self.watch.is_live = Some(place);
         let stage = &mut self.stages[place];
-        let deadline = stage.switch(true).await? + RELAY_TIME;
+        let deadline = stage.switch_on().await? + RELAY_TIME;
         loop {
             self.context.sleep(self.layout.stages[place].settle_s()).await;
             let supply_v = stage.measure().await?.voltage_v;

@@ -322,7 +322,7 @@ impl Session<'_> {
             (running.stage, self.limits.min_cell_v * f64::from(self.battery.cells));
         (running.order.voltage_v, running.is_trial) = (limit_v, true);
         self.stages[place].arm(&running.order).await?;
-        running.on_at = self.stages[place].switch(true).await?;
+        running.on_at = self.stages[place].switch_on().await?;
         let on_at = running.on_at;
         self.note_switch(on_at, place);
         Ok(())

@@ -1,0 +1,18 @@
+//! The record of every instrument's output, and all that switches one off when its run cannot.
+//!
+//! ```text
+//! run ─► book ─► record ◄─ settle ◄─┬─ keeper, when the run's process ends
+//!                             │     └─ `off`, `abort`, `pause`, `skip`, `change`, `resume`
+//!                             └─► the run's log, if it can be written
+//! ```
+
+mod book;
+mod custody;
+pub mod keeper;
+mod record;
+mod settle;
+
+pub use book::RunBook;
+pub(super) use custody::Custody;
+pub use record::{Owner, Record, Records};
+pub use settle::{Converse, Means, Settlement, settle};
