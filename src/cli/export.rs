@@ -36,8 +36,11 @@ pub struct Export {
 }
 
 pub fn export(arguments: &Export) -> Result<Exit> {
-    let log = Log::open(&registry::find(&arguments.log)?)?;
     let (content, decimal_comma) = (arguments.what, arguments.decimal_comma);
+    let needs_plan =
+        matches!(content, Content::Steps | Content::Cycles | Content::Readings | Content::Raw);
+    let open = if needs_plan { Log::open_whole } else { Log::open_remains };
+    let log = open(&registry::find(&arguments.log)?)?;
     let write = |path: Option<&Path>, spectrum| {
         destination::write(path, |out| {
             export::Export { content, decimal_comma, spectrum }.write(&log, out)
@@ -70,6 +73,11 @@ pub fn export(arguments: &Export) -> Result<Exit> {
     );
     if log.is_damaged() {
         output::warn("the log is damaged, so the export holds only what could be read");
+    }
+    if log.is_headless() {
+        output::warn(
+            "the record of how its run began is lost, so its procedure and its steps are not known",
+        );
     }
     if decimal_comma && content == Content::Samples {
         output::warn(

@@ -24,7 +24,7 @@ pub struct Replay {
 }
 
 pub fn replay(arguments: &Replay, config: &Config) -> Result<Exit> {
-    let console = Console::replay(Log::open(&registry::find(&arguments.log)?)?)?;
+    let console = Console::replay(Log::open_whole(&registry::find(&arguments.log)?)?)?;
     let advice = "Use `plante summary` or `plante report`, which work on --headless runs too. Over SSH, use `ssh -t`";
     show(open_terminal(config, advice)?, console, false)
 }

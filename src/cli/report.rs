@@ -36,9 +36,8 @@ pub fn report(arguments: &Report) -> Result<Exit> {
         );
         return Err(UsageError(advice).into());
     }
-    let open = |name: &PathBuf| Ok(Log::open(&registry::find(name)?)?);
+    let open = |name: &PathBuf| Ok(Log::open_whole(&registry::find(name)?)?);
     let logs = arguments.logs.iter().map(open).collect::<Result<Vec<_>>>()?;
-    logs.iter().for_each(Log::check_pages);
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
     destination::warn_of_wrong_extension(

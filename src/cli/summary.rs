@@ -30,8 +30,7 @@ pub struct Summary {
 }
 
 pub fn summary(arguments: &Summary) -> Result<Exit> {
-    let log = Log::open(&registry::find(&arguments.log)?)?;
-    log.check_pages();
+    let log = Log::open_whole(&registry::find(&arguments.log)?)?;
     if log.lacks_journal() {
         output::warn(
             "this run was cut off, and the -wal file that holds its last minutes is not beside the log",

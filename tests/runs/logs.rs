@@ -1,5 +1,6 @@
 //! Stored runs: old, new, damaged and read-only.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
@@ -100,6 +101,62 @@ fn a_damaged_log_yields_what_can_be_read() {
         let ended = home.plante("summary mangled.plante");
         assert!(matches!(ended.code, Some(0 | 1)), "seed {seed}: {}", ended.err);
     }
+}
+
+/// The time, the voltage and the current of each exported row.
+fn exported(home: &Home, log: &str) -> BTreeSet<String> {
+    let text = home.plante(&format!("export {log}")).expect(0).out;
+    text.lines().skip(1).map(|row| row.split(',').take(3).collect::<Vec<_>>().join(",")).collect()
+}
+
+#[test]
+#[ignore = "slow"]
+fn whichever_page_is_lost_every_other_row_is_exported() {
+    let home = Home::new();
+    home.write("p.toml", "steps = [{ repeat = 150, steps = ['Discharge at 5 A for 20 s', 'Charge at 5 A for 20 s'] }]");
+    home.simulate("p.toml --sim=lorica:soc=50 --out r.plante", 0);
+    let (whole, all) = (std::fs::read(home.path("r.plante")).unwrap(), exported(&home, "r.plante"));
+    let pages = whole.len() / 4096;
+    for page in (0..12).chain((12..pages).step_by(pages / 12)) {
+        for part in [0..4096, 2048..2560] {
+            let mut holed = whole.clone();
+            holed[page * 4096..][part].fill(0);
+            home.write("holed.plante", holed);
+            let left = exported(&home, "holed.plante");
+            assert!(
+                left.is_subset(&all) && left.len() + 120 > all.len(),
+                "page {page}: {}",
+                left.len()
+            );
+        }
+    }
+    for tenths in [1, 5, 9] {
+        home.write("cut.plante", &whole[..whole.len() * tenths / 10]);
+        let left = exported(&home, "cut.plante");
+        assert!(left.is_subset(&all) && left.len() + all.len() / 15 > all.len() * tenths / 10);
+        home.plante("summary cut.plante").expect(0).says("damaged");
+    }
+    home.write("back.plante", [&vec![0; pages / 2 * 4096], &whole[pages / 2 * 4096..]].concat());
+    assert!(exported(&home, "back.plante").len() > all.len() * 45 / 100);
+    home.plante("summary back.plante").expect(1).says("`plante export`");
+}
+
+#[test]
+fn a_journal_is_read_past_a_damaged_frame() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Discharge at 15 A for 1 h']");
+    let run = home.spawn("run p.toml --sim --speed 20 --headless --out r.plante");
+    home.wait_for("r.plante", "some is done", |state| state.time_s > 20.0);
+    run.signal(Signal::SIGKILL);
+    run.end();
+    let [log, mut journal] =
+        ["r.plante", "r.plante-wal"].map(|name| std::fs::read(home.path(name)).unwrap());
+    assert_eq!(home.json("summary r.plante")["damaged"], false);
+    journal[32..][..4120].fill(0);
+    home.write("d.plante", log);
+    home.write("d.plante-wal", journal);
+    assert_eq!(exported(&home, "d.plante"), exported(&home, "r.plante"));
+    assert_eq!(home.json("summary d.plante")["damaged"], true);
 }
 
 #[test]

@@ -16,7 +16,9 @@ pub enum LogError {
          {supported}. Install a newer plante"
     )]
     Newer { path: PathBuf, format: i32, supported: i32, writer: String },
-    #[error("{0} is damaged, and the record of how its run began is lost. Restore a copy")]
+    #[error(
+        "{0} is damaged, and the record of how its run began is lost. Restore a copy. `plante export` gives the readings that are left"
+    )]
     Headless(PathBuf),
     #[error(
         "{0} is damaged, so nothing more may be written to it. `summary` and `export` read what is left"

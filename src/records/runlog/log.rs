@@ -9,14 +9,15 @@ use std::path::{Path, PathBuf};
 use rusqlite::{Connection, OptionalExtension, Row};
 
 use super::event_row::{parse, read_event};
-use super::journal;
 use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan, scan_columns};
 use super::schema::{read_sample, to_ms};
 use super::timeline::Timeline;
 use super::{Lock, LogError};
+use super::{journal, pages};
 use crate::analysis;
-use crate::events::{Event, EventKind, RawSample, Sample};
+use crate::events::{Event, EventKind, Header, RawSample, Sample};
+use crate::procedure::{MAX_CELLS, Settings, Source};
 use crate::state::{RunState, Status};
 
 /// A result, and the time that it holds for.
@@ -43,21 +44,45 @@ pub struct Log {
 
 impl Log {
     pub fn open(path: &Path) -> Result<Self, LogError> {
+        Self::or_salvaged(path, Self::open_as_it_is(path), false)
+    }
+
+    /// Reads every page first, so that it gives all that is left of a damaged log.
+    #[doc(hidden)]
+    pub fn open_whole(path: &Path) -> Result<Self, LogError> {
+        Self::or_salvaged(path, Self::open_as_it_is(path).inspect(Self::check_pages), false)
+    }
+
+    /// As [`Self::open_whole`], even if the record of how the run began is lost. Its plan is then empty.
+    #[doc(hidden)]
+    pub fn open_remains(path: &Path) -> Result<Self, LogError> {
+        Self::or_salvaged(path, Self::open_as_it_is(path).inspect(Self::check_pages), true)
+    }
+
+    fn open_as_it_is(path: &Path) -> Result<Self, LogError> {
         let access = Access::find(path)?;
-        let connection = access.connect()?;
-        let first = connection.query_row("SELECT json FROM events WHERE id = 1", [], |row| {
-            Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
-        });
-        let first = match first {
-            // A log that was cut short may have lost the table itself.
-            Err(error)
-                if !is_damage(&error) && connection.table_exists(None, "events") != Ok(false) =>
-            {
-                return Err(access.explain(error));
-            }
-            other => other.ok().flatten().ok_or_else(|| LogError::Headless(path.into()))?,
+        let first = first_event(&access)?.ok_or_else(|| LogError::Headless(path.into()))?;
+        Self::read(path, access, first, false)
+    }
+
+    fn or_salvaged(
+        path: &Path,
+        opened: Result<Self, LogError>,
+        may_be_headless: bool,
+    ) -> Result<Self, LogError> {
+        let is_sound = match &opened {
+            Ok(log) => !log.is_damaged(),
+            Err(error) => matches!(error, LogError::Missing(_) | LogError::Newer { .. }),
         };
-        drop(connection);
+        let is_worth_it = !is_sound && path.is_file() && !Lock::is_held(path);
+        let Some(access) = is_worth_it.then(|| Access::salvaged(path)).flatten() else {
+            return opened;
+        };
+        let first = first_event(&access)?.or_else(|| may_be_headless.then(lost_start).flatten());
+        Self::read(path, access, first.ok_or_else(|| LogError::Headless(path.into()))?, true)
+    }
+
+    fn read(path: &Path, access: Access, first: Event, is_damaged: bool) -> Result<Self, LogError> {
         let EventKind::Started { header } = &first.kind else {
             return Err(LogError::Headless(path.into()));
         };
@@ -70,13 +95,19 @@ impl Log {
             passed_over: Vec::new(),
             next_id: 2,
             live: false,
-            damaged: Cell::new(false),
+            damaged: Cell::new(is_damaged),
             remembered: RefCell::default(),
         };
         log.timeline.push(first);
         log.refresh()?;
         tracing::debug!(?path, events = log.timeline.len(), live = log.live, "opened the log");
         Ok(log)
+    }
+
+    /// Whether the record of how its run began is lost.
+    #[doc(hidden)]
+    pub fn is_headless(&self) -> bool {
+        self.state.header.started_unix_s.is_nan()
     }
 
     /// Whether `path` starts as a run log does.
@@ -201,7 +232,9 @@ impl Log {
         let check = |connection: Connection| {
             connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)).ok()
         };
-        if self.access.connect().ok().and_then(check).is_none_or(|verdict| verdict != "ok") {
+        if self.access.connect().ok().and_then(check).is_none_or(|verdict| verdict != "ok")
+            || !self.live && pages::has_broken_journal(&self.path)
+        {
             self.damaged.set(true);
         }
     }
@@ -359,4 +392,29 @@ impl Log {
         }
         Ok(None)
     }
+}
+
+fn first_event(access: &Access) -> Result<Option<Event>, LogError> {
+    let connection = access.connect()?;
+    let first = connection.query_row("SELECT json FROM events WHERE id = 1", [], |row| {
+        Ok(serde_json::from_str::<Event>(row.get_ref(0)?.as_str()?).ok())
+    });
+    match first {
+        // A log that was cut short may have lost the table itself.
+        Err(error)
+            if !is_damage(&error) && connection.table_exists(None, "events") != Ok(false) =>
+        {
+            Err(access.explain(error))
+        }
+        other => Ok(other.ok().flatten()),
+    }
+}
+
+/// Stands in for the first event, with no step, no date, and room for every cell.
+fn lost_start() -> Option<Event> {
+    let source = Source::new("an unknown procedure", "steps = ['Rest for 1 s']");
+    let mut plan = source.plan(&Settings::default()).ok()?;
+    (plan.steps, plan.battery.cells) = (Vec::new(), MAX_CELLS);
+    let header = Header::new(plan, "", f64::NAN).into();
+    Some(Event { time_s: 0.0, kind: EventKind::Started { header } })
 }

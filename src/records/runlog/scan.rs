@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use super::journal;
 use super::lock::beside;
-use super::{LogError, schema};
+use super::{LogError, salvage, schema};
 
 /// The way into a log. Connections are brief, so that no reader holds the writer up.
 pub struct Access {
@@ -48,6 +48,18 @@ impl Access {
         };
         let folder = copy().map_err(|error| LogError::storage(path, error))?;
         through(&folder.path().join("log"), "mode=ro", Some(folder))
+    }
+
+    /// Leads to a copy of the rows that are left in a damaged log. None if it has none.
+    pub fn salvaged(path: &Path) -> Option<Self> {
+        let folder = TempDir::new().ok()?;
+        let copy = folder.path().join("log");
+        let uri = uri(&copy, "immutable=1");
+        salvage::copy(path, &copy).ok()?.then(|| Self {
+            uri,
+            path: path.into(),
+            _copy: Some(folder),
+        })
     }
 
     pub fn connect(&self) -> Result<Connection, LogError> {

@@ -29,7 +29,7 @@ CREATE TABLE raw_samples (step INTEGER, stream_ms INTEGER, device_us INTEGER,
     PRIMARY KEY (step, stream_ms, device_us)) WITHOUT ROWID;
 ";
 /// The columns of `readings` that come before the cells.
-const FIXED_COLUMNS: usize = 8;
+pub const FIXED_COLUMNS: usize = 8;
 
 pub fn create(connection: &Connection) -> rusqlite::Result<()> {
     connection.pragma_update(None, "application_id", APPLICATION_ID)?;

@@ -46,7 +46,9 @@ pub struct Export {
 impl Export {
     /// Writes the table, and gives the number of its rows.
     pub fn write(self, log: &Log, out: &mut dyn Write) -> Result<usize> {
-        let mut sheet = Sheet::new(out, self.decimal_comma, log.state().simulated());
+        let is_known = !log.is_headless() || log.state().bench.is_some();
+        let simulated = is_known.then(|| log.state().simulated());
+        let mut sheet = Sheet::new(out, self.decimal_comma, simulated);
         match self.content {
             Content::Samples => samples::samples(log, &mut sheet)?,
             Content::Raw => samples::raw(log, &mut sheet)?,
@@ -67,7 +69,7 @@ pub fn write_cycles(
     simulated: bool,
     out: &mut dyn Write,
 ) -> std::io::Result<usize> {
-    let mut sheet = Sheet::new(out, false, simulated);
+    let mut sheet = Sheet::new(out, false, Some(simulated));
     records::cycles(cycles, &mut sheet)?;
     sheet.finish()
 }

@@ -65,14 +65,19 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
         totals.add(&sample);
         // A step ends on a sample, which is its own and not the next step's.
         let step = state.steps.partition_point(|record| record.start_s < sample.time_s).max(1);
+        let record = state.steps.get(step - 1);
+        // The sample may belong to a step whose record is lost.
+        let span_s = record.and_then(|record| Some(record.start_s..=record.end.as_ref()?.0));
+        let is_known =
+            !log.is_damaged() || span_s.is_some_and(|span| span.contains(&sample.time_s));
+        let cycle = record.map_or(1, |record| record.latest_cycle.max(1)) as usize;
         let cells: [Cell; 12] = [
             sample.time_s.into(),
             sample.voltage_v.into(),
             sample.current_a.into(),
             ((state.unix_s(sample.time_s) * 1e3).round() / 1e3).into(),
-            (state.steps.get(step - 1).map_or(1, |record| record.latest_cycle.max(1)) as usize)
-                .into(),
-            step.into(),
+            is_known.then_some(cycle).into(),
+            is_known.then_some(step).into(),
             rounded(totals.ah[0]),
             rounded(totals.ah[1]),
             sample.charge_ah.into(),

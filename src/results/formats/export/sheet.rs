@@ -44,13 +44,14 @@ pub fn rounded(value: f64) -> Cell {
 pub struct Sheet<'a> {
     writer: csv::Writer<&'a mut dyn Write>,
     decimal_comma: bool,
-    simulated: bool,
+    /// None if the log has lost the records that would tell.
+    simulated: Option<bool>,
     number: String,
     rows: usize,
 }
 
 impl<'a> Sheet<'a> {
-    pub fn new(out: &'a mut dyn Write, decimal_comma: bool, simulated: bool) -> Self {
+    pub fn new(out: &'a mut dyn Write, decimal_comma: bool, simulated: Option<bool>) -> Self {
         let mut builder = csv::WriterBuilder::new();
         builder.delimiter(if decimal_comma { b';' } else { b',' }).buffer_capacity(1 << 16);
         let writer = builder.from_writer(out);
@@ -78,7 +79,9 @@ impl<'a> Sheet<'a> {
             written.map_err(cause)?;
         }
         self.rows += 1;
-        self.writer.write_record([if self.simulated { "1" } else { "0" }]).map_err(cause)
+        self.writer
+            .write_record([self.simulated.map_or("", |is| if is { "1" } else { "0" })])
+            .map_err(cause)
     }
 
     pub fn finish(mut self) -> io::Result<usize> {
