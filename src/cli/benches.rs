@@ -12,7 +12,7 @@ pub struct Instruments {
     /// A bought load: MODEL@HOST:PORT or MODEL@/dev/…. The models are siglent-sdl1000x, rigol-dl3000, korad-kel103, or a description file
     #[arg(long, value_name = "WHAT", help_heading = "Bench")]
     load: Option<String>,
-    /// A bought supply: riden-rd60xx, ea-ps, ea-psb (which also discharges), or a description file
+    /// A bought supply: riden-rd60xx, ea-ps, ea-psb or zketech-ebc-a20 (these two also discharge), or a description file
     #[arg(long, value_name = "WHAT", help_heading = "Bench")]
     supply: Option<String>,
     /// A scanning meter for taps, cadmium and temperature: keysight-34970a

@@ -13,6 +13,7 @@ use crate::bench::if_the_pc_dies;
 use crate::config::Config;
 use crate::procedure::Plan;
 use crate::runner::clock::unix_s;
+use crate::runner::selftest;
 use crate::summary::dry_run;
 use crate::text::utc;
 
@@ -38,12 +39,25 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         .iter()
         .filter(|_| prepared.wiring.is_none())
         .for_each(|warning| output::warn(warning));
+    let real = prepared.wiring.iter().filter(|_| prepared.model.is_none());
+    let tested =
+        real.flat_map(|wiring| &wiring.instruments).map(|one| (one, selftest::remembered(one)));
     if !arguments.json {
         let mut parts = dry_run(plan, now_s);
         if let Some((facts, forecast)) = parts.first_mut().zip(prepared.forecast.as_ref()) {
             facts.row("Forecast", forecast.to_string());
         }
         parts[0].row("Safety", safety);
+        for (one, report) in tested {
+            let untested = || {
+                format!(
+                    "has had no self-test. Run `plante selftest --{} {}@{}`",
+                    one.role, one.model, one.address
+                )
+            };
+            let verdict = report.map_or_else(untested, |report| report.verdict());
+            parts[0].row("Self-test", format!("The {} {verdict}.", one.role));
+        }
         return sections::print(&parts).map(|()| Exit::Done);
     }
     let steps = plan.steps.iter().map(|step| {
@@ -65,6 +79,11 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
             "start_assumed": !forecast.is_start_stated,
         })),
         "if_pc_dies": safety,
+        "selftests": tested.map(|(one, report)| json!({
+            "role": one.role,
+            "passed": report.as_ref().map(|report| report.failed().next().is_none()),
+            "date": report.map(|report| report.date),
+        })).collect::<Vec<_>>(),
         "longest_s": plan.longest_s(),
         "ends": utc(now_s + plan.expected_s()),
     }))?;

@@ -8,7 +8,7 @@ use plante_protocol::BenchKind;
 use super::output::{self, Exit, UsageError};
 use crate::simulator::circuit::Circuit;
 use crate::simulator::instruments::Rack;
-use crate::simulator::instruments::serve::{Server, TimedMishap};
+use crate::simulator::instruments::serve::{Server, TimedMishap, free_number};
 use crate::simulator::parts::{Model, Network, model};
 use crate::simulator::pty::{Pty, Trace};
 use crate::simulator::{Bench, Rig, TimedFault};
@@ -30,7 +30,7 @@ pub struct Args {
     /// Break something at a time, such as emergency-stop@30 or blown-fuse@60; may be repeated
     #[arg(long, value_name = "NAME@SECONDS")]
     fault: Vec<TimedFault>,
-    /// Disturb the instrument that is on: switch, knob, clamp, stall, garble, power-cycle or disconnect
+    /// Disturb the instrument that is on: switch, knob, clamp, stall, garble, power-cycle, disconnect, power-limit, wrong-mode, wrong-scale, dead-stops or open-tap
     #[arg(long, value_name = "NAME@SECONDS")]
     instrument_fault: Vec<TimedMishap>,
     /// Start with an empty calibration, as a new bench does
@@ -41,6 +41,8 @@ pub struct Args {
 pub fn run(args: Args) -> Result<Exit> {
     if let Model { rack: Some(choice), part, .. } = part(&args.model)? {
         let trace = args.trace.as_deref().map(Trace::create).transpose()?;
+        let (mut rack, number) = (Rack::new(&choice, part, args.seed), free_number());
+        rack.number = number.as_ref().map_or(0, |(number, _)| *number);
         let mut server = Server::open(&choice, &args.link)?;
         let flags = server
             .wiring
@@ -53,12 +55,7 @@ pub fn run(args: Args) -> Result<Exit> {
             args.model
         ));
         output::print(&flags.chain(port).collect::<Vec<_>>().join(" "))?;
-        server.serve(
-            &mut Rack::new(&choice, part, args.seed),
-            trace,
-            &args.fault,
-            &args.instrument_fault,
-        )?;
+        server.serve(&mut rack, trace, &args.fault, &args.instrument_fault)?;
         return Ok(Exit::Done);
     }
     serve(&args, "a simulated", |circuit, seed| Ok(Box::new(Bench::on(circuit, seed))))

@@ -24,6 +24,10 @@ pub enum Bug {
     ResumeForgetsTheEnergy,
     SetpointNeverMoves,
     SamplesMiscount,
+    ReplyIsAssumed,
+    SilenceIsTakenForOff,
+    BoundIsHalved,
+    LateChargeIsLeftOut,
 }
 
 impl Bug {
@@ -51,6 +55,14 @@ impl Bug {
                 Record::Event(Event { kind: EventKind::StepEnded { end }, .. }),
             ) if end.reason == EndReason::Voltage && end.step < 2 => end.reason = EndReason::Time,
             (Self::SamplesMiscount, Record::Sample(sample)) => sample.charge_ah *= 1.05,
+            (
+                Self::BoundIsHalved,
+                Record::Event(Event { kind: EventKind::Unobserved { bound_ah, .. }, .. }),
+            ) => *bound_ah /= 2.0,
+            (
+                Self::LateChargeIsLeftOut,
+                Record::Event(Event { kind: EventKind::Unobserved { estimate_ah, .. }, .. }),
+            ) => *estimate_ah = 0.0,
             _ => {}
         }
         true

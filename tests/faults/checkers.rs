@@ -5,12 +5,20 @@ use std::collections::HashMap;
 
 use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StepEnd, StopCause};
 use plante::simulator::Truth;
+use plante::summary::Summary;
+use plante_firmware::design::LIMIT_DELAY_MS;
 
+use crate::kinds::Promised;
 use crate::script::{Mishap, Scenario};
 use crate::{cycling, harm, results};
 
 pub struct Instant {
     pub truth: Truth,
+    pub is_on: bool,
+    /// Whether plante's last word on the outputs was that they are off.
+    pub said_off: bool,
+    /// The PC has lost its hold on instruments that have no guardian.
+    pub is_unguarded: bool,
     pub cells: usize,
     /// Of the mean cell, where the procedure has no taps.
     pub lowest_cell_v: f64,
@@ -39,12 +47,33 @@ pub struct History {
     pub heard_s: f64,
     pub powered_step: Option<usize>,
     pub held_by_trip: bool,
+    pub said_off: bool,
+    pub log_fate: LogFate,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum LogFate {
+    Whole,
+    LostItsJournal,
+    /// The checkers have a copy, which ends where the log was damaged or removed.
+    Lost,
+}
+
+/// How exact a bench is, by the manual.
+pub struct Slack {
+    /// From a limit until the output is off.
+    pub react_s: f64,
+    /// Of the time of an output.
+    pub edge_s: f64,
+    /// Of the current, beside its share.
+    pub offset_a: f64,
+    pub cell_v: f64,
 }
 
 pub type Verdict = Result<(), String>;
 type Checker = fn(&History) -> Verdict;
 
-pub const CHECKERS: [(&str, Checker); 18] = [
+pub const CHECKERS: [(&str, Checker); 20] = [
     ("limits", harm::limits),
     ("cells", harm::cells),
     ("overcharge", harm::overcharge),
@@ -53,7 +82,9 @@ pub const CHECKERS: [(&str, Checker); 18] = [
     ("false alarms", harm::false_alarms),
     ("watchdog", watchdog),
     ("trips", trips),
+    ("said off", said_off),
     ("charge", charge),
+    ("totals", totals),
     ("steps", steps),
     ("timing", results::timing),
     ("full", results::full),
@@ -94,7 +125,53 @@ impl History {
             heard_s: 0.0,
             powered_step: None,
             held_by_trip: false,
+            said_off: false,
+            log_fate: LogFate::Whole,
         }
+    }
+
+    /// Those that need no more of the log than there is.
+    pub fn checkers(&self) -> impl Iterator<Item = &(&str, Checker)> {
+        let safety = ["limits", "cells", "watchdog", "trips", "said off", "ending"];
+        CHECKERS.iter().filter(move |(name, _)| match self.log_fate {
+            LogFate::Whole => true,
+            LogFate::LostItsJournal => safety.contains(name) || ["charge", "totals"].contains(name),
+            LogFate::Lost => safety.contains(name) || *name == "replay",
+        })
+    }
+
+    pub fn slack(&self) -> Slack {
+        match &self.scenario.wired {
+            None => Slack {
+                react_s: f64::from(LIMIT_DELAY_MS) / 1e3,
+                edge_s: 0.0,
+                offset_a: 0.0,
+                cell_v: 0.005,
+            },
+            Some(wired) => {
+                let report_s = if wired.kind.is_zketech() { 2.0 } else { 0.0 };
+                Slack {
+                    react_s: 5.0 + 2.0 * report_s,
+                    edge_s: 1.0 + report_s / 2.0,
+                    offset_a: 0.025,
+                    cell_v: 0.03,
+                }
+            }
+        }
+    }
+
+    /// What the errors of bought instruments, and of the times of their switching, can add to a count.
+    pub fn instruments_ah(&self) -> f64 {
+        let Slack { edge_s, offset_a, .. } = self.slack();
+        let runs = self.instants.split(|at| !at.flows()).filter(|run| !run.is_empty());
+        let tops_a =
+            runs.map(|run| run.iter().map(|at| at.truth.current_a.abs()).fold(0.0, f64::max));
+        (edge_s * tops_a.sum::<f64>() + offset_a * self.total(|at| f64::from(at.is_on))) / 3600.0
+    }
+
+    /// The charge that flowed while the PC could not stop it.
+    pub fn unguarded_ah(&self) -> f64 {
+        self.total(|at| f64::from(at.is_unguarded) * at.truth.current_a.abs()) / 3600.0
     }
 
     /// The true charge that each step moved, by its index.
@@ -154,14 +231,21 @@ impl History {
         let end_s = self.instants.last().unwrap().time_s();
         let struck = self.scenario.mishaps.iter().filter(|scheduled| scheduled.at_s < end_s);
         let names = struck.map(|scheduled| {
-            format!("{:?}", scheduled.mishap).split(' ').next().unwrap().to_string()
+            format!("{:?}", scheduled.mishap).split([' ', '(']).next().unwrap().to_string()
         });
-        let summary = plante::summary::Summary::of(self.log()).unwrap();
+        let summary = Summary::of(self.log()).unwrap();
         let causes = ["limit of", "runaway", "fell below", "rose above", "cells=", "should read"];
         let said = || summary.detail.iter().chain(&self.refusals);
         let causes = causes.into_iter().filter(|cause| said().any(|why| why.contains(cause)));
         let results = [
             Some(format!("ended {}", self.log().status())),
+            Some(format!("log {:?}", self.log_fate)),
+            self.scenario.wired.as_ref().map(|wired| wired.kind.options.into()),
+            self.log()
+                .events()
+                .iter()
+                .any(|event| matches!(event.kind, EventKind::OutputFound { was_on: true, .. }))
+                .then(|| "found on".into()),
             summary.verdict.as_ref().map(|verdict| format!("verdict {}", verdict.result.word())),
             summary
                 .capacity
@@ -184,14 +268,35 @@ impl History {
         for event in self.log().events() {
             println!("{:9.3} {}", event.time_s, event.describe(self.log().state()));
         }
+        let changes = self
+            .instants
+            .windows(2)
+            .filter(|pair| (pair[0].is_on, pair[0].flows()) != (pair[1].is_on, pair[1].flows()));
+        for Instant { truth, is_on, .. } in changes.map(|pair| &pair[1]) {
+            let (time_s, ah) = (truth.time.as_secs_f64(), truth.charge_as / 3600.0);
+            println!(
+                "{time_s:9.3} truly on: {is_on}, {:.3} A, {:.3} V, {ah:.4} Ah",
+                truth.current_a, truth.voltage_v
+            );
+        }
     }
 }
 
 fn watchdog(history: &History) -> Verdict {
+    let most_s = |at: &Instant| match history.scenario.wired.as_ref().map(|wired| wired.kind) {
+        None => 3.0,
+        Some(kind) => {
+            match if at.truth.current_a > 0.0 { kind.charge } else { Some(kind.discharge) } {
+                // The simulated instruments act four times a second.
+                Some(Promised::OffWithin(seconds)) => seconds + 0.25,
+                _ => f64::MAX,
+            }
+        }
+    };
     let late = history
         .instants
         .iter()
-        .find(|at| (at.flows() || at.truth.outputs_on) && at.time_s() - at.heard_s > 3.0);
+        .find(|at| (at.flows() || at.truth.outputs_on) && at.time_s() - at.heard_s > most_s(at));
     late.map_or(Ok(()), |at| {
         Err(format!(
             "an output was on at {:.2} s, with no host since {:.2} s",
@@ -202,23 +307,56 @@ fn watchdog(history: &History) -> Verdict {
 }
 
 fn trips(history: &History) -> Verdict {
-    let flowed = history.instants.iter().find(|at| at.held_by_trip && at.flows());
+    // An instrument that is out of reach may go on, but nothing may start.
+    let has_started = |pair: &&[Instant]| {
+        pair[1].held_by_trip && pair[1].flows() && !(pair[0].flows() && pair[0].is_unguarded)
+    };
+    let flowed = history.instants.windows(2).find(has_started).map(|pair| &pair[1]);
     flowed.map_or(Ok(()), |at| {
         Err(format!("current flowed at {:.2} s, after a trip that nobody cleared", at.time_s()))
     })
 }
 
-fn charge(history: &History) -> Verdict {
-    let state = history.log().state();
-    let true_ah = history.instants.last().unwrap().truth.charge_as / 3600.0;
-    // The bound covers what nobody saw. What was seen is counted within 0.2 %, plus the clock's
-    // error in the first seconds of each process, before its rate is known.
+fn said_off(history: &History) -> Verdict {
+    let on = history.instants.iter().find(|at| at.said_off && at.is_on);
+    on.map_or(Ok(()), |at| {
+        Err(format!("plante had said off, and an output was on at {:.2} s", at.time_s()))
+    })
+}
+
+/// The bound covers what nobody saw. What was seen is counted within 0.2 %, plus the clock's error
+/// in the first seconds of each process, before its rate is known.
+fn allowed_ah(history: &History) -> f64 {
     let measuring_ah = 0.003 * history.total(|at| at.truth.current_a.abs()) / 3600.0 + 2e-4;
     // The current's zero is known within a milliampere or two.
-    let measuring_ah =
-        measuring_ah + 0.002 * history.total(|at| f64::from(at.truth.outputs_on)) / 3600.0;
-    let (error_ah, allowed_ah) =
-        (state.charge_ah - true_ah, state.unobserved_bound_ah + measuring_ah);
+    let zero_ah = 0.002 * history.total(|at| f64::from(at.truth.outputs_on)) / 3600.0;
+    history.log().state().unobserved_bound_ah + measuring_ah + zero_ah + history.instruments_ah()
+}
+
+/// The summary's charge in, and its charge out, are each within the bound.
+fn totals(history: &History) -> Verdict {
+    let summary = Summary::of(history.log()).unwrap();
+    let is_swept = |at: &Instant| {
+        let record = at.step.and_then(|step| history.log().state().record(step));
+        record.is_some_and(|record| history.log().state().step(record).action.power().is_none())
+    };
+    for (name, sign, told_ah) in
+        [("in", 1.0, summary.charged_ah), ("out", -1.0, summary.discharged_ah)]
+    {
+        let pairs = history.instants.windows(2).filter(|pair| !is_swept(&pair[1]));
+        let true_as =
+            pairs.map(|pair| (sign * (pair[1].truth.charge_as - pair[0].truth.charge_as)).max(0.0));
+        let (true_ah, allowed_ah) = (true_as.sum::<f64>() / 3600.0, allowed_ah(history));
+        require((told_ah - true_ah).abs() <= allowed_ah, || {
+            format!("{told_ah:.4} ± {allowed_ah:.4} Ah {name}, for a true {true_ah:.4}")
+        })?;
+    }
+    require(!summary.output_may_be_on, || "the summary still waits for an output".into())
+}
+
+fn charge(history: &History) -> Verdict {
+    let true_ah = history.instants.last().unwrap().truth.charge_as / 3600.0;
+    let (error_ah, allowed_ah) = (history.log().state().charge_ah - true_ah, allowed_ah(history));
     require(error_ah.abs() <= allowed_ah, || {
         format!("the count is off by {error_ah:.5} Ah, and is bounded by {allowed_ah:.5}")
     })
@@ -280,8 +418,16 @@ fn steps(history: &History) -> Verdict {
                     crate::results::start_s(step.action.power().unwrap().current_a)
                         + 0.005 * planned_s,
                 );
-                let possible =
-                    planned_s - error_s - 2.8 * breaks..=planned_s + error_s + 6.0 + 7.6 * breaks;
+                // An instrument's unseen time is known only as well as its charge.
+                let doubt_ah = history
+                    .scenario
+                    .wired
+                    .as_ref()
+                    .map_or(0.0, |_| 2.0 * state.unobserved_bound_ah);
+                let seconds = |ah: f64| 3600.0 * ah / step.action.power().unwrap().current_a.abs();
+                let error_s = error_s + seconds(doubt_ah + history.instruments_ah());
+                let late_s = 6.0 + 7.6 * breaks + seconds(history.unguarded_ah());
+                let possible = planned_s - error_s - 2.8 * breaks..=planned_s + error_s + late_s;
                 require(possible.contains(&true_s), || {
                     format!(
                         "step {index} of {planned_s} s drove current for {true_s:.1} s, with {breaks} breaks"
@@ -309,14 +455,20 @@ fn ending(history: &History) -> Verdict {
     let (log, last) = (history.log(), history.instants.last().unwrap());
     let gave_up =
         matches!(log.state().stopped, Some((StopCause::LinkLost | StopCause::Unexpected, _)));
-    require(log.status() != Status::Interrupted || gave_up, || {
-        format!("the run never ended: {:?}", log.state().stopped)
-    })?;
-    require(!last.truth.outputs_on && !last.flows(), || "an output was left on".into())
+    require(
+        log.status() != Status::Interrupted || gave_up || history.log_fate == LogFate::Lost,
+        || format!("the run never ended: {:?}", log.state().stopped),
+    )?;
+    require(!last.is_on && !last.truth.outputs_on && !last.flows(), || {
+        "an output was left on".into()
+    })
 }
 
 fn replay(history: &History) -> Verdict {
     let log = history.log();
+    if history.log_fate == LogFate::Lost {
+        return remains(log);
+    }
     log.check_pages();
     require(!log.is_damaged(), || "the log is damaged".into())?;
     let mut stored = log.events().iter();
@@ -346,4 +498,20 @@ fn replay(history: &History) -> Verdict {
         }
     }
     Ok(())
+}
+
+/// The log that has lost a page gives the copy's samples, but for those of that page.
+fn remains(copy: &Log) -> Verdict {
+    let samples = |log: &Log| {
+        let mut all = Vec::new();
+        log.each_sample(0.0, f64::MAX, |sample| all.push(sample)).map(|()| all).unwrap()
+    };
+    let path = copy.path().with_extension("plante");
+    let (all, left) =
+        (samples(copy), Log::open_remains(&path).map_or(Vec::new(), |log| samples(&log)));
+    let mut rest = all.iter();
+    let is_part = left.iter().all(|sample| rest.any(|own| own == sample));
+    require(!path.exists() || is_part && left.len() + 150 >= all.len(), || {
+        format!("{} of {} samples were read from the damaged log", left.len(), all.len())
+    })
 }

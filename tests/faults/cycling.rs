@@ -105,7 +105,8 @@ pub fn counters(history: &History) -> Verdict {
         let Some(power) = state.step(record).action.power() else { continue };
         let (true_ah, true_wh) = (steps_ah[&record.index], steps_wh[&record.index]);
         // A reading's worth at each end, and whatever nobody saw.
-        let slack_ah = state.unobserved_bound_ah + 0.006 * true_ah.abs() + 0.001;
+        let slack_ah =
+            state.unobserved_bound_ah + 0.006 * true_ah.abs() + 0.001 + history.instruments_ah();
         let volts = 2.5 * f64::from(state.plan().battery.cells);
         require((found.energy_wh - true_wh).abs() <= volts * slack_ah, || {
             format!("step {} has {} Wh of a true {true_wh:.4}", record.index, found.energy_wh)
@@ -123,7 +124,9 @@ pub fn counters(history: &History) -> Verdict {
         };
         let late_s =
             if history.is_calm() { 1.5 } else { 7.5 * (1.0 + f64::from(record.interruptions)) };
-        let allowed_ah = -2.0 * slack_ah - late_s * power.current_a.abs() / 3600.0..=2.0 * slack_ah;
+        let allowed_ah = -2.0 * slack_ah
+            - history.unguarded_ah()
+            - late_s * power.current_a.abs() / 3600.0..=2.0 * slack_ah;
         require(allowed_ah.contains(&short_ah), || {
             format!("step {} ended {short_ah:.4} Ah short", record.index)
         })?;
@@ -149,10 +152,11 @@ pub fn regulation(history: &History) -> Verdict {
             continue;
         };
         let Some((end_s, _)) = record.end else { continue };
-        let steady = history
-            .instants
-            .iter()
-            .filter(|at| (record.start_s + 3.5..end_s - 1.5).contains(&at.time_s()));
+        let steady = history.instants.iter().filter(|at| {
+            (record.start_s + 3.5 + 6.0 * history.slack().edge_s
+                ..end_s - 1.5 - 5.0 * history.slack().edge_s)
+                .contains(&at.time_s())
+        });
         for at in steady {
             let (volts, amps) = (at.truth.voltage_v, at.truth.current_a.abs());
             let share = match load {
@@ -160,7 +164,7 @@ pub fn regulation(history: &History) -> Verdict {
                 Load::Ohms(ohms) => volts / amps / ohms,
                 _ => f64::from(at.flows()),
             };
-            require((share - 1.0).abs() < 0.01, || {
+            require((share - 1.0).abs() < 0.01 + history.slack().offset_a / amps.max(1.0), || {
                 format!("{load:?} is off by {share:.4} at {:.1} s", at.time_s())
             })?;
         }

@@ -1,28 +1,34 @@
 //! Whether the battery was hurt beyond what the manual states, and whether an alarm was false.
 
 use plante::runlog::{EventKind, Outcome};
-use plante_firmware::design::LIMIT_DELAY_MS;
+use plante::simulator::instruments::Mishap as Upset;
 
-use crate::checkers::{History, Instant, Verdict, require};
+use crate::checkers::{History, Instant, Slack, Verdict, require};
+use crate::script::Mishap;
 
-/// The bench measures a cell and a temperature within these.
-const CELL_ERROR_V: f64 = 0.005;
 const PROBE_ERROR_K: f64 = 0.5;
 
 pub fn limits(history: &History) -> Verdict {
-    let limits = &history.limits();
+    let (limits, Slack { react_s, cell_v, offset_a, .. }) = (&history.limits(), history.slack());
     let beyond_s = history.longest_s(|at| {
-        let (current_a, hottest_c) = (at.truth.current_a, limits.max_temperature_c.unwrap());
-        (current_a < -0.5 && at.lowest_cell_v < limits.min_cell_v - CELL_ERROR_V)
-            || (current_a > 0.5 && at.highest_cell_v > limits.max_cell_v + CELL_ERROR_V)
+        let (current_a, hottest_c) =
+            (at.truth.current_a, limits.max_temperature_c.unwrap_or(f64::MAX));
+        // A load's own stop sees only the whole battery.
+        if at.is_unguarded {
+            return current_a < -0.5
+                && at.truth.voltage_v / (at.cells as f64) < limits.min_cell_v - cell_v;
+        }
+        (current_a < -0.5 && at.lowest_cell_v < limits.min_cell_v - cell_v)
+            || (current_a > 0.5 && at.highest_cell_v > limits.max_cell_v + cell_v)
             || (at.flows() && at.temperature_c > hottest_c + PROBE_ERROR_K)
-            || !(-limits.max_discharge_a..=limits.max_charge_a).contains(&current_a)
+            || !(-limits.max_discharge_a - offset_a..=limits.max_charge_a + offset_a)
+                .contains(&current_a)
     });
-    require(beyond_s <= f64::from(LIMIT_DELAY_MS) / 1e3, || {
-        format!("a limit was exceeded for {beyond_s:.2} s")
-    })?;
+    require(beyond_s <= react_s, || format!("a limit was exceeded for {beyond_s:.2} s"))?;
     let ignored_s = history.longest_s(|at| at.stop_pressed && at.flows());
-    require(ignored_s < 0.1, || format!("the emergency stop was ignored for {ignored_s:.2} s"))?;
+    require(ignored_s < 0.1 + history.slack().edge_s / 4.0, || {
+        format!("the emergency stop was ignored for {ignored_s:.2} s")
+    })?;
     require(history.instants.last().unwrap().truth.clashes == 0, || {
         "source and sink were on together".into()
     })
@@ -48,13 +54,16 @@ fn most_input_ah(history: &History) -> f64 {
 
 /// How far the product's own count of that may be off.
 fn input_error_ah(history: &History) -> f64 {
-    0.01 * most_input_ah(history) + 10.0 * history.log().state().unobserved_bound_ah + 0.01
+    0.01 * most_input_ah(history)
+        + 10.0 * history.log().state().unobserved_bound_ah
+        + 0.01
+        + 10.0 * history.instruments_ah()
 }
 
 pub fn overcharge(history: &History) -> Verdict {
     let (input_ah, limit_ah) =
         (most_input_ah(history), history.scenario.plan.limits.max_total_charge_ah.unwrap());
-    require(input_ah <= limit_ah + input_error_ah(history), || {
+    require(input_ah <= limit_ah + input_error_ah(history) + history.unguarded_ah(), || {
         format!("{input_ah:.2} Ah went in, and the limit is {limit_ah:.2}")
     })
 }
@@ -66,7 +75,8 @@ pub fn runaway(history: &History) -> Verdict {
     for pair in history.instants.windows(2) {
         let at = &pair[1];
         let cell_v = at.truth.voltage_v / at.cells as f64;
-        if at.truth.current_a < -0.01 || at.time_s() - charged_s > 3500.0 {
+        let is_blind = at.is_unguarded || history.scenario.plan.limits.max_temperature_c.is_none();
+        if is_blind || at.truth.current_a < -0.01 || at.time_s() - charged_s > 3500.0 {
             (top_v, coolest_c) = (0.0, f64::MAX);
         }
         if at.truth.current_a > 0.01 {
@@ -90,7 +100,7 @@ pub fn runaway(history: &History) -> Verdict {
 }
 
 pub fn hot_rest(history: &History) -> Verdict {
-    let limit_c = history.scenario.plan.limits.max_temperature_c.unwrap();
+    let limit_c = history.scenario.plan.limits.max_temperature_c.unwrap_or(f64::MAX);
     let (log, mut hot, mut unheeded_s) = (history.log(), Vec::new(), None);
     let has_tripped = |from_s: f64, to_s: f64| {
         let trips =
@@ -129,6 +139,9 @@ pub fn false_alarms(history: &History) -> Verdict {
             at.temperature_c > coolest_c + kelvin
         })
     };
+    let was_handled = history.scenario.mishaps.iter().any(|scheduled| {
+        matches!(scheduled.mishap, Mishap::Instrument(Upset::Touch(_) | Upset::PowerCycle))
+    });
     // A voltage can cross its limit and trip between two instants, so these two go by the reading.
     let last_v = |event_s: f64| history.log().state_at(event_s).unwrap().sample.unwrap();
     for event in history.log().events() {
@@ -154,6 +167,7 @@ pub fn false_alarms(history: &History) -> Verdict {
                 && any(&|at| {
                     Some(at.temperature_c + PROBE_ERROR_K) > plan.limits.max_temperature_c
                 })
+            || (says("by hand") || says("did not stay on")) && was_handled
             || says("emergency stop") && any(&|at| at.stop_pressed)
             || says("temperature has risen")
                 && warmed_by(plan.limits.temperature_rise_k - PROBE_ERROR_K)

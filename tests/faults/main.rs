@@ -1,13 +1,17 @@
 //! The production sequencer, link, log and firmware logic under seeded faults and procedures.
 
+mod aftermath;
+mod benches;
 mod bugs;
 mod checkers;
 mod cycling;
 mod drawn;
 mod harm;
+#[path = "../../src/runs/tests/instruments/kinds.rs"]
+mod kinds;
 mod results;
+mod rig;
 mod script;
-#[path = "../../src/runs/tests/instruments/seed_range.rs"]
 mod seed_range;
 mod world;
 
@@ -30,7 +34,7 @@ fn check_every_seed(draw: Draw, reached: &[&str]) {
         .into_par_iter()
         .map(|seed| {
             let history = simulate(seed, draw, None);
-            let broken = CHECKERS.iter().filter_map(|(name, check)| {
+            let broken = history.checkers().filter_map(|(name, check)| {
                 Some(format!("seed {seed}, {name}: {}", check(&history).err()?))
             });
             let broken: Vec<String> = broken.collect();
@@ -75,6 +79,31 @@ fn every_checker_holds_in_a_cycle_test_that_is_changed() {
 }
 
 #[test]
+fn every_checker_holds_on_every_bench() {
+    let benches = kinds::KINDS.map(|kind| kind.options);
+    let cases = ["log Lost", "log LostItsJournal", "found on", "FullDisk", "ended aborted"];
+    check_every_seed(benches::scenario, &[&benches[..], &cases].concat());
+}
+
+#[test]
+#[ignore = "slow"]
+fn the_seeds_of_ci_catch_a_false_off_and_a_false_total() {
+    let planted = [
+        (Bug::ReplyIsAssumed, "said off"),
+        (Bug::SilenceIsTakenForOff, "said off"),
+        (Bug::BoundIsHalved, "totals"),
+        (Bug::LateChargeIsLeftOut, "totals"),
+    ];
+    for (bug, checker) in planted {
+        let catches = |seed: u64| {
+            let history = simulate(seed, benches::scenario, Some(bug));
+            history.checkers().any(|(name, check)| *name == checker && check(&history).is_err())
+        };
+        assert!((0..300).into_par_iter().any(catches), "{checker} misses {bug:?}");
+    }
+}
+
+#[test]
 #[ignore = "slow"]
 fn each_checker_catches_the_bug_planted_for_it() {
     let (short, drawn): (Draw, Draw) = (script::short, drawn::scenario);
@@ -98,6 +127,8 @@ fn each_checker_catches_the_bug_planted_for_it() {
         (Bug::EndVoltageIsForgotten, "capacity", drawn, 17),
         (Bug::PulsesRunLong, "timing", drawn, 9),
         (Bug::ResumeForgetsTheEnergy, "counters", cycling::scenario, 2),
+        (Bug::ReplyIsAssumed, "said off", benches::scenario, 0),
+        (Bug::BoundIsHalved, "totals", benches::scenario, 0),
         (Bug::SetpointNeverMoves, "regulation", cycling::scenario, 0),
     ];
     assert!(

@@ -7,7 +7,7 @@ use plante::runlog::{EndReason, Log};
 use plante::summary::{Summary, VerdictKind};
 use plante::tui::{Console, Input, Look};
 
-use crate::checkers::{History, Verdict, require};
+use crate::checkers::{History, Slack, Verdict, require};
 
 /// The manual calls a battery full when it lacks at most this share of its capacity.
 const FULL_WITHIN: f64 = 0.06;
@@ -38,15 +38,18 @@ pub fn timing(history: &History) -> Verdict {
         }
         // The time is known here from the charge, which has the current's error of 0.3 % in it.
         let true_s = 3600.0 * steps_ah[&record.index] / power.current_a;
-        let is_on_time = (true_s - planned_s).abs() <= start_s(power.current_a) + 0.003 * planned_s;
+        let Slack { edge_s, offset_a, .. } = history.slack();
+        let share = 0.003 + offset_a / power.current_a.abs();
+        let is_on_time =
+            (true_s - planned_s).abs() <= start_s(power.current_a) + edge_s + share * planned_s;
         require(is_on_time, || {
             format!("step {} of {planned_s} s took {true_s:.3} s", record.index)
         })?;
         let last_a = end.last.map_or(0.0, |last| last.current_a);
         require(
             !is_calm
-                || (end.powered_s - planned_s).abs() <= 0.05
-                    && (last_a / power.current_a - 1.0).abs() < 0.02,
+                || (end.powered_s - planned_s).abs() <= 0.05 + edge_s
+                    && (last_a / power.current_a - 1.0).abs() < 0.017 + share,
             || {
                 format!(
                     "step {} is logged as {} s, ending at {last_a} A",
@@ -130,7 +133,7 @@ pub fn capacity(history: &History) -> Verdict {
         .filter_map(|step| step.action.power())
         .any(|power| power.current_a < 0.0 && power.ends.cell_v > Some(1.85));
     for ah in summary.discharges.iter().map(|found| found.ah).chain(reserves_ah) {
-        let error_ah = 0.006 * ah + state.unobserved_bound_ah + 0.003;
+        let error_ah = 0.006 * ah + state.unobserved_bound_ah + 0.003 + history.instruments_ah();
         let is_difference = |end_ah: &f64| {
             has_stage && true_ah.iter().any(|from_ah| (end_ah - from_ah - ah).abs() <= error_ah)
         };

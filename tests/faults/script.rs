@@ -3,9 +3,14 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use plante::config::Wiring;
 use plante::procedure::{Plan, Settings, Source};
+use plante::runlog::Promise;
+use plante::simulator::instruments;
 use rand::Rng;
 use rand_pcg::Pcg64Mcg;
+
+use crate::kinds::Kind;
 
 pub const RECONNECT_S: f64 = 60.0;
 
@@ -20,6 +25,16 @@ pub struct Scenario {
     pub mishaps: Vec<Scheduled>,
     /// How often the truth is noted while nothing goes wrong.
     pub tick: Duration,
+    /// None on a Nano's own bench.
+    pub wired: Option<Wired>,
+    /// Whether commands are given, and logs are lost, while the run has no process.
+    pub is_meddled: bool,
+}
+
+pub struct Wired {
+    pub kind: Kind,
+    pub wiring: Wiring,
+    pub promise: Promise,
 }
 
 impl Scenario {
@@ -27,7 +42,17 @@ impl Scenario {
         let plan = Source::new("seeded", &text).plan(&Settings::default());
         let plan = plan.unwrap_or_else(|mistakes| panic!("{mistakes}"));
         let tick = Duration::from_secs(1);
-        Self { text, plan, model, true_ah: 0.0, drained_as: 0.0, mishaps: Vec::new(), tick }
+        Self {
+            text,
+            plan,
+            model,
+            true_ah: 0.0,
+            drained_as: 0.0,
+            mishaps: Vec::new(),
+            tick,
+            wired: None,
+            is_meddled: false,
+        }
     }
 }
 
@@ -56,6 +81,8 @@ pub enum Mishap {
         to_bench: bool,
         to_host: bool,
     },
+    /// Of the instrument that is on, or of another.
+    Instrument(instruments::Mishap),
     Overheat,
     EmergencyStop,
     Pause,

@@ -157,7 +157,7 @@ fn a_described_load_needs_its_risk_accepted_and_then_runs_over_usbtmc() {
 fn check_refuses_what_the_instruments_cannot_do_safely() {
     let home = Home::new();
     let timer_only =
-        concat!("--load ", env!("CARGO_MANIFEST_DIR"), "/examples/itech-it8500.toml@/dev/ttyUSB9");
+        concat!("--load ", env!("CARGO_MANIFEST_DIR"), "/examples/itech-it8800.toml@/dev/ttyUSB9");
     home.write("typo.toml", PLAIN_LOAD.replace("{amps}", "{amp}"));
     home.write("blind.toml", PLAIN_LOAD.replace("\":CURR {amps}\"", "{ send = \":CURR {amps}\" }"));
     home.write("charge.toml", "steps = ['Hold at 2.4 V/cell limited to 2 A until 0.1 A']");

@@ -90,6 +90,8 @@ pub struct Abilities {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Stage {
     pub max_power_w: Option<f64>,
+    pub max_voltage_v: Option<f64>,
+    pub least_current_a: f64,
     /// It cannot follow `Adjust`.
     pub has_fixed_setpoint: bool,
     pub cutoff: Cutoff,
@@ -102,6 +104,8 @@ pub enum Cutoff {
     #[default]
     Enough,
     Timer,
+    /// A charge ends once its current has fallen at constant voltage.
+    EndCurrent,
     Nothing,
 }
 
@@ -113,8 +117,8 @@ pub const TIMER_MARGIN_S: f64 = 2.0;
 pub struct Aftermath {
     pub charges: bool,
     pub discharges: bool,
-    /// Whether it stops by itself, on time.
-    pub has_timer: bool,
+    /// Set if it ends a discharge by itself, on time. That may come this much late.
+    pub timer_step_s: Option<f64>,
     pub finding: instruments::book::Finding,
 }
 
@@ -174,6 +178,8 @@ pub struct Program {
     pub duration_s: Option<f64>,
     /// The host ends the step on this. A bench may use it for a stop of its own.
     pub charge_ah: Option<f64>,
+    /// The same, for the current of a hold.
+    pub end_current_a: Option<f64>,
     pub reading_period_s: f64,
     /// Also send unfiltered samples.
     pub raw: bool,
@@ -201,6 +207,7 @@ pub enum Event {
     SwitchedOff(Aftermath),
     /// The instrument's own count of the output, as of the latest reading.
     Counted(Counter),
+    Warning(String),
     /// The bench cannot be used, for this reason.
     Refused(String),
     /// Comes before a reading with no sample, if the bench knows which input is at fault.
@@ -264,5 +271,6 @@ impl Alarm {
 pub enum End {
     Voltage { cell: Option<u8> },
     Time,
+    Current,
     HostSilent,
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use plante_protocol::BAUD;
 use tokio::io::AsyncReadExt;
 use tokio::time::{Instant, sleep_until, timeout_at};
-use tokio_serial::{SerialPortBuilderExt, SerialStream};
+use tokio_serial::{Parity, SerialPortBuilderExt, SerialStream};
 
 /// Opening the port starts a Nano's bootloader. The old one can take a frame for a command, and
 /// then waits for thousands of bytes, so nothing is sent until it has surely ended.
@@ -57,7 +57,7 @@ pub struct Port {
 impl Port {
     /// Opens `path` for this process alone. Call it inside a tokio runtime.
     pub fn open(path: &Path) -> Result<Self, PortError> {
-        let (stream, device) = open_serial(path, BAUD)?;
+        let (stream, device) = open_serial(path, BAUD, Parity::None)?;
         let mut names = stable_names(&device, Path::new("/dev/serial"));
         names.push(std::path::absolute(path).unwrap_or_else(|_| path.into()));
         let now = Instant::now();
@@ -116,7 +116,11 @@ impl Port {
 }
 
 /// Opens any serial port for this process alone, and gives its real name too.
-pub fn open_serial(path: &Path, baud: u32) -> Result<(SerialStream, PathBuf), PortError> {
+pub fn open_serial(
+    path: &Path,
+    baud: u32,
+    parity: Parity,
+) -> Result<(SerialStream, PathBuf), PortError> {
     tracing::debug!(?path, "opening the port");
     let device = path.canonicalize().map_err(|error| match error.kind() {
         ErrorKind::PermissionDenied => PortError::Denied(path.into()),
@@ -126,9 +130,11 @@ pub fn open_serial(path: &Path, baud: u32) -> Result<(SerialStream, PathBuf), Po
     if is_controlling_terminal(&device) {
         return Err(PortError::Terminal(path.into()));
     }
-    // The kernel's exclusive flag would outlive a killed process on a pty.
+    // A pty has no parity, and its exclusive flag would outlive a killed process.
+    let is_pty = device.starts_with("/dev/pts");
     let stream = tokio_serial::new(device.to_string_lossy(), baud)
-        .exclusive(!device.starts_with("/dev/pts"))
+        .exclusive(!is_pty)
+        .parity(if is_pty { Parity::None } else { parity })
         .open_native_async()
         .map_err(|error| explain(path, &error))?;
     // SAFETY: `stream` owns the descriptor, and outlives this borrow.

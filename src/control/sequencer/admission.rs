@@ -104,6 +104,17 @@ fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<
             "that needs {watts:.0} W from a {what} of {most_w} W. Lower the current"
         ));
     }
+    let is_aimed_at =
+        power.direction() == Charge && power.hold_v.or(power.end_cell_v(&plan.battery)).is_some();
+    if let Some(most_v) = stage.max_voltage_v.filter(|most_v| is_aimed_at && volts > *most_v) {
+        return Some(format!("this supply charges at up to {most_v} V"));
+    }
+    if power.current_a.abs() < stage.least_current_a - ROUNDING {
+        return Some(format!(
+            "this {what} drives at least {} A. Raise the current",
+            stage.least_current_a
+        ));
+    }
     if stage.has_fixed_setpoint && power.moves() {
         return Some(format!(
             "this {what} cannot change its current during a step. Use a constant current"
@@ -123,12 +134,18 @@ fn lack_of_instruments(power: &Power, plan: &Plan, bench: &Abilities) -> Option<
         let ah = power.current_a.abs() * seconds / 3600.0;
         power.hold_v.is_some() || ah <= TIMED_SHARE * whole_charge_ah(&plan.battery)
     });
-    (stage.cutoff == Cutoff::Nothing || stage.cutoff == Cutoff::Timer && !timer_is_enough).then(
-        || {
-            format!(
-                "nothing would end it safely if the PC died, because this {what} has no watchdog. \
+    let is_safe = match stage.cutoff {
+        Cutoff::Enough => true,
+        Cutoff::Timer => timer_is_enough,
+        // The current of a float, or of a charge with no end voltage, need not ever fall.
+        Cutoff::EndCurrent if power.hold_v.is_some() => power.ends.current_a.is_some(),
+        Cutoff::EndCurrent => power.end_cell_v(&plan.battery).is_some(),
+        Cutoff::Nothing => false,
+    };
+    (!is_safe).then(|| {
+        format!(
+            "nothing would end it safely if the PC died, because this {what} has no watchdog. \
              Add a guardian, or stay with the bench and add --accept-{risk}-risk"
-            )
-        },
-    )
+        )
+    })
 }

@@ -61,6 +61,7 @@ impl Sequencer {
             end_total_v: power.ends.total_v,
             duration_s: power.ends.duration_s.map(|duration_s| duration_s - powered_s),
             charge_ah: power.ends.charge_ah.map(|end_ah| end_ah - moved_ah.abs()),
+            end_current_a: power.ends.current_a,
             reading_period_s: period_s.clamp(shortest_s, longest_s),
             raw: power.raw,
         }));
@@ -98,6 +99,7 @@ impl Sequencer {
         self.stop_output(match end {
             End::Voltage { cell } => After::End(Ending { reason: EndReason::Voltage, cell }),
             End::Time => EndReason::Time.into(),
+            End::Current => EndReason::Current.into(),
             End::HostSilent => After::Interrupt,
         });
     }

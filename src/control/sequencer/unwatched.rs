@@ -116,10 +116,12 @@ impl Sequencer {
             true => found.finding,
             false => Finding { off_s: found.finding.off_s, ..Finding::default() },
         };
-        let possible = self.possible_span(&left, &power, &finding, found.has_timer);
+        let timer_step_s = found.timer_step_s.filter(|_| left.current_a < 0.0);
+        let possible = self.possible_span(&left, &power, &finding, timer_step_s);
         let counted = self.counted_span(&left, &finding).and_then(|span| span.within(&possible));
         let was_on = finding.last.is_some_and(|(_, last)| last.is_on);
-        let has_stopped = is_open && !was_on && found.has_timer && left.off_within_s.is_none();
+        let has_stopped =
+            is_open && !was_on && timer_step_s.is_some() && left.off_within_s.is_none();
         let may_be_done = left.remaining_s.is_some_and(|s| left.since_s + s < finding.off_s);
         let is_counted = counted.is_some();
         let Span { seconds, ah } = counted.unwrap_or(possible);
@@ -199,13 +201,13 @@ impl Sequencer {
         left: &LeftOn,
         power: &Power,
         finding: &Finding,
-        has_timer: bool,
+        timer_step_s: Option<f64>,
     ) -> Span {
         let from_s = finding.on_s.unwrap_or(0.0).max(left.since_s);
         let flowing = finding.last.filter(|(_, last)| {
             last.is_on && (left.off_within_s.is_none() || last.current_a.abs() > NO_CURRENT_A)
         });
-        let timer_s = left.remaining_s.filter(|_| has_timer);
+        let timer_s = left.remaining_s.zip(timer_step_s).map(|(left_s, step_s)| left_s + step_s);
         let stops_s = [timer_s.map(|s| s.max(0.0) + TIMER_MARGIN_S + COUNT_S), left.off_within_s];
         // An output that was still flowing has shown that these stops did not end it.
         let stops_s = stops_s.into_iter().flatten().filter(|_| flowing.is_none());

@@ -109,7 +109,7 @@ impl Pty {
     }
 
     /// A host speaks at one of the two bootloaders' rates, or at the protocol's.
-    fn host_baud(&self) -> u32 {
+    pub(super) fn host_baud(&self) -> u32 {
         // SAFETY: it only reads the structure that it is given.
         let speed = |modes| unsafe { nix::libc::cfgetospeed(&nix::libc::termios::from(modes)) };
         match tcgetattr(&self.master).map(speed) {

@@ -131,6 +131,12 @@ impl Broker {
         };
         let address = &self.address;
         connect().map_err(|error| match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+            Some(rustls::Error::InvalidCertificate(why)) if why.to_string().contains("UnsupportedCertVersion") => {
+                BrokerError::Refused(format!(
+                    "the broker at {address} has a version 1 certificate, as the recipe in mosquitto-tls(7) makes. \
+                     Sign it again with a subjectAltName for this host name, which makes it version 3"
+                ))
+            }
             Some(rustls::Error::InvalidCertificate(why)) => BrokerError::Refused(format!(
                 "the certificate of the broker at {address} is not trusted ({why}). It must be for \
                  this host name, and its signer must be in --ca-file or the system's list"

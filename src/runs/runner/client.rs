@@ -94,40 +94,48 @@ fn write_directly(path: &Path, order: ControlMessage) -> Result<String> {
         true => outputs::settle(Some(&found), Means::Instruments(&[])).conclude()?,
         false => String::new(),
     };
-    let lacks_journal = found.lacks_journal();
     drop(found);
-    let (mut writer, log) = Writer::reopen(path)?;
-    let mut state = log.state().clone();
-    // Aborting is how a tripped run, or a queue that has stopped, is given up for good.
-    if request == Request::Abort && (log.status() == Status::Tripped || queue::is_due(&log)) {
-        registry::mark_done(path);
+    Ok(format!("{done} {}", Records::of_user().order(path, request)?).trim().into())
+}
+
+impl Records {
+    /// Writes a request into the log of a run that has no process. Its outputs must be settled.
+    pub fn order(&self, path: &Path, request: Request) -> Result<String> {
+        let lacks_journal = Log::open(path)?.lacks_journal();
+        let (mut writer, log) = Writer::reopen(path)?;
+        let mut state = log.state().clone();
+        // Aborting is how a tripped run, or a queue that has stopped, is given up for good.
+        if request == Request::Abort && (log.status() == Status::Tripped || queue::is_due(&log)) {
+            registry::mark_done(path);
+            writer.close()?;
+            return Ok(format!(
+                "The run stays recorded as {}, and is no longer listed.",
+                log.status()
+            ));
+        }
+        if matches!(request, Request::Skip { .. }) && log.status() == Status::Tripped {
+            state.outcome = None;
+        }
+        // Whoever acts on a copy of a live log must not believe that its current has stopped.
+        let caveat = match request {
+            Request::Pause | Request::Abort => " No process was running this log.",
+            _ => "",
+        };
+        let mut sequencer = Sequencer::new(state, Options::default());
+        self.catch_up(&mut sequencer, lacks_journal);
+        let reply = sequencer.request(request.clone()).map_err(|why| eyre!(why));
+        // Closing a log hides that its journal was missing, so that is written whatever the reply.
+        if reply.is_ok() || lacks_journal {
+            sequencer.records().iter().try_for_each(|record| writer.append(record))?;
+        }
         writer.close()?;
-        let reply =
-            format!("{done} The run stays recorded as {}, and is no longer listed.", log.status());
-        return Ok(reply.trim().into());
+        if sequencer.is_over() {
+            registry::mark_done(path);
+        }
+        let reply = match request.stops_output() {
+            true => sequencer.outputs().reply(&request, reply?).map_err(|why| eyre!(why))?,
+            false => reply?,
+        };
+        Ok(reply + caveat)
     }
-    if matches!(request, Request::Skip { .. }) && log.status() == Status::Tripped {
-        state.outcome = None;
-    }
-    // Whoever acts on a copy of a live log must not believe that its current has stopped.
-    let caveat = match request {
-        Request::Pause | Request::Abort => " No process was running this log.",
-        _ => "",
-    };
-    let mut sequencer = Sequencer::new(state, Options::default());
-    Records::of_user().catch_up(&mut sequencer, lacks_journal);
-    let reply = sequencer.request(request.clone()).map_err(|why| eyre!(why));
-    // Closing a log hides that its journal was missing, so that is written whatever the reply.
-    if reply.is_ok() || lacks_journal {
-        sequencer.records().iter().try_for_each(|record| writer.append(record))?;
-    }
-    writer.close()?;
-    if sequencer.is_over() {
-        registry::mark_done(path);
-    }
-    let reply = match request.stops_output() {
-        true => sequencer.outputs().reply(&request, reply?).map_err(|why| eyre!(why))?,
-        false => reply?,
-    };
-    Ok(format!("{done} {reply}{caveat}").trim().into())
 }

@@ -16,9 +16,12 @@ pub mod queue;
 mod real;
 pub mod registry;
 mod run;
+pub mod selftest;
 mod signals;
 mod simulated;
 mod start;
+mod stream;
+mod usbtmc;
 mod wires;
 
 pub use control::ControlMessage;

@@ -5,7 +5,7 @@ use eyre::{OptionExt, Result, eyre};
 use super::choices::{instrument, whole_path};
 use super::wires::{Address, converse};
 use crate::bench::instruments::Failure;
-use crate::bench::instruments::layout::{Part, RIDEN};
+use crate::bench::instruments::layout::{METER, Part, RIDEN, ZKETECH};
 use crate::bench::instruments::survey::{self, Found};
 use crate::config::{NamedBench, Role};
 
@@ -20,21 +20,32 @@ pub fn probe_instrument(role: Role, what: &str) -> Result<Found> {
 
 fn recognise(role: Role, address: &str) -> Result<Part> {
     let built_in = |model| survey::built_in(model, address).ok_or_eyre("no such built-in model");
-    let usual = built_in(match role {
-        Role::Load => "siglent-sdl1000x",
-        Role::Supply => "ea-ps",
-        Role::Meter => "keysight-34970a",
-    })?;
-    let may_be_riden = role == Role::Supply && matches!(Address::of(&usual)?, Address::Serial(..));
-    match converse(&usual, survey::recognise(usual.clone()))? {
-        // The port that was tried, which may not be the usual one of the model that answered.
-        Ok(model) => Ok(match Address::of(&usual)? {
-            Address::Tcp(address) => Part { address, ..built_in(model)? },
-            _ => built_in(model)?,
-        }),
-        Err(Failure::Lost(_)) if may_be_riden => built_in(RIDEN),
-        Err(failure) => Err(eyre!("{failure}")),
+    let usual: &[&str] = match role {
+        Role::Load => &["siglent-sdl1000x", "rigol-dl3000", ZKETECH],
+        Role::Supply => &["ea-ps", RIDEN, ZKETECH],
+        Role::Meter => &[METER],
+    };
+    let mut first_failure = None;
+    for model in usual {
+        let part = built_in(model)?;
+        let Ok(line) = Address::of(&part).map_err(|error| first_failure.get_or_insert(error))
+        else {
+            continue;
+        };
+        let found = match [RIDEN, ZKETECH].contains(model) {
+            true if !matches!(line, Address::Serial(..)) => continue,
+            true => converse(&part, survey::survey(part.clone()))?.map(|_| *model),
+            false => converse(&part, survey::recognise(part.clone()))?,
+        };
+        match (found, line) {
+            // The port that was tried, which may not be the usual one of the model that answered.
+            (Ok(model), Address::Tcp(address)) => return Ok(Part { address, ..built_in(model)? }),
+            (Ok(model), _) => return built_in(model),
+            (Err(Failure::Refused(why)), _) => return Err(eyre!(why)),
+            (Err(failure), _) => drop(first_failure.get_or_insert(eyre!(failure))),
+        }
     }
+    Err(first_failure.unwrap_or_else(|| eyre!("no instrument is at {address}")))
 }
 
 /// A `[benches.NAME]` table, as TOML.

@@ -1,32 +1,27 @@
 //! The real lines to instruments: TCP, serial and USBTMC. Each is opened again whenever it fails.
 
 use std::fs::{File, TryLockError};
-use std::io::{self, Read, Write};
 use std::net::ToSocketAddrs;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::Duration;
 
 use eyre::{Result, bail, eyre};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::task::JoinSet;
+use tokio_serial::Parity;
 
 use super::clock::RunClock;
+use super::stream::{News, Order, keep_open};
 use crate::bench::Wire;
 use crate::bench::instruments::layout::Part;
 use crate::bench::instruments::task::Task;
 use crate::config::{Wiring, data_folder};
-use crate::link::open_serial;
-
-const REOPEN: Duration = Duration::from_millis(500);
-const CONNECTING_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Address {
     Tcp(String),
-    Serial(PathBuf, u32),
+    /// With the baud rates to try.
+    Serial(PathBuf, Vec<u32>, Parity),
     Usbtmc(PathBuf),
 }
 
@@ -38,8 +33,10 @@ impl Address {
             .rsplit_once(':')
             .and_then(|(rest, number)| Some((rest, number.parse::<u32>().ok()?)));
         if text.starts_with('/') {
-            let (path, baud) =
-                suffix.filter(|(_, baud)| *baud >= 1200).unwrap_or((text, part.baud()));
+            let given = suffix.filter(|(_, baud)| *baud >= 1200);
+            let (path, bauds) =
+                given.map_or((text, part.bauds()), |(path, baud)| (path, vec![baud]));
+            let parity = if part.is_zketech() { Parity::Even } else { Parity::None };
             let is_usbtmc = |path: &Path| {
                 path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("usbtmc"))
             };
@@ -47,7 +44,7 @@ impl Address {
             return Ok(
                 match is_usbtmc(&path) || path.canonicalize().is_ok_and(|real| is_usbtmc(&real)) {
                     true => Self::Usbtmc(path),
-                    false => Self::Serial(path, baud),
+                    false => Self::Serial(path, bauds, parity),
                 },
             );
         }
@@ -94,17 +91,6 @@ impl Address {
         };
         names.iter().filter_map(|name| Some((name, open(name)?))).map(lock).collect()
     }
-}
-
-enum Order {
-    Write(Vec<u8>),
-    Reopen,
-}
-
-pub enum News {
-    Open,
-    Bytes(Vec<u8>),
-    Closed(String),
 }
 
 pub struct Wires {
@@ -201,109 +187,4 @@ pub fn converse<T>(part: &Part, mut task: Task<T>) -> Result<T> {
     });
     runtime.shutdown_background();
     result
-}
-
-async fn keep_open(address: Address, mut orders: UnboundedReceiver<Order>, tell: impl Fn(News)) {
-    loop {
-        let why = match Stream::open(&address).await {
-            Ok(mut stream) => {
-                while orders.try_recv().is_ok() {}
-                tell(News::Open);
-                let error = stream.pump(&mut orders, &tell).await.err();
-                error.map(|error| format!("the connection was lost ({error}). Check its cable and power, and close other programs that use it"))
-            }
-            Err(why) => Some(why),
-        };
-        why.into_iter().for_each(|why| tell(News::Closed(why)));
-        tokio::time::sleep(REOPEN).await;
-    }
-}
-
-enum Stream {
-    Tcp(TcpStream),
-    Serial(tokio_serial::SerialStream),
-    Usbtmc(Arc<File>),
-}
-
-impl Stream {
-    async fn open(address: &Address) -> Result<Self, String> {
-        match address {
-            Address::Serial(path, baud) => open_serial(path, *baud)
-                .map(|(stream, _)| Self::Serial(stream))
-                .map_err(|error| error.to_string()),
-            Address::Usbtmc(path) => match File::options().read(true).write(true).open(path) {
-                Ok(file) => Ok(Self::Usbtmc(file.into())),
-                Err(error) => Err(format!(
-                    "{error}. Plug it in, and let your user write to it with a udev rule"
-                )),
-            },
-            Address::Tcp(address) => {
-                let connect = async {
-                    let stream = tokio::time::timeout(CONNECTING_TIME, TcpStream::connect(address))
-                        .await??;
-                    // A reset drops commands that were never delivered, and frees an instrument that takes one client.
-                    stream.set_nodelay(true).and_then(|()| stream.set_zero_linger())?;
-                    io::Result::Ok(Self::Tcp(stream))
-                };
-                connect
-                    .await
-                    .map_err(|error| format!("{error}. Check its address, cable and power"))
-            }
-        }
-    }
-
-    /// Ends without an error when it is told to reopen.
-    async fn pump(
-        &mut self,
-        orders: &mut UnboundedReceiver<Order>,
-        tell: &impl Fn(News),
-    ) -> io::Result<()> {
-        let mut buffer = [0; 2048];
-        loop {
-            tokio::select! {
-                count = self.read(&mut buffer) => tell(News::Bytes(buffer[..count?].into())),
-                order = orders.recv() => match order {
-                    Some(Order::Write(bytes)) => self.write(bytes).await?.into_iter().for_each(|answer| tell(News::Bytes(answer))),
-                    Some(Order::Reopen) | None => return Ok(()),
-                },
-            }
-        }
-    }
-
-    async fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = match self {
-            Self::Tcp(stream) => stream.read(buffer).await?,
-            Self::Serial(stream) => AsyncReadExt::read(stream, buffer).await?,
-            Self::Usbtmc(_) => std::future::pending().await,
-        };
-        if count == 0 { Err(io::Error::other("it hung up")) } else { Ok(count) }
-    }
-
-    /// USBTMC gives an answer only when it is asked for one, so that comes back from here.
-    async fn write(&mut self, bytes: Vec<u8>) -> io::Result<Option<Vec<u8>>> {
-        match self {
-            Self::Tcp(stream) => stream.write_all(&bytes).await.map(|()| None),
-            Self::Serial(stream) => AsyncWriteExt::write_all(stream, &bytes).await.map(|()| None),
-            Self::Usbtmc(file) => {
-                let file = Arc::clone(file);
-                tokio::task::spawn_blocking(move || ask_usbtmc(&file, &bytes)).await?
-            }
-        }
-    }
-}
-
-fn ask_usbtmc(mut file: &File, messages: &[u8]) -> io::Result<Option<Vec<u8>>> {
-    messages
-        .split_inclusive(|byte| *byte == b'\n')
-        .try_for_each(|message| file.write_all(message))?;
-    if !messages.contains(&b'?') {
-        return Ok(None);
-    }
-    let mut buffer = [0; 4096];
-    match file.read(&mut buffer) {
-        // The end of a message is marked on the bus, so it may have no line feed.
-        Ok(count) => Ok(Some([&buffer[..count], b"\n"].concat())),
-        Err(error) if error.kind() == io::ErrorKind::TimedOut => Ok(None),
-        Err(error) => Err(error),
-    }
 }

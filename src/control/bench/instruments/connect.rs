@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use futures_lite::future::{or, zip};
 
-use super::Shared;
 use super::book::{Book, Claim, Finding};
 use super::layout::{Layout, Part};
 use super::line::Failure;
@@ -13,6 +12,7 @@ use super::meter::{self, Meter};
 use super::session::Session;
 use super::stage::{Order, Stage};
 use super::task::{Context, Task};
+use super::{Shared, limits};
 use crate::analysis::Direction::{Charge, Discharge};
 use crate::bench::{Command, Event};
 use crate::events::update;
@@ -117,6 +117,14 @@ async fn one_session(
             prepare_guardian(context, mailbox, layout, (&battery, &limits), clear_trip).await?;
         for stage in &mut stages {
             stage.set_up().await?;
+        }
+        for (stage, _) in
+            stages.iter_mut().zip(&layout.stages).filter(|(_, part)| part.is_zketech())
+        {
+            let volts = stage.measure().await?.voltage_v;
+            if let Some(why) = limits::wrong_voltage_scale(volts, &battery) {
+                return Err(Failure::Refused(format!("{} {why}", stage.line.name)));
+            }
         }
         if let Some(meter) = &mut meter {
             meter.set_up().await?;
@@ -233,7 +241,13 @@ fn describe(
             .bytes()
             .fold(own.serial, |hash, byte| (hash ^ u32::from(byte)).wrapping_mul(16_777_619)),
         simulated: own.simulated || is_simulated(&identities),
-        sample_period_s: Some(meter::scan_s(&layout.channels).max(1.0)),
+        sample_period_s: Some(
+            layout
+                .stages
+                .iter()
+                .map(Part::report_s)
+                .fold(meter::scan_s(&layout.channels).max(1.0), f64::max)
+        ),
         instruments,
         ..own
     })

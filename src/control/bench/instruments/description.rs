@@ -18,13 +18,14 @@ pub const MAX_BYTES: u64 = 64 << 10;
 const MAX_SETTINGS: usize = 40;
 const MAX_PAUSE_S: f64 = 0.5;
 const MAX_SETTLE_S: f64 = 3.0;
-const PLACEHOLDERS: [&str; 16] = [
+const PLACEHOLDERS: [&str; 17] = [
     "amps",
     "volts",
     "max_volts",
     "floor_volts",
     "amp_range",
     "volt_range",
+    "watts",
     "rated_watts",
     "sense",
     "watchdog_seconds",
@@ -44,6 +45,9 @@ pub struct Description {
     pub kind: Kind,
     pub tcp_port: Option<u16>,
     pub baud: Option<u32>,
+    /// Whether a command on a serial line ends with CR LF.
+    #[serde(default)]
+    pub serial_crlf: bool,
     /// The least time between two commands.
     #[serde(default)]
     pub pause_s: f64,

@@ -1,174 +1,20 @@
 //! Which instrument does what for one battery, and what follows from that before any is reached.
 
-use super::book::Finding;
-use std::rc::Rc;
-
 use plante_protocol::MAX_TAPS;
 
-use super::description::{BUILT_IN, Description, Kind};
-use super::line::Line;
-use super::riden;
+use super::book::Finding;
+use super::part::Make;
+pub use super::part::{METER, Part, RIDEN, ZKETECH};
 use super::stage::{Ratings, WATCHDOG_S};
-use super::task::Context;
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{self, Abilities, Aftermath, Cutoff, HostLoss};
-use crate::config::{Channels, Instrument, Role, Wiring};
-use crate::events::Promise;
-use crate::events::update;
+use crate::config::{Channels, Role, Wiring};
+use crate::events::{Promise, update};
 use crate::input::{Flaw, flaw};
 use crate::procedure::{Battery, MAX_CELLS};
 
-pub const RIDEN: &str = "riden-rd60xx";
-pub const METER: &str = "keysight-34970a";
 const CHANNELS_ON_A_CARD: u16 = 20;
 const CARDS: u16 = 3;
-const USUAL_BAUD: u32 = 115_200;
-
-pub fn model_names() -> impl Iterator<Item = &'static str> {
-    BUILT_IN.iter().map(|(name, _)| *name).chain([RIDEN, METER])
-}
-
-#[derive(Clone, Debug)]
-pub enum Make {
-    Scpi(Rc<Description>),
-    Riden,
-    Meter,
-}
-
-/// One instrument of a bench.
-#[derive(Clone, Debug)]
-pub struct Part {
-    /// Its wire's place.
-    pub place: usize,
-    pub role: Role,
-    pub model: String,
-    pub address: String,
-    pub make: Make,
-}
-
-impl Part {
-    pub fn new(place: usize, instrument: &Instrument) -> Result<Self, Flaw> {
-        let Instrument { role, model, address, description } = instrument.clone();
-        let built_in = BUILT_IN.iter().find(|(name, _)| *name == model).map(|(_, text)| *text);
-        let make = match (description.as_deref().or(built_in), model.as_str()) {
-            (Some(text), _) => {
-                Make::Scpi(Description::parse(text).map_err(|why| flaw!("{model}: {why}"))?.into())
-            }
-            (None, RIDEN) => Make::Riden,
-            (None, METER) => Make::Meter,
-            (None, _) => {
-                let guess = crate::text::closest(&model, model_names())
-                    .map_or(String::new(), |near| format!(" Did you mean `{near}`?"));
-                let names = model_names().collect::<Vec<_>>().join(", ");
-                return Err(flaw!(
-                    "there is no instrument `{model}`.{guess} The models are {names}, or the path of a description file"
-                ));
-            }
-        };
-        let part = Self { place, role, model, address, make };
-        if part.usual_role() != role && !(role == Role::Load && part.can(Discharge)) {
-            return Err(flaw!(
-                "`{}` is no {role}. Give it as the {}",
-                part.model,
-                part.usual_role()
-            ));
-        }
-        Ok(part)
-    }
-
-    pub fn usual_role(&self) -> Role {
-        match (self.can(Charge), self.can(Discharge)) {
-            (true, _) => Role::Supply,
-            (false, true) => Role::Load,
-            (false, false) => Role::Meter,
-        }
-    }
-
-    pub fn description(&self) -> Option<&Description> {
-        match &self.make {
-            Make::Scpi(description) => Some(description),
-            _ => None,
-        }
-    }
-
-    fn can(&self, direction: Direction) -> bool {
-        match &self.make {
-            Make::Scpi(description) => description.kind != direction.pick(Kind::Load, Kind::Supply),
-            Make::Riden => direction == Charge,
-            Make::Meter => false,
-        }
-    }
-
-    fn pause_s(&self) -> f64 {
-        match &self.make {
-            Make::Scpi(description) => description.pause_s,
-            Make::Riden => riden::PAUSE_S,
-            Make::Meter => 0.0,
-        }
-    }
-
-    pub fn settle_s(&self) -> f64 {
-        self.description().map_or(riden::PAUSE_S, |description| description.settle_s)
-    }
-
-    pub fn tcp_port(&self) -> Option<u16> {
-        match &self.make {
-            Make::Scpi(description) => description.tcp_port,
-            Make::Riden => None,
-            Make::Meter => Some(5025),
-        }
-    }
-
-    pub fn baud(&self) -> u32 {
-        match &self.make {
-            Make::Scpi(description) => description.baud.unwrap_or(USUAL_BAUD),
-            Make::Riden => USUAL_BAUD,
-            Make::Meter => 9600,
-        }
-    }
-
-    pub fn name(&self) -> String {
-        format!("the {} at {}", self.role, self.address)
-    }
-
-    pub fn line(&self, context: &Context) -> Line {
-        Line::new(context, self.place, self.name(), self.pause_s())
-    }
-
-    /// Those of the largest of its family. The instrument itself tells its own.
-    fn largest_ratings(&self) -> Ratings {
-        let Some(description) = self.description() else { return riden::LARGEST };
-        let most = |rating: fn(&super::description::Model) -> Option<f64>| {
-            description
-                .models
-                .iter()
-                .map(|model| rating(model).unwrap_or(f64::MAX))
-                .fold(0.0, f64::max)
-        };
-        Ratings {
-            max_voltage_v: most(|m| m.volts),
-            max_current_a: most(|m| m.amps),
-            max_power_w: most(|m| m.watts),
-        }
-    }
-
-    fn sets(&self, direction: Direction, names: &[&str]) -> bool {
-        self.description().is_some_and(|description| description.sets(direction, names))
-    }
-
-    pub fn has_watchdog(&self, direction: Direction) -> bool {
-        self.sets(direction, &["watchdog_seconds"])
-    }
-
-    /// A supply's voltage is no stop: it holds that voltage without end.
-    pub fn stops_on_voltage(&self, direction: Direction) -> bool {
-        direction == Discharge && self.sets(Discharge, &["stop_volts"])
-    }
-
-    pub fn stops_on_time(&self, direction: Direction) -> bool {
-        self.sets(direction, &["stop_seconds", "stop_minutes"])
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -226,7 +72,8 @@ impl Layout {
         Aftermath {
             charges: self.charger == Some(place),
             discharges: self.load == Some(place),
-            has_timer: part.stops_on_voltage(Discharge) && part.stops_on_time(Discharge),
+            timer_step_s: (part.stops_on_voltage(Discharge) && part.stops_on_time(Discharge))
+                .then(|| part.timer_step_s()),
             finding,
         }
     }
@@ -241,19 +88,21 @@ impl Layout {
 
     pub fn abilities(&self, ratings: &[Ratings], guardian: Option<Abilities>) -> Abilities {
         let sensing = guardian.filter(|_| self.guardian_senses);
-        let rated = |direction| self.stage(direction).map(|place| ratings[place]);
+        let part = |direction| self.stage(direction).map(|place| &self.stages[place]);
+        let rated =
+            |direction| Some(part(direction)?.ratings(direction, ratings[self.stage(direction)?]));
         let stage = |direction, is_accepted: bool| bench::Stage {
             max_power_w: rated(direction).map(|ratings| ratings.max_power_w),
-            has_fixed_setpoint: self
-                .stage(direction)
-                .and_then(|place| self.stages[place].description())
-                .is_some_and(|one| one.has_fixed_setpoint),
+            max_voltage_v: rated(direction).map(|ratings| ratings.max_voltage_v),
+            least_current_a: part(direction).map_or(0.0, Part::least_current_a),
+            has_fixed_setpoint: part(direction)
+                .is_some_and(|part| part.has_fixed_setpoint(direction)),
             cutoff: if is_accepted { Cutoff::Enough } else { self.cutoff(direction) },
         };
         let slowest_s = self
             .stages
             .iter()
-            .map(|part| part.settle_s() + 4.0 * part.pause_s())
+            .map(|part| part.settle_s() + 4.0 * part.pause_s() + 2.0 * part.report_s())
             .fold(0.0, f64::max);
         let scanning_s = self
             .meter
@@ -294,6 +143,7 @@ impl Layout {
         match self.goes_on(direction).filter(|part| !part.stops_on_voltage(direction)) {
             None => Cutoff::Enough,
             Some(part) if part.stops_on_time(direction) => Cutoff::Timer,
+            Some(part) if part.is_zketech() => Cutoff::EndCurrent,
             Some(_) => Cutoff::Nothing,
         }
     }
@@ -314,6 +164,9 @@ impl Layout {
                 (Some(_), Cutoff::Timer) => format!(
                     "a {what} goes on until the {who}'s timer ends it, whatever the voltage"
                 ),
+                (Some(_), Cutoff::EndCurrent) => {
+                    "a charge holds its voltage until the current has fallen, which a failing battery's never does".into()
+                }
                 (Some(_), Cutoff::Nothing) if direction == Charge => {
                     format!("NOTHING ENDS A CHARGE, so the {noun} can overcharge and overheat")
                 }

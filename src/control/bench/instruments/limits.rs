@@ -1,5 +1,6 @@
 //! The limits and end voltages that the host must judge, because bought instruments do not.
 
+use super::meter::OPEN_V;
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{Alarm, End, OVER_TEMPERATURE, Program, Status};
 use crate::events::{Sample, TripCause};
@@ -8,6 +9,8 @@ use crate::procedure::{self, Battery, Limits};
 
 /// What the straps between cells may drop, beside a thirty-second of the whole.
 const STRAP_DROP_V: f64 = 0.2;
+/// A cell this far from the mean ends a step only if the whole battery's voltage agrees.
+const OUTLIER_V: f64 = 0.2;
 const REVERSED_V: f64 = -0.3;
 /// A setpoint may equal its limit.
 pub const CURRENT_MARGIN: f64 = 0.06;
@@ -51,14 +54,53 @@ pub fn judge(
     let cell = sample.leading_cell(direction).map(|(cell, _)| cell);
     let terminals = sample.terminals(direction, battery.cells);
     let gap = |end: procedure::End| end.gap(direction, &terminals).unwrap_or(f64::MAX);
+    let limit_v = direction.pick(limits.max_cell_v, limits.min_cell_v);
+    let met_v = program.end_cell_v.into_iter().chain([limit_v]).find(|v| gap(CellVolts(*v)) <= 0.0);
+    // Under load, the drop in the straps can hide what is missing from the sum.
+    let is_blank = met_v > Some(5.0 * OPEN_V) && terminals.leading_cell_v.abs() < OPEN_V;
+    if let Some(cell) = cell.filter(|_| met_v.is_some())
+        && (is_blank || unconfirmed_cell(sample, direction, OUTLIER_V).is_some())
+    {
+        let text = format!(
+            "cell {cell} reads {:.2} V, which the whole battery's voltage does not bear out. Check its tap, and measure the cell by hand",
+            terminals.leading_cell_v
+        );
+        return trip(TripCause::BenchFault, &text);
+    }
     if program.end_cell_v.is_some_and(|end_v| gap(CellVolts(end_v)) <= 0.0) {
         return Some(Status::Ended(End::Voltage { cell }));
     }
     if program.end_total_v.is_some_and(|end_v| gap(Volts(end_v)) <= 0.0) {
         return Some(Status::Ended(End::Voltage { cell: None }));
     }
-    let limit_v = direction.pick(limits.max_cell_v, limits.min_cell_v);
     (gap(CellVolts(limit_v)) < 0.0).then(|| Status::Tripped(voltage_alarm(direction, cell)))
+}
+
+/// The first cell that is ahead of the mean by `least_v`, while the whole battery shows no sign of it.
+///
+/// Straps, leads and a scan's delay all move the sum the other way, so this holds at any number of cells.
+pub fn unconfirmed_cell(sample: &Sample, direction: Direction, least_v: f64) -> Option<usize> {
+    let (cells_v, sign) = (sample.cell_v(), direction.sign());
+    let mean_v = sample.voltage_v / cells_v.len() as f64;
+    let excess_v = sign * (cells_v.iter().sum::<f64>() - sample.voltage_v);
+    let lead_v = |volts: &f64| sign * (volts - mean_v);
+    let place = cells_v.iter().position(|volts| lead_v(volts) > least_v)?;
+    let meters_differ_v = 0.1 + 0.002 * sample.voltage_v;
+    (mean_v > 0.5 && excess_v > meters_differ_v.max(lead_v(&cells_v[place]) / 2.0)).then_some(place)
+}
+
+/// In words, if a battery's voltage would be right with its decimal point one place off.
+pub fn wrong_voltage_scale(volts: f64, battery: &Battery) -> Option<String> {
+    let fits = |factor: &f64| (1.7..2.5).contains(&(factor * volts / f64::from(battery.cells)));
+    let factor = [0.1, 10.0]
+        .into_iter()
+        .find(fits)
+        .filter(|_| battery.capacity_ah.is_some() && !battery.flat)?;
+    Some(format!(
+        "reports {volts:.3} V, and this battery ({battery}) would fit {:.2} V. Check the number of cells. \
+         If the display shows another voltage, this unit's scale is not the one that plante knows, and it cannot be used",
+        factor * volts
+    ))
 }
 
 pub fn voltage_alarm(direction: Direction, cell: Option<u8>) -> Alarm {

@@ -39,6 +39,7 @@ pub struct Line {
     /// Such as "the load at 10.0.0.5:5025".
     pub name: String,
     pub pause: Duration,
+    pub ending: &'static str,
     pub sent_at: Duration,
     free_at: Duration,
     /// The answer to `*IDN?`. No other query gives it, so it marks the end of late answers.
@@ -53,6 +54,7 @@ impl Line {
             place,
             name,
             pause,
+            ending: "\n",
             sent_at: zero,
             free_at: zero,
             identity: String::new(),
@@ -130,7 +132,7 @@ impl Line {
     }
 
     pub async fn send(&mut self, command: &str) -> Result<(), Failure> {
-        self.send_bytes(&[command.as_bytes(), b"\n"].concat()).await?;
+        self.send_bytes(&[command, self.ending].concat().into_bytes()).await?;
         trace!(target: WIRE, "{:.3} to {}: {}", self.sent_at.as_secs_f64(), self.name, printable(command));
         Ok(())
     }
@@ -188,7 +190,7 @@ impl Line {
         time: Duration,
         parse: impl Fn(&str) -> Option<T>,
     ) -> Result<T, Failure> {
-        let mut heard = None;
+        let (mut heard, mut ignored) = (None, 0);
         for _ in 0..TRIES {
             self.send(query).await?;
             heard = self.receive_text(self.sent_at + time).await?;
@@ -196,22 +198,31 @@ impl Line {
                 return Ok(value);
             }
             self.count_retry();
-            if !self.catch_up().await? {
-                break;
-            }
+            let Some(was_late) = self.catch_up().await? else { break };
+            ignored += usize::from(heard.is_none() && !was_late);
         }
-        Err(self.give_up(query, heard.as_deref()))
+        let failure = self.give_up(query, heard.as_deref());
+        if ignored < TRIES {
+            return Err(failure);
+        }
+        Err(Failure::Refused(format!(
+            "{} answers `*IDN?`, and never `{query}`, so it does not know that query. Check its model, its firmware and its description",
+            self.name
+        )))
     }
 
-    /// Discards late answers, so that none is taken for the answer to another query.
-    async fn catch_up(&mut self) -> Result<bool, Failure> {
+    /// Discards late answers, so that none is taken for the answer to another query. Gives whether
+    /// there was any, or none if the instrument is silent.
+    async fn catch_up(&mut self) -> Result<Option<bool>, Failure> {
         self.send("*IDN?").await?;
+        let mut was_late = false;
         while let Some(text) = self.receive_text(self.sent_at + CATCH_UP_TIME).await? {
+            was_late |= text != self.identity;
             if text.ends_with(&self.identity) {
-                return Ok(true);
+                return Ok(Some(was_late));
             }
         }
-        Ok(false)
+        Ok(None)
     }
 }
 

@@ -14,13 +14,14 @@ pub const ACCURACY: Accuracy = Accuracy::new(3e-5, 0.0035, 5e-5);
 /// To switch to a channel and measure it, and to send its reading at 9600 baud.
 const CHANNEL_S: f64 = 0.045;
 const SENDING_S: f64 = 0.022;
+pub const OPEN_V: f64 = 0.1;
 const POLL_S: f64 = 0.1;
 
 pub fn is_meter(identity: &str) -> bool {
     MODELS.iter().any(|model| identity.contains(model))
 }
 
-/// Every channel of a scan. None stands for an open one.
+/// Every channel of a scan. None stands for one that is beyond its range.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Scan {
     pub began: Duration,
@@ -122,7 +123,11 @@ impl Meter {
                     began,
                     cells_v: self.channels.cells.iter().map(value).collect(),
                     cadmium_v: self.channels.cadmium.and_then(|[positive, negative]| {
-                        Some([value(&positive)?, value(&negative)?])
+                        // An open channel reads about 0 V, which a positive plate never does.
+                        Some([
+                            value(&positive).filter(|volts| volts.abs() > OPEN_V)?,
+                            value(&negative)?,
+                        ])
                     }),
                     temperature_c: self
                         .channels

@@ -9,12 +9,16 @@ mod limits;
 mod line;
 mod meter;
 mod output;
+mod part;
 mod riden;
 mod scpi;
+pub mod selftest;
 mod session;
 mod stage;
 pub mod survey;
 pub mod task;
+pub mod transcript;
+mod zketech;
 
 use std::cell::RefCell;
 use std::collections::VecDeque;

@@ -57,6 +57,9 @@ pub struct Running {
     pub has_sample: bool,
     /// The load stopped before its first reading, and is on again with its stop at the limit.
     pub is_trial: bool,
+    /// When the charger ended the charge by itself, until it is switched on again.
+    pub resting_since: Option<Duration>,
+    pub has_rested: bool,
 }
 
 /// The step's end voltage for the whole battery.
@@ -83,6 +86,11 @@ impl Running {
             stop_ah: program
                 .charge_ah
                 .map(|ah| 1.005 * ah + 3.0 * TIMER_MARGIN_S * program.current_a.abs() / 3600.0),
+            // The host sees the step's own end first.
+            stop_a: match program.hold_v {
+                Some(_) => program.end_current_a.map_or(0.0, |end_a| 0.8 * end_a),
+                None => end_v(&program, cells).map_or(0.0, |_| 0.5 * program.current_a),
+            },
             ..Order::ranges(battery, direction)
         };
         Self {
@@ -100,6 +108,8 @@ impl Running {
             trimmed_at: None,
             has_sample: false,
             is_trial: false,
+            resting_since: None,
+            has_rested: false,
         }
     }
 
@@ -165,6 +175,14 @@ impl Running {
         ah
     }
 
+    /// The charger has stopped by itself at `at`, and the step goes on.
+    pub fn rest(&mut self, at: Duration) -> f64 {
+        let ah = self.count_until(at);
+        self.last = Some(Seen { at, voltage_v: self.target_v, current_a: 0.0 });
+        (self.resting_since, self.missing_since) = (Some(at), None);
+        ah
+    }
+
     fn count(&mut self, at: Duration, current_a: f64) -> f64 {
         let ah = current_a * at.saturating_sub(self.seen_at()).as_secs_f64() / 3600.0;
         self.moved_ah += ah.abs();
@@ -218,6 +236,37 @@ impl Running {
     pub fn is_unreachable(&mut self, is_missing: bool, now: Duration) -> bool {
         self.missing_since = is_missing.then(|| self.missing_since.unwrap_or(now));
         self.missing_since.is_some_and(|since| now > since + UNREACHABLE)
+    }
+
+    /// Whether the first reading shows the set current with its decimal point one place off.
+    pub fn has_wrong_scale(&self, voltage_v: f64, current_a: f64) -> bool {
+        let ratio = current_a / self.program.current_a;
+        let is_limited = self.direction() == Charge && voltage_v > 0.97 * self.target_v;
+        !self.has_sample
+            && ((9.0..11.0).contains(&ratio) || !is_limited && (0.09..0.11).contains(&ratio))
+    }
+
+    /// Whether a charger that ends a charge below `least_a` has done so. It now reads `rest_v`.
+    pub fn has_tapered_off(&self, least_a: f64, rest_v: f64) -> bool {
+        let (volts, amps, slack_v) = self
+            .last
+            .filter(|last| last.current_a > 0.0)
+            .map_or((rest_v, 0.0, 0.4), |last| (last.voltage_v, last.current_a, 0.03));
+        self.direction() == Charge
+            && volts > self.target_v - slack_v * self.cells
+            && amps < 1.5 * least_a.max(self.order.stop_a) + 0.05
+    }
+
+    /// The step's end, if the last reading before such a stop was as good as there.
+    pub fn tapered_end(&self) -> Option<End> {
+        let last = self.last.filter(|last| last.current_a > 0.0)?;
+        let is_there = |end_v| last.voltage_v > end_v - HEADROOM_CELL_V * self.cells;
+        match self.program.end_current_a {
+            Some(end_a) => (last.current_a < 1.2 * end_a + 0.02).then_some(End::Current),
+            None => end_v(&self.program, self.cells)
+                .is_some_and(is_there)
+                .then_some(End::Voltage { cell: None }),
+        }
     }
 
     /// An instrument gives no reason for a stop. This is the one of its own stops that explains it.

@@ -15,7 +15,9 @@ use crate::link::WIRE;
 /// Some firmware fails with less between two requests.
 pub const PAUSE_S: f64 = 0.5;
 pub const LARGEST: Ratings =
-    Ratings { max_voltage_v: 60.0, max_current_a: 24.0, max_power_w: 1440.0 };
+    Ratings { max_voltage_v: 60.0, max_current_a: 30.0, max_power_w: 1800.0 };
+/// The green post may end a charge below this.
+pub const END_A: f64 = 0.1;
 const ANSWER_TIME: Duration = Duration::from_millis(1500);
 /// An unplugged probe reads far below this.
 const COLDEST_C: f64 = -40.0;
@@ -50,15 +52,17 @@ impl Riden {
         let first = read(line, 0, CURRENT_RANGE + 1).await?;
         let (name, max_current_a, per_volt, per_amp) = match first[0] {
             60065 => ("RD6006P", 6.0, 1e3, 1e4),
+            60066 => ("RK6006", 6.0, 1e2, 1e3),
             60060..=60064 => ("RD6006", 6.0, 1e2, 1e3),
             60125 if first[usize::from(CURRENT_RANGE)] == 1 => ("RD6012P", 12.0, 1e3, 1e3),
             60125 => ("RD6012P", 6.0, 1e3, 1e4),
             60120..=60124 => ("RD6012", 12.0, 1e2, 1e2),
             60180..=60184 => ("RD6018", 18.0, 1e2, 1e2),
             60240..=60244 => ("RD6024", 24.0, 1e2, 1e2),
+            60300..=60304 => ("RD6030", 30.0, 1e2, 1e2),
             model => {
                 return Err(Failure::Refused(format!(
-                    "{} has the model number {model}, whose scales plante does not know. It takes the RD6006, RD6012, RD6018 and RD6024",
+                    "{} has the model number {model}, whose scales plante does not know. It takes the RD6006, RD6012, RD6018, RD6024, RD6030 and RK6006",
                     line.name
                 )));
             }
@@ -149,11 +153,15 @@ impl Riden {
         let value = |address| f64::from(self.register(address));
         let is_on = self.register(OUTPUT) != 0;
         // With the output off, its relay parts the green post from the output's meter.
-        let volts = if !is_on && self.register(BATTERY_SEEN) != 0 { BATTERY_VOLTS } else { VOLTS };
+        let voltage_v = match !is_on && self.register(BATTERY_SEEN) != 0 {
+            // Every model counts this in 10 mV.
+            true => value(BATTERY_VOLTS) / 100.0,
+            false => value(VOLTS) / self.per_volt,
+        };
         let celsius = if self.register(PROBE_SIGN) == 0 { value(PROBE) } else { -value(PROBE) };
         Ok(Measurement {
             is_on,
-            voltage_v: value(volts) / self.per_volt,
+            voltage_v,
             current_a: value(AMPS) / self.per_amp,
             temperature_c: Some(celsius).filter(|celsius| *celsius > COLDEST_C),
         })

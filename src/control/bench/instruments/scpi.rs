@@ -108,6 +108,11 @@ impl Scpi {
             "max_volts" => order.max_voltage_v.min(self.ratings.max_voltage_v),
             "volt_range" => self.ranges(order)[0],
             "amp_range" => self.ranges(order)[1],
+            // It must never limit the current, and is set less finely than that.
+            "watts" => {
+                let needed_w = order.max_voltage_v * order.current_a.abs();
+                (needed_w + 0.01 * self.ratings.max_power_w).ceil().min(self.ratings.max_power_w)
+            }
             "rated_watts" => self.ratings.max_power_w,
             "watchdog_seconds" => WATCHDOG_S,
             "stop_seconds" => order.stop_s?.ceil(),
@@ -233,7 +238,9 @@ impl Scpi {
     pub async fn adjust(&mut self, line: &mut Line, order: &Order) -> Result<Duration, Failure> {
         let description = self.description.clone();
         let began = line.context.now();
-        let moves = |setting: &&Setting| setting.reads_back("amps") || setting.reads_back("volts");
+        let moves = |setting: &&Setting| {
+            ["amps", "volts", "watts"].iter().any(|name| setting.reads_back(name))
+        };
         for setting in description.settings(Direction::of(order.current_a)).filter(moves) {
             self.apply(line, setting, order).await?;
         }

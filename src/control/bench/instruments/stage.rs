@@ -1,14 +1,15 @@
 //! A load or a supply, whatever its protocol.
 
-use super::book::{Entry, Finding, Page};
 use std::rc::Rc;
 use std::time::Duration;
 
-use super::layout::{Make, Part};
+use super::book::{Entry, Finding, Page};
 use super::line::{Failure, Line};
+use super::part::{Make, Part};
 use super::riden::Riden;
 use super::scpi::Scpi;
 use super::task::Context;
+use super::zketech::{self, Zketech};
 use crate::events::{Accuracy, Counter};
 
 /// Long enough for a stall of the PC or the network, and for one retry.
@@ -33,6 +34,8 @@ pub struct Order {
     pub max_current_a: f64,
     pub stop_s: Option<f64>,
     pub stop_ah: Option<f64>,
+    /// The current below which a charger that can end a charge is to do so.
+    pub stop_a: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -60,6 +63,7 @@ pub struct Stage {
 enum Protocol {
     Scpi(Scpi),
     Riden(Riden),
+    Zketech(Zketech),
 }
 
 macro_rules! either {
@@ -67,6 +71,7 @@ macro_rules! either {
         match &mut $stage.protocol {
             Protocol::Scpi($device) => $call.await,
             Protocol::Riden($device) => $call.await,
+            Protocol::Zketech($device) => $call.await,
         }
     };
 }
@@ -81,6 +86,10 @@ impl Stage {
                 let (scpi, identity, ratings) =
                     Scpi::find(&mut line, description, remote_sense).await?;
                 (Protocol::Scpi(scpi), identity, ratings)
+            }
+            Make::Zketech => {
+                let (zketech, identity, ratings) = Zketech::find(&mut line).await?;
+                (Protocol::Zketech(zketech), identity, ratings)
             }
             Make::Riden | Make::Meter => {
                 let (riden, identity, ratings) = Riden::find(&mut line).await?;
@@ -130,13 +139,14 @@ impl Stage {
     /// Sends the commands that switch it off, and waits for no answer.
     pub async fn switch_off_blindly(context: &Context, part: &Part) -> Result<(), Failure> {
         let mut line = part.line(context);
-        match part.description() {
-            Some(description) => {
+        match &part.make {
+            Make::Scpi(description) => {
                 for command in description.off.iter().flat_map(|setting| &setting.send) {
                     line.send(command).await?;
                 }
             }
-            None => line.send_bytes(&super::riden::off_frame()).await?,
+            Make::Zketech => line.send_bytes(&zketech::off_frame()).await?,
+            Make::Riden | Make::Meter => line.send_bytes(&super::riden::off_frame()).await?,
         }
         context.sleep(line.pause.as_secs_f64().max(0.1)).await;
         Ok(())
@@ -147,6 +157,7 @@ impl Stage {
         match &self.protocol {
             Protocol::Scpi(scpi) => scpi.accuracy(order),
             Protocol::Riden(riden) => riden.accuracy(),
+            Protocol::Zketech(_) => zketech::ACCURACY,
         }
     }
 

@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use super::description::BUILT_IN;
-use super::layout::{METER, Make, Part};
 use super::line::Failure;
 use super::meter::{self, Meter};
+use super::part::{METER, Make, Part};
 use super::stage::{Measurement, Ratings, Stage};
 use super::task::{Context, Task};
 use crate::config::{Channels, Instrument, Role};
@@ -22,7 +22,26 @@ pub struct Found {
 
 /// Checks that `part` is there. Its wire is the task's only one.
 pub fn survey(part: Part) -> Task<Result<Found, Failure>> {
-    Task::new(1, |context| async move { look(&context, Part { place: 0, ..part }).await })
+    Task::new(1, |context| async move {
+        let part = Part { place: 0, ..part };
+        at_each_rate(&context, &part, async || look(&context, part.clone()).await).await
+    })
+}
+
+/// A line that stays silent is opened again at the next of its baud rates.
+pub(super) async fn at_each_rate<T>(
+    context: &Context,
+    part: &Part,
+    ask: impl AsyncFn() -> Result<T, Failure>,
+) -> Result<T, Failure> {
+    for _ in 1..part.bauds().len() {
+        match ask().await {
+            Err(Failure::Lost(_)) => context.with(|world| world.wires[0].wants_reopening = true),
+            found => return found,
+        }
+        context.sleep(0.1).await;
+    }
+    ask().await
 }
 
 async fn look(context: &Context, part: Part) -> Result<Found, Failure> {
@@ -49,11 +68,15 @@ async fn look(context: &Context, part: Part) -> Result<Found, Failure> {
 /// Asks for the identity in SCPI, on the line of `part`, and gives the built-in model that it fits.
 pub fn recognise(part: Part) -> Task<Result<&'static str, Failure>> {
     Task::new(1, |context| async move {
-        let mut line = Part { place: 0, ..part }.line(&context);
-        line.open().await?;
-        let identity = line.identify().await?;
+        let part = Part { place: 0, ..part };
+        let identify = async || {
+            let mut line = part.line(&context);
+            line.open().await?;
+            line.identify().await
+        };
+        let identity = at_each_rate(&context, &part, identify).await?;
         model_of(&identity).ok_or_else(|| {
-            Failure::Refused(format!("{} is `{identity}`, which plante does not know. You can add it with a description file", line.name))
+            Failure::Refused(format!("{} is `{identity}`, which plante does not know. You can add it with a description file", part.name()))
         })
     })
 }

@@ -11,9 +11,9 @@ use std::time::Duration;
 
 use eyre::{Report, Result};
 use plante_protocol::{Activity, BenchKind, Command, Limits, Reading, Trip};
-use serde::Serialize;
 
 use super::{Line, Session};
+pub use crate::bench::instruments::selftest::{Check, Outcome};
 use crate::bench::nano::messages::describe_trip;
 pub use task::Task;
 
@@ -28,22 +28,6 @@ pub trait Builder {
     /// Whether the task was done, once that is known. It must not wait, or the link would die.
     fn answer(&mut self) -> Option<bool>;
     fn show(&mut self, check: &Check);
-}
-
-#[derive(Debug, Serialize)]
-pub struct Check {
-    pub name: &'static str,
-    pub result: Outcome,
-    /// What was measured, or what to look at.
-    pub detail: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Outcome {
-    Passed,
-    Failed,
-    Skipped,
 }
 
 /// Why a check did not pass.
@@ -117,7 +101,7 @@ pub fn run<L: Line, B: Builder>(
             Err(Stop::Link(error)) => return Err(error),
         };
         test.session.ask(Command::Off)?;
-        let check = Check { name, result, detail };
+        let check = Check { name: name.into(), result, detail };
         test.builder.show(&check);
         checks.push(check);
         if result == Outcome::Failed {

@@ -3,14 +3,14 @@
 use rand::Rng;
 use rand_pcg::Pcg32;
 
+use super::slot::Mishap;
 use crate::simulator::parts::Part;
-
-/// The serial number of each simulated instrument, so that a run on one is marked as simulated.
-pub const SERIAL: &str = "SIMULATED";
 
 /// What is at an instrument's terminals.
 pub struct View<'a> {
     pub time_s: f64,
+    /// Tells apart the racks that are served at one time. The first is 0.
+    pub rack: u8,
     pub part: &'a dyn Part,
     pub temperature_c: f64,
     /// At the battery, where sense leads go.
@@ -19,6 +19,13 @@ pub struct View<'a> {
     pub terminal_v: f64,
     /// Its own current, positive when charging.
     pub current_a: f64,
+}
+
+impl View<'_> {
+    /// A run on an instrument with such a serial number is marked as simulated.
+    pub fn serial(&self) -> String {
+        if self.rack == 0 { "SIMULATED".into() } else { format!("SIMULATED{}", self.rack) }
+    }
 }
 
 /// What an output tries to do.
@@ -62,14 +69,17 @@ pub trait Device: Send {
         None
     }
 
-    fn touch(&mut self, _touch: Touch) {}
+    /// What it sends unasked.
+    fn report(&mut self, _view: &View<'_>) -> Vec<u8> {
+        Vec::new()
+    }
 
-    /// From now on it takes no current above this, and says nothing.
-    fn clamp(&mut self, _amps: f64) {}
+    /// Takes those mishaps that are its own, and not its line's.
+    fn suffer(&mut self, _mishap: Mishap) {}
 }
 
 /// The error of one of an instrument's converters, drawn from within its specification.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Error {
     gain: f64,
     offset: f64,

@@ -2,8 +2,9 @@
 
 use rand_pcg::Pcg32;
 
-use super::device::{Demand, Device, Error, SERIAL, Touch, View};
+use super::device::{Demand, Device, Error, Touch, View};
 use super::scpi::{self, Parser};
+use super::slot::Mishap;
 
 const HEADERS: &[(&str, &str)] = &[
     ("identity", "*IDN"),
@@ -44,6 +45,8 @@ pub struct Ea {
     set_a: [f64; 2],
     set_w: [f64; 2],
     most_a: f64,
+    most_w: f64,
+    has_dead_stops: bool,
     protection_v: f64,
     under_v: f64,
     under_action: &'static str,
@@ -71,6 +74,8 @@ impl Ea {
             set_a: [0.0; 2],
             set_w: [rated[2]; 2],
             most_a: rated[1],
+            most_w: rated[2],
+            has_dead_stops: false,
             protection_v: 1.1 * rated[0],
             under_v: 0.0,
             under_action: "NONE",
@@ -104,7 +109,10 @@ impl Ea {
         let answer = match request.name {
             "identity" => {
                 let model = if self.sinks { "PSB 10200-70" } else { "PS 9040-40" };
-                Some(format!("EA Elektro-Automatik GmbH & Co. KG, {model}, {SERIAL}, V3.09"))
+                Some(format!(
+                    "EA Elektro-Automatik GmbH & Co. KG, {model}, {}, V3.09",
+                    view.serial()
+                ))
             }
             "error" => Some(self.parser.errors.pop_front().unwrap_or("0,\"No error\"".into())),
             "lock" => {
@@ -128,9 +136,9 @@ impl Ea {
             "output" => request.switch(&mut self.is_on, WORDS),
             "set volts" => request.number(&mut self.set_v, rated_v, volts),
             "set amps" => request.number(&mut self.set_a[0], self.most_a, amps),
-            "set watts" => request.number(&mut self.set_w[0], rated_w, watts),
+            "set watts" => request.number(&mut self.set_w[0], self.most_w, watts),
             "sink amps" if self.sinks => request.number(&mut self.set_a[1], self.most_a, amps),
-            "sink watts" if self.sinks => request.number(&mut self.set_w[1], rated_w, watts),
+            "sink watts" if self.sinks => request.number(&mut self.set_w[1], self.most_w, watts),
             "protection" => request.number(&mut self.protection_v, 1.1 * rated_v, volts),
             "after remote" => request.word(&mut self.after_remote, &["OFF", "AUTO"]),
             "restore" => request.word(&mut self.restore, &["OFF", "AUTO"]),
@@ -162,6 +170,9 @@ impl Device for Ea {
     }
 
     fn tick(&mut self, view: &View<'_>, _: f64) {
+        if self.has_dead_stops {
+            return;
+        }
         if self.is_remote && self.has_watchdog && view.time_s > self.heard_s + self.watchdog_s {
             self.has_timed_out = true;
             self.leave_remote();
@@ -178,15 +189,15 @@ impl Device for Ea {
         self.is_on.then_some(Demand { voltage_v, source_a, sink_a, senses_battery: true })
     }
 
-    fn touch(&mut self, touch: Touch) {
-        self.is_remote = false;
-        match touch {
-            Touch::Switch => self.is_on = !self.is_on,
-            Touch::HalveCurrent => self.set_a = self.set_a.map(|amps| amps / 2.0),
+    fn suffer(&mut self, mishap: Mishap) {
+        self.is_remote &= !matches!(mishap, Mishap::Touch(_));
+        match mishap {
+            Mishap::Touch(Touch::Switch) => self.is_on = !self.is_on,
+            Mishap::Touch(Touch::HalveCurrent) => self.set_a = self.set_a.map(|amps| amps / 2.0),
+            Mishap::Clamp { amps } => self.most_a = amps,
+            Mishap::LimitPower { watts } => (self.most_w, self.set_w) = (watts, [watts; 2]),
+            Mishap::DeadStops => self.has_dead_stops = true,
+            _ => {}
         }
-    }
-
-    fn clamp(&mut self, amps: f64) {
-        self.most_a = amps;
     }
 }

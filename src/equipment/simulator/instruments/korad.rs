@@ -2,7 +2,7 @@
 
 use rand_pcg::Pcg32;
 
-use super::device::{Device, SERIAL, View};
+use super::device::{Device, View};
 use super::load::{Load, Stop, load_stage};
 use super::scpi::{self, Parser};
 
@@ -57,7 +57,7 @@ impl Korad {
         let mut values = request.argument.split(',').map(|text| scpi::number(text, 0.0));
         let mut slot = || (values.next()?? as usize).checked_sub(1).filter(|slot| *slot < 10);
         let answer = match request.name {
-            "identity" => Some(format!("KORAD-KEL103 V3.30 SN:{SERIAL}")),
+            "identity" => Some(format!("KORAD-KEL103 V3.30 SN:{}", view.serial())),
             "sense" => request.switch(&mut load.uses_sense, WORDS),
             "volts" => Some(show(load.volts(view), "V")),
             "amps" => Some(show(load.amps(view), "A")),

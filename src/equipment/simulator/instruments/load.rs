@@ -3,6 +3,7 @@
 use rand_pcg::Pcg32;
 
 use super::device::{Demand, Error, Touch, View};
+use super::slot::Mishap;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stop {
@@ -14,6 +15,9 @@ pub struct Stop {
 pub struct Load {
     pub is_on: bool,
     pub is_in_battery_mode: bool,
+    /// It then sinks all that it can.
+    pub is_at_constant_voltage: bool,
+    pub modes_to_ignore: u32,
     pub level_a: f64,
     pub battery_level_a: f64,
     pub most_a: f64,
@@ -31,6 +35,7 @@ pub struct Load {
     stop_delay_s: f64,
     below_s: f64,
     is_conducting: bool,
+    has_dead_stops: bool,
     /// Of its regulator, its ammeter and its voltmeter.
     errors: [Error; 3],
 }
@@ -40,6 +45,9 @@ impl Load {
         Self {
             is_on: false,
             is_in_battery_mode: false,
+            is_at_constant_voltage: false,
+            modes_to_ignore: 0,
+            has_dead_stops: false,
             level_a: 0.0,
             battery_level_a: 0.0,
             most_a: rated_a,
@@ -96,13 +104,15 @@ impl Load {
         self.counted_s += dt_s;
         self.below_s = if volts < self.stop_v.at { self.below_s + dt_s } else { 0.0 };
         let is_met = |stop: Stop, count: f64| stop.is_enabled && count >= stop.at;
-        self.is_on = !(self.stop_v.is_enabled && self.below_s > self.stop_delay_s
-            || is_met(self.stop_ah, self.counted_ah)
-            || is_met(self.stop_s, self.counted_s));
+        self.is_on = self.has_dead_stops
+            || !(self.stop_v.is_enabled && self.below_s > self.stop_delay_s
+                || is_met(self.stop_ah, self.counted_ah)
+                || is_met(self.stop_s, self.counted_s));
     }
 
     pub fn demand(&self) -> Option<Demand> {
-        let level_a = if self.is_in_battery_mode { self.battery_level_a } else { self.level_a };
+        let plain_a = if self.is_at_constant_voltage { self.most_a } else { self.level_a };
+        let level_a = if self.is_in_battery_mode { self.battery_level_a } else { plain_a };
         let sink_a = if self.is_conducting && level_a > 0.0 {
             self.errors[0].apply(level_a).max(0.0)
         } else {
@@ -116,13 +126,20 @@ impl Load {
         })
     }
 
-    pub fn touch(&mut self, touch: Touch) {
-        match touch {
-            Touch::Switch => self.is_on = !self.is_on,
-            Touch::HalveCurrent => {
+    pub fn suffer(&mut self, mishap: Mishap) {
+        match mishap {
+            Mishap::Touch(Touch::Switch) => self.is_on = !self.is_on,
+            Mishap::Touch(Touch::HalveCurrent) => {
                 (self.level_a, self.battery_level_a) =
                     (self.level_a / 2.0, self.battery_level_a / 2.0)
             }
+            Mishap::Clamp { amps } => self.most_a = amps,
+            Mishap::DeadStops => self.has_dead_stops = true,
+            Mishap::WrongMode { changes } => {
+                (self.is_at_constant_voltage, self.is_in_battery_mode) = (true, false);
+                self.modes_to_ignore = changes;
+            }
+            _ => {}
         }
     }
 }
@@ -134,12 +151,8 @@ macro_rules! load_stage {
             self.load.demand()
         }
 
-        fn touch(&mut self, touch: super::device::Touch) {
-            self.load.touch(touch);
-        }
-
-        fn clamp(&mut self, amps: f64) {
-            self.load.most_a = amps;
+        fn suffer(&mut self, mishap: super::slot::Mishap) {
+            self.load.suffer(mishap);
         }
     };
 }

@@ -6,8 +6,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use rand_pcg::Pcg32;
 
-use super::device::{Device, Error, SERIAL, View};
+use super::device::{Device, Error, View};
 use super::scpi::{self, Parser};
+use super::slot::Mishap;
 
 const HEADERS: &[(&str, &str)] = &[
     ("identity", "*IDN"),
@@ -31,6 +32,7 @@ const HEADERS: &[(&str, &str)] = &[
 const CHANNEL_S: f64 = 0.04;
 const BYTE_S: f64 = 10.0 / 9600.0;
 const OVERLOAD: f64 = 9.9e37;
+const OPEN_V: f64 = 0.003;
 /// A cadmium rod reads low by this share into the usual 10 MΩ.
 const LOADED_ROD: f64 = 0.01;
 
@@ -50,6 +52,7 @@ pub struct Meter {
     to_measure: VecDeque<(f64, u16)>,
     memory: VecDeque<(f64, u16)>,
     error: Error,
+    open_tap: Option<usize>,
 }
 
 /// A channel's place among all 60.
@@ -80,6 +83,7 @@ impl Meter {
             to_measure: VecDeque::new(),
             memory: VecDeque::new(),
             error: Error::draw(random, 0.0035, 5e-5),
+            open_tap: None,
         }
     }
 
@@ -91,21 +95,25 @@ impl Meter {
         ) {
             (Some(0), Function::Temperature) => return Some(view.temperature_c),
             (_, Function::Temperature) => return None,
-            (None, _) => view.part.has_taps().then(|| view.part.cell_voltage_v(place))?,
-            (Some(plate @ (1 | 2)), Function::Volts) => {
-                view.part.cadmium_v()?[plate - 1] * (1.0 - LOADED_ROD)
-            }
-            (Some(plate @ (1 | 2)), Function::VoltsUnloaded) => view.part.cadmium_v()?[plate - 1],
-            _ => return None,
+            (None, _) => (view.part.has_taps() && self.open_tap != Some(place + 1))
+                .then(|| view.part.cell_voltage_v(place)),
+            (Some(plate @ (1 | 2)), function) => view.part.cadmium_v().map(|plates_v| {
+                plates_v[plate - 1]
+                    * if *function == Function::Volts { 1.0 - LOADED_ROD } else { 1.0 }
+            }),
+            _ => None,
         };
-        Some(self.error.apply(volts))
+        // Only an open thermocouple reads as an overload.
+        Some(self.error.apply(volts.unwrap_or(OPEN_V)))
     }
 
     fn answer(&mut self, line: &[u8], view: &View<'_>) -> Option<String> {
         let request = self.parser.parse(line)?;
         let listed = channels(request.argument);
         match (request.name, listed) {
-            ("identity", _) => return Some(format!("HEWLETT-PACKARD,34970A,{SERIAL},13-2-2")),
+            ("identity", _) => {
+                return Some(format!("HEWLETT-PACKARD,34970A,{},13-2-2", view.serial()));
+            }
             ("done", _) => return Some("1".into()),
             ("error", _) => {
                 return Some(self.parser.errors.pop_front().unwrap_or("+0,\"No error\"".into()));
@@ -168,6 +176,12 @@ impl Device for Meter {
     fn handle(&mut self, request: &[u8], view: &View<'_>) -> Vec<u8> {
         self.tick(view, 0.0);
         scpi::line(self.answer(request, view), "\r\n")
+    }
+
+    fn suffer(&mut self, mishap: Mishap) {
+        if let Mishap::OpenTap(cell) = mishap {
+            self.open_tap = Some(cell.into());
+        }
     }
 
     fn tick(&mut self, view: &View<'_>, _: f64) {

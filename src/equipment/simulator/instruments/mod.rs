@@ -12,6 +12,7 @@ mod scpi;
 pub mod serve;
 mod siglent;
 mod slot;
+mod zketech;
 
 use std::time::Duration;
 
@@ -40,6 +41,8 @@ enum Battery {
 /// The instruments, any guardian, and the battery between them, in virtual time.
 pub struct Rack {
     pub slots: Vec<Slot>,
+    /// Part of the instruments' serial numbers.
+    pub number: u8,
     battery: Battery,
     time: Duration,
     /// When the battery and the instruments' own stops were last brought up to date.
@@ -65,6 +68,7 @@ impl Rack {
                 true => Battery::Guarded(Bench::new(BenchKind::Guardian, part, seed).into()),
                 false => Battery::Bare { part, charge_as: 0.0 },
             },
+            number: 0,
             time: Duration::ZERO,
             stepped_at: Duration::ZERO,
             battery_v: 0.0,
@@ -120,6 +124,8 @@ impl Rack {
 
     pub fn suffer(&mut self, place: usize, mishap: Mishap) {
         self.step();
+        let meter = self.slots.iter().position(|slot| slot.make.is_meter());
+        let place = meter.filter(|_| matches!(mishap, Mishap::OpenTap(_))).unwrap_or(place);
         self.slots[place].suffer(mishap, self.time);
         self.step();
     }
@@ -151,7 +157,7 @@ impl Rack {
     fn exchange(&mut self, wires: &mut [Wire]) {
         for (slot, wire) in self.slots.iter_mut().zip(wires) {
             // A serial line stays open when the instrument has gone.
-            let is_closed = slot.make.is_on_network && slot.is_away(self.time);
+            let is_closed = slot.make.is_on_network() && slot.is_away(self.time);
             wire.trouble = is_closed.then(|| "the connection was refused".into());
             wire.wants_reopening = false;
             wire.incoming.append(&mut slot.outgoing);
@@ -203,6 +209,7 @@ impl Rack {
     fn terminals(&self) -> Terminals {
         Terminals {
             time_s: self.time.as_secs_f64(),
+            rack: self.number,
             battery_v: self.battery_v,
             is_closed: self.is_closed,
             heat_k: self.heat_k,
@@ -233,8 +240,14 @@ impl Rack {
         }
         let terminals = self.terminals();
         for slot in &mut self.slots {
-            slot.device.tick(&terminals.view(slot, part), dt_s);
-            if self.is_closed[0] && !was_closed[0] && slot.make.is_supply() {
+            let view = terminals.view(slot, part);
+            slot.device.tick(&view, dt_s);
+            slot.report(&view, self.time);
+            if self.is_closed[0]
+                && !was_closed[0]
+                && slot.make.is_supply()
+                && !slot.make.has_relay()
+            {
                 let supply_v =
                     slot.device.demand().and_then(|demand| demand.voltage_v).unwrap_or(0.0);
                 self.worst_closing_v = self.worst_closing_v.max((supply_v - self.battery_v).abs());
@@ -273,6 +286,7 @@ impl Battery {
 #[derive(Clone, Copy)]
 struct Terminals {
     time_s: f64,
+    rack: u8,
     battery_v: f64,
     is_closed: [bool; 2],
     heat_k: f64,
@@ -285,6 +299,7 @@ impl Terminals {
         let own_v = || slot.device.demand().and_then(|demand| demand.voltage_v).unwrap_or(0.0);
         View {
             time_s: self.time_s,
+            rack: self.rack,
             part,
             temperature_c: part.temperature_c() + self.heat_k,
             battery_v: self.battery_v,

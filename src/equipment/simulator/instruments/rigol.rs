@@ -2,7 +2,7 @@
 
 use rand_pcg::Pcg32;
 
-use super::device::{Device, SERIAL, View};
+use super::device::{Device, View};
 use super::load::{Load, load_stage};
 use super::scpi::{self, Parser};
 
@@ -13,6 +13,7 @@ const HEADERS: &[(&str, &str)] = &[
     ("sense", "[SOURce]:SENSe"),
     ("volts", "MEASure:VOLTage:[DC]"),
     ("amps", "MEASure:CURRent:[DC]"),
+    ("counted mah", "FETCh:CAPability"),
     ("input", "[SOURce]:INPut:[STATe]"),
     ("function", "[SOURce]:FUNCtion"),
     ("mode", "[SOURce]:FUNCtion:MODE"),
@@ -35,19 +36,20 @@ const READING_PERIOD_S: f64 = 1.0;
 pub struct Rigol {
     load: Load,
     parser: Parser,
-    function: &'static str,
+    /// On RS-232 a line ends with CR LF.
+    is_serial: bool,
     range_a: f64,
     /// Its latest reading: the time, the volts and the amps.
     reading: (f64, f64, f64),
 }
 
 impl Rigol {
-    pub fn new(random: &mut Pcg32) -> Self {
+    pub fn new(is_serial: bool, random: &mut Pcg32) -> Self {
         let load = Load::new(60.0, 350.0, 0.2, random);
         Self {
             load,
             parser: Parser::new(HEADERS),
-            function: "CURR",
+            is_serial,
             range_a: 6.0,
             reading: (f64::MIN, 0.0, 0.0),
         }
@@ -58,7 +60,9 @@ impl Rigol {
         let fine = |value: f64| format!("{value:.6}");
         let most_a = self.range_a.min(load.most_a);
         let answer = match request.name {
-            "identity" => Some(format!("RIGOL TECHNOLOGIES,DL3031A,{SERIAL},00.01.05.00.01")),
+            "identity" => {
+                Some(format!("RIGOL TECHNOLOGIES,DL3031A,{},00.01.05.00.01", view.serial()))
+            }
             "done" => Some("1".into()),
             "error" => Some(self.parser.errors.pop_front().unwrap_or("0,\"No error\"".into())),
             "sense" => request.switch(&mut load.uses_sense, BIT),
@@ -70,7 +74,20 @@ impl Rigol {
                 load.switch(is_on, view);
                 answer
             }
-            "function" => request.word(&mut self.function, &["CURR", "VOLT", "RES", "POW"]),
+            "counted mah" => Some(fine(1e3 * load.counted_ah)),
+            "function" if request.is_query => {
+                let plain = if load.is_at_constant_voltage { "CV" } else { "CC" };
+                Some(if load.is_in_battery_mode { "NONE" } else { plain }.into())
+            }
+            "function" | "mode" if !request.is_query && load.modes_to_ignore > 0 => {
+                load.modes_to_ignore -= u32::from(request.name == "mode");
+                None
+            }
+            "function" => {
+                load.is_at_constant_voltage = request.argument.to_uppercase().starts_with("VOLT");
+                (load.is_in_battery_mode, load.is_on) = (false, false);
+                None
+            }
             // The answer to this query has been seen to be wrong.
             "mode" if request.is_query => Some("FIX".into()),
             "mode" => {
@@ -115,7 +132,9 @@ impl Device for Rigol {
     }
 
     fn handle(&mut self, request: &[u8], view: &View<'_>) -> Vec<u8> {
-        scpi::line(self.answer(request, view), "\n")
+        let ending = if self.is_serial { "\r\n" } else { "\n" };
+        let is_ended = request.ends_with(ending.as_bytes());
+        scpi::line(is_ended.then(|| self.answer(request, view)).flatten(), ending)
     }
 
     fn tick(&mut self, view: &View<'_>, dt_s: f64) {

@@ -3,7 +3,7 @@
 use rand::Rng;
 use rand_pcg::Pcg32;
 
-use super::device::{Device, SERIAL, View};
+use super::device::{Device, View};
 use super::load::{Load, load_stage};
 use super::scpi::{self, Parser};
 
@@ -69,7 +69,9 @@ impl Siglent {
             answer
         };
         let answer = match request.name {
-            "identity" => Some(format!("Siglent Technologies,SDL1030X,{SERIAL},1.1.1.23R4")),
+            "identity" => {
+                Some(format!("Siglent Technologies,SDL1030X,{},1.1.1.23R4", view.serial()))
+            }
             "done" => Some("1".into()),
             "error" => Some(
                 self.parser.errors.pop_front().map_or("+0, No error".into(), |error| error + "\n"),

@@ -27,9 +27,23 @@ pub enum Mishap {
     PowerCycle,
     /// The cable is out for this long.
     Disconnect(Duration),
+    /// A limit in its menus holds the power down.
+    LimitPower {
+        watts: f64,
+    },
+    /// It was left at constant voltage, and ignores the next changes of mode.
+    WrongMode {
+        changes: u32,
+    },
+    /// It reports a tenth of its voltage.
+    WrongScale,
+    /// Its own stops and its watchdog take their settings, and do nothing.
+    DeadStops,
+    /// The meter's lead to this cell, from 1, is off.
+    OpenTap(u8),
 }
 
-pub const MISHAPS: [(&str, Mishap); 7] = [
+pub const MISHAPS: [(&str, Mishap); 12] = [
     ("switch", Mishap::Touch(Touch::Switch)),
     ("knob", Mishap::Touch(Touch::HalveCurrent)),
     ("clamp", Mishap::Clamp { amps: 1.0 }),
@@ -37,6 +51,11 @@ pub const MISHAPS: [(&str, Mishap); 7] = [
     ("garble", Mishap::Garble { answers: 2 }),
     ("power-cycle", Mishap::PowerCycle),
     ("disconnect", Mishap::Disconnect(Duration::from_secs(30))),
+    ("power-limit", Mishap::LimitPower { watts: 300.0 }),
+    ("wrong-mode", Mishap::WrongMode { changes: 1 }),
+    ("wrong-scale", Mishap::WrongScale),
+    ("dead-stops", Mishap::DeadStops),
+    ("open-tap", Mishap::OpenTap(1)),
 ];
 
 pub struct Slot {
@@ -46,6 +65,8 @@ pub struct Slot {
     pub(super) current_a: f64,
     pub(super) error_v: f64,
     pub outgoing: Vec<u8>,
+    /// How often it has lost its power.
+    pub boots: u32,
     seed: u64,
     random: Pcg32,
     partial: Vec<u8>,
@@ -66,6 +87,7 @@ impl Slot {
             current_a: 0.0,
             error_v: 0.0,
             outgoing: Vec::new(),
+            boots: 0,
             seed,
             random,
             partial: Vec::new(),
@@ -117,7 +139,18 @@ impl Slot {
 
     pub(super) fn serve(&mut self, view: &View<'_>, now: Duration) {
         let Some((_, request)) = self.waiting.pop_front() else { return };
-        let mut answer = self.device.handle(&request, view);
+        let answer = self.device.handle(&request, view);
+        self.send(answer, now);
+    }
+
+    pub(super) fn report(&mut self, view: &View<'_>, now: Duration) {
+        if now >= self.stalled_until {
+            let report = self.device.report(view);
+            self.send(report, now);
+        }
+    }
+
+    fn send(&mut self, mut answer: Vec<u8>, now: Duration) {
         if answer.len() > 1 && self.to_garble > 0 {
             self.to_garble -= 1;
             let at = self.random.random_range(0..answer.len() - 1);
@@ -134,17 +167,17 @@ impl Slot {
 
     pub(super) fn suffer(&mut self, mishap: Mishap, now: Duration) {
         match mishap {
-            Mishap::Touch(touch) => self.device.touch(touch),
-            Mishap::Clamp { amps } => self.device.clamp(amps),
             Mishap::Stall(time) => self.stalled_until = now + time,
             Mishap::Garble { answers } => self.to_garble += answers,
             Mishap::PowerCycle => {
                 *self = Self {
                     away_until: self.away_until.max(now + BOOT_TIME),
+                    boots: self.boots + 1,
                     ..Self::new(self.make, self.seed)
                 }
             }
             Mishap::Disconnect(time) => self.away_until = self.away_until.max(now + time),
+            own => self.device.suffer(own),
         }
     }
 }

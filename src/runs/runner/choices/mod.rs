@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use eyre::{Result, bail};
 
 pub(super) use bench::whole_path;
-pub use bench::{BenchChoices, Sweeps, instrument};
+pub use bench::{BenchChoices, Sweeps, instrument, wiring};
 
 use crate::config::{Config, NamedBench, Wiring};
 use crate::events::Promise;
@@ -129,6 +129,16 @@ impl RunChoices {
                 None
             }
         };
+        for one in wiring.iter().filter(|_| model.is_none()).flat_map(|wiring| &wiring.instruments)
+        {
+            let failed =
+                super::selftest::remembered(one).filter(|report| report.failed().next().is_some());
+            warnings.extend(
+                failed.map(|report| {
+                    format!("the {} at {} {}", one.role, one.address, report.verdict())
+                }),
+            );
+        }
         warnings.extend(unknown_temperature(&plan));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
         Ok(Prepared {

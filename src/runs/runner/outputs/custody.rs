@@ -26,11 +26,15 @@ impl Custody {
         config: &Config,
     ) -> Result<Self> {
         let owner = Owner::of(state, log, &config.notify.command);
+        Self::of(owner, wiring.filter(|_| state.has_real_instruments()))
+    }
+
+    pub fn of(owner: Owner, wiring: Option<&Wiring>) -> Result<Self> {
         let open = |wiring: &Wiring| {
             let book = RunBook::open(Records::of_user(), owner.clone(), wiring.clone());
-            book.map(Rc::new).ok_or(LogError::InUse(log.into()))
+            book.map(Rc::new).ok_or(LogError::InUse(owner.log.clone()))
         };
-        let book = wiring.filter(|_| state.has_real_instruments()).map(open).transpose()?;
+        let book = wiring.map(open).transpose()?;
         let is_needed = book.is_some() || !owner.notify.is_empty();
         let keeper = is_needed.then(|| Keeper::start(&owner)).transpose();
         Ok(Self { book, keeper: keeper.wrap_err("cannot start the process that guards this run")? })

@@ -28,7 +28,7 @@ const TURN_TIME: Duration = Duration::from_secs(20);
 const CLAIM_TIME: Duration = Duration::from_millis(500);
 
 /// A run, as far as it must be known without its log.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Owner {
     pub run: String,
     pub log: PathBuf,

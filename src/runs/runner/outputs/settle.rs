@@ -195,7 +195,11 @@ impl Records {
         }
         let errand = Rc::new(Errand { records: self.clone(), record: record.clone() });
         let task = instruments::switch_off(part.clone(), errand, PATIENCE);
-        let finding = converse(&part, task)?.map_err(|why| eyre!("{why}"))?;
+        let finding = match (converse(&part, task)?, record.entry()) {
+            // It may fail at its counter, after off has been read back.
+            (Ok(finding), _) | (_, Entry::Off(finding)) => finding,
+            (Err(why), _) => return Err(eyre!(why)),
+        };
         Ok(Some(match finding.last.filter(|(_, last)| last.is_on) {
             Some((_, last)) => format!(
                 "The output was still on, at {} A, and {} is now off.",

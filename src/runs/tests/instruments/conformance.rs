@@ -7,7 +7,8 @@ use plante_equipment::simulator::instruments::{Mishap, Touch};
 use plante_records::events::{EndReason, TripCause};
 use plante_records::state::Status;
 
-use crate::world::{Instant, KINDS, Kind, Promised, World};
+use crate::kinds::{KINDS, Kind, Promised};
+use crate::world::{Instant, World};
 
 /// Small, so that its discharge takes minutes.
 fn world(kind: &Kind, soc: u8, steps: &str) -> World {
@@ -123,7 +124,13 @@ fn a_dead_host_leaves_what_the_bench_promises() {
                 Promised::OwnStops if steps == TO_EMPTY => {
                     ((1.79..1.805).contains(&lowest_v), "at the step's end voltage".into())
                 }
-                Promised::OwnStops => ((80.0..83.0).contains(&alone_s), "its time".into()),
+                Promised::OwnStops => {
+                    let due_s = if kind.is_zketech() { 99.5 } else { 80.0 };
+                    ((due_s..due_s + 3.0).contains(&alone_s), "its time".into())
+                }
+                Promised::Nothing if kind.is_zketech() => {
+                    (alone_s > 2990.0, "until the current has fallen".into())
+                }
                 Promised::Nothing => (alone_s > 2990.0, "NOTHING ENDS A CHARGE".into()),
             };
             assert!(
@@ -142,7 +149,9 @@ fn a_dead_host_leaves_what_the_bench_promises() {
 
 #[test]
 fn a_loads_counter_gives_the_charge_of_a_discharge_that_ended_unseen() {
-    for kind in &KINDS[..2] {
+    for kind in
+        KINDS.iter().filter(|kind| kind.discharge == Promised::OwnStops && !kind.has_guardian())
+    {
         let mut world = world(kind, 30, TO_EMPTY);
         world.wait_for_current();
         world.pass(20.0);
@@ -206,6 +215,10 @@ fn a_clamped_setting_is_refused_before_any_current() {
     for kind in &KINDS {
         let mut world = world(kind, 30, TO_EMPTY);
         world.rack.suffer(0, Mishap::Clamp { amps: 3.0 });
+        if kind.is_zketech() {
+            world.assert_ends(Status::Tripped, "it shows 3 A");
+            continue;
+        }
         world.assert_ends(Status::Interrupted, "clamped");
         assert_eq!(world.time_s(Instant::flows), 0.0);
     }
@@ -241,7 +254,7 @@ fn the_host_enforces_the_limits_that_instruments_do_not() {
         if kind.charge.is_none() {
             continue;
         }
-        self::world(kind, 100, "'Charge at 6 A for 20 min'")
+        self::world(kind, 100, "'Charge at 5 A for 20 min'")
             .assert_ends(Status::Tripped, "rose above its limit");
         let mut world = self::world(kind, 50, "'Charge at 1 A for 1 h'");
         world.pass(60.0);

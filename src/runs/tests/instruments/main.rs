@@ -1,6 +1,7 @@
 //! Benches of bought instruments: the driver against their simulations.
 
 mod conformance;
-mod seed_range;
-mod seeds;
+mod first_contact;
+mod kinds;
+mod selftest;
 mod world;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use plante_control::bench::instruments::book::InMemory;
-use plante_control::sequencer::{Controller, Options, Request, Sequencer};
+use plante_control::sequencer::{Controller, Options, Sequencer};
 use plante_equipment::simulator::instruments::Rack;
 use plante_equipment::simulator::{Truth, parts};
 use plante_records::config::Config;
@@ -13,48 +13,6 @@ use plante_records::events::{Event, EventKind, Header};
 use plante_records::runlog::Record;
 use plante_records::state::{RunState, Status};
 use plante_runs::runner::choices::{BenchChoices, RunChoices};
-
-/// What a bench promises for an output when the PC dies.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Promised {
-    OffWithin(f64),
-    OwnStops,
-    Nothing,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Kind {
-    pub options: &'static str,
-    pub discharge: Promised,
-    /// None on a bench that cannot charge.
-    pub charge: Option<Promised>,
-}
-
-const fn kind(options: &'static str, discharge: Promised, charge: Option<Promised>) -> Kind {
-    Kind { options, discharge, charge }
-}
-
-const WATCHDOG: Promised = Promised::OffWithin(5.3);
-const GUARDED: Promised = Promised::OffWithin(3.0);
-pub const KINDS: [Kind; 9] = [
-    kind("bench=load,load=siglent-sdl1000x", Promised::OwnStops, None),
-    kind("bench=load,load=korad-kel103", Promised::OwnStops, None),
-    kind("bench=load", Promised::OwnStops, None),
-    kind("bench=instruments", Promised::OwnStops, Some(WATCHDOG)),
-    kind(
-        "load=siglent-sdl1000x,supply=riden-rd60xx,meter=none",
-        Promised::OwnStops,
-        Some(Promised::Nothing),
-    ),
-    kind("load=none,supply=ea-psb", WATCHDOG, Some(WATCHDOG)),
-    kind("bench=guardian", GUARDED, Some(GUARDED)),
-    kind("bench=guardian,load=korad-kel103,supply=ea-ps", GUARDED, Some(GUARDED)),
-    kind(
-        "bench=guardian,cells=12,load=siglent-sdl1000x,supply=riden-rd60xx",
-        GUARDED,
-        Some(GUARDED),
-    ),
-];
 
 #[derive(Clone, Copy, Debug)]
 pub struct Instant {
@@ -78,7 +36,7 @@ pub struct World {
     pub state: RunState,
     pub events: Vec<Event>,
     pub instants: Vec<Instant>,
-    /// Changes the bytes that go to the instruments, to plant a bug.
+    /// Changes the bytes that go to the instruments.
     pub tamper: fn(&mut Vec<u8>),
     host: Option<Controller>,
     book: Rc<InMemory>,
@@ -148,11 +106,6 @@ impl World {
         self.host.is_some()
     }
 
-    pub fn request(&mut self, request: Request) -> Result<String, String> {
-        let now = self.rack.time();
-        self.host.as_mut().ok_or("no process")?.request(request, now)
-    }
-
     fn store(&mut self) {
         let Some(host) = &mut self.host else { return };
         self.events.extend(host.sequencer.records().drain(..).filter_map(|record| match record {
@@ -167,13 +120,6 @@ impl World {
     /// Lets time pass, with or without a host.
     pub fn pass(&mut self, seconds: f64) {
         self.pass_until(seconds, |_| false);
-    }
-
-    /// The host is frozen, and what is sent to it is lost.
-    pub fn stall(&mut self, seconds: f64) {
-        let host = self.host.take();
-        self.pass(seconds);
-        self.host = host;
     }
 
     pub fn finish(&mut self) -> &mut Self {

@@ -172,7 +172,9 @@ impl<'a> Session<'a> {
         }
         let mut running = Running::new(program, place, battery);
         running.accuracy = self.stages[place].accuracy(&running.order);
-        let is_matched_first = self.layout.wiring.guardian && running.direction() == Charge;
+        let is_behind_relay = self.layout.wiring.guardian && running.direction() == Charge;
+        let is_matched_first =
+            is_behind_relay && self.layout.stages[place].end_current_a().is_none();
         let first = match is_matched_first {
             true => Order {
                 voltage_v: at_rest.voltage_v,
@@ -188,6 +190,10 @@ impl<'a> Session<'a> {
         }
         if self.is_told_to_stop() || !self.close_relay(&program).await? || self.is_told_to_stop() {
             return Ok(());
+        }
+        if is_behind_relay && !is_matched_first {
+            // It looks for its battery while it is off.
+            self.context.sleep(self.layout.stages[place].settle_s()).await;
         }
         let stage = &mut self.stages[place];
         running.on_at = match is_matched_first {
@@ -282,10 +288,13 @@ impl<'a> Session<'a> {
                 std::future::pending().await
             };
             let asked_at = context.now();
+            let reading_time = Duration::from_secs_f64(2.0 * self.layout.stages[place].report_s());
             off_at = or(self.stages[place].switch_off(), impatience).await?;
             if opens_relay {
                 off_at = off_at.min(asked_at + SECOND);
-            } else if context.now() > asked_at + SWITCHING_TIME && self.running.is_some() {
+            } else if context.now() > asked_at + SWITCHING_TIME + reading_time
+                && self.running.is_some()
+            {
                 let name = &self.stages[place].line.name;
                 return Err(Failure::Lost(format!("{name} stalled while it was switched off")));
             }

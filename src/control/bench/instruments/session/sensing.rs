@@ -1,8 +1,10 @@
 //! Making one sample of what the instruments, the meter and the guardian read.
 
+use super::super::limits;
 use super::super::line::Failure;
 use super::super::stage::{Measurement, Stage};
 use super::Session;
+use crate::analysis::Direction::Discharge;
 use crate::events::update;
 use crate::events::{Output, Sample};
 
@@ -63,12 +65,7 @@ impl Session<'_> {
         }
         if let Some(scan) = scan.filter(|scan| scan.began >= switched_at) {
             if let Some(place) = scan.cells_v.iter().position(Option::is_none) {
-                return Sensors::Open(format!(
-                    "the meter's channel {}, for cell {}, is open or beyond its range. Check the taps, and \
-                     `channels` in the config. For a battery with no taps, use --set taps=false",
-                    self.layout.channels.cells[place],
-                    place + 1
-                ));
+                return self.open_tap(place);
             }
             self.watch.scan = Some(update!(Sample {
                 cadmium_v: scan.cadmium_v,
@@ -78,6 +75,24 @@ impl Session<'_> {
         }
         let lacks_guardian = self.layout.wiring.guardian && self.watch.guardian.is_none();
         if is_fresh && !lacks_guardian { Sensors::Fresh } else { Sensors::Waiting }
+    }
+
+    fn open_tap(&self, place: usize) -> Sensors {
+        Sensors::Open(format!(
+            "the meter's channel {}, for cell {}, is open or beyond its range. Check the taps, and \
+             `channels` in the config. For a battery with no taps, use --set taps=false",
+            self.layout.channels.cells[place],
+            place + 1
+        ))
+    }
+
+    /// An open channel reads about 0 V, as if its cell were empty.
+    pub(super) fn check_taps(&self, sensors: Sensors, sample: &Sample) -> Sensors {
+        let half_v = sample.voltage_v / f64::from(self.battery.cells) / 2.0;
+        let is_scanned =
+            matches!(sensors, Sensors::Fresh) && !self.layout.channels.cells.is_empty();
+        let open = limits::unconfirmed_cell(sample, Discharge, half_v).filter(|_| is_scanned);
+        open.map_or(sensors, |place| self.open_tap(place))
     }
 
     pub(super) fn sample(&self, measured: &[Option<Measurement>; 2]) -> Sample {

@@ -6,6 +6,7 @@ use futures_lite::future::zip;
 
 use super::super::limits;
 use super::super::line::Failure;
+use super::super::part::Part;
 use super::super::stage::{Measurement, WATCHDOG_S};
 use super::sensing::{Sensors, measure};
 use super::{SECOND, Session};
@@ -16,6 +17,9 @@ use crate::events::{Sample, TripCause};
 const LONGEST_GAP_S: f64 = 8.0;
 /// With a meter or a guardian, their readings set the pace, and the clock only steps in after this.
 const GRACE: Duration = Duration::from_millis(400);
+
+/// A charger that has ended a charge too soon is started again after this, which spares its relay.
+const CHARGERS_REST: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 pub struct Watch {
@@ -73,6 +77,8 @@ impl Session<'_> {
             .running
             .as_ref()
             .map_or(Duration::ZERO, |running| self.stages[running.stage].line.pause);
+        let report_s = self.layout.stages.iter().map(Part::report_s).fold(0.0, f64::max);
+        let pause = pause + Duration::from_secs_f64(report_s / 2.0);
         at >= self.watch.settled_at
             && at.saturating_add(self.watch.poll_time.min(SECOND) + pause) < ends_at
     }
@@ -168,6 +174,7 @@ impl Session<'_> {
         }
         let sensors = self.take_sensors();
         let sample = self.sample(&measured);
+        let sensors = self.check_taps(sensors, &sample);
         match active.and_then(|place| measured[place]) {
             Some(own) => self.watch_output(own, sample, sensors).await?,
             None => self.watch_rest(sample, sensors),
@@ -215,8 +222,20 @@ impl Session<'_> {
         self.check_for_stall()?;
         let (now, battery) = (self.context.now(), (&self.battery, &self.limits));
         let Some(running) = &mut self.running else { return Ok(()) };
-        if !own.is_on {
+        if !own.is_on && running.resting_since.is_none() {
             return self.explain_stop(own).await;
+        }
+        if running.has_wrong_scale(own.voltage_v, own.current_a) {
+            let text = format!(
+                "{} reports {:.2} A for its {:.2} A, so its scale is not the one that plante knows. Compare that with its display",
+                self.stages[running.stage].line.name,
+                own.current_a.abs(),
+                running.program.current_a.abs()
+            );
+            return match std::mem::replace(&mut self.watch.was_poll_suspect, true) {
+                true => self.trip(TripCause::BenchFault, text, None).await,
+                false => Ok(()),
+            };
         }
         self.moved_ah += running.see(now, own.voltage_v, own.current_a);
         let is_fresh = matches!(sensors, Sensors::Fresh);
@@ -291,6 +310,16 @@ impl Session<'_> {
 
     async fn keep_setpoint(&mut self, sample: &Sample, may_trim: bool) -> Result<(), Failure> {
         let Some(running) = &mut self.running else { return Ok(()) };
+        if let Some(since) = running.resting_since {
+            if self.context.now() > since + CHARGERS_REST {
+                let (place, on_at) = (running.stage, self.stages[running.stage].switch_on().await?);
+                running.resting_since = None;
+                self.note_switch(on_at, place);
+            }
+            return Ok(());
+        }
+        let may_trim =
+            may_trim && !self.layout.stages[running.stage].has_fixed_setpoint(running.direction());
         let (stage, is_missing) =
             (&mut self.stages[running.stage], running.misses_setpoint(sample));
         let is_unreachable = running.is_unreachable(is_missing, self.context.now());
@@ -328,6 +357,22 @@ impl Session<'_> {
         Ok(())
     }
 
+    /// The charger has ended the charge, since the battery takes so little.
+    async fn follow_taper(&mut self, stopped_at: Duration) -> Result<(), Failure> {
+        let Some(running) = &mut self.running else { return Ok(()) };
+        if let Some(end) = running.tapered_end() {
+            return self.end(Status::Ended(end), None, Some(stopped_at)).await;
+        }
+        self.moved_ah += running.rest(stopped_at);
+        let name = &self.stages[running.stage].line.name;
+        if !std::mem::replace(&mut running.has_rested, true) {
+            self.emit(Event::Warning(format!(
+                "{name} ends a charge by itself at so small a current. plante starts it again after each minute, so the voltage is not held all the time"
+            )));
+        }
+        Ok(())
+    }
+
     /// The output is off, and the host has not switched it.
     async fn explain_stop(&mut self, own: Measurement) -> Result<(), Failure> {
         let now = self.context.now();
@@ -337,6 +382,7 @@ impl Session<'_> {
             (stage.line.name.clone(), Some(seen_at + now.saturating_sub(seen_at) / 2));
         let stops_on_voltage =
             self.layout.stages[running.stage].stops_on_voltage(running.direction());
+        let least_a = self.layout.stages[running.stage].end_current_a();
         let text = match (
             stage.changed_setting(true).await?,
             running.own_stop(now, stops_on_voltage),
@@ -352,6 +398,11 @@ impl Session<'_> {
                 ),
             ) => {
                 return self.end(status, None, stopped_at).await;
+            }
+            (None, _)
+                if least_a.is_some_and(|amps| running.has_tapered_off(amps, own.voltage_v)) =>
+            {
+                return self.follow_taper(stopped_at.unwrap_or(now)).await;
             }
             (None, _)
                 if running.last_current_a().is_none() && stops_on_voltage && !running.is_trial =>

@@ -1,5 +1,7 @@
 //! `plante selftest`
 
+mod instruments;
+
 use clap::{Args, ValueEnum};
 use eyre::Result;
 use plante_protocol::BenchKind;
@@ -10,6 +12,7 @@ use super::ports::PortChoice;
 use crate::config::Config;
 use crate::input::Flaw;
 use crate::procedure::quantity::{Quantity, Unit};
+use crate::runner;
 use crate::setup::calibrate::Operator;
 use crate::setup::selftest::rehearsal::rehearse;
 use crate::setup::selftest::{self, Builder, Check, Outcome, RESISTOR_OHM, Task};
@@ -17,19 +20,24 @@ use crate::setup::{SerialLine, Session};
 use crate::simulator::parts::Network;
 use crate::simulator::{Bench, Fault};
 
-/// Check a newly built bench on a power resistor, before any battery is connected
+/// Check a newly built bench on a power resistor, or prove a bought instrument's own stops
 #[derive(Args)]
+#[command(after_help = "Examples:
+  plante selftest --resistor 1                            a Nano's bench, with no battery
+  plante selftest --load siglent-sdl1000x@192.168.1.20    a bought load, on a battery")]
 pub struct Selftest {
     #[command(flatten)]
     port: PortChoice,
+    #[command(flatten)]
+    bought: instruments::Bought,
     /// The resistor's value, from 0.1 to 10 Ω, to compare the bench's readings with
     #[arg(long, value_name = "OHMS", value_parser = resistance)]
     resistor: Option<f64>,
-    /// Take the resistor as connected, and skip the checks that need a hand
+    /// Take the resistor or the battery as connected, and skip the checks that need a hand
     #[arg(long, short)]
     yes: bool,
     /// Try the self-test on a simulated bench
-    #[arg(long, value_name = "BENCH", num_args = 0..=1, require_equals = true, default_missing_value = "battery", conflicts_with = "port")]
+    #[arg(long, value_name = "BENCH", num_args = 0..=1, require_equals = true, default_missing_value = "battery", conflicts_with_all = ["port", "bench", "load", "supply", "meter"])]
     sim: Option<Kind>,
     /// Break something on the simulated bench, such as welded-relay or blown-fuse
     #[arg(long, value_name = "NAME", requires = "sim")]
@@ -95,6 +103,21 @@ fn show(Check { name, result, detail }: &Check) {
 }
 
 pub fn selftest(arguments: &Selftest, config: &Config) -> Result<Exit> {
+    if let Some(path) = &arguments.bought.replay {
+        return instruments::conclude(
+            &[(runner::selftest::replay(path, show)?, path.clone())],
+            arguments.json,
+        );
+    }
+    let bench = arguments.bought.bench(config)?;
+    if let Some(wiring) = runner::choices::wiring(&bench)? {
+        return instruments::conclude(
+            &arguments.bought.test(&wiring, arguments.yes, config)?,
+            arguments.json,
+        );
+    }
+    let config = &mut config.clone();
+    config.bench.port = bench.port;
     let (checks, simulated) = match arguments.sim {
         Some(kind) => (simulate(kind, arguments)?, true),
         None => {
@@ -107,7 +130,7 @@ pub fn selftest(arguments: &Selftest, config: &Config) -> Result<Exit> {
     };
     let with = |result| checks.iter().filter(move |check| check.result == result);
     let failed = with(Outcome::Failed).next();
-    let skipped: Vec<_> = with(Outcome::Skipped).map(|check| check.name).collect();
+    let skipped: Vec<_> = with(Outcome::Skipped).map(|check| check.name.as_str()).collect();
     if arguments.json {
         output::print_json(&serde_json::json!({
             "passed": failed.is_none(), "simulated": simulated, "checks": checks,
