@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use plante::config::Config;
+use plante::config::Wiring;
 use plante::procedure::Action;
-use plante::runner::choices::{BenchChoices, RunChoices};
+use plante::runner::choices::fit_plan;
 use plante::simulator::instruments::{Mishap as Upset, Touch};
+use plante::simulator::parts;
 use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_pcg::Pcg64Mcg;
@@ -18,21 +19,27 @@ use crate::{cycling, drawn};
 /// Any procedure on any bench, with an operator who also acts during lost links and after crashes.
 pub fn scenario(random: &mut Pcg64Mcg) -> Scenario {
     let kind = KINDS.get(random.random_range(0..=KINDS.len()));
-    let draw = match random.random_range(0..10) {
-        0 => drawn::scenario,
-        1 | 2 => cycling::scenario,
-        _ => script::short,
+    let choice = random.random_range(0..10);
+    let draw = |random: &mut Pcg64Mcg| match (choice, kind) {
+        (0, _) => drawn::scenario(random),
+        (1 | 2, _) => cycling::scenario(random),
+        (_, None) => script::short(random),
+        (_, Some(kind)) => short(random, kind),
     };
-    let mut scenario = match kind {
-        // A bench refuses the procedures that it cannot run.
-        Some(kind) => (0..8)
-            .find_map(|_| {
-                fit(draw(random), kind).filter(|fitted| fitted.plan.expected_s() < 6000.0)
-            })
-            .filter(|fitted| fitted.drained_as == 0.0)
-            .unwrap_or_else(|| fit(short(random, kind), kind).unwrap()),
-        None => draw(random),
+    // A bench refuses some procedures, and long ones have their own test.
+    let usable = |_| {
+        let drawn = Some(draw(random))
+            .filter(|one| one.plan.step_count() < 100 && one.plan.expected_s() < 6000.0)?;
+        match kind {
+            Some(kind) => {
+                fit(drawn, kind).filter(|_| !kind.options.contains("cells") || choice > 2)
+            }
+            None => Some(drawn),
+        }
     };
+    let mut scenario = (0..30)
+        .find_map(usable)
+        .unwrap_or_else(|| fit(short(random, kind.unwrap()), kind.unwrap()).unwrap());
     scenario.is_meddled = true;
     let mut orders = Vec::new();
     for scheduled in &mut scenario.mishaps {
@@ -66,8 +73,10 @@ fn short(random: &mut Pcg64Mcg, kind: &Kind) -> Scenario {
     let charges = "'Charge at 2 A for 60 s', 'Hold at 2.1 V/cell limited to 2 A for 60 s', 'Charge at 1 A until 0.01 Ah'";
     let text = format!(
         "steps = ['Discharge at 3 A for 40 s', 'Rest for 10 s', 'Discharge at 4 A for 400 s {end}', 'Rest for 20 s', {}]
+        battery = {{ capacity = '20 Ah', cells = {}, taps = true }}
         limits = {{ max_current = '5 A', min_voltage = '1.83 V/cell', max_temperature = '45 °C' }}",
-        if kind.charge.is_some() { charges } else { "" }
+        if kind.charge.is_some() { charges } else { "" },
+        if kind.options.contains("cells=12") { 12 } else { 3 }
     );
     Scenario {
         true_ah: 20.0,
@@ -78,20 +87,18 @@ fn short(random: &mut Pcg64Mcg, kind: &Kind) -> Scenario {
 }
 
 /// None if `check` would refuse it, or if it would wait for the operator's own charger.
-fn fit(scenario: Scenario, kind: &Kind) -> Option<Scenario> {
-    let file = tempfile::Builder::new().suffix(".toml").tempfile().unwrap();
-    std::fs::write(&file, &scenario.text).unwrap();
+fn fit(mut scenario: Scenario, kind: &Kind) -> Option<Scenario> {
     let model = format!("{},{}", scenario.model, kind.options);
-    let choices = RunChoices {
-        procedure: file.path().display().to_string(),
-        simulate: Some(Some(model.clone())),
-        bench: BenchChoices { accepts_overcharge: true, ..BenchChoices::default() },
-        ..RunChoices::default()
-    };
-    let prepared = choices.prepare(&Config::default()).ok()?;
-    let waits = prepared.plan.steps.iter().any(|step| matches!(step.action, Action::Recharge));
-    let wired = Some(Wired { kind: *kind, wiring: prepared.wiring?, promise: prepared.promise? });
-    (!waits).then_some(Scenario { plan: prepared.plan, model, wired, ..scenario })
+    let found = parts::model(&model).ok()?;
+    let wiring =
+        Wiring { accepts_overcharge: true, ..found.rack?.wiring(|place| format!("slot-{place}")) };
+    let promise = fit_plan(&mut scenario.plan, &wiring, None, &mut Vec::new()).ok()?;
+    let waits = scenario.plan.steps.iter().any(|step| matches!(step.action, Action::Recharge));
+    (!waits).then_some(Scenario {
+        model,
+        wired: Some(Wired { kind: *kind, wiring, promise }),
+        ..scenario
+    })
 }
 
 /// Most mishaps of a Nano and its cable become those of an instrument.

@@ -151,7 +151,9 @@ pub fn regulation(history: &History) -> Verdict {
         else {
             continue;
         };
-        let Some((end_s, _)) = record.end else { continue };
+        // An instrument's step gets a new time only by starting again.
+        let is_restarted = history.scenario.wired.is_some() && record.interruptions > 0;
+        let Some((end_s, _)) = record.end.as_ref().filter(|_| !is_restarted) else { continue };
         let steady = history.instants.iter().filter(|at| {
             (record.start_s + 3.5 + 6.0 * history.slack().edge_s
                 ..end_s - 1.5 - 5.0 * history.slack().edge_s)
@@ -169,7 +171,8 @@ pub fn regulation(history: &History) -> Verdict {
             })?;
         }
         let starts = log.events().iter().filter(|event| event.kind == EventKind::OutputStarted);
-        let starts = starts.filter(|event| (record.start_s..end_s).contains(&event.time_s)).count();
+        let starts =
+            starts.filter(|event| (record.start_s..*end_s).contains(&event.time_s)).count();
         require(starts <= 1, || format!("step {} started {starts} times", record.index))?;
     }
     Ok(())

@@ -50,7 +50,12 @@ fn check_every_seed(draw: Draw, reached: &[&str]) {
     }
     println!("{tally:?}");
     let broken: Vec<_> = results.iter().flat_map(|(broken, _)| broken).collect();
-    assert!(broken.is_empty(), "{} failures: {:#?}", broken.len(), &broken[..broken.len().min(40)]);
+    assert!(
+        broken.is_empty(),
+        "{} failures: {:#?}",
+        broken.len(),
+        &broken[..broken.len().min(300)]
+    );
     for case in reached.iter().filter(|_| seeds().count() >= 300) {
         assert!(tally.contains_key(case), "no run had `{case}`");
     }

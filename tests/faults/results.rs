@@ -192,7 +192,7 @@ pub fn agreement(history: &History) -> Verdict {
         "the capacities exceed the charge taken out".into()
     })?;
     let Some(capacity) = &summary.capacity else { return Ok(()) };
-    let (figure, screen) = (format!("{:.2} Ah in", capacity.ah), results_screen(log));
+    let (figure, screen) = (format!("Delivered {:.2} ", capacity.ah), results_screen(log));
     require(screen.contains(&figure), || format!("the screen lacks `{figure}`: {screen}"))
 }
 
@@ -200,5 +200,6 @@ fn results_screen(log: &Log) -> String {
     let mut console = Console::live(Log::open(log.path()).unwrap());
     console.input(Input::Key(crossterm::event::KeyCode::Char('7').into()));
     let frame = console.frame((120, 60), Look { ascii: false, no_color: false });
-    frame.content.iter().map(|cell| cell.symbol()).collect()
+    let text: String = frame.content.iter().map(|cell| cell.symbol()).collect();
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }

@@ -184,6 +184,12 @@ impl World<'_> {
             book.iter().filter(|_| run.failure.is_none()).for_each(|book| book.close());
         }
         (self.is_alive, self.replies) = (false, Vec::new());
+        // The bound on a Nano's lost minutes needs a commit every second, and a true calendar.
+        let Scenario { is_meddled, wired, .. } = &self.history.scenario;
+        let is_timed = self.tick == TICK
+            && self.clock.get().boots == 0
+            && self.to_come.iter().all(|next| !matches!(next.mishap, Mishap::PowerCut { .. }));
+        let may_lose_journal = *is_meddled && (wired.is_some() || is_timed);
         let Run { writer, failure, .. } = run;
         match (death, failure) {
             (Some(_), _) if self.history.scenario.is_meddled && self.random.random_ratio(1, 12) => {

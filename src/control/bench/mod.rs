@@ -208,6 +208,10 @@ pub enum Event {
     /// The instrument's own count of the output, as of the latest reading.
     Counted(Counter),
     Warning(String),
+    /// The count may be off by this much, since the output stopped between two readings.
+    Doubt {
+        ah: f64,
+    },
     /// The bench cannot be used, for this reason.
     Refused(String),
     /// Comes before a reading with no sample, if the bench knows which input is at fault.

@@ -32,6 +32,7 @@ impl Sequencer {
             Event::Counted(counter) => {
                 self.emit(EventKind::CounterRead { counter, charge_ah: self.charge_ah() })
             }
+            Event::Doubt { ah } => self.count_unobserved(0.0, ah),
             Event::Warning(text) => self.warn(text),
             Event::Refused(why) => self.leave(StopCause::Unexpected, why),
             Event::Blind(why) => self.why_blind = Some(why),

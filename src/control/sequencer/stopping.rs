@@ -131,6 +131,12 @@ impl Sequencer {
         match std::mem::replace(&mut self.phase, Phase::Idle) {
             Phase::Stopping(mut stopping) => {
                 self.has_seen_off = true;
+                // With a sensor at fault, no sample has carried the last of the count.
+                let (charge_ah, estimate_ah) =
+                    (self.charge_ah(), self.charge_ah() - self.state.charge_ah);
+                if !self.is_sensing && estimate_ah.abs() > 1e-5 {
+                    self.emit(EventKind::Unobserved { estimate_ah, bound_ah: 0.0, charge_ah });
+                }
                 if let Some(measured_s) = measured_s {
                     stopping.powered_s = stopping.earlier_s + (measured_s * 1e3).round() / 1e3;
                 }

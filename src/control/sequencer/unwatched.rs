@@ -85,7 +85,7 @@ impl Sequencer {
         self.interrupt_output(powered_s);
     }
 
-    fn count_unobserved(&mut self, estimate_ah: f64, bound_ah: f64) {
+    pub(super) fn count_unobserved(&mut self, estimate_ah: f64, bound_ah: f64) {
         self.counted_ah += estimate_ah;
         self.emit(EventKind::Unobserved { estimate_ah, bound_ah, charge_ah: self.charge_ah() });
     }

@@ -118,10 +118,8 @@ async fn one_session(
         for stage in &mut stages {
             stage.set_up().await?;
         }
-        for (stage, _) in
-            stages.iter_mut().zip(&layout.stages).filter(|(_, part)| part.is_zketech())
-        {
-            let volts = stage.measure().await?.voltage_v;
+        for (stage, _) in stages.iter().zip(&layout.stages).filter(|(_, part)| part.is_zketech()) {
+            let volts = stage.last.map_or(0.0, |(_, last)| last.voltage_v);
             if let Some(why) = limits::wrong_voltage_scale(volts, &battery) {
                 return Err(Failure::Refused(format!("{} {why}", stage.line.name)));
             }

@@ -11,6 +11,7 @@ use crate::text::printable;
 const ANSWER_TIME: Duration = Duration::from_secs(2);
 /// Instruments stall for seconds. With the wait for an answer, this is the longest stall that is borne.
 const CATCH_UP_TIME: Duration = Duration::from_secs(4);
+const QUIET_TIME: Duration = Duration::from_millis(150);
 const OPENING_TIME: Duration = Duration::from_secs(3);
 pub const TRIES: usize = 3;
 const MAX_ANSWER_BYTES: usize = 8192;
@@ -164,6 +165,11 @@ impl Line {
                 && number(&text).is_none()
             {
                 self.identity = text;
+                // Those may have been answers to an earlier session. Ours must not be taken for later ones.
+                let until = self.context.now() + ANSWER_TIME;
+                while self.receive_text(until.min(self.context.now() + QUIET_TIME)).await?.is_some()
+                {
+                }
                 return Ok(shown(&self.identity));
             }
             if heard.last().is_some_and(|last| *last != text) {

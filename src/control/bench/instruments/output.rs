@@ -18,6 +18,8 @@ const TRIM_V: f64 = 0.15;
 const TRIM_SETTLES: Duration = Duration::from_secs(20);
 /// A supply under this share of its current limit is holding its voltage.
 const HOLDING_SHARE: f64 = 0.98;
+/// A nearly empty cell may fall this far between its first two readings.
+const FIRST_FALL_CELL_V: f64 = 0.1;
 const UNREACHABLE: Duration = Duration::from_secs(8);
 
 impl Order {
@@ -50,7 +52,8 @@ pub struct Running {
     target_v: f64,
     cells: f64,
     last: Option<Seen>,
-    fall_v_per_s: f64,
+    /// None until there are two readings.
+    fall_v_per_s: Option<f64>,
     moved_ah: f64,
     missing_since: Option<Duration>,
     trimmed_at: Option<Duration>,
@@ -102,7 +105,7 @@ impl Running {
             target_v,
             cells,
             last: None,
-            fall_v_per_s: 0.0,
+            fall_v_per_s: None,
             moved_ah: 0.0,
             missing_since: None,
             trimmed_at: None,
@@ -152,7 +155,7 @@ impl Running {
         let ah =
             self.count(at, self.last.map_or(current_a, |last| (last.current_a + current_a) / 2.0));
         if let Some(last) = self.last.filter(|last| at > last.at + Duration::from_millis(90)) {
-            self.fall_v_per_s = (last.voltage_v - voltage_v) / (at - last.at).as_secs_f64();
+            self.fall_v_per_s = Some((last.voltage_v - voltage_v) / (at - last.at).as_secs_f64());
         }
         self.last = Some(Seen { at, voltage_v, current_a });
         ah
@@ -275,8 +278,10 @@ impl Running {
         let on_s = (now - self.on_at).as_secs_f64();
         let most_ah =
             1.005 * self.moved_ah + self.program.current_a.abs() * (unseen_s + 1.0) / 3600.0;
-        let reach_v =
-            3.0 * self.fall_v_per_s.max(0.0) * unseen_s + self.accuracy[0].of(self.target_v);
+        let fall_v = self
+            .fall_v_per_s
+            .map_or(FIRST_FALL_CELL_V * self.cells, |v_per_s| 3.0 * v_per_s.max(0.0) * unseen_s);
+        let reach_v = fall_v + self.accuracy[0].of(self.target_v);
         if stops_on_voltage
             && self.last.is_some_and(|last| last.voltage_v - reach_v <= self.target_v)
         {

@@ -57,7 +57,7 @@ pub struct Stage {
     /// What the page's time is ahead of the task's.
     offset_s: f64,
     /// The latest reading since it was switched on, in the page's time.
-    last: Option<(f64, Measurement)>,
+    pub last: Option<(f64, Measurement)>,
 }
 
 enum Protocol {

@@ -47,6 +47,8 @@ struct Report {
 #[derive(Default)]
 pub struct Zketech {
     report: Report,
+    /// The report by which it was found is also its first reading.
+    is_unread: bool,
     /// The command that starts the output, which carries every setting.
     start: (u8, [u16; 3]),
     /// How many reports in a row have shown other settings. One may have been on its way.
@@ -109,7 +111,7 @@ impl Report {
 
 impl Zketech {
     pub async fn find(line: &mut Line) -> Result<(Self, String, Ratings), Failure> {
-        let mut unit = Self::default();
+        let mut unit = Self { is_unread: true, ..Self::default() };
         send(line, CONNECT, [0; 3]).await?;
         // What the line has kept from an earlier process is no news.
         line.context.sleep(PAUSE_S).await;
@@ -187,14 +189,14 @@ impl Zketech {
     }
 
     pub async fn is_on(&mut self, line: &mut Line) -> Result<bool, Failure> {
-        self.listen(line, TRIES - 1).await.map(|()| self.report.measured.is_on)
+        self.is_unread = false;
+        Ok(self.measure(line).await?.is_on)
     }
 
+    /// The first report after a stop still has the current from before it.
     pub async fn measure(&mut self, line: &mut Line) -> Result<Measurement, Failure> {
-        let was_on = self.report.measured.is_on;
-        // The first report after a stop still has the current from before it.
-        if !self.is_on(line).await? && was_on {
-            self.is_on(line).await?;
+        if !std::mem::take(&mut self.is_unread) {
+            self.listen(line, TRIES - 1).await?;
         }
         Ok(self.report.measured)
     }

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use eyre::{Result, bail};
 
 pub(super) use bench::whole_path;
-pub use bench::{BenchChoices, Sweeps, instrument, wiring};
+pub use bench::{BenchChoices, Sweeps, fit_plan, instrument, wiring};
 
 use crate::config::{Config, NamedBench, Wiring};
 use crate::events::Promise;

@@ -35,6 +35,11 @@ pub(super) async fn measure(
     stage.measure().await.map(Some)
 }
 
+/// A replay must fold the very numbers that the run has judged.
+fn as_stored(value: f64) -> f64 {
+    (value * 1e6).round() / 1e6
+}
+
 impl Session<'_> {
     pub(super) fn has_sensors(&self) -> bool {
         self.layout.meter.is_some() || self.layout.wiring.guardian
@@ -68,9 +73,9 @@ impl Session<'_> {
                 return self.open_tap(place);
             }
             self.watch.scan = Some(update!(Sample {
-                cadmium_v: scan.cadmium_v,
-                temperature_c: scan.temperature_c,
-                ..Sample::with_cells(scan.cells_v.into_iter().flatten())
+                cadmium_v: scan.cadmium_v.map(|plates_v| plates_v.map(as_stored)),
+                temperature_c: scan.temperature_c.map(|celsius| (celsius * 1e2).round() / 1e2),
+                ..Sample::with_cells(scan.cells_v.into_iter().flatten().map(as_stored))
             }));
         }
         let lacks_guardian = self.layout.wiring.guardian && self.watch.guardian.is_none();
@@ -110,8 +115,8 @@ impl Session<'_> {
         let idle = if self.is_sweeping { Output::Exciting } else { Output::Off };
         update!(Sample {
             output: self.running.as_ref().map_or(idle, |running| running.output(current_a)),
-            current_a,
-            voltage_v: sensing.map_or(voltmeter.voltage_v, |reading| reading.voltage_v),
+            current_a: as_stored(current_a),
+            voltage_v: sensing.map_or(as_stored(voltmeter.voltage_v), |reading| reading.voltage_v),
             temperature_c: temperatures_c
                 .into_iter()
                 .chain(

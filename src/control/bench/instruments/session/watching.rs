@@ -417,6 +417,8 @@ impl Session<'_> {
                 "{name} was switched off by hand, or by a protection of its own. Look at its display"
             ),
         };
+        let unseen_s = now.saturating_sub(seen_at).as_secs_f64();
+        self.emit(Event::Doubt { ah: running.program.current_a.abs() * unseen_s / 2.0 / 3600.0 });
         self.trip(TripCause::InstrumentChanged, text, stopped_at).await
     }
 }
