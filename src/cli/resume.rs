@@ -14,7 +14,7 @@ use super::run::Manner;
 use super::{act, off, queue};
 use crate::config::Config;
 use crate::events::StopCause;
-use crate::runlog::Log;
+use crate::runlog::{Lock, Log};
 use crate::runner::outputs::{self, Means, Record, Records};
 use crate::runner::{self, ControlMessage, Pace, Resumption, client, registry};
 use crate::sequencer::Request;
@@ -138,7 +138,11 @@ fn resume_all() -> Result<Exit> {
         }
         output::tell(&format!("Runs to resume: {}", children.len()));
         let ids: Vec<_> = children.iter().map(|child| child.id()).collect();
-        let (mut has_failed, mut is_ending) = (false, false);
+        let unreadable =
+            registry::open_logs().into_iter().filter(|log| log.exists() && !Lock::is_held(log));
+        let errors: Vec<_> = unreadable.filter_map(|log| Log::open(&log).err()).collect();
+        errors.iter().for_each(|error| output::tell(&format!("error: {error}")));
+        let (mut has_failed, mut is_ending) = (!errors.is_empty(), false);
         for (place, child) in children.iter_mut().enumerate() {
             let status = loop {
                 tokio::select! {

@@ -192,7 +192,7 @@ impl World<'_> {
         let may_lose_journal = *is_meddled && (wired.is_some() || is_timed);
         let Run { writer, failure, .. } = run;
         match (death, failure) {
-            (Some(_), _) if self.history.scenario.is_meddled && self.random.random_ratio(1, 12) => {
+            (Some(_), _) if may_lose_journal && self.random.random_ratio(1, 12) => {
                 // As when the log is moved without its journal.
                 let alone = std::fs::read(self.path).unwrap();
                 drop(writer);

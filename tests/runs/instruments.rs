@@ -3,6 +3,9 @@
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
 use crate::home::{Home, PROGRAM, wait_until};
 
 const BATTERY: &str = "--set capacity=75Ah --set cells=3";
@@ -21,9 +24,15 @@ off = [":INP OFF"]
 read = { is_on = ":INP?", volts = "MEAS:VOLT?", amps = "MEAS:CURR?" }
 "#;
 
-struct Served {
+pub struct Served {
     process: Child,
-    flags: String,
+    pub flags: String,
+}
+
+impl Served {
+    pub fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.process.id() as i32), signal).unwrap();
+    }
 }
 
 impl Drop for Served {
@@ -34,73 +43,18 @@ impl Drop for Served {
 }
 
 /// It traces its truth to `rack.csv`.
-fn serve(home: &Home, options: &str) -> Served {
+pub fn serve(home: &Home, options: &str) -> Served {
     let mut command = home.program(PROGRAM);
-    command.args([
-        "sim",
-        "--link",
-        "rack",
-        "--trace",
-        "rack.csv",
-        "--model",
-        &format!("lorica:{options}"),
-    ]);
+    command.args(format!("sim --link rack --trace rack.csv --model lorica:{options}").split(' '));
     let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let flags = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     Served { process, flags }
 }
 
-fn true_current_a(home: &Home) -> f64 {
+pub fn true_current_a(home: &Home) -> f64 {
     let rows = home.trace("rack").len();
     wait_until("the trace grows", || home.trace("rack").len() > rows + 1);
     home.trace("rack").last().unwrap().1
-}
-
-#[test]
-#[ignore = "slow"]
-fn a_killed_run_says_that_its_load_is_on_and_recovers_the_charge() {
-    let home = Home::new();
-    let rack = serve(&home, "bench=load,load=siglent-sdl1000x");
-    home.write("p.toml", "steps = ['Discharge at 15 A until 1.75 V/cell']");
-    let kill_under_current = |line: &str| {
-        let mut run = home.spawn(line);
-        home.wait_for_current("r.plante");
-        home.wait_for_current("r.plante");
-        run.0.kill().and_then(|()| run.0.wait()).unwrap();
-        std::thread::sleep(std::time::Duration::from_secs(4));
-        assert!(true_current_a(&home) < -14.9);
-        assert_eq!(home.json("status r.plante")["output_may_be_on"], true);
-    };
-    kill_under_current(&format!("run p.toml {} --out r.plante --headless", rack.flags));
-    assert!(home.plante("status").expect(0).out.contains("may still be on"));
-    kill_under_current("resume --headless");
-    assert!(home.plante("abort").expect(0).out.contains("The output was still on"));
-    assert_eq!(true_current_a(&home), 0.0);
-    let true_ah = -home.trace("rack").iter().map(|(_, amps)| amps * 0.1 / 3600.0).sum::<f64>();
-    let summary = home.plante("summary r.plante --json").json();
-    let [counted_ah, bound_ah] =
-        ["discharged_ah", "unobserved_bound_ah"].map(|key| summary[key].as_f64().unwrap());
-    assert!(
-        (counted_ah - true_ah).abs() < bound_ah && bound_ah < 0.04,
-        "{counted_ah} ± {bound_ah} of {true_ah}"
-    );
-    assert_eq!((&summary["simulated"], &summary["status"]), (&true.into(), &"aborted".into()));
-}
-
-#[test]
-#[ignore = "slow"]
-fn a_load_that_cannot_be_reached_after_a_crash_is_not_given_up_in_silence() {
-    let home = Home::new();
-    let rack = serve(&home, "bench=load");
-    home.write("p.toml", "steps = ['Discharge at 5 A for 1 h']");
-    let mut run = home.spawn(&format!("run p.toml {} --out r.plante --headless", rack.flags));
-    home.wait_for_current("r.plante");
-    run.0.kill().and_then(|()| run.0.wait()).unwrap();
-    drop(rack);
-    assert!(home.plante("abort").expect(1).err.contains("MAY STILL BE ON"));
-    assert_eq!(home.json("status")["runs"][0]["output_may_be_on"], true);
-    home.plante("abort --output-is-off").expect(0);
-    assert_eq!(home.json("status")["runs"].as_array().unwrap().len(), 0);
 }
 
 #[test]

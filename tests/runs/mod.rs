@@ -11,6 +11,7 @@ mod logs;
 mod metrics;
 mod names;
 mod operating;
+mod outputs;
 mod released;
 mod surviving;
 mod tutorial;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -110,11 +110,14 @@ impl Pty {
 
     /// A host speaks at one of the two bootloaders' rates, or at the protocol's.
     pub(super) fn host_baud(&self) -> u32 {
-        // SAFETY: it only reads the structure that it is given.
-        let speed = |modes| unsafe { nix::libc::cfgetospeed(&nix::libc::termios::from(modes)) };
-        match tcgetattr(&self.master).map(speed) {
-            Ok(nix::libc::B57600) => 57_600,
-            Ok(nix::libc::B115200) => 115_200,
+        // SAFETY: `termios2` holds only integers, and the request fills it in.
+        let modes = unsafe {
+            let mut modes: nix::libc::termios2 = std::mem::zeroed();
+            nix::libc::ioctl(self.master.as_raw_fd(), nix::libc::TCGETS2, &raw mut modes);
+            modes
+        };
+        match modes.c_ospeed {
+            baud @ (57_600 | 115_200) => baud,
             _ => plante_protocol::BAUD,
         }
     }
