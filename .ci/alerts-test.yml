@@ -12,8 +12,22 @@ tests:
           - exp_labels: { instance: pc1, procedure: nife, battery: van, severity: critical }
             exp_annotations:
               summary: nife on van at pc1
-              description: An instrument may be driving current with nobody watching. Resume or abort the run.
+              description: An instrument may be driving current with nobody watching. Run `plante off` on its PC.
       - { alertname: PlanteOutputMayBeOn, eval_time: 3m }
+
+  - interval: 1m
+    input_series:
+      - { series: 'plante_run_queue_stopped{instance="pc1", procedure="nife"}', values: 0 1 1 1 0 }
+    alert_rule_test:
+      - { alertname: PlanteQueueStopped, eval_time: 2m }
+      - alertname: PlanteQueueStopped
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { instance: pc1, procedure: nife, severity: warning }
+            exp_annotations:
+              summary: nife at pc1
+              description: The next run of the queue has not begun. `plante status` on its PC says why.
+      - { alertname: PlanteQueueStopped, eval_time: 4m }
 
   - interval: 1m
     input_series:
