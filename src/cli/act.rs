@@ -160,7 +160,12 @@ pub fn answer(answer: &Answer) -> Result<Exit> {
 /// Gives the order, waits until the outputs have obeyed, and prints `done` and the reply.
 pub fn order(path: &Path, request: Request, done: &str, json: bool) -> Result<Exit> {
     let mut log = Log::open(path)?;
-    let reply = client::send(path, ControlMessage::Run(request.clone()))?;
+    let send = || client::send(path, ControlMessage::Run(request.clone()));
+    let reply = send().or_else(|why| {
+        let has_hung = why.is::<client::NoAnswer>() && request.stops_output();
+        let ended = if has_hung { off::end_hung(Some(&log), true) } else { Vec::new() };
+        ended.first().ok_or(why).and_then(|ended| Ok(format!("{ended} {}", send()?)))
+    })?;
     let is_done = |log: &Log| match (&request, log.state().current()) {
         (Request::Pause, Some((record, _))) => record.powered_since_s.is_none(),
         (Request::Skip { step }, Some((record, _))) => record.index != *step,

@@ -47,7 +47,12 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         if let Some((facts, forecast)) = parts.first_mut().zip(prepared.forecast.as_ref()) {
             facts.row("Forecast", forecast.to_string());
         }
-        parts[0].row("Safety", safety);
+        let has_failed = tested
+            .clone()
+            .any(|(_, report)| report.is_some_and(|one| one.failed().next().is_some()));
+        let doubt =
+            if has_failed { "DO NOT RELY ON THIS, since a self-test has failed: " } else { "" };
+        parts[0].row("Safety", format!("{doubt}{safety}"));
         for (one, report) in tested {
             let untested = || {
                 format!(

@@ -74,6 +74,11 @@ pub fn export(arguments: &Export) -> Result<Exit> {
     if log.is_damaged() {
         output::warn("the log is damaged, so the export holds only what could be read");
     }
+    if log.state().has_lost_output(log.is_live()) {
+        output::warn(
+            "an output was not seen off, so the export lacks what it has moved since. Run `plante off`",
+        );
+    }
     if log.is_headless() {
         output::warn(
             "the record of how its run began is lost, so its procedure and its steps are not known",

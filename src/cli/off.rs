@@ -1,17 +1,14 @@
 //! `plante off`, and the switching off that comes first in other commands.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use clap::Args;
 use eyre::Result;
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
 
 use super::benches::Instruments;
 use super::output::{self, Exit};
 use crate::runlog::{Lock, Log};
-use crate::runner::outputs::{self, Means, Records, keeper};
+use crate::runner::outputs::{self, Means, Owner, Records, keeper};
 use crate::runner::{ControlMessage, client, registry};
 use crate::sequencer::Request;
 
@@ -44,6 +41,7 @@ pub fn off(arguments: &Off) -> Result<Exit> {
     let moved = arguments.moved.moved()?;
     let means =
         if arguments.output_is_off { Means::OperatorsWord } else { Means::Instruments(&moved) };
+    let mut done = end_hung(None, false);
     let live: Vec<PathBuf> =
         registry::open_logs().into_iter().filter(|log| Lock::is_held(log)).collect();
     let (mut settlement, paused) = std::thread::scope(|scope| {
@@ -52,18 +50,20 @@ pub fn off(arguments: &Off) -> Result<Exit> {
         let paused = pausing.into_iter().filter_map(|thread| thread.join().ok().flatten());
         (settlement, paused.collect::<Vec<_>>())
     });
-    let (mut done, mut failures) = (Vec::new(), Vec::new());
-    for reply in paused {
-        reply.map_or_else(|why| failures.push(why), |reply| done.push(reply));
-    }
-    let ended = end_hung_runs();
-    if !ended.is_empty() {
-        done.extend(
-            ended.iter().map(|log| format!("{}: the run had hung, and was ended.", log.display())),
-        );
-        failures.retain(|why| !ended.iter().any(|log| why.contains(&*log.to_string_lossy())));
-        done.append(&mut settlement.done);
-        settlement = outputs::settle(None, means);
+    let mut failures = Vec::new();
+    for (log, reply) in paused {
+        match reply {
+            Ok(reply) => done.push(format!("{}: {reply}", log.display())),
+            Err(why)
+                if why.is::<client::NoAnswer>()
+                    && !end_hung(Log::open(log).ok().as_ref(), true).is_empty() =>
+            {
+                done.push(format!("{}: the run had hung, and was ended.", log.display()));
+                done.append(&mut settlement.done);
+                settlement = outputs::settle(None, means);
+            }
+            Err(why) => failures.push(format!("{why} ({})", log.display())),
+        }
     }
     let is_on = |record: &outputs::Record| record.is_claimed() && record.entry().is_on();
     if failures.is_empty() && Records::of_user().all().iter().any(is_on) {
@@ -88,41 +88,34 @@ pub fn off(arguments: &Off) -> Result<Exit> {
 }
 
 /// None for a run that has no real output, or that has just ended.
-fn pause(log: &Path) -> Option<Result<String, String>> {
+fn pause(log: &Path) -> Option<(&Path, Result<String>)> {
     let is_real =
         |log: Log| log.state().header.simulation.is_none() && log.state().outcome.is_none();
     Log::open(log).map_or(true, is_real).then_some(())?;
-    match client::send(log, ControlMessage::Run(Request::Pause)) {
-        Ok(reply) => Some(Ok(format!("{}: {reply}", log.display()))),
-        Err(why) => Lock::is_held(log).then(|| Err(format!("{why} ({})", log.display()))),
-    }
+    let reply = client::send(log, ControlMessage::Run(Request::Pause));
+    (reply.is_ok() || Lock::is_held(log)).then_some((log, reply))
 }
 
-/// Kills each process that holds an output on and takes no order, since it holds the line too.
-fn end_hung_runs() -> Vec<PathBuf> {
-    let mut hung = Records::of_user().all();
-    hung.retain(|record| {
-        let is_silent = |log: Log| log.state().is_stuck_after(log.quiet_s()) && !log.state().paused;
-        record.entry().is_on()
-            && record.is_held_by_its_process()
-            && record.owner.find_log().is_none_or(is_silent)
-            && kill(Pid::from_raw(record.owner.process_id as i32), Signal::SIGKILL).is_ok()
-    });
-    for _ in (0..100).take_while(|_| hung.iter().any(outputs::Record::is_claimed)) {
-        std::thread::sleep(Duration::from_millis(20));
-    }
-    hung.into_iter().map(|record| record.owner.log).collect()
+/// Ends the run of `log`, or any run, if it has hung with an output on. Gives what was done.
+pub fn end_hung(log: Option<&Log>, takes_no_order: bool) -> Vec<String> {
+    let records = Records::of_user();
+    let mut hung = log.map_or_else(|| records.all(), |log| records.of_run(&Owner::id(log.state())));
+    hung.retain(|record| record.has_hung(takes_no_order));
+    let tell = |log: PathBuf| format!("{}: the run had hung, and was ended.", log.display());
+    outputs::end_processes(hung).into_iter().map(tell).collect()
 }
 
 /// Chooses the run that a command means, and switches off what it has left on. If that run cannot be
 /// told, or its log cannot be read, this is done for every run. Gives the log, and what was done.
 pub fn first(named: Option<&Path>, means: Means<'_>) -> (Result<Log>, Result<String>) {
     let log = registry::choose(named).and_then(|path| Ok(Log::open(&path)?));
-    let settlement = match (&log, means) {
+    let ended = end_hung(log.as_ref().ok(), false);
+    let mut settlement = match (&log, means) {
         // The operator's word is about one run.
         (Err(_), Means::OperatorsWord) => outputs::settle(None, Means::Instruments(&[])),
         _ => outputs::settle(log.as_ref().ok(), means),
     };
+    settlement.done.splice(..0, ended);
     let done = settlement.conclude();
     let log = log.and_then(|mut log| Ok(log.refresh().map(|_| log)?));
     (log, done)

@@ -136,6 +136,8 @@ fn whichever_page_is_lost_every_other_row_is_exported() {
         assert!(left.is_subset(&all) && left.len() + all.len() / 15 > all.len() * tenths / 10);
         home.plante("summary cut.plante").expect(0).says("damaged");
     }
+    home.write("late.plante", &whole[100..]);
+    assert_eq!(exported(&home, "late.plante"), all);
     home.write("back.plante", [&vec![0; pages / 2 * 4096], &whole[pages / 2 * 4096..]].concat());
     assert!(exported(&home, "back.plante").len() > all.len() * 45 / 100);
     home.plante("summary back.plante").expect(1).says("`plante export`");

@@ -46,18 +46,26 @@ fn wait_for_notice(home: &Home, event: &str) -> Value {
     find().unwrap()
 }
 
+/// Each with its command line.
+fn children(run: &Process) -> Vec<(Pid, String)> {
+    let parent = run.0.id().to_string();
+    let child = |process: std::fs::DirEntry| {
+        let stat = read(&process.path().join("stat"));
+        stat.rsplit(')').next()?.split_whitespace().nth(1).filter(|id| *id == parent)?;
+        let id = process.file_name().to_str()?.parse().ok()?;
+        Some((Pid::from_raw(id), read(&process.path().join("cmdline"))))
+    };
+    std::fs::read_dir("/proc").unwrap().flatten().filter_map(child).collect()
+}
+
+fn kill_children(run: &Process) {
+    children(run).into_iter().for_each(|(id, _)| kill(id, Signal::SIGKILL).unwrap_or_default());
+}
+
 /// As a power cut does: the keeper goes with the run.
 fn kill_with_keeper(run: Process) {
-    let parent = run.0.id().to_string();
-    for process in std::fs::read_dir("/proc").unwrap().flatten() {
-        let stat = read(&process.path().join("stat"));
-        if stat.rsplit(')').next().unwrap().split_whitespace().nth(1) == Some(&parent) {
-            let _ = kill(
-                Pid::from_raw(process.file_name().to_string_lossy().parse().unwrap()),
-                Signal::SIGKILL,
-            );
-        }
-    }
+    run.signal(Signal::SIGSTOP);
+    kill_children(&run);
     drop(run);
     std::thread::sleep(Duration::from_secs(2));
 }
@@ -180,6 +188,7 @@ fn an_instrument_serves_one_run_under_any_address_and_its_counter_too() {
     kill_with_keeper(run);
     start(&home, &other_name, "b").end().expect(1).says("r.plante had left");
     let first_ah = true_ah(&home);
+    assert_counted(&home, "discharged_ah", first_ah);
     home.write("p.toml", "steps = ['Discharge at 20 A for 10 s']");
     start(&home, &other_name, "b").end().expect(0);
     home.plante("abort r.plante").expect(0);
@@ -230,6 +239,48 @@ fn off_pauses_a_live_run_and_ends_one_that_has_hung() {
 }
 
 #[test]
+#[ignore = "slow"]
+fn the_operators_word_counts_only_for_what_cannot_be_reached() {
+    let (home, _rack, run) = begin(RIDEN, CHARGE);
+    kill_with_keeper(run);
+    home.plante("off --output-is-off").expect(0).says("is now off");
+    assert_eq!(true_current_a(&home), 0.0);
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_keeper_that_is_killed_is_replaced() {
+    let (home, _rack, run) = begin(SIGLENT, DISCHARGE);
+    let first = children(&run);
+    kill_children(&run);
+    let is_new = |child: &(Pid, String)| child.1.contains("--keeper") && !first.contains(child);
+    wait_until("there is another", || children(&run).iter().any(is_new));
+    home.wait_for_current("r.plante");
+    drop(run);
+    home.wait_for_no_current("rack");
+}
+
+#[test]
+#[ignore = "slow"]
+fn a_pipe_that_nobody_reads_holds_up_neither_a_queue_nor_sigterm() {
+    let home = Home::new();
+    home.write("p.toml", "steps = ['Rest for 9 h']");
+    let (_reader, writer) = std::io::pipe().unwrap();
+    let mut filler = writer.try_clone().unwrap();
+    std::thread::spawn(move || std::io::copy(&mut std::io::repeat(0), &mut filler));
+    let mut command = home.program(PROGRAM);
+    command.args("run p.toml --sim --speed 50 --out r.plante --headless".split(' '));
+    let mut run = command.stdout(writer).stderr(std::process::Stdio::null()).spawn().unwrap();
+    home.wait_for("r.plante", "it rests", |state| state.current().is_some());
+    home.plante("queue add p.toml --out q.plante").expect(0);
+    home.plante("skip").expect(0);
+    home.wait_for("q.plante", "the next rests", |state| state.current().is_some());
+    kill(Pid::from_raw(run.id() as i32), Signal::SIGTERM).unwrap();
+    wait_until("it ends", || run.try_wait().unwrap().is_some());
+    assert_eq!(run.wait().unwrap().code(), Some(1));
+}
+
+#[test]
 fn a_queue_takes_orders_given_at_once_and_tells_when_it_stops() {
     let home = Home::new();
     home.write("p.toml", "steps = ['Rest for 9 h']");
@@ -270,6 +321,11 @@ fn a_self_test_is_remembered_and_replays() {
         home.write("p.toml", DISCHARGE);
         let check = format!("check p.toml {}", rack.flags);
         home.plante(&check).expect(0).says("no self-test");
+        let cut_off = home.spawn(&format!("selftest {}", rack.flags));
+        wait_until("current flows", || true_current_a(&home) < -0.2);
+        cut_off.signal(Signal::SIGINT);
+        cut_off.end().expect(1).says("SIGINT received");
+        assert_eq!(true_current_a(&home), 0.0);
         let tested = home.plante(&format!("selftest {} --json", rack.flags)).expect(code).json();
         assert_eq!(true_current_a(&home), 0.0);
         home.plante(&check).expect(0).says(if code == 0 {

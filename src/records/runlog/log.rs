@@ -216,8 +216,12 @@ impl Log {
     /// Real time since anything was stored, as far as the files' dates tell.
     #[doc(hidden)]
     pub fn quiet_s(&self) -> f64 {
-        let age =
-            |suffix| beside(&self.path, suffix).metadata().and_then(|file| file.modified()).ok();
+        Self::quiet_s_at(&self.path)
+    }
+
+    #[doc(hidden)]
+    pub fn quiet_s_at(path: &Path) -> f64 {
+        let age = |suffix| beside(path, suffix).metadata().and_then(|file| file.modified()).ok();
         let written = ["", "-wal"].into_iter().filter_map(age).max();
         written.and_then(|time| time.elapsed().ok()).map_or(0.0, |quiet| quiet.as_secs_f64())
     }

@@ -22,6 +22,8 @@ const INDEX_BRANCH: u8 = 2;
 pub struct Pages {
     file: File,
     count: u32,
+    /// The bytes that are missing from the first page, if the file's start was cut off.
+    cut_bytes: u64,
     /// The journal's latest committed copy of each page.
     newer: HashMap<u32, Vec<u8>>,
 }
@@ -70,15 +72,22 @@ impl Pages {
         let file = File::open(log)?;
         let page =
             |frame: Vec<u8>| (number(&frame[..4]) as u32, frame[FRAME_HEADER_BYTES..].into());
-        let count = file.metadata()?.len().div_ceil(PAGE_BYTES as u64) as u32;
-        Ok(Self { file, count, newer: frames(log).1.into_iter().map(page).collect() })
+        let (length, mut magic) = (file.metadata()?.len(), [0; 6]);
+        let count = length.div_ceil(PAGE_BYTES as u64);
+        let has_start = file.read_exact_at(&mut magic, 0).is_ok() && &magic == b"SQLite";
+        let cut_bytes = if has_start { 0 } else { count * PAGE_BYTES as u64 - length };
+        let newer = frames(log).1.into_iter().map(page).collect();
+        Ok(Self { file, count: count as u32, cut_bytes, newer })
     }
 
     /// Shorter than a page where the file was cut.
     fn page(&self, number: u32) -> Option<Vec<u8>> {
         self.newer.get(&number).cloned().or_else(|| {
             let (mut page, place) = (vec![0; PAGE_BYTES], u64::from(number.checked_sub(1)?));
-            let length = self.file.read_at(&mut page, place * PAGE_BYTES as u64).ok()?;
+            let length = self
+                .file
+                .read_at(&mut page, (place * PAGE_BYTES as u64).checked_sub(self.cut_bytes)?)
+                .ok()?;
             page.truncate(length);
             Some(page)
         })

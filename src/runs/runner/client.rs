@@ -1,6 +1,5 @@
 //! Acting on a run from another process.
 
-use crate::bench::OUTPUT_MAY_BE_ON;
 use std::io::{ErrorKind, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -11,6 +10,7 @@ use eyre::{Result, bail, eyre};
 use super::control::{ControlMessage, Reply, by_short_name};
 use super::outputs::{self, Means, Records};
 use super::{queue, registry};
+use crate::bench::OUTPUT_MAY_BE_ON;
 use crate::runlog::{Lock, Log, LogError, Writer};
 use crate::sequencer::{Options, Request, Sequencer};
 use crate::state::Status;
@@ -53,13 +53,15 @@ fn exchange(mut stream: &UnixStream, order: &ControlMessage, process_id: u32) ->
         Ok::<Reply, std::io::Error>(serde_json::from_reader(stream)?)
     };
     let reply = talk().map_err(|error| match error.kind() {
-        ErrorKind::WouldBlock => {
-            eyre!("{OUTPUT_MAY_BE_ON}, because the run does not answer. {}", if_hung(process_id))
-        }
+        ErrorKind::WouldBlock => NoAnswer(process_id).into(),
         _ => eyre!("the run did not answer ({error}). See `plante status`"),
     })?;
     reply.map_err(|why| eyre!(why))
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error("{OUTPUT_MAY_BE_ON}, because the run does not answer. {}", if_hung(*.0))]
+pub struct NoAnswer(u32);
 
 /// What to do about a run's process that has stopped working.
 pub fn if_hung(process_id: u32) -> String {

@@ -9,7 +9,7 @@ use tokio::runtime::Runtime;
 
 use super::control::ControlSocket;
 use super::notify::Notifier;
-use super::outputs::Custody;
+use super::outputs::{self, Custody};
 use super::run::{Inputs, Run, Watcher};
 use super::signals::Signals;
 use super::simulated::{Pace, SimulatedBench};
@@ -112,6 +112,9 @@ impl Process {
         let (state, outputs) = (state.clone(), controller.outputs());
         // The keeper waits for the records, which the driver holds.
         drop(controller);
+        if is_new && state.bench.is_none() && state.has_real_instruments() {
+            outputs::account_for_all();
+        }
         notifier.wait_briefly();
         // The log is closed, so these are only shown.
         let warning = |text| Event { time_s: state.time_s, kind: EventKind::Warning { text } };

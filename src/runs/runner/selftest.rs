@@ -6,8 +6,9 @@ use std::rc::Rc;
 use eyre::{Context, Result, bail, eyre};
 use serde::{Deserialize, Serialize};
 
-use super::outputs::{Custody, Owner};
+use super::outputs::{self, Custody, Means, Owner, Record, Records};
 use super::registry::lasting_hash;
+use super::signals::Signals;
 use super::{clock, start, wires};
 use crate::bench::instruments::book::InMemory;
 use crate::bench::instruments::is_simulated;
@@ -88,11 +89,24 @@ pub fn run(
     };
     let wiring = Wiring { instruments: vec![instrument.clone()], ..Wiring::default() };
     start::wait_for_keepers(Some(&wiring));
+    // An earlier self-test that was cut off has no log to tell of what its record holds.
+    let run = owner.run.clone();
+    let settle = || {
+        let own = || Records::of_user().of_run(&run);
+        let done = outputs::settle_records(own(), None, Means::Instruments(&[])).conclude()?;
+        own().iter().filter(|record| !record.is_claimed()).for_each(Record::remove);
+        Ok::<_, eyre::Report>(done)
+    };
+    settle()?;
     let custody = Custody::of(owner, Some(&wiring))?;
     let task = transcript::record(selftest(part.clone(), setup.clone(), custody.book(), show));
-    let (checks, turns) = wires::converse(&part, task)?;
-    let is_left_on = custody.book().has_output_on();
-    custody.close_book();
+    let signalled = async { bail!("{} received", Signals::catch()?.next().await.1) };
+    let tested = wires::converse_until(&part, task, signalled);
+    drop(custody);
+    let done = settle()?;
+    outputs::account_for_all();
+    let (checks, turns) =
+        tested.map_err(|why| eyre!("the self-test has stopped: {why}. {done}"))?;
     let report = Report {
         format: FORMAT,
         date: utc(clock::unix_s()),
@@ -103,16 +117,20 @@ pub fn run(
     let lines = std::iter::once(serde_json::to_string(&report))
         .chain(turns.iter().map(serde_json::to_string));
     let text = lines.map(|line| Ok(line? + "\n")).collect::<Result<String>>()?;
+    // What keeps the test from starting says nothing of the instrument's stops.
+    let refusal = report.failed().find(|check| check.name == "connection");
+    let path = if refusal.is_some() { path.with_extension("refused.jsonl") } else { path };
     let saved = path
         .parent()
         .map_or(Ok(()), std::fs::create_dir_all)
         .and_then(|()| std::fs::write(&path, text));
-    if is_left_on {
-        bail!("{}", crate::sequencer::Outputs::MayBeOn.sentence());
+    saved.wrap_err_with(|| format!("cannot save the transcript {}", path.display()))?;
+    match refusal {
+        Some(check) => {
+            bail!("{}. Nothing was tested. The transcript is {}", check.detail, path.display())
+        }
+        None => Ok(report),
     }
-    saved
-        .wrap_err_with(|| format!("cannot save the transcript {}", path.display()))
-        .map(|()| report)
 }
 
 /// Runs the self-test against a transcript's answers, with no instrument.

@@ -10,9 +10,13 @@ use crate::events::StopCause;
 /// tokio installs its handlers once in a process, so they are kept here between two runs.
 static PUT_ASIDE: Mutex<Vec<(system::Signal, SigAction)>> = Mutex::new(Vec::new());
 
+/// After SIGTERM, a terminal or a pipe that takes no more must not keep the process alive.
+const LAST_WORDS_TIME: std::time::Duration = std::time::Duration::from_secs(8);
+
 pub struct Signals {
     interrupt: Signal,
     terminate: Signal,
+    was_terminated: bool,
 }
 
 impl Signals {
@@ -27,19 +31,29 @@ impl Signals {
             // SAFETY: it is the handler that tokio installed.
             unsafe { system::sigaction(number, &handler) }?;
         }
-        Ok(Self { interrupt, terminate })
+        Ok(Self { interrupt, terminate, was_terminated: false })
     }
 
     pub async fn next(&mut self) -> (StopCause, &'static str) {
         tokio::select! {
             _ = self.interrupt.recv() => (StopCause::Interrupt, "SIGINT"),
-            _ = self.terminate.recv() => (StopCause::Terminate, "SIGTERM"),
+            _ = self.terminate.recv() => {
+                self.was_terminated = true;
+                (StopCause::Terminate, "SIGTERM")
+            }
         }
     }
 }
 
 impl Drop for Signals {
     fn drop(&mut self) {
+        if self.was_terminated {
+            std::thread::spawn(|| {
+                std::thread::sleep(LAST_WORDS_TIME);
+                // SAFETY: the log is closed, and nothing else needs to be.
+                unsafe { nix::libc::_exit(1) }
+            });
+        }
         let usual = SigAction::new(SigHandler::SigDfl, SaFlags::empty(), SigSet::empty());
         let Ok(mut put_aside) = PUT_ASIDE.lock() else { return };
         for number in [system::SIGINT, system::SIGTERM] {

@@ -171,9 +171,18 @@ impl Wires {
 }
 
 /// Runs a task that talks to `part` alone.
-pub fn converse<T>(part: &Part, mut task: Task<T>) -> Result<T> {
+pub fn converse<T>(part: &Part, task: Task<T>) -> Result<T> {
+    converse_until(part, task, std::future::pending())
+}
+
+/// As [`converse`], unless `stop` ends first.
+pub fn converse_until<T>(
+    part: &Part,
+    mut task: Task<T>,
+    stop: impl Future<Output = Result<T>>,
+) -> Result<T> {
     let runtime = super::start::runtime()?;
-    let result = runtime.block_on(async {
+    let talk = async {
         let (mut wires, clock) =
             (Wires::open(std::slice::from_ref(part))?, RunClock::from(Duration::ZERO));
         Wires::adopt(&mut task.wires);
@@ -184,6 +193,9 @@ pub fn converse<T>(part: &Part, mut task: Task<T>) -> Result<T> {
             let wait = task.deadline().saturating_sub(clock.now());
             wires.turn(&mut task.wires, wait).await;
         }
+    };
+    let result = runtime.block_on(async {
+        tokio::select! { biased; result = stop => result, result = talk => result }
     });
     runtime.shutdown_background();
     result

@@ -4,11 +4,12 @@
 //! the run has ended in good order.
 
 use std::io::{Read, Write};
-use std::os::unix::process::CommandExt;
-use std::process::{ChildStdin, Command, Stdio};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, ChildStdin, Command, Stdio};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use eyre::{OptionExt, Result};
+use eyre::{Context, Result};
 use nix::sys::signal::{SigHandler, SigSet, Signal, signal};
 
 use super::record::{Owner, Record, Records};
@@ -25,10 +26,31 @@ const DYING_TIME: Duration = Duration::from_secs(2);
 /// Other commands get their turn at the instrument in this time.
 const PAUSE: Duration = Duration::from_secs(1);
 
-pub(super) struct Keeper(ChildStdin);
+/// A run that has stored nothing for this long, with an output on, is ended.
+const HANGING_TIME: Duration = Duration::from_secs(60);
+
+/// The pipe to it, and whether it is still wanted.
+pub(super) struct Keeper(Arc<Mutex<(ChildStdin, bool)>>);
 
 impl Keeper {
+    /// One that is killed is replaced.
     pub fn start(owner: &Owner) -> std::io::Result<Self> {
+        let (mut child, pipe) = Self::spawn(owner)?;
+        let keeper = Self(Arc::new((pipe, true).into()));
+        let (shared, owner) = (Arc::downgrade(&keeper.0), owner.clone());
+        std::thread::spawn(move || -> Option<()> {
+            loop {
+                child.wait().ok()?.signal()?;
+                std::thread::sleep(PAUSE);
+                let shared = shared.upgrade()?;
+                let mut held = shared.lock().ok().filter(|held| held.1)?;
+                (child, held.0) = Self::spawn(&owner).ok()?;
+            }
+        });
+        Ok(keeper)
+    }
+
+    fn spawn(owner: &Owner) -> std::io::Result<(Child, ChildStdin)> {
         // The program's own name may lead to a newer release by now.
         let mut command = Command::new("/proc/self/exe");
         command.arg0("plante").args(["off", FLAG]);
@@ -44,13 +66,15 @@ impl Keeper {
         // SAFETY: `signal` and `setsid` are safe to call between fork and exec.
         let mut child = unsafe { command.pre_exec(detach) }.spawn()?;
         let mut pipe = child.stdin.take().ok_or(std::io::ErrorKind::BrokenPipe)?;
-        std::thread::spawn(move || child.wait());
         writeln!(pipe, "{}", serde_json::to_string(owner)?)?;
-        Ok(Self(pipe))
+        Ok((child, pipe))
     }
 
     pub fn say_goodbye(&mut self) {
-        let _ = writeln!(self.0, "goodbye");
+        if let Ok(mut held) = self.0.lock() {
+            held.1 = false;
+            let _ = writeln!(held.0, "goodbye");
+        }
     }
 }
 
@@ -69,9 +93,11 @@ pub fn keep() -> Result<()> {
     // SAFETY: no handler is installed.
     ENDINGS.iter().try_for_each(|one| unsafe { signal(*one, SigHandler::SigDfl) }.map(drop))?;
     let mut said = String::new();
-    std::io::stdin().read_to_string(&mut said)?;
-    let (owner, goodbye) = said.split_once('\n').ok_or_eyre("only a run starts a keeper")?;
-    let (owner, has_died): (Owner, _) = (serde_json::from_str(owner)?, goodbye.is_empty());
+    std::io::stdin().read_line(&mut said)?;
+    let owner: Owner = serde_json::from_str(&said).wrap_err("only a run starts a keeper")?;
+    let watched = owner.clone();
+    std::thread::spawn(move || end_if_hung(&watched));
+    let has_died = std::io::stdin().read_to_string(&mut said)? == 0;
     let records = || Records::of_user().of_run(&owner.run);
     let started = Instant::now();
     while started.elapsed() < DYING_TIME && is_dying(&owner, &records()) {
@@ -114,6 +140,20 @@ pub fn keep() -> Result<()> {
     Ok(())
 }
 
+fn end_if_hung(owner: &Owner) {
+    let mut was_quiet = false;
+    loop {
+        std::thread::sleep(HANGING_TIME / 2);
+        // Twice in a row, since a PC that has slept also finds its log old.
+        let is_quiet = Log::quiet_s_at(&owner.log) > HANGING_TIME.as_secs_f64() / 2.0;
+        if std::mem::replace(&mut was_quiet, is_quiet) && is_quiet {
+            let mut own = Records::of_user().of_run(&owner.run);
+            own.retain(|one| one.owner.process_id == owner.process_id && one.has_hung(false));
+            super::end_processes(own);
+        }
+    }
+}
+
 fn is_dying(owner: &Owner, records: &[Record]) -> bool {
     let is_own = |process_id| process_id == owner.process_id;
     records.iter().any(|one| is_own(one.owner.process_id) && one.is_claimed())
@@ -128,6 +168,8 @@ fn bad_news(log: Option<&Log>, has_died: bool) -> Option<(&'static str, String)>
             let stopped = queue::why_stopped(log).filter(|_| !is_told)?;
             Some(("queue_stopped", stopped))
         }
-        None => has_died.then(|| ("interrupted", "The run's process has died.".into())),
+        None => has_died.then(|| {
+            ("interrupted", "The run's process has died, or had hung and was ended.".into())
+        }),
     }
 }

@@ -8,11 +8,14 @@
 
 mod book;
 mod custody;
+mod hung;
 pub mod keeper;
 mod record;
 mod settle;
 
 pub use book::RunBook;
 pub(super) use custody::Custody;
+pub use hung::end_processes;
 pub use record::{Owner, Record, Records};
 pub use settle::{Converse, Means, Settlement, settle};
+pub(super) use settle::{account_for_all, settle_records};

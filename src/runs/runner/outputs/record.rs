@@ -225,7 +225,7 @@ impl Record {
         self.folder.join("facts.json").exists()
     }
 
-    pub(super) fn remove(&self) {
+    pub(in crate::runner) fn remove(&self) {
         // The facts go first, since a record without its state counts as on.
         let _ = std::fs::remove_file(self.folder.join("facts.json"));
         let _ = std::fs::remove_dir_all(&self.folder);

@@ -34,6 +34,7 @@ pub type Converse<'a> =
 pub enum Means<'a> {
     /// By switching it off. The list has any new addresses.
     Instruments(&'a [Instrument]),
+    /// The same, and by the operator's word where that fails.
     OperatorsWord,
 }
 
@@ -89,7 +90,11 @@ pub fn settle(log: Option<&Log>, means: Means<'_>) -> Settlement {
 }
 
 /// All at once, so that an instrument which does not answer holds up no other.
-pub(super) fn settle_records(all: Vec<Record>, log: Option<&Path>, means: Means<'_>) -> Settlement {
+pub(in crate::runner) fn settle_records(
+    all: Vec<Record>,
+    log: Option<&Path>,
+    means: Means<'_>,
+) -> Settlement {
     let switch_off = |record| Records::of_user().switch_off(record, means, &mut wires::converse);
     let results: Vec<_> = std::thread::scope(|scope| {
         let threads: Vec<_> = all.iter().map(|one| scope.spawn(move || switch_off(one))).collect();
@@ -110,6 +115,13 @@ pub(super) fn settle_records(all: Vec<Record>, log: Option<&Path>, means: Means<
         settlement.done.extend(Records::of_user().account(&path).ok().flatten());
     }
     settlement
+}
+
+/// Brings into their logs what a new run has found of dead runs' outputs.
+pub(in crate::runner) fn account_for_all() {
+    let mut found = Records::of_user().all();
+    found.retain(|record| !record.entry().is_on() && !record.is_claimed());
+    settle_records(found, None, Means::Instruments(&[]));
 }
 
 /// Grants only the instrument of one record.
@@ -184,21 +196,23 @@ impl Records {
             return Ok(None);
         }
         let mut part = Part::new(0, &record.instrument).map_err(|why| eyre!(why))?;
-        let Means::Instruments(moved) = means else {
-            let now = (self.clock)();
-            let off_s = record.run_time_s(&now).unwrap_or(0.0);
-            record.write(Entry::Off(Finding { off_s, ..Finding::default() }), (off_s, now))?;
-            return Ok(Some(format!("Noted your word that {} is off.", part.name())));
-        };
+        let moved = if let Means::Instruments(moved) = means { moved } else { &[] };
         if let Some(moved) = moved.iter().find(|moved| moved.model == part.model) {
             part.address.clone_from(&moved.address);
         }
         let errand = Rc::new(Errand { records: self.clone(), record: record.clone() });
         let task = instruments::switch_off(part.clone(), errand, PATIENCE);
-        let finding = match (converse(&part, task)?, record.entry()) {
+        let found = converse(&part, task).and_then(|found| found.map_err(|why| eyre!(why)));
+        let finding = match (found, record.entry(), means) {
             // It may fail at its counter, after off has been read back.
-            (Ok(finding), _) | (_, Entry::Off(finding)) => finding,
-            (Err(why), _) => return Err(eyre!(why)),
+            (Ok(finding), ..) | (_, Entry::Off(finding), _) => finding,
+            (Err(why), _, Means::Instruments(_)) => return Err(why),
+            (Err(_), _, Means::OperatorsWord) => {
+                let now = (self.clock)();
+                let off_s = record.run_time_s(&now).unwrap_or(0.0);
+                record.write(Entry::Off(Finding { off_s, ..Finding::default() }), (off_s, now))?;
+                return Ok(Some(format!("Noted your word that {} is off.", part.name())));
+            }
         };
         Ok(Some(match finding.last.filter(|(_, last)| last.is_on) {
             Some((_, last)) => format!(
