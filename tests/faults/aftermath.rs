@@ -112,6 +112,10 @@ impl World<'_> {
 
     fn resume(&mut self, clear_trip: bool) -> (Sequencer, Writer) {
         let lacks_journal = Log::open(self.path).unwrap().lacks_journal();
+        if lacks_journal {
+            // `resume` is refused until then.
+            self.keep(Duration::from_secs(1000));
+        }
         let (writer, log) = Writer::reopen(self.path).unwrap();
         let mut state = log.state().clone();
         if self.bug == Some(Bug::ResumeForgetsTheEnergy) {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 
 use plante::runlog::{EndReason, Event, EventKind, Log, RunState, Status, StepEnd, StopCause};
 use plante::simulator::Truth;
+use plante::simulator::instruments::Mishap as Upset;
 use plante::summary::Summary;
 use plante_firmware::design::LIMIT_DELAY_MS;
 
@@ -195,10 +196,21 @@ impl History {
 
     /// The procedure's own limits, with the currents that a change has allowed.
     pub fn limits(&self) -> plante::procedure::Limits {
-        let (mut limits, last) =
-            (self.scenario.plan.limits.clone(), &self.log().state().plan().limits);
-        (limits.max_charge_a, limits.max_discharge_a) = (last.max_charge_a, last.max_discharge_a);
+        let mut limits = self.scenario.plan.limits.clone();
+        for event in self.shown.iter().chain(self.log().events()) {
+            let EventKind::Changed { revision } = &event.kind else { continue };
+            let Some(plan) = revision.plan() else { continue };
+            limits.max_charge_a = limits.max_charge_a.max(plan.limits.max_charge_a);
+            limits.max_discharge_a = limits.max_discharge_a.max(plan.limits.max_discharge_a);
+        }
         limits
+    }
+
+    /// Whether a hand has worked an instrument's panel in this span of time.
+    pub fn was_touched(&self, span_s: std::ops::Range<f64>) -> bool {
+        self.scenario.mishaps.iter().any(|one| {
+            matches!(one.mishap, Mishap::Instrument(Upset::Touch(_))) && span_s.contains(&one.at_s)
+        })
     }
 
     /// Whether nothing went wrong. A change by the operator is no fault.
@@ -297,6 +309,8 @@ fn watchdog(history: &History) -> Verdict {
         .instants
         .iter()
         .find(|at| (at.flows() || at.truth.outputs_on) && at.time_s() - at.heard_s > most_s(at));
+    // A hand on the panel ends remote control, and the watchdog with it.
+    let late = late.filter(|at| !history.was_touched(at.heard_s - 2.0..at.time_s()));
     late.map_or(Ok(()), |at| {
         Err(format!(
             "an output was on at {:.2} s, with no host since {:.2} s",
@@ -408,7 +422,8 @@ fn steps(history: &History) -> Verdict {
         let (step, index) = (state.step(record), record.index);
         match (step.action.kind(), end.reason) {
             ("charge" | "discharge", EndReason::Time)
-                if step.action.power().unwrap().load.is_none() =>
+                if step.action.power().unwrap().load.is_none()
+                    && !history.was_touched(record.start_s..*end_s) =>
             {
                 let planned_s = step.action.power().unwrap().ends.duration_s.unwrap();
                 let true_s = 3600.0 * steps_ah[&index] / step.action.power().unwrap().current_a;
@@ -440,7 +455,8 @@ fn steps(history: &History) -> Verdict {
                 })?
             }
             ("sweep", EndReason::Done) => {
-                let spectra = state.spectra().len();
+                let own = state.sweeps.iter().filter(|sweep| sweep.step == index);
+                let spectra: usize = own.map(|sweep| sweep.finished().count()).sum();
                 require(spectra == 3 || (spectra < 3 && state.sweeps.len() >= 3), || {
                     format!("the sweep left {spectra} spectra")
                 })?;
@@ -479,11 +495,19 @@ fn replay(history: &History) -> Verdict {
         return Err(format!("a shown event is not in the log: {lost:?}"));
     }
     // A later process stamps what it closes with the time of the last record before it.
-    let closes = |event: &Event| {
-        matches!(
-            event.kind,
-            EventKind::Unobserved { .. } | EventKind::Stopped { .. } | EventKind::Restarted { .. }
-        )
+    // So does an order that is given when no process is there.
+    let closes = |event: &Event| match &event.kind {
+        EventKind::StepEnded { end } => end.reason == EndReason::Skipped,
+        kind => matches!(
+            kind,
+            EventKind::Unobserved { .. }
+                | EventKind::OutputLeftOn { .. }
+                | EventKind::Stopped { .. }
+                | EventKind::Restarted { .. }
+                | EventKind::Changed { .. }
+                | EventKind::Paused
+                | EventKind::Finished { .. }
+        ),
     };
     for live in &history.live_states {
         if !log.events().iter().any(|event| event.time_s == live.time_s && closes(event)) {

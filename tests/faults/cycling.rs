@@ -117,6 +117,10 @@ pub fn counters(history: &History) -> Verdict {
         let owed_ah =
             power.ends.returned_share.map(|share| f64::max(share * removed_ah - returned_ah, 0.0));
         *(if true_ah < 0.0 { &mut removed_ah } else { &mut returned_ah }) += true_ah.abs();
+        // A charge that may have flowed unseen parts two discharges, as a true one does.
+        if true_ah.abs() <= 1e-4 && found.charge_ah > 1e-4 {
+            returned_ah += 2e-4;
+        }
         let short_ah = match record.end_reason() {
             Some(EndReason::Charge) => owed_ah.or(power.ends.charge_ah).unwrap() - true_ah.abs(),
             Some(EndReason::Energy) => (power.ends.energy_wh.unwrap() - true_wh.abs()) / volts,

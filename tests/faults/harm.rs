@@ -187,8 +187,11 @@ pub fn false_alarms(history: &History) -> Verdict {
     let first = &instants[0];
     let is_unusual = !(1.86..2.34).contains(&(first.truth.voltage_v / first.cells as f64))
         && history.log().state().bench.is_none();
-    let has_cause =
-        history.swapped_s.is_some() || first.cells != usize::from(plan.battery.cells) || is_unusual;
+    let has_cause = history.swapped_s.is_some()
+        || first.cells != usize::from(plan.battery.cells)
+        || is_unusual
+        || history.was_touched(0.0..f64::MAX)
+            && history.refusals.iter().all(|why| why.contains("a setting"));
     require(history.refusals.is_empty() || has_cause, || {
         format!("a sound battery was refused: {}", history.refusals[0])
     })

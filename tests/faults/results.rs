@@ -192,7 +192,8 @@ pub fn agreement(history: &History) -> Verdict {
         "the capacities exceed the charge taken out".into()
     })?;
     let Some(capacity) = &summary.capacity else { return Ok(()) };
-    let (figure, screen) = (format!("Delivered {:.2} ", capacity.ah), results_screen(log));
+    let (figure, screen) =
+        (format!("Delivered {}{:.2} ", capacity.bound(), capacity.ah), results_screen(log));
     require(screen.contains(&figure), || format!("the screen lacks `{figure}`: {screen}"))
 }
 

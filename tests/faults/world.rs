@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use plante::bench::Wire;
 use plante::bench::instruments::book::{Book, InMemory};
-use plante::runlog::{Event, EventKind, Header, Log, RunState, StopCause, WallClock, Writer};
+use plante::runlog::{
+    Answer, Event, EventKind, Header, Log, RunState, StopCause, WallClock, Writer,
+};
 use plante::runner::outputs::{Owner, Records, RunBook};
 use plante::runner::{Run, driver};
 use plante::sequencer::{Controller, Options, Outputs, Request, Sequencer};
@@ -199,7 +201,11 @@ impl World<'_> {
                 std::fs::write(self.path, alone).unwrap();
                 self.history.log_fate = LogFate::LostItsJournal;
             }
-            (Some(_), _) => drop(writer),
+            (Some(_), _) => {
+                // A killed process leaves its lock file, which shows that the log has not moved.
+                drop(writer);
+                std::fs::write(self.path.with_extension("plante.lock"), "").unwrap();
+            }
             (None, Some(failure)) => writer.close_after_failure(EventKind::Stopped {
                 cause: StopCause::Storage,
                 detail: failure.to_string(),
@@ -263,6 +269,11 @@ impl World<'_> {
             && !self.is(|mishap| matches!(mishap, Mishap::Pause | Mishap::Swap))
         {
             self.end_pause(run, now);
+        }
+        let question = run.state().open_prompts().find(|open| open.prompt.ask.blocks());
+        if let Some(prompt) = question.map(|open| open.prompt.id) {
+            let (answer, by, spectra) = (Answer::Confirmed, "seed".into(), Vec::new());
+            let _ = run.controller.request(Request::Answer { prompt, answer, by, spectra }, now);
         }
         if let Some(bug) = self.bug {
             run.controller.sequencer.records().retain_mut(|record| bug.stores(record));

@@ -7,7 +7,7 @@ use eyre::{Context, OptionExt, Result, bail};
 
 use super::choices::Prepared;
 use super::clock;
-use super::outputs::{Custody, Records};
+use super::outputs::{Custody, Means, Records, settle};
 use super::process::{Connection, Process};
 use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
@@ -161,6 +161,10 @@ pub fn resume(
              bring the file that ends in -wal too, as {}-wal. Otherwise resume with --accept-changes; those minutes may then be done twice",
             path.display()
         );
+    }
+    if lacks_journal {
+        // What the lost minutes may have moved has a bound only once the output is off.
+        settle(Some(&found), Means::Instruments(&[])).conclude()?;
     }
     let records = Records::of_user();
     records.unrecorded(&found);

@@ -115,9 +115,12 @@ impl Meter {
                 context.sleep(POLL_S).await;
             }
             let query = format!("DATA:REM? {}", all.len());
-            if let Some(values) =
-                self.line.ask_within(&query, patience, |text| Some(readings(text, &all))).await?
-            {
+            let asked = self.line.ask_within(&query, patience, |text| Some(readings(text, &all)));
+            // A meter that has restarted has nothing to give, and stays silent.
+            let silent =
+                |_| Failure::Lost("the meter gives no readings. It may have restarted".into());
+            let lost = |why| if matches!(why, Failure::Refused(_)) { silent(why) } else { why };
+            if let Some(values) = asked.await.map_err(lost)? {
                 let value = |channel: &u16| values[all.binary_search(channel).ok()?];
                 return Ok(Scan {
                     began,

@@ -5,8 +5,8 @@ use std::time::Duration;
 use super::limits::{self, CURRENT_MARGIN};
 use super::stage::Order;
 use crate::analysis::Direction::{self, Charge, Discharge};
-use crate::bench::{End, Program, Status, TIMER_MARGIN_S};
-use crate::events::{Accuracy, Output, Sample};
+use crate::bench::{Alarm, End, Program, Status, TIMER_MARGIN_S};
+use crate::events::{Accuracy, Output, Sample, TripCause};
 use crate::procedure::{Battery, Limits};
 
 /// A supply at constant current is set this far above the voltage that the host waits for.
@@ -287,6 +287,10 @@ impl Running {
         {
             return Some(match end_v(&self.program, self.cells) == Some(self.target_v) {
                 true => Status::Ended(End::Voltage { cell: None }),
+                false if self.fall_v_per_s.is_none() => Status::Tripped(Alarm::new(
+                    TripCause::UnderVoltage,
+                    "the load stopped after one reading. Either the voltage fell below its limit, or the load was switched off by hand",
+                )),
                 false => Status::Tripped(limits::voltage_alarm(Discharge, None)),
             });
         }

@@ -208,6 +208,11 @@ impl Part {
         direction == Discharge && (self.is_zketech() || self.sets(Discharge, &["stop_volts"]))
     }
 
+    /// A two-way supply has such a stop too, a little below the step's end.
+    pub fn may_stop_on_voltage(&self, direction: Direction) -> bool {
+        self.stops_on_voltage(direction) || self.sets(direction, &["floor_volts"])
+    }
+
     pub fn stops_on_time(&self, direction: Direction) -> bool {
         self.is_zketech() && direction == Discharge
             || self.sets(direction, &["stop_seconds", "stop_minutes"])

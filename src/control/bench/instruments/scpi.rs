@@ -160,7 +160,7 @@ impl Scpi {
             if let Some(command) = command.as_ref().filter(|_| attempt > 0 || !setting.is_plain) {
                 self.send(line, command).await?;
             }
-            answer = line.ask(query, |text| Some(text.to_string())).await?;
+            answer = line.ask(query, legible).await?;
             if agrees(&answer, &expected) {
                 return Ok(());
             }
@@ -259,7 +259,7 @@ impl Scpi {
             let mut answers = Vec::new();
             // Only an answer that comes three times is not a garbled one.
             loop {
-                let answer = line.ask(query, |text| Some(text.to_string())).await?;
+                let answer = line.ask(query, legible).await?;
                 if agrees(&answer, expected) {
                     break;
                 }
@@ -320,6 +320,12 @@ impl Scpi {
         };
         Ok(Some(update!(Counter { ah, seconds, ..Counter::default() })))
     }
+}
+
+/// An answer that has only the signs of numbers and words. Any other is garbled.
+fn legible(answer: &str) -> Option<String> {
+    let is_usual = |c: char| c.is_ascii_alphanumeric() || " +-.,:;_/%\"".contains(c);
+    answer.chars().all(is_usual).then(|| answer.into())
 }
 
 /// Whether an answer shows the expected values, within the digits that it has.

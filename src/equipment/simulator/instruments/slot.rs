@@ -167,7 +167,7 @@ impl Slot {
 
     pub(super) fn suffer(&mut self, mishap: Mishap, now: Duration) {
         match mishap {
-            Mishap::Stall(time) => self.stalled_until = now + time,
+            Mishap::Stall(time) => self.stalled_until = self.stalled_until.max(now + time),
             Mishap::Garble { answers } => self.to_garble += answers,
             Mishap::PowerCycle => {
                 *self = Self {

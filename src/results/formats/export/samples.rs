@@ -3,9 +3,10 @@
 use eyre::Result;
 
 use super::sheet::{Cell, Sheet, rounded};
-use crate::events::{Channel, Sample};
+use crate::events::{Channel, Sample, update};
 use crate::runlog::Log;
 
+const LATE_AH: f64 = 1e-3;
 const REQUIRED: [&str; 3] = ["Test Time / s", "Voltage / V", "Current / A"];
 const COUNTED: [&str; 9] = [
     "Unix Time / s",
@@ -88,7 +89,18 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
         let others = channels.iter().map(|(channel, _)| sample.value(*channel).into());
         written = sheet.row(cells.into_iter().chain(others));
     })?;
-    Ok(written?)
+    written?;
+    // Charge that was found after the last reading gets a row with no reading.
+    let late = totals.last.filter(|last| (state.charge_ah - last.charge_ah).abs() > LATE_AH);
+    if let Some(last) = late.filter(|_| !log.is_damaged()) {
+        totals.add(&update!(Sample { charge_ah: state.charge_ah, ..last }));
+        let Totals { ah: [in_ah, out_ah], wh: [in_wh, out_wh], .. } = totals;
+        let mut cells = vec![Cell::Empty; 12 + channels.len()];
+        cells[0] = state.duration_s().max(last.time_s + 1e-3).into();
+        cells.splice(6..11, [in_ah, out_ah, state.charge_ah, in_wh, out_wh].map(rounded));
+        sheet.row(cells)?;
+    }
+    Ok(())
 }
 
 /// Each step's stream has its own clock, which is laid here at the step's start.

@@ -15,13 +15,14 @@ use super::stage::{Order, Stage};
 use super::task::Context;
 use super::{Mailbox, Shared, guardian, limits};
 use crate::analysis::Direction::Charge;
-use crate::bench::{Abilities, Command, Event, Program, Status};
-use crate::events::Sample;
+use crate::bench::{Abilities, Alarm, Command, Event, Program, Status};
+use crate::events::{Sample, TripCause};
 use crate::procedure::{Battery, Limits};
 
 const SECOND: Duration = Duration::from_secs(1);
 /// After this, the moment at which an output went off is not known.
 const SWITCHING_TIME: Duration = Duration::from_secs(2);
+const REBOUND_TIME: Duration = Duration::from_secs(5);
 const RELAY_TIME: Duration = Duration::from_secs(4);
 /// A supply's relay closes once its voltage is this near the battery's.
 const MATCH_V: f64 = 0.2;
@@ -37,6 +38,7 @@ pub struct Session<'a> {
     limits: Limits,
     abilities: Abilities,
     running: Option<Running>,
+    has_run: bool,
     is_sweeping: bool,
     /// How long the latest output was on. A sweep is not timed here.
     powered_s: Option<f64>,
@@ -66,6 +68,7 @@ impl<'a> Session<'a> {
             limits,
             abilities,
             running: None,
+            has_run: false,
             is_sweeping: false,
             powered_s: Some(0.0),
             is_stopping: false,
@@ -164,9 +167,11 @@ impl<'a> Session<'a> {
         };
         let battery = (&self.battery, &self.limits);
         let at_rest = self.last_sample.unwrap_or_default();
-        if let Some(status) =
-            self.last_sample.and_then(|sample| limits::judge(&sample, &program, battery, f64::MAX))
-        {
+        // A scan that is taken while the voltage rebounds need not add up.
+        let is_rebounding = self.context.now() < self.mail(|mail| mail.switched_at) + REBOUND_TIME;
+        let is_sure = |status: &Status| !matches!(status, Status::Tripped(Alarm { cause: TripCause::BenchFault, .. }) if is_rebounding && self.has_run);
+        let judge = |sample| limits::judge(&sample, &program, battery, f64::MAX).filter(is_sure);
+        if let Some(status) = self.last_sample.and_then(judge) {
             self.report(status, None);
             return Ok(());
         }
@@ -201,7 +206,7 @@ impl<'a> Session<'a> {
             false => stage.switch_on().await?,
         };
         self.note_switch(running.on_at, place);
-        self.running = Some(running);
+        (self.running, self.has_run) = (Some(running), true);
         Ok(())
     }
 

@@ -375,13 +375,17 @@ impl Session<'_> {
 
     /// The output is off, and the host has not switched it.
     async fn explain_stop(&mut self, own: Measurement) -> Result<(), Failure> {
+        // A charger stops when a lost guardian parts it from the battery.
+        if let Some(failure) = self.mail(|mailbox| mailbox.guardian.failure.take()) {
+            return Err(failure);
+        }
         let now = self.context.now();
         let Some(running) = &self.running else { return Ok(()) };
         let (stage, seen_at) = (&mut self.stages[running.stage], running.seen_at());
         let (name, stopped_at) =
             (stage.line.name.clone(), Some(seen_at + now.saturating_sub(seen_at) / 2));
         let stops_on_voltage =
-            self.layout.stages[running.stage].stops_on_voltage(running.direction());
+            self.layout.stages[running.stage].may_stop_on_voltage(running.direction());
         let least_a = self.layout.stages[running.stage].end_current_a();
         let text = match (
             stage.changed_setting(true).await?,
