@@ -84,6 +84,15 @@ pub fn local_time(unix_s: f64, format: &str) -> String {
     timestamp(unix_s).to_zoned_datetime(jiff::tz::TimeZone::system()).strftime(format).to_string()
 }
 
+/// `text` as one word of a shell's command.
+pub fn shell_word(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "/._-+:@,".contains(c);
+    match text.chars().all(is_plain) {
+        true => text.into(),
+        false => format!("'{}'", text.replace('\'', "'\\''")),
+    }
+}
+
 /// The candidate that `word` is most likely a misspelling of.
 pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();

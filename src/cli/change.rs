@@ -17,6 +17,7 @@ use crate::sequencer::Request;
   plante change --extend 2h
   plante change life.plante --set cycles=800 --set rest=1h
   plante change --jump 12
+  plante change --bypass 7
   plante change --jump \"line 9\" --yes")]
 pub struct Change {
     /// The run's log, battery or bench [default: the only active run]
@@ -30,12 +31,15 @@ pub struct Change {
     /// Give it this time in all, even if it had none
     #[arg(long, value_name = "TIME", group = "what")]
     time: Option<String>,
-    /// Change a parameter for the steps that have not begun
+    /// Change a parameter for the steps to come, or the end voltage of the one under way
     #[arg(long, value_name = "NAME=VALUE", value_parser = choices::setting, group = "what")]
     set: Vec<(String, String)>,
     /// End the step under way, and go on from this step's number, or from `line N` of the file
     #[arg(long, value_name = "STEP", group = "what")]
     jump: Option<String>,
+    /// Go on without this cell or block, once you have paused and taken it out of the string
+    #[arg(long, value_name = "CELL", group = "what")]
+    bypass: Option<String>,
     /// Do not ask first
     #[arg(long, short)]
     yes: bool,
@@ -53,8 +57,14 @@ pub fn change(arguments: Change) -> Result<Exit> {
 
 fn revise(arguments: Change, log: &Log, done: &str) -> Result<Exit> {
     let (state, by) = (log.state(), Asked::author());
-    let Change { extend, shorten, time, jump, set, .. } = arguments;
-    let flags = [("extend", extend), ("shorten", shorten), ("time", time), ("jump", jump)];
+    let Change { extend, shorten, time, jump, bypass, set, .. } = arguments;
+    let flags = [
+        ("extend", extend),
+        ("shorten", shorten),
+        ("time", time),
+        ("jump", jump),
+        ("bypass", bypass),
+    ];
     let typed = flags.into_iter().find_map(|(verb, value)| Some(format!("{verb} {}", value?)));
     let change = typed.map_or(Ok(Asked::Set(set)), |text| state.read_change(&text));
     let change = change.map_err(UsageError::from)?;

@@ -11,7 +11,7 @@ use super::output::{self, Exit};
 use super::sections;
 use crate::bench::if_the_pc_dies;
 use crate::config::Config;
-use crate::procedure::Plan;
+use crate::procedure::{Plan, take_shared_rows};
 use crate::runner::clock::unix_s;
 use crate::runner::selftest;
 use crate::summary::dry_run;
@@ -31,7 +31,7 @@ pub struct Check {
 }
 
 pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
-    let prepared = arguments.choices.for_run().prepare(config)?;
+    let prepared = arguments.choices.for_run()?.prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
     let (plan, now_s) = (&prepared.plan, unix_s());
     let safety = if_the_pc_dies(prepared.promise.as_ref());
@@ -65,8 +65,11 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         }
         return sections::print(&parts).map(|()| Exit::Done);
     }
-    let steps = plan.steps.iter().map(|step| {
-        json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action })
+    let mut steps = plan.steps.clone();
+    let shared = take_shared_rows(&mut steps);
+    let steps = steps.iter().enumerate().map(|(place, step)| {
+        let rows_in = shared.binary_search_by_key(&place, |(place, _)| *place).ok().map(|at| shared[at].1 + 1);
+        json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action, "judged": step.judged, "rows_in_step": rows_in })
     });
     output::print_json(&json!({
         "procedure": plan.name,
@@ -74,6 +77,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         "parameters": plan.parameters,
         "limits": plan.limits,
         "criteria": plan.criteria,
+        "judged": plan.outlook(prepared.wiring.as_ref()),
         "steps": steps.collect::<Vec<_>>(),
         "step_count": plan.step_count(),
         "cycles": plan.outline.cycles_from(0),

@@ -1,8 +1,13 @@
 //! The arguments that choose a procedure and a part, which `run` and `check` share.
 
-use clap::Args;
+use std::path::PathBuf;
 
+use clap::Args;
+use eyre::{Result, bail};
+
+use crate::runlog::Log;
 use crate::runner::choices::RunChoices;
+use crate::runner::registry;
 
 #[derive(Args)]
 pub struct Choices {
@@ -17,19 +22,28 @@ pub struct Choices {
     /// Change a parameter of the procedure
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
     set: Vec<(String, String)>,
+    /// Take the battery, the bench and the charge that was removed from this earlier run
+    #[arg(long, value_name = "LOG")]
+    after: Option<PathBuf>,
     #[command(flatten)]
     bench: super::benches::Bench,
 }
 
 impl Choices {
-    pub fn for_run(&self) -> RunChoices {
-        RunChoices {
+    pub fn for_run(&self) -> Result<RunChoices> {
+        let choices = RunChoices {
             procedure: self.procedure.clone(),
             battery: self.battery.clone(),
             set: self.set.clone(),
             simulate: self.sim.clone(),
             bench: self.bench.choices(),
+        };
+        let Some(earlier) = &self.after else { return Ok(choices) };
+        let log = Log::open(&registry::find(earlier)?)?;
+        if log.is_live() {
+            bail!("that run is still going. To follow it, use `plante queue add`");
         }
+        Ok(choices.after(log.state())?.as_left_by(log.state()))
     }
 }
 

@@ -7,16 +7,24 @@ use serde_json::json;
 use super::output::{self, Exit};
 use super::sections;
 use crate::config::Config;
-use crate::history::{self, Entry, Trend};
+use crate::history::{self, Entry, Sweep, Trend};
 use crate::summary::{Section, Table};
 use crate::text::{closest, local_time, si};
 
-/// List the stored runs, or follow one battery over time
+/// List the stored runs, follow one battery over time, or rank batteries
 #[derive(Args)]
-#[command(after_help = "Examples:\n  plante history\n  plante history ups-7")]
+#[command(
+    after_help = "Examples:\n  plante history\n  plante history ups-7\n  plante history --rank\n  plante history --rank ups-1 ups-2 ups-7 --csv"
+)]
 pub struct History {
     /// The battery's name, as it was given to `run --battery`
     id: Option<String>,
+    /// Put these batteries side by side, or with no names all of them, and suggest matched sets
+    #[arg(long, value_name = "ID", num_args = 0..)]
+    rank: Option<Vec<String>>,
+    /// Print the ranking as CSV
+    #[arg(long, requires = "rank", conflicts_with = "json")]
+    csv: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -32,6 +40,7 @@ pub fn history(arguments: &History, config: &Config) -> Result<Exit> {
     }
     entries.sort_by(|a, b| a.started_unix_s.total_cmp(&b.started_unix_s));
     match &arguments.id {
+        _ if arguments.rank.is_some() => rank(arguments, entries)?,
         Some(id) => follow(id, entries, arguments.json)?,
         None if arguments.json => output::print_json(&json!({ "runs": entries }))?,
         None if entries.is_empty() => {
@@ -69,17 +78,37 @@ fn list(title: &'static str, runs: &[Entry]) -> Section {
     }
 }
 
-fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
-    let (own, others): (Vec<_>, Vec<_>) =
-        entries.into_iter().partition(|entry| entry.battery.as_deref() == Some(id));
-    if own.is_empty() {
-        match closest(id, others.iter().filter_map(|entry| entry.battery.as_deref())) {
+fn of_batteries(ids: &[&str], mut entries: Vec<Entry>) -> Result<Vec<Entry>> {
+    let known = || entries.iter().filter_map(|entry| entry.battery.as_deref());
+    if let Some(id) = ids.iter().find(|id| known().all(|name| name != **id)) {
+        match closest(id, known()) {
             Some(near) => bail!("no run is stored for battery `{id}`; did you mean `{near}`?"),
             None => {
                 bail!("no run is stored for battery `{id}`. `plante history` lists all of the runs")
             }
         }
     }
+    entries.retain(|entry| {
+        entry.battery.as_deref().is_some_and(|name| ids.is_empty() || ids.contains(&name))
+    });
+    Ok(entries)
+}
+
+fn rank(arguments: &History, entries: Vec<Entry>) -> Result<()> {
+    let ids = arguments.id.iter().chain(arguments.rank.iter().flatten()).map(String::as_str);
+    let ranked = history::rank(&of_batteries(&ids.collect::<Vec<_>>(), entries)?);
+    match (arguments.json, arguments.csv) {
+        (true, _) => output::print_json(&json!({ "batteries": ranked })),
+        (_, true) => output::print(&super::rank::csv(&ranked)?),
+        _ if ranked.is_empty() => output::print(
+            "No stored run names its battery. Give each one a name with `run --battery`.",
+        ),
+        _ => super::rank::print(&ranked),
+    }
+}
+
+fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
+    let own = of_batteries(&[id], entries)?;
     let (simulated, measured) = own.into_iter().partition(|entry| entry.simulated);
     let (measured, simulated) = (Trend::of(measured), Trend::of(simulated));
     if json {
@@ -98,7 +127,7 @@ fn follow(id: &str, entries: Vec<Entry>, json: bool) -> Result<()> {
 
 fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
     type Column = (&'static str, fn(&Entry) -> Option<String>);
-    let columns: [Column; 14] = [
+    let columns: [Column; 15] = [
         ("Started", |run| Some(local_time(run.started_unix_s, "%F"))),
         ("Procedure", |run| Some(run.procedure.clone())),
         ("Discharge", |run| {
@@ -111,9 +140,13 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
         }),
         ("Corrected", |run| run.corrected_capacity_ah.map(|ah| format!("{ah:.1}"))),
         ("%", |run| run.capacity_percent.map(|percent| format!("{percent:.1}"))),
+        ("% of rating", |run| run.rated_percent.map(|percent| format!("{percent:.1}"))),
         ("Note", |run| {
             let notes = [
-                (run.at_rated_rate == Some(false), "not the rated rate"),
+                (
+                    run.at_rated_rate == Some(false) && run.rated_percent.is_none(),
+                    "not the rated rate",
+                ),
                 (run.declared_full, "declared full"),
             ];
             let notes =
@@ -130,10 +163,21 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
     ];
     let used =
         || columns.iter().filter(|(_, cell)| trend.runs.iter().any(|run| cell(run).is_some()));
+    // A health check gets a row for each of its sweeps.
+    let each_sweep = |run: &Entry| {
+        let one = |sweep: &Sweep| {
+            let mut row = run.clone();
+            (row.started_unix_s, row.impedance_ohm, row.f_min_hz) =
+                (run.started_unix_s + sweep.time_s, sweep.impedance_ohm, sweep.f_min_hz);
+            row
+        };
+        if run.sweeps.len() > 1 { run.sweeps.iter().map(one).collect() } else { vec![run.clone()] }
+    };
     let rows = trend
         .runs
         .iter()
-        .map(|run| used().map(|(_, cell)| cell(run).unwrap_or("-".into())).collect());
+        .flat_map(each_sweep)
+        .map(|run| used().map(|(_, cell)| cell(&run).unwrap_or("-".into())).collect());
     let mut section = Section::new(title);
     section.table = Some(Table::new(&used().map(|(name, _)| *name).collect::<Vec<_>>(), rows));
     section.row("Battery", id);

@@ -27,6 +27,7 @@ mod probe_instruments;
 mod procedures;
 mod publish;
 mod queue;
+mod rank;
 mod replay;
 mod report;
 mod resume;

@@ -92,7 +92,7 @@ pub fn has_terminal() -> bool {
 }
 
 pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
-    let (choices, manner) = (arguments.choices.for_run(), &arguments.manner);
+    let (choices, manner) = (arguments.choices.for_run()?, &arguments.manner);
     let prepared = choices.prepare(config)?;
     if prepared.port.is_none() && prepared.wiring.is_none() && prepared.model.is_none() {
         return Err(UsageError(format!(

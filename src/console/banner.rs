@@ -9,7 +9,7 @@ use super::keys::{Action, Context};
 use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
 use super::player::is_alarm;
 use super::scene::Scene;
-use crate::state::Status;
+use crate::state::{Mishap, Status};
 use crate::summary::VerdictKind;
 
 const MAX_ROWS: usize = 4;
@@ -25,6 +25,15 @@ fn banner(scene: &Scene) -> Banner {
     let (state, why) = (&scene.state, scene.state.why_stopped());
     let since = |time_s: f64| scene.calendar(time_s, "%a %T");
     let held = state.open_prompts().find(|open| open.prompt.ask.blocks());
+    let weak = Vec::from_iter(state.incidents.iter().filter_map(|incident| match incident.what {
+        Mishap::Weak(cell)
+            if incident.place + 1 == state.steps.len()
+                && !state.plan().battery.bypassed.contains(&cell) =>
+        {
+            Some(cell.to_string())
+        }
+        _ => None,
+    }));
     let answer = Some((Action::Answer, "answer"));
     let (style, text, next_key) = match (scene.status(), held.or(state.open_prompts().next())) {
         (Status::Completed, _) => completed(scene),
@@ -56,6 +65,17 @@ fn banner(scene: &Scene) -> Banner {
         (_, Some(open)) => {
             let lead = if held.is_some() { "Waiting for you" } else { "When you can" };
             (WARNING, format!("{lead}: {}.", open.prompt.ask.question()), answer)
+        }
+        (_, None) if !weak.is_empty() => {
+            let noun = state.plan().battery.tap_noun();
+            (
+                WARNING,
+                format!(
+                    "Weak {noun}: {}. The test goes on. To bypass it, pause first.",
+                    weak.join(", ")
+                ),
+                None,
+            )
         }
         (_, None) => {
             match scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event)) {
@@ -93,6 +113,10 @@ pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Co
             "{OUTPUT_MAY_BE_ON}. {}",
             text.replace("turned the outputs off", "stopped the run")
         );
+    }
+    if matches!(scene.status(), Status::Completed | Status::Aborted) && scene.state.is_left_empty()
+    {
+        text.push_str(" The battery is empty: recharge it soon.");
     }
     if scene.log.is_damaged() {
         text.push_str(" Part of the log is damaged.");

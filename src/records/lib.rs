@@ -3,6 +3,8 @@
 mod change;
 pub mod config;
 pub mod events;
+#[doc(hidden)]
+pub mod judging;
 pub mod model;
 pub mod procedure;
 pub mod rehearsal;

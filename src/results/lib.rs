@@ -6,4 +6,4 @@ pub mod report;
 pub mod summary;
 
 use plante_base::{analysis, input, text};
-use plante_records::{events, procedure, runlog, state};
+use plante_records::{events, judging, procedure, runlog, state};

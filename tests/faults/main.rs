@@ -13,6 +13,7 @@ mod results;
 mod rig;
 mod script;
 mod seed_range;
+mod verdicts;
 mod world;
 
 use std::collections::BTreeMap;

@@ -87,7 +87,7 @@ pub fn full(history: &History) -> Verdict {
     require(!has_failed || was_full, || "it failed without having been full".into())
 }
 
-/// Each capacity is the true charge from the last charging step or cutoff to its own end voltage.
+/// Each capacity is the true net charge from the last charge or cutoff to its own end voltage.
 pub fn capacity(history: &History) -> Verdict {
     let (state, steps_ah) = (history.log().state(), history.steps_ah());
     let (summary, plan) = (Summary::of(history.log()).unwrap(), &history.scenario.plan);
@@ -98,18 +98,24 @@ pub fn capacity(history: &History) -> Verdict {
         lowest_v.insert(step, lowest_v[&step].min(at.lowest_cell_v));
     }
     // What was drawn up to the end of each step, since a charge or an emptying end voltage.
-    let (mut drawn_ah, mut true_ah) = (0.0, Vec::new());
+    let (mut drawn_ah, mut starts_ah, mut true_ah) = (0.0, vec![0.0], Vec::new());
     for record in &state.steps {
         let Some(power) = state.step(record).action.power() else { continue };
-        drawn_ah = if power.current_a > 0.0 { 0.0 } else { drawn_ah - steps_ah[&record.index] };
-        true_ah.push(drawn_ah);
+        drawn_ah -= steps_ah[&record.index];
+        if power.current_a > 0.0 {
+            // A discharge may begin after any charge, but one that puts all back has ended it.
+            let pulse_ah = 0.006 * plan.battery.capacity_ah.unwrap();
+            starts_ah.retain(|start_ah| drawn_ah > start_ah - pulse_ah);
+            starts_ah.push(drawn_ah);
+        }
+        true_ah.extend(starts_ah.iter().map(|start_ah| drawn_ah - start_ah));
         let Some(end_v) = power.ends.cell_v.filter(|_| power.current_a < 0.0) else { continue };
         let was_cut_short = record.end.as_ref().is_none_or(|(_, end)| {
             end.powered_s + 0.1 < power.ends.duration_s.unwrap_or(f64::MAX)
                 && end.reason != EndReason::Skipped
         });
         if was_cut_short && end_v <= 1.85 {
-            drawn_ah = 0.0;
+            starts_ah = vec![drawn_ah];
         }
         let is_sudden = record.powered_s < 30.0 || record.interruptions > 0;
         let has_reached =

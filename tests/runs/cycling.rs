@@ -287,7 +287,7 @@ fn a_queue_survives_a_crash_and_stops_on_a_trip() {
     let run = waiting(&home, "'Discharge at 1 A for 10 min'");
     home.write("second.toml", "steps = ['Discharge at 0.5 C for 1 min']");
     home.write("trips.toml", "steps = ['Discharge at 1 C for 3 h']");
-    home.write("large.toml", "steps = ['Charge at 20 A for 1 h']\nlimits.max_current = '3 C'");
+    home.write("large.toml", "steps = ['Charge at 20 A for 1 min']\nlimits.max_current = '3 C'");
     home.plante("queue add large.toml").expect(1).says("charges at up to 15 A");
     for name in ["dc-resistance", "second.toml", "trips.toml", "second.toml"] {
         home.plante(&format!("queue add {name}")).expect(0);

@@ -120,7 +120,7 @@ fn check_warns_of_likely_slips() {
         .expect(0)
         .says("did you mean `max_temperature`");
     home.plante("check nife --config c.toml --battery Van").expect(1).says("capitals");
-    assert_eq!(home.plante("check nife").expect(0).err, "");
+    assert_eq!(home.plante("check nife --set construction=vented").expect(0).err, "");
     home.plante("run nife --port tty --speed 10").expect(2);
 }
 

@@ -51,10 +51,10 @@ fn charge_adds_up_across_steps() {
     home.plante("check p.toml").expect(0).says("will stop at the limit of 188 Ah");
 
     home.write("raised.toml", format!("{five}\nlimits.max_total_charge = '600 %'"));
-    assert_eq!(home.plante("check raised.toml").expect(0).err, "");
+    assert_eq!(home.plante("check raised.toml --set construction=vented").expect(0).err, "");
     let cycles = "steps = [{ repeat = 50, steps = ['Charge at 0.1 C for 10 h', 'Discharge at 0.2 C for 3 h'] }]";
     home.write("cycles.toml", cycles);
-    assert_eq!(home.plante("check cycles.toml").expect(0).err, "");
+    assert_eq!(home.plante("check cycles.toml --set construction=vented").expect(0).err, "");
     home.write("float.toml", "steps = [{ repeat = 12, steps = ['Hold at 2.27 V/cell for 30 d'] }]");
     home.plante("check float.toml").expect(0).says("max_total_charge");
 }
@@ -72,7 +72,11 @@ fn clearing_that_trip_lets_the_run_finish() {
 fn no_built_in_procedure_earns_a_warning() {
     let home = Home::new();
     for name in plante::procedure::Source::built_in_names() {
-        assert_eq!(home.plante(&format!("check {name}")).expect(0).err, "", "{name}");
+        let removed = if name == "recharge" { " --set removed=50Ah" } else { "" };
+        let said =
+            home.plante(&format!("check {name} --set construction=vented{removed}")).expect(0);
+        assert_eq!(said.err, "", "{name}");
+        assert!(!said.out.contains("not marked"), "{}", said.out);
     }
 }
 

@@ -2,17 +2,20 @@
 
 mod built_ins;
 mod cycling;
+mod declared;
 mod guards;
 mod harm;
 mod history;
 mod install;
 mod instruments;
+mod judging;
 mod logs;
 mod metrics;
 mod names;
 mod operating;
 mod outputs;
 mod released;
+mod strings;
 mod surviving;
 mod tutorial;
 mod verdicts;

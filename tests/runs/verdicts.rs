@@ -8,7 +8,7 @@ const SEALED: &str = "--sim=vrla:capacity=20";
 const FILL: &str = "'Hold at 2.40 V/cell limited to 0.3 C until C/100'";
 
 #[track_caller]
-fn near(value: &Value, wanted: f64, within: f64) {
+pub fn near(value: &Value, wanted: f64, within: f64) {
     assert!(
         value.as_f64().is_some_and(|found| (found - wanted).abs() <= within),
         "{value} for {wanted}"
@@ -20,7 +20,7 @@ fn capacity_test(steps: &str) -> String {
 }
 
 #[track_caller]
-fn judged(summary: &Value, result: &str, words: &str) {
+pub fn judged(summary: &Value, result: &str, words: &str) {
     let verdict = &summary["verdict"];
     assert_eq!(verdict["result"], result, "{verdict}");
     assert!(verdict["checks"][0]["found"].as_str().unwrap().contains(words), "{verdict}");

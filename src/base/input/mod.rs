@@ -1,6 +1,7 @@
 //! What users give: a file as bytes or as text, within a limit of size, and what is wrong with it.
 
 pub mod binary;
+pub mod number;
 pub mod text;
 
 use std::path::Path;

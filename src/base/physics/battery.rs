@@ -10,6 +10,8 @@ const MAX_STEP_S: f64 = 5.0;
 /// Boiling acid takes any further heat.
 const BOILING_C: f64 = 110.0;
 const FLOAT_CELL_V: f64 = 2.27;
+/// A rested cell with this share of a plate used reads as an empty one does.
+const EMPTY_SHARE: f64 = 0.93;
 const CYCLE_LIFE: f64 = 150.0;
 
 /// A battery, its surroundings and the state that it starts in. A model file holds one.
@@ -53,6 +55,17 @@ impl BatteryModel {
             cycle_life: CYCLE_LIFE,
         }
     }
+
+    fn layer_v(&self) -> f64 {
+        if self.on_float { FLOAT_CELL_V - self.design.full_v } else { 0.0 }
+    }
+
+    fn cell(&self, design: CellDesign) -> Cell {
+        let factors = TemperatureFactors::at(self.ambient_c, &self.design);
+        // Cold and wear leave less to draw, and no cell starts beyond its own empty.
+        let most = EMPTY_SHARE * design.positive.min(design.negative) * factors.capacity;
+        Cell::new(design, (self.design.usable * self.discharged).min(most), self.layer_v(), factors)
+    }
 }
 
 /// A model in motion. Call [`Self::advance`] with each current in turn, and read it in between.
@@ -69,17 +82,10 @@ pub struct Battery {
 impl Battery {
     pub fn new(model: BatteryModel) -> Self {
         let design = model.design;
-        let drawn = design.usable * model.discharged;
-        let (mut layer_v, mut float_c) = (0.0, 0.0);
-        if model.on_float {
-            layer_v = FLOAT_CELL_V - design.full_v;
-            float_c = design.self_discharge_c * (layer_v / GAS_SLOPE_V).exp();
-        }
-        let factors = TemperatureFactors::at(model.ambient_c, &design);
+        let gassing_c = design.self_discharge_c * (model.layer_v() / GAS_SLOPE_V).exp();
+        let float_c = if model.on_float { gassing_c } else { 0.0 };
         Self {
-            cells: (0..model.cells)
-                .map(|place| Cell::new(design.varied(place), drawn, layer_v, factors))
-                .collect(),
+            cells: (0..model.cells).map(|place| model.cell(design.varied(place))).collect(),
             temperature_c: model.ambient_c,
             float_a: float_c * design.nominal_ah,
             lags: [Lags::over(0.0); 2],
@@ -120,6 +126,19 @@ impl Battery {
         let cooling = self.model.cooling_w_per_k_ah * (self.temperature_c - self.model.ambient_c);
         let rise_k = (heat_w / size_ah - cooling) * dt_s / HEAT_J_PER_K_AH;
         self.temperature_c = (self.temperature_c + rise_k).min(BOILING_C);
+    }
+
+    /// Leaves a cell, from 0, with this share of its plates.
+    pub fn weaken(&mut self, place: usize, share: f64) {
+        let own = self.model.design.varied(place);
+        let (positive, usable, ohmic_ohm) =
+            (own.positive * share, own.usable * share, own.ohmic_ohm / share.sqrt());
+        self.cells[place] = self.model.cell(CellDesign { positive, usable, ohmic_ohm, ..own });
+    }
+
+    /// Takes a cell out of the string.
+    pub fn remove(&mut self, place: usize) -> Cell {
+        self.cells.remove(place)
     }
 
     pub fn model(&self) -> &BatteryModel {

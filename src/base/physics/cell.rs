@@ -21,6 +21,8 @@ const KNEE_FLOOR: f64 = 0.004;
 const DEPLETION_TAU_S: f64 = 600.0;
 const MAIN_SLOPE_V: f64 = 0.0125;
 pub const GAS_SLOPE_V: f64 = 0.085;
+/// Only a current holds an exhausted cell below zero: this far for each C of it.
+const REVERSED_V_PER_C: f64 = 2.0;
 const GAS_DOUBLING_K: f64 = 12.0;
 const CAPACITY_PER_K: f64 = 0.006;
 /// The depth by which half of a full cell's extra voltage has gone.
@@ -82,7 +84,7 @@ fn follow(lagged_a: &mut f64, current_a: f64, share: f64) {
 #[derive(Clone, Copy)]
 pub struct TemperatureFactors {
     gassing: f64,
-    capacity: f64,
+    pub(super) capacity: f64,
     acid_resistance: f64,
     arc_resistance: f64,
 }
@@ -173,8 +175,9 @@ impl Cell {
         let top_v = design.top_v * self.drawn / (self.drawn + TOP_DEPTH);
         let fall_v = top_v + self.drawn * (design.slope_v + design.bend_v * self.drawn);
         self.equilibrium_v = design.full_v - fall_v;
-        self.voltage_v =
-            self.equilibrium_v - positive_v - negative_v + polarisation_v + self.layer_v;
+        let reversed_v = REVERSED_V_PER_C * self.current_a.min(0.0) / design.nominal_ah;
+        let plates_v = (self.equilibrium_v - positive_v - negative_v).max(reversed_v);
+        self.voltage_v = plates_v + polarisation_v + self.layer_v;
         // The negative plate takes a fixed share of each effect, and all of its own exhaustion.
         let layer_share = if self.layer_v > 0.0 { 0.55 } else { 0.15 };
         self.negative_v =

@@ -5,4 +5,5 @@ mod cell;
 mod design;
 
 pub use battery::{Battery, BatteryModel};
+pub use cell::Cell;
 pub use design::{CellDesign, LORICA, STARTER, VRLA};

@@ -9,7 +9,6 @@ use serde_json::json;
 use super::{failure, volts, warn};
 use crate::analysis::battery::discharge::Discharge;
 use crate::analysis::battery::life::Peukert;
-use crate::analysis::battery::temperature::REFERENCE_C;
 use crate::cli::output::{self, Exit};
 use crate::cli::sections;
 use crate::formats::ReadOptions;
@@ -40,9 +39,9 @@ pub struct Capacity {
     /// The battery's temperature in °C [default: the mean of the discharge's first and last reading]
     #[arg(long, value_name = "CELSIUS", allow_negative_numbers = true)]
     temperature: Option<f64>,
-    /// The temperature in °C to correct the capacity to
-    #[arg(long, value_name = "CELSIUS", default_value_t = REFERENCE_C)]
-    reference_temperature: f64,
+    /// The temperature in °C to correct the capacity to [default: 25, or an exported run's own]
+    #[arg(long, value_name = "CELSIUS")]
+    reference_temperature: Option<f64>,
     /// The share of capacity gained for each °C [default: 0.006, or 0.01 for 3 h or less]
     #[arg(long, value_name = "SHARE", value_parser = share_per_kelvin)]
     temperature_coefficient: Option<f64>,
@@ -117,7 +116,7 @@ impl Capacity {
         section.row("Capacity", format!("{bound}{}{share}", si(ah, "Ah")));
         if let Some((corrected, correction)) = found.corrected_ah.zip(found.correction) {
             section.row(
-                &format!("At {} °C", self.reference_temperature),
+                &format!("At {} °C", found.reference_c),
                 format!("{bound}{}, {correction}", si(corrected, "Ah")),
             );
         }

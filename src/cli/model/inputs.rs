@@ -83,7 +83,7 @@ impl Inputs {
             Some((cells, nominal_ah)) if NOMINAL_AH.contains(&nominal_ah) => Ok(Measurements {
                 cells: cells.into(),
                 nominal_ah,
-                vented: self.vented || logged.is_some_and(|battery| battery.taps),
+                vented: self.vented || logged.is_some_and(|battery| battery.construction.map_or(battery.has_cell_taps(), |_| !battery.is_sealed())),
                 ..Measurements::default()
             }),
             Some(_) => Err(UsageError(format!(

@@ -96,7 +96,7 @@ impl Purpose {
             Self::Change => {
                 let parameters = scene.state.plan().parameters.iter().map(|one| one.name.as_str());
                 let names = format!("Parameters: {}.", parameters.collect::<Vec<_>>().join(", "));
-                let forms = "Type `extend 2 h`, `shorten 30 min` or `time 8 h` for this step, `jump 12` for another step, or NAME=VALUE for the steps to come.";
+                let forms = "Type `extend 2 h`, `shorten 30 min` or `time 8 h` for this step, `jump 12` for another step, `bypass 7` to go on without a cell, or NAME=VALUE.";
                 return ("Change the run".into(), [faint(forms), faint(&names)].concat());
             }
             Self::Search => {

@@ -15,8 +15,10 @@ pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene) {
         return;
     };
     let rows = (area.height / 6).clamp(1, 4);
-    let remark = format!("lowest {lowest_v:.3} V in cell {lowest}, highest {top_v:.3} V");
-    canvas.heading(area, "Cells", &remark);
+    let battery = &scene.state.plan().battery;
+    let remark =
+        format!("lowest {lowest_v:.3} V in {} {lowest}, highest {top_v:.3} V", battery.tap_noun());
+    canvas.heading(area, &format!("{}s", battery.tap_label()), &remark);
     let (bars, mut numbers) = (area.cut_top(rows), area.cut_top(1));
     let (pitch, weakest) =
         ((bars.width / sample.cell_v().len() as u16).clamp(1, 4), with_curves(&scene.state));

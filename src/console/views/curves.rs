@@ -13,6 +13,7 @@ use crate::plot::timeline::{Pane, Quantity};
 use crate::plot::{Axis, AxisKind, Scale, run_time};
 use crate::runlog::Envelope;
 use crate::scene::Scene;
+use crate::state::RunState;
 use crate::text::duration;
 
 const SHORTEST_S: f64 = 10.0;
@@ -112,7 +113,14 @@ impl Curves {
             let chart = pane.chart(&scene.state, &span_s, &buckets);
             let free = chart::draw(canvas, area.cut_top(rows), &chart, extras);
             let is_stale = cursor_s.is_none() && scene.is_stale();
-            let free = draw_readout(canvas, free, &pane.channels(&scene.state), is_stale, &read);
+            let free = draw_readout(
+                canvas,
+                free,
+                &scene.state,
+                &pane.channels(&scene.state),
+                is_stale,
+                &read,
+            );
             draw_limits(canvas, free, &chart.limits);
         }
     }
@@ -157,13 +165,14 @@ fn draw_place(
 fn draw_readout(
     canvas: &mut Canvas<'_>,
     row: Rect,
+    state: &RunState,
     channels: &[Channel],
     is_stale: bool,
     read: &dyn Fn(Channel) -> Option<(f64, f64)>,
 ) -> Rect {
     let readout = |in_full: bool| {
         let spans = channels.iter().map(|&channel| {
-            let quantity = Quantity::among(channels, channel);
+            let quantity = Quantity::among(state, channels, channel);
             let value =
                 match read(channel).map(|(low, high)| [low, high].map(|v| quantity.number(v))) {
                     Some([low, high]) if low == high => low,

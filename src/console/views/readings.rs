@@ -133,7 +133,7 @@ pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, lanes:
     let mut extremes = area.cut_right(if height > 1 { 0 } else { 16 });
     let buckets = scene.curve(&span_s, usize::from(area.width) * if height > 1 { 2 } else { 1 });
     for &channel in lanes {
-        let (quantity, lane) = (Quantity::of(channel), area.cut_top(height));
+        let (quantity, lane) = (Quantity::among(&scene.state, &[], channel), area.cut_top(height));
         let (mut label, extreme) = (labels.cut_top(height), extremes.cut_top(height));
         let style = if is_cut_off(scene) { FAINT } else { look::hue(quantity.hue) };
         label.cut_top(height.saturating_sub(2) / 2);

@@ -72,6 +72,8 @@ pub struct Abilities {
     pub max_discharge_a: f64,
     pub max_voltage_v: f64,
     pub taps: u8,
+    /// How many of its inputs can take a whole block.
+    pub block_taps: u8,
     pub temperature: bool,
     /// 0 on a bench that cannot measure impedance.
     pub max_frequency_hz: f64,
@@ -84,6 +86,12 @@ pub struct Abilities {
     pub shortest_step_s: f64,
     /// A running program's duration can change. Otherwise the output is stopped and started again.
     pub retimes: bool,
+}
+
+impl Abilities {
+    pub fn taps_for(&self, battery: &Battery) -> u8 {
+        if battery.cells_per_tap() > 1 { self.block_taps } else { self.taps }
+    }
 }
 
 /// The limits of what charges, or of what discharges.

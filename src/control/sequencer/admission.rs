@@ -19,8 +19,12 @@ pub fn can_run(plan: &Plan, bench: &Abilities) -> Result<(), Unfit> {
     if highest_v > max_voltage_v + ROUNDING {
         return Err(Unfit::Voltage { battery: battery.to_string(), highest_v, max_voltage_v });
     }
-    if battery.taps && battery.cells > taps {
-        return Err(Unfit::Taps { cells: battery.cells, taps });
+    if battery.taps && battery.tap_count() > bench.taps_for(battery) {
+        return Err(Unfit::Taps {
+            count: battery.tap_count(),
+            noun: battery.tap_noun(),
+            taps: bench.taps_for(battery),
+        });
     }
     if plan.limits.max_temperature_c.is_some() && !bench.temperature {
         return Err(Unfit::Temperature);

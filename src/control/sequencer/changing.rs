@@ -18,11 +18,19 @@ impl Sequencer {
             plans.try_for_each(|plan| admission::can_run(plan, abilities))?;
         }
         let reply = format!("Changed: {}.", revision.what);
+        let moves_output = revision.step.as_ref().is_some_and(|step| step.action.power().is_some());
+        if let Change::Bypass { cell } = change {
+            self.emit(EventKind::BatteryLeft { sample: self.state.reading_without(*cell) });
+        }
         self.emit(EventKind::Changed { revision: revision.into() });
         match change {
             Change::Jump { .. } => self.stop_output(EndReason::Skipped.into()),
             Change::Duration { seconds, .. } => self.retime(*seconds),
-            Change::Set(_) => {}
+            // The output starts again with its new ends.
+            Change::Set(_) if moves_output && matches!(self.phase, Phase::Powering(_)) => {
+                self.stop_output(After::Interrupt)
+            }
+            Change::Set(_) | Change::Bypass { .. } => {}
         }
         Ok(reply)
     }
@@ -43,9 +51,14 @@ impl Sequencer {
         self.commands.push_back(Command::Retime { duration_s: seconds - record.powered_s });
     }
 
+    pub(super) fn has_stale_limits(&self) -> bool {
+        let plan = self.state.plan();
+        self.given_limits != plan.limits || self.given_cells != plan.battery.cells
+    }
+
     /// Gives the bench the limits that a change has brought, and says whether there were any.
     pub(super) fn renew_limits(&mut self) -> bool {
-        let abilities = self.abilities.filter(|_| self.given_limits != self.state.plan().limits);
+        let abilities = self.abilities.filter(|_| self.has_stale_limits());
         let Some(abilities) = abilities else { return false };
         self.give_up_s = Some(self.now_s + self.options.greeting_s.max(self.options.reconnect_s));
         self.greet(abilities);

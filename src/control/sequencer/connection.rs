@@ -66,7 +66,7 @@ impl Sequencer {
             return self.leave(StopCause::Unexpected, why);
         }
         let (battery, limits) = (plan.battery.clone(), plan.limits.clone());
-        self.given_limits = limits.clone();
+        (self.given_limits, self.given_cells) = (limits.clone(), battery.cells);
         self.commands.push_back(Command::Prepare {
             battery,
             limits,
@@ -102,6 +102,7 @@ impl Sequencer {
         }
         if let Some(sample) = sample {
             (sample.time_s, sample.charge_ah) = (self.now_s, self.charge_ah());
+            sample.forget_cells(&self.state.plan().battery.bypassed);
         }
         let tripped = matches!(status, Status::Tripped(_));
         if let Phase::Preparing(Some(bench)) = &self.phase {
@@ -216,6 +217,7 @@ impl Sequencer {
         sample: &Sample,
         is_accepted: bool,
     ) -> Result<(), Refusal> {
+        plausibility::is_bypassed(&self.state.plan().battery, sample)?;
         match is_same_bench.and_then(|()| plausibility::is_same_battery(&self.state, sample)) {
             Ok(()) => {}
             Err(Refusal::Changed(change)) if is_accepted => {

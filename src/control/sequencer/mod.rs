@@ -88,8 +88,9 @@ pub struct Sequencer {
     /// Whether the bench has shown its outputs off since one was last started.
     has_seen_off: bool,
     abilities: Option<Abilities>,
-    /// The limits that the bench was last given.
+    /// The limits that the bench was last given, and for how many cells.
     given_limits: Limits,
+    given_cells: u8,
     recorder: Recorder,
     runaway: RunawayGuard,
     /// When the run stops for want of a bench, unless it is connected by then.
@@ -120,6 +121,7 @@ impl Sequencer {
                     && state.link_lost_s.is_none()
                     && state.sample.is_none_or(|sample| sample.output == Output::Off),
             given_limits: Limits::default(),
+            given_cells: 0,
             recorder: Recorder::at(state.charge_ah, state.open_tally.take().unwrap_or_default()),
             runaway: RunawayGuard::default(),
             state,

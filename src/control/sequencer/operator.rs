@@ -133,12 +133,14 @@ impl Sequencer {
         if !self.state.paused {
             return Ok("The run is not paused.".into());
         }
-        if matches!(self.phase, Phase::Idle) {
+        // A Nano cannot read a string with a cell left out until it has been told of that.
+        let is_unreadable = self.has_stale_limits() && self.fresh_sample().is_none();
+        if matches!(self.phase, Phase::Idle) && !is_unreadable {
             let sample =
                 self.fresh_sample().ok_or_else(|| Refusal::Blind(self.why_blind().into()))?;
             self.check_for_change(Ok(()), &sample, accepts_change)?;
         }
-        if self.is_connected() {
+        if self.is_connected() && !is_unreadable {
             self.emit(EventKind::BatteryLeft { sample: None });
         } else {
             // The battery is checked when the bench is back.
@@ -210,7 +212,7 @@ impl Sequencer {
     }
 
     pub(super) fn ask_density(&mut self, sample: &Sample) {
-        self.ask(Ask::Density { cells: self.state.plan().battery.cells }, sample);
+        self.ask(Ask::Density { cells: self.state.header.plan.battery.cells }, sample);
     }
 
     /// From the bench's channels, or else from the operator.

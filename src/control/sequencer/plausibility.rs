@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::Refusal::{self, Changed, Impossible};
 use crate::events::{BenchInfo, Sample};
-use crate::procedure::{Action, Battery, Plan};
+use crate::procedure::{Action, Battery, LEAD_ACID_ONLY, Plan, Test};
 use crate::state::RunState;
 
 /// A rested lead-acid cell lies in this range whatever its charge.
@@ -17,6 +17,8 @@ const FLOATING_CELL_V: f64 = 2.35;
 const BOOSTED_CELL_V: f64 = 2.5;
 /// No battery goes outside this range by itself, from one step to the next.
 const POSSIBLE_CELL_V: RangeInclusive<f64> = 1.6..=2.6;
+/// Soaked plates that have never been charged rest below this.
+const FORMED_CELL_V: f64 = 2.0;
 /// The numbers of cells in which batteries are sold.
 const USUAL_CELLS: [u8; 9] = [1, 2, 3, 4, 6, 12, 18, 24, 60];
 const CELL_SLACK_V: f64 = 0.04;
@@ -40,6 +42,13 @@ pub fn before_first_current(plan: &Plan, sample: &Sample) -> Result<(), Refusal>
     }
     if battery.capacity_ah.is_some() {
         fits_the_cells(plan, volts)?;
+    }
+    if plan.test == Some(Test::Formation) && volts > FORMED_CELL_V * cells && !battery.flat {
+        return Err(Impossible(format!(
+            "the battery reads {:.2} V/cell, so it is formed already, and a forming charge would only overcharge it. \
+             Charge it with `charge-iuou`. If its plates really are unformed, add --set flat=true",
+            volts / cells
+        )));
     }
     let (low_v, high_v) = (plan.limits.min_cell_v * cells, plan.limits.max_cell_v * cells);
     if volts > high_v || (volts < low_v && !battery.flat) {
@@ -75,7 +84,10 @@ fn fits_the_cells(plan: &Plan, volts: f64) -> Result<(), Refusal> {
         }
         _ => return Ok(()),
     };
-    Err(Impossible(format!("{} {otherwise}", wrong_cells(battery, volts))))
+    Err(Impossible(format!(
+        "{} {otherwise}. Note that {LEAD_ACID_ONLY}",
+        wrong_cells(battery, volts)
+    )))
 }
 
 /// The number of cells that gives this voltage at rest or on float. A usual number comes first.
@@ -139,6 +151,19 @@ pub fn is_possible(plan: &Plan, last: Option<Sample>, sample: &Sample) -> Result
     Err(Impossible(format!(
         "{} Otherwise connect the right battery, and resume",
         wrong_cells(battery, sample.voltage_v)
+    )))
+}
+
+/// Whether the taps show that the cells which the run leaves out are out of the string.
+pub fn is_bypassed(battery: &Battery, sample: &Sample) -> Result<(), Refusal> {
+    let beyond_v = sample.voltage_v - sample.each_cell().map(|(_, volts)| volts).sum::<f64>();
+    let is_in =
+        battery.taps && sample.usual_cell_v().is_some_and(|usual_v| beyond_v > usual_v / 2.0);
+    let Some(cell) = battery.bypassed.last().filter(|_| is_in) else { return Ok(()) };
+    let noun = battery.tap_noun();
+    Err(Impossible(format!(
+        "the string reads {beyond_v:.2} V more than its other {noun}s, so {noun} {cell} is still in it. \
+         Disconnect it, put the jumper in its place, and resume. Never short a {noun}"
     )))
 }
 

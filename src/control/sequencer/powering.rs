@@ -4,11 +4,12 @@ use super::guards::{Plateau, Taper, Tapered, overrun, stays_flat};
 use super::moving::Setpoint;
 use super::stopping::{After, Ending};
 use super::{Phase, Sequencer};
-use crate::analysis::Direction::Charge;
+use crate::analysis::Direction::{Charge, Discharge};
 use crate::bench::{Alarm, Command, End, Program};
 use crate::events::{Ask, EndReason, EventKind, Output, RawSample, Sample, TripCause};
 use crate::procedure::{Power, Progress};
 use crate::runlog::Record;
+use crate::state::Mishap;
 
 /// A step gets at least ten readings, within these periods.
 const READING_PERIOD_S: (f64, f64) = (0.1, 1.0);
@@ -176,6 +177,8 @@ impl Sequencer {
         }
         if is_charging {
             self.store_watch();
+        } else {
+            self.warn_of_weak_cells(sample);
         }
         if let Some(voltage_v) = read_v {
             self.emit(EventKind::PlateauRead { voltage_v });
@@ -186,11 +189,27 @@ impl Sequencer {
         }
     }
 
+    /// Once for each cell in a run.
+    fn warn_of_weak_cells(&mut self, sample: &Sample) {
+        let cells_per_tap = self.state.plan().battery.cells_per_tap();
+        let is_weak = |(_, volts): &(u8, f64)| sample.is_weak(*volts, cells_per_tap);
+        let Some(usual_v) =
+            sample.lowest_cell().filter(is_weak).and_then(|_| sample.usual_cell_v())
+        else {
+            return;
+        };
+        for (cell, voltage_v) in sample.each_cell().filter(is_weak) {
+            if self.state.incidents.iter().all(|known| known.what != Mishap::Weak(cell)) {
+                self.emit(EventKind::CellWeak { cell, voltage_v, usual_v });
+            }
+        }
+    }
+
     fn periodic_readings(&mut self, sample: &Sample, elapsed_s: f64) {
         let Phase::Powering(powering) = &mut self.phase else { return };
         let power = &powering.power;
         let mean_cell_v = sample.voltage_v / f64::from(self.state.plan().battery.cells);
-        let lowest_v = sample.lowest_cell().map_or(mean_cell_v, |(_, volts)| volts);
+        let lowest_v = sample.terminals(Discharge, self.state.plan().battery.cells).leading_cell_v;
 
         let rule = power
             .readings

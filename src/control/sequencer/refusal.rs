@@ -10,9 +10,9 @@ pub enum Unfit {
     )]
     Voltage { battery: String, highest_v: f64, max_voltage_v: f64 },
     #[error(
-        "the battery has {cells} cells and the bench {taps} taps. Run it without taps: --set taps=false"
+        "the battery has {count} {noun}s and the bench {taps} taps for them. Run it without taps: --set taps=false"
     )]
-    Taps { cells: u8, taps: u8 },
+    Taps { count: u8, noun: &'static str, taps: u8 },
     #[error(
         "the bench has no temperature input. To run without that guard, set `temperature_probe = false` in the config"
     )]

@@ -18,10 +18,13 @@ impl Sequencer {
     pub(super) fn advance(&mut self) {
         self.move_setpoint();
         while matches!(self.phase, Phase::Idle) && !self.state.paused {
+            let may_drive =
+                self.state.current().is_none_or(|(_, step)| step.action.drives_current());
+            if may_drive && self.renew_limits() {
+                return;
+            }
             let Some((record, _)) = self.state.current() else {
-                if !self.renew_limits() {
-                    self.begin_next();
-                }
+                self.begin_next();
                 continue;
             };
             let (index, powered_s, rested) = (record.index, record.powered_s, self.rest_is_over());

@@ -57,7 +57,7 @@ impl Sequencer {
     /// Whether the current step's sweep has every channel, though the step has not ended.
     pub(super) fn sweep_is_whole(&self) -> bool {
         let battery = &self.state.plan().battery;
-        let channels = if battery.taps { battery.cells.into() } else { 1 };
+        let channels = if battery.has_cell_taps() { battery.cells.into() } else { 1 };
         let step = self.state.current().map(|(record, _)| record.index);
         self.state
             .sweeps

@@ -71,12 +71,20 @@ impl Operator {
     }
 }
 
+/// Puts a jumper in place of the cell or block with this number.
+pub fn bypass(part: &mut dyn Part, battery: &Battery, number: u8) {
+    let (each, number) = (usize::from(battery.cells_per_tap()), usize::from(number));
+    ((number - 1) * each..number * each).for_each(|cell| part.bypass(cell));
+}
+
 /// What the operator's own charger does in a day, followed by some hours of rest.
 pub fn recharge(part: &mut dyn Part, battery: &Battery) {
     let (mut current_a, step_s, full_v) =
         match (battery.capacity_ah, battery.capacitance_f.zip(battery.rated_voltage_v)) {
             (None, Some((farads, volts))) => (0.01 * farads, 0.1, volts),
-            (ah, _) => (0.15 * ah.unwrap_or_default(), 10.0, CHARGER_CELL_V * part.cells() as f64),
+            (ah, _) => {
+                (0.15 * ah.unwrap_or_default(), 10.0, CHARGER_CELL_V * f64::from(battery.cells))
+            }
         };
     for _ in 0..8640 {
         part.advance(current_a, step_s);

@@ -1,12 +1,13 @@
 //! Reading and checking a change to a run that is under way.
 
+mod bypass;
 mod revise;
 
 use crate::events::{Change, Outcome, RevisedPlan, Revision};
 use crate::input::{Flaw, flaw};
-use crate::procedure::Plan;
 use crate::procedure::outline::What;
 use crate::procedure::quantity::{Quantity, Unit};
+use crate::procedure::{Plan, Step};
 use crate::state::RunState;
 use crate::text::duration;
 
@@ -24,12 +25,19 @@ impl RunState {
                 return Ok(Change::Set(vec![(name.into(), value.trim().into())]));
             }
             ("jump", _) => return Ok(Change::Jump { to: self.read_step(rest)? }),
+            ("bypass", _) => {
+                let number =
+                    rest.trim().trim_start_matches("cell").trim_start_matches("block").trim();
+                return Ok(Change::Bypass {
+                    cell: number.parse().map_err(|_| "write the number of a cell or block")?,
+                });
+            }
             ("extend", _) => 1.0,
             ("shorten", _) => -1.0,
             ("time", _) => 0.0,
             _ => {
                 return Err(
-                    "write `extend 2 h`, `shorten 30 min`, `time 8 h`, `jump 12` or NAME=VALUE"
+                    "write `extend 2 h`, `shorten 30 min`, `time 8 h`, `jump 12`, `bypass 7` or NAME=VALUE"
                         .into(),
                 );
             }
@@ -94,7 +102,9 @@ impl RunState {
             Change::Duration { step, seconds } => self.retime(*step, *seconds, &mut revision),
             Change::Set(values) => self.replan(values, &mut revision),
             Change::Jump { to } => self.jump(*to, &mut revision),
+            Change::Bypass { cell } => self.bypass(*cell, &mut revision),
         }?;
+        revision.plan().map_or(Ok(()), Plan::refuse_harm)?;
         Ok(revision)
     }
 
@@ -169,8 +179,43 @@ impl RunState {
                  of the new kind, so what the battery has lost until now no longer counts".into(),
             );
         }
+        revision.step = self.changed_step(&new, revision.next_place).filter(|_| follows);
         revision.plan = Some(RevisedPlan(new.into()));
-        Ok(format!("{}, from the next step on", each.join(", and ")))
+        let when = if revision.step.is_some() { "from now on" } else { "from the next step on" };
+        Ok(format!("{}, {when}", each.join(", and ")))
+    }
+
+    /// The step under way in the `new` plan, if a change is meant for it: its end voltage is
+    /// another, or no later step would show the change.
+    fn changed_step(&self, new: &Plan, next_place: usize) -> Option<Step> {
+        let (old, (record, running)) = (self.plan(), self.current()?);
+        let (before, mut step) = (
+            old.step_at(self.place_of(record.index))?,
+            new.step_at(next_place.checked_sub(1)?)?.clone(),
+        );
+        let can_change = running
+            .action
+            .power()
+            .map_or(running.time_s().is_some(), |power| power.pulse.is_none());
+        if !can_change
+            || step.action == before.action
+            || step.action.kind() != running.action.kind()
+        {
+            return None;
+        }
+        let end_v = |step: &Step| step.action.power()?.end_cell_v(&new.battery);
+        let later = |plan: &Plan, place: usize| {
+            Vec::from_iter(plan.steps_to_come(place).map(|step| step.text.clone()))
+        };
+        let shows_later = later(old, self.place_of(self.next_step)) != later(new, next_place);
+        // A time that the operator gave this very step stays.
+        if let Some(seconds) = running
+            .time_s()
+            .filter(|_| running.time_s() != before.time_s() && step.time_s() == before.time_s())
+        {
+            step = new.retimed(&step, seconds).ok()?.0;
+        }
+        (end_v(&step) != end_v(before) || !shows_later).then_some(step)
     }
 
     fn jump(&self, to: usize, revision: &mut Revision) -> Result<String, Flaw> {

@@ -2,7 +2,7 @@
 
 use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
-use crate::procedure::{Action, Plan, Settings, Source, Step, guard_s, seconds};
+use crate::procedure::{Action, Battery, Plan, Settings, Source, Step, guard_s, seconds};
 
 impl Step {
     /// The time that its sentence states.
@@ -58,14 +58,20 @@ impl Plan {
             let settings = Settings { usual_battery: Vec::new(), part: Vec::new(), set };
             Source::of(self, text).plan(&settings).map_err(Flaw::new)
         };
-        let (unchanged, mut new) = (plan_with(&[])?, plan_with(values)?);
+        let (mut unchanged, mut new) = (plan_with(&[])?, plan_with(values)?);
+        // A thermometer is read when the test is about to start.
+        let thermometer_c =
+            std::mem::replace(&mut new.battery.thermometer_c, unchanged.battery.thermometer_c);
         if new.battery != unchanged.battery {
             return Err(flaw!(
                 "the {} cannot change during a run. Abort it, and start another",
                 self.battery.noun()
             ));
         }
-        (new.name, new.battery) = (self.name.clone(), self.battery.clone());
+        for plan in [&mut new, &mut unchanged] {
+            plan.fit_to(Battery { thermometer_c, ..self.battery.clone() });
+        }
+        new.name.clone_from(&self.name);
         new.keep_fitting_of(self, &unchanged)?;
         Ok(new)
     }

@@ -1,10 +1,12 @@
 //! Named benches, and the bought instruments that a bench is made of.
 
+use plante_protocol::MAX_TAPS;
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
 use super::Amps;
+use crate::procedure::Battery;
 
 /// A `[benches.NAME]` table. An instrument is written `MODEL@HOST:PORT` or `MODEL@/dev/…`.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -64,6 +66,14 @@ pub struct Wiring {
     /// The user accepts a charge, or a discharge, that nothing ends if the PC dies.
     pub accepts_overcharge: bool,
     pub accepts_deep_discharge: bool,
+}
+
+impl Wiring {
+    /// Whether there is a guardian, and the battery is within its range.
+    pub fn guardian_senses(&self, battery: &Battery) -> bool {
+        self.guardian
+            && usize::from(battery.tap_count()) * usize::from(battery.cells_per_tap()) <= MAX_TAPS
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

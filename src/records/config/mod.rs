@@ -64,7 +64,10 @@ impl Default for BenchSettings {
 pub struct UsualBattery {
     pub capacity: values::AmpHours,
     pub cells: u8,
-    pub taps: bool,
+    pub blocks: Option<u8>,
+    pub construction: Option<String>,
+    pub chemistry: Option<String>,
+    pub taps: Option<bool>,
     pub cadmium_cell: Option<u8>,
     pub soc_calibration: Option<PathBuf>,
     /// A model's name or file, as `--sim` takes it.
@@ -76,7 +79,10 @@ impl Default for UsualBattery {
         Self {
             capacity: values::AmpHours(75.0),
             cells: 3,
-            taps: true,
+            blocks: None,
+            construction: None,
+            chemistry: None,
+            taps: None,
             cadmium_cell: None,
             soc_calibration: None,
             model: None,
@@ -86,13 +92,17 @@ impl Default for UsualBattery {
 
 impl UsualBattery {
     pub fn parameters(&self) -> Vec<(String, String)> {
-        let mut pairs = vec![
-            ("capacity".into(), format!("{} Ah", self.capacity.0)),
-            ("cells".into(), self.cells.to_string()),
-            ("taps".into(), self.taps.to_string()),
+        let count = |count: Option<u8>| count.map(|count| count.to_string());
+        let facts = [
+            ("capacity", Some(format!("{} Ah", self.capacity.0))),
+            ("cells", count(Some(self.cells))),
+            ("blocks", count(self.blocks)),
+            ("construction", self.construction.clone()),
+            ("chemistry", self.chemistry.clone()),
+            ("taps", self.taps.map(|taps| taps.to_string())),
+            ("cadmium_cell", count(self.cadmium_cell)),
         ];
-        pairs.extend(self.cadmium_cell.map(|cell| ("cadmium_cell".into(), cell.to_string())));
-        pairs
+        facts.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
     }
 }
 

@@ -198,6 +198,12 @@ pub enum EventKind {
     LifeEnded {
         why: String,
     },
+    /// A cell or block, from 1, has fallen well below the others in a discharge.
+    CellWeak {
+        cell: u8,
+        voltage_v: f64,
+        usual_v: f64,
+    },
     /// The kind of cause behind the `Finished` that follows.
     Tripped {
         cause: TripCause,

@@ -43,6 +43,9 @@ pub struct Header {
     /// The log of the run whose queue this one was in.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub follows: Option<std::path::PathBuf>,
+    /// What that run had taken out of the battery.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub removed_ah: Option<f64>,
 }
 
 impl Header {
@@ -64,6 +67,7 @@ impl Header {
             wiring: None,
             promise: None,
             follows: None,
+            removed_ah: None,
         }
     }
 }

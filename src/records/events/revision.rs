@@ -13,10 +13,12 @@ use crate::procedure::{Plan, Step};
 pub enum Change {
     /// Gives the step under way this time in all.
     Duration { step: usize, seconds: f64 },
-    /// Parameters, for the steps that have not begun.
+    /// Parameters, for the steps that have not begun, and for the end voltage of the one under way.
     Set(Vec<(String, String)>),
     /// Ends the step under way, and goes on from this one.
     Jump { to: usize },
+    /// Goes on without this cell or block, from 1.
+    Bypass { cell: u8 },
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -25,14 +25,23 @@ pub struct Sample {
 /// Format 1 stores this many cells in every sample, whatever the battery has.
 pub(crate) const FORMAT_1_CELLS: usize = 6;
 
+/// Sound cells of one string stay closer together than this under load.
+const WEAK_CELL_V: f64 = 0.15;
+
 /// Room for the longest string, since a sample is `Copy`. Only what is used is stored.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(crate) struct Taps([f64; MAX_CELLS as usize]);
 
 impl Taps {
     fn stored(&self) -> &[f64] {
         let used = self.0.iter().rposition(|volts| *volts != 0.0).map_or(0, |last| last + 1);
         &self.0[..used.max(FORMAT_1_CELLS)]
+    }
+}
+
+impl PartialEq for Taps {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).all(|(a, b)| a == b || a.is_nan() && b.is_nan())
     }
 }
 
@@ -56,7 +65,8 @@ impl Serialize for Taps {
 
 impl<'de> Deserialize<'de> for Taps {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Sample::with_cells(Vec::<f64>::deserialize(deserializer)?).tap_v)
+        let stored = Vec::<Option<f64>>::deserialize(deserializer)?;
+        Ok(Sample::with_cells(stored.into_iter().map(|volts| volts.unwrap_or(f64::NAN))).tap_v)
     }
 }
 
@@ -85,7 +95,27 @@ impl Sample {
         sample
     }
 
-    /// Each tapped cell's voltage; empty for a part without taps.
+    /// Drops the readings of the cells that have been taken out of the string.
+    #[doc(hidden)]
+    #[inline]
+    pub fn forget_cells(&mut self, bypassed: &[u8]) {
+        for cell in bypassed.iter().filter(|cell| (1..=self.taps).contains(cell)) {
+            self.tap_v.0[usize::from(cell - 1)] = f64::NAN;
+        }
+        while self.cell_v().last().is_some_and(|volts| volts.is_nan()) {
+            self.taps -= 1;
+            self.tap_v.0[usize::from(self.taps)] = 0.0;
+        }
+    }
+
+    /// Each tapped cell or block that is in the string, from 1, with its voltage.
+    #[inline]
+    pub fn each_cell(&self) -> impl Iterator<Item = (u8, f64)> + Clone {
+        (1..).zip(self.cell_v().iter().copied()).filter(|(_, volts)| !volts.is_nan())
+    }
+
+    /// The voltage of each tapped cell or block, and NaN for one that has been bypassed. It is empty
+    /// for a part without taps.
     #[inline]
     pub fn cell_v(&self) -> &[f64] {
         &self.tap_v.0[..self.taps.min(MAX_CELLS).into()]
@@ -93,13 +123,32 @@ impl Sample {
 
     /// The voltage of a cell counted from 1.
     pub fn cell(&self, cell: u8) -> Option<f64> {
-        self.cell_v().get(usize::from(cell).checked_sub(1)?).copied()
+        self.cell_v()
+            .get(usize::from(cell).checked_sub(1)?)
+            .copied()
+            .filter(|volts| !volts.is_nan())
     }
 
     /// The lowest tapped cell, from 1, and its voltage.
     #[inline]
     pub fn lowest_cell(&self) -> Option<(u8, f64)> {
-        (1..).zip(self.cell_v().iter().copied()).min_by(|a, b| a.1.total_cmp(&b.1))
+        self.each_cell().min_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// The voltage that half of the tapped cells are above. Of two, the higher one's.
+    #[doc(hidden)]
+    pub fn usual_cell_v(&self) -> Option<f64> {
+        let mut all: Vec<f64> = self.each_cell().map(|(_, volts)| volts).collect();
+        all.sort_by(f64::total_cmp);
+        all.get(all.len() / 2).copied()
+    }
+
+    /// Whether a tap with this voltage, across so many cells, is well below the others.
+    #[doc(hidden)]
+    pub fn is_weak(&self, tap_v: f64, cells_per_tap: u8) -> bool {
+        let gap_v = WEAK_CELL_V * f64::from(cells_per_tap).sqrt();
+        self.each_cell().any(|(_, volts)| volts - tap_v > gap_v)
+            && self.usual_cell_v().is_some_and(|usual_v| usual_v - tap_v > gap_v)
     }
 
     /// The tapped cell, from 1, that a current in this direction has taken furthest.
@@ -107,7 +156,7 @@ impl Sample {
     #[inline]
     pub fn leading_cell(&self, direction: Direction) -> Option<(u8, f64)> {
         let toward = |(_, volts): &(u8, f64)| direction.sign() * volts;
-        (1..).zip(self.cell_v().iter().copied()).max_by(|a, b| toward(a).total_cmp(&toward(b)))
+        self.each_cell().max_by(|a, b| toward(a).total_cmp(&toward(b)))
     }
 
     #[doc(hidden)]
@@ -115,7 +164,8 @@ impl Sample {
     pub fn terminals(&self, direction: Direction, cells: u8) -> Terminals {
         let Self { current_a, voltage_v, .. } = *self;
         let mean_v = voltage_v / f64::from(cells);
-        let leading_cell_v = self.leading_cell(direction).map_or(mean_v, |(_, volts)| volts);
+        let per_tap = || (usize::from(cells) / self.each_cell().count()).max(1) as f64;
+        let leading_cell_v = self.leading_cell(direction).map_or(mean_v, |(_, v)| v / per_tap());
         Terminals { current_a, voltage_v, leading_cell_v, cells }
     }
 

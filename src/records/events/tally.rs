@@ -1,4 +1,4 @@
-//! A step's energy and highest temperature.
+//! A step's energy and range of temperature.
 //!
 //! The sequencer counts them from every reading, and stores them as the step ends. For a step that
 //! has not ended, and in a log of the first release, they come from the stored samples.
@@ -13,6 +13,9 @@ pub struct Tally {
     /// Positive when charging.
     pub energy_wh: f64,
     pub max_temperature_c: Option<f64>,
+    /// None also in a log of an earlier release.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub min_temperature_c: Option<f64>,
 }
 
 impl Tally {
@@ -28,11 +31,12 @@ impl Tally {
                 (false, true) => now.voltage_v,
                 _ => (before.voltage_v + now.voltage_v) / 2.0,
             };
-        self.warm_to(now.temperature_c);
+        self.note_temperature(now.temperature_c);
     }
 
     #[inline]
-    pub(crate) fn warm_to(&mut self, celsius: Option<f64>) {
+    pub(crate) fn note_temperature(&mut self, celsius: Option<f64>) {
         self.max_temperature_c = self.max_temperature_c.into_iter().chain(celsius).reduce(f64::max);
+        self.min_temperature_c = self.min_temperature_c.into_iter().chain(celsius).reduce(f64::min);
     }
 }

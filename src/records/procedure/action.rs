@@ -1,6 +1,7 @@
 //! What a sentence means for one battery.
 
-use super::plan::{Action, Battery, Ends, Power, PowerKind, Pulse, Recording, RestEnd, SweepPlan};
+use super::battery::Battery;
+use super::plan::{Action, Ends, Power, PowerKind, Pulse, Recording, RestEnd, SweepPlan};
 use super::quantity::{Quantity, Unit};
 use super::sentence::{Sentence, Verb};
 use super::setpoint::{Compensation, Load};
@@ -27,13 +28,13 @@ pub enum Meaning {
     Action(Action, Option<RestEnd>),
     /// A resistance test: a pulse, a rest and a pulse.
     Pulses(Box<[Action; 3]>),
-    /// Its table comes beside the sentence.
-    Profile(PowerKind, Ends),
+    /// Its table comes beside the sentence. The voltage is the ceiling of its charges.
+    Profile(PowerKind, Ends, Option<f64>),
 }
 
 /// Also gives the period of recording, if the sentence has one.
 pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recording>), Flaw> {
-    let mut sentence = Sentence::parse(text)?;
+    let mut sentence = Sentence::parse(text, battery)?;
     let period = sentence.take("period").map(options::period).transpose()?;
     let kind = if sentence.verb == Verb::Charge { PowerKind::Charge } else { PowerKind::Discharge };
     let verb = sentence.verb;
@@ -52,7 +53,13 @@ pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recordi
             if ends != (Ends { cell_v, total_v, temperature_c, ..Ends::default() }) {
                 return Err("a profile ends with its table, at a voltage or at a temperature; to run it again, put it in a repeat".into());
             }
-            Meaning::Profile(kind, ends)
+            let form = "a profile is limited to a voltage, as in `limited to 2.40 V/cell`";
+            let ceiling = sentence.take("limited to").map(|volts| total_volts(volts, battery));
+            let stated_v = ceiling.transpose().map_err(|_| form)?;
+            let has_own_end = kind == PowerKind::Charge && cell_v.or(total_v).is_some();
+            let usual_v = battery.gassing_cell_v().filter(|_| !has_own_end);
+            let usual_v = usual_v.map(|_| GASSING_CELL_V * f64::from(battery.cells));
+            Meaning::Profile(kind, ends, stated_v.or(usual_v))
         }
         Verb::Charge | Verb::Discharge => {
             Meaning::Action(Action::Power(driven(kind, &mut sentence, battery)?), None)

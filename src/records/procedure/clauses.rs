@@ -1,7 +1,8 @@
 //! The `for` and `until` clauses of a step.
 
 use super::action::{amps, positive, seconds, total_volts, whole_charge_ah};
-use super::plan::{Battery, Ends, PowerKind, RestEnd, Stability, Watched};
+use super::battery::Battery;
+use super::plan::{Ends, PowerKind, RestEnd, Stability, Watched};
 use super::quantity::{Quantity, Unit};
 use super::sentence::Sentence;
 use crate::input::{Flaw, flaw};

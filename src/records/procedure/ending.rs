@@ -1,14 +1,19 @@
 //! When a step is over. The run, the forecast and the estimate all ask here.
 
-use super::plan::{Battery, Ends, Power, Stability, Step};
+use super::battery::Battery;
+use super::plan::{Ends, Power, Stability, Step};
 use crate::analysis::Direction;
 use crate::analysis::statistics::range;
 
 /// Logs count whole milliseconds.
 pub const TIME_SLACK_S: f64 = 6e-4;
+/// End voltages this near to each other are the same.
+pub(crate) const SAME_CELL_V: f64 = 0.005;
 /// The highest end voltage that data sheets give a capacity for.
 const EMPTY_CELL_V: f64 = 1.85;
-/// Above that, a cell's voltage under load falls about evenly from one of these to the other.
+/// The lowest that they give: up to 1 C, and above it.
+const DEEPEST_CELL_V: (f64, f64) = (1.6, 1.3);
+/// Above the highest, a cell's voltage under load falls about evenly from one of these to the other.
 const SLOPE_CELL_V: (f64, f64) = (2.05, 1.8);
 
 /// One of a step's [`Ends`]. Match it whole, so that a new one cannot be forgotten.
@@ -147,7 +152,15 @@ impl Power {
 
     /// Whether a discharge's end voltage is too high to empty the battery.
     pub(crate) fn leaves_charge(&self, battery: &Battery) -> bool {
-        self.end_cell_v(battery).is_some_and(|volts| volts >= discharging_cell_v(0.0))
+        let rated_v = battery.rated_end_cell_v.map_or(0.0, |volts| volts + SAME_CELL_V);
+        self.end_cell_v(battery).is_some_and(|volts| volts >= discharging_cell_v(0.0).max(rated_v))
+    }
+
+    /// The lowest end voltage that makers rate a battery to at this discharge's current.
+    pub(crate) fn deepest_cell_v(&self, battery: &Battery) -> f64 {
+        let is_heavy = battery.capacity_ah.is_some_and(|ah| -self.typical_a(battery) > ah);
+        let usual_v = if is_heavy { DEEPEST_CELL_V.1 } else { DEEPEST_CELL_V.0 };
+        battery.rated_end_cell_v.map_or(usual_v, |rated_v| rated_v.min(usual_v))
     }
 
     /// The time after which the step ends whatever the battery does.

@@ -1,7 +1,9 @@
 //! Procedure files, turned into a checked [`Plan`].
 
 mod action;
+mod battery;
 mod clauses;
+mod criterion;
 mod document;
 mod ending;
 mod mistake;
@@ -27,19 +29,29 @@ mod work;
 #[doc(hidden)]
 pub use action::whole_charge_ah;
 pub(crate) use action::{guard_s, seconds};
-pub(crate) use ending::discharging_cell_v;
+pub use battery::{Battery, Construction};
+#[doc(hidden)]
+pub use battery::{LEAD_ACID_ONLY, MAX_CELLS_IN_BLOCKS};
+#[doc(hidden)]
+pub use criterion::Criterion;
+#[doc(hidden)]
+pub use criterion::LEAKAGE_REST_S;
 #[doc(hidden)]
 pub use ending::{End, Progress, Removal, TIME_SLACK_S, Terminals};
+pub(crate) use ending::{SAME_CELL_V, discharging_cell_v};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use order::MAX_WRITTEN_OUT;
 pub use parameters::Settings;
 pub use plan::{
-    Action, Battery, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power,
-    PowerKind, Pulse, ReadingRule, Recording, RestEnd, Skip, Stability, Step, SweepPlan, Test,
-    Watched,
+    Action, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power, PowerKind, Pulse,
+    ReadingRule, Recording, RestEnd, Skip, Stability, Step, SweepPlan, Test, Watched,
 };
 #[doc(hidden)]
 pub use rating::Rate;
+pub use rating::RatingTable;
+pub(crate) use setpoint::Derived;
+#[doc(hidden)]
+pub use setpoint::take_shared_rows;
 pub use setpoint::{Compensation, Load, Profile};
 pub use source::Source;
 #[doc(hidden)]

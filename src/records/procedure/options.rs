@@ -1,7 +1,8 @@
 //! The short phrases beside a step's sentence: when to record, when to read, when to stop repeating.
 
 use super::action::{amps, seconds, total_volts};
-use super::plan::{Battery, Condition, ReadingRule, Recording};
+use super::battery::Battery;
+use super::plan::{Condition, ReadingRule, Recording};
 use super::quantity::{Quantity, Unit};
 use super::tables::count;
 use crate::input::{Flaw, flaw};
@@ -10,11 +11,15 @@ use crate::input::{Flaw, flaw};
 const USUAL_GAP_S: f64 = 600.0;
 const SHORTEST_PERIOD_S: f64 = 0.1;
 
-pub fn reading_rule(text: &str) -> Result<ReadingRule, Flaw> {
+pub fn reading_rule(text: &str, battery: &Battery) -> Result<ReadingRule, Flaw> {
     let form = "write a rule such as \"every 1 h down to 1.90 V/cell\"";
     let rest = text.trim().strip_prefix("every").ok_or(form)?;
     let (period, floor) = rest.split_once("down to").map_or((rest, None), |(p, f)| (p, Some(f)));
-    let cell_v = |floor| Quantity::parse_in(floor, Unit::VoltsPerCell).map_err(|_| form);
+    let cell_v = |floor| {
+        let volts =
+            Quantity::parse(floor).and_then(|volts| volts.on(battery)?.of(Unit::VoltsPerCell));
+        volts.map_err(|_| form)
+    };
     Ok(ReadingRule {
         every_s: seconds(Quantity::parse(period)?)?,
         down_to_cell_v: floor.map(cell_v).transpose()?,
@@ -27,7 +32,8 @@ pub fn recording(text: &str, battery: &Battery) -> Result<Recording, Flaw> {
     let mut rule = Recording { every_s: USUAL_GAP_S, ..Recording::default() };
     for part in text.split(" or ") {
         let size = Quantity::parse(part.trim().trim_start_matches("every"))
-            .map_err(|why| flaw!("{why}; {form}"))?;
+            .map_err(|why| flaw!("{why}; {form}"))?
+            .on(battery)?;
         match size.unit {
             Unit::Seconds => rule.every_s = period(size)?.every_s,
             Unit::Volts | Unit::VoltsPerCell => rule.voltage_v = Some(total_volts(size, battery)?),
@@ -67,7 +73,7 @@ fn condition(text: &str, battery: &Battery) -> Result<Condition, Flaw> {
     let ending = bare.into_iter().find(|ending| lower.ends_with(ending)).unwrap_or_default();
     let size = text[..text.len() - ending.len()].trim_end();
     let size = size.trim_end_matches(" the").trim_end_matches(" of").replace("A.h", "Ah");
-    let Quantity { value, unit } = Quantity::parse(&size).map_err(|_| form)?;
+    let Quantity { value, unit } = Quantity::parse(&size).map_err(|_| form)?.on(battery)?;
     match (unit, battery.capacity_ah) {
         _ if value <= 0.0 => Err("write a value above zero".into()),
         (Unit::Percent, Some(ah)) if ending.contains("nominal") || ending.contains("rated") => {

@@ -11,17 +11,28 @@ const MAX_PARAMETERS: usize = 200;
 const MAX_TEXT_BYTES: usize = 1000;
 
 /// The parameters that describe the part, each with a sample of its form.
-const BATTERY_KEYS: [(&str, &str, &str); 9] = [
+const BATTERY_KEYS: [(&str, &str, &str); 16] = [
     ("capacity", "75 Ah", "Nominal capacity, which C-rates refer to"),
     ("cells", "3", "Cells in series"),
-    ("taps", "true", "Whether each cell is wired to the bench"),
+    ("blocks", "4", "How many monoblocs the cells are in"),
+    ("construction", "", "vented, agm or gel"),
+    ("chemistry", "", "Only lead-acid"),
+    ("taps", "true", "Whether each cell or block is wired to the bench"),
     ("cadmium_cell", "2", "The cell that holds the cadmium rod"),
     ("rated_at", "", "The time or current at which the battery has its nominal capacity"),
+    ("rated_to", "", "The end voltage at which the battery has its rating"),
+    ("thermometer", "25 °C", "The battery's temperature as you read it, for a bench with no probe"),
+    ("removed", "50 Ah", "The charge that was taken out before this run"),
+    ("allow_gassing", "false", "A sealed battery may get a gassing charge"),
     ("full", "false", "The operator declares the battery fully charged"),
     ("flat", "false", "The battery is flat or unformed, so a low voltage is expected"),
     ("capacitance", "25 F", "Nominal capacitance"),
     ("rated_voltage", "2.7 V", "The capacitor's rated voltage"),
 ];
+
+/// Procedures older than these keys may have parameters of their own by the same names.
+const LATER_KEYS: [&str; 7] =
+    ["blocks", "construction", "chemistry", "rated_to", "thermometer", "removed", "allow_gassing"];
 
 type Pairs = Vec<(String, String)>;
 
@@ -113,7 +124,8 @@ impl Parameters {
             }
             _ => (node.text(name)?, None),
         };
-        if ["full", "flat"].contains(&name) && flag(value).is_err() {
+        let is_own = ["full", "flat"].contains(&name) && flag(value).is_err();
+        if is_own || LATER_KEYS.contains(&name) && self.get(name).is_none() {
             self.own.push(name.into());
         } else if self.sample(name).is_some() {
             return self.set(name, value, Some(node.line));
@@ -198,6 +210,7 @@ fn like(value: &str, sample: &str) -> Result<String, Flaw> {
     match (found.unit, expected.unit) {
         (found, expected) if found.example() == expected.example() => Ok(value.into()),
         (Unit::CRate, Unit::Celsius) => Ok(value.into()),
+        (Unit::None, Unit::MeanVoltsPerCell) => Ok(format!("{value} V")),
         // A bare 15 for 0.2 C would mean seventy-five times the intended current.
         (Unit::None, expected) if simple_unit && expected != Unit::CRate => {
             Ok(format!("{value} {unit}"))

@@ -2,11 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::battery::Battery;
 use super::outline::Outline;
+use super::rating::RatingTable;
 use super::setpoint::{Compensation, Load};
 use crate::sweep::{Method, SweepRequest};
 
-/// The most cells in series that a procedure can describe. A bench declares its own limit.
+/// The most cells or blocks in series that a procedure can describe. A bench declares its own limit.
 pub const MAX_CELLS: u8 = 60;
 
 /// A checked procedure.
@@ -50,6 +52,8 @@ pub enum Test {
     Health,
     /// The battery must end full, with no stage cut short by its time limit.
     Charge,
+    /// The battery must carry every discharge for its whole time.
+    Service,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,54 +62,6 @@ pub struct Parameter {
     pub name: String,
     pub value: String,
     pub help: String,
-}
-
-/// The part under test: a battery, which has a capacity, or a capacitor.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Battery {
-    pub cells: u8,
-    /// Whether each cell is wired to the bench.
-    pub taps: bool,
-    /// The cell, from 1, that holds the cadmium rod.
-    pub cadmium_cell: u8,
-    pub capacity_ah: Option<f64>,
-    pub capacitance_f: Option<f64>,
-    pub rated_voltage_v: Option<f64>,
-    /// The discharge current at which the battery has its nominal capacity, if it is stated.
-    #[serde(default)]
-    pub rated_current_a: Option<f64>,
-    /// The operator has declared the battery fully charged.
-    #[serde(default)]
-    pub full: bool,
-    /// The operator has declared the battery flat or unformed, so its voltage may be low.
-    #[serde(default)]
-    pub flat: bool,
-}
-
-impl Battery {
-    /// What to call it in a message.
-    #[doc(hidden)]
-    pub fn noun(&self) -> &'static str {
-        if self.capacity_ah.is_some() { "battery" } else { "capacitor" }
-    }
-
-    /// The same, as a label.
-    #[doc(hidden)]
-    pub fn label(&self) -> &'static str {
-        if self.capacity_ah.is_some() { "Battery" } else { "Capacitor" }
-    }
-}
-
-impl std::fmt::Display for Battery {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match (self.capacity_ah, self.capacitance_f.zip(self.rated_voltage_v)) {
-            (Some(ah), _) if self.cells == 1 => write!(f, "{ah} Ah, 1 cell"),
-            (Some(ah), _) => write!(f, "{ah} Ah, {} cells", self.cells),
-            (None, Some((farads, volts))) => write!(f, "{farads} F, {volts} V capacitor"),
-            (None, None) => write!(f, "unknown part"),
-        }
-    }
 }
 
 /// Passing any of these stops the run. The bench itself enforces the first five.
@@ -130,6 +86,14 @@ pub struct Limits {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub bench_max_a: Option<f64>,
+}
+
+impl Limits {
+    /// Where a discharge trips. A limit of 0 V lets a cell go flat, and a reading of that is noisy.
+    #[doc(hidden)]
+    pub fn trip_cell_v(&self) -> f64 {
+        if self.min_cell_v == 0.0 { -0.04 } else { self.min_cell_v }
+    }
 }
 
 /// What a result is corrected by and judged against.
@@ -160,7 +124,7 @@ pub struct Criteria {
     /// Correct a capacity from the temperature at its start, rather than from the mean.
     #[serde(default)]
     pub corrects_from_start: bool,
-    /// The lowest and highest temperature at which the judged step may start.
+    /// The lowest and highest temperature that the judged step may have.
     #[serde(default)]
     pub temperature_window_c: Option<(f64, f64)>,
     /// The time that the maker gives for the judged discharge, and the share of it that passes.
@@ -173,11 +137,16 @@ pub struct Criteria {
     pub time_factor: Option<f64>,
     #[serde(default)]
     pub max_resistance_ohm: Option<f64>,
-    /// The least current at the end of the last hold.
+    /// The least current at the end of the judged hold.
     #[serde(default)]
     pub min_acceptance_a: Option<f64>,
     #[serde(default)]
     pub min_cycles: Option<u32>,
+    /// The maker's loads by time, and the share of the one for the time reached that passes.
+    #[serde(default)]
+    pub rating_table: Option<RatingTable>,
+    #[serde(default)]
+    pub min_rate_percent: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -198,6 +167,9 @@ pub struct Step {
     /// With none, every reading is kept.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub recording: Option<Recording>,
+    /// The procedure marks it as what its criteria judge.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub judged: bool,
 }
 
 impl Step {
@@ -210,7 +182,13 @@ impl Step {
             skips: Vec::new(),
             until: None,
             recording: None,
+            judged: false,
         }
+    }
+
+    /// Its power, if it is a discharge that can measure what the battery holds.
+    pub(crate) fn discharge(&self) -> Option<&Power> {
+        self.action.power().filter(|power| power.current_a < 0.0 && power.pulse.is_none())
     }
 
     #[doc(hidden)]
@@ -444,8 +422,9 @@ impl SweepPlan {
     /// This sweep of each tapped cell, or of the whole of a battery without taps.
     #[doc(hidden)]
     pub fn request(&self, battery: &Battery) -> SweepRequest {
+        let in_string = (1..=battery.tap_count()).filter(|cell| !battery.bypassed.contains(cell));
         SweepRequest {
-            channels: if battery.taps { (1..=battery.cells).collect() } else { vec![0] },
+            channels: if battery.has_cell_taps() { in_string.collect() } else { vec![0] },
             cells: battery.cells,
             highest_hz: self.highest_hz,
             lowest_hz: self.lowest_hz,

@@ -1,5 +1,6 @@
 //! Numbers with units, as people write them.
 
+use super::Battery;
 use crate::input::{Flaw, flaw};
 use crate::text::closest;
 
@@ -25,6 +26,11 @@ pub enum Unit {
     CellVoltsPerKelvin,
     PercentOfCapacity,
     PercentOfRemoved,
+    /// [`Quantity::on`] turns these four into volts or watts, of a cell or of the whole.
+    VoltsPerBlock,
+    WattsPerBlock,
+    MeanVoltsPerCell,
+    MeanVoltsPerBlock,
 }
 
 impl Unit {
@@ -34,7 +40,11 @@ impl Unit {
             Self::None => "a plain number",
             Self::Seconds => "a time, such as 30 min",
             Self::Amps | Self::CRate => "a current, such as 15 A or 0.2 C",
-            Self::Volts | Self::VoltsPerCell => "a voltage, such as 10.5 V or 1.75 V/cell",
+            Self::Volts
+            | Self::VoltsPerCell
+            | Self::VoltsPerBlock
+            | Self::MeanVoltsPerCell
+            | Self::MeanVoltsPerBlock => "a voltage, such as 10.5 V or 1.75 V/cell",
             Self::AmpHours => "a charge, such as 75 Ah",
             Self::Hertz => "a frequency, such as 10 mHz",
             Self::Celsius => "a temperature, such as 45 °C",
@@ -42,7 +52,9 @@ impl Unit {
             Self::Percent => "a percentage, such as 80 %",
             Self::Farads => "a capacitance, such as 25 F",
             Self::Ohms => "a resistance, such as 27 mΩ",
-            Self::Watts | Self::WattsPerCell => "a power, such as 200 W or 30 W/cell",
+            Self::Watts | Self::WattsPerCell | Self::WattsPerBlock => {
+                "a power, such as 200 W or 30 W/cell"
+            }
             Self::WattHours => "an energy, such as 500 Wh",
             Self::VoltsPerKelvin | Self::CellVoltsPerKelvin => "a slope, such as -4 mV/K",
             Self::PercentOfCapacity | Self::PercentOfRemoved => {
@@ -109,6 +121,22 @@ impl Quantity {
     /// Reads a quantity that must be in `unit`.
     pub fn parse_in(text: &str, unit: Unit) -> Result<f64, Flaw> {
         Self::parse(text)?.of(unit)
+    }
+
+    /// The same quantity, in units that need no more than a number of cells.
+    pub fn on(self, battery: &Battery) -> Result<Self, Flaw> {
+        let per_cell = || match battery.blocks {
+            Some(_) => Ok(self.value / f64::from(battery.cells_per_tap())),
+            None => Err("say how many blocks the battery has, as in blocks = 4 under [battery]"),
+        };
+        let (value, unit) = match self.unit {
+            Unit::VoltsPerBlock => (per_cell()?, Unit::VoltsPerCell),
+            Unit::WattsPerBlock => (per_cell()?, Unit::WattsPerCell),
+            Unit::MeanVoltsPerCell => (self.value * f64::from(battery.cells), Unit::Volts),
+            Unit::MeanVoltsPerBlock => (per_cell()? * f64::from(battery.cells), Unit::Volts),
+            unit => (self.value, unit),
+        };
+        Ok(Self { value, unit })
     }
 
     pub fn of(self, unit: Unit) -> Result<f64, Flaw> {
@@ -235,7 +263,13 @@ impl<'a> Words<'a> {
                 Unit::PercentOfCapacity
             }
             Unit::Watts if self.per("cell") => Unit::WattsPerCell,
+            Unit::Watts if self.per("block") => Unit::WattsPerBlock,
+            Unit::Volts if self.per("block") => match self.eat("average") {
+                true => Unit::MeanVoltsPerBlock,
+                false => Unit::VoltsPerBlock,
+            },
             Unit::Volts => match (self.per("cell"), per_kelvin(self)) {
+                (true, false) if self.eat("average") => Unit::MeanVoltsPerCell,
                 (true, false) => Unit::VoltsPerCell,
                 (false, false) => Unit::Volts,
                 (false, true) if !self.per("cell") => Unit::VoltsPerKelvin,

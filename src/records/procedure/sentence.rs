@@ -1,5 +1,6 @@
 //! The grammar of a step: a verb, then clauses in any order.
 
+use super::battery::Battery;
 use super::mistake::unknown;
 use super::quantity::{Quantity, Unit, Words};
 use crate::input::{Flaw, flaw};
@@ -68,7 +69,7 @@ pub struct Sentence {
 }
 
 impl Sentence {
-    pub fn parse(text: &str) -> Result<Self, Flaw> {
+    pub fn parse(text: &str, battery: &Battery) -> Result<Self, Flaw> {
         let mut words = Words::new(text);
         let Some((_, verb)) = VERBS.into_iter().find(|(name, _)| words.eat(name)) else {
             return Err(unknown_verb(text).into());
@@ -108,7 +109,10 @@ impl Sentence {
             }
             let quantity = match clause {
                 "with a sum of sines" | "until stable" | "by profile" => None,
-                _ => Some(words.quantity().map_err(|why| flaw!("after `{clause}`: {why}"))?),
+                _ => {
+                    let quantity = words.quantity().and_then(|quantity| quantity.on(battery));
+                    Some(quantity.map_err(|why| flaw!("after `{clause}`: {why}"))?)
+                }
             };
             if clause == "at"
                 && quantity.is_some_and(|at| matches!(at.unit, Unit::Celsius | Unit::Kelvin))

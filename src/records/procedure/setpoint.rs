@@ -1,14 +1,17 @@
 //! Setpoints that move during a step: with the voltage, the temperature or the time.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::plan::{Battery, Power};
+use super::battery::Battery;
+use super::plan::{Action, Power, Step};
 
 /// A cell's usual voltage over a discharge, and over a charge.
 const DISCHARGING_CELL_V: f64 = 1.95;
 const CHARGING_CELL_V: f64 = 2.2;
+const LONG_PROFILE_ROWS: usize = 1000;
 /// Beyond these temperatures a compensated voltage moves no further.
 pub(super) const COMPENSATED_C: (f64, f64) = (0.0, 50.0);
 
@@ -29,6 +32,19 @@ pub struct Profile {
     pub is_watts: bool,
     /// Seconds from the start of the step, and the value from then on.
     pub rows: Vec<(f64, f64)>,
+    /// The largest value, and the sum of each but the last times its seconds. Estimates ask often.
+    #[serde(skip)]
+    totals: Derived<(f64, f64)>,
+}
+
+/// Worked out from the rest of its owner when first asked for.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Derived<T>(pub OnceLock<T>);
+
+impl<T> PartialEq for Derived<T> {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 /// How a hold's voltage follows the battery's temperature.
@@ -41,6 +57,17 @@ pub struct Compensation {
 }
 
 impl Profile {
+    pub(crate) fn new(is_watts: bool, rows: Vec<(f64, f64)>) -> Self {
+        Self { is_watts, rows, totals: Derived::default() }
+    }
+
+    fn totals(&self) -> (f64, f64) {
+        *self.totals.0.get_or_init(|| {
+            let peak = self.rows.iter().map(|(_, value)| *value).fold(0.0, f64::max);
+            (peak, self.rows.windows(2).map(|two| two[0].1 * (two[1].0 - two[0].0)).sum())
+        })
+    }
+
     fn row_at(&self, elapsed_s: f64) -> usize {
         self.rows
             .partition_point(|(from_s, _)| *from_s <= elapsed_s + super::TIME_SLACK_S)
@@ -52,7 +79,7 @@ impl Profile {
     }
 
     pub(super) fn peak_a(&self, voltage_v: f64) -> f64 {
-        self.amps(self.rows.iter().map(|(_, value)| *value).fold(0.0, f64::max), voltage_v)
+        self.amps(self.totals().0, voltage_v)
     }
 }
 
@@ -94,11 +121,8 @@ impl Power {
         let (Some(Load::Profile(profile)), Some(end_s)) = (&self.load, self.ends.duration_s) else {
             return self.setpoint_a(voltage_v, 0.0);
         };
-        let ends_s = profile.rows.iter().skip(1).map(|(from_s, _)| *from_s).chain([end_s]);
-        let each = profile.rows.iter().zip(ends_s).map(|((from_s, value), to_s)| {
-            profile.amps(*value, voltage_v) * (to_s.min(end_s) - from_s).max(0.0)
-        });
-        (each.sum::<f64>() / end_s).copysign(self.current_a)
+        let last = profile.rows.last().map_or(0.0, |(from_s, value)| value * (end_s - from_s));
+        profile.amps((profile.totals().1 + last) / end_s, voltage_v).copysign(self.current_a)
     }
 
     /// About the mean current of the step, for estimates.
@@ -121,4 +145,20 @@ impl Power {
     pub fn moves(&self) -> bool {
         self.load.is_some() || self.compensation.is_some()
     }
+}
+
+/// Empties each long profile that an earlier step has too, and gives the places of the two steps.
+pub fn take_shared_rows(steps: &mut [Step]) -> Vec<(usize, usize)> {
+    let (mut firsts, mut shared) = (HashMap::new(), Vec::new());
+    for (place, step) in steps.iter_mut().enumerate() {
+        if let Action::Power(Power { load: Some(Load::Profile(profile)), .. }) = &mut step.action
+            && profile.rows.len() > LONG_PROFILE_ROWS
+            && let first = *firsts.entry(Arc::as_ptr(profile)).or_insert(place)
+            && first != place
+        {
+            *profile = Profile::new(profile.is_watts, Vec::new()).into();
+            shared.push((place, first));
+        }
+    }
+    shared
 }

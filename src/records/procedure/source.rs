@@ -30,23 +30,27 @@ const BUILT_IN: &[(&str, &str)] = &built_in!(
     "supercap-leakage",
     "capacity-iec",
     "capacity-ieee",
+    "capacity-ieee-rate",
+    "service",
     "capacity-20h",
     "ups-power",
     "dc-resistance",
     "charge-acceptance",
     "charge-iuou",
     "charge-iuia",
+    "recharge",
     "cycle-life",
     "endurance-61427"
 );
 
-const TESTS: [(&str, Test); 6] = [
+const TESTS: [(&str, Test); 7] = [
     ("capacity", Test::Capacity),
     ("reserve", Test::Reserve),
     ("formation", Test::Formation),
     ("supercap", Test::Supercap),
     ("health", Test::Health),
     ("charge", Test::Charge),
+    ("service", Test::Service),
 ];
 
 /// The text of a procedure, and the name that its mistakes are reported under.
@@ -101,7 +105,8 @@ impl Source {
     }
 
     /// A checked plan, whose steps have no times yet.
-    pub(crate) fn untimed_plan(&self, settings: &Settings) -> Result<Plan, Mistakes> {
+    #[doc(hidden)]
+    pub fn untimed_plan(&self, settings: &Settings) -> Result<Plan, Mistakes> {
         self.build(settings).map_err(|mistakes| Mistakes::new(&self.name, &self.text, mistakes))
     }
 
@@ -139,6 +144,7 @@ impl Source {
             recording: recording.map_err(one)?,
             folder: Path::new(&self.name).parent().filter(|_| self.tables.is_none()),
             tables: self.tables.clone().unwrap_or_default(),
+            profiles: Vec::new(),
             written: Vec::new(),
         };
         let outline = Some(reader.list(list, 0)?).filter(|outline| !outline.is_flat());
@@ -151,6 +157,7 @@ impl Source {
             )));
         }
         plan.limits = tables::limits(&limits, &plan.battery, &plan.steps).map_err(one)?;
+        plan.check_marks().map_err(|(line, why)| one(Mistake::at(line, why)))?;
         plan.write_out();
         plan.parameters = parameters.into_list();
         Ok(plan)
@@ -166,7 +173,7 @@ impl Source {
         })?;
         let stem =
             || Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().into();
-        let battery = tables::battery(parameters)?;
+        let battery = super::battery::read(parameters)?;
         let criteria = Reader { table: root.table("criteria")?, parameters };
         Ok(Plan {
             name: text("name")?.unwrap_or_else(stem),

@@ -1,16 +1,19 @@
 //! The `steps` list: each step once, and the outline of its repeats.
 
 use std::path::Path;
+use std::rc::Rc;
 
 use super::action::{Meaning, meaning, seconds};
+use super::battery::Battery;
 use super::document::{Node, REPEAT_FORM, Table, Value};
 use super::mistake::Mistake;
+use super::options;
 use super::outline::{Item, Outline, Repeat, RepeatKind};
 use super::parameters::Parameters;
-use super::plan::{Action, Battery, Condition, Power, PowerKind, Recording, Step};
+use super::plan::{Action, Condition, Power, PowerKind, Recording, Step};
+use super::profile::Pieces;
 use super::quantity::Quantity;
 use super::tables::{Reader, count, flag};
-use super::{options, profile};
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::text::elapsed;
 
@@ -31,6 +34,8 @@ pub struct StepReader<'a> {
     pub folder: Option<&'a Path>,
     /// The name and text of each file that has been read.
     pub tables: Vec<(String, String)>,
+    /// Each of those as it was parsed, so that the steps which name one file share its rows.
+    pub profiles: Vec<(String, Rc<Pieces>)>,
     pub written: Vec<Step>,
 }
 
@@ -97,8 +102,8 @@ impl StepReader<'_> {
                 .power()
                 .is_some_and(|power| power.direction() == Discharge && has_end(power))
         };
-        repeat.measure =
-            self.written[first..].iter().rfind(is_measure).map(|step| step.text.clone());
+        let measures = self.written[first..].iter().filter(is_measure);
+        repeat.measure = measures.max_by_key(|step| step.judged).map(|step| step.text.clone());
         let drives = |direction: Direction, steps: &[Step]| {
             steps.iter().any(|step| step.action.direction() == Some(direction))
         };
@@ -135,6 +140,11 @@ impl StepReader<'_> {
         table: &'t Table,
         line: usize,
     ) -> Result<(Repeat, &'t Node), Mistake> {
+        if table.get("judged").is_some() {
+            let form =
+                "mark a step and not its repeat, as in { do = \"Discharge at …\", judged = true }";
+            return Err(Mistake::at(line, form));
+        }
         table.allow_only(&["repeat", "until", "steps", "do", "every", "checkup"])?;
         let reader = Reader { table, parameters: self.parameters };
         let until = reader.read("until", |text| {
@@ -168,7 +178,7 @@ impl StepReader<'_> {
             Value::Table(table) => table,
             _ => &no_options,
         };
-        table.allow_only(&["do", "cadmium", "readings", "raw", "record", "profile"])?;
+        table.allow_only(&["do", "cadmium", "readings", "raw", "record", "profile", "judged"])?;
         let sentence = table.get("do").unwrap_or(node);
         let text = self.parameters.fill(sentence, "do")?.trim().to_string();
         let (line, first) = (sentence.line, self.written.len());
@@ -177,15 +187,20 @@ impl StepReader<'_> {
         let reader = Reader { table, parameters: self.parameters };
         let stated = reader.read("record", |text| options::recording(text, self.battery))?;
         let recording = stated.or(period).or(self.recording);
-        let step = |text, action| Step { recording, ..Step::new(text, line, action) };
+        let judged = reader.read("judged", flag)?.unwrap_or(false);
+        let step = |text, action| Step { recording, judged, ..Step::new(text, line, action) };
         match (meaning, table.get("profile")) {
-            (Meaning::Profile(kind, ends), Some(node)) => {
-                let parts = profile::parts(&self.profile_text(node)?, kind, &ends, self.battery)
+            (Meaning::Profile(kind, ends, ceiling_v), Some(node)) => {
+                let parts = self
+                    .profile(node)?
+                    .parts(kind, &ends, ceiling_v, self.battery)
                     .map_err(|why| Mistake::at(node.line, format!("in the profile, {why}")))?;
                 let is_one = parts.len() == 1;
                 self.written.extend(parts.into_iter().map(|(start_s, action)| {
                     let part = format!("{text}: the {} from {}", action.kind(), elapsed(start_s));
-                    step(if is_one { text.clone() } else { part }, action)
+                    let ceiling_v = action.power().and_then(|power| power.hold_v);
+                    let ceiling = ceiling_v.map_or(String::new(), |v| format!(", up to {v:.2} V"));
+                    step(if is_one { text.clone() } else { part } + &ceiling, action)
                 }));
                 let body = Outline(vec![Item::Steps(first..self.written.len())]);
                 let (kind, until) = (RepeatKind::Profile, vec![Condition::Cutoff]);
@@ -211,7 +226,7 @@ impl StepReader<'_> {
         let mut is_powered = false;
         for step in &mut self.written[first..] {
             if let Action::Power(power) = &mut step.action {
-                apply_options(&reader, power, line)?;
+                apply_options(&reader, power, line, self.battery)?;
                 is_powered = true;
             }
         }
@@ -225,27 +240,45 @@ impl StepReader<'_> {
     }
 
     /// The table itself if the value has several lines, or else the file that it names.
-    fn profile_text(&mut self, node: &Node) -> Result<String, Mistake> {
+    fn profile(&mut self, node: &Node) -> Result<Rc<Pieces>, Mistake> {
+        let read = |text: &str| {
+            let pieces = Pieces::read(text, self.battery);
+            pieces
+                .map(Rc::new)
+                .map_err(|why| Mistake::at(node.line, format!("in the profile, {why}")))
+        };
         let text = node.text("profile")?;
         if text.contains('\n') {
-            return Ok(text.into());
+            return read(text);
         }
         let name = self.parameters.fill(node, "profile")?;
-        if let Some((_, text)) = self.tables.iter().find(|(known, _)| *known == name) {
-            return Ok(text.clone());
+        if let Some((_, pieces)) = self.profiles.iter().find(|(known, _)| *known == name) {
+            return Ok(Rc::clone(pieces));
         }
         let refuse = |why: String| Mistake::at(node.line, format!("the profile `{name}`: {why}"));
-        let folder = self
-            .folder
-            .ok_or_else(|| refuse("a run keeps the tables that it began with".into()))?;
-        let text = crate::input::text::read_unnamed(&folder.join(&name), MAX_TABLE_BYTES)
-            .map_err(|error| refuse(error.to_string()))?;
-        self.tables.push((name, text.clone()));
-        Ok(text)
+        let pieces = match self.tables.iter().find(|(known, _)| *known == name) {
+            Some((_, text)) => read(text)?,
+            None => {
+                let kept = || refuse("a run keeps the tables that it began with".into());
+                let path = self.folder.ok_or_else(kept)?.join(&name);
+                let text = crate::input::text::read_unnamed(&path, MAX_TABLE_BYTES)
+                    .map_err(|error| refuse(error.to_string()))?;
+                let pieces = read(&text)?;
+                self.tables.push((name.clone(), text));
+                pieces
+            }
+        };
+        self.profiles.push((name, Rc::clone(&pieces)));
+        Ok(pieces)
     }
 }
 
-fn apply_options(reader: &Reader<'_>, power: &mut Power, line: usize) -> Result<(), Mistake> {
+fn apply_options(
+    reader: &Reader<'_>,
+    power: &mut Power,
+    line: usize,
+    battery: &Battery,
+) -> Result<(), Mistake> {
     power.raw = reader.read("raw", flag)?.unwrap_or(false);
     let cadmium = reader.read("cadmium", |text| match text.strip_prefix("every") {
         Some(period) => Ok(Some(seconds(Quantity::parse(period)?)?)),
@@ -256,7 +289,8 @@ fn apply_options(reader: &Reader<'_>, power: &mut Power, line: usize) -> Result<
     let rules = reader.table.get("readings").map(|node| node.list("readings")).transpose()?;
     for rule in rules.unwrap_or(&[]) {
         let text = reader.parameters.fill(rule, "readings")?;
-        let rule = options::reading_rule(&text).map_err(|why| Mistake::at(rule.line, why))?;
+        let rule =
+            options::reading_rule(&text, battery).map_err(|why| Mistake::at(rule.line, why))?;
         if rule.down_to_cell_v.is_some() && power.kind != PowerKind::Discharge {
             return Err(Mistake::at(line, "`down to` is for a discharge; remove it"));
         }

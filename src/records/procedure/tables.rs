@@ -1,18 +1,22 @@
 //! The `[battery]`, `[limits]` and `[criteria]` tables, and their defaults.
 
+use super::rating::RatingTable;
 use std::ops::RangeInclusive;
 
-use super::action::{RATE_FORM, amps, rated_amps, whole_charge_ah};
+use super::action::{amps, whole_charge_ah};
+use super::battery::Battery;
 use super::document::Table;
 use super::mistake::{Mistake, unknown};
 use super::parameters::Parameters;
-use super::plan::{Action, Battery, Criteria, Limits, MAX_CELLS, Power, Step};
+use super::plan::{Action, Criteria, Limits, Power, Step};
 use super::quantity::{Quantity, Unit};
 use super::setpoint::COMPENSATED_C;
 use crate::input::{Flaw, flaw};
 
 /// Leaves room for a sweep's excitation, and for noise on the smallest currents.
 const SWEEP_C: f64 = 0.04;
+/// Leaves a sealed battery room for a compensated voltage in the cold, and for unequal cells.
+const SEALED_MARGIN_V: f64 = 0.1;
 const RESERVE_CURRENT_A: f64 = 25.0;
 /// The pulses of a resistance test may ask for this many times the usual largest current.
 const PULSE_C: f64 = 3.0;
@@ -45,7 +49,7 @@ impl Reader<'_> {
     }
 }
 
-fn within(value: f64, range: RangeInclusive<f64>) -> Result<f64, Flaw> {
+pub fn within(value: f64, range: RangeInclusive<f64>) -> Result<f64, Flaw> {
     if range.contains(&value) {
         return Ok(value);
     }
@@ -66,73 +70,6 @@ pub fn flag(text: &str) -> Result<bool, Flaw> {
     }
 }
 
-pub fn battery(parameters: &Parameters) -> Result<Battery, Mistake> {
-    fn fact<T>(
-        parameters: &Parameters,
-        name: &str,
-        parse: impl FnOnce(&str) -> Result<T, Flaw>,
-    ) -> Result<Option<T>, Mistake> {
-        let Some((text, line)) = parameters.of_battery(name) else { return Ok(None) };
-        let mistake = |why| Mistake { line, message: format!("`{name}` is `{text}`: {why}") };
-        parse(text).map(Some).map_err(mistake)
-    }
-    let number = |name: &str, unit: Unit, range: RangeInclusive<f64>| {
-        fact(parameters, name, |text| within(Quantity::parse_in(text, unit)?, range))
-    };
-    let capacity_ah = number("capacity", Unit::AmpHours, 0.1..=1e4)?;
-    let capacitance_f = number("capacitance", Unit::Farads, 0.1..=1e5)?;
-    let rated_voltage_v = number("rated_voltage", Unit::Volts, 0.5..=60.0)?;
-    let cells = fact(parameters, "cells", |text| count(text, 1..=MAX_CELLS.into()))?;
-    let lacks = |key: &str, fix: &str| Mistake {
-        line: parameters.get(key).and_then(|(_, line)| line),
-        message: fix.into(),
-    };
-    if capacitance_f.is_none() && capacity_ah.is_some() && rated_voltage_v.is_some() {
-        return Err(lacks(
-            "rated_voltage",
-            "`rated_voltage` is a capacitor's; give a battery's `cells`, as in cells = 6 for 12 V",
-        ));
-    }
-    let cells = match (capacity_ah, capacitance_f, cells) {
-        (Some(_), None, Some(cells)) => cells as u8,
-        (Some(_), None, None) => {
-            return Err(lacks("capacity", "add the battery's `cells`, as in cells = 6"));
-        }
-        (None, Some(_), _) if rated_voltage_v.is_some() => 1,
-        (None, ..) => {
-            return Err(lacks(
-                "capacitance",
-                "a capacitor needs `capacitance` and `rated_voltage`; add both",
-            ));
-        }
-        (Some(_), Some(_), _) => {
-            return Err(Mistake::outside(
-                "the procedure does not suit what it is run on: one is a battery and the other a capacitor. \
-                 Choose another procedure, battery or model",
-            ));
-        }
-    };
-    let cadmium_cell = fact(parameters, "cadmium_cell", |text| count(text, 1..=cells.into()))?;
-    let mut battery = Battery {
-        cells,
-        taps: fact(parameters, "taps", flag)?.unwrap_or(true) && capacity_ah.is_some(),
-        cadmium_cell: cadmium_cell.map_or(cells.min(2), |cell| cell as u8),
-        capacity_ah,
-        capacitance_f,
-        rated_voltage_v,
-        rated_current_a: None,
-        full: fact(parameters, "full", flag)?.unwrap_or(false),
-        flat: fact(parameters, "flat", flag)?.unwrap_or(false),
-    };
-    if battery.full && battery.flat {
-        return Err(lacks("flat", "a battery cannot be both `full` and `flat`; remove one"));
-    }
-    battery.rated_current_a = fact(parameters, "rated_at", |text| {
-        rated_amps(Quantity::parse(text).map_err(|_| RATE_FORM)?, &battery)
-    })?;
-    Ok(battery)
-}
-
 pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<Limits, Mistake> {
     reader.table.allow_only(&[
         "min_voltage",
@@ -147,11 +84,11 @@ pub fn limits(reader: &Reader<'_>, battery: &Battery, steps: &[Step]) -> Result<
     let whole_ah = whole_charge_ah(battery);
     let (usual_min_v, usual_max_v, highest_v) = match battery.rated_voltage_v {
         Some(rated_v) => (-0.2, rated_v * 1.05, rated_v * 1.2),
-        None => (1.5, 2.8, 3.0),
+        None => (1.5, battery.gassing_cell_v().map_or(2.8, |volts| volts + SEALED_MARGIN_V), 3.0),
     };
     let cell_volts = |key: &str| {
         reader.read(key, |text| {
-            match Quantity::parse(text)? {
+            match Quantity::parse(text)?.on(battery)? {
                 Quantity { value, unit: Unit::VoltsPerCell } => within(value, 0.0..=highest_v),
                 total => within(total.of(Unit::Volts)? / f64::from(battery.cells), 0.0..=highest_v),
             }
@@ -241,6 +178,12 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
         power.ends.stable.map(|stable| stable.above_v),
     ];
     let (low_v, high_v) = (limits.min_cell_v, limits.max_cell_v);
+    let top_v = power.hold_v.map(|volts| volts / cells).or(power.end_cell_v(battery));
+    if let Some(volts) =
+        top_v.filter(|volts| (high_v..=3.0).contains(volts) && power.current_a > 0.0)
+    {
+        battery.bears_charge_to(volts)?;
+    }
     let outside = |cell_v: f64| cell_v <= low_v || cell_v >= high_v;
     if let Some(total_v) = totals.into_iter().flatten().find(|total_v| outside(total_v / cells)) {
         let fix = match outside(total_v) {
@@ -284,6 +227,8 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
         "max_resistance",
         "min_acceptance",
         "min_cycles",
+        "rating_table",
+        "min_rate",
     ])?;
     let percent = |key: &str| reader.number(key, Unit::Percent, 0.0..=1000.0);
     let ohms = |key: &str| reader.number(key, Unit::Ohms, 0.0..=1e9);
@@ -313,6 +258,8 @@ pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mist
         corrects_from_start: from_start.unwrap_or(false),
         temperature_window_c: reader.read("temperature_window", window)?.flatten(),
         rated_time_s: reader.number("rated_time", Unit::Seconds, 1.0..=1e7)?,
+        rating_table: reader.read("rating_table", |text| RatingTable::parse(text, battery))?,
+        min_rate_percent: percent("min_rate")?,
         min_time_percent: percent("min_time")?,
         time_factor: time_factor.flatten(),
         max_resistance_ohm: max_resistance.flatten(),

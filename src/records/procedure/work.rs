@@ -1,6 +1,7 @@
 //! What a step asks of the bench or of the operator.
 
-use super::plan::{Action, Battery, Power, SweepPlan};
+use super::battery::Battery;
+use super::plan::{Action, Power, SweepPlan};
 use crate::analysis::Direction;
 
 /// An [`Action`] that other crates can match whole, so that a new kind cannot be forgotten there.

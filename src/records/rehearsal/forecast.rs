@@ -93,7 +93,7 @@ struct Walk {
 
 impl Walk {
     fn new(plan: &Plan, model: BatteryModel) -> Self {
-        let (cells, taps) = (plan.battery.cells, plan.battery.taps);
+        let (cells, taps) = (plan.battery.cells, plan.battery.has_cell_taps());
         Self { battery: Battery::new(model), current_a: 0.0, cells, taps, solver_steps: 0 }
     }
 
@@ -217,7 +217,9 @@ impl Walk {
             current_a: self.current_a,
             voltage_v: self.voltage_v(),
             temperature_c: Some(self.battery.temperature_c()),
-            ..Sample::with_cells(tapped.map(|cell| cell.voltage_v()))
+            ..Sample::with_cells(
+                tapped.map(|cell| cell.voltage_v()).cycle().take(self.cells.into()),
+            )
         }
     }
 

@@ -4,6 +4,8 @@
 //! So a rehearsal leaves a repeat, and counts charge, by the very rules of a run.
 
 mod forecast;
+mod harm;
+mod outlook;
 mod sketch;
 #[cfg(test)]
 mod tests;
@@ -12,9 +14,11 @@ mod warnings;
 
 use std::sync::Arc;
 
+pub use outlook::Outlook;
 pub use sketch::Sketch;
 
 use crate::analysis::Direction;
+use crate::config::Wiring;
 use crate::events::{EndReason, Event, EventKind, Header, Sample, StepEnd};
 use crate::procedure::outline::Pass;
 use crate::procedure::{Ends, MAX_WRITTEN_OUT, Plan, Power, Work};
@@ -53,7 +57,12 @@ struct Rehearsal<'a> {
 
 impl<'a> Rehearsal<'a> {
     fn new(plan: &'a Plan, stand_in: &'a mut dyn StandIn) -> Self {
-        let state = RunState::new(Arc::new(Header::new(plan.clone(), "", 0.0)));
+        Self::on(plan, None, stand_in)
+    }
+
+    fn on(plan: &'a Plan, wiring: Option<&Wiring>, stand_in: &'a mut dyn StandIn) -> Self {
+        let header = Header { wiring: wiring.cloned(), ..Header::new(plan.clone(), "", 0.0) };
+        let state = RunState::new(Arc::new(header));
         Self { plan, stand_in, state, timing: Timing::new(plan) }
     }
 
@@ -152,6 +161,18 @@ impl<'a> Rehearsal<'a> {
 
     fn record(&mut self, kind: EventKind) {
         self.state.apply(&Event { time_s: self.state.time_s, kind });
+    }
+}
+
+impl Plan {
+    /// The run of a sound battery that starts full, and so has the least room for what is forced in.
+    fn rehearsed(&self, wiring: Option<&Wiring>, mut watch: impl FnMut(&RunState)) -> RunState {
+        let mut sketch = Sketch::new(&self.battery, 0.0);
+        let mut rehearsal = Rehearsal::on(self, wiring, &mut sketch);
+        while let Some(state) = rehearsal.advance() {
+            watch(state);
+        }
+        rehearsal.state
     }
 }
 

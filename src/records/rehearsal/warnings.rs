@@ -1,8 +1,10 @@
 //! Steps that are allowed, and most likely not meant.
 
-use super::{Rehearsal, Sketch};
+use super::{Sketch, harm, outlook};
 use crate::analysis::Direction::{Charge, Discharge};
-use crate::procedure::{Battery, Plan, Power, Rate};
+use crate::config::Wiring;
+use crate::procedure::{Plan, Power, SAME_CELL_V, Test};
+use crate::state::RunState;
 
 /// A rested lead-acid cell lies between these, so an end voltage beyond them is met at once.
 const EMPTY_CELL_V: f64 = 1.9;
@@ -14,52 +16,51 @@ const DEEP_SHARE: f64 = 0.7;
 impl Plan {
     /// One warning for each line that looks like a slip.
     pub fn cautions(&self) -> Vec<String> {
+        self.cautions_on(None)
+    }
+
+    /// The same, on a bench of these instruments.
+    #[doc(hidden)]
+    pub fn cautions_on(&self, wiring: Option<&Wiring>) -> Vec<String> {
         let each = self.steps.iter().filter_map(|step| {
-            Some(format!("line {}: {}", step.line, warning(step.action.power()?, &self.battery)?))
+            Some(format!("line {}: {}", step.line, warning(step.action.power()?, self)?))
         });
         let mut warnings: Vec<String> = each.collect();
         warnings.sort();
         warnings.dedup();
-        let criteria = &self.criteria;
-        let ratings = [
-            criteria
-                .min_capacity_percent
-                .map(|_| (self.capacity_rate(), "`rated_at` under [battery]")),
-            criteria
-                .reserve_minutes
-                .map(|_| (self.reserve_rate(), "`reserve_current` under [criteria]")),
+        let mut overcharge = None;
+        let rehearsed = self.rehearsed(wiring, |state| {
+            overcharge = overcharge.take().or_else(|| self.overcharge(state))
+        });
+        warnings.extend(outlook::of(&rehearsed).into_iter().filter_map(|outlook| outlook.warning));
+        let is_unused = self.test == Some(Test::Service) && self.criteria.rated_time_s.is_some();
+        let unused =
+            "`rated_time` is not used, since each discharge of a service test has its own time";
+        warnings.extend(is_unused.then(|| unused.into()));
+        let others = [
+            outlook::unknown_temperature(self),
+            harm::undeclared(&rehearsed),
+            overcharge,
+            self.nothing_removed(),
         ];
-        warnings.extend(
-            ratings.into_iter().flatten().filter_map(|(rate, key)| self.unrated(rate, key)),
-        );
-        warnings.extend(self.overcharge());
-        warnings.extend(self.nothing_removed());
+        warnings.extend(others.into_iter().flatten());
+        warnings.dedup();
         warnings
     }
 
     fn nothing_removed(&self) -> Option<String> {
+        self.battery.removed_ah.is_none().then_some(())?;
         let powered = self.steps.iter().filter_map(|step| Some((step.line, step.action.power()?)));
         let mut opening = powered.take_while(|(_, power)| power.direction() == Charge);
         let (line, _) = opening.find(|(_, power)| power.ends.returned_share.is_some())?;
         Some(format!(
-            "line {line}: no discharge comes before this step, so the first time it will end at once"
+            "line {line}: no discharge comes before this step, so the first time it will end at once. If an earlier run emptied the battery, name it with --after"
         ))
     }
 
-    fn unrated(&self, rate: Rate, key: &str) -> Option<String> {
-        (!self.powers().any(|power| power.direction() == Discharge && rate.includes(-power.typical_a(&self.battery)))).then(|| {
-            format!("no discharge runs at {rate}, so the verdict may be invalid. If the rating is for another rate, state it with {key}")
-        })
-    }
-
-    /// A battery that starts full has the least room for what the plan forces in.
-    fn overcharge(&self) -> Option<String> {
-        let limit_ah =
-            self.limits.max_total_charge_ah.filter(|_| self.battery.capacity_ah.is_some())?;
-        let mut sketch = Sketch::new(&self.battery, 0.0);
-        let mut rehearsal = Rehearsal::new(self, &mut sketch);
-        while rehearsal.advance()?.input_ah() <= limit_ah {}
-        let state = &rehearsal.state;
+    fn overcharge(&self, state: &RunState) -> Option<String> {
+        let is_passed = |ah: &f64| self.battery.capacity_ah.is_some() && state.input_ah() > *ah;
+        let limit_ah = self.limits.max_total_charge_ah.filter(is_passed)?;
         let (step, input_ah) = (state.step(state.steps.last()?), state.input_ah());
         Some(format!(
             "line {}: by the end of this step about {input_ah:.0} Ah will have gone in since the last discharge. \
@@ -69,16 +70,23 @@ impl Plan {
     }
 }
 
-fn warning(power: &Power, battery: &Battery) -> Option<String> {
+fn warning(power: &Power, plan: &Plan) -> Option<String> {
+    let battery = &plan.battery;
     if power.current_a.abs() < MIN_CURRENT_A {
         return Some("the bench sets its current in steps of 4 to 8 mA, so it cannot hold this one; raise it to 20 mA or more".into());
     }
     let capacity_ah = battery.capacity_ah?;
     let asked_ah = || -Sketch::new(battery, 0.0).play(power).moved_ah;
+    // The end voltage of a short discharge is only there for a battery that has failed.
+    let goes_deep = || power.ends.duration_s.is_none() || asked_ah() > DEEP_SHARE * capacity_ah;
     match (power.direction(), power.end_cell_v(battery)) {
         (Charge, Some(..EMPTY_CELL_V)) => Some("even an empty battery is above this end voltage, so the charge will end at once".into()),
         (Discharge, Some(FULL_CELL_V..)) => Some("even a full battery is below this end voltage, so the discharge will end at once".into()),
-        (Discharge, None) => Some(asked_ah()).filter(|ah| *ah > DEEP_SHARE * capacity_ah).map(|ah| {
+        (Discharge, Some(cell_v)) if cell_v < power.deepest_cell_v(battery) - SAME_CELL_V && goes_deep() => Some(format!(
+            "this takes {} cells down to {cell_v:.2} V each, which is deeper than makers allow. Check `cells`, and write the end voltage in V/cell. If it is meant, say so with `rated_to`",
+            battery.cells
+        )),
+        (Discharge, None) if plan.limits.min_cell_v > 0.0 => Some(asked_ah()).filter(|ah| *ah > DEEP_SHARE * capacity_ah).map(|ah| {
             format!("this asks {ah:.0} Ah of {capacity_ah} Ah, and has no end voltage. A battery that gives less will trip the run with no result; add `or until 1.75 V/cell`")
         }),
         _ => None,

@@ -8,6 +8,7 @@ use super::envelope::{WIDTHS_MS, key};
 use super::scan::scan;
 use super::schema::{read_sample, to_ms};
 use super::{Envelope, Log, LogError};
+use crate::events::Sample;
 
 impl Log {
     /// Splits `span_s` into `count` equal buckets, and gives the extremes in each. Samples after
@@ -33,6 +34,41 @@ impl Log {
         });
         self.note_damage(whole)?;
         Ok(buckets)
+    }
+
+    /// The first sample of `span_s` that `is_it` accepts, or the last one. It reads only the
+    /// stretches whose extremes `may_hold` one.
+    #[doc(hidden)]
+    pub fn find_sample(
+        &self,
+        span_s: Range<f64>,
+        takes_last: bool,
+        may_hold: &dyn Fn(&Envelope) -> bool,
+        is_it: &dyn Fn(&Sample) -> bool,
+    ) -> Result<Option<Sample>, LogError> {
+        const STRETCHES: usize = 64;
+        let width_s = (span_s.end - span_s.start) / STRETCHES as f64;
+        let stretches = self.curve(span_s.clone(), STRETCHES, span_s.end)?;
+        let mut places =
+            Vec::from_iter((0..STRETCHES).filter(|place| may_hold(&stretches[*place])));
+        if takes_last {
+            places.reverse();
+        }
+        for place in places {
+            // A stored span counts in the stretch that holds its middle.
+            let [from_s, to_s] =
+                [-0.5, 1.5].map(|edge| span_s.start + (place as f64 + edge) * width_s);
+            let mut found = None;
+            self.each_sample(from_s.max(span_s.start), to_s.min(span_s.end), |sample| {
+                if (takes_last || found.is_none()) && is_it(&sample) {
+                    found = Some(sample);
+                }
+            })?;
+            if found.is_some() {
+                return Ok(found);
+            }
+        }
+        Ok(None)
     }
 }
 

@@ -266,11 +266,16 @@ impl Log {
                 },
             ))?;
         }
-        let until_ms = (time_s * 1e3 + 1e-4).floor() as i64;
-        if let Some(sample) = self.sample_before(&connection, until_ms)? {
+        if let Some(sample) = self.sample_before(&connection, last_ms(time_s))? {
             state.observe(sample);
         }
         Ok(state)
+    }
+
+    /// The last sample at or before `time_s`.
+    #[doc(hidden)]
+    pub fn sample_at(&self, time_s: f64) -> Result<Option<Sample>, LogError> {
+        self.sample_before(&self.access.connect()?, last_ms(time_s))
     }
 
     /// Visits the samples from `from_s` to `to_s` in order, without holding them in memory.
@@ -412,6 +417,10 @@ fn first_event(access: &Access) -> Result<Option<Event>, LogError> {
         }
         other => Ok(other.ok().flatten()),
     }
+}
+
+fn last_ms(time_s: f64) -> i64 {
+    (time_s * 1e3 + 1e-4).floor() as i64
 }
 
 /// Stands in for the first event, with no step, no date, and room for every cell.

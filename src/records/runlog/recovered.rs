@@ -31,9 +31,10 @@ impl Log {
             voltage_v = (volts.0 + volts.1) / 2.0;
             tally.energy_wh +=
                 (reached_ah - std::mem::replace(&mut counted_ah, reached_ah)) * voltage_v;
-            tally.warm_to(
-                bucket.range(Channel::Temperature).map(|(_, high)| (high * 1e2).round() / 1e2),
-            );
+            for celsius in bucket.range(Channel::Temperature).into_iter().flat_map(<[f64; 2]>::from)
+            {
+                tally.note_temperature(Some((celsius * 1e2).round() / 1e2));
+            }
         }
         tally.energy_wh += (moved_ah - counted_ah) * voltage_v;
         Ok(tally)

@@ -102,7 +102,7 @@ pub fn push_row(values: &mut Vec<Option<i64>>, sample: &Sample, columns: usize) 
     let end = values.len() + columns;
     values.extend_from_slice(&fixed);
     for volts in sample.cell_v() {
-        values.push(Some(micro(*volts)));
+        values.push((!volts.is_nan()).then(|| micro(*volts)));
     }
     values.resize(end, None);
 }
@@ -116,8 +116,9 @@ pub fn read_sample(row: &Row<'_>) -> rusqlite::Result<Sample> {
         [Output::Off, Output::Starting, Output::Current, Output::Voltage, Output::Exciting];
     let cells = FIXED_COLUMNS..row.as_ref().column_count();
     let mut failure = Ok(());
-    let cell_v = |column| scaled(column, 1e6).map_err(|error| failure = Err(error)).ok()?;
-    let mut sample = Sample::with_cells(cells.map_while(cell_v));
+    let cell_v = |column| scaled(column, 1e6).map_err(|error| failure = Err(error)).ok();
+    let mut sample = Sample::with_cells(cells.map_while(cell_v).map(|v| v.unwrap_or(f64::NAN)));
+    sample.forget_cells(&[]);
     sample.time_s = row.get::<_, i64>(0)? as f64 / 1e3;
     sample.output = outputs.get(usize::from(row.get::<_, u8>(1)?)).copied().unwrap_or_default();
     (sample.current_a, sample.voltage_v, sample.charge_ah) = (micro(2)?, micro(3)?, micro(4)?);

@@ -294,7 +294,7 @@ impl Writer {
                     let battery = &header.plan.battery;
                     schema::add_cells(
                         &self.connection,
-                        if battery.taps { battery.cells.into() } else { 0 },
+                        if battery.taps { battery.tap_count().into() } else { 0 },
                     )?;
                 }
                 let json = serde_json::to_value(event)

@@ -2,10 +2,11 @@
 //!
 //! The summary, the verdict, the history and the report all read it from here.
 
-use super::RunState;
+use super::{RunState, StepRecord};
 use crate::analysis::Direction;
-use crate::events::{EndReason, Sample, StepEnd};
-use crate::procedure::{Plan, Power, Removal, Test};
+use crate::analysis::battery::discharge::{MAX_PULSE_S, ends_discharge};
+use crate::events::{EndReason, Header, Sample, StepEnd};
+use crate::procedure::{Action, Plan, Power, Removal, Step, Test};
 
 /// Below this a charger only floats a battery, and proves nothing of its charge.
 const FILLING_CELL_V: f64 = 2.3;
@@ -20,6 +21,12 @@ const SETTLING_S: f64 = 300.0;
 /// Each ampere-hour taken out cancels this many of those that count toward `max_total_charge`.
 /// So a real discharge starts the count again, and a short pulse does not.
 const CANCELLED_PER_AH: f64 = 10.0;
+/// A brief charge of less than this share of the capacity is a pulse, however little came out before.
+const PULSE_SHARE: f64 = 0.005;
+/// A discharge that starts with this share known to be out measures no capacity.
+const LEFTOVER_SHARE: f64 = 0.1;
+/// A battery that has given this share must not stand, whatever its voltage.
+const EMPTY_SHARE: f64 = 0.5;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Account {
@@ -35,15 +42,23 @@ pub(super) struct Account {
     /// The net count from which the charge put in is measured.
     input_from_ah: f64,
     removal: Removal,
+    /// The highest net count so far.
+    peak_ah: f64,
+    /// What the pulses of charge since the latest discharge step have put in, and their seconds.
+    pulses: Option<(f64, f64)>,
 }
 
 impl Account {
-    pub fn opening(plan: &Plan) -> Self {
-        Self { is_declared_full: plan.battery.full, ..Self::default() }
+    pub fn opening(header: &Header) -> Self {
+        let battery = &header.plan.battery;
+        let removed_ah = header.removed_ah.or(battery.removed_ah).unwrap_or(0.0);
+        let removal = Removal { removed_ah, returned_ah: 0.0 };
+        Self { is_declared_full: battery.full, removal, ..Self::default() }
     }
 }
 
-/// The discharge steps from a charge to the end voltage, with the rests and sweeps among them.
+/// The discharge steps from a charge to the end voltage, with the rests, sweeps and pulses of
+/// charge among them.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Discharge {
@@ -65,7 +80,9 @@ pub struct Discharge {
     pub ends_high: bool,
     /// How its last step ended, if that was before any end voltage.
     pub(super) stopped_short: Option<Box<StepEnd>>,
-    /// What its ended steps took out.
+    /// It began with much of the charge taken out by this very run.
+    pub(crate) is_leftover: bool,
+    /// What its ended steps took out, less what the pulses among them put in.
     pub(super) delivered_ah: f64,
 }
 
@@ -82,23 +99,26 @@ impl Discharge {
 
 impl RunState {
     /// Called before the step's record is added.
-    pub(super) fn account_for_start(
-        &mut self,
-        direction: Direction,
-        start: (f64, f64, Option<f64>),
-    ) {
-        let (account, (start_s, start_charge_ah, start_temperature_c)) = (&mut self.account, start);
-        let was_discharging =
-            std::mem::replace(&mut account.discharging, direction == Direction::Discharge);
-        if direction == Direction::Charge {
-            (account.is_open, account.charged_since_emptied) = (false, true);
-            if was_discharging {
-                // Charge goes partly to gas, so counting it tells nothing of the state of charge.
-                (self.full_at_ah, account.is_declared_full) = (None, false);
-            }
-            return;
+    pub(super) fn account_for_start(&mut self, record: &StepRecord) {
+        let step = self.step(record);
+        let Some(power) = step.action.power() else { return };
+        if power.direction() == Direction::Charge {
+            return self.account_for_charge_start(self.is_pulse(power));
         }
-        if !std::mem::replace(&mut account.is_open, true) {
+        // What follows the last marked step is no part of the test.
+        let is_after_test = !step.judged
+            && self.discharges.last().is_some_and(|last| {
+                last.stopped_short.is_some()
+                    && last.steps.last().is_some_and(|at| self.step(&self.steps[*at]).judged)
+            });
+        let &StepRecord { start_s, start_charge_ah, start_temperature_c, .. } = record;
+        let whole_ah = self.plan().battery.capacity_ah.unwrap_or(f64::MAX);
+        let account = &mut self.account;
+        let was_discharging = std::mem::replace(&mut account.discharging, true);
+        let mut returned_ah = account.pulses.take().map_or(0.0, |(ah, _)| ah);
+        account.peak_ah = account.peak_ah.max(start_charge_ah);
+        if !std::mem::replace(&mut account.is_open, true) || is_after_test {
+            returned_ah = 0.0;
             let from_full = self.full_at_ah.is_some() && !was_discharging;
             self.discharges.push(Discharge {
                 steps: Vec::new(),
@@ -111,17 +131,56 @@ impl RunState {
                 partial: false,
                 ends_high: false,
                 stopped_short: None,
+                is_leftover: !from_full
+                    && account.peak_ah - start_charge_ah > LEFTOVER_SHARE * whole_ah,
                 delivered_ah: 0.0,
             });
         }
         if let Some(discharge) = self.discharges.last_mut() {
             discharge.steps.push(self.steps.len());
+            discharge.stopped_short = None;
+            discharge.delivered_ah -= returned_ah;
+        }
+    }
+
+    /// Whether this charge is too small to end the discharge that is under way.
+    fn is_pulse(&self, power: &Power) -> bool {
+        let open = self.discharges.last().filter(|_| self.account.is_open);
+        let Some((discharge, whole_ah)) = open.zip(self.plan().battery.capacity_ah) else {
+            return false;
+        };
+        let (earlier_ah, earlier_s) = self.account.pulses.unwrap_or_default();
+        let ah = earlier_ah + power.typical_a(&self.plan().battery) * power.time_limit_s() / 3600.0;
+        let seconds = earlier_s + power.time_limit_s();
+        !ends_discharge(ah, seconds, discharge.delivered_ah)
+            || seconds <= MAX_PULSE_S && ah < PULSE_SHARE * whole_ah
+    }
+
+    fn account_for_charge_start(&mut self, is_pulse: bool) {
+        let account = &mut self.account;
+        account.pulses = is_pulse.then(|| account.pulses.unwrap_or_default());
+        if is_pulse {
+            return;
+        }
+        (account.is_open, account.charged_since_emptied) = (false, true);
+        if std::mem::take(&mut account.discharging) {
+            // Charge goes partly to gas, so counting it tells nothing of the state of charge.
+            (self.full_at_ah, account.is_declared_full) = (None, false);
         }
     }
 
     pub(super) fn account_for_charge(&mut self, power: &Power, end: &StepEnd, moved_ah: f64) {
-        self.account.removal.add(moved_ah.max(0.0));
         let is_proved = fills(self.plan(), power, end, end.charge_ah - self.account.input_from_ah);
+        match &mut self.account.pulses {
+            Some(_) if is_proved => self.account_for_charge_start(false),
+            Some((ah, seconds)) => {
+                (*ah, *seconds) = (*ah + moved_ah, *seconds + end.powered_s);
+                let removed_ah = &mut self.account.removal.removed_ah;
+                return *removed_ah = (*removed_ah - moved_ah).max(0.0);
+            }
+            None => {}
+        }
+        self.account.removal.add(moved_ah.max(0.0));
         self.account.is_declared_full &= !is_proved;
         if is_proved || self.full_at_ah.is_some() {
             self.full_at_ah = Some(end.charge_ah);
@@ -136,35 +195,52 @@ impl RunState {
             charged_since_emptied: true,
             is_declared_full: true,
             input_from_ah: charge_ah,
+            peak_ah: charge_ah,
             ..Account::default()
         };
     }
 
     pub(super) fn account_for_discharge(&mut self, power: &Power, end: &StepEnd, taken_ah: f64) {
-        let battery = &self.header.plan.battery;
-        let end_v = |power: &Power| power.end_cell_v(battery).unwrap_or(f64::MAX);
-        let (is_last, goes_lower) = {
-            let to_come = self.plan().steps_to_come(self.place_of(self.next_step));
-            let powers = to_come.filter_map(|step| step.action.power());
-            let mut later =
-                powers.take_while(|later| later.direction() == Direction::Discharge).peekable();
-            let is_staged = end.reason == EndReason::Voltage && power.leaves_charge(battery);
-            (later.peek().is_none(), is_staged && later.any(|later| end_v(later) < end_v(power)))
+        let (plan, battery) = (self.plan(), &self.plan().battery);
+        let (leaves_charge, is_cutoff) =
+            (power.leaves_charge(battery), end.reason == EndReason::Voltage);
+        let is_marked = self.steps.last().is_some_and(|record| self.step(record).judged);
+        let is_lower = |step: &Step| {
+            let end_v = |power: &Power| power.end_cell_v(battery).unwrap_or(f64::MAX);
+            step.action.power().is_some_and(|later| end_v(later) < end_v(power))
         };
-        let (plan, account) = (&self.header.plan, &mut self.account);
+        let (is_last, goes_lower) = {
+            let to_come = plan.steps_to_come(self.place_of(self.next_step));
+            let is_recharge =
+                |power: &Power| power.current_a > 0.0 && power.time_limit_s() > MAX_PULSE_S;
+            let mut later = to_come
+                .take_while(|step| {
+                    !step.action.power().is_some_and(is_recharge) && step.action != Action::Recharge
+                })
+                .filter(|step| step.action.direction() == Some(Direction::Discharge));
+            match is_cutoff {
+                true => (
+                    true,
+                    later
+                        .any(|step| is_lower(step) && (step.judged || leaves_charge && !is_marked)),
+                ),
+                false => (!later.any(|step| step.judged || !is_marked), false),
+            }
+        };
+        let calls_it_empty = matches!(plan.test, Some(Test::Capacity | Test::Reserve));
+        let account = &mut self.account;
         account.removal.add(-taken_ah.max(0.0));
         let Some(discharge) = self.discharges.last_mut() else { return };
         discharge.delivered_ah += taken_ah;
-        let leaves_charge = power.leaves_charge(&plan.battery);
         let cancelled_ah = (CANCELLED_PER_AH - 1.0) * taken_ah;
         account.input_from_ah = end.charge_ah.min(account.input_from_ah + cancelled_ah);
-        if end.reason != EndReason::Voltage {
+        if !is_cutoff {
             discharge.stopped_short = is_last.then(|| end.clone().into());
             return;
         }
         (account.emptied_by, account.charged_since_emptied) = (Some(end.step), false);
-        // A high end voltage is only a stage on the way to a lower one, or was met before any load.
-        if leaves_charge && (taken_ah <= 0.0 || goes_lower) {
+        // The end voltage is only a stage on the way to a lower one, or was met before any load.
+        if goes_lower || leaves_charge && taken_ah <= 0.0 {
             return;
         }
         account.is_open = false;
@@ -173,9 +249,7 @@ impl RunState {
             return;
         }
         (discharge.cutoff, discharge.ends_high) = (Some(end.clone()), leaves_charge);
-        // A procedure that calls itself a capacity test has the last word on where empty is.
-        discharge.partial =
-            leaves_charge && !matches!(plan.test, Some(Test::Capacity | Test::Reserve));
+        discharge.partial = leaves_charge && !calls_it_empty;
     }
 
     /// Adds to the last step what its output moved after that step had ended.
@@ -218,6 +292,15 @@ impl RunState {
         self.account.emptied_by.is_some() && !self.account.charged_since_emptied
     }
 
+    /// Whether the run has taken most of a battery's charge, and not begun to put it back.
+    #[doc(hidden)]
+    pub fn is_left_empty(&self) -> bool {
+        let Some(whole_ah) = self.plan().battery.capacity_ah else { return false };
+        let is_emptied =
+            self.is_empty() && self.discharges.last().is_some_and(|last| !last.ends_high);
+        is_emptied || self.account.discharging && self.owed_ah() > EMPTY_SHARE * whole_ah
+    }
+
     /// Whether the battery is empty, or was emptied by the step with this index or a later one.
     pub(super) fn was_emptied_since(&self, index: usize) -> bool {
         self.is_empty() || self.account.emptied_by.is_some_and(|step| step >= index)
@@ -233,6 +316,15 @@ impl RunState {
     #[doc(hidden)]
     pub fn removal(&self) -> Removal {
         self.account.removal
+    }
+
+    /// What this run, and those before it in a queue, have taken out and not put back.
+    #[doc(hidden)]
+    pub fn owed_ah(&self) -> f64 {
+        let open_ah = self.current().filter(|(_, step)| step.action.power().is_some());
+        let open_ah = open_ah.map_or(0.0, |(record, _)| self.step_charge_ah(record));
+        let Removal { removed_ah, returned_ah } = self.account.removal;
+        (removed_ah - returned_ah - open_ah).max(0.0)
     }
 
     /// The charge drawn since the battery was last full.

@@ -9,7 +9,7 @@ use super::{RunState, StepRecord};
 use crate::analysis::battery::cycles::Turns;
 use crate::events::{EndReason, Revision};
 use crate::procedure::outline::Pass;
-use crate::procedure::{Plan, Step};
+use crate::procedure::{Battery, Plan, Step};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(super) struct Course {
@@ -26,12 +26,20 @@ pub(super) struct Course {
 
 /// Where a record's step is kept.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Origin {
-    Plan { revision: usize, slot: usize },
-    Changed(usize),
+pub(super) struct Origin {
+    revision: usize,
+    slot: usize,
+    /// If it was changed while it ran: its place among such steps, and the revision then.
+    changed: Option<(usize, usize)>,
 }
 
 impl RunState {
+    /// The place in `steps` of the step with this index, or of the last one before it.
+    #[doc(hidden)]
+    pub fn place_in_steps(&self, index: usize) -> Option<usize> {
+        self.steps.partition_point(|record| record.index <= index).checked_sub(1)
+    }
+
     /// The plan as it now stands. The header has the one that the run began with.
     #[inline]
     pub fn plan(&self) -> &Plan {
@@ -46,10 +54,28 @@ impl RunState {
     /// The plan's step for one of this state's records.
     #[inline]
     pub fn step(&self, record: &StepRecord) -> &Step {
-        match record.origin {
-            Origin::Plan { revision, slot } => &self.revision(revision).steps[slot],
-            Origin::Changed(number) => &self.course.changed[number],
+        match record.origin.changed {
+            Some((number, _)) => &self.course.changed[number],
+            None => self.step_as_begun(record),
         }
+    }
+
+    #[inline]
+    pub(crate) fn step_as_begun(&self, record: &StepRecord) -> &Step {
+        &self.plan_at(record).steps[record.origin.slot]
+    }
+
+    /// The plan that was in force when a step began.
+    #[inline]
+    pub(crate) fn plan_at(&self, record: &StepRecord) -> &Plan {
+        self.revision(record.origin.revision)
+    }
+
+    /// The battery that a step's voltages are for. A bypass makes it another.
+    #[doc(hidden)]
+    pub fn battery_of(&self, record: &StepRecord) -> &Battery {
+        let Origin { revision, changed, .. } = record.origin;
+        &self.revision(changed.map_or(revision, |(_, revision)| revision)).battery
     }
 
     #[doc(hidden)]
@@ -119,13 +145,13 @@ impl RunState {
             let direction = plan.steps.get(slot)?.action.direction();
             self.course.turns.next(direction)
         };
-        self.plan().steps.get(slot).map(|_| (Origin::Plan { revision, slot }, cycle))
+        self.plan().steps.get(slot).map(|_| (Origin { revision, slot, changed: None }, cycle))
     }
 
     pub(super) fn apply_revision(&mut self, revision: &Revision) {
         self.course.plans.extend(revision.plan.as_ref().map(|plan| Arc::clone(&plan.0)));
         if let Some((step, record)) = revision.step.as_ref().zip(self.steps.last_mut()) {
-            record.origin = Origin::Changed(self.course.changed.len());
+            record.origin.changed = Some((self.course.changed.len(), self.course.plans.len()));
             self.course.changed.push(step.clone());
         }
         self.next_step = revision.next_step;

@@ -4,7 +4,7 @@ use super::{Discharge, RunState, StepRecord};
 use crate::analysis::Direction;
 use crate::events::{EndReason, EventKind, Outcome, Sample};
 use crate::procedure::outline::Exit;
-use crate::procedure::{Condition, Watched};
+use crate::procedure::{Condition, Power, Watched};
 
 /// A battery only approaches the temperature of its room, so this near counts as there.
 const SETTLED_K: f64 = 0.5;
@@ -68,7 +68,7 @@ impl RunState {
                 .was_emptied_since(first)
                 .then(|| "the battery has reached its end voltage".into()),
             Condition::ValidCycles(wanted) => {
-                let valid = self.reserve_tries().iter().filter(|one| one.is_valid()).count();
+                let valid = self.reserve_tries().iter().filter(|one| one.is_valid).count();
                 (valid >= wanted as usize).then(|| format!("{valid} of {wanted} cycles are valid"))
             }
             Condition::Cutoff => {
@@ -84,8 +84,8 @@ impl RunState {
             }
             Condition::CapacityShare(least) => {
                 let ah = self.latest_measure(exit)?.capacity_ah()?;
-                let from_full = self.measures(exit, |discharge| discharge.from_full).next();
-                let first_ah = from_full.or(self.measures(exit, |_| true).next())?.capacity_ah()?;
+                let first_ah =
+                    self.first_measure(self.plan().measure_of(exit.repeat?)?)?.capacity_ah()?;
                 (ah < least * first_ah).then(|| {
                     let percent = 100.0 * ah / first_ah;
                     format!("the capacity of {ah:.2} Ah is {percent:.1} % of the first, {first_ah:.2} Ah")
@@ -96,29 +96,28 @@ impl RunState {
         }
     }
 
-    /// The discharges that ended with the repeat's measuring step. One that follows a skipped step may
-    /// lack its charge, and says nothing of the battery.
-    fn measures(
-        &self,
-        exit: &Exit<'_>,
-        is_wanted: fn(&Discharge) -> bool,
-    ) -> impl DoubleEndedIterator<Item = &Discharge> {
-        let measure = exit.repeat.and_then(|repeat| self.plan().measure_of(repeat));
-        let wanted = self.discharges.iter().enumerate().filter(move |(_, one)| is_wanted(one));
-        wanted.filter_map(move |(number, discharge)| {
+    /// The discharges that ended with a step like `measure`. One that follows a skipped step may lack
+    /// its charge, and says nothing of the battery.
+    pub(crate) fn measures(&self, measure: &Power) -> impl DoubleEndedIterator<Item = &Discharge> {
+        self.discharges.iter().enumerate().filter_map(move |(number, discharge)| {
             let last = *discharge.steps.last().filter(|_| discharge.cutoff.is_some())?;
             let earlier = number.checked_sub(1).and_then(|n| self.discharges[n].steps.last());
             let is_skipped = |record: &StepRecord| record.end_reason() == Some(EndReason::Skipped);
             let is_whole =
                 !self.steps[earlier.map_or(0, |place| place + 1)..last].iter().any(is_skipped);
             let power = self.step(&self.steps[last]).action.power()?;
-            (is_whole && self.plan().discharge_alike(power, measure?)).then_some(discharge)
+            (is_whole && self.plan().discharge_alike(power, measure)).then_some(discharge)
         })
+    }
+
+    /// The one that later ones are compared with.
+    pub(crate) fn first_measure(&self, measure: &Power) -> Option<&Discharge> {
+        self.measures(measure).find(|one| one.from_full).or(self.measures(measure).next())
     }
 
     fn latest_measure(&self, exit: &Exit<'_>) -> Option<&Discharge> {
         let first = self.index_of(exit.places.start);
-        self.measures(exit, |_| true)
+        self.measures(self.plan().measure_of(exit.repeat?)?)
             .next_back()
             .filter(|one| one.cutoff.as_ref().is_some_and(|end| end.step >= first))
     }
@@ -138,8 +137,8 @@ impl RunState {
                 .filter(|power| power.direction() == Direction::Discharge);
             let Some((power, (_, end))) = power.zip(record.end.as_ref()) else { return false };
             let read_v = end.last.map(|last| {
-                let lowest = last.lowest_cell().filter(|_| is_per_cell);
-                lowest.map_or(last.voltage_v / cells, |(_, volts)| volts)
+                let lowest_v = last.terminals(Direction::Discharge, battery.cells).leading_cell_v;
+                if is_per_cell { lowest_v } else { last.voltage_v / cells }
             });
             // The bench ends a step between two readings.
             let met_v = power.end_cell_v(battery).filter(|_| end.reason == EndReason::Voltage);

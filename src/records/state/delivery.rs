@@ -1,18 +1,15 @@
-//! What a finished discharge delivered, and how far that can be judged against a rating.
+//! What a finished discharge delivered.
 
 use std::cmp::Reverse;
 
-use super::{Discharge, RunState};
-use crate::analysis::battery::reserve::{Cycle, Rule};
-use crate::analysis::battery::temperature::Correction;
-use crate::events::{EndReason, StepEnd};
-use crate::procedure::{Rate, Test};
-use crate::text::si;
+use super::{Discharge, RunState, StepRecord};
+use crate::analysis::battery::temperature::{Correction, nominal_duration_s};
+use crate::analysis::statistics::range;
+use crate::events::{EndReason, Sample};
+use crate::procedure::{Criterion, Rate, Test};
 
 /// A step with less than this share of a discharge's charge does not change its rate.
-const MINOR_SHARE: f64 = 0.02;
-/// A bench holds its current this closely, so a timed discharge may deliver this much less.
-const REGULATION: f64 = 0.005;
+pub(crate) const MINOR_SHARE: f64 = 0.02;
 /// A discharge that stops before this share of what is required was not meant as the test.
 const ATTEMPT_SHARE: f64 = 0.9;
 
@@ -20,55 +17,33 @@ const ATTEMPT_SHARE: f64 = 0.9;
 #[derive(Clone, Copy, Debug)]
 pub struct Delivery<'a> {
     pub discharge: &'a Discharge,
-    /// How its last step ended.
-    pub end: &'a StepEnd,
+    /// Its last step, and that step's last reading.
+    pub record: &'a StepRecord,
+    pub last: Option<&'a Sample>,
     pub ah: f64,
     pub uncertainty_ah: Option<f64>,
     pub loaded_s: f64,
     /// The smallest and the largest current of its steps, as sizes.
     pub currents_a: (f64, f64),
+    pub main: MainLoad,
     /// It stopped before its end voltage, so the battery holds more.
     pub at_least: bool,
     /// Something unplanned broke into it.
     pub interrupted: bool,
+    pub is_marked: bool,
+    /// At its start and at its end: by the probe, or else by the operator's thermometer.
+    pub temperatures_c: Option<[f64; 2]>,
     pub correction: Option<Correction>,
-    /// No discharge came before it in the run.
-    is_first: bool,
 }
 
-/// Why a result may be lower, or higher, than the one that a rating speaks of.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Bias {
-    StoppedShort,
-    /// `can_declare` if `full=true` would have made it full.
-    NotFull {
-        can_declare: bool,
-    },
-    HighEndVoltage,
-    /// By this many percent, which reaches across the limit.
-    Uncertain(f64),
-    Faster(f64, Rate),
-    Slower(f64, Rate),
-}
-
-impl std::fmt::Display for Bias {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::StoppedShort => write!(f, "the discharge stopped before its end voltage"),
-            Self::NotFull { can_declare } => {
-                let advice =
-                    if *can_declare { ". If it was full, say so with --set full=true" } else { "" };
-                write!(f, "the battery was not charged full just before this discharge{advice}")
-            }
-            Self::HighEndVoltage => write!(f, "this end voltage leaves charge behind"),
-            Self::Uncertain(percent) => write!(
-                f,
-                "that is uncertain by {percent:.1} % of itself, which reaches across the limit"
-            ),
-            Self::Faster(amps, rate) => write!(f, "{} is faster than {rate}", si(*amps, "A")),
-            Self::Slower(amps, rate) => write!(f, "{} is slower than {rate}", si(*amps, "A")),
-        }
-    }
+/// The load that took most of a discharge's charge. A test of time is about this one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct MainLoad {
+    pub current_a: f64,
+    /// Under this load or a heavier one.
+    pub seconds: f64,
+    /// What lighter and unmarked steps took, and what heavier ones took beyond this load.
+    pub other_ah: f64,
 }
 
 impl Delivery<'_> {
@@ -80,41 +55,27 @@ impl Delivery<'_> {
         rate.includes(self.currents_a.0) && rate.includes(self.currents_a.1)
     }
 
-    /// Whether `found` meets `least`, or why this discharge cannot tell. A result that can only be
-    /// too low may still pass, and one that can only be too high may still fail.
-    pub fn meets(&self, found: f64, least: f64, rate: Rate) -> Result<bool, Bias> {
-        let (slowest_a, fastest_a) = self.currents_a;
-        let allowance = if self.at_least { REGULATION } else { 0.0 };
-        let passes = found >= least * (1.0 - allowance);
-        let share = self.uncertainty_ah.filter(|_| self.ah > 0.0).map_or(0.0, |ah| ah / self.ah);
-        let bias = match passes {
-            _ if share > allowance && (found - least).abs() < share * found => {
-                Some(Bias::Uncertain(100.0 * share))
-            }
-            true => rate.is_missed_by(slowest_a).then_some(Bias::Slower(slowest_a, rate)),
-            false if self.at_least => Some(Bias::StoppedShort),
-            false if !self.discharge.from_full => {
-                Some(Bias::NotFull { can_declare: self.is_first })
-            }
-            false if self.discharge.partial => Some(Bias::HighEndVoltage),
-            false => rate.is_exceeded_by(fastest_a).then_some(Bias::Faster(fastest_a, rate)),
-        };
-        bias.map_or(Ok(passes), Err)
+    /// Of several, the greatest shows a rating at `rate` best.
+    pub(crate) fn suitability(&self, rate: Rate) -> (bool, bool, bool, bool, Reverse<u32>) {
+        let Discharge { ends_high, from_full, is_leftover, .. } = *self.discharge;
+        let distance = rate.distance(self.currents_a.0).max(rate.distance(self.currents_a.1));
+        (self.is_marked, !is_leftover, !ends_high, from_full, Reverse(distance))
     }
 }
 
-/// One discharge of a reserve test.
-pub struct ReserveTry<'a> {
-    pub delivery: Delivery<'a>,
-    /// None without a final temperature.
-    pub cycle: Option<Cycle>,
-    /// What keeps it from counting, beside its temperature.
-    pub bias: Option<Bias>,
+/// The steps of one sentence in a discharge.
+struct Stage<'a> {
+    sentence: &'a str,
+    is_marked: bool,
+    /// The current that was set, if it is constant.
+    set_a: Option<f64>,
+    ah: f64,
+    seconds: f64,
 }
 
-impl ReserveTry<'_> {
-    pub fn is_valid(&self) -> bool {
-        self.bias.is_none() && self.cycle.is_some_and(|cycle| cycle.valid)
+impl Stage<'_> {
+    fn current_a(&self) -> f64 {
+        self.set_a.unwrap_or(3600.0 * self.ah / self.seconds)
     }
 }
 
@@ -122,111 +83,139 @@ impl RunState {
     /// Every discharge that reached its end voltage, or that lasted about as long as the test asks.
     #[doc(hidden)]
     pub fn deliveries(&self) -> impl Iterator<Item = Delivery<'_>> {
-        let all = self.discharges.iter().filter_map(|discharge| self.delivery(discharge));
-        all.filter(|delivery| !delivery.at_least || self.is_attempt(delivery))
+        self.all_deliveries().filter(|delivery| self.is_attempt(delivery))
     }
 
-    fn delivery<'a>(&self, discharge: &'a Discharge) -> Option<Delivery<'a>> {
-        let end = discharge.cutoff.as_ref().or(discharge.stopped_short.as_deref())?;
-        let (ah, criteria) = (discharge.delivered_ah.max(0.0), &self.plan().criteria);
-        let records = || discharge.steps.iter().map(|&place| &self.steps[place]);
-        let loaded_s = records().map(|record| record.powered_s).sum();
-        let major = records().filter(|record| {
-            record.index == end.step || -self.step_charge_ah(record) > MINOR_SHARE * ah
-        });
-        let currents_a = major.filter_map(|record| {
-            let (power, battery) = (self.step(record).action.power()?, &self.plan().battery);
-            let mean_a = 3600.0 * self.step_charge_ah(record) / record.powered_s;
-            Some(if power.load.is_some() && mean_a < 0.0 {
-                -mean_a
-            } else {
-                -power.typical_a(battery)
-            })
-        });
-        let (start_c, end_c) = (discharge.start_temperature_c, discharge.end_temperature_c());
-        let end_c = start_c.filter(|_| criteria.corrects_from_start).or(end_c);
-        let stated_per_k =
-            Some(criteria.capacity_per_k).filter(|_| !criteria.capacity_per_k_follows_rate);
-        Some(Delivery {
-            discharge,
-            end,
-            ah,
-            uncertainty_ah: self.uncertainty_ah(discharge, loaded_s),
-            loaded_s,
-            currents_a: crate::analysis::statistics::range(currents_a)?,
-            is_first: self.discharges.first().is_some_and(|first| first.steps == discharge.steps),
-            at_least: discharge.cutoff.is_none(),
-            interrupted: records().any(|record| {
-                let reason = record.end.as_ref().map(|(_, end)| end.reason);
-                record.interruptions > 0 || reason == Some(EndReason::Skipped)
-            }),
-            correction: start_c.or(end_c).zip(end_c.or(start_c)).map(|ends_c| {
-                Correction::of(ends_c.into(), loaded_s, criteria.reference_c, stated_per_k)
-            }),
+    /// Every discharge that is over, or that the end of the run has cut short.
+    pub(crate) fn all_deliveries(&self) -> impl Iterator<Item = Delivery<'_>> {
+        (1..).zip(&self.discharges).filter_map(|(count, discharge)| {
+            let has_ended = discharge.cutoff.is_some() || discharge.stopped_short.is_some();
+            let is_cut_off = self.outcome.is_some() && count == self.discharges.len();
+            (has_ended || is_cut_off).then(|| self.delivery(discharge))?
         })
     }
 
-    fn is_attempt(&self, delivery: &Delivery<'_>) -> bool {
-        let (plan, criteria) = (self.plan(), &self.plan().criteria);
-        let usual_percent = (plan.test == Some(Test::Capacity)).then_some(100.0);
-        let least_ah =
-            criteria.min_capacity_percent.or(usual_percent).zip(plan.battery.capacity_ah);
-        let shares = [
-            least_ah.map(|(percent, ah)| delivery.ah / (ah * percent / 100.0)),
-            criteria.rated_time_s.map(|s| {
-                delivery.loaded_s / s * 100.0 / criteria.min_time_percent.unwrap_or(100.0)
+    fn delivery<'a>(&'a self, discharge: &'a Discharge) -> Option<Delivery<'a>> {
+        let (plan, record) = (self.plan(), &self.steps[*discharge.steps.last()?]);
+        let (last, open_ah) = match &record.end {
+            Some((_, end)) => (end.last.as_ref(), 0.0),
+            None => (self.sample.as_ref(), -self.step_charge_ah(record)),
+        };
+        let (ah, stages) = ((discharge.delivered_ah + open_ah).max(0.0), self.stages(discharge));
+        let loaded_s = stages.iter().map(|stage| stage.seconds).sum();
+        let is_major = |stage: &&Stage<'_>| {
+            stage.ah > MINOR_SHARE * ah || stage.sentence == self.step(record).sentence()
+        };
+        let is_marked = stages.iter().any(|stage| stage.is_marked);
+        let main = main_load(&stages, is_marked)?;
+        let (start_c, end_c) =
+            (discharge.start_temperature_c, last.and_then(|last| last.temperature_c));
+        let probed_c = start_c.or(end_c).zip(end_c.or(start_c)).map(<[f64; 2]>::from);
+        let temperatures_c = probed_c.or(plan.battery.thermometer_c.map(|celsius| [celsius; 2]));
+        let correction = temperatures_c.map(|[start_c, end_c]| {
+            let criteria = &plan.criteria;
+            let ends_c = [start_c, if criteria.corrects_from_start { start_c } else { end_c }];
+            let stated =
+                Some(criteria.capacity_per_k).filter(|_| !criteria.capacity_per_k_follows_rate);
+            let nominal_s =
+                plan.battery.capacity_ah.map(|ah| nominal_duration_s(ah, main.current_a));
+            let rated_s = criteria.rated_time_s.or(nominal_s).unwrap_or(loaded_s);
+            Correction::of(ends_c, rated_s, criteria.reference_c, stated)
+        });
+        Some(Delivery {
+            discharge,
+            record,
+            last,
+            ah,
+            uncertainty_ah: self.uncertainty_ah(discharge, ah, loaded_s),
+            loaded_s,
+            currents_a: range(stages.iter().filter(is_major).map(Stage::current_a))?,
+            main,
+            at_least: discharge.cutoff.is_none(),
+            interrupted: discharge.steps.iter().map(|place| &self.steps[*place]).any(|record| {
+                record.interruptions > 0 || record.end_reason() == Some(EndReason::Skipped)
             }),
-            self.least_reserve_minutes().map(|minutes| delivery.loaded_s / 60.0 / minutes),
-        ];
-        delivery.end.reason != EndReason::Aborted
-            && shares.into_iter().flatten().any(|share| share >= ATTEMPT_SHARE)
+            is_marked,
+            temperatures_c,
+            correction,
+        })
     }
 
-    /// The discharge that a rating at `rate` is judged by: the last of the most suitable ones.
-    #[doc(hidden)]
-    pub fn judged_delivery(&self, rate: Rate) -> Option<Delivery<'_>> {
-        self.deliveries().max_by_key(|delivery| suitability(delivery, rate))
+    fn stages(&self, discharge: &Discharge) -> Vec<Stage<'_>> {
+        let mut stages: Vec<Stage<'_>> = Vec::new();
+        for record in discharge.steps.iter().map(|place| &self.steps[*place]) {
+            let step = self.step(record);
+            let Some(power) = step.action.power() else { continue };
+            let (sentence, ah) = (step.sentence(), -self.step_charge_ah(record));
+            // A change may have given a step two currents.
+            let is_steady = power.load.is_none()
+                && self
+                    .step_as_begun(record)
+                    .action
+                    .power()
+                    .is_some_and(|begun| begun.current_a == power.current_a);
+            let is_idle = ah <= 0.0 || record.powered_s <= 0.0;
+            let set_a = (is_steady || is_idle).then(|| -power.typical_a(self.battery_of(record)));
+            let is_same = |stage: &&mut Stage<'_>| {
+                (stage.sentence, stage.set_a, stage.is_marked) == (sentence, set_a, step.judged)
+            };
+            // The passes of a repeat are never far apart, and a search of all would be slow.
+            match stages.iter_mut().rev().take(16).find(is_same) {
+                Some(stage) => {
+                    (stage.ah, stage.seconds) = (stage.ah + ah, stage.seconds + record.powered_s)
+                }
+                None => stages.push(Stage {
+                    sentence,
+                    is_marked: step.judged,
+                    set_a,
+                    ah,
+                    seconds: record.powered_s,
+                }),
+            }
+        }
+        stages
+    }
+
+    pub(crate) fn is_attempt(&self, delivery: &Delivery<'_>) -> bool {
+        let plan = self.plan();
+        let usual_percent = (plan.test == Some(Test::Capacity)).then_some(100.0);
+        let least_ah =
+            Criterion::Capacity.limit(plan).or(usual_percent).zip(plan.battery.capacity_ah);
+        let table_s =
+            plan.criteria.rating_table.as_ref().and_then(|table| Some(table.rows.first()?.0));
+        let least_s = [
+            Criterion::Time.limit(plan),
+            Criterion::Reserve.limit(plan).map(|minutes| 60.0 * minutes),
+            table_s,
+        ];
+        !delivery.at_least
+            || least_ah
+                .is_some_and(|(percent, ah)| delivery.ah >= ATTEMPT_SHARE * ah * percent / 100.0)
+            || least_s
+                .into_iter()
+                .flatten()
+                .any(|seconds| delivery.loaded_s >= ATTEMPT_SHARE * seconds)
     }
 
     /// The discharge that best shows the capacity, of those that reached an end voltage. That is
     /// the last one that emptied the battery from full, at the rate nearest to the rated one.
+    /// A marked one comes before any other.
     pub fn last_capacity(&self) -> Option<&Discharge> {
         let (ended, rate) = (self.deliveries().filter(|one| !one.at_least), self.plan().rate());
-        ended.max_by_key(|delivery| suitability(delivery, rate)).map(|delivery| delivery.discharge)
-    }
-
-    #[doc(hidden)]
-    pub fn reserve_rule(&self) -> Rule {
-        if self.plan().criteria.celsius_rule { Rule::Celsius } else { Rule::Fahrenheit }
-    }
-
-    #[doc(hidden)]
-    pub fn least_reserve_minutes(&self) -> Option<f64> {
-        let criteria = &self.plan().criteria;
-        Some(criteria.reserve_minutes? * (1.0 - criteria.tolerance_percent / 100.0))
-    }
-
-    /// The discharges as cycles of a reserve test. Those at other rates count only if none is at its own.
-    #[doc(hidden)]
-    pub fn reserve_tries(&self) -> Vec<ReserveTry<'_>> {
-        let (rate, rule) = (self.plan().reserve_rate(), self.reserve_rule());
-        let has_rated = self.deliveries().any(|delivery| delivery.is_at(rate));
-        let tries = self.deliveries().filter(|delivery| delivery.is_at(rate) || !has_rated);
-        let tries = tries.map(|delivery| {
-            let minutes = delivery.loaded_s / 60.0;
-            let cycle = delivery.discharge.end_temperature_c().map(|c| rule.correct(minutes, c));
-            let found = cycle.map_or(minutes, |cycle| cycle.corrected_minutes);
-            let bias = self
-                .least_reserve_minutes()
-                .and_then(|least| delivery.meets(found, least, rate).err());
-            ReserveTry { delivery, cycle, bias }
-        });
-        tries.collect()
+        ended.max_by_key(|delivery| delivery.suitability(rate)).map(|delivery| delivery.discharge)
     }
 }
 
-fn suitability(delivery: &Delivery<'_>, rate: Rate) -> impl Ord + use<> {
-    let (slowest_a, fastest_a) = delivery.currents_a;
-    let distance = rate.distance(slowest_a).max(rate.distance(fastest_a));
-    (!delivery.discharge.ends_high, delivery.discharge.from_full, Reverse(distance))
+fn main_load(stages: &[Stage<'_>], has_mark: bool) -> Option<MainLoad> {
+    let counts = |stage: &&Stage<'_>| stage.is_marked == has_mark;
+    let current_a = stages.iter().filter(counts).max_by(|a, b| a.ah.total_cmp(&b.ah))?.current_a();
+    let mut main = MainLoad { current_a, ..MainLoad::default() };
+    for stage in stages {
+        let is_timed = counts(&stage) && !Rate::exactly(current_a).is_missed_by(stage.current_a());
+        let seconds = if is_timed { stage.seconds } else { 0.0 };
+        main.seconds += seconds;
+        main.other_ah +=
+            (stage.current_a() * stage.seconds - current_a * seconds).max(0.0) / 3600.0;
+    }
+    Some(main)
 }

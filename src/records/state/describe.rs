@@ -32,7 +32,7 @@ impl Event {
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
             }
-            Warning { .. } | Paused | Restarted { .. } => Severity::Attention,
+            Warning { .. } | CellWeak { .. } | Paused | Restarted { .. } => Severity::Attention,
             LinkLost { .. } | Stopped { .. } => Severity::Alarm,
             Finished { outcome, .. } if *outcome != Outcome::Completed => Severity::Alarm,
             _ => Severity::Info,
@@ -177,6 +177,11 @@ impl Event {
             PromptLapsed { prompt } => format!("Prompt {prompt} passed with no answer"),
             Note { text } => format!("Note: {text}"),
             Warning { text } => format!("Warning: {text}"),
+            CellWeak { cell, voltage_v, usual_v } => format!(
+                "Warning: {} {cell} is weak: {voltage_v:.2} V, and the others have {usual_v:.2} V. \
+                 To go on without it, pause, bypass it, and run `plante change --bypass {cell}`",
+                state.plan().battery.tap_noun()
+            ),
             Paused => "Paused".into(),
             Unpaused => "Pause ended".into(),
             Stopped { detail, .. } => format!("Stopped, resumable: {detail}"),
@@ -195,7 +200,8 @@ impl Event {
             false => String::new(),
         };
         let elapsed = duration(state.step_elapsed_s(record));
-        format!("Step {} ended after {elapsed}{charge}: {}", record.index + 1, end.why())
+        let why = end.why().replace("cell", state.plan().battery.tap_noun());
+        format!("Step {} ended after {elapsed}{charge}: {why}", record.index + 1)
     }
 }
 

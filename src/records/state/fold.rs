@@ -22,10 +22,11 @@ impl RunState {
         let battery = &header.plan.battery;
         Self {
             full_at_ah: battery.capacity_ah.filter(|_| battery.full).map(|_| 0.0),
-            account: Account::opening(&header.plan),
+            account: Account::opening(&header),
             header,
             end_of_life: None,
             queue: Vec::new(),
+            incidents: Vec::new(),
             course: Default::default(),
             open_tally: None,
             time_s: 0.0,
@@ -80,6 +81,7 @@ impl RunState {
         let time_s = event.time_s;
         self.time_s = self.time_s.max(time_s);
         self.apply_to_instruments(time_s, &event.kind);
+        self.note_incident(time_s, &event.kind);
         match &event.kind {
             EventKind::Clock { clock } => self.clock = Some((time_s, clock.clone())),
             EventKind::Port { names } => self.port_names.clone_from(names),
@@ -188,6 +190,7 @@ impl RunState {
             | EventKind::CounterRead { .. }
             | EventKind::OutputLeftOn { .. }
             | EventKind::OutputFound { .. }
+            | EventKind::CellWeak { .. }
             | EventKind::Note { .. }
             | EventKind::Warning { .. } => {}
         }
@@ -233,9 +236,7 @@ impl RunState {
             place: self.place_of(index),
             origin,
         };
-        if let Some(direction) = self.step(&record).action.power().map(Power::direction) {
-            self.account_for_start(direction, (start_s, charge_ah, temperature_c));
-        }
+        self.account_for_start(&record);
         self.next_step = index + 1;
         self.steps.push(record);
     }

@@ -64,7 +64,12 @@ impl RunState {
     }
 
     /// How far the charge of a discharge may be off, on a bench whose instruments state their errors.
-    pub(super) fn uncertainty_ah(&self, discharge: &Discharge, loaded_s: f64) -> Option<f64> {
+    pub(super) fn uncertainty_ah(
+        &self,
+        discharge: &Discharge,
+        ah: f64,
+        loaded_s: f64,
+    ) -> Option<f64> {
         let ammeter = self.bench.as_ref()?.instruments.iter().find(|one| one.discharges)?.current?;
         let hours = loaded_s.max(1e-3) / 3600.0;
         let unobserved = self
@@ -72,10 +77,7 @@ impl RunState {
             .unobserved_ah
             .iter()
             .filter(|(place, _)| discharge.steps.contains(place));
-        Some(
-            ammeter.of(discharge.delivered_ah / hours) * hours
-                + unobserved.map(|(_, ah)| ah).sum::<f64>(),
-        )
+        Some(ammeter.of(ah / hours) * hours + unobserved.map(|(_, ah)| ah).sum::<f64>())
     }
 
     /// Whether the present step's output would go on without the PC.

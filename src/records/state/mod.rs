@@ -8,6 +8,7 @@ mod delivery;
 mod describe;
 mod fold;
 mod freshness;
+mod incident;
 mod instruments;
 mod progress;
 mod run_state;
@@ -17,10 +18,13 @@ pub use account::Discharge;
 #[doc(hidden)]
 pub use circuit::CircuitTracker;
 #[doc(hidden)]
-pub use delivery::{Bias, Delivery, ReserveTry};
+pub use delivery::Delivery;
+pub(crate) use delivery::MINOR_SHARE;
 #[doc(hidden)]
 pub use describe::Severity;
 #[doc(hidden)]
 pub use freshness::Readings;
+#[doc(hidden)]
+pub use incident::{Incident, Mishap};
 pub use run_state::{EndOfLife, RunState, Status, StepRecord};
 pub use spectra::{SpectrumRecord, SweepRecord};

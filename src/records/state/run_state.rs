@@ -1,19 +1,19 @@
 //! What is known of a run at one instant.
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::account::Account;
 use super::course::{Course, Origin};
 use super::instruments::Instruments;
-use super::{Discharge, SweepRecord};
+use super::{Discharge, Incident, SweepRecord};
 use crate::events::{
     BenchInfo, CadmiumReading, ChargeWatch, Header, Outcome, PromptRecord, Queued, RunCircuit,
     Sample, StepEnd, StopCause, Tally, TripCause, WallClock,
 };
-use crate::procedure::Step;
+use crate::procedure::{Derived, Step};
 
 /// What is known of a run at one instant: the fold of its events, with its latest sample.
 ///
@@ -62,6 +62,8 @@ pub struct RunState {
     pub unobserved_bound_ah: f64,
     pub end_of_life: Option<EndOfLife>,
     pub queue: Vec<Arc<Queued>>,
+    #[doc(hidden)]
+    pub incidents: Vec<Incident>,
     pub(super) course: Course,
     /// The open step's tally, which only a log that is reopened for writing works out.
     #[doc(hidden)]
@@ -85,16 +87,6 @@ pub struct RunState {
     pub(super) charge_time_s: f64,
     /// Every spectrum asks for it, and it depends on every discharge.
     pub(super) soc_basis: Derived<Option<(f64, bool)>>,
-}
-
-/// Worked out from the rest of the state when first asked for, and forgotten at the next event.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Derived<T>(pub OnceLock<T>);
-
-impl<T> PartialEq for Derived<T> {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -198,6 +190,12 @@ impl RunState {
             Some((at_s, clock)) => clock.unix_s + time_s - at_s,
             None => self.header.started_unix_s + time_s,
         }
+    }
+
+    /// The name that its Nano's port has now, or else the one that it had first.
+    #[doc(hidden)]
+    pub fn port(&self) -> Option<&PathBuf> {
+        self.port_names.iter().find(|name| name.exists()).or(self.port_names.first())
     }
 
     /// The queue, if its first run is due.

@@ -69,8 +69,9 @@ impl SweepRecord {
     /// The spectrum of all the cells in series, at the frequencies that each of them has.
     pub fn whole_battery(&self) -> Option<Spectrum> {
         let mut cells = self.finished().map(SpectrumRecord::to_spectrum);
-        let mut whole =
-            cells.next().filter(|_| self.finished().count() >= self.at_rest.cell_v().len())?;
+        let is_of_all = self.finished().any(|spectrum| spectrum.cell.is_none());
+        let is_whole = |count: usize| is_of_all || count >= self.at_rest.each_cell().count();
+        let mut whole = cells.next().filter(|_| is_whole(self.finished().count()))?;
         for cell in cells {
             whole.points.retain_mut(|point| {
                 point.uncertainty_ohm = None;

@@ -3,6 +3,8 @@
 use super::table::names::Quantity;
 use super::table::unit::{Dimension, Unit};
 use super::{ReadError, Result};
+pub use crate::input::number::Decimal;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Reading files")]
@@ -15,7 +17,7 @@ pub struct ReadOptions {
     #[arg(long = "unit", value_name = "UNIT", value_delimiter = ',')]
     pub units: Vec<Unit>,
     /// The decimal mark, where numbers such as 1,234 leave it open
-    #[arg(long, value_name = "MARK")]
+    #[arg(long, value_name = "MARK", value_parser = decimal_marks())]
     pub decimal: Option<Decimal>,
     /// The order of day and month, where dates such as 03/04/2025 leave it open
     #[arg(long, value_name = "ORDER")]
@@ -40,10 +42,9 @@ impl ReadOptions {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum Decimal {
-    Point,
-    Comma,
+fn decimal_marks() -> impl TypedValueParser<Value = Decimal> {
+    let mark = |word: String| if word == "point" { Decimal::Point } else { Decimal::Comma };
+    PossibleValuesParser::new(["point", "comma"]).map(mark)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

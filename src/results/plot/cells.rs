@@ -32,7 +32,7 @@ pub fn with_curves(state: &RunState) -> Vec<u8> {
         .filter(|sample| !is_long(sample))
         .or(telling_sample(state))
         .unwrap_or_default();
-    let mut cells: Vec<(u8, f64)> = (1..).zip(sample.cell_v().iter().copied()).collect();
+    let mut cells: Vec<(u8, f64)> = sample.each_cell().collect();
     if is_long(&sample) {
         cells.sort_by(|a, b| a.1.total_cmp(&b.1));
         cells.truncate(WEAKEST);
@@ -43,18 +43,22 @@ pub fn with_curves(state: &RunState) -> Vec<u8> {
 
 /// The voltages at the foot and at the top of the bars. The lowest cell still has a short bar.
 pub fn bar_range(sample: &Sample) -> Option<(f64, f64)> {
-    let (low_v, high_v) = range(sample.cell_v().iter().copied())?;
+    let (low_v, high_v) = range(sample.each_cell().map(|(_, volts)| volts))?;
     Some((low_v.min(high_v - LEAST_SPAN_V) - 0.15 * (high_v - low_v), high_v))
 }
 
 pub fn bars(state: &RunState) -> Option<Chart> {
     let sample = telling_sample(state).filter(is_long)?;
     let ((foot_v, _), weakest) = (bar_range(&sample)?, with_curves(state));
-    let mut chart = Chart::new("Each cell", Axis::plain("Cell", ""), Axis::plain("Voltage", "V"));
+    let battery = &state.plan().battery;
+    let mut chart = Chart::new(
+        format!("Each {}", battery.tap_noun()),
+        Axis::plain(battery.tap_label(), ""),
+        Axis::plain("Voltage", "V"),
+    );
     for (is_weak, name, hue) in [(false, "others", Hue::Faint), (true, "weakest", Hue::Nth(1))] {
-        let chosen =
-            (1..).zip(sample.cell_v()).filter(|(cell, _)| weakest.contains(cell) == is_weak);
-        let outlines = chosen.flat_map(|(cell, &volts): (u8, _)| {
+        let chosen = sample.each_cell().filter(|(cell, _)| weakest.contains(cell) == is_weak);
+        let outlines = chosen.flat_map(|(cell, volts)| {
             let (left, right) = (f64::from(cell) - HALF_WIDTH, f64::from(cell) + HALF_WIDTH);
             [(left, foot_v), (left, volts), (right, volts), (right, foot_v), GAP]
         });

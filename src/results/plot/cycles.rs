@@ -34,10 +34,9 @@ pub fn capacity(summary: &Summary) -> Chart {
 }
 
 pub fn efficiency(summary: &Summary) -> Chart {
-    // A cycle that starts on a full battery takes in almost nothing, and would fill the axis.
     let columns: [Column; 2] = [
-        ("in Ah", |cycle| cycle.coulombic_efficiency_percent.filter(|percent| *percent < 150.0)),
-        ("in Wh", |cycle| cycle.energy_efficiency_percent.filter(|percent| *percent < 150.0)),
+        ("in Ah", |cycle| cycle.coulombic_efficiency_percent),
+        ("in Wh", |cycle| cycle.energy_efficiency_percent),
     ];
     chart(summary, "Efficiency", Axis::plain("Out over in", "%").spanning(5.0), &columns)
 }

@@ -146,7 +146,7 @@ pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) 
             None => record.equivalents().into_iter().find(|found| found.0 == name)?.2,
         }
     };
-    for cell in [None].into_iter().chain((1..=state.plan().battery.cells).map(Some)) {
+    for cell in [None].into_iter().chain((1..=state.plan().battery.tap_count()).map(Some)) {
         let points = state.sweeps.iter().filter_map(|sweep| {
             let x = if by_soc { state.soc_percent(sweep.drawn_ah)? } else { sweep.time_s };
             Some((x, value(sweep.finished().find(|record| record.cell == cell)?)?))

@@ -34,8 +34,8 @@ impl Pane {
 
     /// Those, and then each cell by itself.
     pub fn each(state: &RunState) -> Vec<Self> {
-        let cells = 1..=state.sample.map_or(0, |sample| sample.cell_v().len()) as u8;
-        Self::of(state).into_iter().chain(cells.map(Self::Cell)).collect()
+        let cells = state.sample.iter().flat_map(|sample| sample.each_cell());
+        Self::of(state).into_iter().chain(cells.map(|(cell, _)| Self::Cell(cell))).collect()
     }
 
     pub fn channels(self, state: &RunState) -> Vec<Channel> {
@@ -57,10 +57,12 @@ impl Pane {
 
     fn limits(self, state: &RunState) -> Vec<f64> {
         let (limits, battery) = (&state.plan().limits, &state.plan().battery);
-        let cells = f64::from(battery.cells);
+        let across = |cells: u8| {
+            [limits.min_cell_v, limits.max_cell_v].map(|volts| f64::from(cells) * volts).into()
+        };
         match self {
-            Self::Cells | Self::Cell(_) => vec![limits.min_cell_v, limits.max_cell_v],
-            Self::Voltage => vec![cells * limits.min_cell_v, cells * limits.max_cell_v],
+            Self::Cells | Self::Cell(_) => across(battery.cells_per_tap()),
+            Self::Voltage => across(battery.cells),
             Self::Current => vec![-limits.max_discharge_a, limits.max_charge_a],
             Self::Temperature => limits.max_temperature_c.into_iter().collect(),
             _ => Vec::new(),
@@ -70,12 +72,17 @@ impl Pane {
     /// `buckets` split `span_s` evenly.
     pub fn chart(self, state: &RunState, span_s: &Range<f64>, buckets: &[Envelope]) -> Chart {
         let channels = self.channels(state);
-        let first = Quantity::of(channels.first().copied().unwrap_or(Channel::Voltage));
-        let name = if self == Self::Cells { "Cells" } else { &first.name };
+        let first =
+            Quantity::among(state, &[], channels.first().copied().unwrap_or(Channel::Voltage));
+        let name = &if self == Self::Cells {
+            format!("{}s", state.plan().battery.tap_label())
+        } else {
+            first.name
+        };
         let x = Axis::new("Run time", "", AxisKind::RunTime).between(span_s.start, span_s.end);
         let mut chart = Chart::new(name, x, Axis::plain(name, first.unit).spanning(first.noise));
         for &channel in &channels {
-            let Quantity { name, hue, .. } = Quantity::among(&channels, channel);
+            let Quantity { name, hue, .. } = Quantity::among(state, &channels, channel);
             let name = if self == Self::Cells { name } else { String::new() };
             chart.add(name, hue, Stroke::Line, trace(state, span_s, buckets, channel));
         }
@@ -119,11 +126,12 @@ impl Quantity {
     }
 
     /// Cells that share a chart take their colours in turn, since a string has more cells than colours.
-    pub fn among(channels: &[Channel], channel: Channel) -> Self {
+    pub fn among(state: &RunState, channels: &[Channel], channel: Channel) -> Self {
         let place =
             channels.iter().position(|other| *other == channel).filter(|_| channels.len() > 1);
         let own = Self::of(channel);
-        Self { hue: place.map_or(own.hue, Hue::Nth), ..own }
+        let name = own.name.replace("Cell", state.plan().battery.tap_label());
+        Self { hue: place.map_or(own.hue, Hue::Nth), name, ..own }
     }
 
     pub fn number(&self, value: f64) -> String {

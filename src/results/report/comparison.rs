@@ -74,7 +74,7 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
     let (state, summary) = (run.log.state(), &run.summary);
     let battery = &state.plan().battery;
     let mut discharge = Chart::new("Mean cell", discharged(), Axis::plain("Voltage", "V"));
-    let shown = state.last_capacity().or(state.discharges.last());
+    let shown = state.headline().map(|one| one.discharge).or(state.discharges.last());
     if let Some(last) = shown.filter(|_| battery.capacity_ah.is_some()) {
         let points =
             curves::against_charge(last, &curves::under_load(run.log, last)?, Channel::Voltage);

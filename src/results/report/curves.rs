@@ -59,7 +59,8 @@ pub fn discharges(log: &Log) -> Result<Block> {
         return Ok(block);
     };
     let chart = |title: &str| Chart::new(title, discharged(), Axis::plain("Voltage", "V"));
-    let (mut whole, mut cells) = (chart("Battery"), chart("Cells"));
+    let (mut whole, mut cells) =
+        (chart("Battery"), chart(&format!("{}s", state.plan().battery.tap_label())));
     let is_one = state.discharges.len() == 1;
     let name = |place: usize| {
         let first = &state.steps[state.discharges[place].steps.first().copied().unwrap_or(0)];
@@ -85,7 +86,7 @@ pub fn discharges(log: &Log) -> Result<Block> {
     let buckets = under_load(log, last)?;
     let channels = Pane::Cells.channels(state);
     for &channel in &channels {
-        let Quantity { name, hue, .. } = Quantity::among(&channels, channel);
+        let Quantity { name, hue, .. } = Quantity::among(state, &channels, channel);
         cells.add(name.to_lowercase(), hue, Stroke::Line, against_charge(last, &buckets, channel));
     }
     let caption = if last.steps.len() > 1 {

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use super::{Check, Section, Summary, Table, or_dash, reserve};
+use super::{Section, Summary, Table, or_dash, reserve};
 use crate::analysis::battery::temperature::{Correction, corrected_density};
 use crate::events::Ask;
-use crate::state::{Bias, Delivery, RunState};
+use crate::state::{Delivery, RunState};
 use crate::text::{duration, si};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -52,6 +52,11 @@ pub struct Capacity {
     /// The place of its last step in the order of running.
     #[serde(skip)]
     step: usize,
+    #[serde(skip)]
+    pub tap_noun: &'static str,
+    /// Single cells may have gone below the end voltage.
+    #[serde(skip)]
+    ends_on_mean: bool,
 }
 
 /// One visit with the hydrometer.
@@ -70,15 +75,17 @@ pub struct TableRow {
 
 impl Capacity {
     pub(super) fn of(state: &RunState, delivery: &Delivery<'_>) -> Option<Self> {
-        let (plan, discharge, end) = (state.plan(), delivery.discharge, delivery.end);
-        let nominal_ah = plan.battery.capacity_ah?;
-        let last_cell_v = end.last.map(|last| last.voltage_v / f64::from(plan.battery.cells));
-        let end_v = state.step_numbered(end.step)?.action.power()?.end_cell_v(&plan.battery);
+        let (plan, discharge, battery) =
+            (state.plan(), delivery.discharge, state.battery_of(delivery.record));
+        let (nominal_ah, power) =
+            (plan.battery.capacity_ah?, state.step(delivery.record).action.power()?);
+        let last_cell_v = delivery.last.map(|last| last.voltage_v / f64::from(battery.cells));
+        let end_v = power.end_cell_v(battery);
         Some(Self {
             ah: delivery.ah,
             uncertainty_ah: delivery.uncertainty_ah,
             percent: 100.0 * delivery.ah / nominal_ah,
-            limiting_cell: end.cell.filter(|_| !delivery.at_least),
+            limiting_cell: discharge.cutoff.as_ref().and_then(|end| end.cell),
             discharge_s: delivery.loaded_s,
             current_a: -3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
             cutoff_cell_v: end_v.or(last_cell_v)?,
@@ -96,7 +103,9 @@ impl Capacity {
             correction: delivery.correction,
             ends_high: discharge.ends_high,
             currents_a: delivery.currents_a,
-            step: end.step,
+            step: delivery.record.index,
+            tap_noun: battery.tap_noun(),
+            ends_on_mean: battery.taps && power.ends.cell_v.is_none(),
         })
     }
 
@@ -107,35 +116,6 @@ impl Capacity {
 }
 
 const MAX_LISTED: usize = 12;
-pub(super) const DECLARED_FULL: &str = "the operator declared the battery full";
-
-pub fn check(state: &RunState) -> Option<Check> {
-    let (least, rate) = (state.plan().criteria.min_capacity_percent?, state.plan().capacity_rate());
-    let judge = || {
-        let delivery = state.judged_delivery(rate)?;
-        let capacity = Capacity::of(state, &delivery)?;
-        let percent = capacity.corrected_percent.unwrap_or(capacity.percent);
-        let mut found = match capacity.corrected_percent.filter(|_| capacity.at_least) {
-            Some(_) => format!(
-                "at least {:.1} % as measured, which is {percent:.1} % at {} °C",
-                capacity.percent, capacity.reference_c
-            ),
-            None => format!("{}{percent:.1} %", capacity.bound()),
-        };
-        if capacity.declared_full {
-            found += &format!(" ({DECLARED_FULL})");
-        }
-        Some(match delivery.meets(percent, least, rate) {
-            Ok(passes) => Ok((found, passes)),
-            Err(bias @ (Bias::Faster(..) | Bias::Slower(..))) => Err(format!(
-                "{found}, but {bias}. If the capacity is rated at this current, say so with `rated_at`"
-            )),
-            Err(bias) => Err(format!("{found}, but {bias}")),
-        })
-    };
-    let found = judge().unwrap_or(Err("no discharge reached its end voltage".into()));
-    Some(Check::new(format!("capacity at least {least} % of nominal"), found))
-}
 
 pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     let mut section = Section::new("Capacity");
@@ -164,7 +144,9 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         (current, _) => current,
     };
     let end = if capacity.at_least { "without going below" } else { "to" };
-    section.row("Discharge", format!("at {current} {end} {:.2} V/cell", capacity.cutoff_cell_v));
+    let mean = if capacity.ends_on_mean { " on average" } else { "" };
+    section
+        .row("Discharge", format!("at {current} {end} {:.2} V/cell{mean}", capacity.cutoff_cell_v));
     if let (Some(ah), Some(percent), Some(correction)) =
         (capacity.corrected_ah, capacity.corrected_percent, capacity.correction)
     {
@@ -172,17 +154,20 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         section.row(&label, format!("{bound}{ah:.2} Ah, {percent:.1} %, {correction}"));
     }
     if let Some(cell) = capacity.limiting_cell {
-        section.row("Limiting cell", cell.to_string());
+        section.row(&format!("Limiting {}", capacity.tap_noun), cell.to_string());
     }
     if let Some(dip) = &summary.coup_de_fouet {
         section.row("Coup de fouet", reserve::describe_dip(dip));
     }
     let warnings = [
         (!capacity.from_full, "the battery was not charged full just before this discharge"),
-        (capacity.declared_full, DECLARED_FULL),
+        (capacity.declared_full, "the operator declared the battery full"),
         (capacity.ends_high, "this end voltage leaves charge behind, so the capacity is higher"),
         (
-            !capacity.at_rated_rate && summary.reserve.is_none() && summary.runtime.is_none(),
+            !capacity.at_rated_rate
+                && summary.reserve.is_none()
+                && summary.runtime.is_none()
+                && summary.rate_adjusted.is_none(),
             "the discharge was not all at the rate of the nominal capacity",
         ),
         (capacity.interrupted, "the discharge was interrupted, and a break lets a battery recover"),

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Check, Section, StepSummary, Summary, Table, or_dash};
+use super::{Section, StepSummary, Summary, Table, or_dash};
 use crate::analysis::battery::cycles::{Cycle, Stretch, gather, spread};
 use crate::events::{EndReason, Outcome};
 use crate::procedure::Power;
@@ -66,21 +66,6 @@ pub fn checkups(state: &RunState) -> Vec<Checkup> {
         })
     });
     each.collect()
-}
-
-pub fn check(summary: &Summary, state: &RunState) -> Option<Check> {
-    let least = state.plan().criteria.min_cycles?;
-    let done = summary.cycles.iter().filter(|cycle| cycle.complete).count();
-    let found = match &summary.end_of_life {
-        Some(EndOfLife { cycle, why, .. }) => {
-            Ok((format!("its life ended at cycle {cycle}: {why}"), *cycle > least))
-        }
-        None if done >= least as usize => {
-            Ok((format!("{done} cycles, and its life had not ended"), true))
-        }
-        None => Err(format!("the run had only {done} cycles")),
-    };
-    Some(Check::new(format!("a life of at least {least} cycles"), found))
 }
 
 pub const COLUMNS: [&str; 12] = [

@@ -2,7 +2,7 @@
 
 use super::{Section, Table};
 use crate::procedure::outline::{Line, What};
-use crate::procedure::{Plan, Step, Work};
+use crate::procedure::{Construction, Plan, Step, Work};
 use crate::text::{duration, local_time};
 
 /// The plan's facts, limits, parameters and steps, for a start at `now_unix_s`.
@@ -12,7 +12,18 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
     if !plan.description.is_empty() {
         facts.row("Does", &plan.description);
     }
-    facts.row(plan.battery.label(), plan.battery.to_string());
+    let battery = &plan.battery;
+    let blocks = battery.blocks.map_or(String::new(), |blocks| {
+        format!(" in {blocks} block{}", if blocks == 1 { "" } else { "s" })
+    });
+    let kind = battery.capacity_ah.map_or(String::new(), |_| {
+        format!(
+            ", lead-acid, {}",
+            battery.construction.map_or("construction not declared", Construction::name)
+        )
+    });
+    facts.row(battery.label(), format!("{battery}{blocks}{kind}"));
+    plan.outlook(None).iter().for_each(|outlook| facts.row("Judged", outlook.to_string()));
     if let count @ 2.. = plan.outline.cycles_from(0) {
         facts.row("Cycles", format!("at most {count}"));
     }
@@ -90,6 +101,7 @@ fn limits(plan: &Plan) -> Section {
     let (mut section, limits) = (Section::new("Limits"), &plan.limits);
     let each = match (plan.battery.capacity_ah, plan.battery.taps) {
         (None, _) => "",
+        (_, true) if plan.battery.cells_per_tap() > 1 => " on the mean cell of each block",
         (_, true) => " on each cell",
         (_, false) => " on the mean cell",
     };

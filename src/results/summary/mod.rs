@@ -1,12 +1,13 @@
 //! A run's results, worked out from its log: as data for scripts, and in words for people.
 
 mod capacity;
+mod cells;
 pub mod cycles;
 mod data_sheet;
 mod dry_run;
+mod duty;
 mod health;
 mod impedance;
-mod laboratory;
 mod plates;
 mod reserve;
 mod resistance;
@@ -17,23 +18,25 @@ mod verdict;
 use serde::Serialize;
 
 pub use capacity::{Capacity, TableRow};
+pub use cells::Cell;
 pub use dry_run::dry_run;
+pub use duty::Period;
 pub use health::Health;
 pub use impedance::{Impedance, SweptState};
-pub use laboratory::Runtime;
 pub use plates::Plates;
 pub use reserve::Reserve;
-pub use resistance::Resistance;
-pub use sections::{Section, Table, or_dash};
+pub use sections::{Section, Table, or_dash, recharge_advice};
 pub use supercap::Supercap;
-pub use verdict::{Check, Verdict, VerdictKind};
+pub use verdict::Verdict;
+
+pub use crate::judging::{Check, RateAdjusted, Resistance, Runtime, VerdictKind};
 
 use crate::analysis::battery::cycles::Cycle;
 use crate::analysis::battery::discharge::CoupDeFouet;
 use crate::events::{EndReason, EventKind, TripCause};
 use crate::procedure::Test;
 use crate::runlog::{Log, LogError};
-use crate::state::{EndOfLife, RunState, Status, StepRecord};
+use crate::state::{EndOfLife, Mishap, RunState, Status, StepRecord};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Summary {
@@ -42,10 +45,21 @@ pub struct Summary {
     pub part: String,
     #[serde(skip)]
     part_label: &'static str,
+    #[serde(skip)]
+    tap_label: &'static str,
+    /// The log's path, as a shell takes it.
+    #[serde(skip)]
+    pub log: String,
     pub status: Status,
     /// Why the run tripped or stopped.
     pub detail: Option<String>,
     pub trip_cause: Option<TripCause>,
+    /// Every trip, with those that were cleared.
+    pub trips: Vec<Trip>,
+    /// The last discharge emptied the battery, and no charge has followed.
+    pub empty: bool,
+    /// What has been taken out of the battery and not put back.
+    pub removed_ah: Option<f64>,
     pub simulated: bool,
     pub started: String,
     pub duration_s: f64,
@@ -68,13 +82,17 @@ pub struct Summary {
     /// Whether the run is about its cycles, so that they are worth a section.
     #[serde(skip)]
     pub is_cycling: bool,
-    /// Of the last test, if that gave a result.
+    /// Of the test that is judged, or else the last, if that gave a result.
     pub resistance: Option<Resistance>,
     /// Of every test that gave one.
     pub resistances: Vec<Resistance>,
     #[serde(skip)]
     resistance_section: Option<Section>,
     pub runtime: Option<Runtime>,
+    pub rate_adjusted: Option<RateAdjusted>,
+    /// Of a service test.
+    pub periods: Vec<Period>,
+    pub cells: Vec<Cell>,
     /// What the operator changed during the run.
     pub changes: Vec<ChangeSummary>,
     pub readings: Vec<TableRow>,
@@ -126,6 +144,12 @@ pub struct ChangeSummary {
     pub what: String,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Trip {
+    pub time_s: f64,
+    pub detail: String,
+}
+
 /// Seconds and volts.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Overlay {
@@ -158,7 +182,12 @@ impl Summary {
             }),
             _ => None,
         });
-        let (cycles, tests) = (cycles::cycles(state, &steps), resistance::tests(state));
+        let trips = state.incidents.iter().filter_map(|incident| match &incident.what {
+            Mishap::Trip(detail) => Some(Trip { time_s: incident.time_s, detail: detail.clone() }),
+            _ => None,
+        });
+        let (cycles, (tests, resistance)) =
+            (cycles::cycles(state, &steps), resistance::tests(state));
         let is = |test| state.plan().test == Some(test);
         let capacity = |delivery| Capacity::of(state, &delivery);
         let supercap = supercap::supercap(log, state)?;
@@ -167,6 +196,15 @@ impl Summary {
             battery: state.header.battery_id.clone(),
             part: state.plan().battery.to_string(),
             part_label: state.plan().battery.label(),
+            tap_label: state.plan().battery.tap_label(),
+            log: crate::text::shell_word(&log.path().to_string_lossy()),
+            trips: trips.collect(),
+            empty: state.is_left_empty(),
+            removed_ah: state
+                .plan()
+                .battery
+                .capacity_ah
+                .map(|_| (state.owed_ah() * 1e6).round() / 1e6),
             status: state.status(live),
             detail: state.why_stopped().map(Into::into),
             trip_cause: state.trip_cause,
@@ -183,16 +221,19 @@ impl Summary {
             cycles,
             checkups: cycles::checkups(state),
             end_of_life: state.end_of_life.clone(),
-            resistance: tests.last().and_then(|last| last.clone().ok()),
-            resistance_section: resistance::section(&tests),
+            resistance_section: resistance::section(&tests, resistance.as_ref()),
+            resistance: resistance.and_then(Result::ok),
             resistances: tests.into_iter().flatten().collect(),
-            runtime: laboratory::runtime(state),
+            runtime: duty::runtime(state),
+            rate_adjusted: duty::rate_adjusted(state),
+            periods: duty::periods(log, state)?,
+            cells: cells::cells(log, state)?,
             changes: changes.collect(),
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
             unobserved_bound_ah: state.unobserved_bound_ah,
             output_may_be_on: state.has_lost_output(live),
             damaged: log.is_damaged(),
-            capacity: state.judged_delivery(state.plan().rate()).and_then(capacity),
+            capacity: state.headline().and_then(capacity),
             discharges: state.deliveries().filter_map(capacity).collect(),
             readings: capacity::readings(state),
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),

@@ -6,6 +6,7 @@ use super::{Check, Section};
 use crate::analysis::battery::cadmium::{Diagnosis, Plate, Reading, Regime, diagnose};
 use crate::analysis::statistics::range;
 use crate::events::CadmiumReading;
+use crate::judging::Judge;
 use crate::procedure::Test;
 use crate::state::RunState;
 
@@ -58,7 +59,15 @@ pub fn plates(state: &RunState) -> Option<Plates> {
     })
 }
 
-pub fn formation_checks(plates: Option<&Plates>) -> Vec<Check> {
+pub fn formation_checks(plates: Option<&Plates>, judge: &Judge<'_>) -> Vec<Check> {
+    let check = |criterion: String, found: Result<(String, bool), String>| {
+        // A band is kept or it is left, with no margin.
+        let found = found.map(|(text, kept)| (text, f64::from(u8::from(kept))));
+        Check {
+            criterion,
+            ..judge.rule(Vec::from_iter(judge.span().map(|span| judge.trial(span, found)))).check
+        }
+    };
     let bands = Regime::Formation.bands();
     let read = plates
         .filter(|plates| plates.diagnosis.used > 0)
@@ -68,7 +77,7 @@ pub fn formation_checks(plates: Option<&Plates>) -> Vec<Check> {
         let worded = found.map(|kept| {
             (if kept { "stayed inside the band" } else { "left the band" }.into(), kept)
         });
-        Check::new(format!("{name} between {low_v:.2} and {high_v:.2} V"), worded)
+        check(format!("{name} between {low_v:.2} and {high_v:.2} V"), worded)
     };
     let (low_c, high_c) = bands.temperature_c;
     let temperature =
@@ -79,7 +88,7 @@ pub fn formation_checks(plates: Option<&Plates>) -> Vec<Check> {
     vec![
         plate("Cd(+)", bands.positive_v, |diagnosis| diagnosis.positive_in_band),
         plate("Cd(−)", bands.negative_v, |diagnosis| diagnosis.negative_in_band),
-        Check::new(format!("temperature between {low_c} and {high_c} °C"), temperature),
+        check(format!("temperature between {low_c} and {high_c} °C"), temperature),
     ]
 }
 

@@ -2,14 +2,13 @@
 
 use serde::Serialize;
 
-use super::Check;
-use super::capacity::DECLARED_FULL;
 use super::sections::{Section, Table, or_dash};
 use crate::analysis::battery::discharge::{CoupDeFouet, coup_de_fouet};
 use crate::analysis::battery::reserve::{Cycle, Rule, Series};
 use crate::analysis::statistics::mean;
+use crate::judging::ReserveTry;
 use crate::runlog::{Log, LogError};
-use crate::state::{Bias, ReserveTry, RunState};
+use crate::state::RunState;
 use crate::text::{duration, si};
 
 /// The dip and its recovery are over within this.
@@ -51,7 +50,7 @@ fn other(rule: Rule) -> Rule {
 
 pub fn reserve(state: &RunState) -> Option<Reserve> {
     let (tries, rule) = (state.reserve_tries(), state.reserve_rule());
-    let valid: Vec<&ReserveTry<'_>> = tries.iter().filter(|one| one.is_valid()).collect();
+    let valid: Vec<&ReserveTry<'_>> = tries.iter().filter(|one| one.is_valid).collect();
     let counted = if valid.is_empty() { vec![tries.last()?] } else { valid.clone() };
     let cycles: Vec<Cycle> = counted.iter().filter_map(|one| one.cycle).collect();
     let mean_of = |values: Option<Vec<f64>>| mean(&values?);
@@ -60,7 +59,9 @@ pub fn reserve(state: &RunState) -> Option<Reserve> {
         cycle.valid.then_some(cycle.corrected_minutes)
     };
     Some(Reserve {
-        minutes: mean_of(counted.iter().map(|one| Some(one.delivery.loaded_s / 60.0)).collect())?,
+        minutes: mean_of(
+            counted.iter().map(|one| Some(one.delivery.main.seconds / 60.0)).collect(),
+        )?,
         corrected_minutes: mean_of(cycles.iter().map(|one| Some(one.corrected_minutes)).collect()),
         other_rule_minutes: mean_of(cycles.iter().map(by_other_rule).collect()),
         at_least: counted.iter().any(|one| one.delivery.at_least),
@@ -77,12 +78,12 @@ impl ReserveCycle {
     fn of(one: &ReserveTry<'_>) -> Self {
         let delivery = &one.delivery;
         Self {
-            minutes: delivery.loaded_s / 60.0,
+            minutes: delivery.main.seconds / 60.0,
             corrected_minutes: one.cycle.map(|cycle| cycle.corrected_minutes),
-            final_temperature_c: delivery.discharge.end_temperature_c(),
+            final_temperature_c: delivery.temperatures_c.map(|[_, end_c]| end_c),
             current_a: 3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
             from_full: delivery.discharge.from_full,
-            valid: one.is_valid(),
+            valid: one.is_valid,
             interrupted: delivery.interrupted,
         }
     }
@@ -121,39 +122,6 @@ pub fn describe_dip(dip: &CoupDeFouet) -> String {
         dip.trough_v,
         dip.plateau_v
     )
-}
-
-pub fn check(state: &RunState) -> Option<Check> {
-    let criteria = &state.plan().criteria;
-    let (rated, tolerance) = (criteria.reserve_minutes?, criteria.tolerance_percent);
-    let least = state.least_reserve_minutes()?;
-    let bias = state.reserve_tries().into_iter().rev().find_map(|one| one.bias);
-    let found = match (reserve(state).map(|found| (found.corrected_minutes, found)), bias) {
-        (None, _) => Err("no discharge reached its end voltage".into()),
-        (Some((None, _)), _) => Err("the final temperature was not measured".into()),
-        (Some((Some(minutes), reserve)), _) if reserve.valid => {
-            let mut found = format!("{}{minutes:.1} min", reserve.bound());
-            if minutes > rated * (1.0 + tolerance / 100.0) {
-                found += ", above the band, which is no fault";
-            }
-            if reserve.declared_full {
-                found += &format!(" ({DECLARED_FULL})");
-            }
-            // A cycle that stopped short is valid only if it passed.
-            Ok((found, minutes >= least || reserve.at_least && reserve.valid_cycles == 1))
-        }
-        (Some((Some(minutes), _)), Some(bias @ (Bias::Faster(..) | Bias::Slower(..)))) => {
-            Err(format!(
-                "{minutes:.1} min, but {bias}. If the reserve is rated at this current, say so with `reserve_current`"
-            ))
-        }
-        (Some((Some(minutes), _)), Some(bias)) => Err(format!("{minutes:.1} min, but {bias}")),
-        (Some((_, reserve)), None) => Err(format!(
-            "{} of {} cycles ended inside the temperature window",
-            reserve.valid_cycles, criteria.valid_cycles
-        )),
-    };
-    Some(Check::new(format!("reserve of {rated} min ± {tolerance} %"), found))
 }
 
 pub fn section(reserve: &Reserve) -> Section {

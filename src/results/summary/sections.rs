@@ -1,11 +1,12 @@
 //! A summary in words and tables, the same for the terminal, the screen and the report.
 
 use super::{
-    Summary, TableRow, Verdict, capacity, cycles, data_sheet, health, impedance, laboratory,
+    Summary, TableRow, Verdict, capacity, cells, cycles, data_sheet, duty, health, impedance,
     plates, reserve,
 };
 use crate::analysis::statistics::{Line, mean};
 use crate::events::{EndReason, OUTPUT_MAY_BE_ON};
+use crate::state::Status;
 use crate::text::{duration, elapsed, si};
 
 /// Any of its text may be the user's.
@@ -56,10 +57,14 @@ impl Summary {
             self.supercap.as_ref().map(data_sheet::section),
             self.health.as_ref().map(health::section),
             self.resistance_section.clone(),
-            self.runtime.as_ref().map(laboratory::runtime_section),
+            self.runtime.as_ref().map(duty::runtime_section),
+            self.rate_adjusted.as_ref().map(duty::rate_section),
+            (!self.periods.is_empty())
+                .then(|| duty::periods_section(&self.periods, self.tap_label)),
             self.is_cycling.then(|| cycles::section(self)),
             (!self.checkups.is_empty()).then(|| cycles::checkups_section(&self.checkups)),
             self.capacity.as_ref().map(|found| capacity::section(found, self)),
+            (!self.cells.is_empty()).then(|| cells::section(&self.cells, self.tap_label)),
             self.plates.as_ref().map(plates::section),
             self.impedance.as_ref().map(impedance::section),
             (!self.readings.is_empty()).then(|| readings(&self.readings)),
@@ -103,6 +108,15 @@ impl Summary {
                 format!("at {} by {}: {}", elapsed(change.time_s), change.by, change.what),
             );
         }
+        // The last one is the status, unless the run was resumed.
+        let cleared =
+            self.trips.len() - usize::from(self.status == Status::Tripped).min(self.trips.len());
+        for trip in &self.trips[..cleared] {
+            section.row("Tripped", format!("at {}: {}", elapsed(trip.time_s), trip.detail));
+        }
+        if let Some(ah) = self.removed_ah.filter(|_| self.empty && self.status != Status::Running) {
+            section.row("Empty", recharge_advice(ah, &self.log));
+        }
         if self.interruptions > 0 {
             let charge = match self.unobserved_bound_ah {
                 _ if self.output_may_be_on => "the charge of the last one is not known yet".into(),
@@ -122,6 +136,14 @@ impl Summary {
         }
         section
     }
+}
+
+/// What to do with a battery that a run has left empty.
+pub fn recharge_advice(removed_ah: f64, log: &str) -> String {
+    format!(
+        "the battery is empty, and sulphates if it stands so. To put back {}: plante run recharge --after {log}",
+        si(removed_ah, "Ah")
+    )
 }
 
 fn verdict(verdict: &Verdict) -> Section {
@@ -148,7 +170,11 @@ fn readings(readings: &[TableRow]) -> Section {
     }
     let list = |values: Option<&Vec<f64>>, decimals: usize| {
         values.map_or("-".into(), |values| {
-            values.iter().map(|v| format!("{v:.decimals$}")).collect::<Vec<_>>().join(" ")
+            values
+                .iter()
+                .map(|v| or_dash(Some(*v).filter(|v| !v.is_nan()), |v| format!("{v:.decimals$}")))
+                .collect::<Vec<_>>()
+                .join(" ")
         })
     };
     let rows = readings.iter().map(|row| {

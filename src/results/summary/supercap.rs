@@ -3,19 +3,21 @@
 use serde::Serialize;
 
 use super::Overlay;
+use super::data_sheet::with_margin;
 use crate::analysis::Direction::{Charge, Discharge};
 use crate::analysis::Sample;
 use crate::analysis::supercap::{self, Leakage, Measured};
 use crate::events::EndReason;
-use crate::procedure::Action;
+use crate::judging::{Judge, Trial};
+use crate::procedure::{Action, Criterion, LEAKAGE_REST_S};
 use crate::runlog::{Log, LogError};
 use crate::state::{RunState, StepRecord};
 use crate::text::si;
 
-/// A shorter rest is only a pause between steps.
-const LEAKAGE_REST_S: f64 = 600.0;
 /// With the time that the relays take.
 const SHORTEST_RAMP_S: f64 = 1.5;
+/// A discharge that stops above this share of the rated voltage gives no capacitance.
+const HIGHEST_END_SHARE: f64 = 0.65;
 const OVERLAY_POINTS: usize = 600;
 
 /// Each margin is half the width of a 95 % interval.
@@ -36,6 +38,24 @@ pub struct Supercap {
     pub notes: Vec<String>,
     #[serde(skip)]
     pub overlay: Option<Overlay>,
+    #[serde(skip)]
+    findings: Vec<Finding>,
+}
+
+/// What the step at one place gave for one criterion.
+#[derive(Clone, Debug, PartialEq)]
+struct Finding {
+    place: usize,
+    criterion: Criterion,
+    figure: Figure,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Figure {
+    /// With the method.
+    Measured(Measured, String),
+    Leakage(Leakage),
+    None(String),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -58,9 +78,10 @@ pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogErro
         ended_s + ((state.duration_s() - ended_s) / LEAKAGE_REST_S).floor() * LEAKAGE_REST_S;
     log.remember("supercap", until_s, || {
         let mut results = Supercap::default();
-        for record in &state.steps {
-            results.take_step(log, state, record, until_s)?;
+        for place in 0..state.steps.len() {
+            results.take_step(log, state, place, until_s)?;
         }
+        results.lead_with_subjects(state);
         results.energy_j = results.capacitance_f.map(|farads| supercap::energy_j(farads, rated_v));
         let is_determined =
             |ohm: &f64| results.esr_margin_ohm.is_some_and(|margin| margin < ohm / 2.0);
@@ -73,13 +94,88 @@ pub fn supercap(log: &Log, state: &RunState) -> Result<Option<Supercap>, LogErro
 }
 
 impl Supercap {
+    /// A capacitor passes or fails only by more than the measurement can be off.
+    pub(super) fn trials<'a>(&self, judge: &Judge<'a>, criterion: Criterion) -> Vec<Trial<'a>> {
+        let unit = if criterion == Criterion::Capacitance { "F" } else { "Ω" };
+        let own = self.findings.iter().filter(|finding| finding.criterion == criterion);
+        let trial = |&Finding { place, ref figure, .. }: &Finding| {
+            let measured = match figure {
+                Figure::Measured(measured, _) => Ok(*measured),
+                Figure::None(why) => Err(Err(format!("it could not be measured: {why}"))),
+                Figure::Leakage(leakage) => {
+                    leakage.resistance_ohm.ok_or_else(|| match judge.merit(leakage.at_least_ohm) {
+                        merit @ 1.0.. => {
+                            Ok((format!("above {}", si(leakage.at_least_ohm, unit)), merit))
+                        }
+                        _ => {
+                            Err("the voltage fell too little to measure it; use a longer rest"
+                                .into())
+                        }
+                    })
+                }
+            };
+            let is_close = measured
+                .as_ref()
+                .is_ok_and(|one| (one.value - judge.limit()).abs() <= one.margin());
+            let told = |one: Measured| {
+                Ok((
+                    with_margin(one.value, one.margin(), unit),
+                    judge.merit(one.value.max(f64::MIN_POSITIVE)),
+                ))
+            };
+            Trial {
+                is_close,
+                ..judge.trial(place..=place, measured.map_or_else(|other| other, told))
+            }
+        };
+        own.map(trial).collect()
+    }
+
+    /// Of several measurements, the figures are those that the verdict is about.
+    fn lead_with_subjects(&mut self, state: &RunState) {
+        for criterion in [Criterion::Capacitance, Criterion::Esr, Criterion::Leakage] {
+            let judge = Judge::new(state, criterion);
+            let Some(subject) = judge.rule(self.trials(&judge, criterion)).subject else {
+                continue;
+            };
+            let is_it =
+                |one: &&Finding| one.criterion == criterion && subject.places.contains(&one.place);
+            if let Some(Finding { figure, .. }) = self.findings.iter().find(is_it).cloned() {
+                self.show(criterion, figure);
+            }
+        }
+    }
+
+    fn show(&mut self, criterion: Criterion, figure: Figure) {
+        let (value, margin, method) = match criterion {
+            Criterion::Capacitance => {
+                (&mut self.capacitance_f, &mut self.capacitance_margin_f, &mut self.method)
+            }
+            _ => (&mut self.esr_ohm, &mut self.esr_margin_ohm, &mut self.esr_method),
+        };
+        match figure {
+            Figure::Measured(one, how) => {
+                (*value, *margin, *method) = (Some(one.value), Some(one.margin()), Some(how))
+            }
+            Figure::Leakage(leakage) => self.leakage = Some(leakage),
+            Figure::None(_) => {}
+        }
+    }
+
+    /// [`Self::take_step`] gives it its place.
+    fn find(&mut self, criterion: Criterion, figure: Figure) {
+        self.findings.push(Finding { place: 0, criterion, figure: figure.clone() });
+        self.show(criterion, figure);
+    }
+
     fn take_step(
         &mut self,
         log: &Log,
         state: &RunState,
-        record: &StepRecord,
+        place: usize,
         until_s: f64,
     ) -> Result<(), LogError> {
+        let (record, known) = (&state.steps[place], self.findings.len());
         let end_s = record.end.as_ref().map(|(end_s, _)| *end_s);
         let resistor_ohm = state.plan().criteria.resistor_ohm;
         let found = match (&state.step(record).action, self.capacitance_f) {
@@ -108,24 +204,33 @@ impl Supercap {
                 supercap::leakage(&samples, farads).map(|leakage| {
                     let resistance_ohm =
                         leakage.resistance_ohm.map(|ohm| widened(ohm, scale_error));
-                    self.leakage = Some(Leakage { resistance_ohm, ..leakage });
+                    self.find(
+                        Criterion::Leakage,
+                        Figure::Leakage(Leakage { resistance_ohm, ..leakage }),
+                    );
                 })
             }
             _ => Ok(()),
         };
         let why = found.err().map(|why| likelier_cause(state, record).unwrap_or(why.to_string()));
+        for criterion in [Criterion::Capacitance, Criterion::Esr, Criterion::Leakage] {
+            let is_missing = criterion.fits(state.step(record), state.plan())
+                && self.findings[known..].iter().all(|one| one.criterion != criterion);
+            if let Some(why) = why.clone().filter(|_| is_missing) {
+                self.find(criterion, Figure::None(why));
+            }
+        }
+        self.findings[known..].iter_mut().for_each(|finding| finding.place = place);
         self.notes.extend(why.map(|why| format!("step {}: {why}", record.index + 1)));
         Ok(())
     }
 
     fn set_capacitance(&mut self, farads: Measured, method: String) {
-        (self.capacitance_f, self.capacitance_margin_f, self.method) =
-            (Some(farads.value), Some(farads.margin()), Some(method));
+        self.find(Criterion::Capacitance, Figure::Measured(farads, method));
     }
 
     fn set_esr(&mut self, ohm: Measured, method: String) {
-        (self.esr_ohm, self.esr_margin_ohm, self.esr_method) =
-            (Some(ohm.value), Some(ohm.margin()), Some(method));
+        self.find(Criterion::Esr, Figure::Measured(ohm, method));
     }
 
     fn take_charge(
@@ -170,11 +275,19 @@ impl Supercap {
         rated_v: f64,
         scale_error: f64,
     ) -> Result<(), crate::analysis::Error> {
-        let found = supercap::eighty_forty(raw, rated_v, None, None)?;
+        let lowest_v = raw.iter().map(|sample| sample.voltage_v).fold(rated_v, f64::min);
+        let reached = Some((100.0 * lowest_v / rated_v).ceil() / 100.0)
+            .filter(|share| *share <= HIGHEST_END_SHARE);
+        let end_share = reached.unwrap_or(0.0).max(0.4);
+        let found = supercap::from_eighty(raw, rated_v, end_share, None, None)?;
         let time_s = found.at_40_s - found.at_80_s;
         self.set_capacitance(
             widened(found.capacitance_f, scale_error),
-            format!("80 to 40 % of the rated voltage in {time_s:.2} s at {:.3} A", found.current_a),
+            format!(
+                "80 to {:.0} % of the rated voltage in {time_s:.2} s at {:.3} A",
+                100.0 * end_share,
+                found.current_a
+            ),
         );
         if let Some(esr_ohm) = found.esr_ohm {
             let (from_s, to_s) = found.esr_window_s;

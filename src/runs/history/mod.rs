@@ -1,8 +1,10 @@
 //! One battery's runs over time.
 
+mod rank;
 mod trend;
 
-pub use trend::{Entry, Trend};
+pub use rank::{MATCH_PERCENT, Ranked, rank};
+pub use trend::{Entry, Sweep, Trend};
 
 use crate::config::Config;
 use crate::events::{Baseline, Header};

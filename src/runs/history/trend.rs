@@ -34,6 +34,8 @@ pub struct Entry {
     pub corrected_capacity_ah: Option<f64>,
     /// Of nominal, corrected where there was a temperature.
     pub capacity_percent: Option<f64>,
+    /// Of the maker's time, or of the maker's load for the time reached, in a test that has one.
+    pub rated_percent: Option<f64>,
     /// What a discharge from full gave without reaching its end voltage.
     pub at_least_ah: Option<f64>,
     /// The current of that discharge, as a size, and its end voltage.
@@ -43,16 +45,27 @@ pub struct Entry {
     pub at_rated_rate: Option<bool>,
     pub declared_full: bool,
     pub weakest_cell: Option<u8>,
-    /// The whole battery's |Z| at 100 Hz, in the run's first sweep.
+    /// The whole battery's |Z| at 100 Hz, in the sweep that a health check judges, or else in the first.
     pub impedance_ohm: Option<f64>,
     pub f_min_hz: Option<f64>,
+    /// Every sweep of a health check.
+    pub sweeps: Vec<Sweep>,
     /// The mean cell, at the run's first reading.
     pub density_g_per_l: Option<f64>,
     pub corrected_density_g_per_l: Option<f64>,
     pub capacitance_f: Option<f64>,
     pub esr_ohm: Option<f64>,
     #[serde(skip)]
-    whole: Option<Measurement>,
+    wholes: Vec<Measurement>,
+    #[serde(skip)]
+    has_rated_load: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Sweep {
+    pub time_s: f64,
+    pub impedance_ohm: Option<f64>,
+    pub f_min_hz: Option<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -78,11 +91,26 @@ impl Entry {
         let tested = from_full.filter(|capacity| capacity.at_least || !capacity.ends_high);
         let capacity = tested.filter(|capacity| !capacity.at_least);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
-        let whole = state
-            .sweeps
-            .iter()
-            .filter(|sweep| sweep.file.is_none())
-            .find_map(|sweep| state.whole_measurement(sweep));
+        let own = state.sweeps.iter().filter(|sweep| sweep.file.is_none());
+        let wholes = own.filter_map(|sweep| Some((sweep.time_s, state.whole_measurement(sweep)?)));
+        // In any other test, a later sweep is at another state of charge.
+        let wholes: Vec<_> =
+            wholes.take(if summary.health.is_some() { usize::MAX } else { 1 }).collect();
+        let sweeps = Vec::from_iter(wholes.iter().map(|(time_s, whole)| Sweep {
+            time_s: *time_s,
+            impedance_ohm: whole.spectrum.at(COMPARISON_HZ).map(|ohm| ohm.norm()),
+            f_min_hz: phase_minimum(&whole.spectrum).map(|minimum| minimum.f_min_hz),
+        }));
+        let judged_ohm = summary.health.as_ref().and_then(|health| health.impedance_ohm);
+        let leading =
+            sweeps.iter().find(|sweep| sweep.impedance_ohm == judged_ohm).or(sweeps.first());
+        let by_time = summary
+            .runtime
+            .as_ref()
+            .filter(|time| !time.at_least)
+            .map(|time| time.percent.unwrap_or(100.0 * time.time_s / time.rated_s));
+        let by_rate =
+            summary.rate_adjusted.as_ref().filter(|rate| !rate.at_least).map(|rate| rate.percent);
         let reading = summary.readings.iter().find(|row| row.density_g_per_l.is_some());
         Ok(Self {
             log: log.path().to_string_lossy().into(),
@@ -98,35 +126,48 @@ impl Entry {
             corrected_capacity_ah: capacity.and_then(|capacity| capacity.corrected_ah),
             capacity_percent: capacity
                 .map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
+            rated_percent: by_time.or(by_rate).filter(|_| from_full.is_some()),
             at_least_ah: tested.filter(|tested| tested.at_least).map(|tested| tested.ah),
             discharge_current_a: tested.map(|tested| -tested.current_a),
             cutoff_cell_v: tested.map(|tested| tested.cutoff_cell_v),
             at_rated_rate: tested.map(|tested| tested.at_rated_rate),
             declared_full: tested.is_some_and(|tested| tested.declared_full),
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
-            impedance_ohm: whole
-                .as_ref()
-                .and_then(|whole| whole.spectrum.at(COMPARISON_HZ))
-                .map(|ohm| ohm.norm()),
-            f_min_hz: whole
-                .as_ref()
-                .and_then(|whole| phase_minimum(&whole.spectrum))
-                .map(|minimum| minimum.f_min_hz),
+            impedance_ohm: leading.and_then(|sweep| sweep.impedance_ohm),
+            f_min_hz: leading.and_then(|sweep| sweep.f_min_hz),
+            sweeps: if summary.health.is_some() { sweeps } else { Vec::new() },
             density_g_per_l: reading.and_then(|row| mean(row.density_g_per_l.as_ref()?)),
             corrected_density_g_per_l: reading
                 .and_then(|row| mean(row.corrected_density_g_per_l.as_ref()?)),
             capacitance_f: summary.supercap.as_ref().and_then(|found| found.capacitance_f),
             esr_ohm: summary.supercap.as_ref().and_then(|found| found.esr_ohm),
-            whole,
+            wholes: wholes.into_iter().map(|(_, whole)| whole).collect(),
+            has_rated_load: summary.runtime.is_some() || summary.rate_adjusted.is_some(),
         })
+    }
+
+    /// The capacity against the rating that the test was made for, and that rating in words.
+    pub fn share_of_rating(&self) -> Option<(f64, &'static str)> {
+        match self.has_rated_load {
+            true => Some((self.rated_percent?, "its rating")),
+            // A share of the nominal capacity means something only at the rate that it is rated at.
+            false => Some((
+                self.capacity_percent.filter(|_| self.at_rated_rate == Some(true))?,
+                "nominal",
+            )),
+        }
     }
 
     /// Whether two capacities were measured in the same way, and so can be compared.
     fn is_like(&self, other: &Self) -> bool {
+        self.procedure == other.procedure && self.is_at_rate_of(other)
+    }
+
+    /// Whether two discharges had the same current and end voltage.
+    pub(super) fn is_at_rate_of(&self, other: &Self) -> bool {
         let currents_a = self.discharge_current_a.zip(other.discharge_current_a);
         let ends_v = self.cutoff_cell_v.zip(other.cutoff_cell_v);
-        self.procedure == other.procedure
-            && currents_a.is_some_and(|(own_a, other_a)| Rate::exactly(own_a).includes(other_a))
+        currents_a.is_some_and(|(own_a, other_a)| Rate::exactly(own_a).includes(other_a))
             && ends_v.is_some_and(|(own_v, other_v)| (own_v - other_v).abs() < SAME_END_V)
     }
 }
@@ -135,19 +176,20 @@ impl Trend {
     /// Of one battery's runs, oldest first, all measured or all simulated.
     pub fn of(runs: Vec<Entry>) -> Self {
         let mut warnings = Vec::new();
-        // A share of the nominal capacity means something only at the rate that it is rated at.
-        let last_capacity = runs.iter().rfind(|run| run.at_rated_rate == Some(true));
-        if let Some(percent) =
-            last_capacity.and_then(|run| run.capacity_percent).filter(|p| *p <= END_OF_LIFE_PERCENT)
+        let is_rated =
+            |run: &&Entry| run.share_of_rating().is_some() || run.at_rated_rate == Some(true);
+        let last_capacity = runs.iter().rfind(is_rated);
+        if let Some((percent, rating)) = last_capacity
+            .and_then(Entry::share_of_rating)
+            .filter(|(percent, _)| *percent <= END_OF_LIFE_PERCENT)
         {
-            warnings.push(format!("capacity is down to {percent:.1} % of nominal; a battery's life ends at {END_OF_LIFE_PERCENT} %"));
+            warnings.push(format!("capacity is down to {percent:.1} % of {rating}; a battery's life ends at {END_OF_LIFE_PERCENT} %"));
         }
         let is_same_part = |run: &&Entry| runs.last().is_some_and(|last| last.part == run.part);
         if let Some(other) = runs.iter().find(|run| !is_same_part(run)) {
             warnings.push(format!("some of these runs describe another battery or capacitor ({}), and are left out of the comparisons", other.part));
         }
-        let sweeps: Vec<_> =
-            runs.iter().filter(is_same_part).filter_map(|run| run.whole.as_ref()).collect();
+        let sweeps: Vec<_> = runs.iter().filter(is_same_part).flat_map(|run| &run.wholes).collect();
         if let [first, .., last] = sweeps[..]
             && let Some(change) = health::change(last, first, health::Criteria::default())
             && change.finding != Finding::UnderLimit
@@ -161,7 +203,7 @@ impl Trend {
             .filter(is_same_part)
             .filter(|run| last_capacity.is_some_and(|last| last.is_like(run)));
         let tests: Vec<(f64, f64)> = alike
-            .filter_map(|run| Some((run.started_unix_s / DAY_S, run.capacity_percent?)))
+            .filter_map(|run| Some((run.started_unix_s / DAY_S, run.share_of_rating()?.0)))
             .collect();
         let long_enough =
             matches!(tests[..], [(first, _), .., (last, _)] if last - first >= SHORTEST_TREND_DAYS);

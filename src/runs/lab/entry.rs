@@ -98,7 +98,8 @@ pub struct Reading {
     pub current_a: f64,
     pub charge_ah: f64,
     pub temperature_c: Option<f64>,
-    pub cell_v: Vec<f64>,
+    /// None for a cell that has been bypassed.
+    pub cell_v: Vec<Option<f64>>,
     /// The run has gone on without a newer one.
     #[serde(default)]
     pub stale: bool,
@@ -187,7 +188,11 @@ impl RunEntry {
             current_a: sample.current_a,
             charge_ah: sample.charge_ah,
             temperature_c: sample.temperature_c,
-            cell_v: sample.cell_v().into(),
+            cell_v: sample
+                .cell_v()
+                .iter()
+                .map(|volts| Some(*volts).filter(|volts| !volts.is_nan()))
+                .collect(),
             stale: state.is_stale_at(state.duration_s(), Readings::Latest),
         };
         let prompts = state.open_prompts().map(|open| OpenPrompt {

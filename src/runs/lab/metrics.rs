@@ -95,7 +95,9 @@ impl Page {
         }
         let cells = runs.iter().flat_map(|(labels, run)| {
             let cell_v = run.present_reading().into_iter().flat_map(|reading| &reading.cell_v);
-            cell_v.zip(1..).map(move |(volts, cell)| (format!("{labels},cell=\"{cell}\""), *volts))
+            cell_v.zip(1..).filter_map(move |(volts, cell)| {
+                Some((format!("{labels},cell=\"{cell}\""), (*volts)?))
+            })
         });
         self.gauge("cell_voltage_volts", "The voltage of each cell that has a tap.", cells);
     }

@@ -41,6 +41,7 @@ impl Notifier {
                 "operator"
             }
             EventKind::LinkLost { .. } => "link_lost",
+            EventKind::CellWeak { .. } => "weak_cell",
             EventKind::OutputFound { .. } if outputs != Outputs::MayBeOn => "output_off",
             EventKind::Stopped { .. } if state.due_queue().is_some() => "queue_stopped",
             EventKind::Stopped { .. } => "interrupted",

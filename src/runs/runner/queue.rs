@@ -4,20 +4,16 @@ use std::path::{Path, PathBuf};
 
 use eyre::{Result, bail};
 
-use super::choices::{BenchChoices, RunChoices};
+use super::choices::RunChoices;
 use super::notify::Notifier;
 use super::process::NotStarted;
 use super::start::{Opening, begin, header};
 use super::{Pace, Start, clock, registry};
-use crate::config::{Config, NamedBench};
+use crate::config::Config;
 use crate::events::{Baseline, Event, EventKind, Header, Queued, StopCause};
 use crate::runlog::{Lock, Log, Record, Writer};
 use crate::sequencer::Outputs;
 use crate::state::RunState;
-
-/// What the next run takes over from the one before it, since the same part is connected.
-const FACTS: [&str; 6] =
-    ["capacity", "cells", "taps", "cadmium_cell", "capacitance", "rated_voltage"];
 
 #[derive(Clone)]
 pub struct Addition {
@@ -31,30 +27,9 @@ pub struct Addition {
 /// Checks a procedure for the bench and the battery of `log`.
 pub fn prepare(log: &Log, addition: Addition, config: &Config) -> Result<Queued> {
     let (state, before) = (log.state(), &log.state().header);
-    let facts = before.plan.parameters.iter().filter(|one| FACTS.contains(&one.name.as_str()));
-    let facts = facts.map(|one| (one.name.clone(), one.value.clone()));
-    let is_real = before.simulation.is_none();
-    let lacks_probe = before.plan.limits.max_temperature_c.is_none()
-        && state.sample.is_some_and(|sample| sample.temperature_c.is_none());
-    let choices = RunChoices {
-        procedure: addition.procedure,
-        battery: before.battery_id.clone(),
-        set: facts.chain(addition.set).collect(),
-        simulate: before.simulation.as_ref().map(|simulation| Some(simulation.model.clone())),
-        bench: BenchChoices {
-            name: before.bench_name.clone(),
-            given: NamedBench {
-                temperature_probe: lacks_probe.then_some(false),
-                ..NamedBench::default()
-            },
-            wired: is_real.then(|| state.wiring().cloned()),
-            accepts_overcharge: state.wiring().is_some_and(|wiring| wiring.accepts_overcharge),
-            accepts_deep_discharge: state
-                .wiring()
-                .is_some_and(|wiring| wiring.accepts_deep_discharge),
-            sweeps: None,
-        },
-    };
+    let choices =
+        RunChoices { procedure: addition.procedure, set: addition.set, ..RunChoices::default() }
+            .after(state)?;
     let start = Start {
         prepared: choices.prepare(config)?,
         battery_id: choices.battery,
@@ -129,13 +104,17 @@ pub fn run_next<W: FnMut(&RunState, &[Event])>(
     (header.started_unix_s, header.follows) = (clock::unix_s(), Some(path.canonicalize()?));
     // The bench may have moved to another address since.
     header.wiring = state.wiring().cloned();
+    header.removed_ah = header.plan.battery.capacity_ah.map(|_| state.owed_ah());
+    if state.plan().battery.cells != header.plan.battery.cells
+        && !state.plan().battery.bypassed.is_empty()
+    {
+        let why =
+            "a cell or block was bypassed since it was queued. Start it with `plante run --after`";
+        stop(path, StopCause::Unexpected, why, config);
+        bail!("the queued {} did not start: {why}", header.plan.name);
+    }
     let opening = Opening {
-        port: state
-            .port_names
-            .iter()
-            .find(|name| name.exists())
-            .or(state.port_names.first())
-            .cloned(),
+        port: state.port().cloned(),
         out: Some(next.out.clone()),
         pace: Some(state.speed.map_or(Pace::Max, Pace::Times)),
         confirm_opening: next.confirm_opening,

@@ -13,6 +13,7 @@ use crate::runlog::Log;
 use crate::simulator::instruments::Rack;
 use crate::simulator::operator::{self, Operator};
 use crate::simulator::{Bench, parts};
+use crate::state::Mishap;
 
 /// The longest that the simulation computes before it stores, shows and listens.
 const SLICE: Duration = Duration::from_millis(250);
@@ -78,6 +79,13 @@ impl Equipment {
             Self::Instruments(rack) => rack.part(),
         }
     }
+
+    fn part_mut(&mut self) -> &mut dyn parts::Part {
+        match self {
+            Self::Nano(bench) => &mut **bench.part_mut(),
+            Self::Instruments(rack) => rack.part_mut(),
+        }
+    }
 }
 
 impl SimulatedBench {
@@ -95,7 +103,13 @@ impl SimulatedBench {
                 state.steps.iter().filter(|record| state.step(record).action == Action::Recharge);
             let mut recharged_s: Vec<f64> =
                 recharged.filter_map(|record| Some(record.end.as_ref()?.0)).collect();
+            let mut incidents = state.incidents.iter().peekable();
             let mut relive = |time_s: f64, charge_ah: f64| {
+                while let Some(incident) = incidents.next_if(|one| one.time_s <= time_s) {
+                    if let Mishap::Bypass(number) = incident.what {
+                        operator::bypass(&mut *model.part, battery, number);
+                    }
+                }
                 recharged_s
                     .extract_if(.., |at_s| *at_s <= time_s)
                     .for_each(|_| operator::recharge(&mut *model.part, battery));
@@ -157,6 +171,11 @@ impl SimulatedBench {
 
     /// Runs the bench until it speaks or the controller is due, and gives the run time reached.
     fn step(&mut self, run: &mut Run<'_>, start: Duration) -> Duration {
+        let battery = &run.state().plan().battery;
+        battery
+            .bypassed
+            .iter()
+            .for_each(|number| operator::bypass(self.bench.part_mut(), battery, *number));
         // The one buffer carries the bytes both ways.
         let mut bytes = std::mem::take(run.controller.outgoing());
         let until = run.controller.deadline().saturating_sub(start);

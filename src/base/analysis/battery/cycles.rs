@@ -9,6 +9,8 @@ use crate::analysis::{Direction, Sample};
 const NOISE_SHARE: f64 = 0.002;
 const LASTING_S: f64 = 60.0;
 const CLEAR_OF_IDLE: f64 = 3.0;
+/// A cycle that gives more than this has drawn on charge from before it, so it has no efficiency.
+const MOST_OUT_OVER_IN: f64 = 1.5;
 
 /// Charges and energies are sizes.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -21,7 +23,7 @@ pub struct Cycle {
     pub charge_ah: f64,
     pub discharge_wh: f64,
     pub charge_wh: f64,
-    /// Out over in. These three are none until the cycle is complete.
+    /// Out over in. These three are none until the cycle is complete, and if it put little back.
     pub coulombic_efficiency_percent: Option<f64>,
     pub energy_efficiency_percent: Option<f64>,
     /// In over out.
@@ -133,6 +135,7 @@ impl Cycle {
             && self.charge_wh > 0.0
             && self.charge_ah > 0.0
             && self.discharge_ah > 0.0
+            && self.discharge_ah < MOST_OUT_OVER_IN * self.charge_ah
         {
             self.coulombic_efficiency_percent = Some(100.0 * self.discharge_ah / self.charge_ah);
             self.energy_efficiency_percent = Some(100.0 * self.discharge_wh / self.charge_wh);

@@ -14,7 +14,8 @@ const OFFSET_SHARE: f64 = 0.002;
 const WEAK_SHARE: f64 = 0.1;
 /// A charge that returns this share of what was drawn ends a discharge, unless it is a mere pulse.
 const RECHARGE_SHARE: f64 = 0.05;
-const MAX_PULSE_S: f64 = 600.0;
+#[doc(hidden)]
+pub const MAX_PULSE_S: f64 = 600.0;
 /// A load that stops by itself does so a hair's breadth either side of its end voltage.
 const NEAR_CUTOFF: f64 = 0.002;
 
@@ -118,6 +119,12 @@ pub fn rises_under_load(samples: &[Sample]) -> Option<&Sample> {
     })
 }
 
+/// Whether a charge is a recharge, and no mere pulse inside a discharge. The amounts are in one unit.
+#[doc(hidden)]
+pub fn ends_discharge(returned: f64, charging_s: f64, drawn: f64) -> bool {
+    returned > drawn * if charging_s > MAX_PULSE_S { RECHARGE_SHARE } else { 0.9 }
+}
+
 /// Each discharge in the record, by trapezoids. One runs through any rests, and ends where the
 /// voltage under load reaches `cutoff_v`, or else at a recharge or the end of the record.
 pub fn discharges(samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
@@ -166,8 +173,7 @@ pub fn discharges_above(
         }
         if sample.current_a > idle_a {
             (returned_as, charging_s) = (returned_as + moved_as, charging_s + step_s);
-            let least_share = if charging_s > MAX_PULSE_S { RECHARGE_SHARE } else { 0.9 };
-            if returned_as > least_share * drawn_as {
+            if ends_discharge(returned_as, charging_s, drawn_as) {
                 close(&mut open);
                 (drawn_as, spent) = (0.0, false);
             }

@@ -10,6 +10,13 @@ pub fn capacity_per_k(duration_s: f64) -> f64 {
     if duration_s <= 3.0 * 3600.0 { 0.01 } else { 0.006 }
 }
 
+/// How long a battery with exactly its nominal capacity lasts. A coefficient follows from this, and
+/// not from the time reached, or a worse battery would get another one. The 3 h rate is safely inside 3 h.
+#[doc(hidden)]
+pub fn nominal_duration_s(nominal_ah: f64, current_a: f64) -> f64 {
+    0.98 * 3600.0 * nominal_ah / current_a
+}
+
 /// C/(1 + λ (T − Tref)). `None` so far from the reference that the line means nothing.
 pub fn corrected_capacity(
     ah: f64,
@@ -44,6 +51,33 @@ impl Correction {
 
     pub fn apply(&self, ah: f64) -> Option<f64> {
         corrected_capacity(ah, self.temperature_c, self.reference_c, self.per_k)
+    }
+}
+
+/// How a test corrects its capacity. An export names it, so that its analysis gives the run's figure.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rule {
+    pub per_k: f64,
+    pub reference_c: f64,
+    /// By the temperature at the start alone.
+    pub from_start: bool,
+}
+
+impl Rule {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (per_k, rest) = text.split_once(" per K to ")?;
+        let (reference_c, from) = rest.split_once(" degC from the ")?;
+        let per_k = per_k.parse().ok().filter(|per_k| (0.0..=0.1).contains(per_k))?;
+        let reference_c = reference_c.parse().ok().filter(|celsius: &f64| celsius.abs() < 100.0)?;
+        Some(Self { per_k, reference_c, from_start: from == "start" })
+    }
+}
+
+impl std::fmt::Display for Rule {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let from = if self.from_start { "start" } else { "mean" };
+        write!(f, "{} per K to {} degC from the {from}", self.per_k, self.reference_c)
     }
 }
 

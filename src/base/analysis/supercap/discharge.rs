@@ -33,8 +33,15 @@ pub struct EightyForty {
 
 /// The first sample at 40 % of the rated voltage, after one near all of it.
 pub fn reaches_forty(samples: &[Sample], rated_v: f64) -> Option<usize> {
+    reaches(samples, rated_v, 0.4)
+}
+
+fn reaches(samples: &[Sample], rated_v: f64, share: f64) -> Option<usize> {
     let charged = samples.iter().position(|sample| sample.voltage_v > 0.85 * rated_v)?;
-    Some(charged + samples[charged..].iter().position(|sample| sample.voltage_v <= 0.4 * rated_v)?)
+    Some(
+        charged
+            + samples[charged..].iter().position(|sample| sample.voltage_v <= share * rated_v)?,
+    )
 }
 
 /// From samples that hold the end of the hold and the discharge. `current_a` stands in for the
@@ -45,24 +52,37 @@ pub fn eighty_forty(
     current_a: Option<f64>,
     esr_window_s: Option<(f64, f64)>,
 ) -> Result<EightyForty> {
+    from_eighty(samples, rated_v, 0.4, current_a, esr_window_s)
+}
+
+/// The same, with `end_share` in place of 40 %.
+#[doc(hidden)]
+pub fn from_eighty(
+    samples: &[Sample],
+    rated_v: f64,
+    end_share: f64,
+    current_a: Option<f64>,
+    esr_window_s: Option<(f64, f64)>,
+) -> Result<EightyForty> {
+    let (window_v, end_percent) = ((0.8 - end_share) * rated_v, (100.0 * end_share).round());
     let below = |from: usize, share: f64| {
         Some(from + samples[from..].iter().position(|s| s.voltage_v <= share * rated_v)?)
     };
-    let Some(end) = reaches_forty(samples, rated_v) else {
+    let Some(end) = reaches(samples, rated_v, end_share) else {
         let (low, high) = range(samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
         return refuse(format!(
-            "the voltage never falls from near the rated {rated_v} V to 40 % of it: it stays between {low:.3} and {high:.3} V"
+            "the voltage never falls from near the rated {rated_v} V to {end_percent} % of it: it stays between {low:.3} and {high:.3} V"
         ));
     };
     let top =
         samples[..end].iter().rposition(|sample| sample.voltage_v > 0.85 * rated_v).unwrap_or(0);
     let begin = below(top, 0.8).unwrap_or(end);
     let step_v = step_of(samples[top..=end].iter().map(|sample| sample.voltage_v));
-    let rate = 0.4 * rated_v / (samples[end].time_s - samples[begin].time_s);
+    let rate = window_v / (samples[end].time_s - samples[begin].time_s);
     if end - begin < 3 || !rate.is_finite() {
-        return refuse(
-            "there are too few samples between 80 and 40 % of the rated voltage; use a smaller current",
-        );
+        return refuse(format!(
+            "there are too few samples between 80 and {end_percent} % of the rated voltage; use a smaller current"
+        ));
     }
     let amperes = match current_a {
         Some(given) => Some(Measured { value: given.abs(), uncertainty: 0.0 }),
@@ -82,8 +102,8 @@ pub fn eighty_forty(
         let reach = ((end - begin) / 40).max(2);
         let near =
             &samples[index.saturating_sub(reach).max(top)..(index + reach).min(samples.len())];
-        // The load may stop at 40 %, so nothing after that counts.
-        let near = if share < 0.5 { &near[..near.len().min(reach + 1)] } else { near };
+        // The load may stop at the end, so nothing after that counts.
+        let near = if share < 0.8 { &near[..near.len().min(reach + 1)] } else { near };
         let there = voltage_at(near, samples[index].time_s, step_v)?;
         let slope = voltage_line(near)?.slope.min(-0.5 * rate);
         Some(Measured {
@@ -91,11 +111,11 @@ pub fn eighty_forty(
             uncertainty: there.uncertainty / rate,
         })
     };
-    let (Some(at_80), Some(at_40)) = (crossing(begin, 0.8), crossing(end, 0.4)) else {
+    let (Some(at_80), Some(at_40)) = (crossing(begin, 0.8), crossing(end, end_share)) else {
         return refuse("the samples of the discharge repeat their times; log with a finer clock");
     };
     let capacitance_f =
-        amperes.over(Measured { value: 0.4 * rated_v, uncertainty: 0.0 }.over(at_40.less(at_80)));
+        amperes.over(Measured { value: window_v, uncertainty: 0.0 }.over(at_40.less(at_80)));
 
     let start = load_start(&samples[..=begin], rate, current_a.is_none().then_some(amperes.value));
     let (start_s, gap_s) =

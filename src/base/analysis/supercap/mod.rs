@@ -12,6 +12,8 @@ mod stretch;
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
+pub use discharge::from_eighty;
 pub use discharge::{EightyForty, eighty_forty, reaches_forty};
 pub use exponential::{ConstantVoltage, Leakage, constant_voltage, leakage};
 pub use ramp::{Cut, Ramp, cut, ramp};

@@ -125,7 +125,7 @@ async fn one_session(
             }
         }
         if let Some(meter) = &mut meter {
-            meter.set_up().await?;
+            meter.set_up(battery.taps && battery.cells_per_tap() > 1).await?;
         }
         let info = describe(layout, &stages, meter.as_ref(), guardian, (&battery, &limits));
         mailbox.borrow_mut().events.push_back(Event::Ready { info, times_steps: true });

@@ -42,14 +42,11 @@ impl Layout {
             return Err("a meter alone can run nothing. Add a load or a supply".into());
         }
         stages.sort_by_key(|part| part.role != Role::Load);
-        let guardian_senses = wiring.guardian && usize::from(battery.cells) <= MAX_TAPS;
+        let guardian_senses = wiring.guardian_senses(battery);
+        let is_scanned = battery.taps && !(guardian_senses && battery.has_cell_taps());
         let channels = match meters.is_empty() {
             true => Channels::default(),
-            false => channels(
-                wiring,
-                if battery.taps && !guardian_senses { battery.cells } else { 0 },
-                battery.cells,
-            )?,
+            false => channels(wiring, battery, if is_scanned { battery.tap_count() } else { 0 })?,
         };
         Ok(Self {
             wiring: wiring.clone(),
@@ -117,6 +114,7 @@ impl Layout {
                 .fold(f64::MAX, f64::min),
             taps: sensing
                 .map_or(if self.meter.is_some() { MAX_CELLS } else { 0 }, |guardian| guardian.taps),
+            block_taps: if self.meter.is_some() { MAX_CELLS } else { 0 },
             temperature: self.wiring.guardian
                 || self.channels.temperature.is_some()
                 || self.stages.iter().any(|part| matches!(part.make, Make::Riden)),
@@ -192,21 +190,22 @@ impl Layout {
     }
 }
 
-/// The configured channels, or else the usual ones, for `tapped` of the battery's `cells`.
-fn channels(wiring: &Wiring, tapped: u8, cells: u8) -> Result<Channels, Flaw> {
+/// The configured channels, or else the usual ones, for `tapped` of the battery's cells or blocks.
+fn channels(wiring: &Wiring, battery: &Battery, tapped: u8) -> Result<Channels, Flaw> {
     let given = &wiring.channels;
     let usual = || {
         (1..=CARDS)
             .flat_map(|card| (1..=CHANNELS_ON_A_CARD).map(move |channel| 100 * card + channel))
     };
     let taps: Vec<u16> = if given.cells.is_empty() {
-        usual().take(cells.into()).collect()
+        usual().take(battery.tap_count().into()).collect()
     } else {
         given.cells.clone()
     };
     if taps.len() < tapped.into() {
         return Err(flaw!(
-            "the battery has {tapped} cells, and `channels` names {}. Add the others, or run it with --set taps=false",
+            "the battery has {tapped} {}s, and `channels` names {}. Add the others, or run it with --set taps=false",
+            battery.tap_noun(),
             taps.len()
         ));
     }

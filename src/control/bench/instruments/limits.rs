@@ -23,18 +23,20 @@ pub fn judge(
     current_error_a: f64,
 ) -> Option<Status> {
     let trip = |cause, text: &str| Some(Status::Tripped(Alarm::new(cause, text)));
-    let (direction, cells_v) = (program.direction(), sample.cell_v());
+    let (direction, noun) = (program.direction(), battery.tap_noun());
     if sample.voltage_v < REVERSED_V {
         return trip(
             TripCause::BenchFault,
             "the battery is connected backwards. Check the polarity of the power and sense leads",
         );
     }
-    let straps_v = (cells_v.iter().sum::<f64>() - sample.voltage_v).abs();
-    if !cells_v.is_empty() && straps_v > STRAP_DROP_V + sample.voltage_v / 32.0 {
+    let straps_v = (taps_v(sample) - sample.voltage_v).abs();
+    if !sample.cell_v().is_empty() && straps_v > STRAP_DROP_V + sample.voltage_v / 32.0 {
         return trip(
             TripCause::BenchFault,
-            "the cells do not add up to the whole battery. Check the cell count, the taps, and the sense leads",
+            &format!(
+                "the {noun}s do not add up to the whole battery. Check the {noun} count, the taps, and the sense leads"
+            ),
         );
     }
     let limit_a = direction.pick(limits.max_charge_a, limits.max_discharge_a);
@@ -54,7 +56,7 @@ pub fn judge(
     let cell = sample.leading_cell(direction).map(|(cell, _)| cell);
     let terminals = sample.terminals(direction, battery.cells);
     let gap = |end: procedure::End| end.gap(direction, &terminals).unwrap_or(f64::MAX);
-    let limit_v = direction.pick(limits.max_cell_v, limits.min_cell_v);
+    let limit_v = direction.pick(limits.max_cell_v, limits.trip_cell_v());
     let met_v = program.end_cell_v.into_iter().chain([limit_v]).find(|v| gap(CellVolts(*v)) <= 0.0);
     // Under load, the drop in the straps can hide what is missing from the sum.
     let is_blank = met_v > Some(5.0 * OPEN_V) && terminals.leading_cell_v.abs() < OPEN_V;
@@ -62,8 +64,8 @@ pub fn judge(
         && (is_blank || unconfirmed_cell(sample, direction, OUTLIER_V).is_some())
     {
         let text = format!(
-            "cell {cell} reads {:.2} V, which the whole battery's voltage does not bear out. Check its tap, and measure the cell by hand",
-            terminals.leading_cell_v
+            "{noun} {cell} reads {:.2} V, which the whole battery's voltage does not bear out. Check its tap, and measure the {noun} by hand",
+            terminals.leading_cell_v * f64::from(battery.cells_per_tap())
         );
         return trip(TripCause::BenchFault, &text);
     }
@@ -73,20 +75,25 @@ pub fn judge(
     if program.end_total_v.is_some_and(|end_v| gap(Volts(end_v)) <= 0.0) {
         return Some(Status::Ended(End::Voltage { cell: None }));
     }
-    (gap(CellVolts(limit_v)) < 0.0).then(|| Status::Tripped(voltage_alarm(direction, cell)))
+    (gap(CellVolts(limit_v)) < 0.0).then(|| {
+        Status::Tripped(voltage_alarm(direction, cell.map(|cell| format!("{noun} {cell}"))))
+    })
 }
 
 /// The first cell that is ahead of the mean by `least_v`, while the whole battery shows no sign of it.
 ///
 /// Straps, leads and a scan's delay all move the sum the other way, so this holds at any number of cells.
-pub fn unconfirmed_cell(sample: &Sample, direction: Direction, least_v: f64) -> Option<usize> {
-    let (cells_v, sign) = (sample.cell_v(), direction.sign());
-    let mean_v = sample.voltage_v / cells_v.len() as f64;
-    let excess_v = sign * (cells_v.iter().sum::<f64>() - sample.voltage_v);
-    let lead_v = |volts: &f64| sign * (volts - mean_v);
-    let place = cells_v.iter().position(|volts| lead_v(volts) > least_v)?;
+pub fn unconfirmed_cell(sample: &Sample, direction: Direction, least_v: f64) -> Option<u8> {
+    let (mean_v, sign) = (sample.voltage_v / sample.each_cell().count() as f64, direction.sign());
+    let excess_v = sign * (taps_v(sample) - sample.voltage_v);
+    let mut leads_v = sample.each_cell().map(|(cell, volts)| (cell, sign * (volts - mean_v)));
+    let (cell, lead_v) = leads_v.find(|(_, lead_v)| *lead_v > least_v)?;
     let meters_differ_v = 0.1 + 0.002 * sample.voltage_v;
-    (mean_v > 0.5 && excess_v > meters_differ_v.max(lead_v(&cells_v[place]) / 2.0)).then_some(place)
+    (mean_v > 0.5 && excess_v > meters_differ_v.max(lead_v / 2.0)).then_some(cell)
+}
+
+fn taps_v(sample: &Sample) -> f64 {
+    sample.each_cell().map(|(_, volts)| volts).sum()
 }
 
 /// In words, if a battery's voltage would be right with its decimal point one place off.
@@ -103,8 +110,8 @@ pub fn wrong_voltage_scale(volts: f64, battery: &Battery) -> Option<String> {
     ))
 }
 
-pub fn voltage_alarm(direction: Direction, cell: Option<u8>) -> Alarm {
-    let which = cell.map_or("the voltage".into(), |cell| format!("cell {cell}"));
+pub fn voltage_alarm(direction: Direction, tap: Option<String>) -> Alarm {
+    let which = tap.unwrap_or("the voltage".into());
     match direction {
         Charge => Alarm::new(
             TripCause::OverVoltage,

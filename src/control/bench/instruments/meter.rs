@@ -67,11 +67,15 @@ impl Meter {
         Ok(Self { line, identity, channels: channels.clone() })
     }
 
-    pub async fn set_up(&mut self) -> Result<(), Failure> {
+    /// `has_blocks` says whether a tap has more than one cell.
+    pub async fn set_up(&mut self, has_blocks: bool) -> Result<(), Failure> {
         let (voltages, all) = (self.channels.voltages(), self.channels.all());
         let mut commands = vec!["ABOR".to_string(), "*CLS".into()];
         if !voltages.is_empty() {
             commands.push(format!("CONF:VOLT:DC 10,{}", list(&voltages)));
+            commands.extend(
+                has_blocks.then(|| format!("CONF:VOLT:DC 100,{}", list(&self.channels.cells))),
+            );
             commands.push(format!("VOLT:DC:NPLC 1,{}", list(&voltages)));
         }
         // The usual 10 MΩ would load a cadmium rod.

@@ -282,7 +282,12 @@ impl Running {
             .fall_v_per_s
             .map_or(FIRST_FALL_CELL_V * self.cells, |v_per_s| 3.0 * v_per_s.max(0.0) * unseen_s);
         let reach_v = fall_v + self.accuracy[0].of(self.target_v);
+        let is_used_up = self.order.stop_s.is_some_and(|stop_s| 1.001 * on_s + 1.0 >= stop_s)
+            || self.order.stop_ah.is_some_and(|stop_ah| most_ah >= stop_ah);
+        // With a limit of 0 V, a flat battery is always close to it.
+        let may_be_flat = is_used_up && self.target_v <= 0.0;
         if stops_on_voltage
+            && !may_be_flat
             && self.last.is_some_and(|last| last.voltage_v - reach_v <= self.target_v)
         {
             return Some(match end_v(&self.program, self.cells) == Some(self.target_v) {
@@ -294,8 +299,7 @@ impl Running {
                 false => Status::Tripped(limits::voltage_alarm(Discharge, None)),
             });
         }
-        let is_used_up = self.order.stop_s.is_some_and(|stop_s| 1.001 * on_s + 1.0 >= stop_s)
-            || self.order.stop_ah.is_some_and(|stop_ah| most_ah >= stop_ah);
+
         // The sequencer starts what is left of the step, if anything is.
         is_used_up.then_some(Status::Ended(End::HostSilent))
     }

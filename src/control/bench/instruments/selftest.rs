@@ -92,7 +92,7 @@ async fn scan(context: &Context, part: &Part, given: &Channels) -> Tried {
     let cells = if given.cells.is_empty() { vec![101] } else { given.cells.clone() };
     let channels = Channels { cells, ..given.clone() };
     let mut meter = Meter::find(context, part, &channels).await?;
-    meter.set_up().await?;
+    meter.set_up(true).await?;
     let scan = meter.scan().await?;
     let mut read = Vec::new();
     for (channel, volts) in channels.cells.iter().zip(scan.cells_v) {

@@ -272,7 +272,7 @@ impl Driver for Nano {
     fn command(&mut self, command: Command) {
         match command {
             Command::Prepare { battery, limits, clear_trip } => {
-                self.taps = if battery.taps { battery.cells } else { 0 };
+                self.taps = if battery.has_cell_taps() { battery.cells } else { 0 };
                 self.send(clear_trip.then_some(wire::Command::ClearTrip));
                 let limits = wire::Command::SetLimits(units::limits(&battery, &limits));
                 self.send([wire::Command::ReadCalibration, wire::Command::ReadTiming, limits]);

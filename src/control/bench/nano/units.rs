@@ -52,8 +52,8 @@ pub fn info(identity: &Identity, calibration: serde_json::Value) -> BenchInfo {
 pub fn limits(battery: &Battery, limits: &Limits) -> wire::Limits {
     wire::Limits {
         cells: battery.cells,
-        tapped: battery.taps,
-        min_cell_uv: micro(limits.min_cell_v),
+        tapped: battery.has_cell_taps(),
+        min_cell_uv: micro(limits.trip_cell_v()),
         max_cell_uv: micro(limits.max_cell_v),
         max_charge_ua: micro(limits.max_charge_a),
         max_discharge_ua: micro(limits.max_discharge_a),

@@ -116,8 +116,7 @@ impl Choice {
         }
         let channel =
             |place: usize| (place < 60).then(|| (101 + 100 * (place / 20) + place % 20) as u16);
-        let cadmium =
-            part.cadmium_v().and(channel(part.cells() + 1).zip(channel(part.cells() + 2)));
+        let cadmium = part.cadmium_v().and(channel(part.taps() + 1).zip(channel(part.taps() + 2)));
         let channels = Channels { cadmium: cadmium.map(Into::into), ..Channels::default() };
         Ok(Self { makes, has_guardian: bench == "guardian", channels })
     }

@@ -1,6 +1,6 @@
 //! An HP 34970A on RS-232, with three cards of 20 channels.
 //!
-//! The cells are wired from channel 101 up. A thermocouple follows them, and then the cadmium rod.
+//! The cells or blocks are wired from channel 101 up. A thermocouple follows them, and then the cadmium rod.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -32,6 +32,7 @@ const HEADERS: &[(&str, &str)] = &[
 const CHANNEL_S: f64 = 0.04;
 const BYTE_S: f64 = 10.0 / 9600.0;
 const OVERLOAD: f64 = 9.9e37;
+const OVERRANGE: f64 = 1.2;
 const OPEN_V: f64 = 0.003;
 /// A cadmium rod reads low by this share into the usual 10 MΩ.
 const LOADED_ROD: f64 = 0.01;
@@ -46,6 +47,8 @@ enum Function {
 pub struct Meter {
     parser: Parser,
     functions: BTreeMap<u16, Function>,
+    /// A channel that is not here finds its own range.
+    ranges_v: BTreeMap<u16, f64>,
     scan_list: Vec<u16>,
     shows_channels: bool,
     /// The channels that the scan under way has yet to measure, each with its time.
@@ -78,6 +81,7 @@ impl Meter {
         Self {
             parser: Parser::new(HEADERS),
             functions: BTreeMap::new(),
+            ranges_v: BTreeMap::new(),
             scan_list: Vec::new(),
             shows_channels: false,
             to_measure: VecDeque::new(),
@@ -88,23 +92,23 @@ impl Meter {
     }
 
     fn read(&self, channel: u16, view: &View<'_>) -> Option<f64> {
-        let (place, cells) = (place(channel)?, view.part.cells());
+        let (place, cells) = (place(channel)?, view.part.taps());
         let volts = match (
             place.checked_sub(cells),
             self.functions.get(&channel).unwrap_or(&Function::Volts),
         ) {
             (Some(0), Function::Temperature) => return Some(view.temperature_c),
             (_, Function::Temperature) => return None,
-            (None, _) => (view.part.has_taps() && self.open_tap != Some(place + 1))
-                .then(|| view.part.cell_voltage_v(place)),
+            (None, _) => view.part.tap_v(place).filter(|_| self.open_tap != Some(place + 1)),
             (Some(plate @ (1 | 2)), function) => view.part.cadmium_v().map(|plates_v| {
                 plates_v[plate - 1]
                     * if *function == Function::Volts { 1.0 - LOADED_ROD } else { 1.0 }
             }),
             _ => None,
         };
-        // Only an open thermocouple reads as an overload.
-        Some(self.error.apply(volts.unwrap_or(OPEN_V)))
+        // An open channel is no overload.
+        let most_v = self.ranges_v.get(&channel).map_or(300.0, |range_v| OVERRANGE * range_v);
+        Some(self.error.apply(volts.unwrap_or(OPEN_V))).filter(|volts| volts.abs() <= most_v)
     }
 
     fn answer(&mut self, line: &[u8], view: &View<'_>) -> Option<String> {
@@ -134,7 +138,8 @@ impl Meter {
             ("clear", _) => self.parser.errors.clear(),
             ("abort", _) => self.to_measure.clear(),
             ("reset", _) => {
-                (self.functions, self.scan_list, self.shows_channels) = Default::default()
+                (self.functions, self.ranges_v, self.scan_list, self.shows_channels) =
+                    Default::default()
             }
             ("start", _) => {
                 self.memory.clear();
@@ -155,6 +160,13 @@ impl Meter {
                 self.functions.extend(
                     listed.iter().filter(|_| name != "scan").map(|channel| (*channel, function)),
                 );
+                let range_v = request
+                    .argument
+                    .split(',')
+                    .next()
+                    .and_then(|text| text.trim().parse::<f64>().ok());
+                self.ranges_v
+                    .extend(listed.iter().filter_map(|channel| Some((*channel, range_v?))));
                 self.scan_list = listed;
             }
         }

@@ -4,11 +4,12 @@ use eyre::{Result, bail, eyre};
 use plante_protocol::{BenchKind, MAX_TAPS};
 
 use super::Part;
+use super::battery::Wired;
 use super::capacitor::Capacitor;
 use super::spec::{self, Options};
 use super::unformed::Unformed;
 use crate::model::{Battery, BatteryModel, CellDesign, LORICA, STARTER, VRLA, file};
-use crate::procedure::MAX_CELLS;
+use crate::procedure::{MAX_CELLS, MAX_CELLS_IN_BLOCKS};
 use crate::simulator::Tolerances;
 use crate::simulator::circuit::Circuit;
 use crate::simulator::instruments::Choice;
@@ -60,6 +61,11 @@ impl Model {
             rack: None,
             dac_offset_v: None,
         }
+    }
+
+    /// The kind that its label gives. A procedure's own word comes first, since a model has no gel.
+    pub fn construction(&self) -> &'static str {
+        if self.battery.is_some_and(|battery| battery.design.recombines) { "agm" } else { "vented" }
     }
 
     /// The part on its bench. The seed decides the bench's tolerances.
@@ -117,7 +123,8 @@ pub fn saved_model(spec: &str, file_text: Option<&str>) -> Result<Model> {
     }?;
     let given = ["load", "supply", "meter"].map(|role| options.take(role));
     let needs_instruments = model.part.cells() > MAX_TAPS || given.iter().any(Option::is_some);
-    match options.take("bench").or(needs_instruments.then_some("instruments")) {
+    let has_blocks = (2..model.part.cells()).contains(&model.part.taps());
+    match options.take("bench").or((needs_instruments || has_blocks).then_some("instruments")) {
         Some(bench @ ("load" | "instruments" | "guardian")) => {
             model.rack = Some(Choice::new(bench, given, &*model.part)?)
         }
@@ -166,17 +173,44 @@ fn from_file(path: &str, saved_text: Option<&str>, options: &mut Options) -> Res
 fn battery(usual: BatteryModel, options: &mut Options) -> Result<Model> {
     let nominal_ah = options.number("capacity", usual.design.nominal_ah, 0.5..=5000.0)?;
     let charge_percent = options.number("soc", 100.0 * (1.0 - usual.discharged), 0.0..=100.0)?;
+    let blocks = Some(options.number("blocks", 0.0, 1.0..=MAX_CELLS.into())? as usize)
+        .filter(|count| *count > 0);
+    let most_cells = blocks.map_or(MAX_CELLS, |_| MAX_CELLS_IN_BLOCKS);
     let chosen = BatteryModel {
         design: usual.design.resized(nominal_ah).aged(options.number("age", 0.0, 0.0..=12.0)?),
-        cells: options.number("cells", usual.cells as f64, 1.0..=MAX_CELLS.into())? as usize,
+        cells: options.number("cells", usual.cells as f64, 1.0..=most_cells.into())? as usize,
         ambient_c: options.ambient_c(usual.ambient_c)?,
         discharged: 1.0 - charge_percent / 100.0,
         cycle_life: options.number("cycle_life", usual.cycle_life, 1.0..=1e9)?,
         on_float: usual.on_float && charge_percent == 100.0,
         ..usual
     };
-    let nameplate = battery_nameplate(chosen.cells, nominal_ah, chosen.vented);
-    let part = Box::new(Battery::new(chosen));
+    if let Some(blocks) = blocks.filter(|blocks| !chosen.cells.is_multiple_of(*blocks)) {
+        bail!(
+            "the simulated model's {} cells do not make {blocks} equal blocks. `cells` counts the whole string",
+            chosen.cells
+        );
+    }
+    let mut nameplate = battery_nameplate(
+        chosen.cells,
+        nominal_ah,
+        blocks.map_or(chosen.vented, |blocks| blocks > 1),
+    );
+    nameplate.extend(blocks.map(|blocks| ("blocks", blocks.to_string())));
+    let mut battery = Battery::new(chosen);
+    let (weak, kept_percent) =
+        (options.take("weak_cell"), options.number("weak_capacity", 60.0, 5.0..=100.0)?);
+    for number in weak.iter().flat_map(|list| list.split('+')) {
+        let Some(cell) = number.parse().ok().filter(|cell| (1..=chosen.cells).contains(cell))
+        else {
+            bail!(
+                "the simulated model's weak_cell is `{number}`; it takes cells from 1 to {}, as in weak_cell=2 or 2+5",
+                chosen.cells
+            );
+        };
+        battery.weaken(cell - 1, kept_percent / 100.0);
+    }
+    let part = Box::new(Wired::new(battery, blocks));
     Ok(Model { battery: Some(chosen), ..Model::new(part, BenchKind::Battery, nameplate) })
 }
 
@@ -187,11 +221,11 @@ fn unformed(options: &mut Options) -> Result<Model> {
     Ok(Model::new(part, BenchKind::Battery, battery_nameplate(cells, nominal_ah, true)))
 }
 
-fn battery_nameplate(cells: usize, nominal_ah: f64, vented: bool) -> Vec<(&'static str, String)> {
+fn battery_nameplate(cells: usize, nominal_ah: f64, taps: bool) -> Vec<(&'static str, String)> {
     vec![
         ("cells", cells.to_string()),
         ("capacity", format!("{nominal_ah} Ah")),
-        ("taps", vented.to_string()),
+        ("taps", taps.to_string()),
     ]
 }
 

@@ -36,6 +36,27 @@ pub trait Part: Send {
         false
     }
 
+    /// How many monoblocs it is in, if a meter is wired across each in place of each cell.
+    fn blocks(&self) -> Option<usize> {
+        None
+    }
+
+    /// Takes a cell out of the string, and puts a jumper in its place.
+    fn bypass(&mut self, _cell: usize) {}
+
+    /// How many of a meter's channels its cells or blocks have.
+    fn taps(&self) -> usize {
+        self.blocks().unwrap_or(self.cells())
+    }
+
+    /// Across a cell or block, if it can be reached.
+    fn tap_v(&self, tap: usize) -> Option<f64> {
+        let each = self.cells() / self.taps();
+        let cells = tap * each..(tap + 1) * each;
+        (self.has_taps() || self.blocks().is_some())
+            .then(|| cells.map(|cell| self.cell_voltage_v(cell)).sum())
+    }
+
     /// Positive and negative plate against a cadmium rod, where one stands in a cell.
     fn cadmium_v(&self) -> Option<[f64; 2]> {
         None

@@ -10,7 +10,7 @@ use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{Discharge, hole_s};
 use crate::analysis::battery::emptying::Start;
 use crate::analysis::battery::life::{Peukert, peukert};
-use crate::analysis::battery::temperature::Correction;
+use crate::analysis::battery::temperature::{Correction, REFERENCE_C, nominal_duration_s};
 use crate::analysis::statistics::range;
 use crate::formats::{ReadOptions, Record};
 use crate::input::{Flaw, flaw};
@@ -20,6 +20,8 @@ use crate::text::si;
 const MIN_PLAIN_S: f64 = 1000.0;
 /// Hotter readings are more likely Fahrenheit, or a heat sink's.
 const MAX_BATTERY_C: f64 = 60.0;
+/// The row that names a discharge's rule may come this long before its current is clear.
+const RULE_LEAD_S: f64 = 15.0;
 
 #[derive(Clone, Debug)]
 pub struct CapacityOptions {
@@ -27,7 +29,8 @@ pub struct CapacityOptions {
     pub nominal_ah: Option<f64>,
     /// It replaces the record's own temperature.
     pub temperature_c: Option<f64>,
-    pub reference_c: f64,
+    /// These two replace the record's own rule.
+    pub reference_c: Option<f64>,
     pub per_k: Option<f64>,
     pub load: LoadOptions,
 }
@@ -180,8 +183,23 @@ impl CapacityOptions {
             }
             let ends_c =
                 self.temperature_c.map(|c| [c; 2]).or(end_temperatures_c(record, &discharge));
-            let correction = ends_c.map(|ends_c| {
-                Correction::of(ends_c, discharge.loaded_s, self.reference_c, self.per_k)
+            let own = record.rules.iter().find(|(time_s, _)| {
+                (discharge.start_s - RULE_LEAD_S..discharge.end_s).contains(time_s)
+            });
+            let own = own.map(|(_, rule)| *rule);
+            let reference_c =
+                self.reference_c.or(own.map(|own| own.reference_c)).unwrap_or(REFERENCE_C);
+            let correction = ends_c.map(|[start_c, end_c]| {
+                let end_c = if own.is_some_and(|own| own.from_start) { start_c } else { end_c };
+                let rated_s = self.nominal_ah.map_or(discharge.loaded_s, |ah| {
+                    nominal_duration_s(ah, discharge.mean_current_a)
+                });
+                Correction::of(
+                    [start_c, end_c],
+                    rated_s,
+                    reference_c,
+                    self.per_k.or(own.map(|own| own.per_k)),
+                )
             });
             let corrected =
                 correction.map(|correction| self.corrected_ah(discharge.ah, correction));
@@ -195,7 +213,7 @@ impl CapacityOptions {
                 corrected_ah,
                 temperature_c: correction.map(|correction| correction.temperature_c),
                 capacity_per_k: correction.map(|correction| correction.per_k),
-                reference_c: self.reference_c,
+                reference_c,
                 correction,
                 discharge,
                 warnings: [shared.clone(), warnings].concat(),
@@ -215,7 +233,10 @@ impl CapacityOptions {
             ));
         }
         correction.apply(ah).ok_or_else(|| {
-            flaw!("{celsius:.0} °C is too far from {} °C to correct the capacity", self.reference_c)
+            flaw!(
+                "{celsius:.0} °C is too far from {} °C to correct the capacity",
+                correction.reference_c
+            )
         })
     }
 }

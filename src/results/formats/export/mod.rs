@@ -12,7 +12,7 @@ use eyre::Result;
 use crate::analysis::battery::cycles::Cycle;
 use crate::runlog::Log;
 use crate::summary::Summary;
-use sheet::Sheet;
+pub use sheet::{Cell, Sheet, rounded};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Content {

@@ -3,8 +3,10 @@
 use eyre::Result;
 
 use super::sheet::{Cell, Sheet, rounded};
+use crate::analysis::battery::temperature::{Correction, REFERENCE_C, Rule, capacity_per_k};
 use crate::events::{Channel, Sample, update};
 use crate::runlog::Log;
+use crate::state::RunState;
 
 const LATE_AH: f64 = 1e-3;
 const REQUIRED: [&str; 3] = ["Test Time / s", "Voltage / V", "Current / A"];
@@ -42,10 +44,10 @@ impl Totals {
 
 /// The other channels that the run measured at any time, and their columns' names.
 fn measured(log: &Log) -> Result<Vec<(Channel, String)>> {
-    let end_s = log.state().time_s + 1.0;
+    let (battery, end_s) = (&log.state().plan().battery, log.state().time_s + 1.0);
     let whole = log.curve(0.0..end_s, 1, end_s)?[0];
-    let cells = (1..=log.state().plan().battery.cells)
-        .map(|cell| (Channel::Cell(cell), format!("Cell {cell} / V")));
+    let cells = (1..=battery.tap_count())
+        .map(|cell| (Channel::Cell(cell), format!("{} {cell} / V", battery.tap_label())));
     let channels = [(Channel::Temperature, "Surface Temperature T1 / degC".into())].into_iter();
     let channels = channels.chain(cells).chain([
         (Channel::CadmiumPositive, "Cadmium Positive / V".into()),
@@ -54,9 +56,32 @@ fn measured(log: &Log) -> Result<Vec<(Channel, String)>> {
     Ok(channels.filter(|(channel, _)| whole.range(*channel).is_some()).collect())
 }
 
+/// The start of each discharge that the run corrects in another way than `analyze` would, latest first.
+fn own_rules(state: &RunState) -> Vec<(f64, String)> {
+    let each = state.deliveries().filter_map(|delivery| {
+        let Correction { per_k, reference_c, .. } = delivery.correction?;
+        let rule =
+            Rule { per_k, reference_c, from_start: state.plan().criteria.corrects_from_start };
+        let usual = Rule {
+            per_k: capacity_per_k(delivery.loaded_s),
+            reference_c: REFERENCE_C,
+            from_start: false,
+        };
+        (rule != usual).then(|| (delivery.discharge.start_s, rule.to_string()))
+    });
+    let mut rules: Vec<_> = each.collect();
+    rules.reverse();
+    rules
+}
+
 pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
     let (state, channels) = (log.state(), measured(log)?);
-    let names = channels.iter().map(|(_, name)| name.as_str());
+    let mut rules = own_rules(state);
+    let has_rules = !rules.is_empty();
+    let names = channels
+        .iter()
+        .map(|(_, name)| name.as_str())
+        .chain(has_rules.then_some("Correction Rule"));
     sheet.header(REQUIRED.into_iter().chain(COUNTED).chain(names))?;
     let (mut totals, mut written) = (Totals::default(), Ok(()));
     log.each_sample(0.0, f64::MAX, |sample| {
@@ -87,7 +112,9 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
             rounded(sample.voltage_v * sample.current_a),
         ];
         let others = channels.iter().map(|(channel, _)| sample.value(*channel).into());
-        written = sheet.row(cells.into_iter().chain(others));
+        let rule = rules.pop_if(|(start_s, _)| *start_s < sample.time_s && sample.current_a < 0.0);
+        let rule = has_rules.then(|| rule.map_or(Cell::Empty, |(_, text)| Cell::Text(text)));
+        written = sheet.row(cells.into_iter().chain(others).chain(rule));
     })?;
     written?;
     // Charge that was found after the last reading gets a row with no reading.
@@ -95,7 +122,7 @@ pub fn samples(log: &Log, sheet: &mut Sheet<'_>) -> Result<()> {
     if let Some(last) = late.filter(|_| !log.is_damaged()) {
         totals.add(&update!(Sample { charge_ah: state.charge_ah, ..last }));
         let Totals { ah: [in_ah, out_ah], wh: [in_wh, out_wh], .. } = totals;
-        let mut cells = vec![Cell::Empty; 12 + channels.len()];
+        let mut cells = vec![Cell::Empty; 12 + channels.len() + usize::from(has_rules)];
         cells[0] = state.duration_s().max(last.time_s + 1e-3).into();
         cells.splice(6..11, [in_ah, out_ah, state.charge_ah, in_wh, out_wh].map(rounded));
         sheet.row(cells)?;

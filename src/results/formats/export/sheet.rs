@@ -58,6 +58,11 @@ impl<'a> Sheet<'a> {
         Self { writer, decimal_comma, simulated, number: String::new(), rows: 0 }
     }
 
+    /// For a sheet whose rows are of several runs.
+    pub fn mark_simulated(&mut self, simulated: bool) {
+        self.simulated = Some(simulated);
+    }
+
     pub fn header<'n>(&mut self, names: impl IntoIterator<Item = &'n str>) -> io::Result<()> {
         self.writer.write_record(names.into_iter().chain(["Simulated"])).map_err(cause)
     }

@@ -2,6 +2,7 @@
 
 use super::{Counter, Record, clocks, signs};
 use crate::analysis::Sample;
+use crate::analysis::battery::temperature::Rule;
 use crate::formats::table::names::Quantity::{self, *};
 use crate::formats::table::{Table, list_lines};
 use crate::formats::{ReadOptions, Result, refuse};
@@ -44,6 +45,8 @@ impl Columns {
         };
         let amp_hours = counter(AmpHours, &mut record.amp_hours);
         let watt_hours = counter(WattHours, &mut record.watt_hours);
+        let rules = table.texts(CorrectionRule).zip(&times.seconds);
+        record.rules.extend(rules.filter_map(|(text, time_s)| Some((*time_s, Rule::parse(text)?))));
         let (lines, times_s) = (table.lines, times.seconds);
         let mut columns =
             Self { lines, times_s, step_times_s, volts, amperes, celsius, amp_hours, watt_hours };
@@ -144,7 +147,8 @@ impl Columns {
     /// Makes a sample of each row that has a voltage, with the latest current.
     pub fn fill(mut self, record: &mut Record) {
         let origin_s = self.times_s.first().copied().unwrap_or(0.0);
-        self.times_s.iter_mut().for_each(|time_s| *time_s -= origin_s);
+        let rules_s = record.rules.iter_mut().map(|(time_s, _)| time_s);
+        self.times_s.iter_mut().chain(rules_s).for_each(|time_s| *time_s -= origin_s);
         let readings = self.times_s.iter().copied().zip(std::mem::take(&mut self.celsius));
         record.temperatures = readings.filter(|reading| !reading.1.is_nan()).collect();
 

@@ -18,6 +18,7 @@ use super::table::names::Quantity::{Current, Voltage};
 use super::table::{Purpose, Table};
 use super::{ReadOptions, Result, refuse, text};
 use crate::analysis::Sample;
+use crate::analysis::battery::temperature::Rule;
 use crate::analysis::statistics::range;
 use columns::Columns;
 
@@ -45,6 +46,8 @@ pub struct Record {
     pub amperes_assumed: bool,
     /// Time and °C, in order of time.
     pub temperatures: Vec<(f64, f64)>,
+    /// When a discharge began that has its own rule of correction, and that rule.
+    pub rules: Vec<(f64, Rule)>,
     /// What was assumed or left out. Show these to the user.
     pub warnings: Vec<String>,
     pub simulated: bool,

@@ -6,7 +6,6 @@ pub mod dialect;
 mod heading;
 mod layout;
 pub mod names;
-mod number;
 mod quick;
 mod reader;
 pub mod rows;
@@ -17,6 +16,7 @@ pub mod unit;
 mod values;
 
 use super::{ReadOptions, Result, refuse};
+use crate::input::number;
 use dialect::Dialect;
 use heading::Heading;
 use layout::{Column, Layout};
@@ -48,7 +48,8 @@ impl Purpose {
             [Uncertainty, StateOfCharge, OpenCircuit, Cell, Sweep, Label, Voltage, Temperature];
         self.measured().contains(&quantity)
             || quantity == Simulated
-            || (self == Self::Record && [Mode, AmpHours, WattHours].contains(&quantity))
+            || (self == Self::Record
+                && [Mode, AmpHours, WattHours, CorrectionRule].contains(&quantity))
             || (self == Self::Spectra && describing.contains(&quantity))
     }
 

@@ -33,13 +33,15 @@ pub enum Quantity {
     /// The instrument's own count of charge.
     AmpHours,
     WattHours,
+    /// How one of our own runs corrected a discharge for its temperature.
+    CorrectionRule,
 }
 
 use Quantity::*;
 
 /// In the order of [`Quantity`]. Names are as [`key`] leaves them. The first is the one that
 /// `--columns` takes, and an earlier name wins over a later one.
-pub(super) const NAMES: [(Quantity, Dimension, &str); 22] = [
+pub(super) const NAMES: [(Quantity, Dimension, &str); 23] = [
     (
         Frequency,
         Dimension::Frequency,
@@ -122,6 +124,7 @@ pub(super) const NAMES: [(Quantity, Dimension, &str); 22] = [
         Dimension::Energy,
         "wh dischargeenergy dischargingenergy dchgenergy energydischarge energiadedescarga netenergy energy energia",
     ),
+    (CorrectionRule, Dimension::Count, "correctionrule"),
 ];
 
 /// Times from the start of the test. They beat a plain `Time`, which may be each step's own.

@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use eyre::{Result, bail, eyre};
 
 use crate::analysis::Direction;
+use crate::bench::Abilities;
 use crate::bench::instruments::description;
 use crate::bench::instruments::layout::{Layout, Part};
 use crate::config::{Config, Instrument, NamedBench, Role, Wiring};
 use crate::events::Promise;
-use crate::procedure::{Action, Plan, Power, Step};
+use crate::procedure::{Action, Battery, Plan, Power, Step};
 use crate::rehearsal::Sketch;
 use crate::runner::wires::Address;
 use crate::sequencer::can_run;
@@ -147,10 +148,7 @@ pub fn fit_plan(
 ) -> Result<Promise> {
     let layout = Layout::new(wiring, &plan.battery).map_err(|why| eyre!(why))?;
     let abilities = layout.best_abilities();
-    if plan.battery.taps && abilities.taps < plan.battery.cells {
-        plan.battery.taps = false;
-        warnings.push("this bench cannot measure single cells, so the limits and end voltages apply to the mean cell".into());
-    }
+    warnings.extend(fit_taps(&mut plan.battery, &abilities));
     if plan.limits.max_temperature_c.take_if(|_| !abilities.temperature).is_some() {
         warnings.push("this bench has no temperature input, so nothing guards against heat".into());
     }
@@ -163,6 +161,13 @@ pub fn fit_plan(
     let promise = layout.promise();
     can_run(plan, &abilities).map_err(|why| eyre!("{why}.\n{}", promise.sentence))?;
     Ok(promise)
+}
+
+pub fn fit_taps(battery: &mut Battery, abilities: &Abilities) -> Option<String> {
+    (battery.taps && abilities.taps_for(battery) < battery.tap_count()).then(|| {
+        battery.taps = false;
+        format!("this bench cannot measure single {}s, so the limits and end voltages apply to the mean cell", battery.tap_noun())
+    })
 }
 
 fn replace(step: &mut Step, action: Action, text: String) {

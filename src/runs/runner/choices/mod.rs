@@ -1,5 +1,6 @@
 //! The user's choices for a run, resolved against the config into a plan.
 
+mod after;
 mod bench;
 mod model;
 
@@ -10,6 +11,7 @@ use eyre::{Result, bail};
 pub(super) use bench::whole_path;
 pub use bench::{BenchChoices, Sweeps, fit_plan, instrument, wiring};
 
+use crate::bench::Abilities;
 use crate::config::{Config, NamedBench, Wiring};
 use crate::events::Promise;
 use crate::events::update;
@@ -75,8 +77,14 @@ impl RunChoices {
             }
         }
         let mut plan = source.plan(&settings)?;
+        if let Some(label) = self.rest_of_label(config, &plan) {
+            settings.part.extend(label);
+            // A label refuses what would harm. It does not tighten the limit of a procedure that ran before.
+            let max_cell_v = plan.limits.max_cell_v;
+            plan = source.plan(&settings)?;
+            plan.limits.max_cell_v = max_cell_v;
+        }
         warnings.extend(self.unused_facts(config, &plan));
-        warnings.extend(plan.cautions());
         if self.simulate.is_none() {
             warnings.extend(fit_to_bench(&mut plan, &bench)?);
             let usual = (Some(config.battery.capacity.0), config.battery.cells);
@@ -123,6 +131,9 @@ impl RunChoices {
                 Some(bench::fit_plan(&mut plan, wiring, self.bench.sweeps, &mut warnings)?)
             }
             None => {
+                // Which Nano it is shows only when it answers, but none takes a block.
+                let any_nano = Abilities { taps: u8::MAX, ..Abilities::default() };
+                warnings.extend(bench::fit_taps(&mut plan.battery, &any_nano));
                 warnings.extend(
                     self.bench.sweeps.and_then(|how| bench::replace_sweeps(&mut plan, how)),
                 );
@@ -139,7 +150,8 @@ impl RunChoices {
                 }),
             );
         }
-        warnings.extend(unknown_temperature(&plan));
+        plan.refuse_harm()?;
+        warnings.extend(plan.cautions_on(wiring.as_ref()));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
         Ok(Prepared {
             source,
@@ -150,10 +162,34 @@ impl RunChoices {
             soc_calibration,
             warnings,
             bench_name: self.bench.name.clone(),
-            port: bench.port,
+            port: bench.port.filter(|_| wiring.as_ref().is_none_or(|wiring| wiring.guardian)),
             wiring,
             promise,
         })
+    }
+
+    /// What a simulated battery's label adds, once the plan shows what nobody has declared.
+    fn rest_of_label(&self, config: &Config, plan: &Plan) -> Option<Vec<(String, String)>> {
+        let (chosen, battery) = (self.simulate.as_ref()?.as_deref(), &plan.battery);
+        battery.capacity_ah?;
+        let model = parts::model(&model::to_simulate(
+            chosen,
+            self.named_model(config, plan).as_deref(),
+            plan,
+        ))
+        .ok()?;
+        let is_own = |name: &str| plan.parameters.iter().any(|one| one.name == name);
+        let construction =
+            (!is_own("construction")).then(|| ("construction", model.construction()));
+        // A sealed model has no taps, until the procedure puts it in blocks.
+        let is_named = self.battery.as_ref().is_some_and(|id| {
+            config.batteries.get(id).is_some_and(|facts| facts.get("taps").is_some())
+        });
+        let taps =
+            (chosen.is_some() && battery.blocks > Some(1) && !is_named).then_some(("taps", "true"));
+        let label =
+            construction.into_iter().chain(taps).map(|(key, value)| (key.into(), value.into()));
+        Some(Vec::from_iter(label)).filter(|label| !label.is_empty())
     }
 
     /// The model that the config gives this battery, or else the procedure's own.
@@ -196,19 +232,6 @@ impl RunChoices {
         };
         unused.map(warning).collect()
     }
-}
-
-/// What a result loses when the battery's temperature is not measured.
-fn unknown_temperature(plan: &Plan) -> Option<String> {
-    let criteria = Some(&plan.criteria).filter(|_| plan.limits.max_temperature_c.is_none())?;
-    let loss = if criteria.temperature_window_c.is_some() {
-        "the verdict will be invalid. Set the test's window of temperature to `none`"
-    } else if criteria.rated_time_s.is_some() && criteria.time_factor.is_none() {
-        "the verdict will be invalid. Read a thermometer, and give `time_factor`"
-    } else {
-        criteria.min_capacity_percent.map(|_| "the capacity is judged with no correction for it")?
-    };
-    Some(format!("the temperature is not measured, so {loss}"))
 }
 
 fn fit_to_bench(plan: &mut Plan, bench: &NamedBench) -> Result<Option<String>> {

@@ -3,13 +3,22 @@
 use crate::analysis::Direction;
 use crate::model::BatteryModel;
 use crate::model::forecast::Forecast;
-use crate::procedure::Plan;
+use crate::procedure::{MAX_CELLS, Plan};
 use crate::simulator::parts::{self, Model, spec};
 
 /// The model that `--sim` chose, or else the `named` one at the plan's size, wired as the plan needs.
 pub fn to_simulate(chosen: Option<&str>, named: Option<&str>, plan: &Plan) -> String {
-    let usual = if plan.battery.capacity_ah.is_some() { "lorica" } else { "supercap-25f" };
+    let battery = &plan.battery;
+    let usual = battery.capacity_ah.map_or("supercap-25f", |_| usual_model(battery.is_sealed()));
     let mut model = chosen.map_or_else(|| sized(named.unwrap_or(usual), plan), String::from);
+    let is_sealed = || {
+        parts::model(&model).is_ok_and(|found| found.battery.is_some() && !found.part.has_taps())
+    };
+    if !spec::has_option(&model, "blocks")
+        && (battery.cells_per_tap() > 1 || battery.taps && chosen.is_none() && is_sealed())
+    {
+        model = spec::with_option(&model, &format!("blocks={}", battery.tap_count()));
+    }
     let discharges = plan.powers().any(|power| power.direction() == Direction::Discharge);
     if plan.battery.capacitance_f.is_some() && discharges && !spec::has_option(&model, "bench") {
         model = spec::with_option(&model, "bench=battery");
@@ -18,6 +27,10 @@ pub fn to_simulate(chosen: Option<&str>, named: Option<&str>, plan: &Plan) -> St
         model = spec::with_option(&model, &format!("resistor={}", plan.criteria.resistor_ohm));
     }
     model
+}
+
+fn usual_model(is_sealed: bool) -> &'static str {
+    if is_sealed { "vrla" } else { "lorica" }
 }
 
 /// Uses only what `spec` states. The simulated battery itself is never read.
@@ -38,7 +51,9 @@ pub fn forecast_real(
         warnings.push(format!("the forecast cannot use the battery's model: {error}"));
         return forecast_real(plan, None, warnings);
     }
-    let spec = sized(named.unwrap_or(if plan.battery.taps { "lorica" } else { "vrla" }), plan);
+    let battery = &plan.battery;
+    let is_sealed = battery.construction.map_or(!battery.has_cell_taps(), |_| battery.is_sealed());
+    let spec = sized(named.unwrap_or(usual_model(is_sealed)), plan);
     let model = parts::model(&spec).ok()?;
     let mut battery = BatteryModel { on_float: false, ..model.battery? };
     let is_start_stated = spec::has_option(&spec, "soc");
@@ -73,7 +88,10 @@ fn forecast(
 
 /// The model, made the size of the battery that the procedure is set up for.
 fn sized(name: &str, plan: &Plan) -> String {
-    let label = parts::model(name).map(|model| model.nameplate).unwrap_or_default();
+    // An option can depend on the size, as a weak cell's number does.
+    let bare = || parts::model(spec::split(name).0);
+    let label =
+        parts::model(name).or_else(|_| bare()).map(|model| model.nameplate).unwrap_or_default();
     let differs = |key: &str, value: String| {
         label.iter().any(|(name, label)| *name == key && *label != value)
     };
@@ -83,6 +101,9 @@ fn sized(name: &str, plan: &Plan) -> String {
     }
     if differs("cells", battery.cells.to_string()) {
         model = spec::with_option(&model, &format!("cells={}", battery.cells));
+    }
+    if let Some(blocks) = battery.blocks.filter(|_| battery.cells > MAX_CELLS) {
+        model = spec::with_option(&model, &format!("blocks={blocks}"));
     }
     model
 }

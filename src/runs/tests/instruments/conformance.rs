@@ -202,6 +202,12 @@ fn each_mishap_ends_safely_with_its_cause_named() {
                     (Mishap::PowerCycle, Some(TripCause::InstrumentChanged)) => {
                         world.assert_ends(Status::Tripped, "lost its power")
                     }
+                    // It reports by itself, so there is nothing to ask again.
+                    (Mishap::Stall(_), _)
+                        if words == "retries" && kind.options.contains("zketech") =>
+                    {
+                        world.assert_ends(status, "")
+                    }
                     (Mishap::Garble { answers: 2 }, _) => world.assert_ends(status, ""),
                     _ => world.assert_ends(status, words),
                 }

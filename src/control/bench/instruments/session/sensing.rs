@@ -69,35 +69,41 @@ impl Session<'_> {
             }
         }
         if let Some(scan) = scan.filter(|scan| scan.began >= switched_at) {
-            if let Some(place) = scan.cells_v.iter().position(Option::is_none) {
-                return self.open_tap(place);
+            let is_open = |(cell, volts): &(u8, &Option<f64>)| {
+                volts.is_none() && !self.battery.bypassed.contains(cell)
+            };
+            if let Some((cell, _)) = (1..).zip(&scan.cells_v).find(is_open) {
+                return self.open_tap(cell);
             }
+            let mut cells =
+                Sample::with_cells(scan.cells_v.iter().map(|volts| volts.map_or(0.0, as_stored)));
+            cells.forget_cells(&self.battery.bypassed);
             self.watch.scan = Some(update!(Sample {
                 cadmium_v: scan.cadmium_v.map(|plates_v| plates_v.map(as_stored)),
                 temperature_c: scan.temperature_c.map(|celsius| (celsius * 1e2).round() / 1e2),
-                ..Sample::with_cells(scan.cells_v.into_iter().flatten().map(as_stored))
+                ..cells
             }));
         }
         let lacks_guardian = self.layout.wiring.guardian && self.watch.guardian.is_none();
         if is_fresh && !lacks_guardian { Sensors::Fresh } else { Sensors::Waiting }
     }
 
-    fn open_tap(&self, place: usize) -> Sensors {
+    fn open_tap(&self, cell: u8) -> Sensors {
         Sensors::Open(format!(
-            "the meter's channel {}, for cell {}, is open or beyond its range. Check the taps, and \
+            "the meter's channel {}, for {} {cell}, is open or beyond its range. Check the taps, and \
              `channels` in the config. For a battery with no taps, use --set taps=false",
-            self.layout.channels.cells[place],
-            place + 1
+            self.layout.channels.cells[usize::from(cell - 1)],
+            self.battery.tap_noun()
         ))
     }
 
     /// An open channel reads about 0 V, as if its cell were empty.
     pub(super) fn check_taps(&self, sensors: Sensors, sample: &Sample) -> Sensors {
-        let half_v = sample.voltage_v / f64::from(self.battery.cells) / 2.0;
+        let half_v = sample.voltage_v / sample.each_cell().count() as f64 / 2.0;
         let is_scanned =
             matches!(sensors, Sensors::Fresh) && !self.layout.channels.cells.is_empty();
         let open = limits::unconfirmed_cell(sample, Discharge, half_v).filter(|_| is_scanned);
-        open.map_or(sensors, |place| self.open_tap(place))
+        open.map_or(sensors, |cell| self.open_tap(cell))
     }
 
     pub(super) fn sample(&self, measured: &[Option<Measurement>; 2]) -> Sample {
@@ -127,7 +133,7 @@ impl Session<'_> {
                 .flatten()
                 .next(),
             cadmium_v: scan.cadmium_v.or(sensing.and_then(|reading| reading.cadmium_v)),
-            ..sensing.unwrap_or(scan)
+            ..sensing.filter(|_| self.layout.channels.cells.is_empty()).unwrap_or(scan)
         })
     }
 

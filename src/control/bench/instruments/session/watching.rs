@@ -215,11 +215,12 @@ impl Session<'_> {
         sample: Sample,
         sensors: Sensors,
     ) -> Result<(), Failure> {
-        // The guardian's verdict explains whatever the instruments show after it.
+        // After a stall, the time of the guardian's verdict is not known.
+        self.check_for_stall()?;
+        // That verdict explains whatever the instruments show after it.
         if self.heed_guardian().await? {
             return Ok(());
         }
-        self.check_for_stall()?;
         let (now, battery) = (self.context.now(), (&self.battery, &self.limits));
         let Some(running) = &mut self.running else { return Ok(()) };
         if !own.is_on && running.resting_since.is_none() {

@@ -2,7 +2,11 @@
 
 use std::borrow::Cow;
 
-use crate::formats::Decimal;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Decimal {
+    Point,
+    Comma,
+}
 
 /// What stands in for a value that was not measured.
 pub fn is_missing(cell: &str) -> bool {
