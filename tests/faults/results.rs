@@ -132,13 +132,35 @@ pub fn capacity(history: &History) -> Verdict {
     }
     let reserves = summary.reserve.iter().flat_map(|reserve| &reserve.cycles);
     let reserves_ah = reserves.map(|cycle| cycle.minutes * cycle.current_a / 60.0);
+    // A reserve counts only the time at its main load.
+    let loads = state.steps.iter().filter_map(|record| {
+        Some((state.step(record).action.power()?.current_a, -steps_ah[&record.index]))
+    });
+    let loads: Vec<(f64, f64)> = loads.filter(|(amps, _)| *amps < 0.0).collect();
+    let is_at_one_load = |ah: f64, error_ah: f64| {
+        (0..loads.len()).any(|first| {
+            let same = loads[first..]
+                .iter()
+                .filter(|(amps, _)| (amps / loads[first].0 - 1.0).abs() < 0.11);
+            same.scan(0.0, |sum, (_, ah)| {
+                *sum += ah;
+                Some(*sum)
+            })
+            .any(|sum| (sum - ah).abs() <= error_ah)
+        })
+    };
     // What follows a high end voltage may be counted from there, so those are left out.
     let has_stage = plan
         .steps
         .iter()
         .filter_map(|step| step.action.power())
         .any(|power| power.current_a < 0.0 && power.ends.cell_v > Some(1.85));
-    for ah in summary.discharges.iter().map(|found| found.ah).chain(reserves_ah) {
+    for (ah, is_reserve) in summary
+        .discharges
+        .iter()
+        .map(|found| (found.ah, false))
+        .chain(reserves_ah.map(|ah| (ah, true)))
+    {
         let error_ah = 0.006 * ah + state.unobserved_bound_ah + 0.003 + history.instruments_ah();
         let is_difference = |end_ah: &f64| {
             has_stage && true_ah.iter().any(|from_ah| (end_ah - from_ah - ah).abs() <= error_ah)
@@ -146,7 +168,8 @@ pub fn capacity(history: &History) -> Verdict {
         require(
             true_ah
                 .iter()
-                .any(|true_ah| (true_ah - ah).abs() <= error_ah || is_difference(true_ah)),
+                .any(|true_ah| (true_ah - ah).abs() <= error_ah || is_difference(true_ah))
+                || is_reserve && is_at_one_load(ah, error_ah),
             || format!("a capacity of {ah:.4} Ah is none of the true {true_ah:.4?}"),
         )?;
     }

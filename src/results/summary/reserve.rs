@@ -81,7 +81,7 @@ impl ReserveCycle {
             minutes: delivery.main.seconds / 60.0,
             corrected_minutes: one.cycle.map(|cycle| cycle.corrected_minutes),
             final_temperature_c: delivery.temperatures_c.map(|[_, end_c]| end_c),
-            current_a: 3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
+            current_a: delivery.main.current_a,
             from_full: delivery.discharge.from_full,
             valid: one.is_valid,
             interrupted: delivery.interrupted,
