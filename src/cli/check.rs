@@ -100,13 +100,13 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
 }
 
 /// Only a warning, since somebody may have built a larger bench than ours.
-fn beyond_any_bench(plan: &Plan) -> Option<String> {
+pub fn beyond_any_bench(plan: &Plan) -> Option<String> {
     let design = Design::of(BenchKind::Battery);
     let (charge_a, discharge_a) =
         (f64::from(design.max_charge_ua) / 1e6, f64::from(design.max_discharge_ua) / 1e6);
     // In whole microamperes, as the bench takes them: 3 × 0.1 × 50 A is just above 15 A.
     let mut currents = plan.powers().map(|power| (power.current_a * 1e6).round() / 1e6);
     (currents.any(|amps| amps > charge_a || -amps > discharge_a) || usize::from(plan.battery.cells) > MAX_TAPS).then(|| {
-        format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge. Bought instruments may take it: name them with --load and --supply")
+        format!("the battery bench would refuse this: it takes {MAX_TAPS} cells, {charge_a} A of charge and {discharge_a} A of discharge. Bought instruments may take it: name them with --load and --supply, or simulate them as in --sim=vrla:bench=instruments")
     })
 }

@@ -17,11 +17,12 @@ use crate::text::{closest, local_time, si};
     after_help = "Examples:\n  plante history\n  plante history ups-7\n  plante history --rank\n  plante history --rank ups-1 ups-2 ups-7 --csv"
 )]
 pub struct History {
-    /// The battery's name, as it was given to `run --battery`
-    id: Option<String>,
-    /// Put these batteries side by side, or with no names all of them, and suggest matched sets
-    #[arg(long, value_name = "ID", num_args = 0..)]
-    rank: Option<Vec<String>>,
+    /// The battery's name, as it was given to `run --battery`. With --rank, any number of names
+    #[arg(value_name = "ID")]
+    ids: Vec<String>,
+    /// Put the named batteries side by side, or with no names all of them, and suggest matched sets
+    #[arg(long)]
+    rank: bool,
     /// Print the ranking as CSV
     #[arg(long, requires = "rank", conflicts_with = "json")]
     csv: bool,
@@ -39,8 +40,14 @@ pub fn history(arguments: &History, config: &Config) -> Result<Exit> {
         }
     }
     entries.sort_by(|a, b| a.started_unix_s.total_cmp(&b.started_unix_s));
-    match &arguments.id {
-        _ if arguments.rank.is_some() => rank(arguments, entries)?,
+    match arguments.ids.first() {
+        _ if !arguments.rank && arguments.ids.len() > 1 => {
+            return Err(output::UsageError(
+                "name one battery, or add --rank to put several side by side".into(),
+            )
+            .into());
+        }
+        _ if arguments.rank => rank(arguments, entries)?,
         Some(id) => follow(id, entries, arguments.json)?,
         None if arguments.json => output::print_json(&json!({ "runs": entries }))?,
         None if entries.is_empty() => {
@@ -95,7 +102,7 @@ fn of_batteries(ids: &[&str], mut entries: Vec<Entry>) -> Result<Vec<Entry>> {
 }
 
 fn rank(arguments: &History, entries: Vec<Entry>) -> Result<()> {
-    let ids = arguments.id.iter().chain(arguments.rank.iter().flatten()).map(String::as_str);
+    let ids = arguments.ids.iter().map(String::as_str);
     let ranked = history::rank(&of_batteries(&ids.collect::<Vec<_>>(), entries)?);
     match (arguments.json, arguments.csv) {
         (true, _) => output::print_json(&json!({ "batteries": ranked })),
@@ -151,9 +158,11 @@ fn show(title: &'static str, id: &str, trend: &Trend) -> Section {
             ];
             let notes =
                 notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.to_string());
-            notes.reduce(|all, note| format!("{all}, {note}"))
+            let bypassed =
+                run.bypassed.iter().map(|number| format!("{} {number} bypassed", run.tap_noun));
+            notes.chain(bypassed).reduce(|all, note| format!("{all}, {note}"))
         }),
-        ("Weakest", |run| run.weakest_cell.map(|cell| format!("cell {cell}"))),
+        ("Weakest", |run| run.weakest_cell.map(|cell| format!("{} {cell}", run.tap_noun))),
         ("|Z| 100 Hz", |run| run.impedance_ohm.map(|ohm| si(ohm, "Ω"))),
         ("f_min", |run| run.f_min_hz.map(|hz| si(hz, "Hz"))),
         ("g/L", |run| run.density_g_per_l.map(|density| format!("{density:.0}"))),

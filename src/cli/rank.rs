@@ -17,10 +17,10 @@ fn section(group: &[Ranked]) -> Section {
     let mut section = Section::new(if first.simulated { "SIMULATED ranking" } else { "Ranking" });
     section.row("Type", &first.part);
     let test = first.discharge_current_a.zip(first.cutoff_cell_v);
-    let otherwise = if first.capacitance_f.is_some() {
-        "capacitance"
-    } else {
-        "impedance, since no whole discharge from full is stored"
+    let otherwise = match (first.capacitance_f, first.rank) {
+        (Some(_), _) => "capacitance",
+        (None, Some(_)) => "impedance, since no whole discharge from full is stored",
+        (None, None) => "nothing, since no stored run has measured their size or impedance",
     };
     section.row(
         "Ranked by",
@@ -47,7 +47,7 @@ fn section(group: &[Ranked]) -> Section {
         );
     }
     type Column = (&'static str, fn(&Ranked) -> Option<String>);
-    let columns: [Column; 10] = [
+    let columns: [Column; 11] = [
         ("#", |one| one.rank.map(|rank| rank.to_string())),
         ("Name", |one| Some(one.battery.clone())),
         ("Ah", |one| {
@@ -57,11 +57,12 @@ fn section(group: &[Ranked]) -> Section {
                 if one.corrected { "" } else { ", not corrected" }
             ))
         }),
-        ("%", |one| one.percent.map(|percent| format!("{percent:.1}"))),
+        ("% of rating", |one| one.percent.map(|percent| format!("{percent:.1}"))),
         ("|Z| 100 Hz", |one| one.impedance_ohm.map(|ohm| si(ohm, "Ω"))),
         ("C", |one| one.capacitance_f.map(|farads| si(farads, "F"))),
         ("ESR", |one| one.esr_ohm.map(|ohm| si(ohm, "Ω"))),
         ("Verdict", |one| one.verdict.map(|verdict| verdict.word().into())),
+        ("Bypassed", bypassed),
         ("Tested", |one| Some(one.tested.chars().take(10).collect())),
         ("Set", |one| one.set.map(|set| set.to_string())),
     ];
@@ -72,19 +73,23 @@ fn section(group: &[Ranked]) -> Section {
     section
 }
 
+fn bypassed(one: &Ranked) -> Option<String> {
+    one.bypassed.iter().map(u8::to_string).reduce(|all, number| format!("{all} {number}"))
+}
+
 pub fn csv(ranked: &[Ranked]) -> Result<String> {
     type Column = (&'static str, fn(&Ranked) -> Cell);
     fn number(value: Option<f64>) -> Cell {
         value.map_or(Cell::Empty, rounded)
     }
-    let columns: [Column; 16] = [
+    let columns: [Column; 17] = [
         ("Group", |one| one.group.into()),
         ("Rank", |one| one.rank.into()),
         ("Battery", |one| one.battery.as_str().into()),
         ("Type", |one| one.part.as_str().into()),
         ("Set", |one| one.set.into()),
         ("Capacity / Ah", |one| number(one.capacity_ah)),
-        ("Corrected", |one| one.capacity_ah.map(|_| usize::from(one.corrected)).into()),
+        ("Is corrected", |one| one.capacity_ah.map(|_| usize::from(one.corrected)).into()),
         ("Share of rating / %", |one| number(one.percent)),
         ("Current / A", |one| number(one.discharge_current_a)),
         ("End voltage of a cell / V", |one| number(one.cutoff_cell_v)),
@@ -92,6 +97,7 @@ pub fn csv(ranked: &[Ranked]) -> Result<String> {
         ("Capacitance / F", |one| number(one.capacitance_f)),
         ("ESR / Ohm", |one| number(one.esr_ohm)),
         ("Verdict", |one| one.verdict.map(|verdict| verdict.word()).into()),
+        ("Bypassed", |one| bypassed(one).as_deref().into()),
         ("Tested", |one| one.tested.as_str().into()),
         ("Log", |one| one.log.as_str().into()),
     ];

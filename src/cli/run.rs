@@ -28,10 +28,10 @@ pub struct Run {
     #[arg(long, value_name = "LOG")]
     out: Option<PathBuf>,
     /// Simulated seconds in a real one, or `max` [default: a few minutes in all]
-    #[arg(long, value_name = "N|max", requires = "sim", conflicts_with = "port")]
+    #[arg(long, value_name = "N|max", conflicts_with = "port")]
     speed: Option<Pace>,
     /// The same seed gives the same simulated results [default: 1]
-    #[arg(long, value_name = "N", requires = "sim", conflicts_with = "port")]
+    #[arg(long, value_name = "N", conflicts_with = "port")]
     seed: Option<u64>,
     /// A line saved by `eis soc --save`, from which sweeps estimate state of charge
     #[arg(long, value_name = "FILE")]
@@ -93,6 +93,9 @@ pub fn has_terminal() -> bool {
 
 pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
     let (choices, manner) = (arguments.choices.for_run()?, &arguments.manner);
+    if choices.simulate.is_none() && (arguments.speed.is_some() || arguments.seed.is_some()) {
+        return Err(UsageError("--speed and --seed are for a simulation. Add --sim".into()).into());
+    }
     let prepared = choices.prepare(config)?;
     if prepared.port.is_none() && prepared.wiring.is_none() && prepared.model.is_none() {
         return Err(UsageError(format!(
@@ -100,6 +103,11 @@ pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
              --load WHAT or --port PATH (`plante ports` lists them), or set `port` in the config (see `plante config`)",
             choices.procedure
         )).into());
+    }
+    if prepared.model.is_some() && prepared.wiring.is_none() && !manner.background_child {
+        super::check::beyond_any_bench(&prepared.plan)
+            .iter()
+            .for_each(|warning| output::warn(warning));
     }
     if !manner.is_here() {
         return manner.hand_over(config);

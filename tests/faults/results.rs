@@ -1,6 +1,6 @@
 //! Whether the figures that a run gives are true, and the same wherever they are shown.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use plante::formats::export::{Content, Export};
 use plante::runlog::{EndReason, Log};
@@ -132,23 +132,17 @@ pub fn capacity(history: &History) -> Verdict {
     }
     let reserves = summary.reserve.iter().flat_map(|reserve| &reserve.cycles);
     let reserves_ah = reserves.map(|cycle| cycle.minutes * cycle.current_a / 60.0);
-    // A reserve counts only the time at its main load.
-    let loads = state.steps.iter().filter_map(|record| {
-        Some((state.step(record).action.power()?.current_a, -steps_ah[&record.index]))
-    });
-    let loads: Vec<(f64, f64)> = loads.filter(|(amps, _)| *amps < 0.0).collect();
-    let is_at_one_load = |ah: f64, error_ah: f64| {
-        (0..loads.len()).any(|first| {
-            let same = loads[first..]
-                .iter()
-                .filter(|(amps, _)| (amps / loads[first].0 - 1.0).abs() < 0.11);
-            same.scan(0.0, |sum, (_, ah)| {
-                *sum += ah;
-                Some(*sum)
-            })
-            .any(|sum| (sum - ah).abs() <= error_ah)
-        })
-    };
+    // Minutes are a charge only at one load, and with no pulse of charge between.
+    let powers = || state.steps.iter().filter_map(|record| state.step(record).action.power());
+    let loads_a: HashSet<u64> = powers()
+        .filter(|power| power.current_a < 0.0)
+        .map(|power| power.current_a.to_bits())
+        .collect();
+    let is_mixed = loads_a.len() > 1
+        || powers().any(|power| {
+            power.current_a > 0.0 && power.ends.duration_s.is_some_and(|seconds| seconds <= 600.0)
+        });
+    let gross_ah: f64 = steps_ah.values().map(|ah| (-ah).max(0.0)).sum();
     // What follows a high end voltage may be counted from there, so those are left out.
     let has_stage = plan
         .steps
@@ -169,7 +163,7 @@ pub fn capacity(history: &History) -> Verdict {
             true_ah
                 .iter()
                 .any(|true_ah| (true_ah - ah).abs() <= error_ah || is_difference(true_ah))
-                || is_reserve && is_at_one_load(ah, error_ah),
+                || is_reserve && is_mixed && ah <= gross_ah + error_ah,
             || format!("a capacity of {ah:.4} Ah is none of the true {true_ah:.4?}"),
         )?;
     }

@@ -107,3 +107,20 @@ fn the_charges_of_a_profile_have_a_ceiling() {
     let summary = Home::new().try_procedure(text, "--sim=vrla:capacity=10", 0);
     near(&summary["steps"][1]["end_voltage_v"], 14.4, 0.1);
 }
+
+#[test]
+fn sealed_cells_with_taps_keep_them_on_a_chosen_model() {
+    let text = "steps = ['Discharge at 5 A for 1 min']\nbattery = { capacity = '60 Ah', cells = 12, construction = 'agm', taps = true }";
+    assert_eq!(
+        Home::new().try_procedure(text, "--sim=vrla:cells=12", 0)["cells"][11]["number"],
+        12
+    );
+}
+
+#[test]
+fn a_current_beyond_the_simulated_nano_names_the_larger_bench() {
+    Home::new()
+        .plante("run capacity-ieee --sim --set current=40A --headless")
+        .expect(1)
+        .says("bench=instruments");
+}

@@ -141,8 +141,7 @@ fn check_refuses_what_the_instruments_cannot_do_safely() {
     home.plante(&format!("check timed.toml {timer_only} {BATTERY}")).expect(0);
     let unmeasured = home.plante("check capacity-20h --load rigol-dl3000@/dev/x").expect(0).err;
     assert!(unmeasured.contains("will be invalid"), "{unmeasured}");
-    let sealed =
-        "run capacity-iec --sim=vrla:bench=instruments --set taps=true --headless --speed max";
+    let sealed = "run capacity-iec --sim=vrla:blocks=1,bench=instruments --set blocks=6 --set taps=true --headless --speed max";
     assert!(home.plante(sealed).err.contains("channel 101, for cell 1"));
     let imports = home.json("check nife --load rigol-dl3000@/dev/x --sweeps import");
     let kinds: Vec<_> =

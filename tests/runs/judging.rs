@@ -188,3 +188,44 @@ fn a_capacitor_is_measured_over_the_window_that_it_was_given() {
     near(&summary["supercap"]["esr_ohm"], 0.0324, 0.002);
     assert!(summary["supercap"]["method"].as_str().unwrap().starts_with("80 to 5"));
 }
+
+#[test]
+fn pulses_of_charge_buy_no_time() {
+    let text = format!(
+        "{SMALL}criteria = {{ rated_time = '135 min' }}\n\
+         steps = [{{ repeat = 40, until = 'empty', steps = [{{ do = 'Discharge at 5 A for 10 min or until 1.75 V/cell', judged = true }}, 'Charge at 1 A for 9 min or until 2.4 V/cell'] }}]"
+    );
+    judged(
+        &Home::new().try_procedure(&text, "--sim=vrla:capacity=10 --set full=true", 0),
+        "invalid",
+        "pulses of charge put",
+    );
+}
+
+#[test]
+fn a_capacitor_keeps_the_samples_that_its_criteria_need() {
+    for mark in [true, false] {
+        let text = format!(
+            "model = 'supercap-25f'\nbattery = {{ capacitance = '25 F', rated_voltage = '2.7 V' }}\n\
+            criteria = {{ min_capacitance = '20 F', max_esr = '25 mohm' }}\n\
+            steps = ['Charge at 2.5 A until 2.7 V', 'Rest for 15 s', {{ do = 'Discharge at 2.5 A until 1.35 V', judged = {mark} }}]"
+        );
+        let checks = &Home::new().try_procedure(&text, "--sim", 5)["verdict"]["checks"];
+        assert_eq!([&checks[0]["result"], &checks[1]["result"]], ["pass", "fail"], "{checks}");
+    }
+}
+
+#[test]
+fn a_fail_is_not_rounded_up_to_its_limit() {
+    let text = |least: f64| {
+        format!(
+            "{SMALL}criteria.min_capacity = '{least} %'\nsteps = ['Discharge at 2 A until 1.75 V/cell']"
+        )
+    };
+    let (home, model) = (Home::new(), "--sim=vrla:capacity=10 --set full=true");
+    let percent = home.try_procedure(&text(50.0), model, 0)["capacity"]["corrected_percent"]
+        .as_f64()
+        .unwrap();
+    let failed = home.try_procedure(&text(percent + 0.001), model, 5);
+    judged(&failed, "fail", &format!("{:.2} %", (100.0 * percent).floor() / 100.0));
+}

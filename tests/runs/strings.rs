@@ -20,8 +20,9 @@ fn held(home: &Home, model: &str, first: &str) -> Process {
          steps = [{{ do = 'Discharge at 4 A for {first}', judged = true }}, 'Import a spectrum', {{ do = 'Discharge at 4 A until {{cutoff}}', judged = true }}]"
     );
     home.write("p.toml", text);
-    let run =
-        home.spawn(&format!("run p.toml --sim={model} --speed 2000 --headless --out r.plante"));
+    let run = home.spawn(&format!(
+        "run p.toml --sim={model} --speed 2000 --headless --battery s --out r.plante"
+    ));
     home.wait_for("r.plante", "it waits", |state| state.steps.len() == 2);
     run
 }
@@ -116,6 +117,7 @@ fn a_bypassed_cell_leaves_a_shorter_string_with_a_lower_end_voltage() {
         assert!(summary["verdict"].to_string().contains("was bypassed"), "{}", summary["verdict"]);
         home.plante("report r.plante -o r.html").expect(0);
         assert!(read(&home.path("r.html")).contains("is bypassed"));
+        home.plante("history s").says(&format!("{number} bypassed"));
         home.plante("check recharge --after r.plante").expect(1).says("Say what is connected now");
     }
 }
@@ -162,7 +164,7 @@ fn an_empty_battery_is_offered_the_charge_that_it_gave() {
     );
     assert_eq!(test["empty"], true);
     home.plante("summary r.plante").says("plante run recharge --after r.plante");
-    let recharge = home.simulate("recharge --after r.plante --sim", 0);
+    let recharge = home.simulate("recharge --after r.plante", 0);
     judged(&recharge, "pass", "full");
     assert_eq!(
         (&recharge["battery"], &recharge["empty"], &recharge["removed_ah"]),
@@ -208,7 +210,7 @@ fn batteries_are_ranked_and_matched_among_their_like() {
         ])
     );
     home.plante("history --rank").says("new, =fair");
-    let table = home.plante("history --rank new =fair --csv").expect(0).out;
+    let table = home.plante("history --rank --csv new =fair").expect(0).out;
     assert_eq!(table.lines().count(), 3);
     assert!(table.contains(",'=fair,") && table.ends_with(",1\n"), "{table}");
     home.plante("history --rank nwe").expect(1).says("did you mean `new`");

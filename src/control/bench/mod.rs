@@ -286,3 +286,22 @@ pub enum End {
     Current,
     HostSilent,
 }
+
+/// `tap` names the cell or block, if it was not the whole battery.
+fn voltage_alarm(direction: Direction, tap: Option<String>) -> Alarm {
+    let (cause, what) = match (direction, &tap) {
+        (Direction::Charge, _) => (
+            TripCause::OverVoltage,
+            "rose above its limit. Check the cell count and the limit, and charge more gently",
+        ),
+        (Direction::Discharge, None) => (
+            TripCause::UnderVoltage,
+            "fell below its limit. Recharge soon, and give the step an end voltage above the limit",
+        ),
+        (Direction::Discharge, Some(_)) => (
+            TripCause::UnderVoltage,
+            "fell below its limit. Recharge soon, or bypass it to go on with the others",
+        ),
+    };
+    Alarm::new(cause, format!("{} {what}", tap.unwrap_or("the voltage".into())))
+}

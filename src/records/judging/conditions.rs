@@ -1,6 +1,7 @@
 //! The conditions of every test, in one table, and how far each can move a result.
 
 use super::{Condition, Doubt, Judge, Trial};
+use crate::analysis::Direction;
 use crate::analysis::statistics::range;
 use crate::procedure::Criterion::{self, *};
 use crate::procedure::{Rate as Rating, SAME_CELL_V};
@@ -11,11 +12,12 @@ type Examine = fn(&Judge<'_>, &Trial<'_>) -> Option<Vec<Doubt>>;
 
 const DISCHARGES: &[Criterion] = &[Capacity, Reserve, Time, Rate];
 #[rustfmt::skip]
-const TABLE: [(Examine, &[Criterion]); 10] = [
+const TABLE: [(Examine, &[Criterion]); 11] = [
     (full,        &[Capacity, Reserve, Time, Rate, Service, Resistance]),
     (prepared,    &[Acceptance]),
     (rate,        &[Capacity, Reserve, Time]),
     (other_loads, &[Reserve, Time, Rate]),
+    (pulses,      &[Reserve, Time, Rate]),
     (end_voltage, DISCHARGES),
     (window,      &Criterion::ALL),
     (correction,  &[Capacity, Reserve, Time, Rate, Resistance]),
@@ -166,6 +168,21 @@ fn other_loads(_: &Judge<'_>, trial: &Trial<'_>) -> Option<Vec<Doubt>> {
         delivery.main.other_ah
     );
     one(Doubt::remark(Condition::Whole, text).hurts(if share > MINOR_SHARE { ANY } else { share }))
+}
+
+/// A capacity is net of its pulses of charge, but a time is lengthened by them.
+fn pulses(judge: &Judge<'_>, trial: &Trial<'_>) -> Option<Vec<Doubt>> {
+    let charges = judge
+        .records(trial)
+        .iter()
+        .filter(|record| judge.state.step(record).action.direction() == Some(Direction::Charge));
+    let returned_ah: f64 = charges.map(|record| judge.state.step_charge_ah(record)).sum();
+    let share = Some(returned_ah / trial.delivery?.ah).filter(|share| *share > 0.0)?;
+    one(Doubt::remark(
+        Condition::Whole,
+        format!("pulses of charge put {returned_ah:.2} Ah back during it"),
+    )
+    .helps(share))
 }
 
 /// What a discharge gains by going on to `cell_v`, where `rated_v` is asked, or loses by stopping there.

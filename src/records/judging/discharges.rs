@@ -120,6 +120,14 @@ impl<'a> Judge<'a> {
             .filter(move |one| if has_mark { one.is_marked } else { state.is_attempt(one) })
     }
 
+    /// A result just below its limit must not be rounded up to it.
+    fn percent(&self, percent: f64, found: f64) -> String {
+        match self.merit(found) {
+            0.999..1.0 => format!("{:.2} %", (100.0 * percent).floor() / 100.0),
+            _ => format!("{percent:.1} %"),
+        }
+    }
+
     fn discharge_trial(&self, delivery: Delivery<'a>, text: String, found: f64) -> Trial<'a> {
         let allowance = if delivery.at_least { REGULATION } else { 0.0 };
         let (steps, merit) = (&delivery.discharge.steps, self.merit(found) / (1.0 - allowance));
@@ -159,7 +167,7 @@ impl<'a> Judge<'a> {
                     "at least {measured:.1} % as measured, which is {found:.1} % at {} °C",
                     self.plan.criteria.reference_c
                 ),
-                None => format!("{}{found:.1} %", bound(delivery.at_least)),
+                None => format!("{}{}", bound(delivery.at_least), self.percent(found, found)),
             };
             Some(self.discharge_trial(delivery, text, found))
         };
@@ -170,8 +178,11 @@ impl<'a> Judge<'a> {
         let trial = |delivery: Delivery<'a>| {
             let runtime = Runtime::of(self.state, &delivery)?;
             let found_s = runtime.time_s / runtime.time_factor.unwrap_or(1.0);
-            let text =
-                format!("{}{:.1} %", bound(runtime.at_least), 100.0 * found_s / runtime.rated_s);
+            let text = format!(
+                "{}{}",
+                bound(runtime.at_least),
+                self.percent(100.0 * found_s / runtime.rated_s, found_s)
+            );
             Some(self.discharge_trial(delivery, text, found_s))
         };
         let mut trials: Vec<Trial<'a>> = self.deliveries().filter_map(trial).collect();
@@ -229,7 +240,7 @@ impl<'a> Judge<'a> {
     pub(super) fn rates(&self) -> Vec<Trial<'a>> {
         let trial = |delivery: Delivery<'a>| {
             let found = RateAdjusted::of(self.state, &delivery)?;
-            let text = format!("{}{:.1} %", found.bound(), found.percent);
+            let text = format!("{}{}", found.bound(), self.percent(found.percent, found.percent));
             let mut trial = self.discharge_trial(delivery, text, found.percent);
             let outside = Doubt::remark(
                 Condition::Whole,

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::conditions::USUAL_END_CELL_V;
-use super::{Judge, Trial};
+use super::{Condition, Doubt, Judge, Trial};
 use crate::analysis::Direction::Discharge;
 use crate::events::{EndReason, Sample};
 use crate::procedure::{Criterion, End, Power, Pulse};
@@ -159,7 +159,15 @@ impl<'a> Judge<'a> {
                 Err("no stage ended at a current low enough to show a full battery".into())
             }
         };
-        Some(self.trial(span, found))
+        let mut trial = self.trial(span, found);
+        let owed_ah = Some(self.state.owed_ah()).filter(|ah| *ah >= 0.005 && later.is_none());
+        trial.doubts.extend(owed_ah.map(|ah| {
+            Doubt::remark(
+                Condition::Whole,
+                format!("{ah:.2} Ah of the removed charge have not gone back in"),
+            )
+        }));
+        Some(trial)
     }
 
     pub(super) fn service(&self) -> Option<Trial<'a>> {

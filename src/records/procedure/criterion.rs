@@ -167,6 +167,21 @@ impl Plan {
         ends.filter(ends_life).collect()
     }
 
+    /// A capacitor is measured from raw samples. Where its author has asked for none, the marked
+    /// ramps keep theirs, or with no mark all of them.
+    pub(super) fn keep_needed_samples(&mut self) {
+        let is_needed = self.judged_by().any(|criterion| matches!(criterion, Capacitance | Esr));
+        if !is_needed || self.steps.iter().any(|step| Capacitance.fits(step, self)) {
+            return;
+        }
+        let has_mark = self.steps.iter().any(|step| step.judged && step.action.power().is_some());
+        for step in self.steps.iter_mut().filter(|step| step.judged || !has_mark) {
+            if let Action::Power(power) = &mut step.action {
+                power.raw = power.is_constant_current();
+            }
+        }
+    }
+
     /// Refuses a line whose mark has no effect, since its author believes that it has one.
     pub(super) fn check_marks(&self) -> Result<(), (usize, String)> {
         // With no criterion, a mark still chooses the result that is shown.

@@ -157,6 +157,7 @@ impl Source {
             )));
         }
         plan.limits = tables::limits(&limits, &plan.battery, &plan.steps).map_err(one)?;
+        plan.keep_needed_samples();
         plan.check_marks().map_err(|(line, why)| one(Mistake::at(line, why)))?;
         plan.write_out();
         plan.parameters = parameters.into_list();

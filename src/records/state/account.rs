@@ -221,8 +221,10 @@ impl RunState {
             match is_cutoff {
                 true => (
                     true,
-                    later
-                        .any(|step| is_lower(step) && (step.judged || leaves_charge && !is_marked)),
+                    (leaves_charge || plan.steps.iter().any(|step| step.judged))
+                        && later.any(|step| {
+                            is_lower(step) && (step.judged || leaves_charge && !is_marked)
+                        }),
                 ),
                 false => (!later.any(|step| step.judged || !is_marked), false),
             }

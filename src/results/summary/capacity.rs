@@ -167,7 +167,8 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
             !capacity.at_rated_rate
                 && summary.reserve.is_none()
                 && summary.runtime.is_none()
-                && summary.rate_adjusted.is_none(),
+                && summary.rate_adjusted.is_none()
+                && summary.periods.is_empty(),
             "the discharge was not all at the rate of the nominal capacity",
         ),
         (capacity.interrupted, "the discharge was interrupted, and a break lets a battery recover"),

@@ -241,7 +241,9 @@ impl Summary {
             cadmium: state.cadmium.clone(),
             plates: plates::plates(state),
             coup_de_fouet: reserve::opening_dip(log, state)?,
-            reserve: is(Test::Reserve).then(|| reserve::reserve(state)).flatten(),
+            reserve: (is(Test::Reserve) || state.plan().criteria.reserve_minutes.is_some())
+                .then(|| reserve::reserve(state))
+                .flatten(),
             health: is(Test::Health).then(|| health::health(state)).flatten(),
             verdict: None,
             overlay: supercap.as_ref().and_then(|results| results.overlay.clone()),

@@ -34,6 +34,8 @@ pub struct Ranked {
     pub esr_ohm: Option<f64>,
     /// Of the test that it is ranked by.
     pub verdict: Option<VerdictKind>,
+    /// The cells or blocks that that test went on without.
+    pub bypassed: Vec<u8>,
     pub tested: String,
     pub log: String,
 }
@@ -96,6 +98,7 @@ pub fn rank(runs: &[Entry]) -> Vec<Ranked> {
             capacitance_f: test.capacitance_f,
             esr_ohm: test.esr_ohm,
             verdict: test.verdict,
+            bypassed: test.bypassed.clone(),
             tested: test.started.clone(),
             log: test.log.clone(),
         });
@@ -117,8 +120,9 @@ fn match_sets(group: &mut [Ranked], sets: &mut usize) {
     for first in 0..group.len() {
         let mut members: Vec<usize> = Vec::new();
         for (place, one) in group.iter().enumerate().skip(first) {
-            let is_free =
-                one.set.is_none() && one.verdict.is_none_or(|verdict| verdict == VerdictKind::Pass);
+            let is_free = one.set.is_none()
+                && one.bypassed.is_empty()
+                && one.verdict.is_none_or(|verdict| verdict == VerdictKind::Pass);
             if is_free
                 && (place == first || !members.is_empty())
                 && members.iter().all(|member| group[*member].matches(one))

@@ -45,6 +45,10 @@ pub struct Entry {
     pub at_rated_rate: Option<bool>,
     pub declared_full: bool,
     pub weakest_cell: Option<u8>,
+    /// The cells or blocks that the test went on without.
+    pub bypassed: Vec<u8>,
+    #[serde(skip)]
+    pub tap_noun: &'static str,
     /// The whole battery's |Z| at 100 Hz, in the sweep that a health check judges, or else in the first.
     pub impedance_ohm: Option<f64>,
     pub f_min_hz: Option<f64>,
@@ -133,6 +137,8 @@ impl Entry {
             at_rated_rate: tested.map(|tested| tested.at_rated_rate),
             declared_full: tested.is_some_and(|tested| tested.declared_full),
             weakest_cell: capacity.and_then(|capacity| capacity.limiting_cell),
+            bypassed: state.plan().battery.bypassed.clone(),
+            tap_noun: state.plan().battery.tap_noun(),
             impedance_ohm: leading.and_then(|sweep| sweep.impedance_ohm),
             f_min_hz: leading.and_then(|sweep| sweep.f_min_hz),
             sweeps: if summary.health.is_some() { sweeps } else { Vec::new() },

@@ -170,10 +170,12 @@ pub fn find(name: &Path) -> Result<PathBuf> {
     if let Some(log) = unfinished_called(word)? {
         return Ok(log);
     }
-    let mut links = done_links();
+    let (just_open, mut links) = (linked("open"), done_links());
     links.sort_by_key(|link| std::cmp::Reverse(link.made));
     let mut known: Vec<String> = unfinished().iter().flat_map(names).collect();
-    for log in links.iter().filter_map(|link| Log::open(&link.log).ok()) {
+    // A run that has just finished is still linked as open.
+    let paths = just_open.into_iter().chain(links.into_iter().map(|link| link.log));
+    for log in paths.filter_map(|path| Log::open(&path).ok()) {
         if names(&log).any(|name| name == word) {
             return Ok(log.path().into());
         }

@@ -1,8 +1,8 @@
 //! The limits and end voltages that the host must judge, because bought instruments do not.
 
 use super::meter::OPEN_V;
-use crate::analysis::Direction::{self, Charge, Discharge};
-use crate::bench::{Alarm, End, OVER_TEMPERATURE, Program, Status};
+use crate::analysis::Direction;
+use crate::bench::{Alarm, End, OVER_TEMPERATURE, Program, Status, voltage_alarm};
 use crate::events::{Sample, TripCause};
 use crate::procedure::End::{CellVolts, Volts};
 use crate::procedure::{self, Battery, Limits};
@@ -108,22 +108,4 @@ pub fn wrong_voltage_scale(volts: f64, battery: &Battery) -> Option<String> {
          If the display shows another voltage, this unit's scale is not the one that plante knows, and it cannot be used",
         factor * volts
     ))
-}
-
-pub fn voltage_alarm(direction: Direction, tap: Option<String>) -> Alarm {
-    let which = tap.unwrap_or("the voltage".into());
-    match direction {
-        Charge => Alarm::new(
-            TripCause::OverVoltage,
-            format!(
-                "{which} rose above its limit. Check the cell count and the limit, and charge more gently"
-            ),
-        ),
-        Discharge => Alarm::new(
-            TripCause::UnderVoltage,
-            format!(
-                "{which} fell below its limit. Recharge soon, and give the step an end voltage above the limit"
-            ),
-        ),
-    }
 }

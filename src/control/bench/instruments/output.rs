@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::limits::{self, CURRENT_MARGIN};
+use super::limits::CURRENT_MARGIN;
 use super::stage::Order;
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::bench::{Alarm, End, Program, Status, TIMER_MARGIN_S};
@@ -296,7 +296,7 @@ impl Running {
                     TripCause::UnderVoltage,
                     "the load stopped after one reading. Either the voltage fell below its limit, or the load was switched off by hand",
                 )),
-                false => Status::Tripped(limits::voltage_alarm(Discharge, None)),
+                false => Status::Tripped(crate::bench::voltage_alarm(Discharge, None)),
             });
         }
 

@@ -2,7 +2,8 @@
 
 use plante_protocol::{Refusal, Trip};
 
-use crate::bench::{Alarm, OVER_TEMPERATURE, STRAY_CURRENT};
+use crate::analysis::Direction;
+use crate::bench::{Alarm, OVER_TEMPERATURE, STRAY_CURRENT, voltage_alarm};
 use crate::events::TripCause;
 
 pub fn alarm(trip: Trip) -> Alarm {
@@ -19,16 +20,10 @@ pub fn alarm(trip: Trip) -> Alarm {
 }
 
 pub fn describe_trip(trip: Trip) -> String {
-    let which = |cell: u8| if cell == 0 { "the voltage".into() } else { format!("cell {cell}") };
+    let tap = |cell: u8| (cell > 0).then(|| format!("cell {cell}"));
     match trip {
-        Trip::OverVoltage { cell } => format!(
-            "{} rose above its limit. Check the cell count and the limit, and charge more gently",
-            which(cell)
-        ),
-        Trip::UnderVoltage { cell } => format!(
-            "{} fell below its limit. Recharge soon, and give the step an end voltage above the limit",
-            which(cell)
-        ),
+        Trip::OverVoltage { cell } => voltage_alarm(Direction::Charge, tap(cell)).text,
+        Trip::UnderVoltage { cell } => voltage_alarm(Direction::Discharge, tap(cell)).text,
         Trip::OverCurrent => "the current passed its limit. Check the power stages for a short, \
                               then run `plante calibrate`"
             .into(),

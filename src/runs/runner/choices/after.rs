@@ -4,7 +4,7 @@ use eyre::{Result, bail};
 
 use super::{BenchChoices, RunChoices};
 use crate::config::NamedBench;
-use crate::simulator::parts::spec;
+use crate::simulator::parts::{self, spec};
 use crate::state::RunState;
 
 const FACTS: [&str; 6] =
@@ -61,7 +61,13 @@ impl RunChoices {
         if let (Some(Some(model)), Some(whole_ah)) =
             (&mut self.simulate, earlier.plan().battery.capacity_ah)
         {
-            let percent = (100.0 * (1.0 - earlier.owed_ah() / whole_ah)).max(0.0);
+            // A model's `soc` is a share of what it holds, which wear has made less.
+            let design = parts::model(model)
+                .ok()
+                .and_then(|found| found.battery)
+                .map(|battery| battery.design);
+            let held_ah = design.map_or(whole_ah, |design| design.usable * design.nominal_ah);
+            let percent = (100.0 * (1.0 - earlier.owed_ah() / held_ah)).max(0.0);
             *model = spec::with_option(model, &format!("soc={percent:.0}"));
         }
         self

@@ -77,6 +77,15 @@ impl RunChoices {
             }
         }
         let mut plan = source.plan(&settings)?;
+        // A model is one sealed box, unless the procedure says that its sealed cells are separate.
+        let has_label = matches!(self.simulate, Some(Some(_)));
+        let label_taps = settings.part.iter().position(|(key, _)| key == "taps");
+        if let Some(place) =
+            label_taps.filter(|_| has_label && plan.battery.is_sealed() && !plan.battery.taps)
+        {
+            settings.part.remove(place);
+            plan = source.plan(&settings)?;
+        }
         if let Some(label) = self.rest_of_label(config, &plan) {
             settings.part.extend(label);
             // A label refuses what would harm. It does not tighten the limit of a procedure that ran before.

@@ -15,7 +15,7 @@ pub fn to_simulate(chosen: Option<&str>, named: Option<&str>, plan: &Plan) -> St
         parts::model(&model).is_ok_and(|found| found.battery.is_some() && !found.part.has_taps())
     };
     if !spec::has_option(&model, "blocks")
-        && (battery.cells_per_tap() > 1 || battery.taps && chosen.is_none() && is_sealed())
+        && (battery.cells_per_tap() > 1 || battery.taps && is_sealed())
     {
         model = spec::with_option(&model, &format!("blocks={}", battery.tap_count()));
     }
