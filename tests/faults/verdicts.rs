@@ -227,7 +227,9 @@ impl Case {
         // A duty cycle must be carried at the battery's own temperature.
         // And the standards' corrections for temperature are not this model's.
         let is_near = (self.asked - 1.0).abs() < 0.1 && self.ambient_c < 20.0;
-        let knows_truth = !is_near && (self.kind != Kind::Service || self.ambient_c == 25.0);
+        let is_drawn_duty =
+            self.ambient_c == 25.0 && (self.is_marked || self.slip != Slip::LightLoadFirst);
+        let knows_truth = !is_near && (self.kind != Kind::Service || is_drawn_duty);
         let is_proper = self.is_marked && self.slip() == Slip::None && is_at_reference;
         let is_decided = |verdict| matches!(verdict, Some(Pass | Fail));
         let properties = [

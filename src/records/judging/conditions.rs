@@ -219,7 +219,7 @@ fn end_voltage(judge: &Judge<'_>, trial: &Trial<'_>) -> Option<Vec<Doubt>> {
     let text = format!("it ended at {cell_v:.2} V/cell, and {rated} {rated_v:.2} V/cell. {advice}");
     let mut doubts = Vec::from_iter(off_end(Condition::EndVoltage, text, cell_v, rated_v));
     // A maker's time belongs to the end voltage of the step that is marked for it.
-    let is_meant = trial.is_marked && matches!(judge.criterion, Time | Rate);
+    let is_meant = trial.is_marked && stated_v.is_none() && matches!(judge.criterion, Time | Rate);
     if delivery.discharge.ends_high && !is_meant {
         let text = format!("this end voltage leaves charge behind. {advice}");
         doubts = vec![Doubt::remark(Condition::EndVoltage, text).hurts(ANY)];
