@@ -47,7 +47,7 @@ pub mod cli;
 
 #[doc(hidden)]
 pub use {
-    plante_base::{input, sweep, text},
+    plante_base::{calendar, input, sweep, text},
     plante_console as tui,
     plante_control::{bench, link, sequencer},
     plante_equipment::{setup, simulator},

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// A folder uses only those before it. `docs/development/architecture.md` has the same order.
 const CRATES: [(&str, &str); 6] = [
-    ("base", "text input analysis physics sweep"),
+    ("base", "text input calendar analysis physics sweep"),
     ("records", "procedure config model events state judging rehearsal change runlog"),
     ("control", "link bench sequencer"),
     ("equipment", "simulator setup"),

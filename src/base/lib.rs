@@ -1,6 +1,7 @@
 //! Text, reading users' files, and the mathematics of impedance and discharges.
 
 pub mod analysis;
+pub mod calendar;
 pub mod input;
 pub mod physics;
 pub mod sweep;

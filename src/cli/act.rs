@@ -9,10 +9,11 @@ use eyre::{OptionExt, Result, bail, eyre};
 
 use super::off;
 use super::output::{self, Exit, UsageError};
-use crate::events::Prompt;
+use crate::events::PromptRecord;
 use crate::formats::ReadOptions;
 use crate::runlog::{Log, LogError};
 use crate::runner::outputs::Means;
+use crate::runner::reading::{self, WHEN_FORM};
 use crate::runner::{ControlMessage, answer as answers, client, registry};
 use crate::sequencer::Request;
 use crate::state::{RunState, Status};
@@ -45,7 +46,9 @@ pub struct Abort {
 #[command(after_help = "Examples:
   plante answer yes
   plante answer nife.plante 1,210 1,205 1,212
-  plante answer --prompt 4 2.12 0.17")]
+  plante answer --prompt 4 2.12 0.17
+  plante answer 1=first.csv 2=second.csv      a spectrum for each cell
+  plante answer --at \"Mon 16:40\" 1210 1205 1212")]
 pub struct Answer {
     /// The run's log, battery or bench, if there are several runs; then the answer
     #[arg(value_name = "[LOG] ANSWER", allow_negative_numbers = true)]
@@ -53,10 +56,13 @@ pub struct Answer {
     /// The prompt's number [default: the only open one]
     #[arg(long, value_name = "N")]
     prompt: Option<u32>,
+    /// When the reading was taken: now, asked, 08:15, "Mon 16:40" or "2 h ago"
+    #[arg(long, value_name = "TIME")]
+    at: Option<String>,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
-    /// Store a spectrum although its sign looks wrong
+    /// Store a spectrum although its sign looks wrong, or a density without a question
     #[arg(long)]
     as_is: bool,
     #[command(flatten)]
@@ -131,10 +137,14 @@ pub fn after_switching_off(
 
 /// Asks on the terminal.
 pub fn agrees(question: &str) -> Result<bool> {
-    output::tell(&format!("{question} [y/N]"));
+    Ok(matches!(reply_to(&format!("{question} [y/N]"))?.to_lowercase().as_str(), "y" | "yes"))
+}
+
+fn reply_to(question: &str) -> Result<String> {
+    output::tell(question);
     let mut reply = String::new();
     std::io::stdin().read_line(&mut reply)?;
-    Ok(matches!(reply.trim().to_lowercase().as_str(), "y" | "yes"))
+    Ok(reply.trim().into())
 }
 
 pub fn note(note: &Note) -> Result<Exit> {
@@ -145,14 +155,44 @@ pub fn note(note: &Note) -> Result<Exit> {
 pub fn answer(answer: &Answer) -> Result<Exit> {
     let (path, text) = split(&answer.words)?;
     let log = Log::open(&path)?;
-    let prompt = choose_prompt(log.state(), answer.prompt)?;
-    let (request, warnings) = answers::request(prompt, &text, &answer.reading)
+    let asked = choose_prompt(log.state(), answer.prompt)?;
+    let (prompt, can_ask) =
+        (&asked.prompt, super::run::has_terminal() && std::io::stderr().is_terminal());
+    let late = format!("the battery's state has moved on since prompt {}", prompt.id);
+    let at = match (&answer.at, reading::needs_time(log.state(), asked)) {
+        (None, true) if can_ask => Some(reply_to(&format!(
+            "When did you take this reading? It matters, since {late}. Write {WHEN_FORM}."
+        ))?),
+        // A script that names the prompt means that prompt's moment.
+        (None, true) if answer.prompt.is_some() => {
+            output::warn(&format!(
+                "{late}. The reading is filed under the time of that prompt. If it was taken later, give it again with --at"
+            ));
+            None
+        }
+        (None, true) => bail!(
+            "nothing is stored, since {late}. Say when the reading was taken, with --at and {WHEN_FORM}"
+        ),
+        (at, _) => at.clone(),
+    };
+    let (request, warnings) = reading::request(asked, &text, at.as_deref(), &answer.reading, &log)
         .map_err(|why| eyre!("prompt {} ({}): {why}", prompt.id, prompt.ask.question()))?;
     warnings.iter().for_each(|warning| output::warn(warning));
     if answers::looks_upside_down(&request) && !answer.as_is {
-        bail!(
-            "nothing is stored, since an import cannot be changed. Follow the warning, or add --as-is if the file is right"
-        );
+        bail!("nothing is stored. Follow the warning, or add --as-is if the file is right");
+    }
+    if let Request::Answer { spectra, .. } = &request {
+        spectra.iter().for_each(|spectrum| output::tell(&answers::preview(spectrum)));
+    }
+    let doubts = reading::doubts(&request, log.state());
+    doubts.iter().for_each(|doubt| {
+        output::warn(&format!(
+            "{doubt}. If that is a slip, read again, and correct prompt {}",
+            prompt.id
+        ))
+    });
+    if !doubts.is_empty() && can_ask && !answer.as_is && !agrees("Store these densities?")? {
+        bail!("nothing is stored");
     }
     order(&path, request, "", answer.json)
 }
@@ -218,18 +258,17 @@ fn split(words: &[String]) -> Result<(PathBuf, String)> {
     }
 }
 
-fn choose_prompt(state: &RunState, id: Option<u32>) -> Result<&Prompt> {
+fn choose_prompt(state: &RunState, id: Option<u32>) -> Result<&PromptRecord> {
     if let Some(id) = id {
         let record = state.prompt(id).ok_or_else(|| {
             eyre!("there is no prompt {id}; this run has had {}", state.prompts.len())
         })?;
-        return Ok(&record.prompt);
+        return Ok(record);
     }
-    match state.open_prompts().collect::<Vec<_>>().as_slice() {
-        [] => bail!(
-            "no prompt is open. To enter or correct an earlier reading, give its number with --prompt"
-        ),
-        [only] => Ok(&only.prompt),
+    match state.prompts_by_urgency().as_slice() {
+        [] => state.missed_prompts().next().filter(|missed| state.prompts.last() == Some(missed) && state.has_moved_on(missed)).ok_or_eyre(
+"no prompt is open. To enter or correct an earlier reading, give its number with --prompt"),
+        [only] => Ok(only),
         several => {
             let lines = several
                 .iter()

@@ -12,7 +12,7 @@ use super::sections;
 use crate::bench::if_the_pc_dies;
 use crate::config::Config;
 use crate::procedure::{Plan, take_shared_rows};
-use crate::runner::clock::unix_s;
+
 use crate::runner::selftest;
 use crate::summary::dry_run;
 use crate::text::utc;
@@ -25,6 +25,9 @@ use crate::text::utc;
 pub struct Check {
     #[command(flatten)]
     choices: Choices,
+    /// Write the visits of the operator to this calendar file
+    #[arg(long, value_name = "FILE.ics")]
+    calendar: Option<std::path::PathBuf>,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -33,7 +36,24 @@ pub struct Check {
 pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let prepared = arguments.choices.for_run()?.prepare(config)?;
     prepared.warnings.iter().for_each(|warning| output::warn(warning));
-    let (plan, now_s) = (&prepared.plan, unix_s());
+    let (plan, schedule) = (&prepared.plan, prepared.schedule());
+    if let Some(path) = &arguments.calendar {
+        let title = arguments
+            .choices
+            .battery()
+            .map_or(plan.name.clone(), |id| format!("{} on {id}", plan.name));
+        super::destination::write(Some(path), |file| {
+            Ok(file.write_all(schedule.calendar_file(&title).as_bytes())?)
+        })?;
+        if path.as_os_str() == "-" {
+            return Ok(Exit::Done);
+        }
+        output::tell(&format!(
+            "Wrote {} visits to {}",
+            schedule.agenda.visits.len(),
+            path.display()
+        ));
+    }
     let safety = if_the_pc_dies(prepared.promise.as_ref());
     beyond_any_bench(plan)
         .iter()
@@ -43,7 +63,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let tested =
         real.flat_map(|wiring| &wiring.instruments).map(|one| (one, selftest::remembered(one)));
     if !arguments.json {
-        let mut parts = dry_run(plan, now_s);
+        let mut parts = dry_run(plan, Some(&schedule));
         if let Some((facts, forecast)) = parts.first_mut().zip(prepared.forecast.as_ref()) {
             facts.row("Forecast", forecast.to_string());
         }
@@ -69,8 +89,11 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
     let shared = take_shared_rows(&mut steps);
     let steps = steps.iter().enumerate().map(|(place, step)| {
         let rows_in = shared.binary_search_by_key(&place, |(place, _)| *place).ok().map(|at| shared[at].1 + 1);
-        json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action, "judged": step.judged, "rows_in_step": rows_in })
+        json!({ "kind": step.action.kind(), "text": step.text, "line": step.line, "expected_s": step.expected_s, "action": step.action, "judged": step.judged, "waits": step.waits, "rows_in_step": rows_in })
     });
+    let visits = schedule.agenda.visits.iter().map(|visit| {
+json!({ "time": utc(schedule.unix_s(visit.time_s) + 0.5), "what": visit.what, "step": visit.step + 1, "duration_s": visit.duration_s, "blocks": visit.blocks, "in_hours": !visit.is_unattended })
+});
     output::print_json(&json!({
         "procedure": plan.name,
         "battery": plan.battery,
@@ -81,7 +104,10 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
         "steps": steps.collect::<Vec<_>>(),
         "step_count": plan.step_count(),
         "cycles": plan.outline.cycles_from(0),
-        "duration_s": plan.expected_s(),
+        "duration_s": schedule.duration_s(),
+        "waits_s": schedule.agenda.waits_s,
+        "best_start": schedule.best_start().map(|(at, _)| utc(at)),
+        "visits": visits.collect::<Vec<_>>(),
         "forecast": prepared.forecast.as_ref().map(|forecast| json!({
             "model": forecast.model,
             "start_soc_percent": forecast.start_soc_percent,
@@ -94,7 +120,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
             "date": report.map(|report| report.date),
         })).collect::<Vec<_>>(),
         "longest_s": plan.longest_s(),
-        "ends": utc(now_s + plan.expected_s()),
+        "ends": utc(schedule.unix_s(schedule.agenda.ends_s)),
     }))?;
     Ok(Exit::Done)
 }

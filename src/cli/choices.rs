@@ -5,8 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 use eyre::{Result, bail};
 
+use crate::calendar::{Hours, Zone};
+use crate::input::Flaw;
 use crate::runlog::Log;
 use crate::runner::choices::RunChoices;
+use crate::runner::clock::unix_s;
 use crate::runner::registry;
 
 #[derive(Args)]
@@ -25,11 +28,24 @@ pub struct Choices {
     /// Take the battery, the bench and the charge that was removed from this earlier run
     #[arg(long, value_name = "LOG")]
     after: Option<PathBuf>,
+    /// Start later: 08:00, "Mon 08:00", "2026-03-02 08:00" or "in 2 h", in local time
+    #[arg(long, value_name = "TIME", value_parser = later)]
+    at: Option<f64>,
+    /// When the operator is there, as in "Mon-Fri 08:00-17:00". Rests are lengthened to fit
+    #[arg(long, value_name = "HOURS")]
+    hours: Option<Hours>,
+    /// In a simulation, answer the prompts yourself
+    #[arg(long, requires = "sim")]
+    by_hand: bool,
     #[command(flatten)]
     bench: super::benches::Bench,
 }
 
 impl Choices {
+    pub fn battery(&self) -> Option<&str> {
+        self.battery.as_deref()
+    }
+
     pub fn for_run(&self) -> Result<RunChoices> {
         let choices = RunChoices {
             procedure: self.procedure.clone(),
@@ -37,6 +53,9 @@ impl Choices {
             set: self.set.clone(),
             simulate: self.sim.clone(),
             bench: self.bench.choices(),
+            start_unix_s: self.at,
+            hours: self.hours.clone(),
+            by_hand: self.by_hand,
         };
         let Some(earlier) = &self.after else { return Ok(choices) };
         let log = Log::open(&registry::find(earlier)?)?;
@@ -51,6 +70,10 @@ pub fn setting(text: &str) -> Result<(String, String), &'static str> {
     let (name, value) =
         text.split_once('=').ok_or("write NAME=VALUE, as in --set capacity=100Ah")?;
     Ok((name.trim().into(), value.into()))
+}
+
+fn later(text: &str) -> Result<f64, Flaw> {
+    Zone::here().read_start(text, unix_s())
 }
 
 fn identity(text: &str) -> Result<String, &'static str> {

@@ -9,8 +9,10 @@ use super::keys::{Action, Context};
 use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
 use super::player::is_alarm;
 use super::scene::Scene;
+use crate::calendar::DAY_S;
 use crate::state::{Mishap, Status};
 use crate::summary::VerdictKind;
+use crate::text::duration;
 
 const MAX_ROWS: usize = 4;
 
@@ -24,7 +26,8 @@ struct Banner {
 fn banner(scene: &Scene) -> Banner {
     let (state, why) = (&scene.state, scene.state.why_stopped());
     let since = |time_s: f64| scene.calendar(time_s, "%a %T");
-    let held = state.open_prompts().find(|open| open.prompt.ask.blocks());
+    let asked = state.prompts_by_urgency();
+    let missed = state.missed_prompts().count();
     let weak = Vec::from_iter(state.incidents.iter().filter_map(|incident| match incident.what {
         Mishap::Weak(cell)
             if incident.place + 1 == state.steps.len()
@@ -35,7 +38,7 @@ fn banner(scene: &Scene) -> Banner {
         _ => None,
     }));
     let answer = Some((Action::Answer, "answer"));
-    let (style, text, next_key) = match (scene.status(), held.or(state.open_prompts().next())) {
+    let (style, text, next_key) = match (scene.status(), asked.first()) {
         (Status::Completed, _) => completed(scene),
         (Status::Aborted, _) => (ALARM, format!("Aborted {}.", why.unwrap_or("early")), None),
         (Status::Tripped, _) => {
@@ -63,8 +66,27 @@ fn banner(scene: &Scene) -> Banner {
             (WARNING, text.into(), Some((Action::Resume, "go on")))
         }
         (_, Some(open)) => {
-            let lead = if held.is_some() { "Waiting for you" } else { "When you can" };
-            (WARNING, format!("{lead}: {}.", open.prompt.ask.question()), answer)
+            let lead = match state.time_left_s(open) {
+                _ if open.prompt.blocks() => "Waiting for you".into(),
+                Some(left_s) => format!("Within {}", countdown(left_s)),
+                None if state.has_moved_on(open) => {
+                    format!("Late, asked {}", scene.calendar(open.time_s, "%a %R"))
+                }
+                None => "When you can".into(),
+            };
+            let missing =
+                (missed > 0).then(|| format!(" {}", missed_text(missed))).unwrap_or_default();
+            let others =
+                asked[1..].iter().map(|other| format!(" Also: {}.", other.prompt.ask.question()));
+            (
+                WARNING,
+                format!(
+                    "{lead}: {}.{}{missing}",
+                    open.prompt.ask.question(),
+                    others.collect::<String>()
+                ),
+                answer,
+            )
         }
         (_, None) if !weak.is_empty() => {
             let noun = state.plan().battery.tap_noun();
@@ -78,17 +100,49 @@ fn banner(scene: &Scene) -> Banner {
             )
         }
         (_, None) => {
-            match scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event)) {
-                Some(last) => {
-                    let text =
-                        format!("Running well now. The last alarm was {}.", since(last.time_s));
-                    (GOOD, text, None)
+            let alarm = scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event));
+            let well = match (missed, alarm) {
+                (0, None) => "All is well.".into(),
+                (0, Some(last)) => {
+                    format!("Running well now. The last alarm was {}.", since(last.time_s))
                 }
-                None => (GOOD, "All is well. Nothing needs you.".into(), None),
-            }
+                _ => missed_text(missed),
+            };
+            let is_soon = |time_s: f64| time_s < state.time_s + 6.0 * DAY_S;
+            let when = |time_s: f64| {
+                scene.calendar(time_s + 0.5, if is_soon(time_s) { "%a %R" } else { "%a %-d %b %R" })
+            };
+            let starts = state
+                .start_gate_s()
+                .map(|start_s| format!(" It starts {}.", when(start_s)))
+                .unwrap_or_default();
+            let next = match state.next_visit() {
+                Some(visit) => format!(" Next needed {}.", when(visit.time_s)),
+                None => (missed == 0 && well.starts_with("All"))
+                    .then(|| " Nothing needs you.".into())
+                    .unwrap_or_default(),
+            };
+            (
+                if missed > 0 { WARNING } else { GOOD },
+                well + &starts + &next,
+                (missed > 0).then_some((Action::Correct, "enter late")),
+            )
         }
     };
     Banner { style, text, next_key }
+}
+
+fn missed_text(count: usize) -> String {
+    if count == 1 {
+        "One reading was missed.".into()
+    } else {
+        format!("{count} readings were missed.")
+    }
+}
+
+/// To the second only near its end, so that a slow link has little to send.
+pub fn countdown(left_s: f64) -> String {
+    duration(if left_s > 600.0 { (left_s / 60.0).floor() * 60.0 } else { left_s.floor() })
 }
 
 fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {

@@ -1,5 +1,6 @@
 //! Text on a frame. All of it passes through here, so none can drive the terminal or overflow.
 
+use crossterm::event::KeyCode;
 use ratatui::buffer::Buffer;
 use ratatui::layout::{Margin, Rect};
 use ratatui::style::Style;
@@ -16,12 +17,21 @@ pub type Text = Line<'static>;
 pub struct Canvas<'a> {
     buffer: &'a mut Buffer,
     pub look: Look,
+    pub hotspots: Vec<Hotspot>,
+}
+
+/// A click in `area` counts as pressing `key` so many times.
+#[derive(Clone, Copy, Debug)]
+pub struct Hotspot {
+    pub area: Rect,
+    pub key: KeyCode,
+    pub count: usize,
 }
 
 /// Draws one frame of `area`'s size.
 pub fn frame(area: Rect, look: Look, draw: impl FnOnce(&mut Canvas<'_>, Rect)) -> Buffer {
     let mut buffer = Buffer::empty(area);
-    draw(&mut Canvas { buffer: &mut buffer, look }, area);
+    draw(&mut Canvas { buffer: &mut buffer, look, hotspots: Vec::new() }, area);
     look.finish(&mut buffer);
     buffer
 }
@@ -137,12 +147,19 @@ impl Canvas<'_> {
         }
     }
 
+    /// A click on a row of a list moves the pointer there from the `chosen` row.
+    pub fn make_choosable(&mut self, area: Rect, place: usize, chosen: usize) {
+        let key = if place < chosen { KeyCode::Up } else { KeyCode::Down };
+        self.hotspots.push(Hotspot { area, key, count: place.abs_diff(chosen) });
+    }
+
     /// Clears a titled box in the middle of `area`, and gives its inside.
     pub fn dialog(&mut self, area: Rect, title: &str, (width, height): (u16, u16)) -> Rect {
         let width = width.saturating_add(4).min(area.width);
         let height = height.saturating_add(2).min(area.height);
         let (x, y) = (area.x + (area.width - width) / 2, area.y + (area.height - height) / 2);
         let outer = Rect::new(x, y, width, height);
+        self.hotspots.clear();
         // Scraps of the view on either side would read as part of the box.
         Clear.render(Rect { y, height, ..area }, self.buffer);
         let block = Block::bordered().border_type(BorderType::Rounded).border_style(ACCENT);

@@ -1,10 +1,11 @@
 //! What surrounds every view: the header, the tabs, the replay's timeline and the keys.
 
+use crossterm::event::KeyCode;
 use ratatui::layout::Rect;
 use ratatui::text::Span;
 
-use super::canvas::{Canvas, Cut, span};
-use super::keys::{Action, Context, OFF_NAME, Scope};
+use super::canvas::{Canvas, Cut, Hotspot, span};
+use super::keys::{Action, Binding, Context, OFF_NAME, Scope};
 use super::look::{ACCENT, ALARM, BOLD, FAINT, GOOD, PLAIN, SIMULATED, WARNING, badge};
 use super::player::{Player, is_alarm};
 use super::requests::Reply;
@@ -12,7 +13,7 @@ use super::scene::Scene;
 use super::view::View;
 use crate::runlog::Log;
 use crate::state::Status;
-use crate::text::duration;
+use crate::text::elapsed;
 
 fn status_badge(status: Status) -> Span<'static> {
     let style = match status {
@@ -61,21 +62,20 @@ fn link(scene: &Scene) -> Span<'static> {
     }
 }
 
-pub fn tabs(canvas: &mut Canvas<'_>, row: Rect, shown: View) {
-    let gap = if row.width < 94 { " " } else { "  " };
-    let tabs = (1..).zip(View::ALL).flat_map(|(number, view): (u8, View)| {
-        let name = match (view, row.width) {
-            _ if view == shown || row.width >= 86 => format!(" {view:?}"),
-            (View::Impedance, 80..) => " EIS".into(),
-            (View::Electrodes, 80..) if shown == View::Impedance => " Cd".into(),
-            (_, 80..) => format!(" {view:?}"),
-            _ => String::new(),
+pub fn tabs(canvas: &mut Canvas<'_>, mut row: Rect, shown: View) {
+    let (is_roomy, has_names) = (row.width >= 94, row.width >= 79);
+    for (digit, view) in ('1'..).zip(View::ALL) {
+        row.cut_left(1 + u16::from(is_roomy && digit > '1'));
+        let name = match (view == shown || has_names, is_roomy || view == shown) {
+            (true, true) => format!(" {view:?}"),
+            (true, false) => format!("{view:?}"),
+            (false, _) => String::new(),
         };
         let styles = if view == shown { [badge(ACCENT); 2] } else { [ACCENT.patch(BOLD), FAINT] };
-        let gap = span(if number == 1 { " " } else { gap }, PLAIN);
-        [gap, span(number.to_string(), styles[0]), span(name, styles[1])]
-    });
-    canvas.line(row, tabs.collect::<Vec<_>>());
+        let area = row.cut_left(1 + name.len() as u16);
+        canvas.line(area, vec![span(digit, styles[0]), span(name, styles[1])]);
+        canvas.hotspots.push(Hotspot { area, key: KeyCode::Char(digit), count: 1 });
+    }
 }
 
 pub fn hint(key: &str, does: &str) -> [Span<'static>; 2] {
@@ -98,10 +98,23 @@ pub fn footer(
         return;
     }
     let named = |action, does| hint(&context.key_for(action).unwrap_or_default(), does);
-    let leave = if is_over { "leave, with the summary" } else { "leave" };
-    let leave = if has_board { "board" } else { leave };
-    row = canvas.right(row, [named(Action::Help, "help"), named(Action::Quit, leave)].concat());
-    let in_force = context.bindings().filter(|binding| !(is_over && binding.scope == Scope::Live));
+    let leave = if has_board { "board" } else { "leave" };
+    row = canvas.right(
+        row,
+        [
+            named(Action::Commands, if row.width < 100 { "all" } else { "commands" }),
+            named(Action::Help, "help"),
+            named(Action::Quit, leave),
+        ]
+        .concat(),
+    );
+    // A run that has ended has no use for these, and one that has not has more urgent keys.
+    let is_offered = |binding: &&Binding| match binding.action {
+        Action::Write | Action::Correct | Action::Replay => is_over,
+        Action::Note => !context.replay,
+        _ => !(is_over && binding.scope == Scope::Live),
+    };
+    let in_force = context.bindings().filter(is_offered);
     for binding in in_force.filter(|binding| !binding.hint.is_empty()) {
         let hint = named(binding.action, binding.hint).to_vec().into();
         if canvas.width(&hint) > row.width {
@@ -116,7 +129,7 @@ pub fn timeline(canvas: &mut Canvas<'_>, row: Rect, player: &Player, log: &Log) 
         (log.state().time_s, if player.playing { "▶ playing" } else { "|| paused" });
     let lead = format!(" {sign} {:<8}", format!("×{}", (player.speed * 10.0).round() / 10.0));
     let mut bar = canvas.line(row, vec![span(" REPLAY ", badge(ACCENT)), span(lead, BOLD)]);
-    let times = format!(" {:>11} of {} ", duration(player.time_s), duration(end_s));
+    let times = format!(" {:>9} of {} ", elapsed(player.time_s), elapsed(end_s));
     bar = canvas.right(bar, span(times, PLAIN));
     if bar.is_empty() {
         return;

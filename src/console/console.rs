@@ -12,16 +12,17 @@ use super::canvas::{self, Canvas, Cut};
 use super::dialog::{Dialog, Outcome, Purpose};
 use super::keys::{self, Action, Context, OFF_KEY, Press};
 use super::look::Look;
+use super::palette::Palette;
 use super::player::{Player, next_speed};
 use super::requests::{Reply, RequestSender, RunRequest};
 use super::scene::Scene;
 use super::terminal::Input;
+use super::view::View;
 use super::views::Views;
 use super::{banner, chrome};
 use crate::runlog::{Log, LogError};
 use crate::runner::{ControlMessage, registry};
 use crate::sequencer::Request;
-use crate::state::Status;
 
 const MESSAGE_TIME: Duration = Duration::from_secs(5);
 /// Faster than this is as fast as possible.
@@ -35,11 +36,6 @@ pub enum Change {
     Urgent,
 }
 
-enum Mode {
-    Live(RequestSender),
-    Replay(Player),
-}
-
 /// The screen of one run. It has no terminal and no clock, so tests can drive it directly.
 ///
 /// Make one with [`Self::live`] or [`Self::replay`]. Then repeat three calls until
@@ -48,7 +44,9 @@ enum Mode {
 /// a request that is still on its way to the run may be lost.
 pub struct Console {
     scene: Scene,
-    mode: Mode,
+    sender: RequestSender,
+    /// None while the present is shown.
+    player: Option<Player>,
     views: Views,
     dialog: Option<Dialog>,
     /// A reply, and how much longer to show it. A refusal stays until a key is pressed.
@@ -63,22 +61,19 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn live(log: Log) -> Self {
-        Self::new(Scene::new(log), Mode::Live(RequestSender::new()))
-    }
-
     pub fn replay(log: Log) -> Result<Self, LogError> {
-        let player = Player::new(&log);
-        let mut scene = Scene::new(log);
-        scene.go_to(player.time_s)?;
-        Ok(Self::new(scene, Mode::Replay(player)))
+        let mut console = Self::live(log);
+        console.player = Some(Player::new(&console.scene.log));
+        console.scene.go_to(0.0)?;
+        Ok(console)
     }
 
-    fn new(scene: Scene, mode: Mode) -> Self {
+    pub fn live(log: Log) -> Self {
         let (views, quiet) = (Views::default(), Duration::ZERO);
         Self {
-            scene,
-            mode,
+            scene: Scene::new(log),
+            sender: RequestSender::new(),
+            player: None,
             views,
             dialog: None,
             message: None,
@@ -102,20 +97,17 @@ impl Console {
     }
 
     pub fn is_replay(&self) -> bool {
-        matches!(self.mode, Mode::Replay(_))
+        self.player.is_some()
     }
 
     /// Waits for the requests that are still on their way, and gives their replies.
     pub fn finish(self) -> Vec<Reply> {
-        match self.mode {
-            Mode::Live(sender) => sender.finish(),
-            Mode::Replay(_) => Vec::new(),
-        }
+        self.sender.finish()
     }
 
     /// Moves a replay to run time `time_s`.
     pub fn seek(&mut self, time_s: f64) {
-        if let Mode::Replay(player) = &mut self.mode {
+        if let Some(player) = &mut self.player {
             player.seek(time_s, &self.scene.log);
             if let Err(error) = self.scene.go_to(player.time_s) {
                 player.playing = false;
@@ -128,17 +120,23 @@ impl Console {
     pub fn tick(&mut self, elapsed: Duration) -> Change {
         let urgent_facts = |console: &Self| {
             let (scene, has_message) = (&console.scene, console.message.is_some());
-            let is_held = scene.state.open_prompts().any(|open| open.prompt.ask.blocks());
-            (scene.status(), scene.is_stale(), is_held, has_message)
+            let asked = scene.state.open_prompts().last().map(|open| open.prompt.id);
+            (scene.status(), scene.is_stale(), asked, has_message)
         };
         let before = urgent_facts(self);
         if let Some((Ok(_), left)) = &mut self.message {
             *left = left.saturating_sub(elapsed);
         }
         self.message.take_if(|(_, left)| left.is_zero());
-        let change = match &mut self.mode {
-            Mode::Replay(player) if player.playing => {
-                if self.scene.log.is_live() {
+        let reply = self.sender.reply();
+        let has_reply = reply.is_some();
+        if let Some(reply) = reply {
+            self.asked_speed.take_if(|_| !self.sender.is_waiting());
+            self.tell(reply);
+        }
+        let change = match &mut self.player {
+            Some(player) if player.playing || has_reply => {
+                if self.scene.log.is_live() || has_reply {
                     let _ = self.scene.log.refresh();
                 }
                 player.advance(elapsed.as_secs_f64(), &self.scene.log);
@@ -146,17 +144,10 @@ impl Console {
                 self.seek(time_s);
                 Change::Routine
             }
-            Mode::Replay(_) => Change::None,
-            Mode::Live(sender) => match sender.reply() {
-                Some(reply) => {
-                    self.asked_speed.take_if(|_| !sender.is_waiting());
-                    self.tell(reply);
-                    self.follow(elapsed).max(Change::Urgent)
-                }
-                None => self.follow(elapsed),
-            },
+            Some(_) => Change::None,
+            None => self.follow(elapsed),
         };
-        if urgent_facts(self) == before { change } else { Change::Urgent }
+        if urgent_facts(self) == before && !has_reply { change } else { Change::Urgent }
     }
 
     fn follow(&mut self, elapsed: Duration) -> Change {
@@ -208,7 +199,7 @@ impl Console {
         let press = keys::bare(key).and_then(|code| self.context().press(code));
         let is_typing = self.dialog.as_ref().is_some_and(Dialog::takes_text);
         let is_off = press.is_some_and(|press| press.action == Action::OutputsOff) && !is_typing;
-        if (key == OFF_KEY || is_off) && !self.is_replay() {
+        if (key == OFF_KEY || is_off) && (!self.is_replay() || self.scene.log.is_live()) {
             self.dialog.take_if(|_| !is_typing);
             self.send(Request::Pause.into());
         } else if key == keys::control('c') {
@@ -234,30 +225,52 @@ impl Console {
             }
             Outcome::Search(text) => self.views.events.search(text),
             Outcome::Seek(time_s) => self.seek(time_s),
+            Outcome::GoTo(time_s) => {
+                self.player.get_or_insert_with(|| Player::new(&self.scene.log)).playing = false;
+                self.seek(time_s);
+            }
+            Outcome::Press(view, press) => {
+                (self.dialog, self.views.shown) = (None, view);
+                return self.press(press);
+            }
         }
         self.dialog = None;
     }
 
     fn send(&mut self, request: RunRequest) {
-        match (self.find_log(), &mut self.mode) {
-            (Err(why), _) => self.tell(Err(why.to_string())),
-            (Ok(()), Mode::Live(sender)) => sender.send(self.scene.log.path().into(), request),
-            (Ok(()), Mode::Replay(_)) => {}
+        match self.find_log() {
+            Err(why) => self.tell(Err(why.to_string())),
+            Ok(()) => self.sender.send(self.scene.log.path().into(), request),
         }
     }
 
-    fn press(&mut self, press: Press) {
+    pub(super) fn press(&mut self, press: Press) {
         use Action::*;
         let (scene, context) = (&self.scene, self.context());
-        let outcome = match (press.action, &mut self.mode) {
+        let outcome = match (press.action, &mut self.player) {
             (Quit, _) => return self.closed = true,
             (Help, _) => Outcome::Open(Dialog::help(context)),
-            (
-                Play | Speed | Seek | Ends | JumpStep | JumpSweep | JumpAlarm,
-                Mode::Replay(player),
-            ) => match player.act(press, &scene.log) {
-                Ok(()) => Outcome::Seek(player.time_s),
-                Err(why) => Outcome::Refuse(why),
+            (Commands, _) => Outcome::Open(Dialog::Commands(Palette::new(context.commands()))),
+            (Play | Speed | Seek | Ends | JumpStep | JumpSweep | JumpAlarm, Some(player)) => {
+                match player.act(press, &scene.log) {
+                    Ok(()) => Outcome::Seek(player.time_s),
+                    Err(why) => Outcome::Refuse(why),
+                }
+            }
+            (Replay, Some(_)) => {
+                self.player = None;
+                return self.scene.catch_up();
+            }
+            (Replay, None) => {
+                self.player = Some(Player::new(&scene.log));
+                Outcome::Seek(0.0)
+            }
+            (GoTo, _) => match (context.view == View::Events)
+                .then(|| self.views.events.chosen_s(scene))
+                .flatten()
+            {
+                Some(time_s) => Outcome::GoTo(time_s),
+                None => Outcome::Open(Dialog::form(Purpose::GoTo, "")),
             },
             (Speed, _) => {
                 let speed = self.asked_speed.unwrap_or(scene.state.speed).unwrap_or(2.0 * FASTEST);
@@ -266,16 +279,13 @@ impl Console {
                 self.asked_speed = Some(next);
                 Outcome::Send(RunRequest::Control(ControlMessage::Speed(next)), Vec::new())
             }
-            (Pause | Resume, _)
-                if scene.status() == Status::Paused && !scene.state.change_found =>
-            {
-                Outcome::Send(Request::Resume.into(), Vec::new())
-            }
+            (OutputsOff, _) => Outcome::Send(Request::Pause.into(), Vec::new()),
             (Pause | Resume | Skip | Abort, _) => Dialog::confirm(press.action, scene),
             (Answer, _) => Dialog::answer(scene),
             (Correct, _) => Dialog::choose_entry(scene),
-            (Action::Change, _) => Outcome::Open(Dialog::form(Purpose::Change, "")),
-            (Note, _) => Outcome::Open(Dialog::note()),
+            (Action::Change, _) => Outcome::Open(Dialog::change(scene)),
+            (Write, _) => Outcome::Open(Dialog::write(scene)),
+            (Note, _) => Outcome::Open(Dialog::form(Purpose::Note, "")),
             _ => self.views.act(press, scene),
         };
         self.conclude(outcome);
@@ -292,17 +302,13 @@ impl Console {
         let footer = area.cut_bottom(1);
         let has_dialog = self.dialog.is_some();
         chrome::footer(canvas, footer, context, scene.status(), has_dialog, self.has_board);
-        let mut is_waiting = false;
-        match &self.mode {
-            Mode::Replay(player) => {
-                chrome::timeline(canvas, area.cut_bottom(1), player, &scene.log)
-            }
-            Mode::Live(sender) => is_waiting = sender.is_waiting(),
+        if let Some(player) = &self.player {
+            chrome::timeline(canvas, area.cut_bottom(1), player, &scene.log);
         }
         banner::draw(canvas, &mut area, scene, context);
         chrome::tabs(canvas, area.cut_top(1), context.view);
         self.views.draw(canvas, area, scene);
-        let waiting = is_waiting.then(|| Ok("Waiting for the run to answer…".into()));
+        let waiting = self.sender.is_waiting().then(|| Ok("Waiting for the answer…".into()));
         if let Some(reply) = self.message.as_ref().map(|(reply, _)| reply).or(waiting.as_ref()) {
             chrome::message(canvas, area, reply);
         }

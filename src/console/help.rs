@@ -16,8 +16,10 @@ pub fn draw(canvas: &mut Canvas<'_>, area: Rect, context: Context, scroll: &mut 
         let (group, title) = match binding.scope {
             Scope::In(_) => (&mut own, format!("{:?}", context.view)),
             Scope::Always => (&mut always, "Everywhere".into()),
-            Scope::Replay => (&mut run, "Replay".into()),
-            Scope::Live | Scope::Simulation => (&mut run, "The run".into()),
+            Scope::Replay | Scope::Run if context.replay => (&mut run, "Replay".into()),
+            Scope::Live | Scope::Simulation | Scope::Replay | Scope::Run => {
+                (&mut run, "The run".into())
+            }
         };
         if group.is_empty() {
             group.push(span(title, ACCENT.patch(BOLD)).into());

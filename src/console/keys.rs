@@ -7,10 +7,21 @@ use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 use super::view::View;
 
+/// One line of the list of commands.
+pub struct Command<T> {
+    pub keys: String,
+    pub does: String,
+    pub target: T,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     Quit,
     Help,
+    Commands,
+    Write,
+    Replay,
+    GoTo,
     NextView,
     GoToView,
     OutputsOff,
@@ -67,6 +78,8 @@ pub enum Scope {
     Live,
     Simulation,
     Replay,
+    /// Live, finished or replayed.
+    Run,
     Always,
 }
 
@@ -135,9 +148,7 @@ const BINDINGS: &[Binding] = &[
     bind(Scope::Live, &[Char('!')], Action::OutputsOff, "", "outputs off at once"),
     bind(Scope::Simulation, &[Char('-'), Char('+'), Char('_'), Char('=')], Action::Speed, "speed", "slower, faster"),
     bind(Scope::Live, &[Char('a'), Enter], Action::Answer, "", "answer the prompt"),
-    bind(Scope::Live, &[Char('e')], Action::Correct, "", "correct an entry"),
     bind(Scope::Live, &[Char('p'), Char(' ')], Action::Pause, "pause", "pause, or continue"),
-    bind(Scope::Live, &[Char('n')], Action::Note, "note", "add a note"),
     bind(Scope::Live, &[Char('r')], Action::Resume, "", "resume a stopped run"),
     bind(Scope::Live, &[Char('s')], Action::Skip, "skip", "skip this step"),
     bind(Scope::Live, &[Char('C')], Action::Change, "", "change the run"),
@@ -145,12 +156,18 @@ const BINDINGS: &[Binding] = &[
     bind(Scope::Replay, &[Char(' '), Char('p')], Action::Play, "play/pause", "pause, play"),
     bind(Scope::Replay, &[Left, Right, Char('h'), Char('l'), Char(','), Char('.')], Action::Seek, "seek", "seek back, forward"),
     bind(Scope::Replay, &[Char('-'), Char('+'), Char('_'), Char('=')], Action::Speed, "speed", "slower, faster"),
-    bind(Scope::Replay, &[Char('S'), Char('s'), Char('['), Char(']')], Action::JumpStep, "step", "previous, next step"),
-    bind(Scope::Replay, &[Char('W'), Char('w')], Action::JumpSweep, "sweep", "previous, next sweep"),
-    bind(Scope::Replay, &[Char('A'), Char('a')], Action::JumpAlarm, "alarm", "previous, next alarm"),
+    bind(Scope::Replay, &[Char('['), Char(']')], Action::JumpStep, "step", "previous, next step"),
+    bind(Scope::Replay, &[Char('{'), Char('}')], Action::JumpSweep, "sweep", "previous, next sweep"),
+    bind(Scope::Replay, &[Char('('), Char(')')], Action::JumpAlarm, "alarm", "previous, next alarm"),
     bind(Scope::Replay, &[Char('<'), Char('>'), Char('g'), Char('G'), Home, End], Action::Ends, "", "start, end"),
+    bind(Scope::Run, &[Char('w')], Action::Write, "write", "write report, export"),
+    bind(Scope::Run, &[Char('e')], Action::Correct, "correct", "enter, correct reading"),
+    bind(Scope::Run, &[Char('n')], Action::Note, "note", "add a note"),
+    bind(Scope::Run, &[Char('R')], Action::Replay, "replay", "replay, or back to now"),
+    bind(Scope::Run, &[Char('@')], Action::GoTo, "", "go to a time or event"),
     bind(Scope::Always, DIGITS, Action::GoToView, "", "go to a view"),
     bind(Scope::Always, &[BackTab, Tab, Left, Right, Char('h'), Char('l')], Action::NextView, "", "previous, next view"),
+    bind(Scope::Always, &[Char(':')], Action::Commands, "", "find any command"),
     bind(Scope::Always, &[Char('?'), KeyCode::F(1)], Action::Help, "", "this help"),
     bind(Scope::Always, &[Char('q')], Action::Quit, "", "leave; run continues"),
 ];
@@ -176,7 +193,7 @@ impl Context {
             Scope::Live => !self.replay,
             Scope::Simulation => self.paced,
             Scope::Replay => self.replay,
-            Scope::Always => true,
+            Scope::Run | Scope::Always => true,
         })
     }
 
@@ -201,6 +218,40 @@ impl Context {
         }
     }
 
+    /// Every action of every view, with the view that it needs. Of a pair of keys, the second is pressed.
+    pub fn commands(self) -> Vec<Command<(View, Press)>> {
+        let command = |context: Self, binding: &Binding, does: String| {
+            let keys = context.names(binding).into_iter().next().unwrap_or_default();
+            let press = Press {
+                action: binding.action,
+                choice: usize::from(keys.len() > 1 && keys.contains('/')),
+            };
+            Command { keys, does, target: (context.view, press) }
+        };
+        let is_general = |one: &&Binding| {
+            !matches!(one.scope, Scope::In(_))
+                && ![Action::GoToView, Action::Commands].contains(&one.action)
+        };
+        let mut commands = Vec::from_iter(
+            self.bindings().filter(is_general).map(|one| command(self, one, one.help.into())),
+        );
+        for (choice, view) in View::ALL.into_iter().enumerate() {
+            let (context, press) =
+                (Self { view, ..self }, Press { action: Action::GoToView, choice });
+            commands.push(Command {
+                keys: (choice + 1).to_string(),
+                does: format!("view: {view:?}"),
+                target: (view, press),
+            });
+            let own = context.bindings().filter(|one| {
+                matches!(one.scope, Scope::In(_)) && (one.scope != LISTS || view == self.view)
+            });
+            commands
+                .extend(own.map(|one| command(context, one, format!("{view:?}: {}", one.help))));
+        }
+        commands
+    }
+
     /// The first key for `action`, to name in a sentence.
     pub fn key_for(self, action: Action) -> Option<String> {
         self.names(self.bindings().find(|binding| binding.action == action)?).into_iter().next()
@@ -223,6 +274,28 @@ fn name(key: KeyCode) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_letter_has_one_meaning_and_the_list_of_commands_has_every_action() {
+        let contexts = [(true, false), (false, true)].map(|(replay, paced)| Context {
+            view: View::Overview,
+            replay,
+            paced,
+        });
+        for letter in ('a'..='z').chain('A'..='Z').filter(|letter| !"hlp".contains(*letter)) {
+            let [replayed, live] = contexts.map(|context| context.press(Char(letter)));
+            assert!(replayed.zip(live).is_none_or(|(a, b)| a == b), "{letter}");
+        }
+        let listed = contexts
+            .into_iter()
+            .flat_map(|context| Context { view: View::Events, ..context }.commands());
+        let listed: Vec<Action> = listed.map(|one| one.target.1.action).collect();
+        assert!(
+            BINDINGS
+                .iter()
+                .all(|one| listed.contains(&one.action) || one.action == Action::Commands)
+        );
+    }
 
     #[test]
     fn no_binding_is_hidden_by_others() {

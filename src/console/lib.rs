@@ -3,9 +3,9 @@
 //! The files form no import cycle. From the bottom up, they are:
 //!
 //! 1. `look`, `canvas`, `dots`, `digits` and `chart`, which draw;
-//! 2. `view`, `keys`, `field`, `list` and `terminal`, which take input;
+//! 2. `view`, `keys`, `field`, `list`, `sheet` and `terminal`, which take input;
 //! 3. `scene`, `player` and `requests`, which read the run and act on it;
-//! 4. `chrome`, `banner`, `help`, `dialog` and `views`, the pieces of a screen;
+//! 4. `chrome`, `banner`, `help`, `palette`, `dialog` and `views`, the pieces of a screen;
 //! 5. `console`, the screen of one run, and `start`, the board that opens it.
 
 mod banner;
@@ -21,9 +21,11 @@ mod help;
 mod keys;
 mod list;
 mod look;
+mod palette;
 mod player;
 mod requests;
 mod scene;
+mod sheet;
 pub mod start;
 mod terminal;
 mod view;
@@ -31,9 +33,9 @@ mod views;
 
 use std::time::{Duration, Instant};
 
-use plante_base::{analysis, input, text};
+use plante_base::{analysis, calendar, input, text};
 use plante_control::{bench, sequencer};
-use plante_equipment::setup;
+use plante_equipment::{setup, simulator};
 use plante_records::{config, events, procedure, runlog, state};
 use plante_results::{plot, summary};
 use plante_runs::{lab, runner};

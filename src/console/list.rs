@@ -64,22 +64,36 @@ impl Scroll {
     pub fn draw_choice(
         &mut self,
         canvas: &mut Canvas<'_>,
-        mut area: Rect,
+        area: Rect,
         count: usize,
         usual: usize,
         make_row: impl Fn(usize) -> Text,
+    ) {
+        self.draw_rows(canvas, area, count, usual, |canvas, row, place, is_chosen| {
+            canvas.line(row, make_row(place));
+            if is_chosen {
+                canvas.restyle(row, BOLD);
+            }
+        });
+    }
+
+    /// `draw_row` gets each row's place, and whether it is the chosen one.
+    pub fn draw_rows(
+        &mut self,
+        canvas: &mut Canvas<'_>,
+        mut area: Rect,
+        count: usize,
+        usual: usize,
+        mut draw_row: impl FnMut(&mut Canvas<'_>, Rect, usize, bool),
     ) {
         let (chosen, height) =
             (self.settle(usual, count.saturating_sub(1), area.height), usize::from(area.height));
         let top = chosen.saturating_sub(height / 2).min(count.saturating_sub(height));
         for place in scroll_bar(canvas, &mut area, top, count) {
             let mut row = area.cut_top(1);
-            let pointer = row.cut_left(2);
-            canvas.line(row, make_row(place));
-            if place == chosen {
-                canvas.line(pointer, span("▶", ACCENT));
-                canvas.restyle(row, BOLD);
-            }
+            canvas.make_choosable(row, place, chosen);
+            canvas.line(row.cut_left(2), span(if place == chosen { "▶" } else { "" }, ACCENT));
+            draw_row(canvas, row, place, place == chosen);
         }
     }
 }

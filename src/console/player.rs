@@ -1,7 +1,11 @@
 //! The playhead of a replay.
 
 use super::keys::{Action, Press};
+use super::scene::Scene;
+use crate::calendar::Tense;
 use crate::events::{Event, EventKind};
+use crate::input::Flaw;
+use crate::procedure::read_seconds;
 use crate::runlog::Log;
 use crate::runner::Pace;
 use crate::state::Severity;
@@ -32,8 +36,45 @@ pub fn next_speed(speed: f64, direction: isize) -> f64 {
 }
 
 pub fn is_alarm(event: &Event) -> bool {
-    let is_prompt = matches!(event.kind, EventKind::Prompted { .. });
-    event.severity() >= Severity::Attention && !is_prompt
+    use EventKind::*;
+    // A pause is the operator's own doing, and whatever else breaks a step has an alarm of its own.
+    let is_harmless = matches!(event.kind, Prompted { .. } | Paused | OutputInterrupted { .. });
+    event.severity() >= Severity::Attention && !is_harmless
+}
+
+/// The run time of `step 12`, of `30:15:00` or `3 d 4 h` since the start, or of a time on the calendar.
+pub fn read_place(text: &str, scene: &Scene) -> Result<f64, Flaw> {
+    let (text, state) = (text.trim().to_lowercase(), scene.log.state());
+    if let Some(number) = text.strip_prefix("step") {
+        let index = number.trim().parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+        return Ok(index
+            .and_then(|index| state.record(index))
+            .ok_or("The run has not had such a step.")?
+            .start_s);
+    }
+    let parts: Option<Vec<f64>> = text.split(':').map(|part| part.parse().ok()).collect();
+    let since_s = match parts.as_deref() {
+        Some(&[hours, minutes, seconds]) => Some(3600.0 * hours + 60.0 * minutes + seconds),
+        _ => read_seconds(&text).ok(),
+    };
+    // A weekday means the next one from what is shown, or else the last one.
+    let on_calendar = |tense| {
+        state.header.attendance.zone.read_time(&text, state.unix_s(scene.state.time_s), tense).ok()
+    };
+    let dated = [Tense::Future, Tense::Past]
+        .into_iter()
+        .filter_map(on_calendar)
+        .map(|unix_s| state.run_time_s(unix_s));
+    let mut each = since_s.into_iter().chain(dated.filter(|_| since_s.is_none())).peekable();
+    each.peek().ok_or(
+        "Write step 12, a run time such as 30:15:00 or 3 d 4 h, or a time such as Mon 08:00.",
+    )?;
+    let span = format!(
+        "The run goes from {} to {}.",
+        scene.calendar(0.0, "%a %F %R"),
+        scene.calendar(state.time_s, "%a %F %R")
+    );
+    each.find(|time_s| (0.0..=state.time_s + 1.0).contains(time_s)).ok_or(span.into())
 }
 
 impl Player {

@@ -14,6 +14,8 @@ pub enum RunRequest {
     Control(ControlMessage),
     /// Starts a process for a run that has none.
     Restart(Option<ResumeFlag>),
+    /// The words of a `plante report` or `plante export`, without the log.
+    Write(Vec<String>),
 }
 
 /// A flag of `plante resume` that lets a run pass one of its checks.
@@ -64,10 +66,10 @@ impl RequestSender {
         Self { queue, replier, replies, awaited: 0 }
     }
 
-    /// Requests keep their order, except that a request to turn the outputs off never waits.
+    /// Requests keep their order, except that turning the outputs off never waits, and nor does writing a file.
     pub fn send(&mut self, log: PathBuf, request: RunRequest) {
         self.awaited += 1;
-        if request == Request::Pause.into() {
+        if request == Request::Pause.into() || matches!(request, RunRequest::Write(_)) {
             let sender = self.replier.clone();
             std::thread::spawn(move || sender.send(carry_out(&log, request)));
         } else {
@@ -93,11 +95,23 @@ fn carry_out(log: &Path, request: RunRequest) -> Reply {
     let done = match request {
         RunRequest::Control(order) => client::send(log, order),
         RunRequest::Restart(flag) => restart(log, flag).map(|_| "Resumed.".into()),
+        RunRequest::Write(words) => write(log, &words),
     };
     done.map_err(|error| format!("{error:#}"))
 }
 
-pub fn restart(log: &Path, flag: Option<ResumeFlag>) -> eyre::Result<PathBuf> {
+fn write(log: &Path, words: &[String]) -> eyre::Result<String> {
+    let done = std::process::Command::new(std::env::current_exe()?)
+        .args(words)
+        .arg("--")
+        .arg(log)
+        .output()?;
+    let told = String::from_utf8_lossy(&done.stderr).trim().replace('\n', ". ");
+    eyre::ensure!(done.status.success(), "{}", told.trim_start_matches("error: "));
+    Ok(told)
+}
+
+fn restart(log: &Path, flag: Option<ResumeFlag>) -> eyre::Result<PathBuf> {
     let words = ["resume"].into_iter().chain(flag.map(ResumeFlag::word)).chain(["--"]);
     launch::detached(words.map(OsString::from).chain([log.into()]))
 }

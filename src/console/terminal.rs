@@ -1,12 +1,14 @@
 //! The terminal itself: taken over, written to sparingly, and given back whatever happens.
 
+use std::collections::VecDeque;
 use std::io::{self, Write};
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use crossterm::event::{self, Event, KeyEvent, KeyEventKind};
+use crossterm::event::{self, Event, KeyCode, KeyEvent, KeyEventKind, MouseButton, MouseEventKind};
+use crossterm::style::Print;
 use crossterm::{cursor, execute, terminal};
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{SaFlags, SigAction, SigHandler, SigSet, Signal, sigaction};
@@ -14,7 +16,7 @@ use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
 use ratatui::layout::Rect;
 
-use super::canvas::{self, Canvas};
+use super::canvas::{self, Canvas, Hotspot};
 use super::keys::control;
 use super::look::Look;
 
@@ -24,6 +26,10 @@ const HANG_UP: i32 = Signal::SIGHUP as i32;
 const SIGNALS: [Signal; 4] = [Signal::SIGHUP, Signal::SIGINT, Signal::SIGQUIT, Signal::SIGTERM];
 /// How long the drawing thread has to leave by itself; it may be stuck writing.
 const GRACE: Duration = Duration::from_secs(2);
+
+/// Only clicks and the wheel are reported. Reports of every move would load a slow link.
+const MOUSE_ON: &str = "\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &str = "\x1b[?1006l\x1b[?1000l";
 
 static CAUGHT: AtomicI32 = AtomicI32::new(0);
 static TAKEN: AtomicBool = AtomicBool::new(false);
@@ -45,7 +51,10 @@ pub struct Signalled(pub i32);
 /// [`Signalled`], drop the terminal and exit within two seconds, or the process is ended for you.
 /// Dropping it restores the user's screen, and so does a panic.
 pub struct Terminal {
-    inputs: Receiver<Result<Input, Signalled>>,
+    inputs: Receiver<Result<Event, Signalled>>,
+    /// The keys that a click stands for, and where the last frame can be clicked.
+    clicked: VecDeque<KeyCode>,
+    hotspots: Vec<Hotspot>,
     painter: Painter,
     look: Look,
 }
@@ -62,10 +71,22 @@ impl Terminal {
         }));
         terminal::enable_raw_mode()?;
         TAKEN.store(true, Ordering::SeqCst);
-        let terminal = Self { inputs, painter: Painter::default(), look };
+        let terminal = Self {
+            inputs,
+            clicked: VecDeque::new(),
+            hotspots: Vec::new(),
+            painter: Painter::default(),
+            look,
+        };
         // Pasted text must arrive as text: as keys it could abort a run.
         let paste = event::EnableBracketedPaste;
-        execute!(io::stdout(), terminal::EnterAlternateScreen, cursor::Hide, paste)?;
+        execute!(
+            io::stdout(),
+            terminal::EnterAlternateScreen,
+            cursor::Hide,
+            paste,
+            Print(MOUSE_ON)
+        )?;
         // Neither thread is ever joined: crossterm does not return once its terminal has died.
         let keys = sender.clone();
         std::thread::spawn(move || read_keys(&keys));
@@ -75,15 +96,39 @@ impl Terminal {
 
     /// The next input, if one comes within `timeout`.
     pub fn next(&mut self, timeout: Duration) -> Result<Option<Input>, Signalled> {
-        let input = self.inputs.recv_timeout(timeout).ok().transpose()?;
-        let is_ctrl_l = |key: &KeyEvent| *key == control('l');
-        if input.as_ref().is_some_and(|input| match input {
-            Input::Key(key) => is_ctrl_l(key),
-            other => matches!(other, Input::Resized),
-        }) {
+        if let Some(key) = self.clicked.pop_front() {
+            return Ok(Some(Input::Key(key.into())));
+        }
+        let Some(event) = self.inputs.recv_timeout(timeout).ok().transpose()? else {
+            return Ok(None);
+        };
+        if matches!(event, Event::Resize(..)) || event == Event::Key(control('l')) {
             self.painter = Painter::default();
         }
-        Ok(input)
+        let key = match event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => Some(key),
+            Event::Paste(text) => return Ok(Some(Input::Paste(text))),
+            Event::Resize(..) => return Ok(Some(Input::Resized)),
+            Event::Mouse(mouse) => match mouse.kind {
+                MouseEventKind::ScrollUp => Some(KeyCode::Up.into()),
+                MouseEventKind::ScrollDown => Some(KeyCode::Down.into()),
+                MouseEventKind::Down(MouseButton::Left) => self.click(mouse.column, mouse.row),
+                _ => None,
+            },
+            _ => None,
+        };
+        Ok(key.map(Input::Key))
+    }
+
+    /// The hotspots hold for one frame only, since they count from what it showed.
+    fn click(&mut self, x: u16, y: u16) -> Option<KeyEvent> {
+        let hit = *self
+            .hotspots
+            .iter()
+            .rfind(|spot| spot.count > 0 && spot.area.contains((x, y).into()))?;
+        self.hotspots.clear();
+        self.clicked.extend(std::iter::repeat_n(hit.key, hit.count - 1));
+        Some(hit.key.into())
     }
 
     /// Shows a frame, and gives the bytes that it took.
@@ -92,7 +137,11 @@ impl Terminal {
         let size = terminal::window_size().ok().filter(|size| size.columns > 0 && size.rows > 0);
         let (width, height) = size.map_or((80, 24), |size| (size.columns, size.rows));
         let area = Rect::new(0, 0, width.min(MAX_SIZE.0), height.min(MAX_SIZE.1));
-        let bytes = self.painter.changes(canvas::frame(area, self.look, draw));
+        let frame = canvas::frame(area, self.look, |canvas, area| {
+            draw(canvas, area);
+            self.hotspots = std::mem::take(&mut canvas.hotspots);
+        });
+        let bytes = self.painter.changes(frame);
         let mut stdout = io::stdout();
         stdout.write_all(&bytes).and_then(|()| stdout.flush()).map_err(|_| Signalled(HANG_UP))?;
         Ok(bytes.len())
@@ -109,7 +158,13 @@ fn restore() {
     if TAKEN.swap(false, Ordering::SeqCst) {
         let _ = terminal::disable_raw_mode();
         let paste = event::DisableBracketedPaste;
-        let _ = execute!(io::stdout(), paste, terminal::LeaveAlternateScreen, cursor::Show);
+        let _ = execute!(
+            io::stdout(),
+            Print(MOUSE_OFF),
+            paste,
+            terminal::LeaveAlternateScreen,
+            cursor::Show
+        );
     }
 }
 
@@ -125,23 +180,17 @@ fn catch_signals() -> io::Result<()> {
     Ok(())
 }
 
-fn read_keys(inputs: &Sender<Result<Input, Signalled>>) {
-    loop {
-        let input = match event::read() {
-            Ok(Event::Key(key)) if key.kind != KeyEventKind::Release => Input::Key(key),
-            Ok(Event::Paste(text)) => Input::Paste(text),
-            Ok(Event::Resize(..)) => Input::Resized,
-            Ok(_) => continue,
-            Err(_) => return CAUGHT.store(HANG_UP, Ordering::SeqCst),
-        };
-        if inputs.send(Ok(input)).is_err() {
+fn read_keys(inputs: &Sender<Result<Event, Signalled>>) {
+    while let Ok(event) = event::read() {
+        if inputs.send(Ok(event)).is_err() {
             return;
         }
     }
+    CAUGHT.store(HANG_UP, Ordering::SeqCst);
 }
 
 /// Ends the screen on a signal, or when the terminal dies without sending one.
-fn watch_for_signals(inputs: &Sender<Result<Input, Signalled>>) {
+fn watch_for_signals(inputs: &Sender<Result<Event, Signalled>>) {
     let stdin = io::stdin();
     while CAUGHT.load(Ordering::SeqCst) == 0 {
         // Asking for no event leaves only hang-ups and errors.

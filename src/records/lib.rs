@@ -11,4 +11,4 @@ pub mod rehearsal;
 pub mod runlog;
 pub mod state;
 
-use plante_base::{analysis, input, physics, sweep, text};
+use plante_base::{analysis, calendar, input, physics, sweep, text};

@@ -5,5 +5,5 @@ pub mod plot;
 pub mod report;
 pub mod summary;
 
-use plante_base::{analysis, input, text};
+use plante_base::{analysis, calendar, input, text};
 use plante_records::{events, judging, procedure, runlog, state};

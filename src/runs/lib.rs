@@ -4,7 +4,7 @@ pub mod history;
 pub mod lab;
 pub mod runner;
 
-use plante_base::{analysis, input, text};
+use plante_base::{analysis, calendar, input, text};
 use plante_control::{bench, link, sequencer};
 use plante_equipment::{setup, simulator};
 use plante_records::{config, events, model, procedure, rehearsal, runlog, state};

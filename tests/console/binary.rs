@@ -83,7 +83,13 @@ fn the_off_key_works_even_while_typing() {
     let mut pty = lab.open(&RUN);
     pty.expect("-1.00 A").send("nhalf").expect("half").send("\x0f").expect("Paused, outputs off");
     eventually("no current", || lab.log().state().sample.unwrap().output == Output::Off);
-    pty.send(" done\r").send("6").expect("Note: half done").send("r").expect("RUNNING");
+    pty.send(" done\r")
+        .send("6")
+        .expect("Note: half done")
+        .send("r")
+        .expect("Go on?")
+        .send("y")
+        .expect("RUNNING");
 }
 
 #[test]

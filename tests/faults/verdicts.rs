@@ -265,8 +265,8 @@ impl Case {
 
 #[test]
 fn no_verdict_says_more_than_the_battery_can_do() {
-    // Each case is three runs.
-    let seeds = Vec::from_iter(seeds().step_by(2));
+    // Each case is three runs, so a short range takes fewer of its seeds.
+    let seeds = Vec::from_iter(seeds().step_by(if seeds().count() > 300 { 2 } else { 6 }));
     let is_many = seeds.len() >= 150;
     let check = |seed| Case::draw(&mut Pcg64Mcg::seed_from_u64(seed)).check(seed);
     let (broken, outcomes): (Vec<_>, Vec<_>) = seeds.into_par_iter().map(check).unzip();

@@ -273,7 +273,9 @@ impl World<'_> {
         let question = run.state().open_prompts().find(|open| open.prompt.ask.blocks());
         if let Some(prompt) = question.map(|open| open.prompt.id) {
             let (answer, by, spectra) = (Answer::Confirmed, "seed".into(), Vec::new());
-            let _ = run.controller.request(Request::Answer { prompt, answer, by, spectra }, now);
+            let _ = run
+                .controller
+                .request(Request::Answer { prompt, answer, by, spectra, taken: None }, now);
         }
         if let Some(bug) = self.bug {
             run.controller.sequencer.records().retain_mut(|record| bug.stores(record));

@@ -89,7 +89,11 @@ fn runaway_is_seen_at_the_current_limit_and_across_steps() {
         "{ repeat = 400, steps = ['Hold at 2.4 V/cell limited to 2.8 A for 10 min', 'Rest for 10 s'] }",
     ] {
         let home = Home::new();
-        let summary = home.try_procedure(&format!("steps = [{steps}]"), "--sim=runaway", 3);
+        let summary = home.try_procedure(
+            &format!("steps = [{steps}]"),
+            "--sim=runaway --set allow_gassing=true",
+            3,
+        );
         assert!(summary["detail"].as_str().unwrap().contains("thermal runaway"), "{summary}");
         let last = home.log("r.plante").state().sample.unwrap();
         assert!(last.temperature_c.unwrap() < 36.0, "{steps}: {last:?}");

@@ -13,6 +13,7 @@ mod logs;
 mod metrics;
 mod names;
 mod operating;
+mod operator;
 mod outputs;
 mod released;
 mod strings;

@@ -33,8 +33,13 @@ impl Dialog {
                     _ => RunRequest::Restart(Some(ResumeFlag::AcceptChanges)),
                 },
             ),
-            (Action::Resume, Status::Interrupted, _) => (
-                "Resume?",
+            (Action::Pause | Action::Resume, Status::Paused, _) => (
+"Go on?",
+"plante checks the voltage, and then current may flow again.".into(),
+Request::Resume.into(),
+),
+(Action::Resume, Status::Interrupted, _) => (
+ "Resume?",
                 "plante checks the bench and the voltage, and then current flows again.".into(),
                 RunRequest::Restart(None),
             ),
@@ -48,7 +53,7 @@ impl Dialog {
             ),
             (Action::Skip, _, Some((record, step))) => (
                 "Skip this step?",
-                format!("Step {}: {}. You cannot return to this step.", record.index + 1, step.text),
+                format!("Step {0}: {1}. The next step starts at once. To run it again later, change the run with `jump {0}`.", record.index + 1, step.text),
                 Request::Skip { step: record.index }.into(),
             ),
             (Action::Skip, ..) => return Outcome::Refuse("No step is running.".into()),
@@ -63,6 +68,6 @@ impl Dialog {
             ),
             _ => return Outcome::Refuse(format!("The run is {status}.")),
         };
-        Outcome::Open(Self::Confirm { title, text, request })
+        Outcome::Open(Self::question(title, text, request))
     }
 }

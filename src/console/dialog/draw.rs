@@ -3,12 +3,14 @@
 use ratatui::layout::Rect;
 
 use super::{Dialog, Purpose};
+use crate::banner::countdown;
 use crate::canvas::{Canvas, Cut, Text, span};
 use crate::chrome::hint;
 use crate::events::{Ask, PromptRecord};
-use crate::help;
 use crate::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN};
+use crate::runner::reading::WHEN_FORM;
 use crate::scene::Scene;
+use crate::{help, sheet};
 
 const WIDTH: u16 = 66;
 
@@ -22,18 +24,37 @@ impl Dialog {
                 let inside = open(canvas, area, title, lines.len(), &[("Esc", "close")]);
                 scroll.draw(canvas, inside, lines);
             }
+            Self::Commands(palette) => palette.draw(canvas, area),
+            Self::Sheet { topic, sheet, error } => {
+                let error = error
+                    .as_ref()
+                    .map(|error| canvas.paragraph(&format!("✗ {error}"), width, ALARM))
+                    .unwrap_or_default();
+                let keys = [&sheet::KEYS[..], &[("Enter", "done"), ("Esc", "cancel")]].concat();
+                let mut inside = open(
+                    canvas,
+                    area,
+                    topic.title(),
+                    usize::from(sheet.rows()) + error.len(),
+                    &keys,
+                );
+                canvas.lines(&mut inside.cut_bottom(error.len() as u16), error);
+                sheet.draw(canvas, inside);
+            }
             Self::Confirm { title, text, .. } => {
-                let lines = canvas.paragraph(text, width, PLAIN);
+                let lines: Vec<Text> =
+                    text.lines().flat_map(|line| canvas.paragraph(line, width, PLAIN)).collect();
                 let mut inside =
                     open(canvas, area, title, lines.len(), &[("y", "yes"), ("n", "no")]);
                 canvas.lines(&mut inside, lines);
             }
-            Self::Entries(ids, scroll) => {
-                let keys = [("↑/↓", "choose"), ("Enter", "edit"), ("Esc", "cancel")];
-                let inside = open(canvas, area, "Correct or enter a reading", ids.len(), &keys);
+            Self::Entries { title, ids, scroll } => {
+                let keys = [("↑/↓", "choose"), ("Enter", "open"), ("Esc", "cancel")];
+                let inside = open(canvas, area, title, ids.len(), &keys);
                 scroll.draw_choice(canvas, inside, ids.len(), 0, |place| {
                     scene
-                        .state
+                        .log
+                        .state()
                         .prompt(ids[place])
                         .map(|record| entry(record, scene))
                         .unwrap_or_default()
@@ -75,7 +96,10 @@ fn open(
 fn entry(record: &PromptRecord, scene: &Scene) -> Text {
     let asked = format!("{:>3}  {}  ", record.prompt.id, scene.calendar(record.time_s, "%a %R"));
     let text = match record.answers.as_slice() {
-        [] => format!("not entered: {}", record.prompt.ask.question()),
+        [] => match scene.log.state().time_left_s(record).filter(|_| record.is_open()) {
+            Some(left_s) => format!("{} left: {}", countdown(left_s), record.prompt.ask.question()),
+            None => format!("not entered: {}", record.prompt.ask.question()),
+        },
         [(_, only)] => only.to_string(),
         [.., (_, last)] => format!("{last} (corrected)"),
     };
@@ -93,16 +117,21 @@ impl Purpose {
                     faint("The note is kept in the log and shown in the report."),
                 );
             }
-            Self::Change => {
-                let parameters = scene.state.plan().parameters.iter().map(|one| one.name.as_str());
-                let names = format!("Parameters: {}.", parameters.collect::<Vec<_>>().join(", "));
-                let forms = "Type `extend 2 h`, `shorten 30 min` or `time 8 h` for this step, `jump 12` for another step, `bypass 7` to go on without a cell, or NAME=VALUE.";
-                return ("Change the run".into(), [faint(forms), faint(&names)].concat());
+            Self::When(record, _) => {
+                let asked = scene.calendar(record.time_s, "%a %R");
+                let why = format!(
+                    "The battery's state has moved on since plante asked, on {asked}. The reading is filed under the moment that you give: {WHEN_FORM}."
+                );
+                return ("When did you take this reading?".into(), faint(&why));
+            }
+            Self::GoTo => {
+                let forms = "Type step 12, a run time such as 30:15:00 or 3 d 4 h, or a time such as Mon 08:00. In the view Events, this key goes to the chosen event.";
+                return ("Go to".into(), faint(forms));
             }
             Self::Search => {
                 return (
                     "Search".into(),
-                    faint("The list will show the events that contain all of these words."),
+                    faint("The list will show the events that contain this phrase."),
                 );
             }
         };
@@ -117,8 +146,9 @@ impl Purpose {
                 "Type the positive plate's voltage and then the negative plate's, in V (2.12 or \
                  2,12) or followed by mV."
             }
-            _ => "Type the path of the file.",
+            _ => "",
         }));
+        lines.extend(faint("If you read it earlier, add the time, as in `at 08:15`."));
         if let Some((_, earlier)) = record.answers.last() {
             lines.extend(faint(&format!("This corrects {earlier}, which stays in the log.")));
         }

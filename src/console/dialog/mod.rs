@@ -1,19 +1,25 @@
 //! The boxes that open over a view: forms, confirmations and help.
 
+mod answering;
 mod confirm;
 mod draw;
+mod sheets;
 
 use crossterm::event::{KeyCode, KeyEvent};
 
 use super::field::Field;
-use super::keys::{Context, bare, list_press};
+use super::keys::{Context, Press, bare, list_press};
 use super::list::Scroll;
+use super::palette::{Choice, Palette};
+use super::player;
 use super::requests::RunRequest;
 use super::scene::Scene;
-use crate::events::{Answer, Ask, Change, PromptRecord};
+use super::sheet::Sheet;
+use super::view::View;
+use crate::events::PromptRecord;
 use crate::input::Flaw;
-use crate::runner::answer;
 use crate::sequencer::Request;
+use sheets::Topic;
 
 /// A box over the view. While one is open, it takes every key except the one for outputs off.
 ///
@@ -21,6 +27,7 @@ use crate::sequencer::Request;
 /// touches the run itself.
 pub enum Dialog {
     Help(Context, Scroll),
+    Commands(Palette<(View, Press)>),
     Text {
         title: &'static str,
         text: String,
@@ -30,21 +37,34 @@ pub enum Dialog {
         title: &'static str,
         text: String,
         request: RunRequest,
+        /// Where a no leads back to.
+        otherwise: Option<Box<Dialog>>,
     },
     Form {
         purpose: Purpose,
         field: Field,
         error: Option<String>,
     },
+    Sheet {
+        topic: Topic,
+        sheet: Sheet,
+        error: Option<String>,
+    },
     /// The numbers of the prompts to choose from.
-    Entries(Vec<u32>, Scroll),
+    Entries {
+        title: &'static str,
+        ids: Vec<u32>,
+        scroll: Scroll,
+    },
 }
 
 pub enum Purpose {
     Answer(Box<PromptRecord>),
+    /// When these values were read.
+    When(Box<PromptRecord>, String),
     Note,
-    Change,
     Search,
+    GoTo,
 }
 
 /// What the console must do after a key.
@@ -57,6 +77,9 @@ pub enum Outcome {
     Send(RunRequest, Vec<String>),
     Search(String),
     Seek(f64),
+    /// Stop there, in a replay.
+    GoTo(f64),
+    Press(View, Press),
 }
 
 impl Dialog {
@@ -68,92 +91,74 @@ impl Dialog {
         Self::Text { title, text, scroll: Scroll::default() }
     }
 
-    pub fn note() -> Self {
-        Self::form(Purpose::Note, "")
+    fn question(title: &'static str, text: String, request: RunRequest) -> Self {
+        Self::Confirm { title, text, request, otherwise: None }
     }
 
     pub fn form(purpose: Purpose, text: &str) -> Self {
         Self::Form { purpose, field: Field::with(text), error: None }
     }
 
-    /// The form for the prompt that holds the run up, or else for the oldest open one.
-    pub fn answer(scene: &Scene) -> Outcome {
-        match scene.state.open_prompts().min_by_key(|open| !open.prompt.ask.blocks()) {
-            Some(record) => Outcome::Open(Self::for_prompt(record)),
-            None => Outcome::Refuse("No prompt is open.".into()),
-        }
-    }
-
-    /// The list of readings that can be corrected or entered late, the latest first.
-    pub fn choose_entry(scene: &Scene) -> Outcome {
-        let readings =
-            scene.state.prompts.iter().rev().filter(|record| !record.prompt.ask.blocks());
-        match readings.map(|record| record.prompt.id).collect::<Vec<_>>() {
-            ids if ids.is_empty() => {
-                Outcome::Refuse("The run has not asked for a reading yet.".into())
-            }
-            ids => Outcome::Open(Self::Entries(ids, Scroll::default())),
-        }
-    }
-
-    fn for_prompt(record: &PromptRecord) -> Self {
-        if let Ask::Confirm { .. } = record.prompt.ask
-            && let Ok((request, _)) = answer::request(&record.prompt, "yes", &Default::default())
-        {
-            let text = format!("{}.", record.prompt.ask.question());
-            return Self::Confirm { title: "The run is waiting", text, request: request.into() };
-        }
-        let typed = match record.answers.last() {
-            Some((_, Answer::Density { g_per_l })) => {
-                g_per_l.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")
-            }
-            Some((_, Answer::Cadmium { positive_v, negative_v })) => {
-                format!("{positive_v} {negative_v}")
-            }
-            _ => String::new(),
-        };
-        Self::form(Purpose::Answer(Box::new(record.clone())), &typed)
-    }
-
     pub fn takes_text(&self) -> bool {
-        matches!(self, Self::Form { .. })
+        matches!(self, Self::Form { .. } | Self::Sheet { .. } | Self::Commands(_))
     }
 
     pub fn paste(&mut self, text: &str) {
-        if let Self::Form { field, .. } = self {
-            field.insert(text);
+        match self {
+            Self::Form { field, .. } | Self::Commands(Palette { field, .. }) => field.insert(text),
+            Self::Sheet { sheet, .. } => sheet.paste(text),
+            _ => {}
         }
     }
 
     pub fn key(&mut self, key: KeyEvent, scene: &Scene) -> Outcome {
-        let code = bare(key);
-        match (self, code) {
+        let or_stay = |done: Result<Outcome, Flaw>, error: &mut Option<String>| {
+            done.map_err(|why| *error = Some(why.to_string())).unwrap_or(Outcome::Stay)
+        };
+        match (self, bare(key)) {
             (_, Some(KeyCode::Esc)) => Outcome::Close,
-            (Self::Form { purpose, field, error }, Some(KeyCode::Enter)) => purpose
-                .submit(field.text(), scene)
-                .map_err(|why| *error = Some(why.to_string()))
-                .unwrap_or(Outcome::Stay),
+            (Self::Commands(palette), _) => match palette.key(key) {
+                Choice::Made((view, press)) => Outcome::Press(view, press),
+                Choice::Open => Outcome::Stay,
+                Choice::None => Outcome::Close,
+            },
+            (Self::Form { purpose, field, error }, Some(KeyCode::Enter)) => {
+                or_stay(purpose.submit(field.text(), scene), error)
+            }
             (Self::Form { field, error, .. }, _) => {
                 field.edit(key);
                 *error = None;
                 Outcome::Stay
             }
+            (Self::Sheet { topic, sheet, error }, Some(KeyCode::Enter)) => {
+                or_stay(topic.submit(sheet, scene), error)
+            }
+            (Self::Sheet { topic, sheet, error }, _) => {
+                if sheet.key(key) {
+                    topic.follow(sheet, scene);
+                    *error = None;
+                }
+                Outcome::Stay
+            }
             (Self::Confirm { request, .. }, Some(KeyCode::Char('y' | 'Y'))) => {
                 Outcome::Send(request.clone(), Vec::new())
             }
-            (Self::Confirm { .. }, Some(KeyCode::Char('n' | 'N' | 'q'))) => Outcome::Close,
+            (Self::Confirm { otherwise, .. }, Some(KeyCode::Char('n' | 'N' | 'q'))) => {
+                otherwise.take().map_or(Outcome::Close, |back| Outcome::Open(*back))
+            }
             (Self::Confirm { .. }, _) => Outcome::Stay,
-            (Self::Entries(ids, scroll), Some(KeyCode::Enter)) => {
-                let id = ids[scroll.settle(0, ids.len() - 1, 1)];
-                let record = scene.state.prompt(id);
-                record.map_or(Outcome::Close, |record| Outcome::Open(Self::for_prompt(record)))
+            (Self::Entries { ids, scroll, .. }, Some(KeyCode::Enter)) => {
+                let record = scene.log.state().prompt(ids[scroll.settle(0, ids.len() - 1, 1)]);
+                record
+                    .map_or(Outcome::Close, |record| Outcome::Open(Self::for_prompt(record, scene)))
             }
-            (Self::Help(_, scroll) | Self::Text { scroll, .. } | Self::Entries(_, scroll), _) => {
-                match code.and_then(list_press).is_some_and(|press| scroll.act(press)) {
-                    true => Outcome::Stay,
-                    false => Outcome::Close,
-                }
-            }
+            (
+                Self::Help(_, scroll) | Self::Text { scroll, .. } | Self::Entries { scroll, .. },
+                code,
+            ) => match code.and_then(list_press).is_some_and(|press| scroll.act(press)) {
+                true => Outcome::Stay,
+                false => Outcome::Close,
+            },
         }
     }
 }
@@ -162,26 +167,11 @@ impl Purpose {
     fn submit(&self, text: String, scene: &Scene) -> Result<Outcome, Flaw> {
         match self {
             Self::Search => Ok(Outcome::Search(text)),
-            Self::Change => {
-                let (change, by) = (scene.state.read_change(&text)?, Change::author());
-                let revision = scene.state.revise(&change, &by)?;
-                let warnings =
-                    revision.warnings.iter().map(|warning| format!(" Warning: {warning}."));
-                let text =
-                    format!("The change: {}.{}", revision.what, warnings.collect::<String>());
-                let request = Request::Change { change, by }.into();
-                Ok(Outcome::Open(Dialog::Confirm { title: "Change the run?", text, request }))
-            }
+            Self::GoTo => player::read_place(&text, scene).map(Outcome::GoTo),
             Self::Note if text.trim().is_empty() => Err("Type the note first.".into()),
             Self::Note => Ok(Outcome::Send(Request::Note { text }.into(), Vec::new())),
-            Self::Answer(record) => answer::request(&record.prompt, &text, &Default::default())
-                .and_then(|(request, warnings)| match answer::looks_upside_down(&request) {
-                    true => Err(
-                        "The sign looks wrong. Use `plante answer` with --flip-sign or --as-is."
-                            .into(),
-                    ),
-                    false => Ok(Outcome::Send(request.into(), warnings)),
-                }),
+            Self::Answer(record) => answering::values(record, &text, scene),
+            Self::When(record, typed) => answering::checked(record, typed, Some(&text), scene),
         }
     }
 }

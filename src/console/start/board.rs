@@ -70,9 +70,8 @@ impl Board {
         self.chosen = rows.get(place).or(rows.last()).map(|row| row.identity());
     }
 
-    /// Gives whether there was a search to clear.
-    pub fn clear_search(&mut self) -> bool {
-        !std::mem::take(&mut self.search).text().is_empty()
+    pub fn clear_search(&mut self) {
+        self.search = Field::default();
     }
 
     pub fn type_key(&mut self, key: KeyEvent) {
@@ -105,6 +104,7 @@ impl Board {
                 break;
             }
             let mut lines = area.cut_top(card::height(row));
+            canvas.make_choosable(lines, place, chosen);
             canvas.line(lines.cut_left(2), span(if place == chosen { "▶" } else { "" }, ACCENT));
             card::draw(canvas, lines, row);
             page += 1;

@@ -20,7 +20,9 @@ const SMALLEST_SPAN: f64 = 0.005;
 
 pub fn height(row: &Row) -> u16 {
     match row {
-        Row::Here(_, run) | Row::Elsewhere(run) => 2 + u16::from(run.concern().is_some()),
+        Row::Here(_, run) | Row::Elsewhere(run) => {
+            2 + u16::from(run.concern().is_some() || run.next_visit.is_some())
+        }
         Row::Unreadable(_) => 2,
         _ => 1,
     }
@@ -126,6 +128,8 @@ fn draw_run(canvas: &mut Canvas<'_>, mut area: Rect, run: &RunEntry) {
 
     if let Some((need, concern)) = run.need().zip(run.concern()) {
         canvas.line(area, span(need, concern_style(concern).patch(BOLD)));
+    } else if let Some(visit) = run.next_needed() {
+        canvas.line(area, span(format!("Next needed {visit}"), text));
     }
 }
 

@@ -1,4 +1,4 @@
-//! Picking a procedure, a battery and a bench, over the dry run that they give.
+//! Setting up a run, with a field for each choice and each parameter, over the dry run that they give.
 
 use std::ffi::OsString;
 
@@ -6,20 +6,25 @@ use crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::Rect;
 
 use crate::bench::if_the_pc_dies;
-use crate::canvas::{Canvas, Cut, span};
-use crate::config::Config;
-use crate::field::Field;
+use crate::calendar::Zone;
+use crate::canvas::{Canvas, Cut};
+use crate::config::{Config, NamedBench};
 use crate::input::{Flaw, flaw};
 use crate::keys::{Action, Press, bare};
 use crate::list::{self, Scroll};
-use crate::look::{ACCENT, ALARM, BOLD, FAINT, PLAIN};
-use crate::procedure::Source;
-use crate::runner::choices::{BenchChoices, RunChoices};
+use crate::look::{ALARM, PLAIN};
+use crate::procedure::{Settings, Source};
+use crate::runner::choices::{BenchChoices, RunChoices, Sweeps};
 use crate::runner::clock::unix_s;
 use crate::setup::ports::likely_ports;
+use crate::sheet::{self, Question, Sheet};
+use crate::simulator::parts::MODELS;
 use crate::summary::{Section, dry_run};
 
 const SIMULATOR: &str = "simulator";
+const INSTRUMENTS: &str = "instruments";
+/// From this width, the dry run stands beside the fields.
+const WIDE: u16 = 150;
 
 pub enum Reaction {
     Stay,
@@ -28,22 +33,14 @@ pub enum Reaction {
     Start(Vec<OsString>),
 }
 
-/// A value that is picked from a list, or typed over.
-struct Question {
-    name: &'static str,
-    advice: &'static str,
-    offers: Vec<String>,
-    field: Field,
-    /// Typing replaces a value that was picked, and adds to one that was typed.
-    is_picked: bool,
-}
-
 /// The questions for a new run. Each edit repeats the dry run. Once the user confirms,
 /// [`Self::key`] returns the arguments of the `plante run` that the caller must start.
 pub struct Form<'a> {
     config: &'a Config,
-    questions: [Question; 4],
-    focus: usize,
+    benches: Vec<String>,
+    sheet: Sheet,
+    /// How many of the questions come before the procedure's parameters.
+    choice_count: usize,
     dry_run: Result<Vec<Section>, Flaw>,
     scroll: Scroll,
     is_confirming: bool,
@@ -52,11 +49,6 @@ pub struct Form<'a> {
 impl<'a> Form<'a> {
     /// `bench` is one of the config's, to offer first.
     pub fn new(config: &'a Config, bench: Option<&String>) -> Self {
-        let question = |name, advice, offers: Vec<String>| {
-            let field = Field::with(offers.first().map_or("", String::as_str));
-            Question { name, advice, offers, field, is_picked: true }
-        };
-        let batteries = [String::new()].into_iter().chain(config.batteries.keys().cloned());
         let configured =
             config.bench.port.as_ref().map(|port| config.resolve(port).display().to_string());
         let found = likely_ports()
@@ -65,86 +57,231 @@ impl<'a> Form<'a> {
         let found: Vec<String> = found.filter(|port| Some(port) != configured.as_ref()).collect();
         let named = config.benches.keys().filter(|name| Some(*name) != bench).cloned();
         let usual = bench.cloned().into_iter().chain(configured);
-        let benches = usual.chain(named).chain([SIMULATOR.into()]).chain(found);
-        let questions = [
-            question(
-                "Procedure",
-                "or type a file's path",
-                Source::built_in_names().map(Into::into).collect(),
-            ),
-            question("Battery", "a name, for its history", batteries.collect()),
-            question("Bench", "or type a port's path", benches.collect()),
-            question("Settings", "such as capacity=100Ah; cells=6", Vec::new()),
-        ];
-        let (dry_run, scroll) = (Ok(Vec::new()), Scroll::default());
-        let mut form = Self { config, questions, focus: 0, dry_run, scroll, is_confirming: false };
-        form.dry_run = form.check();
+        let benches = usual
+            .chain(named)
+            .chain([SIMULATOR.into()])
+            .chain(found)
+            .chain([INSTRUMENTS.into()])
+            .collect();
+        let (sheet, scroll) = (Sheet::default(), Scroll::default());
+        let mut form = Self {
+            config,
+            benches,
+            sheet,
+            choice_count: 0,
+            dry_run: Ok(Vec::new()),
+            scroll,
+            is_confirming: false,
+        };
+        form.sheet.renew(form.choice_questions());
+        form.renew();
         form
     }
 
-    fn answers(&self) -> [String; 4] {
-        self.questions.each_ref().map(|question| question.field.text().trim().into())
+    fn choice_questions(&self) -> Vec<Question> {
+        let batteries = [""].into_iter().chain(self.config.batteries.keys().map(String::as_str));
+        let mut questions = vec![
+            Question::among(
+                "Procedure",
+                Source::built_in_names(),
+                "A built-in test, or type the path of a file",
+            )
+            .or_path(),
+            Question::among(
+                "Battery",
+                batteries,
+                "A name for its history. The config can hold its facts",
+            ),
+            Question::among(
+                "Bench",
+                self.benches.clone(),
+                "The simulator, bought instruments, or type the path of a Nano's port",
+            )
+            .or_path(),
+        ];
+        match self.sheet.text("Bench").as_str() {
+            SIMULATOR => {
+                let models = [""].into_iter().chain(MODELS.iter().map(|(name, _)| *name));
+                questions.push(
+                    Question::among(
+                        "Model",
+                        models,
+                        "What is simulated. Empty for the procedure's own",
+                    )
+                    .or_path(),
+                );
+                questions.push(Question::among(
+                    "Readings",
+                    ["simulated", "by hand"],
+                    "Who answers the prompts",
+                ));
+            }
+            INSTRUMENTS => questions.extend([
+                Question::new(
+                    "Load",
+                    "",
+                    "Such as siglent-sdl1000x@192.168.1.20, rigol-dl3000@… or korad-kel103@…",
+                ),
+                Question::new(
+                    "Supply",
+                    "",
+                    "Such as riden-rd60xx@/dev/ttyUSB0, ea-ps@…, ea-psb@… or zketech-ebc-a20@…",
+                ),
+                Question::new("Meter", "", "Such as keysight-34970a@/dev/ttyUSB1"),
+                Question::new("Guardian", "", "The port of a Nano that guards them").or_path(),
+            ]),
+            _ => {}
+        }
+        let hours =
+            self.config.operator.hours.as_ref().map(ToString::to_string).unwrap_or_default();
+        questions.extend([
+            Question::among(
+                "Start",
+                ["now", "08:00", "Mon 08:00"],
+                "now, or a time such as Mon 08:00",
+            ),
+            Question::among(
+                "Hours",
+                [hours.as_str(), "Mon-Fri 08:00-17:00"],
+                "When you are there. Rests are lengthened to fit",
+            ),
+            Question::among(
+                "Sweeps",
+                ["", "omit", "import"],
+                "omit, or import from an analyser. Empty for the bench's own",
+            ),
+            Question::new("Log", "", "The file to write. Empty for plante's own folder").or_path(),
+        ]);
+        questions
+    }
+
+    /// Asks for what the choices so far need, and repeats the dry run.
+    fn renew(&mut self) {
+        let mut questions = self.choice_questions();
+        self.choice_count = questions.len();
+        // A parameter that is typed must not hide the fields of the others.
+        let chosen = self.choices().ok().and_then(|choices| {
+            RunChoices { set: Vec::new(), ..choices }.prepare(self.config).ok()
+        });
+        let plain =
+            || Source::find(&self.sheet.text("Procedure")).ok()?.plan(&Settings::default()).ok();
+        let plan = chosen.map(|prepared| prepared.plan).or_else(plain);
+        questions.extend(
+            plan.iter().flat_map(|plan| plan.all_parameters()).map(|one| Question::of(&one)),
+        );
+        self.sheet.renew(questions);
+        self.dry_run = self.check();
+    }
+
+    fn given(&self, name: &str) -> Option<String> {
+        let own = self.sheet.questions.iter().take(self.choice_count).find(|one| one.name == name);
+        own.map(Question::text).filter(|text| !text.is_empty())
+    }
+
+    fn port(&self) -> Option<String> {
+        let is_port = |bench: &String| {
+            ![SIMULATOR, INSTRUMENTS].contains(&bench.as_str())
+                && !self.config.benches.contains_key(bench)
+        };
+        self.given("Bench").filter(is_port).or(self.given("Guardian"))
     }
 
     fn choices(&self) -> Result<RunChoices, Flaw> {
-        let [procedure, battery, bench, settings] = self.answers();
-        if procedure.is_empty() || bench.is_empty() {
-            return Err("Choose a procedure and a bench.".into());
+        let (procedure, bench) = self
+            .given("Procedure")
+            .zip(self.given("Bench"))
+            .ok_or("Choose a procedure and a bench.")?;
+        let [load, supply, meter] = ["Load", "Supply", "Meter"].map(|name| self.given(name));
+        if bench == INSTRUMENTS && load.is_none() && supply.is_none() {
+            return Err("Name a load or a supply.".into());
         }
-        let set = settings.split(';').filter(|setting| !setting.trim().is_empty()).map(|setting| {
-            let pair = setting
-                .split_once('=')
-                .map(|(name, value)| (name.trim().into(), value.trim().into()));
-            pair.ok_or("Write each setting as NAME=VALUE, with ; between the settings.")
-        });
+        let sweeps = match self.given("Sweeps").as_deref() {
+            None => None,
+            Some("omit") => Some(Sweeps::Omit),
+            Some("import") => Some(Sweeps::Import),
+            Some(_) => return Err("Sweeps: write omit or import, or leave it empty.".into()),
+        };
+        let start = self
+            .given("Start")
+            .filter(|start| start != "now")
+            .map(|start| Zone::here().read_start(&start, unix_s()));
+        let parameters = self.sheet.questions.iter().skip(self.choice_count);
         Ok(RunChoices {
             procedure,
-            battery: Some(battery).filter(|battery| !battery.is_empty()),
-            set: set.collect::<Result<_, _>>()?,
-            simulate: (bench == SIMULATOR).then_some(None),
-            bench: match self.config.benches.contains_key(&bench) {
-                true => BenchChoices { name: Some(bench), ..BenchChoices::default() },
-                false => BenchChoices::default(),
+            battery: self.given("Battery"),
+            set: parameters.filter_map(|one| Some((one.name.clone(), one.changed()?))).collect(),
+            simulate: (bench == SIMULATOR).then(|| self.given("Model")),
+            bench: BenchChoices {
+                name: Some(bench).filter(|bench| self.config.benches.contains_key(bench)),
+                given: NamedBench {
+                    port: self.port().map(Into::into),
+                    load,
+                    supply,
+                    meter,
+                    ..NamedBench::default()
+                },
+                sweeps,
+                ..BenchChoices::default()
             },
+            start_unix_s: start.transpose().map_err(|why| flaw!("Start: {why}."))?,
+            hours: self
+                .given("Hours")
+                .map(|hours| hours.parse())
+                .transpose()
+                .map_err(|why| flaw!("Hours: {why}."))?,
+            by_hand: self.given("Readings").is_some_and(|who| who == "by hand"),
         })
     }
 
     fn check(&self) -> Result<Vec<Section>, Flaw> {
         let prepared = self.choices()?.prepare(self.config).map_err(|error| flaw!("{error:#}"))?;
-        let mut sections = dry_run(&prepared.plan, unix_s());
+        let mut sections = dry_run(&prepared.plan, Some(&prepared.schedule()));
+        sections.retain(|section| section.title != "Parameters");
         if let Some(first) = sections.first_mut() {
             first.title = "Dry run";
-            first
+            first.rows.retain(|(label, _)| label != "Name");
+            let (long, short): (Vec<_>, Vec<_>) = first
                 .rows
-                .insert(0, ("Safety".into(), if_the_pc_dies(prepared.promise.as_ref()).into()));
+                .drain(..)
+                .partition(|(label, _)| ["Does", "Judged"].contains(&label.as_str()));
+            first.rows = short;
             prepared.warnings.iter().for_each(|warning| first.row("Warning", warning));
+            first.row("Safety", if_the_pc_dies(prepared.promise.as_ref()));
+            first.rows.extend(long);
         }
         Ok(sections)
     }
 
     fn arguments(&self, choices: RunChoices) -> Vec<OsString> {
-        let mut words = vec!["run".to_string()];
-        let [_, _, bench, _] = self.answers();
-        words.push(match choices.simulate {
-            Some(_) => "--sim".into(),
-            None if self.config.benches.contains_key(&bench) => format!("--bench={bench}"),
-            None => format!("--port={bench}"),
-        });
-        words.extend(choices.battery.map(|battery| format!("--battery={battery}")));
-        words.extend(choices.set.iter().map(|(name, value)| format!("--set={name}={value}")));
-        let mut arguments: Vec<OsString> = words.into_iter().map(Into::into).collect();
+        let flag =
+            |flag: &str, value: Option<String>| value.map(|value| format!("--{flag}={value}"));
+        let named = ["Battery", "Load", "Supply", "Meter", "Hours", "Sweeps"]
+            .map(|name| flag(&name.to_lowercase(), self.given(name)));
+        let others = [
+            choices.simulate.map(|model| flag("sim", model).unwrap_or("--sim".into())),
+            choices.by_hand.then(|| "--by-hand".into()),
+            flag("bench", choices.bench.name),
+            flag("port", self.port()),
+            flag("at", choices.start_unix_s.and(self.given("Start"))),
+            flag("out", self.given("Log")),
+        ];
+        let set = choices.set.iter().map(|(name, value)| format!("--set={name}={value}"));
+        let words =
+            ["run".into()].into_iter().chain(named.into_iter().chain(others).flatten()).chain(set);
+        let mut arguments: Vec<OsString> = words.map(Into::into).collect();
         arguments.extend(self.config.path.iter().flat_map(|path| ["--config".into(), path.into()]));
         arguments.extend(["--".into(), choices.procedure.into()]);
         arguments
     }
 
     pub fn paste(&mut self, text: &str) {
-        self.questions[self.focus].type_over().insert(text);
-        (self.dry_run, self.is_confirming) = (self.check(), false);
+        self.sheet.paste(text);
+        self.is_confirming = false;
+        self.renew();
     }
 
     pub fn key(&mut self, key: KeyEvent) -> Reaction {
-        let (code, count) = (bare(key), self.questions.len());
+        let code = bare(key);
         if std::mem::take(&mut self.is_confirming) {
             return match (code, self.choices()) {
                 (Some(KeyCode::Char('y' | 'Y')), Ok(choices)) => {
@@ -156,16 +293,12 @@ impl<'a> Form<'a> {
         match code {
             Some(KeyCode::Esc) => return Reaction::Back,
             Some(KeyCode::Enter) => self.is_confirming = self.dry_run.is_ok(),
-            Some(KeyCode::Down | KeyCode::Tab) => self.focus = (self.focus + 1) % count,
-            Some(KeyCode::Up | KeyCode::BackTab) => self.focus = (self.focus + count - 1) % count,
             Some(KeyCode::PageUp | KeyCode::PageDown) => {
                 let choice = usize::from(code == Some(KeyCode::PageDown));
                 self.scroll.act(Press { action: Action::Page, choice });
             }
-            _ => {
-                self.questions[self.focus].edit(key);
-                self.dry_run = self.check();
-            }
+            _ if self.sheet.key(key) => self.renew(),
+            _ => {}
         }
         Reaction::Stay
     }
@@ -177,10 +310,13 @@ impl<'a> Form<'a> {
         mut area: Rect,
     ) -> Vec<(&'static str, &'static str)> {
         area.cut_left(1);
-        for (place, question) in self.questions.iter().enumerate() {
-            question.draw(canvas, area.cut_top(1), place == self.focus);
-        }
-        area.cut_top(1);
+        let whole = area;
+        let fields = match area.width >= WIDE {
+            true => area.cut_left(area.width / 2),
+            false => area.cut_top(self.sheet.rows().min(area.height * 3 / 5)),
+        };
+        self.sheet.draw(canvas, fields);
+        area.cut_left(if whole.width >= WIDE { 2 } else { 0 });
         let width = area.width.saturating_sub(2);
         let lines = match &self.dry_run {
             Ok(sections) => list::sections(canvas, sections, width),
@@ -192,68 +328,24 @@ impl<'a> Form<'a> {
         };
         self.scroll.draw(canvas, area, lines);
         if !self.is_confirming {
-            return vec![
-                ("↑/↓", "field"),
-                ("←/→", "choose"),
-                ("PgUp/PgDn", "scroll"),
-                ("Enter", "start"),
-                ("Esc", "back"),
-            ];
+            return [
+                &sheet::KEYS[..],
+                &[("PgUp/PgDn", "dry run"), ("Enter", "start"), ("Esc", "back")],
+            ]
+            .concat();
         }
-        let [procedure, _, bench, _] = self.answers();
-        let text = match bench.as_str() {
+        let procedure = self.sheet.text("Procedure");
+        let mut text = vec![match self.sheet.text("Bench").as_str() {
             SIMULATOR => format!("Run {procedure} on the simulator."),
-            port => format!("Run {procedure} on the bench {port}. Real current will flow."),
-        };
-        let lines = canvas.paragraph(&text, 50, PLAIN);
-        let mut inside = canvas.dialog(area, "Start? y/n", (50, lines.len() as u16));
+            bench => format!("Run {procedure} on the bench `{bench}`. Real current will flow."),
+        }];
+        let rows = self.dry_run.iter().flatten().take(1).flat_map(|section| &section.rows);
+        let told = rows.filter(|(label, _)| ["Ends", "Warning"].contains(&label.as_str()));
+        text.extend(told.map(|(label, value)| format!("{label}: {value}.")));
+        let lines: Vec<_> =
+            text.iter().flat_map(|line| canvas.paragraph(line, 66, PLAIN)).collect();
+        let mut inside = canvas.dialog(whole, "Start? y/n", (66, lines.len().min(1000) as u16));
         canvas.lines(&mut inside, lines);
         vec![("y", "start"), ("n", "not yet")]
-    }
-}
-
-impl Question {
-    fn offered(&self) -> Option<usize> {
-        self.offers.iter().position(|offer| *offer == self.field.text())
-    }
-
-    fn edit(&mut self, key: KeyEvent) {
-        let (count, is_empty) = (self.offers.len(), self.field.text().is_empty());
-        let offered = self.offered().or((is_empty && count > 0).then(|| count - 1));
-        let place = match (bare(key), offered) {
-            (Some(KeyCode::Right), Some(place)) => place + 1,
-            (Some(KeyCode::Left), Some(place)) => place + count - 1,
-            (Some(KeyCode::Char(_)), _) => return self.type_over().edit(key),
-            _ => {
-                self.is_picked = false;
-                return self.field.edit(key);
-            }
-        };
-        (self.field, self.is_picked) = (Field::with(&self.offers[place % count]), true);
-    }
-
-    fn type_over(&mut self) -> &mut Field {
-        if std::mem::take(&mut self.is_picked) {
-            self.field = Field::default();
-        }
-        &mut self.field
-    }
-
-    fn draw(&self, canvas: &mut Canvas<'_>, row: Rect, has_focus: bool) {
-        let (pointer, style) = if has_focus { ("▶", BOLD) } else { (" ", FAINT) };
-        let row = canvas
-            .line(row, vec![span(pointer, ACCENT), span(format!(" {:11}", self.name), style)]);
-        if !has_focus {
-            canvas.line(row, span(self.field.text(), PLAIN));
-            return;
-        }
-        let choices = match self.offered().filter(|_| self.offers.len() > 1) {
-            Some(place) => format!("‹ {} of {} › ", place + 1, self.offers.len()),
-            None => String::new(),
-        };
-        let is_short = self.field.text().len() < 28;
-        let advice = if is_short { format!(" {choices}{} ", self.advice) } else { String::new() };
-        let row = canvas.right(row, span(advice, FAINT));
-        self.field.draw(canvas, row);
     }
 }

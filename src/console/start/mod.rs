@@ -15,10 +15,11 @@ use ratatui::layout::Rect;
 use super::canvas::{self, Canvas, Cut, span};
 use super::chrome::{hint, message};
 use super::console::Console;
-use super::keys::{bare, control, list_press};
+use super::keys::{Action, Command, OFF_KEY, Press, bare, control, list_press};
 use super::list;
 use super::look::{ACCENT, FAINT, Look, PLAIN, badge};
-use super::requests::{self, Reply};
+use super::palette::{Choice, Palette};
+use super::requests::Reply;
 use super::terminal::{Budget, Input, Signalled, Terminal};
 use crate::config::Config;
 use crate::lab::{Listener, State};
@@ -33,13 +34,24 @@ const TICK: Duration = Duration::from_millis(250);
 /// News of the laboratory is drawn at once, for up to this much of the coming time's bytes.
 const CREDIT: Duration = Duration::from_secs(10);
 
+/// These open the chosen run, and mean there what they always do.
+const RUN_KEYS: [(char, Action, &str); 7] = [
+    ('a', Action::Answer, "answer its prompt"),
+    ('p', Action::Pause, "pause it, or continue"),
+    ('r', Action::Resume, "resume it"),
+    ('!', Action::OutputsOff, "its outputs off at once"),
+    ('e', Action::Correct, "enter or correct a reading"),
+    ('C', Action::Change, "change it"),
+    ('w', Action::Write, "write its report or an export"),
+];
+
 type Keys = Vec<(&'static str, &'static str)>;
 
 /// What a key asks for that takes time.
 enum Task {
-    Attach(PathBuf),
+    /// With the action that the run's own screen then takes, or asks about.
+    Attach(PathBuf, Option<Action>),
     Replay(PathBuf),
-    Resume(PathBuf),
     Start(Vec<std::ffi::OsString>),
     Leave,
 }
@@ -52,6 +64,7 @@ pub struct Start<'a> {
     config: &'a Config,
     board: Board,
     form: Option<Form<'a>>,
+    palette: Option<Palette<KeyCode>>,
     /// The chosen row is shown in full, since it has no console.
     shows_details: bool,
     message: Option<Reply>,
@@ -99,7 +112,14 @@ pub fn show(
 
 impl<'a> Start<'a> {
     pub fn new(config: &'a Config) -> Self {
-        Self { config, board: Board::default(), form: None, shows_details: false, message: None }
+        Self {
+            config,
+            board: Board::default(),
+            form: None,
+            palette: None,
+            shows_details: false,
+            message: None,
+        }
     }
 
     pub fn set(&mut self, listing: Listing) {
@@ -115,10 +135,10 @@ impl<'a> Start<'a> {
             })
         };
         let is_replay = matches!(task, Task::Replay(_));
+        let action = if let Task::Attach(_, action) = task { action } else { None };
         let log = match task {
             Task::Leave => return Ok(()),
-            Task::Attach(log) | Task::Replay(log) => Ok(log),
-            Task::Resume(log) => show_progress().map(|_| requests::restart(&log, None))?,
+            Task::Attach(log, _) | Task::Replay(log) => Ok(log),
             Task::Start(arguments) => show_progress().map(|_| launch::detached(arguments))?,
         };
         let console = log.and_then(|log| {
@@ -132,6 +152,7 @@ impl<'a> Start<'a> {
                 return Ok(());
             }
         };
+        action.into_iter().for_each(|action| console.press(Press { action, choice: 0 }));
         self.form = None;
         self.board.choose(console.log_path().to_string_lossy().into());
         let shown = super::show(terminal, &mut console);
@@ -141,6 +162,13 @@ impl<'a> Start<'a> {
 
     fn input(&mut self, input: Input) -> Option<Task> {
         self.message.take_if(|_| matches!(input, Input::Key(_)));
+        if let (Input::Key(key), Some(palette)) = (&input, &mut self.palette)
+            && *key != control('c')
+        {
+            let choice = palette.key(*key);
+            self.palette.take_if(|_| !matches!(choice, Choice::Open));
+            return if let Choice::Made(key) = choice { self.key(key.into()) } else { None };
+        }
         match (input, &mut self.form) {
             (Input::Key(key), _) if key == control('c') => return Some(Task::Leave),
             (Input::Key(key), Some(form)) => match form.key(key) {
@@ -160,9 +188,15 @@ impl<'a> Start<'a> {
 
     fn key(&mut self, key: KeyEvent) -> Option<Task> {
         let row = self.board.chosen().cloned();
-        match (bare(key)?, &row, row.as_ref().and_then(Row::log)) {
-            (KeyCode::Esc, ..) if self.board.clear_search() => {}
-            (KeyCode::Char('q') | KeyCode::Esc, ..) => return Some(Task::Leave),
+        let code = if key == OFF_KEY { KeyCode::Char('!') } else { bare(key)? };
+        let on_run = RUN_KEYS
+            .iter()
+            .find(|(own, ..)| KeyCode::Char(*own) == code)
+            .map(|(_, action, _)| *action);
+        match (code, &row, row.as_ref().and_then(Row::log)) {
+            (KeyCode::Esc, ..) => self.board.clear_search(),
+            (KeyCode::Char('?' | ':') | KeyCode::F(1), ..) => self.palette = Some(commands()),
+            (KeyCode::Char('q'), ..) => return Some(Task::Leave),
             (KeyCode::Char('/'), ..) => self.board.is_typing = true,
             (KeyCode::Enter | KeyCode::Char('n'), Some(Row::FreeBench(name)), _) => {
                 self.form = Some(Form::new(self.config, Some(name)))
@@ -170,15 +204,18 @@ impl<'a> Start<'a> {
             (KeyCode::Char('n'), ..) | (KeyCode::Enter, Some(Row::NewRun), _) => {
                 self.form = Some(Form::new(self.config, None))
             }
-            (KeyCode::Char('r'), _, Some((log, State::Interrupted))) => {
-                return Some(Task::Resume(log.into()));
+            (_, _, Some((log, _))) if on_run.is_some() => {
+                return Some(Task::Attach(log.into(), on_run));
             }
-            (KeyCode::Char('p'), _, Some((log, _)))
+            _ if on_run.is_some() => {
+                self.message = Some(Err("Choose a run of this PC first.".into()))
+            }
+            (KeyCode::Char('R'), _, Some((log, _)))
             | (KeyCode::Enter, Some(Row::Stored(_)), Some((log, State::Completed))) => {
                 return Some(Task::Replay(log.into()));
             }
-            (KeyCode::Enter | KeyCode::Char('a'), _, Some((log, _))) => {
-                return Some(Task::Attach(log.into()));
+            (KeyCode::Enter, _, Some((log, _))) => {
+                return Some(Task::Attach(log.into(), None));
             }
             (KeyCode::Enter, Some(row @ (Row::Elsewhere(_) | Row::Unreadable(_))), _) => {
                 self.board.choose(row.identity());
@@ -208,6 +245,7 @@ impl<'a> Start<'a> {
         };
         canvas
             .line(footer, keys.iter().flat_map(|(key, does)| hint(key, does)).collect::<Vec<_>>());
+        self.palette.iter_mut().for_each(|palette| palette.draw(canvas, area));
         if let Some(reply) = &self.message {
             message(canvas, area, reply);
         }
@@ -224,18 +262,39 @@ impl<'a> Start<'a> {
         let keys: &[_] = match (row, row.and_then(Row::log)) {
             _ if self.board.is_typing => return vec![("Enter", "keep"), ("Esc", "clear")],
             (Some(Row::Stored(_)), Some((_, State::Completed))) => {
-                &[("Enter", "replay"), ("a", "open")]
+                &[("Enter", "replay"), ("w", "write")]
             }
-            (_, Some((_, State::Interrupted))) => {
-                &[("r", "resume"), ("Enter", "look first"), ("p", "replay")]
-            }
-            (_, Some(_)) => &[("Enter", "open"), ("p", "replay")],
+            (_, Some((_, State::Interrupted))) => &[("r", "resume"), ("Enter", "open")],
+            (_, Some(_)) => &[("Enter", "open"), ("R", "replay")],
             (Some(Row::NewRun | Row::FreeBench(_)), _) => &[("Enter", "set up a run")],
             (Some(Row::Elsewhere(_) | Row::Unreadable(_)), _) => &[("Enter", "details")],
             _ => &[],
         };
-        [&[("↑/↓", "choose")], keys, &[("/", "find"), ("n", "new run"), ("q", "leave")]].concat()
+        [
+            &[("↑/↓", "choose")],
+            keys,
+            &[("/", "find"), ("n", "new run"), ("?", "help"), ("q", "leave")],
+        ]
+        .concat()
     }
+}
+
+fn commands() -> Palette<KeyCode> {
+    let own = [
+        (KeyCode::Char('n'), "set up a new run"),
+        (KeyCode::Enter, "open the chosen run"),
+        (KeyCode::Char('R'), "replay it"),
+    ];
+    let last =
+        [(KeyCode::Char('/'), "find a run"), (KeyCode::Char('q'), "leave; the runs continue")];
+    let all = own
+        .into_iter()
+        .chain(RUN_KEYS.map(|(key, _, does)| (KeyCode::Char(key), does)))
+        .chain(last);
+    Palette::new(
+        all.map(|(key, does)| Command { keys: key.to_string(), does: does.into(), target: key })
+            .collect(),
+    )
 }
 
 fn draw_details(canvas: &mut Canvas<'_>, area: Rect, row: &Row) {

@@ -10,11 +10,12 @@ use crate::events::Channel;
 use crate::keys::{Action, Press};
 use crate::look::{self, ALARM, BOLD, FAINT, PLAIN, WARNING};
 use crate::plot::timeline::{Pane, Quantity};
-use crate::plot::{Axis, AxisKind, Scale, run_time};
+use crate::plot::{Axis, AxisKind, Scale};
 use crate::runlog::Envelope;
 use crate::scene::Scene;
 use crate::state::RunState;
 use crate::text::duration;
+use crate::text::elapsed;
 
 const SHORTEST_S: f64 = 10.0;
 const PANE_ROWS: u16 = 5;
@@ -155,7 +156,7 @@ fn draw_place(
     let step =
         record.map(|record| format!("step {}: {}", record.index + 1, state.step(record).text));
     let spans = vec![
-        span(format!("{name} {} ", run_time(time_s)), style.patch(BOLD)),
+        span(format!("{name} {} ", elapsed(time_s)), style.patch(BOLD)),
         span(format!("{} · {}", scene.calendar(time_s, "%a %R"), step.unwrap_or_default()), FAINT),
     ];
     canvas.line(row, spans);

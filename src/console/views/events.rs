@@ -8,9 +8,9 @@ use crate::events::Event;
 use crate::keys::{Action, Press};
 use crate::list::Scroll;
 use crate::look::{ALARM, BOLD, FAINT, PLAIN, WARNING};
-use crate::plot::run_time;
 use crate::scene::Scene;
 use crate::state::Severity;
+use crate::text::elapsed;
 
 #[derive(Default)]
 pub struct Events {
@@ -33,14 +33,19 @@ impl Events {
         self.listed.truncate(self.listed.partition_point(|place| *place < scene.happened));
         let is_listed = |event: &Event| {
             (self.with_details || event.severity() > Severity::Detail)
-                && (query.trim().is_empty() || {
-                    let text = event.describe(&scene.state).to_lowercase();
-                    query.split_whitespace().all(|word| text.contains(word))
-                })
+                && (query.trim().is_empty()
+                    || event.describe(&scene.state).to_lowercase().contains(query.trim()))
         };
         self.listed
             .extend((self.searched..scene.happened).filter(|place| is_listed(&events.get(*place))));
         self.searched = scene.happened;
+    }
+
+    /// The time of the event under the pointer.
+    pub fn chosen_s(&mut self, scene: &Scene) -> Option<f64> {
+        self.update(scene);
+        let last = self.listed.len().saturating_sub(1);
+        Some(scene.log.timeline.get(*self.listed.get(self.scroll.settle(last, last, 1))?).time_s)
     }
 
     pub fn act(&mut self, press: Press, scene: &Scene) -> Outcome {
@@ -54,7 +59,7 @@ impl Events {
                 };
                 let event = scene.log.timeline.get(*place);
                 let (time, since) =
-                    (scene.calendar(event.time_s, "%a %F %T"), run_time(event.time_s));
+                    (scene.calendar(event.time_s, "%a %F %T"), elapsed(event.time_s));
                 let text = format!("{time}, run time {since}. {}", event.describe(&scene.state));
                 return Outcome::Open(Dialog::text("Event", text));
             }

@@ -27,7 +27,7 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     }
     draw_progress(canvas, area.cut_top(3), scene);
     area.cut_top(gap);
-    let (title, remark, lines) = latest_results(canvas, scene, &state, area.width);
+    let (title, remark, lines) = latest_results(canvas, scene, &state, area.width, area.height / 3);
     let mut channels = readings::lanes(scene);
     // Cadmium has a view of its own, so it is the first to make room.
     if usize::from(area.height) < channels.len() + 6 + lines.len().min(2) {
@@ -115,14 +115,12 @@ fn latest_results(
     scene: &Scene,
     state: &RunState,
     width: u16,
+    rows: u16,
 ) -> (&'static str, String, Vec<Text>) {
-    let fitted =
-        state.sweeps.iter().rev().find_map(|sweep| {
-            Some((sweep, sweep.finished().filter(|record| record.analysed).last()?))
-        });
-    if let Some((sweep, record)) = fitted.filter(|_| scene.status() != Status::Completed) {
-        let label = scene.state.spectrum(sweep, record).label;
-        return ("Latest fit", label, parameters::brief(canvas, record, width));
+    if let Some((remark, lines)) = parameters::trends(canvas, state, width, rows)
+        .filter(|_| scene.status() != Status::Completed)
+    {
+        return ("Latest fit", remark, lines);
     }
     let rows: Vec<_> = scene.sections().iter().flat_map(|section| section.rows.clone()).collect();
     ("Results", String::new(), list::rows(canvas, &rows, width))

@@ -3,10 +3,15 @@
 use ratatui::text::Span;
 
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
+use crate::analysis::statistics::{mean, range};
 use crate::analysis::{Described, Parameter, with_unit};
 use crate::canvas::{Canvas, Text, span};
-use crate::look::{BOLD, FAINT, PLAIN, WARNING};
-use crate::state::SpectrumRecord;
+use crate::look::{ACCENT, BOLD, FAINT, PLAIN, WARNING};
+use crate::state::{RunState, SpectrumRecord, SweepRecord};
+
+const TREND_SWEEPS: usize = 24;
+/// Three of them fit in 80 columns.
+const ITEM_WIDTH: u16 = 24;
 
 fn equivalent_items(record: &SpectrumRecord) -> Vec<Text> {
     let [cs, rs, cp, rp] = record.equivalents().map(|(name, unit, value)| {
@@ -39,19 +44,94 @@ fn misfit(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text>
     record.misfit_warning().map(|text| canvas.paragraph(&text, width, WARNING)).unwrap_or_default()
 }
 
-pub fn brief(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
-    let fitted = record.best.iter().flat_map(|fit| fit.described()).map(|found| {
-        let Described { parameter, description, .. } = found;
-        vec![span(format!("{} {description} ", parameter.name), FAINT), value(&parameter)].into()
-    });
-    let mut equivalents = equivalent_items(record);
-    equivalents.push(span(format!("at {DEFAULT_FREQUENCY_HZ} Hz"), FAINT).into());
-    [
-        misfit(canvas, record, width),
-        flow(canvas, fitted.collect(), width),
-        flow(canvas, equivalents, width),
-    ]
-    .concat()
+/// Each parameter of the latest sweep, with the trend of its mean over the sweeps, and a remark on
+/// what is shown. If the `rows` allow it, each gets a line with its plain name and every cell.
+pub fn trends(
+    canvas: &Canvas<'_>,
+    state: &RunState,
+    width: u16,
+    rows: u16,
+) -> Option<(String, Vec<Text>)> {
+    let fitted = |sweep: &&SweepRecord| sweep.finished().any(|record| record.analysed);
+    let mut sweeps: Vec<&SweepRecord> =
+        state.sweeps.iter().rev().filter(fitted).take(TREND_SWEEPS).collect();
+    sweeps.reverse();
+    let latest = *sweeps.last()?;
+    let cells: Vec<&SpectrumRecord> = latest.finished().filter(|record| record.analysed).collect();
+    let described = cells
+        .iter()
+        .find_map(|record| record.best.as_ref())
+        .map(|fit| fit.described())
+        .unwrap_or_default();
+    let named = described
+        .into_iter()
+        .map(|found| (found.parameter.name, found.description, found.parameter.unit));
+    let cs = (
+        "Cs".to_string(),
+        format!("series capacitance, {DEFAULT_FREQUENCY_HZ} Hz"),
+        "F".to_string(),
+    );
+    let all: Vec<_> = [cs].into_iter().chain(named).collect();
+    let is_table = all.len() <= rows.into() && usize::from(width) >= 46 + 12 * cells.len();
+    let item = |(name, description, unit): &(String, String, String)| {
+        let of = |record: &SpectrumRecord| record.determined(name);
+        let means: Vec<Option<f64>> = sweeps
+            .iter()
+            .map(|sweep| mean(&Vec::from_iter(sweep.finished().filter_map(of))))
+            .collect();
+        let shown =
+            |value: Option<f64>| value.map_or("unknown".into(), |value| with_unit(value, unit));
+        let mut spans = match is_table {
+            true => {
+                let each =
+                    cells.iter().map(|record| span(format!("{:>12.12}", shown(of(record))), PLAIN));
+                [span(format!("{:36.36}", format!("{name} {description}")), FAINT)]
+                    .into_iter()
+                    .chain(each)
+                    .collect()
+            }
+            false => {
+                vec![span(format!("{name} "), FAINT), span(shown(means[means.len() - 1]), PLAIN)]
+            }
+        };
+        let (used, room) =
+            (canvas.width(&spans.clone().into()), if is_table { width } else { ITEM_WIDTH });
+        let start = if is_table { used + 2 } else { (used + 1).max(ITEM_WIDTH / 2) };
+        let bars = sparkline(
+            canvas,
+            &means[means.len().saturating_sub(room.saturating_sub(start).into())..],
+        );
+        let length = usize::from(room.saturating_sub(start));
+        spans.extend([
+            span(" ".repeat((start - used).into()), PLAIN),
+            span(format!("{bars:length$}"), ACCENT),
+        ]);
+        Text::from(spans)
+    };
+    let misfit =
+        cells.iter().map(|record| misfit(canvas, record, width)).find(|lines| !lines.is_empty());
+    let place = state
+        .soc_percent(latest.drawn_ah)
+        .map(|percent| format!("at {percent:.0} %, "))
+        .unwrap_or_default();
+    let whose = match (cells[0].cell, cells.len()) {
+        (None, _) => "whole battery".into(),
+        (Some(cell), 1) => format!("cell {cell}"),
+        (_, count) => format!("{} {count} cells", if is_table { "each of" } else { "mean of" }),
+    };
+    let lines =
+        [misfit.unwrap_or_default(), flow(canvas, all.iter().map(item).collect(), width)].concat();
+    Some((format!("{place}{whose}; trend by sweep"), lines))
+}
+
+fn sparkline(canvas: &Canvas<'_>, values: &[Option<f64>]) -> String {
+    let (low, high) = range(values.iter().flatten().copied()).unwrap_or_default();
+    // A change of under a percent is only noise, and must not fill the height.
+    let height = (high - low).max(0.01 * high.abs()).max(f64::MIN_POSITIVE);
+    values
+        .iter()
+        .map(|value| value.map_or(' ', |value| canvas.look.bar((value - low) / height)))
+        .collect()
 }
 
 /// Paragraphs, the most important first. If `is_tall`, each parameter's plain name gets a line of its own.

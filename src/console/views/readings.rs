@@ -79,7 +79,10 @@ fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     };
     let rows = [
         ("step", state.steps.last().map(|record| ah(state.step_charge_ah(record)))),
-        ("net", Some(ah(state.charge_ah))),
+        match state.drawn_ah() {
+            Some(drawn_ah) => ("taken", Some(format!("{:.2} Ah", drawn_ah.max(0.0)))),
+            None => ("net", Some(ah(state.charge_ah))),
+        },
         (soc_name, state.plan().battery.capacity_ah.map(|_| soc.unwrap_or("unknown".into()))),
         ("estimate", estimate(scene)),
     ];

@@ -102,6 +102,8 @@ pub struct Sequencer {
     raw_stream: Option<(usize, f64)>,
     /// When a short rest wants its last reading.
     read_at_s: Option<f64>,
+    /// When the next visit was last looked for.
+    looked_ahead_s: f64,
     commands: VecDeque<Command>,
     records: Vec<Record>,
 }
@@ -132,6 +134,7 @@ impl Sequencer {
             connected_s: 0.0,
             flaps: 0,
             read_at_s: None,
+            looked_ahead_s: f64::MIN,
             raw_stream: None,
             commands: VecDeque::new(),
             records: Vec::new(),

@@ -8,12 +8,16 @@ use super::stopping::After;
 use super::{Phase, Refusal, Sequencer};
 use crate::events::{
     Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
-    Queued, Sample,
+    Queued, Sample, Taken, update,
 };
 use crate::input::flaw;
+use crate::state::Visit;
 
 const MAX_NOTE_CHARS: usize = 4000;
 const MAX_QUEUED: usize = 20;
+/// A visit is announced this long before it.
+const NOTICE_S: f64 = 1800.0;
+const LOOK_AHEAD_EVERY_S: f64 = 60.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -42,6 +46,8 @@ pub enum Request {
         answer: Answer,
         by: String,
         spectra: Vec<ImportedSpectrum>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        taken: Option<Box<Taken>>,
     },
     Note {
         text: String,
@@ -67,8 +73,8 @@ impl Sequencer {
     pub fn request(&mut self, request: Request) -> Result<String, Refusal> {
         match request {
             Request::Note { text } => self.note(text),
-            Request::Answer { prompt, answer, by, spectra } => {
-                self.answer(prompt, answer, by, spectra)
+            Request::Answer { prompt, answer, by, spectra, taken } => {
+                self.answer(prompt, answer, by, spectra, taken)
             }
             Request::Unqueue { place } => {
                 let queued = self
@@ -164,12 +170,42 @@ impl Sequencer {
         answer: Answer,
         by: String,
         spectra: Vec<ImportedSpectrum>,
+        taken: Option<Box<Taken>>,
     ) -> Result<String, Refusal> {
         let asked = self.state.prompt(id).ok_or_else(|| flaw!("there is no prompt {id}"))?;
         let (corrects, open, at_rest) =
             (!asked.answers.is_empty(), asked.is_open(), asked.prompt.sample);
+        let replaced = self
+            .state
+            .sweeps
+            .iter()
+            .rposition(|sweep| sweep.file.is_some() && sweep.step == asked.prompt.step);
+        let cells = 1..=self.state.header.plan.battery.cells;
+        if let Some(cell) =
+            spectra.iter().filter_map(|one| one.cell).find(|cell| !cells.contains(cell))
+        {
+            return Err(flaw!("the battery has no cell {cell}").into());
+        }
+        if replaced.is_some() && matches!(self.phase, Phase::Sweeping) {
+            return Err(flaw!("a sweep is under way. Replace the import once it is over").into());
+        }
+        // The battery has gone on resting while the run waited for this reading.
+        let has_waited = asked.prompt.waits
+            && open
+            && self.now_s > asked.time_s + LOOK_AHEAD_EVERY_S
+            && self.is_connected();
+        let now = self.fresh_sample().filter(|_| has_waited).map(|sample| Taken {
+            time_s: self.now_s,
+            step: asked.prompt.step,
+            sample,
+        });
+        let taken = taken.map(|taken| *taken).or(now);
+        let is_late = !corrects && self.state.has_moved_on(asked);
         match (&asked.prompt.ask, &answer) {
-            (ask, _) if ask.blocks() && !open => {
+            (ask, _) if ask.blocks() && taken.is_some() => {
+                return Err(flaw!("only a reading has a time of its own").into());
+            }
+            (ask, _) if ask.blocks() && !open && replaced.is_none() => {
                 return Err(flaw!("prompt {id} is over, and cannot be changed").into());
             }
             (Ask::Density { cells }, Answer::Density { g_per_l })
@@ -177,7 +213,10 @@ impl Sequencer {
             (Ask::Confirm { .. }, Answer::Confirmed)
             | (Ask::Cadmium { .. }, Answer::Cadmium { .. }) => {}
             (Ask::SpectrumFile, Answer::File { name }) if !spectra.is_empty() => {
-                self.emit(EventKind::SweepStarted { at_rest, file: Some(name.clone()) });
+                self.emit(match replaced {
+                    Some(sweep) => EventKind::SweepReplaced { sweep, file: name.clone() },
+                    None => EventKind::SweepStarted { at_rest, file: Some(name.clone()) },
+                });
                 for ImportedSpectrum { cell, points } in spectra {
                     points
                         .into_iter()
@@ -189,16 +228,51 @@ impl Sequencer {
         }
         let reply =
             format!("Prompt {id} {}: {answer}.", if corrects { "corrected" } else { "answered" });
+        match taken {
+Some(taken) => self.emit(EventKind::ReadingTimed { prompt: id, taken }),
+None if is_late => self.warn(format!("prompt {id} was answered after the battery's state had moved on, and nobody said when the reading was taken. It is filed under the time of its prompt")),
+None => {}
+}
         self.emit(EventKind::Answered { prompt: id, answer, by });
         Ok(reply)
     }
 
     /// Asks, in place of any earlier prompt of the same kind that is still open.
     pub(super) fn ask(&mut self, ask: Ask, sample: &Sample) {
-        let Some(step) = self.state.current().map(|(record, _)| record.index) else { return };
+        let Some((step, waits)) =
+            self.state.current().map(|(record, step)| (record.index, step.waits))
+        else {
+            return;
+        };
         self.lapse(|open| std::mem::discriminant(&open.prompt.ask) == std::mem::discriminant(&ask));
         let id = self.state.prompts.last().map_or(1, |last| last.prompt.id + 1);
-        self.emit(EventKind::Prompted { prompt: Prompt::new(id, step, ask, *sample) });
+        self.emit(EventKind::Prompted {
+            prompt: update!(Prompt { waits, ..Prompt::new(id, step, ask, *sample) }),
+        });
+    }
+
+    /// Says once, and ahead of it, that the operator will be needed, unless they were just called.
+    pub(super) fn announce_visit(&mut self) {
+        if self.now_s < self.looked_ahead_s + LOOK_AHEAD_EVERY_S
+            || self.state.paused
+            || !self.is_connected()
+        {
+            return;
+        }
+        self.looked_ahead_s = self.now_s;
+        let is_there =
+            self.state.prompts.last().is_some_and(|last| self.now_s < last.time_s + 2.0 * NOTICE_S);
+        let is_due = |visit: &Visit| {
+            let is_new = self.state.announced.is_none_or(|step| step < visit.step);
+            is_new && (LOOK_AHEAD_EVERY_S..=NOTICE_S).contains(&(visit.time_s - self.now_s))
+        };
+        if let Some(visit) = (!is_there).then(|| self.state.next_visit()).flatten().filter(is_due) {
+            self.emit(EventKind::VisitDue {
+                step: visit.step,
+                at_s: visit.time_s.round(),
+                what: visit.what,
+            });
+        }
     }
 
     pub(super) fn lapse(&mut self, is_past: impl Fn(&PromptRecord) -> bool) {

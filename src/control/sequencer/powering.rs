@@ -9,14 +9,12 @@ use crate::bench::{Alarm, Command, End, Program};
 use crate::events::{Ask, EndReason, EventKind, Output, RawSample, Sample, TripCause};
 use crate::procedure::{Power, Progress};
 use crate::runlog::Record;
-use crate::state::Mishap;
+use crate::state::{CADMIUM_NOTICE_S, Mishap};
 
 /// A step gets at least ten readings, within these periods.
 const READING_PERIOD_S: (f64, f64) = (0.1, 1.0);
 /// The plates need a moment under load before a cadmium reading means anything.
 const FIRST_CADMIUM_S: f64 = 60.0;
-/// How early the operator is called for a reading that must be taken before the step ends.
-const NOTICE_S: f64 = 120.0;
 const NOTICE_CELL_V: f64 = 0.04;
 
 pub struct Powering {
@@ -229,13 +227,15 @@ impl Sequencer {
                 .map(|every_s| ((elapsed_s / every_s).floor() + 1.0) * every_s);
         }
         let cells = f64::from(self.state.plan().battery.cells);
-        let ending_soon =
-            power.ends.duration_s.is_some_and(|duration_s| duration_s - elapsed_s <= NOTICE_S)
-                || power.ends.cell_v.is_some_and(|end_v| (lowest_v - end_v).abs() <= NOTICE_CELL_V)
-                || power
-                    .ends
-                    .total_v
-                    .is_some_and(|end_v| (mean_cell_v - end_v / cells).abs() <= NOTICE_CELL_V);
+        let ending_soon = power
+            .ends
+            .duration_s
+            .is_some_and(|duration_s| duration_s - elapsed_s <= CADMIUM_NOTICE_S)
+            || power.ends.cell_v.is_some_and(|end_v| (lowest_v - end_v).abs() <= NOTICE_CELL_V)
+            || power
+                .ends
+                .total_v
+                .is_some_and(|end_v| (mean_cell_v - end_v / cells).abs() <= NOTICE_CELL_V);
         let call_operator =
             power.cadmium && ending_soon && sample.cadmium_v.is_none() && !self.was_just_called();
         if table.is_some() {
@@ -257,7 +257,7 @@ impl Sequencer {
             .rfind(|asked| matches!(asked.prompt.ask, Ask::Cadmium { .. }));
         last.is_some_and(|asked| {
             asked.prompt.step == record.index
-                && (!periodic || self.now_s - asked.time_s < 2.0 * NOTICE_S)
+                && (!periodic || self.now_s - asked.time_s < 2.0 * CADMIUM_NOTICE_S)
         })
     }
 

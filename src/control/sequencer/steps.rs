@@ -6,9 +6,9 @@ use super::{Phase, Sequencer, plausibility, reached};
 use crate::bench::Command;
 use crate::events::{Answer, Ask, EndReason, EventKind, Sample, StopCause, Tally};
 use crate::procedure::{Action, Work};
+use crate::state::CADMIUM_WAIT_S;
+use crate::text::duration;
 
-/// The next step would spoil an open-circuit reading, so the operator gets this long to take it.
-const CADMIUM_WAIT_S: f64 = 300.0;
 /// A rest shorter than this asks for a reading just before its end, or it might get none.
 const SHORT_REST_S: f64 = 10.0;
 const READING_LEAD_S: f64 = 0.2;
@@ -17,6 +17,7 @@ impl Sequencer {
     /// Goes through the plan until a step has to wait or drives current.
     pub(super) fn advance(&mut self) {
         self.move_setpoint();
+        self.announce_visit();
         while matches!(self.phase, Phase::Idle) && !self.state.paused {
             let may_drive =
                 self.state.current().is_none_or(|(_, step)| step.action.drives_current());
@@ -24,14 +25,18 @@ impl Sequencer {
                 return;
             }
             let Some((record, _)) = self.state.current() else {
+                if self.waiting_until_s().is_some() {
+                    return;
+                }
                 self.begin_next();
                 continue;
             };
             let (index, powered_s, rested) = (record.index, record.powered_s, self.rest_is_over());
+            let is_lengthened = record.lengthened_to_s.is_some();
             if self.read_at_s.take_if(|read_at_s| reached(self.now_s, *read_at_s)).is_some() {
                 self.commands.push_back(Command::Read);
             }
-            if rested.is_none()
+            if (rested.is_none() || is_lengthened)
                 && self.waiting_until_s().is_some_and(|until_s| !reached(self.now_s, until_s))
             {
                 return;
@@ -40,29 +45,58 @@ impl Sequencer {
                 return;
             };
             let ended = match action.work(&self.state.plan().battery) {
-                Work::Rest { .. } => rested.or(Some(EndReason::Time)),
+                Work::Rest { .. } => {
+                    (!self.lengthen_rest()).then_some(rested.unwrap_or(EndReason::Time))
+                }
                 Work::Power(power) => self.begin_power(power),
                 Work::Sweep(plan) => self.begin_sweep(plan),
                 Work::Confirm { .. } | Work::ImportSpectrum => {
                     (!self.is_asking(index)).then_some(EndReason::Done)
                 }
-                Work::ReadCadmium | Work::ReadDensity | Work::Nothing => Some(EndReason::Done),
+                Work::ReadCadmium | Work::ReadDensity | Work::Nothing => {
+                    (!self.state.open_prompts().any(|open| open.prompt.blocks()))
+                        .then_some(EndReason::Done)
+                }
             };
             let Some(reason) = ended else { return };
             self.end_step(Ending { reason, cell: None }, powered_s, self.fresh_sample());
         }
     }
 
-    /// When the current step's wait on the clock ends.
+    /// When the wait on the clock ends: of the current step, or for a later start.
     pub(super) fn waiting_until_s(&self) -> Option<f64> {
-        let (record, step) = self.state.current()?;
+        let Some((record, step)) = self.state.current() else {
+            let asks = self
+                .state
+                .step_numbered(self.state.next_step)
+                .is_none_or(|next| self.state.is_confirmation(next));
+            return self
+                .state
+                .start_gate_s()
+                .filter(|start_s| !asks && !reached(self.now_s, *start_s));
+        };
         match step.action {
-            Action::Rest { duration_s } => Some(record.start_s + duration_s),
-            Action::ReadCadmium if self.is_asking(record.index) => {
+            Action::ReadCadmium if !step.waits && self.is_asking(record.index) => {
                 Some(record.start_s + CADMIUM_WAIT_S)
             }
-            _ => None,
+            _ => self.state.rest_due_s(),
         }
+    }
+
+    /// Lets a rest that has had its time go on, if nobody would be there for what follows it.
+    fn lengthen_rest(&mut self) -> bool {
+        let until_s = self
+            .state
+            .rest_must_last_to_s(self.now_s)
+            .filter(|until_s| !reached(self.now_s, *until_s));
+        let Some(until_s) = until_s.map(|until_s| (until_s * 1e3).ceil() / 1e3) else {
+            return false;
+        };
+        self.emit(EventKind::RestLengthened { until_s });
+        if self.state.is_left_empty() {
+            self.warn(format!("the battery is empty, and sulphates while it waits {} for its reading. To read it sooner, run `plante skip`", duration(until_s - self.now_s)));
+        }
+        true
     }
 
     /// Why a rest that waits for a temperature or a voltage is over, if it is.

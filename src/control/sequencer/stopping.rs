@@ -4,7 +4,7 @@ use super::{Phase, Request, Sequencer};
 use crate::analysis::Direction::Discharge;
 use crate::bench::{Command, OUTPUT_MAY_BE_ON};
 use crate::events::update;
-use crate::events::{EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
+use crate::events::{Ask, EndReason, EventKind, Outcome, Sample, StepEnd, StopCause};
 use crate::procedure::Action;
 
 /// What may be said of a run's outputs.
@@ -214,7 +214,8 @@ impl Sequencer {
         self.emit(EventKind::StepEnded { end });
         // A reading from before a powered step can no longer be taken after it.
         self.lapse(|open| {
-            (open.prompt.ask.blocks() && open.prompt.step == index)
+            let is_under_load = matches!(open.prompt.ask, Ask::Cadmium { under_load: true, .. });
+            ((open.prompt.blocks() || is_under_load) && open.prompt.step == index)
                 || (power.is_some() && open.prompt.step < index && open.time_s <= start_s)
         });
     }

@@ -27,7 +27,9 @@ impl Operator {
 
     /// The answer to the next open prompt. It has no analyser, and cannot open a sealed battery.
     pub fn answer(&mut self, state: &RunState, part: &dyn Part) -> Option<Request> {
-        while let Some(record) = state.prompts.get(self.seen) {
+        while let Some(record) =
+            state.prompts.get(self.seen).filter(|_| !state.header.attendance.by_hand)
+        {
             self.seen += 1;
             if let Some(answer) =
                 record.is_open().then(|| self.read(&record.prompt.ask, part)).flatten()
@@ -38,6 +40,7 @@ impl Operator {
                     answer,
                     by,
                     spectra: Vec::new(),
+                    taken: None,
                 });
             }
         }

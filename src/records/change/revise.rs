@@ -2,7 +2,9 @@
 
 use crate::input::{Flaw, flaw};
 use crate::procedure::quantity::{Quantity, Unit};
-use crate::procedure::{Action, Battery, Plan, Settings, Source, Step, guard_s, seconds};
+use crate::procedure::{Action, Battery, Plan, Settings, Source, Step, Watched, guard_s, seconds};
+
+const CHANGED_TO: &str = " (changed to ";
 
 impl Step {
     /// The time that its sentence states.
@@ -26,6 +28,11 @@ impl Plan {
         let (mut changed, time_s) =
             (step.clone(), seconds(Quantity { value: time_s, unit: Unit::Seconds })?);
         match &mut changed.action {
+            Action::Rest { .. }
+                if step.until.is_some_and(|until| until.watched == Watched::Clock) =>
+            {
+                return Err("this rest ends at a time of day. To end it sooner, skip it. To make it longer, pause the run".into());
+            }
             Action::Rest { duration_s } => *duration_s = time_s,
             Action::Power(power) if power.pulse.is_none() && !power.is_profile() => {
                 power.ends.duration_s = Some(time_s);
@@ -37,6 +44,8 @@ impl Plan {
                 );
             }
         }
+        let written = step.text.split(CHANGED_TO).next().unwrap_or_default();
+        changed.text = format!("{written}{CHANGED_TO}{})", crate::text::duration(time_s));
         let ends_on_time = step.time_s() == Some(step.expected_s);
         changed.expected_s = if ends_on_time { time_s } else { time_s.min(step.expected_s) };
         let known = self.of_step(step).cautions();

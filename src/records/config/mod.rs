@@ -3,6 +3,7 @@
 mod benches;
 mod values;
 
+use crate::calendar::Hours;
 use crate::input::Flaw;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -25,6 +26,7 @@ pub struct Config {
     pub battery: UsualBattery,
     pub batteries: BTreeMap<String, PartFacts>,
     pub logs: Logs,
+    pub operator: Operator,
     pub notify: Notify,
     pub mqtt: Mqtt,
     pub display: Display,
@@ -110,6 +112,12 @@ impl UsualBattery {
 #[serde(default, deny_unknown_fields)]
 pub struct Logs {
     pub folder: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Operator {
+    pub hours: Option<Hours>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

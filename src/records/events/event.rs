@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Header, LeftOn, MeasuredPoint, Prompt,
-    Queued, Revision, Sample, Tally, WallClock,
+    Queued, Revision, Sample, Taken, Tally, WallClock,
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
@@ -104,6 +104,11 @@ pub enum EventKind {
         cell: Option<u8>,
     },
     SweepAbandoned,
+    /// The points that follow stand in for those of an imported sweep, by its place in the state's list.
+    SweepReplaced {
+        sweep: usize,
+        file: String,
+    },
     /// `sweep` and `spectrum` are places in the state's lists.
     Fitted {
         sweep: usize,
@@ -119,6 +124,21 @@ pub enum EventKind {
         prompt: u32,
         answer: Answer,
         by: String,
+    },
+    /// The answer that follows is filed under this moment, in place of its prompt's.
+    ReadingTimed {
+        prompt: u32,
+        taken: Taken,
+    },
+    /// The open rest goes on to this run time, so that the operator is there after it.
+    RestLengthened {
+        until_s: f64,
+    },
+    /// The operator will soon be needed, in this step.
+    VisitDue {
+        step: usize,
+        at_s: f64,
+        what: String,
     },
     /// The moment for this reading has passed. It can still be entered by its number.
     PromptLapsed {

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{InstrumentInfo, Promise};
+use crate::calendar::{Hours, Zone};
 use crate::config::Wiring;
 use crate::model::forecast::Forecast;
 use crate::procedure::Plan;
@@ -46,6 +47,22 @@ pub struct Header {
     /// What that run had taken out of the battery.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub removed_ah: Option<f64>,
+    #[doc(hidden)]
+    #[serde(default)]
+    pub attendance: Attendance,
+}
+
+/// When the run starts, and when somebody is there.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Attendance {
+    pub start_unix_s: Option<f64>,
+    pub hours: Option<Hours>,
+    pub zone: Zone,
+    /// The bench is known to read cadmium by itself. Once the run has a reading, that tells.
+    pub has_rod: bool,
+    /// A person answers the prompts, although the bench is simulated.
+    pub by_hand: bool,
 }
 
 impl Header {
@@ -68,6 +85,7 @@ impl Header {
             promise: None,
             follows: None,
             removed_ah: None,
+            attendance: Attendance::default(),
         }
     }
 }

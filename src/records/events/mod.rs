@@ -15,6 +15,8 @@ mod watch;
 pub use event::{
     CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause, TripCause,
 };
+#[doc(hidden)]
+pub use header::Attendance;
 pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
 pub use impedance::{CircuitUpdate, MeasuredPoint, PlacedFit, RunCircuit};
 #[doc(hidden)]
@@ -22,7 +24,7 @@ pub use instruments::OUTPUT_MAY_BE_ON;
 #[doc(hidden)]
 pub use instruments::if_the_pc_dies;
 pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
-pub use prompt::{Answer, Ask, Prompt, PromptRecord};
+pub use prompt::{Answer, Ask, Prompt, PromptRecord, Taken};
 pub use queue::Queued;
 #[doc(hidden)]
 pub use revision::Change;

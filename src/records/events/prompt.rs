@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Sample;
+use super::{Output, Sample};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -11,14 +11,31 @@ pub struct Prompt {
     pub id: u32,
     pub step: usize,
     pub ask: Ask,
-    /// The bench's readings when it asked.
+    /// The bench's readings when it asked. In a [`PromptRecord`], this and `step` are those of the
+    /// moment that the reading is filed under.
+    pub sample: Sample,
+    /// The procedure waits for this reading.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub waits: bool,
+}
+
+/// When a reading was really taken, with the step and the bench's last reading at that time.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Taken {
+    pub time_s: f64,
+    pub step: usize,
     pub sample: Sample,
 }
 
 impl Prompt {
     #[doc(hidden)]
     pub fn new(id: u32, step: usize, ask: Ask, sample: Sample) -> Self {
-        Self { id, step, ask, sample }
+        Self { id, step, ask, sample, waits: false }
+    }
+
+    /// Whether the run waits for the answer.
+    pub fn blocks(&self) -> bool {
+        self.waits || self.ask.blocks()
     }
 }
 
@@ -33,7 +50,7 @@ pub enum Ask {
 }
 
 impl Ask {
-    /// Whether the run waits for the answer.
+    /// Whether the run always waits for such an answer.
     pub fn blocks(&self) -> bool {
         matches!(self, Self::Confirm { .. } | Self::SpectrumFile)
     }
@@ -106,11 +123,21 @@ pub struct PromptRecord {
     /// Each answer and its time. The last one counts.
     pub answers: Vec<(f64, Answer)>,
     pub lapsed: bool,
+    /// When the operator says that it was taken.
+    pub taken_s: Option<f64>,
 }
 
 impl PromptRecord {
     pub fn is_open(&self) -> bool {
         self.answers.is_empty() && !self.lapsed
+    }
+
+    pub(crate) fn file_under(&mut self, taken: &Taken) {
+        (self.taken_s, self.prompt.step, self.prompt.sample) =
+            (Some(taken.time_s), taken.step, taken.sample);
+        if let Ask::Cadmium { under_load, .. } = &mut self.prompt.ask {
+            *under_load = matches!(taken.sample.output, Output::Current | Output::Voltage);
+        }
     }
 
     pub fn density_g_per_l(&self) -> Option<&[f64]> {

@@ -15,6 +15,8 @@ const SWITCHING_S: f64 = 15.0;
 const RECOVERY: f64 = 5.0;
 /// And at most half of the C-rate as a share, between these, since a faster discharge leaves more behind.
 const MOST_RECOVERED: (f64, f64) = (0.03, 0.5);
+/// A rest of this length has given back all that a longer one would.
+const RECOVERED_S: f64 = 2.0 * 3600.0;
 /// IEEE 450 allows one pause to bypass a cell: this long, and this share of the test.
 const BYPASS_PAUSE: (f64, f64) = (360.0, 0.1);
 /// What leaving out a rest can save a battery: at once, and for each day.
@@ -85,6 +87,7 @@ pub fn doubts(judge: &Judge<'_>, trial: &Trial<'_>) -> Option<Vec<Doubt>> {
             .map(|cell| doubt(format!("{} {cell} was bypassed", battery.tap_noun()))),
     );
     doubts.extend(breaks(judge, trial, has_bypass));
+    doubts.extend(waited(judge, &state.steps[from..=last]));
     doubts.extend(changed_criteria(judge, state.plan_at(&state.steps[first])));
     doubts.extend(changed_steps(judge, trial).into_iter().flatten());
     doubts.dedup_by(|a, b| a.text == b.text);
@@ -137,6 +140,24 @@ fn cut_short(judge: &Judge<'_>, record: &StepRecord, is_inside: bool) -> Option<
     Some(left_out(judge, text, missing_s, step.action.direction() == Some(Charge)))
 }
 
+/// A battery loses charge while its rests are lengthened for the operator.
+fn waited(judge: &Judge<'_>, records: &[StepRecord]) -> Option<Doubt> {
+    let lengthened = records.iter().filter(|record| record.lengthened_to_s.is_some());
+    let more_s = |record| {
+        (judge.state.step_elapsed_s(record) - judge.state.step(record).time_s().unwrap_or(0.0))
+            .max(0.0)
+    };
+    let waited_s = Some(lengthened.map(more_s).sum::<f64>())
+        .filter(|seconds| *seconds > 0.0 && is_of_discharge(judge))?;
+    Some(
+        doubt(format!(
+            "it waited {} for the operator, and lost charge meanwhile",
+            duration(waited_s)
+        ))
+        .hurts(SAVED.1 * waited_s / 86_400.0),
+    )
+}
+
 /// A battery recovers while no current flows.
 fn breaks(judge: &Judge<'_>, trial: &Trial<'_>, has_bypass: bool) -> Option<Doubt> {
     let (state, records) =
@@ -151,6 +172,7 @@ fn breaks(judge: &Judge<'_>, trial: &Trial<'_>, has_bypass: bool) -> Option<Doub
         Action::Power(_) if record.interruptions > 0 => {
             end_s(record) - record.start_s - record.powered_s
         }
+        Action::Rest { duration_s: RECOVERED_S.. } if record.lengthened_to_s.is_some() => 0.0,
         Action::Rest { duration_s } => end_s(record) - record.start_s - duration_s - SWITCHING_S,
         _ => 0.0,
     });

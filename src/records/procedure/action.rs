@@ -1,7 +1,7 @@
 //! What a sentence means for one battery.
 
 use super::battery::Battery;
-use super::plan::{Action, Ends, Power, PowerKind, Pulse, Recording, RestEnd, SweepPlan};
+use super::plan::{Action, Ends, Power, PowerKind, Pulse, Recording, RestEnd, SweepPlan, Watched};
 use super::quantity::{Quantity, Unit};
 use super::sentence::{Sentence, Verb};
 use super::setpoint::{Compensation, Load};
@@ -42,7 +42,11 @@ pub fn meaning(text: &str, battery: &Battery) -> Result<(Meaning, Option<Recordi
         Verb::Rest => {
             let until = clauses::of_rest(&mut sentence, battery)?;
             let stated_s = sentence.take("for").map(seconds).transpose()?;
-            let duration_s = stated_s.or(until.map(|_| USUAL_WAIT_S));
+            // The day on which summer time ends has 25 hours.
+            let longest_s = |until: RestEnd| {
+                USUAL_WAIT_S + if until.watched == Watched::Clock { 3600.0 } else { 0.0 }
+            };
+            let duration_s = stated_s.or(until.map(longest_s));
             let duration_s = duration_s.ok_or("a rest needs a time, as in `Rest for 8 hours`")?;
             Meaning::Action(Action::Rest { duration_s }, until)
         }

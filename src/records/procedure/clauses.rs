@@ -59,15 +59,21 @@ pub fn of_power(kind: PowerKind, sentence: &mut Sentence, battery: &Battery) -> 
 }
 
 pub fn of_rest(sentence: &mut Sentence, battery: &Battery) -> Result<Option<RestEnd>, Flaw> {
-    let (until, is_rising) = match untils(sentence)[..] {
-        [] => return Ok(None),
-        [only] => only,
+    let (until, is_rising) = match (&untils(sentence)[..], sentence.take("until the time")) {
+        ([], clock) => {
+            return Ok(clock.map(|clock| RestEnd {
+                watched: Watched::Clock,
+                value: clock.value,
+                is_rising: None,
+            }));
+        }
+        ([only], None) => *only,
         _ => return Err("a rest takes one `until`; keep only one".into()),
     };
     let (watched, value) = match until.unit {
         Unit::Volts | Unit::VoltsPerCell => (Watched::Voltage, total_volts(until, battery)?),
         _ => {
-            let form = "a rest ends at a temperature or a voltage, as in `until 25 °C`; give its time with `for`";
+            let form = "a rest ends at a temperature, a voltage or a time of day, as in `until 25 °C` or `until 08:00`; give its time with `for`";
             (Watched::Temperature, celsius(until.of(Unit::Celsius).map_err(|_| form)?)?)
         }
     };

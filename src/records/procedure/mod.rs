@@ -56,3 +56,9 @@ pub use setpoint::{Compensation, Load, Profile};
 pub use source::Source;
 #[doc(hidden)]
 pub use work::Work;
+
+/// A time as a procedure writes it, such as `3 d 4 h`.
+#[doc(hidden)]
+pub fn read_seconds(text: &str) -> Result<f64, crate::input::Flaw> {
+    quantity::Quantity::parse_in(text, quantity::Unit::Seconds)
+}

@@ -2,7 +2,7 @@
 
 use super::document::{Node, Table, Value};
 use super::mistake::{Mistake, unknown};
-use super::plan::Parameter;
+use super::plan::{Parameter, Plan};
 use super::quantity::{Quantity, Unit};
 use super::tables::flag;
 use crate::input::{Flaw, flaw};
@@ -33,6 +33,53 @@ const BATTERY_KEYS: [(&str, &str, &str); 16] = [
 /// Procedures older than these keys may have parameters of their own by the same names.
 const LATER_KEYS: [&str; 7] =
     ["blocks", "construction", "chemistry", "rated_to", "thermometer", "removed", "allow_gassing"];
+
+impl Plan {
+    /// For a form: the facts of the part, also those that nobody has given, and then the procedure's own.
+    #[doc(hidden)]
+    pub fn all_parameters(&self) -> Vec<Parameter> {
+        let is_asked = |name: &str| {
+            self.battery.capacity_ah.is_some()
+                && !["chemistry", "capacitance", "rated_voltage"].contains(&name)
+        };
+        let blank = |&(name, sample, help): &(&str, &str, &str)| {
+            let value = match name {
+                "taps" => self.battery.taps.to_string(),
+                _ if sample == "false" => sample.into(),
+                _ => String::new(),
+            };
+            Parameter { name: name.into(), value, help: help.into() }
+        };
+        let facts = BATTERY_KEYS.iter().filter_map(|key| {
+            self.parameters
+                .iter()
+                .find(|one| one.name == key.0)
+                .cloned()
+                .or_else(|| is_asked(key.0).then(|| blank(key)))
+        });
+        // What few tests need comes last.
+        let (first, last): (Vec<_>, Vec<_>) = facts.partition(|one| {
+            !one.value.is_empty() && one.value != "false"
+                || ["construction", "taps"].contains(&one.name.as_str())
+        });
+        first.into_iter().chain(self.own_parameters()).chain(last).collect()
+    }
+
+    /// Those that a run under way can be given.
+    #[doc(hidden)]
+    pub fn changeable_parameters(&self) -> Vec<Parameter> {
+        self.own_parameters()
+            .chain(self.all_parameters().into_iter().filter(|one| one.name == "thermometer"))
+            .collect()
+    }
+
+    fn own_parameters(&self) -> impl Iterator<Item = Parameter> {
+        self.parameters
+            .iter()
+            .filter(|one| BATTERY_KEYS.iter().all(|key| key.0 != one.name))
+            .cloned()
+    }
+}
 
 type Pairs = Vec<(String, String)>;
 

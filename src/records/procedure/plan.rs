@@ -170,6 +170,9 @@ pub struct Step {
     /// The procedure marks it as what its criteria judge.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub judged: bool,
+    /// The run waits until this reading has been entered.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub waits: bool,
 }
 
 impl Step {
@@ -183,6 +186,7 @@ impl Step {
             until: None,
             recording: None,
             judged: false,
+            waits: false,
         }
     }
 
@@ -204,7 +208,7 @@ impl Step {
 #[non_exhaustive]
 pub struct RestEnd {
     pub watched: Watched,
-    /// In °C, or in volts across the whole part.
+    /// In °C, in volts across the whole part, or in seconds after midnight.
     pub value: f64,
     /// Whether it ends at or above the value, or at or below. With none, from whichever side it starts.
     pub is_rising: Option<bool>,
@@ -216,6 +220,8 @@ pub struct RestEnd {
 pub enum Watched {
     Temperature,
     Voltage,
+    /// The time of day.
+    Clock,
 }
 
 /// A reading is kept when this time has passed since the last one kept, or a value has moved this far.

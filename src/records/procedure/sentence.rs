@@ -3,6 +3,7 @@
 use super::battery::Battery;
 use super::mistake::unknown;
 use super::quantity::{Quantity, Unit, Words};
+use crate::calendar::time_of_day_s;
 use crate::input::{Flaw, flaw};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,6 +105,16 @@ impl Sentence {
                 "compensated by" => "compensated",
                 clause => clause,
             };
+            let (first, later) = words.rest().split_once([' ', ',']).unwrap_or((words.rest(), ""));
+            if clause == "until" && first.contains(':') && verb == Verb::Rest {
+                let value =
+                    time_of_day_s(first).ok_or("write a time of day as in `Rest until 08:00`")?;
+                sentence
+                    .clauses
+                    .push(("until the time", Some(Quantity { value, unit: Unit::Seconds })));
+                words = Words::new(later);
+                continue;
+            }
             if clause == "and" {
                 words.eat("at");
             }

@@ -178,7 +178,9 @@ impl StepReader<'_> {
             Value::Table(table) => table,
             _ => &no_options,
         };
-        table.allow_only(&["do", "cadmium", "readings", "raw", "record", "profile", "judged"])?;
+        table.allow_only(&[
+            "do", "cadmium", "readings", "raw", "record", "profile", "judged", "wait",
+        ])?;
         let sentence = table.get("do").unwrap_or(node);
         let text = self.parameters.fill(sentence, "do")?.trim().to_string();
         let (line, first) = (sentence.line, self.written.len());
@@ -188,7 +190,18 @@ impl StepReader<'_> {
         let stated = reader.read("record", |text| options::recording(text, self.battery))?;
         let recording = stated.or(period).or(self.recording);
         let judged = reader.read("judged", flag)?.unwrap_or(false);
-        let step = |text, action| Step { recording, judged, ..Step::new(text, line, action) };
+        let waits = reader.read("wait", flag)?;
+        if waits.is_some()
+            && !matches!(meaning, Meaning::Action(Action::ReadDensity | Action::ReadCadmium, _))
+        {
+            return Err(Mistake::at(
+                line,
+                "only `Read density` and `Read cadmium` take `wait`; remove it",
+            ));
+        }
+        let waits = waits.unwrap_or(false);
+        let step =
+            |text, action| Step { recording, judged, waits, ..Step::new(text, line, action) };
         match (meaning, table.get("profile")) {
             (Meaning::Profile(kind, ends, ceiling_v), Some(node)) => {
                 let parts = self

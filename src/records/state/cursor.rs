@@ -38,6 +38,7 @@ impl RunState {
                 let starts_below = record.start_temperature_c.is_some_and(|c| c < until.value);
                 (sample.temperature_c?, starts_below, SETTLED_K, EndReason::Temperature)
             }
+            Watched::Clock => return None,
             // A voltage rises after a discharge, and otherwise falls.
             Watched::Voltage => {
                 let last =
@@ -61,7 +62,7 @@ impl RunState {
         exits.filter(Exit::ends_life).find_map(|exit| self.reason_for(&exit))
     }
 
-    fn reason_for(&self, exit: &Exit<'_>) -> Option<String> {
+    pub(super) fn reason_for(&self, exit: &Exit<'_>) -> Option<String> {
         let first = self.index_of(exit.places.start);
         match exit.when {
             Condition::Empty => self

@@ -2,7 +2,7 @@
 
 use super::RunState;
 use crate::events::{EndReason, Event, EventKind, Outcome, StepEnd};
-use crate::text::{duration, si, signed};
+use crate::text::{duration, local_time, si, signed};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Severity {
@@ -28,7 +28,7 @@ impl Event {
             CounterRead { .. } | Rewired { .. } => Severity::Detail,
             OutputLeftOn { .. } => Severity::Alarm,
             InputCountRestarted { .. } | ChangeFound | OutputFound { .. } => Severity::Attention,
-            Prompted { prompt } if prompt.ask.blocks() => Severity::Attention,
+            Prompted { prompt } if prompt.blocks() => Severity::Attention,
             Unobserved { .. } | OutputInterrupted { .. } | PointSkipped { .. } | SweepAbandoned => {
                 Severity::Attention
             }
@@ -156,6 +156,7 @@ impl Event {
                 format!("{}: no point at {}: {why}", place(*cell), si(*frequency_hz, "Hz"))
             }
             SpectrumDone { cell } => format!("{}: spectrum complete", place(*cell)),
+            SweepReplaced { file, .. } => format!("An imported sweep is replaced by {file}"),
             SweepAbandoned => "Sweep broken off; its points are not used".into(),
             Fitted { sweep, spectrum, .. } => {
                 let record =
@@ -173,6 +174,18 @@ impl Event {
                     first.is_some_and(|(time_s, first)| *time_s < self.time_s || first != answer);
                 let verb = if corrects { "corrected" } else { "answered" };
                 format!("Prompt {prompt} {verb} by {by}: {answer}")
+            }
+            ReadingTimed { prompt, taken } => format!(
+                "The reading of prompt {prompt} was taken {}, and is filed there, in step {}",
+                when(state, taken.time_s),
+                taken.step + 1
+            ),
+            RestLengthened { until_s } => format!(
+                "The rest goes on until {}, to wait for the operator",
+                when(state, *until_s)
+            ),
+            VisitDue { at_s, what, .. } => {
+                format!("You are needed at about {}: {what}", when(state, *at_s))
             }
             PromptLapsed { prompt } => format!("Prompt {prompt} passed with no answer"),
             Note { text } => format!("Note: {text}"),
@@ -222,6 +235,10 @@ impl StepEnd {
             (EndReason::Aborted, _) => "aborted".into(),
         }
     }
+}
+
+fn when(state: &RunState, time_s: f64) -> String {
+    local_time(state.unix_s(time_s) + 0.5, "%a %-d %b %R")
 }
 
 fn place(cell: Option<u8>) -> String {

@@ -27,6 +27,7 @@ impl RunState {
             end_of_life: None,
             queue: Vec::new(),
             incidents: Vec::new(),
+            announced: None,
             course: Default::default(),
             open_tally: None,
             time_s: 0.0,
@@ -147,6 +148,19 @@ impl RunState {
                 let drawn_ah = self.full_at_ah.map(|full_ah| full_ah - at_rest.charge_ah);
                 self.sweeps.push(SweepRecord::new(step, time_s, *at_rest, drawn_ah, file.clone()));
             }
+            EventKind::SweepReplaced { sweep, file } => {
+                if let Some(old) = self.sweeps.get_mut(*sweep) {
+                    old.abandoned = true;
+                    let new = SweepRecord::new(
+                        old.step,
+                        old.time_s,
+                        old.at_rest,
+                        old.drawn_ah,
+                        Some(file.clone()),
+                    );
+                    self.sweeps.push(new);
+                }
+            }
             EventKind::PointMeasured { cell, point } => self.add_point(time_s, *cell, point),
             EventKind::SpectrumDone { .. } | EventKind::SweepAbandoned => {
                 if let Some(sweep) = self.sweeps.last_mut() {
@@ -166,6 +180,7 @@ impl RunState {
                 time_s,
                 answers: Vec::new(),
                 lapsed: false,
+                taken_s: None,
             }),
             EventKind::Answered { prompt, answer, .. } => self.answer(*prompt, time_s, answer),
             EventKind::PromptLapsed { prompt } => {
@@ -173,6 +188,17 @@ impl RunState {
                     record.lapsed = true;
                 }
             }
+            EventKind::ReadingTimed { prompt, taken } => {
+                if let Some(record) = self.prompts.iter_mut().rfind(|r| r.prompt.id == *prompt) {
+                    record.file_under(taken);
+                }
+            }
+            EventKind::RestLengthened { until_s } => {
+                if let Some(record) = self.open_step() {
+                    record.lengthened_to_s = Some(*until_s);
+                }
+            }
+            EventKind::VisitDue { step, .. } => self.announced = Some(*step),
             EventKind::Paused => self.paused = true,
             EventKind::Unpaused => self.paused = false,
             EventKind::Stopped { cause, detail } => self.stopped = Some((*cause, detail.clone())),
@@ -232,6 +258,7 @@ impl RunState {
             end: None,
             start_temperature_c: temperature_c,
             cycle,
+            lengthened_to_s: None,
             latest_cycle: cycle.or(self.steps.last().map(|last| last.latest_cycle)).unwrap_or(0),
             place: self.place_of(index),
             origin,

@@ -1,6 +1,8 @@
 //! What a run's events add up to. None of it is stored, so a correction also applies to old logs.
 
 mod account;
+mod agenda;
+mod asking;
 mod circuit;
 mod course;
 mod cursor;
@@ -15,6 +17,8 @@ mod run_state;
 mod spectra;
 
 pub use account::Discharge;
+#[doc(hidden)]
+pub use agenda::{Agenda, CADMIUM_NOTICE_S, CADMIUM_WAIT_S, Visit};
 #[doc(hidden)]
 pub use circuit::CircuitTracker;
 #[doc(hidden)]

@@ -36,12 +36,18 @@ impl RunState {
 
     /// An estimate for the current step, from the battery's model and the latest reading.
     pub fn step_remaining_s(&self) -> f64 {
+        let own_s = self.own_remaining_s();
+        self.rest_must_last_to_s(self.time_s + own_s).map_or(own_s, |end_s| end_s - self.time_s)
+    }
+
+    /// Without a wait for the operator that has not begun yet.
+    pub(super) fn own_remaining_s(&self) -> f64 {
         let Some((record, step)) = self.current() else { return 0.0 };
         let elapsed_s = self.step_elapsed_s(record);
         // A step that is overdue is taken to need as long again as it is late.
         let by_plan_s = (self.expected_s(step) - elapsed_s).abs().max(0.01 * elapsed_s);
         let remaining_s = match &step.action {
-            Action::Rest { duration_s } => duration_s - elapsed_s,
+            Action::Rest { .. } => self.rest_due_s().map_or(0.0, |due_s| due_s - self.duration_s()),
             Action::Power(power) => {
                 let by_reading_s = self.remaining_by_reading_s(record, power);
                 by_reading_s.unwrap_or(by_plan_s).min(power.time_limit_s() - elapsed_s)
@@ -82,7 +88,10 @@ impl RunState {
     }
 
     fn unfinished_s(&self) -> f64 {
-        self.step_remaining_s() + self.expected_from_s(self.next_step)
+        match self.follows_calendar() {
+            true => self.agenda().ends_s - self.time_s,
+            false => self.own_remaining_s() + self.expected_from_s(self.next_step),
+        }
     }
 
     /// The likely time of the step to come with this index, and of all after it.
@@ -93,7 +102,7 @@ impl RunState {
     }
 
     /// The battery's capacity over its model's, by the latest whole discharge; 1 until then.
-    fn measured_size(&self) -> f64 {
+    pub(super) fn measured_size(&self) -> f64 {
         let whole = self.discharges.iter().rev().filter(|one| one.from_full && !one.partial);
         let size = |discharge: &super::Discharge| {
             let power = self.step_numbered(discharge.cutoff.as_ref()?.step)?.action.power()?;
@@ -141,7 +150,7 @@ impl RunState {
     }
 }
 
-fn resized_s(step: &Step, size: f64) -> f64 {
+pub(super) fn resized_s(step: &Step, size: f64) -> f64 {
     match step.action.power().filter(|_| step.ends_on_its_goal()) {
         Some(power) => (size * step.expected_s).min(power.time_limit_s()),
         None => step.expected_s,

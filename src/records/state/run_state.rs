@@ -64,6 +64,9 @@ pub struct RunState {
     pub queue: Vec<Arc<Queued>>,
     #[doc(hidden)]
     pub incidents: Vec<Incident>,
+    /// The step of the last visit that was announced.
+    #[doc(hidden)]
+    pub announced: Option<usize>,
     pub(super) course: Course,
     /// The open step's tally, which only a log that is reopened for writing works out.
     #[doc(hidden)]
@@ -104,6 +107,8 @@ pub struct StepRecord {
     pub start_temperature_c: Option<f64>,
     /// From 1. None for a check-up, and for any other step outside the cycles.
     pub cycle: Option<u32>,
+    /// A rest goes on to this time, to wait for the operator.
+    pub lengthened_to_s: Option<f64>,
     /// That cycle, or else the last one before this step. 0 before the first.
     #[doc(hidden)]
     pub latest_cycle: u32,

@@ -105,6 +105,15 @@ impl SpectrumRecord {
         ]
     }
 
+    /// A parameter of the run's circuit, if the spectrum fixes it, or else one of the equivalents.
+    #[doc(hidden)]
+    pub fn determined(&self, name: &str) -> Option<f64> {
+        match self.best.iter().flat_map(|fit| &fit.parameters).find(|one| one.name == name) {
+            Some(fitted) => fitted.is_determined().then_some(fitted.value),
+            None => self.equivalents().into_iter().find(|found| found.0 == name)?.2,
+        }
+    }
+
     /// A warning if the run's circuit misses this spectrum by much more than its noise.
     pub fn misfit_warning(&self) -> Option<String> {
         self.best.as_ref()?.misfit_warning(self.check.as_deref())

@@ -139,17 +139,10 @@ pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) 
     };
     let y = Axis::new(&format!("{name}, {description}"), unit, AxisKind::Prefixed);
     let mut chart = Chart::new("Trend", x, y);
-    let value = |record: &SpectrumRecord| {
-        let fitted = record.best.iter().flat_map(|fit| &fit.parameters).find(|p| p.name == *name);
-        match fitted {
-            Some(fitted) => fitted.is_determined().then_some(fitted.value),
-            None => record.equivalents().into_iter().find(|found| found.0 == name)?.2,
-        }
-    };
     for cell in [None].into_iter().chain((1..=state.plan().battery.tap_count()).map(Some)) {
         let points = state.sweeps.iter().filter_map(|sweep| {
             let x = if by_soc { state.soc_percent(sweep.drawn_ah)? } else { sweep.time_s };
-            Some((x, value(sweep.finished().find(|record| record.cell == cell)?)?))
+            Some((x, sweep.finished().find(|record| record.cell == cell)?.determined(name)?))
         });
         chart.add(cell_name(cell), cell_hue(cell), Stroke::Marks, points);
     }

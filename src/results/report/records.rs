@@ -50,6 +50,8 @@ pub fn incidents(log: &Log) -> Block {
         EventKind::Changed { .. }
         | EventKind::Note { .. }
         | EventKind::Unpaused
+        | EventKind::ReadingTimed { .. }
+        | EventKind::RestLengthened { .. }
         | EventKind::PromptLapsed { .. } => Some(String::new()),
         EventKind::Prompted { .. } => None,
         _ => (event.severity() >= Severity::Attention).then(String::new),
@@ -165,11 +167,11 @@ pub fn calibration(state: &RunState) -> Block {
 
 /// The procedure, its limits and parameters, and its steps as they went.
 pub fn procedure(state: &RunState) -> Vec<Block> {
-    let planned = dry_run(state.plan(), state.header.started_unix_s).into_iter();
+    let planned = dry_run(state.plan(), None).into_iter();
     let mut blocks: Vec<Block> =
         planned.filter(|section| section.title != "Steps").map(Block::from).collect();
     if let Some(facts) = blocks.first_mut() {
-        facts.section.rows.retain(|(label, _)| !["Duration", "Ends"].contains(&label.as_str()));
+        facts.section.rows.retain(|(label, _)| label != "Duration");
         facts.listing = Some(state.header.procedure_text.clone());
     }
     let count = state.steps.len();

@@ -71,6 +71,10 @@ pub struct TableRow {
     pub temperature_c: Option<f64>,
     pub density_g_per_l: Option<Vec<f64>>,
     pub corrected_density_g_per_l: Option<Vec<f64>>,
+    /// Since the last charge or discharge.
+    pub rested_s: Option<f64>,
+    /// The operator has said when it was taken, and the row is of that moment.
+    pub timed: bool,
 }
 
 impl Capacity {
@@ -236,6 +240,8 @@ pub fn readings(state: &RunState) -> Vec<TableRow> {
         };
         TableRow {
             prompt: record.prompt.id,
+            rested_s: state.rested_s(sample.time_s),
+            timed: record.taken_s.is_some(),
             time_s: sample.time_s,
             discharged_ah: start_ah.map(|start_ah| (start_ah - sample.charge_ah).max(0.0)),
             voltage_v: sample.voltage_v,
@@ -248,5 +254,7 @@ pub fn readings(state: &RunState) -> Vec<TableRow> {
                 .map(correct),
         }
     });
-    rows.collect()
+    let mut rows: Vec<TableRow> = rows.collect();
+    rows.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+    rows
 }

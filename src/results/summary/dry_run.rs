@@ -1,12 +1,12 @@
 //! What a plan will do, told before it does it.
 
-use super::{Section, Table};
+use super::{Schedule, Section, Table};
 use crate::procedure::outline::{Line, What};
 use crate::procedure::{Construction, Plan, Step, Work};
-use crate::text::{duration, local_time};
+use crate::text::duration;
 
-/// The plan's facts, limits, parameters and steps, for a start at `now_unix_s`.
-pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
+/// The plan's facts, limits, parameters and steps, and its `schedule` if it is still to run.
+pub fn dry_run(plan: &Plan, schedule: Option<&Schedule>) -> Vec<Section> {
     let mut facts = Section::new("Procedure");
     facts.row("Name", &plan.name);
     if !plan.description.is_empty() {
@@ -31,10 +31,7 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
         "Duration",
         format!("about {}, at most {}", duration(plan.expected_s()), duration(plan.longest_s())),
     );
-    facts.row(
-        "Ends",
-        format!("about {}, if started now", local_time(now_unix_s + plan.expected_s(), "%a %F %R")),
-    );
+    schedule.iter().for_each(|schedule| schedule.describe(&mut facts));
 
     let rows = plan.outline_lines().into_iter().filter_map(|line| row(plan, &line));
     let steps = Section {
@@ -47,7 +44,10 @@ pub fn dry_run(plan: &Plan, now_unix_s: f64) -> Vec<Section> {
         table: Some(Table::new(&["Name", "Value", "Meaning"], rows)),
         ..Section::new("Parameters")
     };
-    vec![facts, limits(plan), parameters, steps]
+    [facts, limits(plan), parameters, steps]
+        .into_iter()
+        .chain(schedule.and_then(Schedule::section))
+        .collect()
 }
 
 /// A step as it first runs, or the heading of a repeat.
@@ -84,6 +84,7 @@ fn row(plan: &Plan, line: &Line<'_>) -> Option<Vec<String>> {
 fn takes(step: &Step, plan: &Plan) -> String {
     match step.action.work(&plan.battery) {
         Work::Confirm { .. } | Work::ImportSpectrum => "waits".into(),
+        _ if step.waits => "waits".into(),
         Work::ReadCadmium | Work::ReadDensity | Work::Nothing => String::new(),
         _ if step.expected_s == 0.0 => "if needed".into(),
         Work::Rest { duration_s } if step.until.is_some() => {

@@ -43,6 +43,8 @@ pub struct SweptState {
     pub soc_percent: Option<f64>,
     /// The same during the run and after it. It is negative once the battery has given more.
     pub soc_of_nominal_percent: Option<f64>,
+    /// Since the last charge or discharge.
+    pub rested_s: Option<f64>,
     pub open_circuit_v: f64,
     pub temperature_c: Option<f64>,
     /// Whether the values below are of the mean cell, rather than of the whole battery.
@@ -86,10 +88,12 @@ impl Serialize for BestFit {
 
 pub fn impedance(state: &RunState) -> Option<Impedance> {
     let sweeps = || state.sweeps.iter().filter(|sweep| sweep.finished().next().is_some());
-    let last = sweeps().next_back()?;
+    // A sweep that replaces another is stored after later ones.
+    let last = sweeps().max_by(|a, b| a.time_s.total_cmp(&b.time_s))?;
     let saved =
         state.header.soc_calibration.as_ref().and_then(|json| Calibration::from_json(json).ok());
-    let states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
+    let mut states: Vec<SweptState> = sweeps().map(|sweep| swept_state(state, sweep)).collect();
+    states.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     Some(Impedance {
         circuit: state.circuit.clone(),
         frequency_hz: DEFAULT_FREQUENCY_HZ,
@@ -125,10 +129,7 @@ fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) ->
             (true, estimate.high_percent.and(Some(100.0)));
         estimate.notes.insert(0, "the battery is on float or just off charge, where the line does not hold; it may well be full".into());
     }
-    let powered = state.steps.iter().filter(|step| state.step(step).action.power().is_some());
-    let rests_s =
-        powered.filter_map(|step| Some(sweep.time_s - step.end.as_ref()?.0)).filter(|s| *s >= 0.0);
-    if let Some(rest_s) = rests_s.reduce(f64::min).filter(|rest_s| *rest_s < MIN_REST_S)
+    if let Some(rest_s) = state.rested_s(sweep.time_s).filter(|rest_s| *rest_s < MIN_REST_S)
         && estimate.inputs.contains(&Input::Voltage)
     {
         estimate.notes.push(format!(
@@ -158,6 +159,7 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
         soc_percent: state.soc_percent(sweep.drawn_ah),
         soc_of_nominal_percent: (sweep.drawn_ah.zip(state.plan().battery.capacity_ah))
             .map(|(drawn_ah, nominal_ah)| (100.0 * (1.0 - drawn_ah / nominal_ah)).min(100.0)),
+        rested_s: state.rested_s(sweep.time_s),
         open_circuit_v: sweep.at_rest.voltage_v,
         temperature_c: sweep.at_rest.temperature_c,
         per_cell: sweep.finished().all(|record| record.cell.is_some()),
@@ -184,6 +186,20 @@ fn circuit_rows(impedance: &Impedance, section: &mut Section) {
     }
     section.row("Circuit", &chosen.circuit);
     chosen.reason.split_inclusive(". ").for_each(|sentence| section.row("", sentence.trim_end()));
+    let outliers = impedance.states.iter().flat_map(|state| {
+        state.fits.iter().filter_map(move |one| {
+            let frequencies = one.best.as_ref()?.fit.outliers_hz.iter().map(|hz| si(*hz, "Hz"));
+            let cell = one.cell.map_or(String::new(), |cell| format!(" of cell {cell}"));
+            Some(format!(
+                "{}{cell} at {}",
+                frequencies.reduce(|all, one| format!("{all}, {one}"))?,
+                elapsed(state.time_s)
+            ))
+        })
+    });
+    if let Some(all) = outliers.reduce(|all, one| format!("{all}; {one}")) {
+        section.row("Left out", format!("as outliers of the fits: {all}"));
+    }
     let subject = cell.map_or("the whole battery".into(), |cell| format!("cell {cell}"));
     let quality =
         last.warning.clone().unwrap_or(format!("RMS error {:.2} %", last.fit.rms_error_percent));
@@ -192,6 +208,10 @@ fn circuit_rows(impedance: &Impedance, section: &mut Section) {
         let value = format!("{description}: {} {}", parameter.value_text(), parameter.error_text());
         section.row(&parameter.name, value.trim_end());
     }
+}
+
+pub fn rest_text(rested_s: f64) -> String {
+    duration(if rested_s > 600.0 { (rested_s / 60.0).round() * 60.0 } else { rested_s.round() })
 }
 
 pub fn section(impedance: &Impedance) -> Section {
@@ -205,6 +225,7 @@ pub fn section(impedance: &Impedance) -> Section {
                 line.slope_percent_per_f, line.intercept_percent, line.r2, line.loo_rmse_percent
             ),
         );
+        line.left_out().into_iter().for_each(|text| section.row("Left out", text));
     }
     if let Some(estimate) = &impedance.soc_estimate {
         let counted = impedance.states.last().and_then(|state| state.soc_percent);
@@ -241,6 +262,7 @@ pub fn section(impedance: &Impedance) -> Section {
         vec![
             elapsed(state.time_s) + if differs(state) { "*" } else { "" },
             or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
+            or_dash(state.rested_s, rest_text),
             format!("{:.3} V", state.open_circuit_v),
             or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),
             or_dash(state.cs_f, |farads| si(farads, "F")),
@@ -248,6 +270,7 @@ pub fn section(impedance: &Impedance) -> Section {
             or_dash(state.cp_f, |farads| si(farads, "F")),
         ]
     });
-    section.table = Some(Table::new(&["Time", "SoC", "At rest", "Rs", "Cs", "Rp", "Cp"], rows));
+    section.table =
+        Some(Table::new(&["Time", "SoC", "Rested", "At rest", "Rs", "Cs", "Rp", "Cp"], rows));
     section
 }

@@ -14,6 +14,7 @@ mod resistance;
 mod sections;
 mod supercap;
 mod verdict;
+mod visits;
 
 use serde::Serialize;
 
@@ -28,6 +29,7 @@ pub use reserve::Reserve;
 pub use sections::{Section, Table, or_dash, recharge_advice};
 pub use supercap::Supercap;
 pub use verdict::Verdict;
+pub use visits::Schedule;
 
 pub use crate::judging::{Check, RateAdjusted, Resistance, Runtime, VerdictKind};
 

@@ -167,6 +167,21 @@ fn readings(readings: &[TableRow]) -> Section {
             "Density line",
             format!("{:.0} g/L {:+.3} g/L per Ah, R² {:.3}", line.intercept, line.slope, line.r2),
         );
+        let unused = readings.iter().filter(|row| pair(row).is_none()).map(|row| {
+            let why = if row.density_g_per_l.is_some() {
+                "the charge taken is not known"
+            } else {
+                "not entered"
+            };
+            format!("{} ({why})", elapsed(row.time_s))
+        });
+        unused
+            .reduce(|all, one| format!("{all}, {one}"))
+            .into_iter()
+            .for_each(|all| section.row("Left out", all));
+    }
+    if readings.iter().any(|row| row.timed) {
+        section.row("*", "filed under the time of the reading, and not of its prompt");
     }
     let list = |values: Option<&Vec<f64>>, decimals: usize| {
         values.map_or("-".into(), |values| {
@@ -179,7 +194,8 @@ fn readings(readings: &[TableRow]) -> Section {
     };
     let rows = readings.iter().map(|row| {
         vec![
-            elapsed(row.time_s),
+            elapsed(row.time_s) + if row.timed { "*" } else { "" },
+            or_dash(row.rested_s, super::impedance::rest_text),
             or_dash(row.discharged_ah, |ah| format!("{ah:.1}")),
             if row.cell_v.is_empty() {
                 format!("{:.3}", row.voltage_v)
@@ -191,7 +207,9 @@ fn readings(readings: &[TableRow]) -> Section {
             list(row.corrected_density_g_per_l.as_ref(), 0),
         ]
     });
-    section.table =
-        Some(Table::new(&["Time", "Ah", "Volts", "°C", "Density, g/L", "Corrected"], rows));
+    section.table = Some(Table::new(
+        &["Time", "Rested", "Ah", "Volts", "°C", "Density, g/L", "Corrected"],
+        rows,
+    ));
     section
 }

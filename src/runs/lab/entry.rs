@@ -69,7 +69,13 @@ pub struct RunEntry {
     pub remaining_s: f64,
     pub ends: Option<String>,
     pub reading: Option<Reading>,
+    /// The most urgent first.
     pub prompts: Vec<OpenPrompt>,
+    #[serde(default)]
+    pub next_visit: Option<NextVisit>,
+    /// When a run that was told to start later will do so.
+    #[serde(default)]
+    pub starts: Option<String>,
     pub trend: Option<Trend>,
     pub disk_free_bytes: Option<u64>,
     /// When the log was read.
@@ -111,6 +117,19 @@ pub struct OpenPrompt {
     pub question: String,
     pub form: String,
     pub blocks: bool,
+    /// About how long the state that it asks about will last.
+    #[serde(default)]
+    pub left_s: Option<f64>,
+    /// That state is over, so an answer needs the time of its reading.
+    #[serde(default)]
+    pub late: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NextVisit {
+    /// In UTC, by the run's own calendar.
+    pub time: String,
+    pub what: String,
 }
 
 /// The voltage up to the latest reading, oldest first. A point is none where nothing was measured.
@@ -195,11 +214,13 @@ impl RunEntry {
                 .collect(),
             stale: state.is_stale_at(state.duration_s(), Readings::Latest),
         };
-        let prompts = state.open_prompts().map(|open| OpenPrompt {
+        let prompts = state.prompts_by_urgency().into_iter().map(|open| OpenPrompt {
             id: open.prompt.id,
             question: open.prompt.ask.question(),
             form: open.prompt.ask.form(),
-            blocks: open.prompt.ask.blocks(),
+            blocks: open.prompt.blocks(),
+            left_s: state.time_left_s(open).map(f64::round),
+            late: state.has_moved_on(open),
         });
         Self {
             pc: None,
@@ -233,6 +254,11 @@ impl RunEntry {
             ends: ends_unix_s.map(utc),
             reading: state.sample.map(reading),
             prompts: prompts.collect(),
+            next_visit: state.next_visit().filter(|_| running).map(|visit| NextVisit {
+                time: utc(state.unix_s(visit.time_s) + 0.5),
+                what: visit.what,
+            }),
+            starts: state.start_gate_s().map(|start_s| utc(state.unix_s(start_s) + 0.5)),
             trend: trend(log),
             disk_free_bytes: disk_bytes(log.path()).map(|(free, _)| free),
             as_of: Some(utc(now_s)),
@@ -317,7 +343,6 @@ impl RunEntry {
 
     /// Cut to a size that one message carries, and that thousands of runs may take in memory.
     pub fn bounded(mut self) -> Self {
-        self.prompts.sort_by_key(|prompt| !prompt.blocks);
         shorten_list(&mut self.prompts, MAX_PROMPTS);
         self.reading.iter_mut().for_each(|now| shorten_list(&mut now.cell_v, MAX_CELLS.into()));
         self.trend.iter_mut().for_each(|trend| shorten_list(&mut trend.voltage_v, TREND_POINTS));
@@ -337,7 +362,11 @@ impl RunEntry {
             [battery, bench, detail, port, step_text, queue_stopped].into_iter().flatten();
         let cut = |text: &mut String| *text = shortened(text, MAX_TEXT_BYTES);
         optional.chain([run, log, procedure]).for_each(cut);
-        self.ends.iter_mut().chain(&mut self.as_of).for_each(cut);
+        self.ends.iter_mut().chain(&mut self.as_of).chain(&mut self.starts).for_each(cut);
+        self.next_visit
+            .iter_mut()
+            .flat_map(|visit| [&mut visit.time, &mut visit.what])
+            .for_each(cut);
         self.prompts.iter_mut().flat_map(|open| [&mut open.question, &mut open.form]).for_each(cut);
         self
     }

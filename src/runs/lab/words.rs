@@ -1,5 +1,6 @@
 //! A run's entry in words.
 
+use super::entry::parse_utc;
 use super::{Concern, RunEntry, State, Unreadable};
 use crate::runner::client;
 use crate::summary::Section;
@@ -55,6 +56,12 @@ impl RunEntry {
         })
     }
 
+    /// Such as `Mon 28 Dec 08:00: Read the cell's density`.
+    pub fn next_needed(&self) -> Option<String> {
+        let visit = self.next_visit.as_ref()?;
+        Some(format!("{}: {}", local_time(parse_utc(&visit.time)?, "%a %-d %b %R"), visit.what))
+    }
+
     fn status_text(&self) -> String {
         let why = self.detail.as_ref().map(|why| format!(": {why}"));
         if let Some(last) = self.last_status {
@@ -90,6 +97,9 @@ impl RunEntry {
         }
         if let Some((number, count)) = self.cycle.zip(self.cycles) {
             section.row("Cycle", format!("{number} of {count}"));
+        }
+        if let Some(start) = self.starts.as_deref().and_then(parse_utc) {
+            section.row("Starts", local_time(start, "%a %F %R"));
         }
         if let Some(text) = &self.step_text {
             section.row("Step", format!("{} of {}: {text}", self.step, self.steps));
@@ -128,8 +138,11 @@ impl RunEntry {
             let label = if prompt.blocks { "WAITING" } else { "Prompt" };
             let how = format!(" (plante answer --prompt {} {})", prompt.id, prompt.form);
             let how = if is_here { how.as_str() } else { "" };
-            section.row(label, format!("{}: {}{how}", prompt.id, prompt.question));
+            let left = prompt.left_s.map(|left_s| format!(", within {}", duration(left_s)));
+            let left = left.or(prompt.late.then(|| ", which is late".into())).unwrap_or_default();
+            section.row(label, format!("{}: {}{left}{how}", prompt.id, prompt.question));
         }
+        self.next_needed().iter().for_each(|visit| section.row("Next needed", visit));
         if is_here {
             self.advise(&mut section);
         }

@@ -4,12 +4,14 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use crate::analysis::battery::cadmium::SUM_TOLERANCE_V;
+use crate::analysis::statistics::range;
 use crate::analysis::{Point, Spectrum};
 use crate::events::{Answer, Ask, Prompt};
 use crate::formats::spectra::looks_flipped;
 use crate::formats::{ReadOptions, read_spectra};
 use crate::input::{Flaw, flaw};
 use crate::sequencer::{ImportedSpectrum, Request};
+use crate::text::si;
 
 const DENSITY_G_PER_L: RangeInclusive<f64> = 1000.0..=1400.0;
 const POSITIVE_V: RangeInclusive<f64> = 1.0..=2.9;
@@ -24,7 +26,7 @@ pub fn request(
     text: &str,
     options: &ReadOptions,
 ) -> Result<(Request, Vec<String>), Flaw> {
-    let (mut spectra, mut warnings) = (Vec::new(), Vec::new());
+    let mut warnings = Vec::new();
     #[deny(clippy::wildcard_enum_match_arm)]
     let answer = match &prompt.ask {
         Ask::Confirm { .. } => match text.trim().to_lowercase().as_str() {
@@ -40,17 +42,86 @@ pub fn request(
             }));
             answer
         }
-        Ask::SpectrumFile => {
-            (spectra, warnings) =
-                import(Path::new(text.trim()), options, prompt.sample.cell_v().len())?;
-            Answer::File { name: text.trim().into() }
-        }
+        Ask::SpectrumFile => return import(prompt, &files(text.trim()), options),
         _ => return Err("this prompt cannot be answered here".into()),
     };
-    Ok((
-        Request::Answer { prompt: prompt.id, answer, by: "the operator".into(), spectra },
-        warnings,
-    ))
+    Ok((answered(prompt, answer, Vec::new()), warnings))
+}
+
+fn answered(prompt: &Prompt, answer: Answer, spectra: Vec<ImportedSpectrum>) -> Request {
+    Request::Answer { prompt: prompt.id, answer, by: "the operator".into(), spectra, taken: None }
+}
+
+/// One path, or several: those of the cells in order, or each as `CELL=PATH`.
+fn files(text: &str) -> Vec<(Option<u8>, String)> {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    let numbered = |word: &str| {
+        word.split_once('=')
+            .and_then(|(cell, path)| Some((Some(cell.parse().ok()?), path.to_string())))
+    };
+    let is_list = words
+        .iter()
+        .any(|word| numbered(word).is_some() || words.len() > 1 && Path::new(word).exists());
+    if Path::new(text).exists() || !is_list {
+        return vec![(None, text.into())];
+    }
+    (1..=u8::MAX)
+        .zip(words)
+        .map(|(place, word)| numbered(word).unwrap_or((Some(place), word.into())))
+        .collect()
+}
+
+/// The request that answers `prompt` with these files, each of one cell if that is given.
+pub fn import(
+    prompt: &Prompt,
+    files: &[(Option<u8>, String)],
+    options: &ReadOptions,
+) -> Result<(Request, Vec<String>), Flaw> {
+    let (taps, mut spectra, mut warnings) = (prompt.sample.cell_v().len(), Vec::new(), Vec::new());
+    for (cell, path) in files {
+        let (mut read, told) = read_file(Path::new(path), options, taps)?;
+        if cell.is_some() && read.len() > 1 {
+            return Err(flaw!(
+                "{path} holds {} spectra, so it is not of one cell; give it alone",
+                read.len()
+            ));
+        }
+        read.iter_mut().for_each(|spectrum| spectrum.cell = cell.or(spectrum.cell));
+        spectra.extend(read);
+        warnings.extend(told);
+    }
+    let mut cells: Vec<Option<u8>> =
+        spectra.iter().map(|spectrum: &ImportedSpectrum| spectrum.cell).collect();
+    cells.sort_unstable();
+    match cells[..] {
+[] => return Err("name the analyser's file".into()),
+[None] if taps > 1 => warnings.push("this spectrum is taken to be of the whole battery. If it is of one cell, give it again for that cell, as in 2=FILE".into()),
+[None, _, ..] => return Err("give either the whole battery or its cells, and not both".into()),
+_ if cells.windows(2).any(|two| two[0] == two[1]) => return Err("two spectra are for one cell; give each cell once".into()),
+_ => {}
+}
+    if spectra.iter().map(|spectrum| spectrum.points.len()).sum::<usize>() > MAX_IMPORTED_POINTS {
+        return Err(flaw!("a state takes at most {MAX_IMPORTED_POINTS} points; export fewer"));
+    }
+    let name = files.iter().map(|(_, path)| path.as_str()).collect::<Vec<_>>().join(", ");
+    Ok((answered(prompt, Answer::File { name }, spectra), warnings))
+}
+
+/// One line that shows whether this is the spectrum that was meant.
+pub fn preview(spectrum: &ImportedSpectrum) -> String {
+    let span = |values: Option<(f64, f64)>, unit| {
+        values.map_or("nothing".into(), |(low, high)| {
+            format!("{} to {}", si(low, unit), si(high, unit))
+        })
+    };
+    let points = &spectrum.points;
+    format!(
+        "{}: {} points, {}, |Z| {}",
+        spectrum.cell.map_or("Whole battery".into(), |cell| format!("Cell {cell}")),
+        points.len(),
+        span(range(points.iter().map(|point| point.frequency_hz)), "Hz"),
+        span(range(points.iter().map(|point| point.real_ohm.hypot(point.imag_ohm))), "Ω")
+    )
 }
 
 /// Whether an answer holds a spectrum that may be upside down.
@@ -149,7 +220,7 @@ fn mismatch(answer: &Answer, cell_v: Option<f64>, tolerance_v: f64) -> Option<St
 }
 
 /// One spectrum is of the whole battery, and several are of its cells in order, unless they say.
-fn import(
+fn read_file(
     path: &Path,
     options: &ReadOptions,
     taps: usize,
@@ -165,11 +236,6 @@ fn import(
         return Err(flaw!(
             "the file holds {count} spectra, and the battery has {taps} cells; save one spectrum of the whole battery, or add a `Cell` column"
         ));
-    }
-    if read.spectra.iter().map(|spectrum| spectrum.points.len()).sum::<usize>()
-        > MAX_IMPORTED_POINTS
-    {
-        return Err(flaw!("a state takes at most {MAX_IMPORTED_POINTS} points; export fewer"));
     }
     let spectra = (1..).zip(read.spectra).map(|(place, spectrum)| ImportedSpectrum {
         cell: spectrum

@@ -13,6 +13,7 @@ pub mod outputs;
 pub mod probe;
 mod process;
 pub mod queue;
+pub mod reading;
 mod real;
 pub mod registry;
 mod run;

@@ -40,6 +40,8 @@ impl Notifier {
             {
                 "operator"
             }
+            EventKind::VisitDue { .. } => "operator_soon",
+            EventKind::RestLengthened { .. } if state.is_left_empty() => "waiting_empty",
             EventKind::LinkLost { .. } => "link_lost",
             EventKind::CellWeak { .. } => "weak_cell",
             EventKind::OutputFound { .. } if outputs != Outputs::MayBeOn => "output_off",

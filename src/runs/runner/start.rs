@@ -124,7 +124,7 @@ pub(super) fn begin<W: FnMut(&RunState, &[Event])>(
     }
     start.queue.into_iter().for_each(|run| sequencer.emit(EventKind::Enqueued { run }));
     sequencer.start(0.0, false);
-    let pace = start.pace.unwrap_or(Pace::pleasant(header.plan.expected_s()));
+    let pace = start.pace.unwrap_or(Pace::pleasant(sequencer.state().remaining_s()));
     let custody =
         match Custody::take(sequencer.state(), header.wiring.as_ref(), writer.path(), config) {
             Ok(custody) => custody,
@@ -289,6 +289,7 @@ pub(super) fn header(start: &Start, config: &Config) -> Header {
     (header.wiring, header.promise) = (prepared.wiring.clone(), prepared.promise.clone());
     header.model_text = prepared.model_text.clone();
     header.forecast = prepared.forecast.clone();
+    header.attendance = prepared.attendance.clone();
     header.soc_calibration = start.soc_calibration.clone();
     header.baselines = (start.find_baselines)(&header, config);
     header

@@ -122,6 +122,33 @@ impl CsLine {
         })
     }
 
+    /// The states that the line does not go through, and what they would have done to it.
+    #[doc(hidden)]
+    pub fn left_out(&self) -> Option<String> {
+        let each = self.states.iter().filter(|state| !state.used).map(|state| {
+            let why = if state.cs_f.is_some() {
+                "Cs near full charge does not follow the line"
+            } else {
+                "it has no Cs"
+            };
+            format!("{:.1} %, since {why}", state.soc_percent)
+        });
+        let named = each.reduce(|all, one| format!("{all}; {one}"))?;
+        let all: Vec<State> = self
+            .states
+            .iter()
+            .map(|state| State { used: state.cs_f.is_some(), ..*state })
+            .collect();
+        let points = used_points(&all);
+        let whole = Line::through(&points).filter(|_| all != self.states);
+        Some(
+            named
+                + &whole.map_or(String::new(), |line| {
+                    format!(". With all {}, R² is {:.3}", points.len(), line.r2)
+                }),
+        )
+    }
+
     pub fn at(&self, cs_f: f64) -> f64 {
         self.intercept_percent + self.slope_percent_per_f * cs_f
     }

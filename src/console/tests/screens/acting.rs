@@ -56,3 +56,15 @@ fn only_a_yes_aborts() {
     console.finish();
     assert_eq!(Log::open(&log).unwrap().status(), Status::Aborted);
 }
+
+#[test]
+fn the_form_of_a_change_and_the_list_of_commands_lead_to_a_question() {
+    let folder = tempdir().unwrap();
+    let mut console = live(&story::stored(folder.path(), 600.0));
+    holds(&after(&mut console, ":chan run\n"), "▶ This step");
+    holds(&after(&mut console, "\n"), "Nothing has been changed");
+    holds(&after(&mut console, "extend 2 h\n"), "lasts 2 h 20 min");
+    holds(&after(&mut console, "n"), "extend 2 h");
+    holds(&after(&mut console, "\x1b:zoom\n"), "in view");
+    assert!(console.finish().is_empty());
+}

@@ -67,7 +67,7 @@ fn a_card_has_the_runs_facts_and_a_free_bench_is_listed() {
         holds(&screen, wanted);
     }
     assert!(screen.contains(['▁', '▂', '▃', '▄', '▅', '▆', '▇']), "{screen}");
-    holds(&text(&start.frame(keys("j\n"), SMALL, PLAIN)), "Bench      shed");
+    holds(&text(&start.frame(keys("j\n"), SMALL, PLAIN)), "Bench                shed");
 
     // Each point was measured in its own interval.
     for (place, volts) in trend.voltage_v.iter().enumerate() {

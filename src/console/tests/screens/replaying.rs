@@ -48,21 +48,26 @@ fn it_plays_pauses_and_jumps() {
     let mut console = replay(&story::stored(folder.path(), story::END_S));
     holds(&after(&mut console, ""), "playing ×100 ");
     console.tick(Duration::from_secs(3));
-    holds(&after(&mut console, " "), " 5 min of 2 h");
+    holds(&after(&mut console, " "), "0:05:00 of 2:00:00");
     let mut painter = Painter::default();
     painter.changes(console.frame(SMALL, PLAIN));
     assert_eq!(console.tick(Duration::from_secs(60)), Change::None);
     assert_eq!(painter.changes(console.frame(SMALL, PLAIN)), b"");
     for (typed, shown) in [
-        ("l", " 10 min of"),
-        ("+h", " 0 s of"),
-        ("s", "Step 2 of 16"),
-        ("ww", "Step 8 of 16"),
-        ("A", "No link to the bench since Mon 07:58:20"),
-        ("a", "There is no later alarm"),
-        ("W", "Step 4 of 16"),
+        ("l", "0:10:00 of"),
+        ("+h", "0:00:00 of"),
+        ("]", "Step 2 of 16"),
+        ("}}", "Step 8 of 16"),
+        ("(", "No link to the bench since Mon 07:58:20"),
+        (")", "There is no later alarm"),
+        ("{", "Step 4 of 16"),
         (">", "COMPLETED"),
         ("<", "Step 1 of 16"),
+        ("@step 8\n", "Step 8 of 16"),
+        ("@1:30:00\n", "1:30:00 of"),
+        ("@10 min\n", "0:10:00 of"),
+        ("@9 h\n", "The run goes from"),
+        ("\x1b@1 h\n6/link lost\n@", "0:58:20 of"),
     ] {
         holds(&after(&mut console, typed), shown);
     }

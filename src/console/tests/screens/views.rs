@@ -146,7 +146,7 @@ fn the_estimate_stands_beside_the_counted_charge() {
 fn events_can_be_searched() {
     let folder = tempdir().unwrap();
     let mut console = live(&story::stored(folder.path(), story::END_S));
-    let found = after(&mut console, "6/UNPLUG link\n");
+    let found = after(&mut console, "6/link LOST\n");
     holds(&found, "1 event with");
     holds(&found, "Link lost: unplugged");
     holds(&after(&mut console, "\x1b"), "Step 16 ended");
@@ -197,7 +197,7 @@ fn the_start_screen_shows_a_dry_run() {
     let mut after = |typed| text(&start.frame(keys(typed), SMALL, PLAIN));
     holds(&after(""), "r resume");
     holds(&after("n→"), "nife-capacity");
-    holds(&after("\t\t\tcapacity=100Ah; cells=6"), "100 Ah, 6 cells");
-    holds(&after("; celz=1"), "celz");
+    holds(&after("\t\t\t\t\t\t\t\t\t100Ah\t6"), "100 Ah, 6 cells");
+    holds(&after("x"), "`cells`");
     assert!(!after("\n").contains("Start?"));
 }

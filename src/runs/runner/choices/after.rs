@@ -32,6 +32,7 @@ impl RunChoices {
         ];
         let later = later.into_iter().filter_map(|(name, value)| Some((name.into(), value?)));
         self.set.splice(..0, given.map(|one| (one.name.clone(), one.value.clone())).chain(later));
+        self.hours = self.hours.or(header.attendance.hours.clone());
         self.battery = self.battery.or(header.battery_id.clone());
         let BenchChoices { name, given, .. } = &self.bench;
         let is_chosen =

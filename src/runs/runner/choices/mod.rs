@@ -12,12 +12,14 @@ pub(super) use bench::whole_path;
 pub use bench::{BenchChoices, Sweeps, fit_plan, instrument, wiring};
 
 use crate::bench::Abilities;
+use crate::calendar::{Hours, Zone};
 use crate::config::{Config, NamedBench, Wiring};
-use crate::events::Promise;
 use crate::events::update;
+use crate::events::{Attendance, Promise};
 use crate::model::forecast::Forecast;
 use crate::procedure::{Plan, Settings, Source};
 use crate::simulator::parts::{self, spec};
+use crate::summary::Schedule;
 use crate::text::closest;
 
 #[derive(Clone, Debug, Default)]
@@ -29,6 +31,11 @@ pub struct RunChoices {
     /// `Some(None)` for the procedure's own model.
     pub simulate: Option<Option<String>>,
     pub bench: BenchChoices,
+    pub start_unix_s: Option<f64>,
+    /// In place of the config's.
+    pub hours: Option<Hours>,
+    /// No simulated operator answers.
+    pub by_hand: bool,
 }
 
 pub struct Prepared {
@@ -46,6 +53,14 @@ pub struct Prepared {
     pub port: Option<PathBuf>,
     pub wiring: Option<Wiring>,
     pub promise: Option<Promise>,
+    pub attendance: Attendance,
+}
+
+impl Prepared {
+    /// As it would go if it were started now.
+    pub fn schedule(&self) -> Schedule {
+        Schedule::new(&self.plan, &self.attendance, super::clock::unix_s())
+    }
 }
 
 impl RunChoices {
@@ -111,6 +126,7 @@ impl RunChoices {
             }
         }
         let named = self.named_model(config, &plan);
+        let mut has_rod = false;
         let (model, model_text, forecast, wiring) = match &self.simulate {
             Some(_) if bench.instruments().next().is_some() => {
                 bail!(
@@ -121,6 +137,7 @@ impl RunChoices {
                 let spec = model::to_simulate(chosen.as_deref(), named.as_deref(), &plan);
                 let found = parts::model(&spec)?;
                 let forecast = model::forecast_simulated(&mut plan, &spec, &found);
+                has_rod = found.rack.is_none() && found.part.cadmium_v().is_some();
                 let wiring = found.rack.map(|rack| Wiring {
                     remote_sense: bench.remote_sense.unwrap_or(true),
                     ..rack.wiring(|place| format!("simulated-{}", place + 1))
@@ -162,7 +179,19 @@ impl RunChoices {
         plan.refuse_harm()?;
         warnings.extend(plan.cautions_on(wiring.as_ref()));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
+        let hours = self.hours.clone().or(config.operator.hours.clone());
+        let attendance = Attendance {
+            start_unix_s: self.start_unix_s,
+            hours,
+            zone: Zone::here(),
+            has_rod,
+            by_hand: self.by_hand,
+        };
+        if attendance.hours.is_some() {
+            warnings.extend(Schedule::new(&plan, &attendance, super::clock::unix_s()).warnings());
+        }
         Ok(Prepared {
+            attendance,
             source,
             plan,
             model,
