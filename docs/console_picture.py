@@ -115,7 +115,7 @@ def capture_replay(plante: str, folder: str) -> str:
     try:
         time.sleep(2)
         # Pause, then go to the third sweep, and on into the discharge that follows it.
-        tmux("send-keys", "Space", *["w"] * 3, "s", *["-"] * 5, "Right")
+        tmux("send-keys", "Space", *["}"] * 3, "]", *["-"] * 5, "Right")
         time.sleep(2)
         return tmux("capture-pane", "-e", "-N", "-p")
     finally:

@@ -75,7 +75,7 @@ fn banner(scene: &Scene) -> Banner {
                 None => "When you can".into(),
             };
             let missing =
-                (missed > 0).then(|| format!(" {}", missed_text(missed))).unwrap_or_default();
+                if missed > 0 { format!(" {}", missed_text(missed)) } else { String::new() };
             let others =
                 asked[1..].iter().map(|other| format!(" Also: {}.", other.prompt.ask.question()));
             (
@@ -101,7 +101,7 @@ fn banner(scene: &Scene) -> Banner {
         }
         (_, None) => {
             let alarm = scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event));
-            let well = match (missed, alarm) {
+            let well = match (missed, &alarm) {
                 (0, None) => "All is well.".into(),
                 (0, Some(last)) => {
                     format!("Running well now. The last alarm was {}.", since(last.time_s))
@@ -118,9 +118,8 @@ fn banner(scene: &Scene) -> Banner {
                 .unwrap_or_default();
             let next = match state.next_visit() {
                 Some(visit) => format!(" Next needed {}.", when(visit.time_s)),
-                None => (missed == 0 && well.starts_with("All"))
-                    .then(|| " Nothing needs you.".into())
-                    .unwrap_or_default(),
+                None if missed == 0 && alarm.is_none() => " Nothing needs you.".into(),
+                None => String::new(),
             };
             (
                 if missed > 0 { WARNING } else { GOOD },
