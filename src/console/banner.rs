@@ -10,11 +10,13 @@ use super::look::{ALARM, BOLD, GOOD, PLAIN, WARNING};
 use super::player::is_alarm;
 use super::scene::Scene;
 use crate::calendar::DAY_S;
+use crate::lab::shortened;
 use crate::state::{Mishap, Status};
 use crate::summary::VerdictKind;
 use crate::text::duration;
 
 const MAX_ROWS: usize = 4;
+const ALARM_BYTES: usize = 60;
 
 struct Banner {
     style: Style,
@@ -100,11 +102,18 @@ fn banner(scene: &Scene) -> Banner {
             )
         }
         (_, None) => {
-            let alarm = scene.log.timeline.notable(..scene.happened).rfind(|event| is_alarm(event));
+            // The warnings of the dry run are logged at the start, and the user has accepted them.
+            let alarm = scene
+                .log
+                .timeline
+                .notable(..scene.happened)
+                .rfind(|event| is_alarm(event))
+                .filter(|event| event.time_s > 0.0);
             let well = match (missed, &alarm) {
                 (0, None) => "All is well.".into(),
                 (0, Some(last)) => {
-                    format!("Running well now. The last alarm was {}.", since(last.time_s))
+                    let what = shortened(&last.describe(state), ALARM_BYTES);
+                    format!("Running well now. The last alarm was {} ({what}).", since(last.time_s))
                 }
                 _ => missed_text(missed),
             };

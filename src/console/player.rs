@@ -64,7 +64,8 @@ pub fn read_place(text: &str, scene: &Scene) -> Result<f64, Flaw> {
     let dated = [Tense::Future, Tense::Past]
         .into_iter()
         .filter_map(on_calendar)
-        .map(|unix_s| state.run_time_s(unix_s));
+        // The clock shows whole seconds, and drops the rest.
+        .map(|unix_s| state.run_time_s(unix_s) + 0.5);
     let mut each = since_s.into_iter().chain(dated.filter(|_| since_s.is_none())).peekable();
     each.peek().ok_or(
         "Write step 12, a run time such as 30:15:00 or 3 d 4 h, or a time such as Mon 08:00.",

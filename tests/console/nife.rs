@@ -85,7 +85,7 @@ fn an_operator_sees_nife_through_with_a_missed_night_and_a_typo() {
         .send("y")
         .expect("One reading was missed")
         .expect("Waiting for you: Read the density");
-    pty.send("e").expect("not entered").send("j\r").expect("Prompt 3").send("1110 1104 1112\r");
+    pty.send("e").expect("missed: ").send("j\r").expect("Prompt 3").send("1110 1104 1112\r");
     pty.expect("When did you take this reading?").send("now\r").expect("Prompt 3 answered");
     pty.send("a").expect("Prompt 4").send("1109 1104 1111\r").expect("COMPLETED");
 

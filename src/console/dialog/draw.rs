@@ -98,7 +98,8 @@ fn entry(record: &PromptRecord, scene: &Scene) -> Text {
     let text = match record.answers.as_slice() {
         [] => match scene.log.state().time_left_s(record).filter(|_| record.is_open()) {
             Some(left_s) => format!("{} left: {}", countdown(left_s), record.prompt.ask.question()),
-            None => format!("not entered: {}", record.prompt.ask.question()),
+            None if record.is_open() => format!("open: {}", record.prompt.ask.question()),
+            None => format!("missed: {}", record.prompt.ask.question()),
         },
         [(_, only)] => only.to_string(),
         [.., (_, last)] => format!("{last} (corrected)"),

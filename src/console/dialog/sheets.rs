@@ -25,7 +25,7 @@ impl Dialog {
     }
 
     pub fn change(scene: &Scene) -> Self {
-        let help = "extend 2 h, shorten 30 min or time 8 h; jump 12 for another step; bypass 7 to go on without a cell";
+        let help = "Type extend 2 h, shorten 30 min or time 8 h for its length; jump 12 to go to step 12; bypass 7 to leave cell 7 out";
         let parameters = scene.state.plan().changeable_parameters();
         let questions = [Question::new("This step", "", help)]
             .into_iter()

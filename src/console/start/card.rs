@@ -73,6 +73,7 @@ fn row_badge(row: &Row) -> Span<'static> {
                 Some(Concern::NoReading) => "NO READING".into(),
                 Some(Concern::NoLink) => "NO LINK".into(),
                 Some(Concern::Waiting) => "WAITING".into(),
+                None if run.starts.is_some() => "LATER".into(),
                 _ => status(run),
             };
             (word, badge(run.concern().map_or(GOOD, concern_style)))
@@ -124,7 +125,8 @@ fn draw_run(canvas: &mut Canvas<'_>, mut area: Rect, run: &RunEntry) {
         Some((number, count)) => span(format!(" cycle {number}/{count} "), FAINT),
         None => span(format!(" {}/{} ", run.step, run.steps), FAINT),
     };
-    canvas.line(second, vec![step, span(run.step_text.as_deref().unwrap_or_default(), text)]);
+    let doing = run.step_text.clone().or(run.start_text().map(|start| format!("Starts {start}")));
+    canvas.line(second, vec![step, span(doing.unwrap_or_default(), text)]);
 
     if let Some((need, concern)) = run.need().zip(run.concern()) {
         canvas.line(area, span(need, concern_style(concern).patch(BOLD)));

@@ -13,7 +13,7 @@ use crate::input::{Flaw, flaw};
 use crate::keys::{Action, Press, bare};
 use crate::list::{self, Scroll};
 use crate::look::{ALARM, PLAIN};
-use crate::procedure::{Settings, Source};
+use crate::procedure::{Settings, Source, is_fact_of_part};
 use crate::runner::choices::{BenchChoices, RunChoices, Sweeps};
 use crate::runner::clock::unix_s;
 use crate::setup::ports::likely_ports;
@@ -23,6 +23,8 @@ use crate::summary::{Section, dry_run};
 
 const SIMULATOR: &str = "simulator";
 const INSTRUMENTS: &str = "instruments";
+const SAVE_BATTERY: &str = "Save battery";
+const SAVE_BENCH: &str = "Save bench as";
 /// From this width, the dry run stands beside the fields.
 const WIDE: u16 = 150;
 
@@ -35,8 +37,8 @@ pub enum Reaction {
 
 /// The questions for a new run. Each edit repeats the dry run. Once the user confirms,
 /// [`Self::key`] returns the arguments of the `plante run` that the caller must start.
-pub struct Form<'a> {
-    config: &'a Config,
+pub struct Form {
+    pub config: Config,
     benches: Vec<String>,
     sheet: Sheet,
     /// How many of the questions come before the procedure's parameters.
@@ -46,9 +48,9 @@ pub struct Form<'a> {
     is_confirming: bool,
 }
 
-impl<'a> Form<'a> {
+impl Form {
     /// `bench` is one of the config's, to offer first.
-    pub fn new(config: &'a Config, bench: Option<&String>) -> Self {
+    pub fn new(config: &Config, bench: Option<&String>) -> Self {
         let configured =
             config.bench.port.as_ref().map(|port| config.resolve(port).display().to_string());
         let found = likely_ports()
@@ -65,7 +67,7 @@ impl<'a> Form<'a> {
             .collect();
         let (sheet, scroll) = (Sheet::default(), Scroll::default());
         let mut form = Self {
-            config,
+            config: config.clone(),
             benches,
             sheet,
             choice_count: 0,
@@ -129,8 +131,24 @@ impl<'a> Form<'a> {
                 ),
                 Question::new("Meter", "", "Such as keysight-34970a@/dev/ttyUSB1"),
                 Question::new("Guardian", "", "The port of a Nano that guards them").or_path(),
+                Question::new(
+                    SAVE_BENCH,
+                    "",
+                    "A name, under which the config will keep these instruments",
+                ),
             ]),
             _ => {}
+        }
+        let battery = self.sheet.text("Battery");
+        if !battery.is_empty()
+            && !self.config.batteries.contains_key(&battery)
+            && self.sheet.text("Bench") != SIMULATOR
+        {
+            questions.push(Question::among(
+                SAVE_BATTERY,
+                ["no", "yes"],
+                "Whether the config will keep its capacity, cells and other facts",
+            ));
         }
         let hours =
             self.config.operator.hours.as_ref().map(ToString::to_string).unwrap_or_default();
@@ -161,7 +179,7 @@ impl<'a> Form<'a> {
         self.choice_count = questions.len();
         // A parameter that is typed must not hide the fields of the others.
         let chosen = self.choices().ok().and_then(|choices| {
-            RunChoices { set: Vec::new(), ..choices }.prepare(self.config).ok()
+            RunChoices { set: Vec::new(), ..choices }.prepare(&self.config).ok()
         });
         let plain =
             || Source::find(&self.sheet.text("Procedure")).ok()?.plan(&Settings::default()).ok();
@@ -234,7 +252,7 @@ impl<'a> Form<'a> {
     }
 
     fn check(&self) -> Result<Vec<Section>, Flaw> {
-        let prepared = self.choices()?.prepare(self.config).map_err(|error| flaw!("{error:#}"))?;
+        let prepared = self.choices()?.prepare(&self.config).map_err(|error| flaw!("{error:#}"))?;
         let mut sections = dry_run(&prepared.plan, Some(&prepared.schedule()));
         sections.retain(|section| section.title != "Parameters");
         if let Some(first) = sections.first_mut() {
@@ -274,6 +292,35 @@ impl<'a> Form<'a> {
         arguments
     }
 
+    /// Adds to the config what the user wants to have there next time.
+    fn save(&mut self) -> eyre::Result<()> {
+        let is_new = |name: &String| !self.config.benches.contains_key(name);
+        if let Some(name) = self.given(SAVE_BENCH) {
+            eyre::ensure!(
+                is_new(&name),
+                "The config has a bench `{name}` already. Choose it, or give another name."
+            );
+            let fields =
+                [("load", "Load"), ("supply", "Supply"), ("meter", "Meter"), ("port", "Guardian")];
+            let values = fields
+                .into_iter()
+                .filter_map(|(key, field)| Some((key.into(), self.given(field)?)));
+            self.config = self.config.add_entry("benches", &name, &Vec::from_iter(values))?;
+        }
+        if self.given(SAVE_BATTERY).is_some_and(|answer| answer == "yes") {
+            let facts = self
+                .sheet
+                .questions
+                .iter()
+                .skip(self.choice_count)
+                .filter(|one| is_fact_of_part(&one.name) && !one.text().is_empty());
+            let values = Vec::from_iter(facts.map(|one| (one.name.clone(), one.text())));
+            self.config =
+                self.config.add_entry("batteries", &self.sheet.text("Battery"), &values)?;
+        }
+        Ok(())
+    }
+
     pub fn paste(&mut self, text: &str) {
         self.sheet.paste(text);
         self.is_confirming = false;
@@ -284,9 +331,13 @@ impl<'a> Form<'a> {
         let code = bare(key);
         if std::mem::take(&mut self.is_confirming) {
             return match (code, self.choices()) {
-                (Some(KeyCode::Char('y' | 'Y')), Ok(choices)) => {
-                    Reaction::Start(self.arguments(choices))
-                }
+                (Some(KeyCode::Char('y' | 'Y')), Ok(choices)) => match self.save() {
+                    Ok(()) => Reaction::Start(self.arguments(choices)),
+                    Err(why) => {
+                        self.dry_run = Err(flaw!("{why:#}"));
+                        Reaction::Stay
+                    }
+                },
                 _ => Reaction::Stay,
             };
         }

@@ -60,10 +60,10 @@ enum Task {
 ///
 /// [`show`] drives it: it gives it each new listing, draws, and passes on each input. A key that
 /// starts, resumes or opens a run only returns a task, which `show` carries out.
-pub struct Start<'a> {
-    config: &'a Config,
+pub struct Start {
+    config: Config,
     board: Board,
-    form: Option<Form<'a>>,
+    form: Option<Form>,
     palette: Option<Palette<KeyCode>>,
     /// The chosen row is shown in full, since it has no console.
     shows_details: bool,
@@ -110,10 +110,10 @@ pub fn show(
     }
 }
 
-impl<'a> Start<'a> {
-    pub fn new(config: &'a Config) -> Self {
+impl Start {
+    pub fn new(config: &Config) -> Self {
         Self {
-            config,
+            config: config.clone(),
             board: Board::default(),
             form: None,
             palette: None,
@@ -174,7 +174,10 @@ impl<'a> Start<'a> {
             (Input::Key(key), Some(form)) => match form.key(key) {
                 Reaction::Stay => {}
                 Reaction::Back => self.form = None,
-                Reaction::Start(arguments) => return Some(Task::Start(arguments)),
+                Reaction::Start(arguments) => {
+                    self.config = form.config.clone();
+                    return Some(Task::Start(arguments));
+                }
             },
             (Input::Key(_), None) if self.shows_details => self.shows_details = false,
             (Input::Key(key), None) if self.board.is_typing => self.board.type_key(key),
@@ -199,10 +202,10 @@ impl<'a> Start<'a> {
             (KeyCode::Char('q'), ..) => return Some(Task::Leave),
             (KeyCode::Char('/'), ..) => self.board.is_typing = true,
             (KeyCode::Enter | KeyCode::Char('n'), Some(Row::FreeBench(name)), _) => {
-                self.form = Some(Form::new(self.config, Some(name)))
+                self.form = Some(Form::new(&self.config, Some(name)))
             }
             (KeyCode::Char('n'), ..) | (KeyCode::Enter, Some(Row::NewRun), _) => {
-                self.form = Some(Form::new(self.config, None))
+                self.form = Some(Form::new(&self.config, None))
             }
             (_, _, Some((log, _))) if on_run.is_some() => {
                 return Some(Task::Attach(log.into(), on_run));

@@ -119,9 +119,14 @@ pub fn trends(
         (Some(cell), 1) => format!("cell {cell}"),
         (_, count) => format!("{} {count} cells", if is_table { "each of" } else { "mean of" }),
     };
+    let so_far = if cells[0].cell.is_some() && cells.len() < latest.at_rest.each_cell().count() {
+        " so far"
+    } else {
+        ""
+    };
     let lines =
         [misfit.unwrap_or_default(), flow(canvas, all.iter().map(item).collect(), width)].concat();
-    Some((format!("{place}{whose}; trend by sweep"), lines))
+    Some((format!("{place}{whose}{so_far}; trend by sweep"), lines))
 }
 
 fn sparkline(canvas: &Canvas<'_>, values: &[Option<f64>]) -> String {

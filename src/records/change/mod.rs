@@ -181,7 +181,10 @@ impl RunState {
         }
         revision.step = self.changed_step(&new, revision.next_place).filter(|_| follows);
         revision.plan = Some(RevisedPlan(new.into()));
-        let when = if revision.step.is_some() { "from now on" } else { "from the next step on" };
+        let when = match revision.step {
+            Some(_) => "from now on".into(),
+            None => format!("from step {} on", self.next_step + 1),
+        };
         Ok(format!("{}, {when}", each.join(", and ")))
     }
 

@@ -172,6 +172,35 @@ impl Config {
         Ok(Self { text: text.into(), ..config })
     }
 
+    /// Adds `[group.name]` to the end of the file, which keeps its comments, and gives the new config.
+    #[doc(hidden)]
+    pub fn add_entry(&self, group: &str, name: &str, values: &[(String, String)]) -> Result<Self> {
+        let path = self.path.clone().map_or_else(Self::usual_path, Ok)?;
+        let values = values.iter().map(|(key, value)| (key.as_str(), value));
+        let entry =
+            BTreeMap::from([(group, BTreeMap::from([(name, BTreeMap::from_iter(values))]))]);
+        // The file may have been edited since it was read.
+        let before =
+            if path.exists() { crate::input::text::read(&path, MAX_BYTES)? } else { String::new() };
+        let text = format!("{before}\n{}", toml::to_string(&entry)?);
+        let refused = |why: String| eyre!("`{name}` cannot be added to {} ({why})", path.display());
+        let config = Self::parse(&text).map_err(|why| refused(why.to_string()))?;
+        let target = path.canonicalize().unwrap_or(path.clone());
+        let draft = target.with_extension("toml.new");
+        target
+            .parent()
+            .map_or(Ok(()), std::fs::create_dir_all)
+            .and_then(|()| std::fs::write(&draft, text))
+            .and_then(|()| {
+                target
+                    .metadata()
+                    .map_or(Ok(()), |old| std::fs::set_permissions(&draft, old.permissions()))
+            })
+            .and_then(|()| std::fs::rename(&draft, &target))
+            .map_err(|error| refused(error.to_string()))?;
+        Ok(Self { path: Some(path), chosen: self.chosen, ..config })
+    }
+
     pub fn usual_path() -> Result<PathBuf> {
         Ok(folders()?.config_dir().join("config.toml"))
     }
@@ -220,6 +249,20 @@ mod tests {
         let shown =
             format!("{:?}", Config { path: Some("".into()), text: String::new(), ..config });
         assert!(!shown.contains("None") && shown.contains("ups-7"), "{shown}");
+    }
+
+    #[test]
+    fn an_entry_is_added_once_and_the_comments_stay() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("config.toml");
+        std::fs::write(&path, "# mine\n[batteries.old]\ncells = 6").unwrap();
+        let (config, facts) =
+            (Config::load(Some(&path)).unwrap(), [("capacity".into(), "7 Ah".into())]);
+        let added = config.add_entry("batteries", "van \"1\".a", &facts).unwrap();
+        assert_eq!(added, Config::load(Some(&path)).unwrap());
+        assert!(added.text.starts_with("# mine") && added.batteries["van \"1\".a"].0 == facts);
+        assert!(config.add_entry("batteries", "old", &facts).is_err());
+        assert_eq!(added, Config::load(Some(&path)).unwrap());
     }
 
     #[test]

@@ -41,7 +41,7 @@ pub use ending::{End, Progress, Removal, TIME_SLACK_S, Terminals};
 pub(crate) use ending::{SAME_CELL_V, discharging_cell_v};
 pub use mistake::{Mistake, Mistakes};
 pub(crate) use order::MAX_WRITTEN_OUT;
-pub use parameters::Settings;
+pub use parameters::{Settings, is_fact_of_part};
 pub use plan::{
     Action, Condition, Criteria, Ends, Limits, MAX_CELLS, Parameter, Plan, Power, PowerKind, Pulse,
     ReadingRule, Recording, RestEnd, Skip, Stability, Step, SweepPlan, Test, Watched,

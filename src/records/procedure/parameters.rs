@@ -34,6 +34,13 @@ const BATTERY_KEYS: [(&str, &str, &str); 16] = [
 const LATER_KEYS: [&str; 7] =
     ["blocks", "construction", "chemistry", "rated_to", "thermometer", "removed", "allow_gassing"];
 
+/// Whether a parameter describes the part for good, and not just on the day of one run.
+#[doc(hidden)]
+pub fn is_fact_of_part(name: &str) -> bool {
+    BATTERY_KEYS.iter().any(|key| key.0 == name)
+        && !["thermometer", "removed", "allow_gassing", "full", "flat"].contains(&name)
+}
+
 impl Plan {
     /// For a form: the facts of the part, also those that nobody has given, and then the procedure's own.
     #[doc(hidden)]

@@ -27,9 +27,15 @@ pub fn dry_run(plan: &Plan, schedule: Option<&Schedule>) -> Vec<Section> {
     if let count @ 2.. = plan.outline.cycles_from(0) {
         facts.row("Cycles", format!("at most {count}"));
     }
+    let has_waits = schedule.is_some_and(|schedule| schedule.agenda.waits_s > 0.0);
+    let waits = if has_waits { ", without the waits for you" } else { "" };
     facts.row(
         "Duration",
-        format!("about {}, at most {}", duration(plan.expected_s()), duration(plan.longest_s())),
+        format!(
+            "about {}, at most {}{waits}",
+            duration(plan.expected_s()),
+            duration(plan.longest_s())
+        ),
     );
     schedule.iter().for_each(|schedule| schedule.describe(&mut facts));
 

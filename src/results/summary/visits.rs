@@ -112,7 +112,7 @@ impl Schedule {
             facts.row(
                 "Best start",
                 format!(
-                    "{}, for {} in all: --at \"{}\"",
+                    "{}, for the shortest run, of {}: --at \"{}\"",
                     local_time(at, WHEN),
                     duration(seconds),
                     local_time(at, "%F %R")

@@ -21,6 +21,8 @@ mod topic;
 mod words;
 
 pub use broker::{Address, Broker};
+#[doc(hidden)]
+pub use entry::shortened;
 pub use entry::{Concern, RunEntry, State, Trend, account_id};
 pub use followed::{Followed, Unreadable};
 pub use heard::{Heard, Laboratory, Pc};

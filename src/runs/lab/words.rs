@@ -59,7 +59,18 @@ impl RunEntry {
     /// Such as `Mon 28 Dec 08:00: Read the cell's density`.
     pub fn next_needed(&self) -> Option<String> {
         let visit = self.next_visit.as_ref()?;
-        Some(format!("{}: {}", local_time(parse_utc(&visit.time)?, "%a %-d %b %R"), visit.what))
+        Some(format!("{}: {}", self.on_its_calendar(&visit.time)?, visit.what))
+    }
+
+    /// When a run that waits for its start will begin.
+    pub fn start_text(&self) -> Option<String> {
+        self.on_its_calendar(self.starts.as_ref()?)
+    }
+
+    /// A simulation's calendar runs ahead of the PC's, by which its end is told.
+    fn on_its_calendar(&self, utc: &str) -> Option<String> {
+        let whose = if self.simulated { " (simulated time)" } else { "" };
+        Some(local_time(parse_utc(utc)?, "%a %-d %b %R") + whose)
     }
 
     fn status_text(&self) -> String {
@@ -74,6 +85,7 @@ impl RunEntry {
             None if self.status == State::Running && !self.link_up => {
                 ", waiting for the bench".into()
             }
+            None if self.concern() == Some(Concern::Waiting) => ", and waiting for you".into(),
             None => String::new(),
         };
         format!("{}{}", self.status, why.unwrap_or(link))
@@ -98,9 +110,7 @@ impl RunEntry {
         if let Some((number, count)) = self.cycle.zip(self.cycles) {
             section.row("Cycle", format!("{number} of {count}"));
         }
-        if let Some(start) = self.starts.as_deref().and_then(parse_utc) {
-            section.row("Starts", local_time(start, "%a %F %R"));
-        }
+        self.start_text().iter().for_each(|start| section.row("Starts", start));
         if let Some(text) = &self.step_text {
             section.row("Step", format!("{} of {}: {text}", self.step, self.steps));
         }

@@ -13,13 +13,15 @@ use crate::runlog::Log;
 use crate::simulator::instruments::Rack;
 use crate::simulator::operator::{self, Operator};
 use crate::simulator::{Bench, parts};
-use crate::state::Mishap;
+use crate::state::{Mishap, RunState};
 
 /// The longest that the simulation computes before it stores, shows and listens.
 const SLICE: Duration = Duration::from_millis(250);
 const SHORTEST_WAIT: Duration = Duration::from_millis(50);
 /// By default a long procedure is paced to about this.
 const PLEASANT_S: f64 = 180.0;
+/// How long a simulation stays at real time for an answer.
+const COURTESY_S: f64 = 90.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pace {
@@ -57,6 +59,39 @@ impl std::str::FromStr for Pace {
             _ if text == "max" => Ok(Self::Max),
             _ => Err("write `max`, or how many times real time, from 0.01 up".into()),
         }
+    }
+}
+
+/// Slows a simulation to real time when it asks a person, who could not answer in time otherwise.
+#[derive(Default)]
+struct Courtesy {
+    prompts_seen: usize,
+    /// The speed to go back to.
+    held: Option<f64>,
+}
+
+impl Courtesy {
+    fn is_due(&self, state: &RunState) -> bool {
+        state.header.attendance.by_hand && state.prompts.len() > self.prompts_seen
+    }
+
+    /// Gives whether the speed has changed.
+    fn follow(&mut self, run: &mut Run<'_>) -> bool {
+        let state = run.state();
+        let is_asking = state
+            .prompts
+            .last()
+            .is_some_and(|last| last.is_open() && state.time_s - last.time_s < COURTESY_S);
+        // A speed that the user has chosen since then stays.
+        self.held.take_if(|_| state.speed != Some(1.0));
+        let factor = match state.speed.filter(|speed| *speed > 1.0) {
+            Some(speed) if is_asking && self.is_due(state) => {
+                self.held.insert(speed).min(1.0).into()
+            }
+            _ => self.held.take_if(|_| !is_asking),
+        };
+        self.prompts_seen = state.prompts.len();
+        factor.inspect(|_| run.emit(EventKind::Speed { factor })).is_some()
     }
 }
 
@@ -137,7 +172,11 @@ impl SimulatedBench {
 
     pub async fn drive(&mut self, run: &mut Run<'_>, inputs: &mut Inputs, start: Duration) {
         let (mut now, mut paced_from) = (start, (Instant::now(), start));
+        let mut courtesy = Courtesy::default();
         while !run.controller.sequencer.is_over() {
+            if courtesy.follow(run) {
+                paced_from = (Instant::now(), now);
+            }
             let speed = run.state().speed;
             let due_at = |now: Duration| {
                 speed.map(|factor| paced_from.0 + (now - paced_from.1).div_f64(factor))
@@ -148,6 +187,7 @@ impl SimulatedBench {
                 let is_ahead =
                     speed.is_some() && due_at(now).is_some_and(|due| due > Instant::now());
                 if is_ahead
+                    || courtesy.is_due(run.state())
                     || run.controller.sequencer.is_over()
                     || (step % 64 == 0 && Instant::now() > slice_end)
                 {

@@ -17,7 +17,7 @@ fn here(log: &Log) -> Row {
     Row::Here(log.path().into(), RunEntry::of(log))
 }
 
-pub fn board<'a>(config: &'a Config, log: &Log) -> Start<'a> {
+pub fn board(config: &Config, log: &Log) -> Start {
     let mut start = Start::new(config);
     start.set(Listing::new(config, &[here(log)], Laboratory::default(), &[]));
     start
@@ -40,7 +40,7 @@ fn tell(heard: &mut Heard, battery: &str, changes: Value) {
     heard.take(&format!("plante/pc/a-{battery}/status"), &entry(battery, changes), false, NOW_S);
 }
 
-fn show(start: &mut Start<'_>, heard: &Heard, typed: &str) -> String {
+fn show(start: &mut Start, heard: &Heard, typed: &str) -> String {
     start.set(Listing::new(&Config::default(), &[], heard.laboratory(true, NOW_S), &[]));
     text(&start.frame(keys(typed), (80, 40), PLAIN))
 }
