@@ -156,6 +156,24 @@ fn against_pandas() -> Result<()> {
     let our_mb = children()?.max_rss() as f64 * 1024e-6;
     let our_ah = serde_json::from_str::<serde_json::Value>(&printed)?["capacity"]["ah"].as_f64();
 
+    let (log, before_s, start) =
+        (folder.join("million.plante"), cpu_s()?, std::time::Instant::now());
+    let _ = std::fs::remove_file(&log);
+    output(
+        Command::new(env!("CARGO_BIN_EXE_plante"))
+            .env("XDG_DATA_HOME", folder)
+            .arg("import")
+            .arg(&path)
+            .arg("-o")
+            .arg(&log),
+    )?;
+    let (import_s, import_cpu_s) = (start.elapsed().as_secs_f64(), cpu_s()? - before_s);
+    println!(
+        "importing a million rows: {import_s:.2} s, {import_cpu_s:.2} CPU s, {:.0} MB resident\n",
+        children()?.max_rss() as f64 * 1024e-6
+    );
+    ensure!(import_cpu_s <= 3.0, "the import takes more than 3 s");
+
     let python = folder.join("read-pandas/bin/python");
     output(Command::new("python3").args(["-m", "venv"]).arg(folder.join("read-pandas")))?;
     output(Command::new(&python).args(["-m", "pip", "install", "--quiet", "pandas", "numpy>=2"]))?;

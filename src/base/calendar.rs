@@ -26,6 +26,11 @@ impl Zone {
         Self(Some(name.into()))
     }
 
+    /// When a clock in this zone shows `time`.
+    pub fn unix_s(&self, time: jiff::civil::DateTime) -> Option<f64> {
+        Some(self.rules().to_timestamp(time).ok()?.as_millisecond() as f64 / 1e3)
+    }
+
     fn rules(&self) -> TimeZone {
         let named = |name: &String| TimeZone::get(name).or_else(|_| TimeZone::posix(name)).ok();
         self.0.as_ref().and_then(named).unwrap_or_else(TimeZone::system)

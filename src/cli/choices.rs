@@ -76,7 +76,7 @@ fn later(text: &str) -> Result<f64, Flaw> {
     Zone::here().read_start(text, unix_s())
 }
 
-fn identity(text: &str) -> Result<String, &'static str> {
+pub fn identity(text: &str) -> Result<String, &'static str> {
     Some(text.trim().to_string())
         .filter(|id| (1..=200).contains(&id.chars().count()))
         .ok_or("write 1 to 200 characters")

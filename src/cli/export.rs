@@ -10,7 +10,6 @@ use super::destination;
 use super::output::{self, Exit, UsageError};
 use crate::formats::export::{self, Content};
 use crate::runlog::Log;
-use crate::runner::registry;
 
 /// Write a run's data as CSV: Battery Data Format, spectra, fits, steps, cycles or readings
 #[derive(Args)]
@@ -19,7 +18,7 @@ use crate::runner::registry;
   plante export nife.plante --what spectra -o spectra/     a file for each spectrum
   plante export nife.plante --what readings --decimal-comma -o readings.csv")]
 pub struct Export {
-    /// The run's log, battery or bench; the run need not be finished
+    /// The run's log, battery or bench, or another instrument's file; the run need not be finished
     log: PathBuf,
     /// The file to write; for spectra, it may be a folder [default: standard output]
     #[arg(long, short, visible_alias = "out", value_name = "FILE")]
@@ -33,14 +32,28 @@ pub struct Export {
     /// Print the names of the written files as JSON
     #[arg(long, requires = "output")]
     json: bool,
+    #[command(flatten)]
+    declared: super::import::Declared,
 }
 
-pub fn export(arguments: &Export) -> Result<Exit> {
+pub fn export(
+    arguments: &Export,
+    config: &dyn Fn() -> Result<crate::config::Config>,
+) -> Result<Exit> {
     let (content, decimal_comma) = (arguments.what, arguments.decimal_comma);
     let needs_plan =
         matches!(content, Content::Steps | Content::Cycles | Content::Readings | Content::Raw);
     let open = if needs_plan { Log::open_whole } else { Log::open_remains };
-    let log = open(&registry::find(&arguments.log)?)?;
+    let super::import::Opened { log, folder } =
+        arguments.declared.open(&arguments.log, open, config)?;
+    let assumptions = log
+        .state()
+        .header
+        .imported
+        .iter()
+        .filter(|_| folder.is_some())
+        .flat_map(|from| &from.assumptions);
+    assumptions.for_each(|assumption| output::warn(assumption));
     let write = |path: Option<&Path>, spectrum| {
         destination::write(path, |out| {
             export::Export { content, decimal_comma, spectrum }.write(&log, out)

@@ -74,7 +74,11 @@ fn list(title: &'static str, runs: &[Entry]) -> Section {
         vec![
             local_time(run.started_unix_s, "%F %R"),
             run.battery.clone().unwrap_or("-".into()),
-            run.procedure.clone(),
+            if run.imported && run.procedure != "import" {
+                format!("{} (imported)", run.procedure)
+            } else {
+                run.procedure.clone()
+            },
             result,
             run.log.clone(),
         ]

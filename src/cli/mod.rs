@@ -16,6 +16,7 @@ mod export;
 mod flash;
 mod headless;
 mod history;
+mod import;
 mod install;
 mod metrics;
 mod model;
@@ -100,6 +101,7 @@ enum Command {
     Queue(queue::Queue),
     Answer(act::Answer),
     Note(act::Note),
+    Import(import::Import),
     Replay(replay::Replay),
     Summary(summary::Summary),
     Report(report::Report),
@@ -193,12 +195,13 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Queue(arguments) => queue::queue(arguments, &config()?),
             Command::Answer(arguments) => act::answer(&arguments),
             Command::Note(arguments) => act::note(&arguments),
-            Command::Summary(arguments) => summary::summary(&arguments),
+            Command::Import(arguments) => import::import(&arguments, &config),
+            Command::Summary(arguments) => summary::summary(&arguments, &config),
             Command::History(arguments) => history::history(&arguments, &config()?),
             Command::Publish(arguments) => publish::publish(&arguments, &config()?),
             Command::Metrics(arguments) => metrics::metrics(&arguments, &config()?),
-            Command::Report(arguments) => report::report(&arguments),
-            Command::Export(arguments) => export::export(&arguments),
+            Command::Report(arguments) => report::report(&arguments, &config),
+            Command::Export(arguments) => export::export(&arguments, &config),
             Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Eis(command) => eis::eis(&command),

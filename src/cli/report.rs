@@ -10,7 +10,6 @@ use super::output::{self, Exit, UsageError};
 use crate::report::{MAX_RUNS, page};
 use crate::runlog::Log;
 use crate::runner::clock::unix_s;
-use crate::runner::registry;
 
 /// Write an HTML report of one run, or one that compares several runs
 #[derive(Args)]
@@ -18,7 +17,7 @@ use crate::runner::registry;
   plante report nife.plante -o nife.html
   plante report 2025.plante 2026.plante -o ageing.html")]
 pub struct Report {
-    /// The logs, batteries or benches of the runs; the runs need not be finished
+    /// The logs, batteries or benches of the runs, or other instruments' files; the runs need not be finished
     #[arg(required = true, value_name = "LOG")]
     logs: Vec<PathBuf>,
     /// The file to write [default: standard output]
@@ -27,17 +26,24 @@ pub struct Report {
     /// Print the name of the written file as JSON
     #[arg(long, requires = "output")]
     json: bool,
+    #[command(flatten)]
+    declared: super::import::Declared,
 }
 
-pub fn report(arguments: &Report) -> Result<Exit> {
+pub fn report(
+    arguments: &Report,
+    config: &dyn Fn() -> Result<crate::config::Config>,
+) -> Result<Exit> {
     if arguments.logs.len() > MAX_RUNS {
         let advice = format!(
             "a report takes at most {MAX_RUNS} runs. To follow a battery through more runs, use `plante history`"
         );
         return Err(UsageError(advice).into());
     }
-    let open = |name: &PathBuf| Ok(Log::open_whole(&registry::find(name)?)?);
-    let logs = arguments.logs.iter().map(open).collect::<Result<Vec<_>>>()?;
+    let opened =
+        arguments.logs.iter().map(|name| arguments.declared.open(name, Log::open_whole, config));
+    let (logs, _folders): (Vec<_>, Vec<_>) =
+        opened.map(|one| one.map(|one| (one.log, one.folder))).collect::<Result<_>>()?;
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
     destination::warn_of_wrong_extension(

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use eyre::Result;
 
+use super::import::Opened;
 use super::output::{self, Exit};
 use super::sections;
 use crate::events::StopCause;
 use crate::runlog::Log;
-use crate::runner::registry;
+
 use crate::state::Status;
 use crate::summary::{Section, Summary as Results, Table, VerdictKind, or_dash};
 use crate::text::{duration, signed};
@@ -19,7 +20,7 @@ use crate::text::{duration, signed};
 #[derive(Args)]
 #[command(after_help = "Example:\n  plante summary nife.plante --json | jq .capacity.ah")]
 pub struct Summary {
-    /// The run's log, battery or bench; the run need not be finished
+    /// The run's log, battery or bench, or another instrument's file; the run need not be finished
     log: PathBuf,
     /// List every step too
     #[arg(long)]
@@ -27,10 +28,16 @@ pub struct Summary {
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    declared: super::import::Declared,
 }
 
-pub fn summary(arguments: &Summary) -> Result<Exit> {
-    let log = Log::open_whole(&registry::find(&arguments.log)?)?;
+pub fn summary(
+    arguments: &Summary,
+    config: &dyn Fn() -> Result<crate::config::Config>,
+) -> Result<Exit> {
+    let Opened { log, folder: _folder } =
+        arguments.declared.open(&arguments.log, Log::open_whole, config)?;
     if log.lacks_journal() {
         output::warn(
             "this run was cut off, and the -wal file that holds its last minutes is not beside the log",

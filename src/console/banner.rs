@@ -16,7 +16,7 @@ use crate::summary::VerdictKind;
 use crate::text::duration;
 
 const MAX_ROWS: usize = 4;
-const ALARM_BYTES: usize = 60;
+const NAMES_BYTES: usize = 60;
 
 struct Banner {
     style: Style,
@@ -25,7 +25,7 @@ struct Banner {
     next_key: Option<(Action, &'static str)>,
 }
 
-fn banner(scene: &Scene) -> Banner {
+fn banner(scene: &Scene, width: u16) -> Banner {
     let (state, why) = (&scene.state, scene.state.why_stopped());
     let since = |time_s: f64| scene.calendar(time_s, "%a %T");
     let asked = state.prompts_by_urgency();
@@ -52,6 +52,17 @@ fn banner(scene: &Scene) -> Banner {
             let why = why.unwrap_or("its process has died");
             let text = format!("Stopped since {}: {why}.", since(state.time_s));
             (ALARM, text, Some((Action::Resume, "resume")))
+        }
+        _ if state.header.imported.is_some() => {
+            let names = Vec::from_iter(
+                state
+                    .header
+                    .imported
+                    .iter()
+                    .flat_map(|imported| &imported.files)
+                    .map(|file| file.name.as_str()),
+            );
+            (GOOD, format!("Imported from {}.", shortened(&names.join(", "), NAMES_BYTES)), None)
         }
         _ if state.bench.is_none() => (WARNING, "Waiting for the bench.".into(), None),
         _ if state.link_lost_s.is_some() => {
@@ -112,8 +123,16 @@ fn banner(scene: &Scene) -> Banner {
             let well = match (missed, &alarm) {
                 (0, None) => "All is well.".into(),
                 (0, Some(last)) => {
-                    let what = shortened(&last.describe(state), ALARM_BYTES);
-                    format!("Running well now. The last alarm was {} ({what}).", since(last.time_s))
+                    // Only where it takes no second row.
+                    let room =
+                        Some(usize::from(width).saturating_sub(90)).filter(|room| *room >= 20);
+                    let what =
+                        room.map(|room| format!(" ({})", shortened(&last.describe(state), room)));
+                    format!(
+                        "Running well now. The last alarm was {}{}.",
+                        since(last.time_s),
+                        what.unwrap_or_default()
+                    )
                 }
                 _ => missed_text(missed),
             };
@@ -168,7 +187,7 @@ fn completed(scene: &Scene) -> (Style, String, Option<(Action, &'static str)>) {
 
 /// Draws on rows cut off the top of `area`.
 pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Context) {
-    let Banner { style, mut text, next_key } = banner(scene);
+    let Banner { style, mut text, next_key } = banner(scene, area.width);
     let is_live = scene.status() != Status::Interrupted;
     if scene.state.has_lost_output(is_live) {
         text = format!(
@@ -176,7 +195,9 @@ pub fn draw(canvas: &mut Canvas<'_>, area: &mut Rect, scene: &Scene, context: Co
             text.replace("turned the outputs off", "stopped the run")
         );
     }
-    if matches!(scene.status(), Status::Completed | Status::Aborted) && scene.state.is_left_empty()
+    if matches!(scene.status(), Status::Completed | Status::Aborted)
+        && scene.state.is_left_empty()
+        && scene.state.header.imported.is_none()
     {
         text.push_str(" The battery is empty: recharge it soon.");
     }

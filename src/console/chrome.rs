@@ -35,6 +35,9 @@ pub fn header(canvas: &mut Canvas<'_>, row: Rect, scene: &Scene) {
         };
         badges.extend([span(format!(" SIMULATED {speed}"), badge(SIMULATED)), span(" ", PLAIN)]);
     }
+    if state.header.imported.is_some() {
+        badges.extend([span(" IMPORTED ", badge(SIMULATED)), span(" ", PLAIN)]);
+    }
     let row = canvas.line(row, badges);
     let clock =
         scene.calendar(state.duration_s(), if row.width > 80 { " %a %-d %b %T" } else { " %a %T" });
@@ -51,7 +54,7 @@ fn link(scene: &Scene) -> Span<'static> {
     let state = &scene.state;
     let faults = state.corrupt_frames + state.retries;
     match state.link_losses {
-        _ if !scene.is_active() => span("", PLAIN),
+        _ if !scene.is_active() || state.header.imported.is_some() => span("", PLAIN),
         _ if state.link_lost_s.is_some() || state.bench.is_none() => {
             span(" NO LINK ", ALARM.patch(BOLD))
         }

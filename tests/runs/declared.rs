@@ -92,7 +92,7 @@ fn a_profile_is_read_as_any_table_is() {
     };
     home.write("tabs.txt", "time\tpower\ns\tW\n0\t800\n60\t1,500\n120\t2,250\n180\t0\n");
     home.write("p.toml", procedure("tabs.txt"));
-    home.plante("check p.toml").expect(1).says("could mean 1500 or 1.5");
+    home.plante("check p.toml").expect(1).says("a decimal mark or a thousands mark");
     home.write("tabs.txt", "time\tpower\ns\tW\n0\t800.0\n60\t1,500\n120\t2,250\n180\t0\n");
     let rows = &home.json("check p.toml")["steps"][0]["action"];
     assert!(rows.to_string().contains("[60.0,1500.0],[120.0,2250.0]"), "{rows}");

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::Read;
+use std::os::fd::AsFd;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -22,10 +23,14 @@ pub fn read_unnamed(path: &Path, limit_bytes: u64) -> Result<String> {
     decode(&read_bytes(path, limit_bytes)?)
 }
 
-/// Works on pipes too, and never reads far past the limit.
+/// Works on pipes too, and never reads far past the limit. `-` is standard input.
 pub fn read_bytes(path: &Path, limit_bytes: u64) -> Result<Vec<u8>> {
     let failed = |error: std::io::Error| ReadError(format!("cannot read it: {error}"));
-    let file = File::open(path).map_err(failed)?;
+    let file = match path.as_os_str() == "-" {
+        true => std::io::stdin().as_fd().try_clone_to_owned().map(File::from),
+        false => File::open(path),
+    };
+    let file = file.map_err(failed)?;
     let about = file.metadata().map_err(failed)?;
     if about.is_dir() {
         return refuse("this is a folder; name the files in it");

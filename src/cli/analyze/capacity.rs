@@ -85,11 +85,10 @@ pub fn capacity(arguments: &Capacity) -> Result<Exit> {
             &json!({ "capacity": first, "full_capacity_ah": found.first_full().map(|full| full.discharge.ah), "discharges": found.discharges, "peukert": found.peukert, "errors": errors }),
         )?;
     } else if let [only] = &found.discharges[..] {
-        sections::print(&[arguments.in_full(only)])?;
+        sections::print(&[Capacity::in_full(only)])?;
     } else {
         // Otherwise the first row, which is no capacity, would read as the result.
-        let lead =
-            found.first_full().filter(|_| first.emptying).map(|full| arguments.in_full(full));
+        let lead = found.first_full().filter(|_| first.emptying).map(Capacity::in_full);
         let all = overview(&found.discharges, found.peukert);
         sections::print(&lead.into_iter().chain([all]).collect::<Vec<_>>())?;
     }
@@ -97,20 +96,12 @@ pub fn capacity(arguments: &Capacity) -> Result<Exit> {
 }
 
 impl Capacity {
-    fn in_full(&self, found: &Found) -> Section {
-        let Discharge {
-            ah,
-            wh,
-            mean_current_a,
-            loaded_s,
-            end_v,
-            reached_cutoff,
-            coup_de_fouet,
-            ..
-        } = found.discharge;
+    fn in_full(found: &Found) -> Section {
+        let Discharge { ah, wh, mean_current_a, loaded_s, end_v, coup_de_fouet, .. } =
+            found.discharge;
         let mut section =
             Section::new(if found.simulated { "Capacity (simulated)" } else { "Capacity" });
-        let bound = if self.cutoff.is_some() && !reached_cutoff { "more than " } else { "" };
+        let bound = if found.is_whole { "" } else { "more than " };
         let share =
             found.percent.map(|percent| format!(", {percent:.1} % of nominal")).unwrap_or_default();
         section.row("Capacity", format!("{bound}{}{share}", si(ah, "Ah")));
@@ -120,10 +111,15 @@ impl Capacity {
                 format!("{bound}{}, {correction}", si(corrected, "Ah")),
             );
         }
-        section.row("Energy", si(wh, "Wh"));
+        section.row("Energy", known(wh, |wh| si(wh, "Wh")));
         section.row(
             "Discharge",
-            format!("{} for {}, to {end_v:.3} V", si(mean_current_a, "A"), duration(loaded_s)),
+            format!(
+                "{} for {}, to {}",
+                si(mean_current_a, "A"),
+                duration(loaded_s),
+                known(end_v, volts_text)
+            ),
         );
         if let Some(dip) = coup_de_fouet {
             section.row(
@@ -140,6 +136,14 @@ impl Capacity {
     }
 }
 
+fn known(value: f64, show: impl FnOnce(f64) -> String) -> String {
+    if value.is_nan() { "not known".into() } else { show(value) }
+}
+
+fn volts_text(volts: f64) -> String {
+    format!("{volts:.3} V")
+}
+
 fn overview(found: &[Found], law: Option<Peukert>) -> Section {
     let row =
         |Found {
@@ -149,7 +153,7 @@ fn overview(found: &[Found], law: Option<Peukert>) -> Section {
                 if *simulated { format!("{file} (simulated)") } else { file.clone() },
                 si(discharge.mean_current_a, "A"),
                 duration(discharge.loaded_s),
-                format!("{:.3} V", discharge.end_v),
+                known(discharge.end_v, volts_text),
                 match percent {
                     _ if *emptying => format!("{} (emptying)", si(discharge.ah, "Ah")),
                     Some(percent) => format!("{} ({percent:.1} %)", si(discharge.ah, "Ah")),
@@ -161,7 +165,7 @@ fn overview(found: &[Found], law: Option<Peukert>) -> Section {
                     }
                     _ => "-".into(),
                 },
-                si(discharge.wh, "Wh"),
+                known(discharge.wh, |wh| si(wh, "Wh")),
             ]
         };
     let mut section = Section::new("Discharges");

@@ -8,6 +8,7 @@ use serde_json::json;
 
 use super::{failure, warn};
 use crate::analysis::Direction;
+use crate::analysis::battery::cycles::last_of_first;
 use crate::cli::output::{self, Exit};
 use crate::cli::{destination, sections};
 use crate::formats::ReadOptions;
@@ -24,8 +25,8 @@ pub struct Cycles {
     /// A table of time, voltage and current
     file: PathBuf,
     /// What each cycle starts with [default: the record's first current]
-    #[arg(long, value_name = "WAY", value_parser = ["charge", "discharge"])]
-    starts_with: Option<String>,
+    #[arg(long, value_name = "WAY", value_parser = super::way())]
+    starts_with: Option<Direction>,
     #[command(flatten)]
     load: LoadOptions,
     /// Also write the table as CSV, as `plante export --what cycles` does
@@ -39,8 +40,7 @@ pub struct Cycles {
 }
 
 pub fn cycles(arguments: &Cycles) -> Result<Exit> {
-    let way = |way: &String| if way == "charge" { Direction::Charge } else { Direction::Discharge };
-    let (path, opens_with) = (&arguments.file, arguments.starts_with.as_ref().map(way));
+    let (path, opens_with) = (&arguments.file, arguments.starts_with);
     let (cycles, record) = measure(path, &arguments.read, &arguments.load, opens_with)
         .map_err(|error| failure(path, error))?;
     warn(path, &record.warnings);
@@ -48,7 +48,9 @@ pub fn cycles(arguments: &Cycles) -> Result<Exit> {
         destination::write(Some(file), |out| Ok(write_cycles(&cycles, record.simulated, out)?))?;
     }
     if arguments.json {
-        output::print_json(&json!({ "cycles": cycles, "simulated": record.simulated }))?;
+        output::print_json(
+            &json!({ "cycles": cycles, "last_percent_of_first": last_of_first(&cycles).map(|(_, percent)| percent), "simulated": record.simulated, "assumptions": record.warnings }),
+        )?;
     } else {
         let mut section = cycles_section(&cycles, usize::MAX);
         section.title = if record.simulated { "Cycles (simulated)" } else { "Cycles" };

@@ -7,11 +7,13 @@ mod supercap;
 use std::path::Path;
 
 use clap::Subcommand;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use eyre::eyre;
 use eyre::{Report, Result};
 
 use super::eis::positive;
 use super::output::{self, Exit, UsageError};
+use crate::analysis::Direction;
 use crate::formats::analyze::RecordError;
 use crate::input::Flaw;
 use crate::procedure::quantity::Unit;
@@ -36,13 +38,18 @@ pub fn analyze(command: &Analyze) -> Result<Exit> {
     }
 }
 
+pub fn way() -> impl TypedValueParser<Value = Direction> {
+    PossibleValuesParser::new(["charge", "discharge"])
+        .map(|way| if way == "charge" { Direction::Charge } else { Direction::Discharge })
+}
+
 fn volts(text: &str) -> Result<f64, Flaw> {
     positive(text, Unit::Volts)
         .map_err(|_| "write the voltage of the whole battery or capacitor, such as 10.8V".into())
 }
 
 /// Prints what was assumed before the failure, and gives the error that ends the command.
-fn failure(path: &Path, error: RecordError) -> Report {
+pub fn failure(path: &Path, error: RecordError) -> Report {
     warn(path, &error.warnings);
     if error.needs_flag { UsageError(error.message).into() } else { eyre!(error.message) }
 }

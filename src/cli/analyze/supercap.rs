@@ -14,7 +14,7 @@ use crate::formats::analyze::amperes;
 use crate::formats::analyze::supercap::{Capacitance, SupercapOptions, measure};
 use crate::input::Flaw;
 use crate::procedure::quantity::Unit;
-use crate::summary::Section;
+use crate::summary::{Section, add_spread};
 use crate::text::si;
 
 /// Find a supercapacitor's capacitance and ESR in a record of a constant current
@@ -90,5 +90,6 @@ fn section(found: &Capacitance, simulated: bool) -> Section {
     if let Some(watts) = found.peak_power_w {
         section.row("Peak power", si(watts, "W"));
     }
+    add_spread(&mut section, &found.by_voltage, &found.cycles, usize::MAX);
     section
 }

@@ -78,7 +78,7 @@ impl Inputs {
     fn battery(&self, log: Option<&Log>) -> Result<Measurements, UsageError> {
         let logged = log.map(|log| &log.state().plan().battery);
         let cells = self.cells.or(logged.map(|battery| battery.cells.into()));
-        let nominal_ah = self.nominal.or(logged.and_then(|battery| battery.capacity_ah));
+        let nominal_ah = self.nominal.or(logged.and_then(|battery| battery.nominal_ah()));
         match cells.zip(nominal_ah) {
             Some((cells, nominal_ah)) if NOMINAL_AH.contains(&nominal_ah) => Ok(Measurements {
                 cells: cells.into(),
@@ -111,8 +111,8 @@ impl Inputs {
             // One cell may be unlike the rest, so the whole battery is better.
             let Some(Spectrum { points, .. }) = sweep.whole_battery() else { continue };
             let spectrum = Spectrum {
-                soc_percent: state.soc_percent(sweep.drawn_ah),
-                open_circuit_v: Some(sweep.at_rest.voltage_v / cells),
+                soc_percent: state.sweep_soc_percent(sweep),
+                open_circuit_v: Some(sweep.at_rest.voltage_v / cells).filter(|volts| *volts != 0.0),
                 ..Spectrum::new("", points)
             };
             known.add_spectrum(&spectrum, sweep.at_rest.temperature_c.or(self.temperature));

@@ -156,7 +156,7 @@ impl Impedance {
         let sweep = chosen.sweep();
         let soc = scene
             .state
-            .soc_percent(sweep.drawn_ah)
+            .sweep_soc_percent(sweep)
             .map(|percent| format!(", {percent:.1} % of {}", scene.state.soc_basis()));
         let title = format!(
             "Sweep {} of {}, {}",

@@ -111,7 +111,7 @@ pub fn trends(
     let misfit =
         cells.iter().map(|record| misfit(canvas, record, width)).find(|lines| !lines.is_empty());
     let place = state
-        .soc_percent(latest.drawn_ah)
+        .sweep_soc_percent(latest)
         .map(|percent| format!("at {percent:.0} %, "))
         .unwrap_or_default();
     let whose = match (cells[0].cell, cells.len()) {

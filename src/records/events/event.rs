@@ -91,6 +91,10 @@ pub enum EventKind {
         at_rest: Sample,
         file: Option<String>,
     },
+    /// The state of charge that an imported file gives for the latest sweep.
+    StateGiven {
+        soc_percent: f64,
+    },
     PointMeasured {
         cell: Option<u8>,
         point: MeasuredPoint,

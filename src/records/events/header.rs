@@ -50,6 +50,9 @@ pub struct Header {
     #[doc(hidden)]
     #[serde(default)]
     pub attendance: Attendance,
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub imported: Option<super::Provenance>,
 }
 
 /// When the run starts, and when somebody is there.
@@ -86,6 +89,7 @@ impl Header {
             follows: None,
             removed_ah: None,
             attendance: Attendance::default(),
+            imported: None,
         }
     }
 }

@@ -5,6 +5,7 @@ mod header;
 mod impedance;
 mod instruments;
 mod prompt;
+mod provenance;
 mod queue;
 mod revision;
 mod sample;
@@ -25,6 +26,8 @@ pub use instruments::OUTPUT_MAY_BE_ON;
 pub use instruments::if_the_pc_dies;
 pub use instruments::{Accuracy, Counter, InstrumentInfo, LeftOn, Promise};
 pub use prompt::{Answer, Ask, Prompt, PromptRecord, Taken};
+#[doc(hidden)]
+pub use provenance::{Provenance, SourceFile};
 pub use queue::Queued;
 #[doc(hidden)]
 pub use revision::Change;

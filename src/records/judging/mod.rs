@@ -13,8 +13,7 @@ mod trial;
 
 pub use discharges::{RateAdjusted, ReserveTry, Runtime};
 pub use steps::{NoResistance, Resistance};
-pub(crate) use subject::HOW_TO_MARK;
-pub use subject::{Judge, Ruling};
+pub use subject::{HOW_TO_MARK, Judge, Ruling};
 pub use trial::{Check, Condition, Doubt, Trial, VerdictKind};
 
 use crate::procedure::Criterion::{self, *};

@@ -219,20 +219,8 @@ pub fn power_step(
             "this step never ends; add an end condition, such as `for 2 hours` or {example}"
         ));
     }
-    let mut power = Power {
-        kind,
-        current_a: if kind == PowerKind::Discharge { -1.0 } else { 1.0 },
-        hold_v: None,
-        guard_s: 0.0,
-        ends,
-        cadmium: false,
-        cadmium_every_s: None,
-        readings: Vec::new(),
-        raw: false,
-        load: level.clone().err(),
-        compensation: None,
-        pulse: None,
-    };
+    let sign = if kind == PowerKind::Discharge { -1.0 } else { 1.0 };
+    let mut power = Power { ends, load: level.clone().err(), ..Power::new(kind, sign) };
     power.current_a *= level.or_else(|load| peak_a(&load, &power, battery))?;
     power.guard_s = guard_s(&power, battery);
     Ok(power)

@@ -61,6 +61,10 @@ pub struct Battery {
     /// The operator accepts a gassing charge, although the battery is sealed.
     #[serde(default)]
     pub allows_gassing: bool,
+    /// Nobody has rated the part of an imported log. Its capacity or capacitance is only a rough size.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unrated: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -102,6 +106,12 @@ impl Battery {
     #[doc(hidden)]
     pub fn label(&self) -> &'static str {
         if self.capacity_ah.is_some() { "Battery" } else { "Capacitor" }
+    }
+
+    /// The capacity that a result may be given as a share of.
+    #[doc(hidden)]
+    pub fn nominal_ah(&self) -> Option<f64> {
+        self.capacity_ah.filter(|_| !self.is_unrated)
     }
 
     pub fn is_sealed(&self) -> bool {
@@ -157,6 +167,15 @@ impl Battery {
 impl std::fmt::Display for Battery {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (self.capacity_ah, self.capacitance_f.zip(self.rated_voltage_v)) {
+            (Some(_), _) if self.is_unrated => write!(
+                f,
+                "{} cell{}, not rated",
+                self.cells,
+                if self.cells == 1 { "" } else { "s" }
+            ),
+            (None, Some((_, volts))) if self.is_unrated => {
+                write!(f, "{volts} V capacitor, not rated")
+            }
             (Some(ah), _) if self.cells == 1 => write!(f, "{ah} Ah, 1 cell"),
             (Some(ah), _) => write!(f, "{ah} Ah, {} cells", self.cells),
             (None, Some((farads, volts))) => write!(f, "{farads} F, {volts} V capacitor"),

@@ -55,6 +55,8 @@ pub use setpoint::take_shared_rows;
 pub use setpoint::{Compensation, Load, Profile};
 pub use source::Source;
 #[doc(hidden)]
+pub use tables::CRITERIA_KEYS;
+#[doc(hidden)]
 pub use work::Work;
 
 /// A time as a procedure writes it, such as `3 d 4 h`.

@@ -176,7 +176,8 @@ pub struct Step {
 }
 
 impl Step {
-    pub(super) fn new(text: String, line: usize, action: Action) -> Self {
+    #[doc(hidden)]
+    pub fn new(text: String, line: usize, action: Action) -> Self {
         Self {
             text,
             line,
@@ -366,6 +367,27 @@ pub struct Power {
     pub compensation: Option<Compensation>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub pulse: Option<Pulse>,
+}
+
+impl Power {
+    /// At a constant current, with no end yet.
+    #[doc(hidden)]
+    pub fn new(kind: PowerKind, current_a: f64) -> Self {
+        Self {
+            kind,
+            current_a,
+            hold_v: None,
+            guard_s: 0.0,
+            ends: Ends::default(),
+            cadmium: false,
+            cadmium_every_s: None,
+            readings: Vec::new(),
+            raw: false,
+            load: None,
+            compensation: None,
+            pulse: None,
+        }
+    }
 }
 
 /// A discharge's part in a resistance test.

@@ -2,16 +2,19 @@
 
 use std::sync::Arc;
 
+use plante_tables::ReadOptions;
+use plante_tables::source::{self, Source};
+use plante_tables::table::Purpose;
+use plante_tables::table::names::Quantity::{self as Column, Time};
+
 use super::action::{amps, power_step, seconds};
 use super::battery::Battery;
 use super::plan::{Action, Ends, Power, PowerKind};
 use super::quantity::{Quantity, Unit};
 use super::setpoint::{Load, Profile};
-use crate::input::number::{self, Decimal, Marks};
-use crate::input::{Flaw, flaw};
+use crate::input::{Flaw, ReadError, flaw};
 
 const MAX_ROWS: usize = 100_000;
-const FORM: &str = "write a heading such as `time / s, current / A` or `time / min, power / W`, then one row a line";
 
 /// One piece of a profile, and the table's time at which it starts.
 pub type Part = (f64, Action);
@@ -84,64 +87,37 @@ impl Pieces {
 }
 
 /// Seconds and signed values, and whether those are watts.
-fn read<'a>(table: &'a str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Flaw> {
-    let lines = (1..).zip(table.lines().map(str::trim));
-    let lines: Vec<(usize, &str)> = lines
-        .filter(|(_, line)| !line.trim_matches([',', ';']).is_empty() && !line.starts_with('#'))
-        .collect();
-    // Titles may come before the heading, and the units may have a row of their own below it.
-    let found = lines.iter().enumerate().find_map(|(at, (_, line))| Some((at, Columns::of(line)?)));
-    let (heading, columns) = found.unzip();
-    let Columns { separator, width, time: (time_at, time), value: (value_at, scale) } = columns
-        .ok_or(flaw!(
-            "no row names one column of time and one of current or power, with their units; {FORM}"
-        ))?;
-    let lines = &lines[heading.map_or(0, |at| at + 1)..];
-    let cell = |line: &'a str, column: usize| {
-        Some(line.split(separator).nth(column)?.trim().trim_matches('"').trim())
+fn read(text: &str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool), Flaw> {
+    // No flag reaches a profile, so the advice to give one is replaced.
+    let flaw = |error: ReadError| match error.0.split_once("; say which with") {
+        Some((cause, _)) => flaw!("{cause}; write it so that it can be read in one way only"),
+        None => Flaw::new(error),
     };
-    let has_units = |(_, line): &(usize, &'a str)| {
-        cell(line, time_at).is_some_and(|cell| unit_of(cell) == Some(time))
-    };
-    let lines = &lines[usize::from(lines.first().is_some_and(has_units))..];
-    let marks = [time_at, value_at].map(|column| {
-        let cells: Vec<&str> = lines.iter().filter_map(|(_, line)| cell(line, column)).collect();
-        Marks::proved_by(&cells.join("\n"))
-    });
-    let scale = scale.on(battery)?;
+    let options = &ReadOptions::default();
+    let Source { tables, mut warnings, .. } =
+        source::read(format!("{text}\n").as_bytes(), Purpose::Profile, options).map_err(flaw)?;
+    let [table] = &tables[..] else { return Err("it has several tables; keep one".into()) };
+    let times = table.times(Time, options, &mut warnings).map_err(flaw)?;
+    let values = table.values(Column::Load, 1.0, options, &mut warnings).map_err(flaw)?;
+    // It drives current, so nothing may be assumed or left out.
+    if let Some(doubt) = warnings.first() {
+        return Err(flaw!("plante would have to guess ({doubt}); correct that"));
+    }
+    if times.assumed {
+        return Err("the time has no unit; write its heading as `time / s`".into());
+    }
+    let scale = Quantity::parse(&format!("1 {}", table.written_unit(Column::Load)))?.on(battery)?;
     let per_unit = match scale.unit {
         Unit::Watts => scale.value,
         Unit::WattsPerCell => scale.value * f64::from(battery.cells),
         _ => amps(scale, battery)?,
     };
     let mut rows: Vec<(f64, f64)> = Vec::new();
-    for &(row, line) in lines {
-        let number = |column: usize, own: Marks| {
-            let Some(cell) = cell(line, column) else { return Ok(None) };
-            let usual = (!cell.contains(',')).then_some(Decimal::Point);
-            let number = match own.only().or(marks[0].or(marks[1]).only()).or(usual) {
-                Some(mark) => number::parse(cell, mark),
-                None => {
-                    match [Decimal::Point, Decimal::Comma].map(|mark| number::parse(cell, mark)) {
-                        [Some(whole), Some(part)] => {
-                            return Err(flaw!(
-                                "`{cell}` in row {row} could mean {whole} or {part}; write one of those"
-                            ));
-                        }
-                        [point, comma] => point.or(comma),
-                    }
-                }
-            };
-            Ok(number.filter(|number| number.abs() <= 1e9))
-        };
-        // A decimal comma among commas would shift the cells.
-        let is_whole = line.split(separator).count() <= width;
-        let numbers = number(time_at, marks[0])?.zip(number(value_at, marks[1])?);
-        let Some((at, value)) = numbers.filter(|_| is_whole) else {
-            return Err(flaw!("row {row} is not two numbers, a time and a value; correct it"));
-        };
-        let time_s = at * time.value;
+    for ((row, time_s), value) in table.lines.iter().zip(times.seconds).zip(values) {
         match rows.last() {
+            _ if time_s.is_nan() || value.is_nan() || time_s.abs().max(value.abs()) > 1e9 => {
+                return Err(flaw!("row {row} is not two numbers, a time and a value; correct it"));
+            }
             None if time_s != 0.0 => return Err(flaw!("row {row} must have the time 0")),
             Some((last_s, _)) if time_s - last_s < 0.999 => {
                 return Err(flaw!("row {row} must come at least 1 s after the row before it"));
@@ -156,39 +132,4 @@ fn read<'a>(table: &'a str, battery: &Battery) -> Result<(Vec<(f64, f64)>, bool)
         );
     }
     Ok((rows, matches!(scale.unit, Unit::Watts | Unit::WattsPerCell)))
-}
-
-/// The place of each column that is used, and one of its unit.
-struct Columns {
-    separator: char,
-    width: usize,
-    time: (usize, Quantity),
-    value: (usize, Quantity),
-}
-
-impl Columns {
-    fn of(heading: &str) -> Option<Self> {
-        let separator = [';', '\t', ','].into_iter().find(|sign| heading.contains(*sign))?;
-        let cells: Vec<&str> =
-            heading.split(separator).map(|cell| cell.trim().trim_matches('"').trim()).collect();
-        let only = |units: &[Unit]| {
-            let each =
-                cells.iter().enumerate().filter_map(|(place, cell)| Some((place, unit_of(cell)?)));
-            let mut found = each.filter(|(_, one)| units.contains(&one.unit));
-            found.next().filter(|_| found.next().is_none())
-        };
-        let value =
-            only(&[Unit::Amps, Unit::CRate, Unit::Watts, Unit::WattsPerCell, Unit::WattsPerBlock])?;
-        Some(Self { separator, width: cells.len(), time: only(&[Unit::Seconds])?, value })
-    }
-}
-
-/// One of the unit that a heading is or ends with, as in `Time [s]`, `current_a` or `Power / W/cell`.
-fn unit_of(heading: &str) -> Option<Quantity> {
-    let one = |unit: &str| {
-        let unit = unit.trim_matches(['/', '[', ']', '(', ')', ' ']);
-        Quantity::parse(&format!("1 {unit}")).ok().filter(|one| one.unit != Unit::None)
-    };
-    let named = heading.split_once(['/', '[', '(', '_', ' ']).and_then(|(_, unit)| one(unit));
-    named.or_else(|| one(heading))
 }

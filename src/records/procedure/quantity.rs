@@ -72,6 +72,7 @@ const UNITS: &[(&[&str], Unit, f64)] = &[
     (&["d", "day", "days"], Unit::Seconds, 86_400.0),
     (&["A", "amp", "amps"], Unit::Amps, 1.0),
     (&["mA"], Unit::Amps, 1e-3),
+    (&["µA", "μA", "uA"], Unit::Amps, 1e-6),
     (&["C"], Unit::CRate, 1.0),
     (&["V", "volt", "volts"], Unit::Volts, 1.0),
     (&["mV"], Unit::Volts, 1e-3),

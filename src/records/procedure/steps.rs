@@ -274,7 +274,8 @@ impl StepReader<'_> {
             None => {
                 let kept = || refuse("a run keeps the tables that it began with".into());
                 let path = self.folder.ok_or_else(kept)?.join(&name);
-                let text = crate::input::text::read_unnamed(&path, MAX_TABLE_BYTES)
+                let text = crate::input::text::read_bytes(&path, MAX_TABLE_BYTES)
+                    .and_then(|bytes| plante_tables::source::text_of(&bytes))
                     .map_err(|error| refuse(error.to_string()))?;
                 let pieces = read(&text)?;
                 self.tables.push((name.clone(), text));

@@ -203,33 +203,35 @@ fn fits(power: &Power, limits: &Limits, ceiling_a: f64, battery: &Battery) -> Re
     }
 }
 
+pub const CRITERIA_KEYS: [&str; 24] = [
+    "min_capacity",
+    "reference_temperature",
+    "capacity_per_kelvin",
+    "density_per_kelvin",
+    "reserve",
+    "reserve_current",
+    "tolerance",
+    "rule",
+    "cycles",
+    "min_capacitance",
+    "max_esr",
+    "min_leakage",
+    "resistor",
+    "max_impedance_rise",
+    "correct_from",
+    "temperature_window",
+    "rated_time",
+    "min_time",
+    "time_factor",
+    "max_resistance",
+    "min_acceptance",
+    "min_cycles",
+    "rating_table",
+    "min_rate",
+];
+
 pub fn criteria(reader: &Reader<'_>, battery: &Battery) -> Result<Criteria, Mistake> {
-    reader.table.allow_only(&[
-        "min_capacity",
-        "reference_temperature",
-        "capacity_per_kelvin",
-        "density_per_kelvin",
-        "reserve",
-        "reserve_current",
-        "tolerance",
-        "rule",
-        "cycles",
-        "min_capacitance",
-        "max_esr",
-        "min_leakage",
-        "resistor",
-        "max_impedance_rise",
-        "correct_from",
-        "temperature_window",
-        "rated_time",
-        "min_time",
-        "time_factor",
-        "max_resistance",
-        "min_acceptance",
-        "min_cycles",
-        "rating_table",
-        "min_rate",
-    ])?;
+    reader.table.allow_only(&CRITERIA_KEYS)?;
     let percent = |key: &str| reader.number(key, Unit::Percent, 0.0..=1000.0);
     let ohms = |key: &str| reader.number(key, Unit::Ohms, 0.0..=1e9);
     let celsius_rule = reader.read("rule", |text| match text.to_lowercase().as_str() {

@@ -11,6 +11,8 @@ use crate::events::{FORMAT_1_CELLS, Output, Sample};
 const APPLICATION_ID: i32 = 0x504c_4e54;
 /// Format 2 has the tables of format 1, and kinds of event that the first release does not know.
 const FORMAT: i32 = 2;
+/// An imported log is of format 3, since a release that knows only 2 would take it for a run of its own.
+const IMPORTED_FORMAT: i32 = 3;
 
 /// Whole numbers of small units take half the room of floats; a view gives the usual units.
 const TABLES: &str = "
@@ -63,6 +65,10 @@ pub fn upgrade(connection: &Connection) -> rusqlite::Result<()> {
     Ok(())
 }
 
+pub fn mark_imported(connection: &Connection) -> rusqlite::Result<()> {
+    connection.pragma_update(None, "user_version", IMPORTED_FORMAT)
+}
+
 pub fn check(connection: &Connection, path: &Path) -> Result<(), LogError> {
     let number = |pragma: &str| {
         let value = connection.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0));
@@ -72,11 +78,16 @@ pub fn check(connection: &Connection, path: &Path) -> Result<(), LogError> {
         return Err(LogError::NotALog(path.into()));
     }
     let format = number("user_version")?;
-    if format > FORMAT {
+    if format > IMPORTED_FORMAT {
         let query = "SELECT value FROM about WHERE key = 'written_by'";
         let writer = connection.query_row(query, [], |row| row.get(0));
         let writer = writer.unwrap_or_else(|_| "a later release".into());
-        return Err(LogError::Newer { path: path.into(), format, supported: FORMAT, writer });
+        return Err(LogError::Newer {
+            path: path.into(),
+            format,
+            supported: IMPORTED_FORMAT,
+            writer,
+        });
     }
     Ok(())
 }

@@ -291,6 +291,10 @@ impl Writer {
         match record {
             Record::Event(event) => {
                 if let EventKind::Started { header } = &event.kind {
+                    header
+                        .imported
+                        .iter()
+                        .try_for_each(|_| schema::mark_imported(&self.connection))?;
                     let battery = &header.plan.battery;
                     schema::add_cells(
                         &self.connection,

@@ -12,6 +12,8 @@ use crate::procedure::{Action, Plan, Power, Removal, Step, Test};
 const FILLING_CELL_V: f64 = 2.3;
 /// A battery that takes less than this C-rate at that voltage is full.
 const FULL_RATE_C: f64 = 0.03;
+/// Other people's programmes often end their hold at C/20, and go on to a float.
+const OTHERS_FULL_RATE_C: f64 = 0.055;
 /// An old battery never tapers so far, and nor does a constant current. Once this share of the
 /// nominal capacity has gone in, these pairs of a cell voltage and a C-rate also mean full.
 const FILLING_SHARE: f64 = 1.25;
@@ -170,7 +172,15 @@ impl RunState {
     }
 
     pub(super) fn account_for_charge(&mut self, power: &Power, end: &StepEnd, moved_ah: f64) {
-        let is_proved = fills(self.plan(), power, end, end.charge_ah - self.account.input_from_ah);
+        let (input_ah, is_imported) =
+            (end.charge_ah - self.account.input_from_ah, self.header.imported.is_some());
+        let is_proved = fills(
+            self.plan(),
+            power,
+            end,
+            input_ah,
+            if is_imported { OTHERS_FULL_RATE_C } else { FULL_RATE_C },
+        );
         match &mut self.account.pulses {
             Some(_) if is_proved => self.account_for_charge_start(false),
             Some((ah, seconds)) => {
@@ -184,6 +194,20 @@ impl RunState {
         self.account.is_declared_full &= !is_proved;
         if is_proved || self.full_at_ah.is_some() {
             self.full_at_ah = Some(end.charge_ah);
+        }
+        self.believe_full(end.charge_ah);
+    }
+
+    pub(super) fn account_for_unseen_charge(&mut self, charge_ah: f64) {
+        self.account_for_charge_start(false);
+        (self.account.removal, self.account.peak_ah) = (Removal::default(), charge_ah);
+        self.believe_full(charge_ah);
+    }
+
+    /// In an import, `full` speaks of every charge, since nobody chose how the others' charges end.
+    fn believe_full(&mut self, charge_ah: f64) {
+        if self.full_at_ah.is_none() && self.header.imported.is_some() && self.plan().battery.full {
+            (self.full_at_ah, self.account.is_declared_full) = (Some(charge_ah), true);
         }
     }
 
@@ -343,14 +367,16 @@ impl RunState {
             measured_ah.map(|ah| (ah, true)).or(self
                 .plan()
                 .battery
-                .capacity_ah
+                .nominal_ah()
                 .map(|ah| (ah, false)))
         })
     }
 
     /// What a state of charge is a share of, to be written beside it: `nominal` or `measured`.
     pub fn soc_basis(&self) -> &'static str {
-        if self.soc_basis_ah().is_some_and(|(_, measured)| measured) {
+        if self.sweeps.first().is_some_and(|first| first.given_soc_percent.is_some()) {
+            "stated"
+        } else if self.soc_basis_ah().is_some_and(|(_, measured)| measured) {
             "measured"
         } else {
             "nominal"
@@ -367,7 +393,7 @@ impl RunState {
 }
 
 /// Whether the end of a charging step proves that the battery is full.
-fn fills(plan: &Plan, power: &Power, end: &StepEnd, input_ah: f64) -> bool {
+fn fills(plan: &Plan, power: &Power, end: &StepEnd, input_ah: f64, full_c: f64) -> bool {
     let (Some(capacity_ah), Some(last)) = (plan.battery.capacity_ah, end.last) else {
         return false;
     };
@@ -384,7 +410,7 @@ fn fills(plan: &Plan, power: &Power, end: &StepEnd, input_ah: f64) -> bool {
         && cell_v > FILLING_CELL_V - 0.005
         && has_settled
         && (has_plateau
-            || last.current_a <= FULL_RATE_C * capacity_ah
+            || last.current_a <= full_c * capacity_ah
             || input_ah >= FILLING_SHARE * capacity_ah
                 && FULL_WHEN_FILLED.into_iter().any(is_gassing))
 }

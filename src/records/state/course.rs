@@ -135,7 +135,9 @@ impl RunState {
     pub(super) fn enter(&mut self, index: usize) -> Option<(Origin, Option<u32>)> {
         let (plan, place) = (self.plan(), self.place_of(index));
         let (slot, revision) = (plan.slot(place)?, self.course.plans.len());
-        let cycle = if plan.outline.has_cycles() {
+        let cycle = if let Some(imported) = &self.header.imported {
+            imported.cycle_of(index)
+        } else if plan.outline.has_cycles() {
             let pass = plan.passes_at(place).into_iter().find(Pass::is_cycle);
             pass.map(|pass| pass.places().start as isize - self.course.shift).map(|first| {
                 let (number, known) = self.course.cycle.unwrap_or((0, isize::MIN));

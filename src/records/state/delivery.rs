@@ -3,6 +3,8 @@
 use std::cmp::Reverse;
 
 use super::{Discharge, RunState, StepRecord};
+use crate::analysis::Direction;
+use crate::analysis::battery::emptying::Start;
 use crate::analysis::battery::temperature::{Correction, nominal_duration_s};
 use crate::analysis::statistics::range;
 use crate::events::{EndReason, Sample};
@@ -95,7 +97,8 @@ impl RunState {
         })
     }
 
-    fn delivery<'a>(&'a self, discharge: &'a Discharge) -> Option<Delivery<'a>> {
+    #[doc(hidden)]
+    pub fn delivery<'a>(&'a self, discharge: &'a Discharge) -> Option<Delivery<'a>> {
         let (plan, record) = (self.plan(), &self.steps[*discharge.steps.last()?]);
         let (last, open_ah) = match &record.end {
             Some((_, end)) => (end.last.as_ref(), 0.0),
@@ -118,7 +121,7 @@ impl RunState {
             let stated =
                 Some(criteria.capacity_per_k).filter(|_| !criteria.capacity_per_k_follows_rate);
             let nominal_s =
-                plan.battery.capacity_ah.map(|ah| nominal_duration_s(ah, main.current_a));
+                plan.battery.nominal_ah().map(|ah| nominal_duration_s(ah, main.current_a));
             let rated_s = criteria.rated_time_s.or(nominal_s).unwrap_or(loaded_s);
             Correction::of(ends_c, rated_s, criteria.reference_c, stated)
         });
@@ -139,6 +142,44 @@ impl RunState {
             temperatures_c,
             correction,
         })
+    }
+
+    /// How each discharge began, for telling a capacity from a step that only empties the battery.
+    #[doc(hidden)]
+    pub fn starts(&self) -> Vec<Option<Start>> {
+        let last_v = |record: &StepRecord| Some(record.end.as_ref()?.1.last?.voltage_v);
+        let mut from = 0;
+        let start = |discharge: &Discharge| {
+            let (first, last) = (*discharge.steps.first()?, *discharge.steps.last()?);
+            let before = &self.steps[std::mem::replace(&mut from, last + 1)..first];
+            let charges = before
+                .iter()
+                .filter(|record| self.step(record).action.direction() == Some(Direction::Charge));
+            let loaded_s: f64 =
+                discharge.steps.iter().map(|place| self.steps[*place].powered_s).sum();
+            Some(Start {
+                ah: discharge.delivered_ah,
+                mean_current_a: 3600.0 * discharge.delivered_ah / loaded_s,
+                end_v: last_v(&self.steps[last])?,
+                before_v: before.iter().rev().find_map(last_v),
+                charged_to_v: charges.filter_map(last_v).reduce(f64::max),
+            })
+        };
+        self.discharges.iter().map(start).collect()
+    }
+
+    /// For each discharge, whether the largest one shows that it began partly empty.
+    #[doc(hidden)]
+    pub fn emptying(&self) -> Vec<bool> {
+        let starts = self.starts();
+        let largest = starts.iter().flatten().max_by(|a, b| a.ah.total_cmp(&b.ah));
+        let is_emptying = |(start, discharge): (&Option<Start>, &Discharge)| {
+            !discharge.from_full
+                && start
+                    .zip(largest)
+                    .is_some_and(|(own, fuller)| own.is_emptying_beside(fuller, true))
+        };
+        starts.iter().zip(&self.discharges).map(is_emptying).collect()
     }
 
     fn stages(&self, discharge: &Discharge) -> Vec<Stage<'_>> {

@@ -44,6 +44,9 @@ impl Event {
     pub fn describe(&self, state: &RunState) -> String {
         use EventKind::*;
         match &self.kind {
+            Started { header } if header.imported.is_some() => {
+                format!("Imported the readings of {}", header.plan.battery)
+            }
             Started { header } => {
                 let simulated = header.simulation.as_ref().map_or(String::new(), |simulation| {
                     format!(", SIMULATED ({}, seed {})", simulation.model, simulation.seed)
@@ -147,6 +150,10 @@ impl Event {
                 if reading.under_load { "under load" } else { "on open circuit" }
             ),
             SweepStarted { file: Some(name), .. } => format!("Sweep imported from {name}"),
+            StateGiven { soc_percent } => {
+                format!("Its file gives a state of charge of {soc_percent} %")
+            }
+            SweepStarted { at_rest, .. } if at_rest.voltage_v == 0.0 => "Sweep begun".into(),
             SweepStarted { at_rest, .. } => format!("Sweep begun at {:.3} V", at_rest.voltage_v),
             PointMeasured { cell, point } => {
                 let modulus = si(point.real_ohm.hypot(point.imag_ohm), "Ω");

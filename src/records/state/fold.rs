@@ -161,6 +161,11 @@ impl RunState {
                     self.sweeps.push(new);
                 }
             }
+            EventKind::StateGiven { soc_percent } => self
+                .sweeps
+                .last_mut()
+                .into_iter()
+                .for_each(|sweep| sweep.given_soc_percent = Some(*soc_percent)),
             EventKind::PointMeasured { cell, point } => self.add_point(time_s, *cell, point),
             EventKind::SpectrumDone { .. } | EventKind::SweepAbandoned => {
                 if let Some(sweep) = self.sweeps.last_mut() {
@@ -278,6 +283,10 @@ impl RunState {
         match &action {
             Action::Recharge if end.reason == EndReason::Done => {
                 self.account_for_recharge(end.charge_ah)
+            }
+            // An imported record has no rows for this charge.
+            Action::Recharge if end.reason == EndReason::Time => {
+                self.account_for_unseen_charge(end.charge_ah)
             }
             Action::Power(power) if power.direction() == Charge => {
                 self.account_for_charge(power, end, -taken_ah)

@@ -145,7 +145,9 @@ impl std::fmt::Display for Status {
 
 impl RunState {
     pub fn simulated(&self) -> bool {
-        self.header.simulation.is_some() || self.bench.as_ref().is_some_and(|bench| bench.simulated)
+        self.header.simulation.is_some()
+            || self.header.imported.as_ref().is_some_and(|imported| imported.simulated)
+            || self.bench.as_ref().is_some_and(|bench| bench.simulated)
     }
 
     /// `live` tells whether a process was running the procedure at this instant.

@@ -19,9 +19,12 @@ const USUAL_POINTS: usize = 32;
 pub struct SweepRecord {
     pub step: usize,
     pub time_s: f64,
+    /// In an imported log, a voltage that no file gives is 0.
     pub at_rest: Sample,
     /// Since the battery was last full, if this run has filled it.
     pub drawn_ah: Option<f64>,
+    #[doc(hidden)]
+    pub given_soc_percent: Option<f64>,
     /// The external analyser's file that it came from.
     pub file: Option<String>,
     /// Broken off, and so left out of every result.
@@ -54,7 +57,16 @@ impl SweepRecord {
         drawn_ah: Option<f64>,
         file: Option<String>,
     ) -> Self {
-        Self { step, time_s, at_rest, drawn_ah, file, abandoned: false, spectra: Vec::new() }
+        Self {
+            step,
+            time_s,
+            at_rest,
+            drawn_ah,
+            given_soc_percent: None,
+            file,
+            abandoned: false,
+            spectra: Vec::new(),
+        }
     }
 
     pub(super) fn apply(&mut self, event: &EventKind) {
@@ -232,7 +244,7 @@ impl RunState {
 
     /// A spectrum with its label, cell, state of charge and voltage.
     pub fn spectrum(&self, sweep: &SweepRecord, record: &SpectrumRecord) -> Spectrum {
-        let soc_percent = self.soc_percent(sweep.drawn_ah);
+        let soc_percent = self.sweep_soc_percent(sweep);
         let number = self.sweeps.iter().filter(|s| !s.abandoned && s.step < sweep.step).count() + 1;
         let label = [
             Some(format!("sweep {number}")),
@@ -245,8 +257,16 @@ impl RunState {
         spectrum.label = label.into_iter().flatten().collect::<Vec<_>>().join(", ");
         spectrum.cell = record.cell.map(usize::from);
         spectrum.soc_percent = soc_percent;
-        spectrum.open_circuit_v =
-            record.cell.map_or(Some(mean_cell_v), |cell| sweep.at_rest.cell(cell));
+        spectrum.open_circuit_v = record
+            .cell
+            .map_or(Some(mean_cell_v), |cell| sweep.at_rest.cell(cell))
+            .filter(|volts| *volts != 0.0);
         spectrum
+    }
+
+    /// As its file gives it, or else by the charge that the run had drawn.
+    #[doc(hidden)]
+    pub fn sweep_soc_percent(&self, sweep: &SweepRecord) -> Option<f64> {
+        sweep.given_soc_percent.or_else(|| self.soc_percent(sweep.drawn_ah))
     }
 }

@@ -127,11 +127,11 @@ pub fn followable(state: &RunState) -> Vec<Followed> {
 /// One parameter of each cell against state of charge, or against time where that is unknown.
 /// Values that the data does not determine are left out.
 pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) -> Chart {
-    let by_soc = state.sweeps.iter().any(|sweep| state.soc_percent(sweep.drawn_ah).is_some());
+    let by_soc = state.sweeps.iter().any(|sweep| state.sweep_soc_percent(sweep).is_some());
     let x = match by_soc {
         true => {
             // A battery can give more than its nominal capacity.
-            let states = state.sweeps.iter().filter_map(|sweep| state.soc_percent(sweep.drawn_ah));
+            let states = state.sweeps.iter().filter_map(|sweep| state.sweep_soc_percent(sweep));
             let unit = format!("% of {}", state.soc_basis());
             Axis::plain("State of charge", &unit).between(states.fold(0.0, f64::min), 100.0)
         }
@@ -141,7 +141,7 @@ pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) 
     let mut chart = Chart::new("Trend", x, y);
     for cell in [None].into_iter().chain((1..=state.plan().battery.tap_count()).map(Some)) {
         let points = state.sweeps.iter().filter_map(|sweep| {
-            let x = if by_soc { state.soc_percent(sweep.drawn_ah)? } else { sweep.time_s };
+            let x = if by_soc { state.sweep_soc_percent(sweep)? } else { sweep.time_s };
             Some((x, sweep.finished().find(|record| record.cell == cell)?.determined(name)?))
         });
         chart.add(cell_name(cell), cell_hue(cell), Stroke::Marks, points);

@@ -70,6 +70,9 @@ pub fn incidents(log: &Log) -> Block {
 
 pub fn bench(log: &Log) -> Block {
     let (state, mut block) = (log.state(), Block::new("Bench"));
+    if state.header.imported.is_some() {
+        return block;
+    }
     let section = &mut block.section;
     if let Some(simulation) = &state.header.simulation {
         section.row("Simulator", format!("model {}, seed {}", simulation.model, simulation.seed));
@@ -168,8 +171,10 @@ pub fn calibration(state: &RunState) -> Block {
 /// The procedure, its limits and parameters, and its steps as they went.
 pub fn procedure(state: &RunState) -> Vec<Block> {
     let planned = dry_run(state.plan(), None).into_iter();
-    let mut blocks: Vec<Block> =
-        planned.filter(|section| section.title != "Steps").map(Block::from).collect();
+    let mut blocks: Vec<Block> = planned
+        .filter(|section| section.title != "Steps" && state.header.imported.is_none())
+        .map(Block::from)
+        .collect();
     if let Some(facts) = blocks.first_mut() {
         facts.section.rows.retain(|(label, _)| label != "Duration");
         facts.listing = Some(state.header.procedure_text.clone());

@@ -47,7 +47,7 @@ pub fn plots(state: &RunState) -> Block {
             }
             chart
         });
-        let soc = state.soc_percent(sweep.drawn_ah).map(|percent| {
+        let soc = state.sweep_soc_percent(sweep).map(|percent| {
             format!(", state of charge {percent:.1} % of the {} capacity", state.soc_basis())
         });
         let source = sweep.file.as_ref().map(|name| format!(", imported from {name}"));

@@ -13,8 +13,8 @@ pub struct Capacity {
     pub ah: f64,
     /// On bought instruments: their stated error, and the bound of what flowed unobserved.
     pub uncertainty_ah: Option<f64>,
-    /// Of nominal.
-    pub percent: f64,
+    /// Of nominal, if the battery has been rated.
+    pub percent: Option<f64>,
     /// From 1; none without taps.
     pub limiting_cell: Option<u8>,
     /// Time under load.
@@ -81,26 +81,31 @@ impl Capacity {
     pub(super) fn of(state: &RunState, delivery: &Delivery<'_>) -> Option<Self> {
         let (plan, discharge, battery) =
             (state.plan(), delivery.discharge, state.battery_of(delivery.record));
-        let (nominal_ah, power) =
-            (plan.battery.capacity_ah?, state.step(delivery.record).action.power()?);
+        let (nominal_ah, power) = (
+            plan.battery.capacity_ah.map(|_| plan.battery.nominal_ah())?,
+            state.step(delivery.record).action.power()?,
+        );
         let last_cell_v = delivery.last.map(|last| last.voltage_v / f64::from(battery.cells));
         let end_v = power.end_cell_v(battery);
         Some(Self {
             ah: delivery.ah,
             uncertainty_ah: delivery.uncertainty_ah,
-            percent: 100.0 * delivery.ah / nominal_ah,
+            percent: nominal_ah.map(|nominal_ah| 100.0 * delivery.ah / nominal_ah),
             limiting_cell: discharge.cutoff.as_ref().and_then(|end| end.cell),
             discharge_s: delivery.loaded_s,
             current_a: -3600.0 * delivery.ah / delivery.loaded_s.max(1e-3),
             cutoff_cell_v: end_v.or(last_cell_v)?,
             partial: discharge.partial || delivery.at_least,
             at_least: delivery.at_least,
-            at_rated_rate: delivery.is_at(plan.capacity_rate()),
+            at_rated_rate: nominal_ah.is_some() && delivery.is_at(plan.capacity_rate()),
             temperature_c: delivery.correction.map(|correction| correction.temperature_c),
             reference_c: plan.criteria.reference_c,
             capacity_per_k: delivery.correction.map(|correction| correction.per_k),
             corrected_ah: delivery.corrected_ah(),
-            corrected_percent: delivery.corrected_ah().map(|ah| 100.0 * ah / nominal_ah),
+            corrected_percent: delivery
+                .corrected_ah()
+                .zip(nominal_ah)
+                .map(|(ah, nominal_ah)| 100.0 * ah / nominal_ah),
             from_full: discharge.from_full,
             declared_full: discharge.declared_full,
             interrupted: delivery.interrupted,
@@ -126,11 +131,15 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     let (time, bound) = (duration(capacity.discharge_s), capacity.bound());
     let error =
         capacity.uncertainty_ah.map_or(String::new(), |ah| format!(" ± {:.2}", ah.max(0.01)));
+    let share = |percent: Option<f64>, of: &str| {
+        percent.map_or(String::new(), |percent| format!(", {percent:.1} %{of}"))
+    };
     section.row(
         "Delivered",
         format!(
-            "{bound}{:.2}{error} Ah in {time}, {:.1} % of nominal",
-            capacity.ah, capacity.percent
+            "{bound}{:.2}{error} Ah in {time}{}",
+            capacity.ah,
+            share(capacity.percent, " of nominal")
         ),
     );
     // In a cycle test the battery may have faded since.
@@ -151,11 +160,12 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
     let mean = if capacity.ends_on_mean { " on average" } else { "" };
     section
         .row("Discharge", format!("at {current} {end} {:.2} V/cell{mean}", capacity.cutoff_cell_v));
-    if let (Some(ah), Some(percent), Some(correction)) =
-        (capacity.corrected_ah, capacity.corrected_percent, capacity.correction)
-    {
+    if let Some((ah, correction)) = capacity.corrected_ah.zip(capacity.correction) {
         let label = format!("At {} °C", capacity.reference_c);
-        section.row(&label, format!("{bound}{ah:.2} Ah, {percent:.1} %, {correction}"));
+        section.row(
+            &label,
+            format!("{bound}{ah:.2} Ah{}, {correction}", share(capacity.corrected_percent, "")),
+        );
     }
     if let Some(cell) = capacity.limiting_cell {
         section.row(&format!("Limiting {}", capacity.tap_noun), cell.to_string());
@@ -169,6 +179,7 @@ pub fn section(capacity: &Capacity, summary: &Summary) -> Section {
         (capacity.ends_high, "this end voltage leaves charge behind, so the capacity is higher"),
         (
             !capacity.at_rated_rate
+                && capacity.percent.is_some()
                 && summary.reserve.is_none()
                 && summary.runtime.is_none()
                 && summary.rate_adjusted.is_none()

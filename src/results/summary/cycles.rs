@@ -3,11 +3,11 @@
 use serde::Serialize;
 
 use super::{Section, StepSummary, Summary, Table, or_dash};
-use crate::analysis::battery::cycles::{Cycle, Stretch, gather, spread};
+use crate::analysis::battery::cycles::{Cycle, Stretch, gather, last_of_first, spread};
 use crate::events::{EndReason, Outcome};
 use crate::procedure::Power;
 use crate::procedure::outline::Pass;
-use crate::state::{EndOfLife, RunState};
+use crate::state::{EndOfLife, RunState, StepRecord};
 
 /// A longer table shows a choice of its rows.
 const MAX_ROWS: usize = 12;
@@ -25,6 +25,13 @@ pub struct Checkup {
 
 /// `steps` are the summaries of the state's steps.
 pub fn cycles(state: &RunState, steps: &[StepSummary]) -> Vec<Cycle> {
+    let emptying = state
+        .discharges
+        .iter()
+        .zip(state.emptying())
+        .filter(|(one, is_emptying)| *is_emptying && one.cutoff.is_some());
+    let emptying: Vec<usize> =
+        emptying.filter_map(|(one, _)| Some(state.steps[*one.steps.first()?].index)).collect();
     let stretches = state.steps.iter().zip(steps).filter_map(|(record, step)| {
         let last = record.end.as_ref().and_then(|(_, end)| end.last.as_ref());
         let stretch = Stretch {
@@ -37,6 +44,7 @@ pub fn cycles(state: &RunState, steps: &[StepSummary]) -> Vec<Cycle> {
             lowest_cell: last.and_then(|last| last.lowest_cell()),
             max_temperature_c: step.max_temperature_c,
             is_cut_short: step.end_reason == Some(EndReason::Skipped) && step.powered_s > 0.0,
+            is_emptying: emptying.binary_search(&record.index).is_ok(),
         };
         Some((record.cycle?, stretch))
     });
@@ -55,13 +63,25 @@ pub fn cycles(state: &RunState, steps: &[StepSummary]) -> Vec<Cycle> {
     })
 }
 
+/// Of a state whose steps have all ended with their tallies, as an imported one's have.
+pub fn cycles_of(state: &RunState) -> Vec<Cycle> {
+    let step = |record: &StepRecord| {
+        super::step(
+            state,
+            record,
+            record.end.as_ref().and_then(|(_, end)| end.tally).unwrap_or_default(),
+        )
+    };
+    cycles(state, &Vec::from_iter(state.steps.iter().map(step)))
+}
+
 pub fn checkups(state: &RunState) -> Vec<Checkup> {
     let each = state.discharges.iter().filter_map(|discharge| {
         let (place, ah) = (*discharge.steps.last()?, discharge.capacity_ah()?);
         (state.steps[place].cycle.is_none()).then(|| Checkup {
             after_cycle: state.steps[place].latest_cycle,
             ah,
-            percent: state.plan().battery.capacity_ah.map(|nominal_ah| 100.0 * ah / nominal_ah),
+            percent: state.plan().battery.nominal_ah().map(|nominal_ah| 100.0 * ah / nominal_ah),
             from_full: discharge.from_full,
         })
     });
@@ -81,7 +101,11 @@ pub fn row(cycle: &Cycle) -> Vec<String> {
     let size = |value: f64| {
         fixed(
             Some(value),
-            if value > 0.0 { (3.0 - value.log10().floor()).clamp(0.0, 6.0) as usize } else { 0 },
+            if value > 0.0 {
+                (3.0 - (1.00005 * value).log10().floor()).clamp(0.0, 6.0) as usize
+            } else {
+                0
+            },
         )
     };
     vec![
@@ -109,13 +133,24 @@ pub fn cycles_section(cycles: &[Cycle], max_rows: usize) -> Section {
         count => format!(", and {count} not (*)"),
     };
     section.row("Cycles", format!("{} complete{rest}", whole.len()));
-    if let [first, .., last] = whole[..]
-        && first.discharge_ah > 0.0
-    {
-        let (ah, percent) = (last.discharge_ah, 100.0 * last.discharge_ah / first.discharge_ah);
+    if let Some((ah, percent)) = last_of_first(cycles) {
         section.row(
             "Last discharge",
             format!("{}, {percent:.1} % of the first", crate::text::si(ah, "Ah")),
+        );
+    }
+    let emptying = Vec::from_iter(
+        cycles.iter().filter(|cycle| cycle.emptying).map(|cycle| cycle.number.to_string()),
+    );
+    if let Some(first) = emptying.first() {
+        let more = if emptying.len() > 1 {
+            format!(" and {} more", emptying.len() - 1)
+        } else {
+            String::new()
+        };
+        section.row(
+            "Emptying",
+            format!("cycle {first}{more} began partly empty, and shows no capacity"),
         );
     }
     if cycles.len() > max_rows {

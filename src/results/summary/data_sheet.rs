@@ -1,6 +1,9 @@
 //! A capacitor's results in words.
 
+use super::{CapacitorCycle, Table, or_dash};
 use super::{Section, Supercap};
+use crate::analysis::battery::cycles::spread;
+use crate::analysis::supercap::Band;
 use crate::text::si;
 
 pub(super) fn with_margin(value: f64, margin: f64, unit: &str) -> String {
@@ -14,6 +17,32 @@ pub(super) fn with_margin(value: f64, margin: f64, unit: &str) -> String {
         digits
     };
     format!("{} ± {digits} {prefixed}", si(value, unit))
+}
+
+const MAX_CYCLES: usize = 12;
+
+/// How the capacitance varies with the voltage, and from cycle to cycle.
+pub fn add_spread(
+    section: &mut Section,
+    bands: &[Band],
+    cycles: &[CapacitorCycle],
+    max_rows: usize,
+) {
+    let each = bands.iter().map(|band| {
+        format!("{} at {:.2} V", si(band.capacitance_f, "F"), band.from_v.midpoint(band.to_v))
+    });
+    if bands.len() > 1 {
+        section.row("By voltage", each.collect::<Vec<_>>().join(", "));
+    }
+    let row = |cycle: &CapacitorCycle| {
+        vec![
+            cycle.number.to_string(),
+            si(cycle.capacitance_f, "F"),
+            or_dash(cycle.esr_ohm, |ohm| si(ohm, "Ω")),
+        ]
+    };
+    let rows = spread(cycles.len(), max_rows).map(|place| row(&cycles[place]));
+    section.table = (cycles.len() > 1).then(|| Table::new(&["Cycle", "Capacitance", "ESR"], rows));
 }
 
 pub fn section(results: &Supercap) -> Section {
@@ -49,6 +78,7 @@ pub fn section(results: &Supercap) -> Section {
             section.row(label, format!("{} at the rated voltage", si(value, unit)));
         }
     }
+    add_spread(&mut section, &results.by_voltage, &results.cycles, MAX_CYCLES);
     results.notes.iter().for_each(|note| section.row("Note", note));
     section
 }

@@ -45,7 +45,7 @@ pub struct SweptState {
     pub soc_of_nominal_percent: Option<f64>,
     /// Since the last charge or discharge.
     pub rested_s: Option<f64>,
-    pub open_circuit_v: f64,
+    pub open_circuit_v: Option<f64>,
     pub temperature_c: Option<f64>,
     /// Whether the values below are of the mean cell, rather than of the whole battery.
     pub per_cell: bool,
@@ -156,11 +156,11 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
     });
     SweptState {
         time_s: sweep.time_s,
-        soc_percent: state.soc_percent(sweep.drawn_ah),
-        soc_of_nominal_percent: (sweep.drawn_ah.zip(state.plan().battery.capacity_ah))
+        soc_percent: state.sweep_soc_percent(sweep),
+        soc_of_nominal_percent: (sweep.drawn_ah.zip(state.plan().battery.nominal_ah()))
             .map(|(drawn_ah, nominal_ah)| (100.0 * (1.0 - drawn_ah / nominal_ah)).min(100.0)),
         rested_s: state.rested_s(sweep.time_s),
-        open_circuit_v: sweep.at_rest.voltage_v,
+        open_circuit_v: Some(sweep.at_rest.voltage_v).filter(|volts| *volts != 0.0),
         temperature_c: sweep.at_rest.temperature_c,
         per_cell: sweep.finished().all(|record| record.cell.is_some()),
         rs_ohm: at.map(|at| at.rs_ohm.value),
@@ -263,7 +263,7 @@ pub fn section(impedance: &Impedance) -> Section {
             elapsed(state.time_s) + if differs(state) { "*" } else { "" },
             or_dash(state.soc_percent, |percent| format!("{percent:.1} %")),
             or_dash(state.rested_s, rest_text),
-            format!("{:.3} V", state.open_circuit_v),
+            super::or_dash(state.open_circuit_v, |volts| format!("{volts:.3} V")),
             or_dash(state.rs_ohm, |ohm| si(ohm, "Ω")),
             or_dash(state.cs_f, |farads| si(farads, "F")),
             or_dash(state.rp_ohm, |ohm| si(ohm, "Ω")),

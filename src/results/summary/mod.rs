@@ -20,6 +20,7 @@ use serde::Serialize;
 
 pub use capacity::{Capacity, TableRow};
 pub use cells::Cell;
+pub use data_sheet::add_spread;
 pub use dry_run::dry_run;
 pub use duty::Period;
 pub use health::Health;
@@ -27,7 +28,7 @@ pub use impedance::{Impedance, SweptState};
 pub use plates::Plates;
 pub use reserve::Reserve;
 pub use sections::{Section, Table, or_dash, recharge_advice};
-pub use supercap::Supercap;
+pub use supercap::{CapacitorCycle, Supercap};
 pub use verdict::Verdict;
 pub use visits::Schedule;
 
@@ -35,7 +36,7 @@ pub use crate::judging::{Check, RateAdjusted, Resistance, Runtime, VerdictKind};
 
 use crate::analysis::battery::cycles::Cycle;
 use crate::analysis::battery::discharge::CoupDeFouet;
-use crate::events::{EndReason, EventKind, TripCause};
+use crate::events::{EndReason, EventKind, SourceFile, Tally, TripCause};
 use crate::procedure::Test;
 use crate::runlog::{Log, LogError};
 use crate::state::{EndOfLife, Mishap, RunState, Status, StepRecord};
@@ -63,6 +64,8 @@ pub struct Summary {
     /// What has been taken out of the battery and not put back.
     pub removed_ah: Option<f64>,
     pub simulated: bool,
+    /// None for a run of plante's own.
+    pub imported: Option<Imported>,
     pub started: String,
     pub duration_s: f64,
     pub charged_ah: f64,
@@ -152,6 +155,12 @@ pub struct Trip {
     pub detail: String,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Imported {
+    pub files: Vec<SourceFile>,
+    pub assumptions: Vec<String>,
+}
+
 /// Seconds and volts.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Overlay {
@@ -167,8 +176,9 @@ impl Summary {
 
     /// The results as they stood in `state`, which may be an earlier state of `log`.
     pub fn at(log: &Log, state: &RunState, live: bool) -> Result<Self, LogError> {
-        let steps = state.steps.iter().map(|record| step(log, state, record));
-        let steps: Vec<StepSummary> = steps.collect::<Result<_, _>>()?;
+        let steps =
+            state.steps.iter().map(|record| Ok(step(state, record, log.tally(state, record)?)));
+        let steps: Vec<StepSummary> = steps.collect::<Result<_, LogError>>()?;
         let moved = |sign: f64, amount: fn(&StepSummary) -> f64| {
             let powered = steps
                 .iter()
@@ -211,6 +221,10 @@ impl Summary {
             detail: state.why_stopped().map(Into::into),
             trip_cause: state.trip_cause,
             simulated: state.simulated(),
+            imported: state.header.imported.as_ref().map(|from| Imported {
+                files: from.files.clone(),
+                assumptions: from.assumptions.clone(),
+            }),
             started: crate::text::utc(state.header.started_unix_s),
             duration_s: state.duration_s(),
             charged_ah: moved(1.0, |step| step.charge_ah),
@@ -257,10 +271,10 @@ impl Summary {
     }
 }
 
-fn step(log: &Log, state: &RunState, record: &StepRecord) -> Result<StepSummary, LogError> {
-    let (step, tally) = (state.step(record), log.tally(state, record)?);
+fn step(state: &RunState, record: &StepRecord, tally: Tally) -> StepSummary {
+    let step = state.step(record);
     let last = record.end.as_ref().and_then(|(_, end)| end.last);
-    Ok(StepSummary {
+    StepSummary {
         energy_wh: (tally.energy_wh * 1e6).round() / 1e6 + 0.0,
         max_temperature_c: tally.max_temperature_c,
         cycle: record.cycle,
@@ -276,5 +290,5 @@ fn step(log: &Log, state: &RunState, record: &StepRecord) -> Result<StepSummary,
         end_reason: record.end.as_ref().map(|(_, end)| end.reason),
         interruptions: record.interruptions,
         took_s: state.step_elapsed_s(record),
-    })
+    }
 }

@@ -45,7 +45,7 @@ impl Table {
 
 /// A dash stands for what was not measured.
 pub fn or_dash(value: Option<f64>, show: impl FnOnce(f64) -> String) -> String {
-    value.map_or_else(|| "-".into(), show)
+    value.filter(|value| !value.is_nan()).map_or_else(|| "-".into(), show)
 }
 
 impl Summary {
@@ -82,6 +82,12 @@ impl Summary {
         }
         let simulated = if self.simulated { " (SIMULATED)" } else { "" };
         section.row("Procedure", format!("{}{simulated}", self.procedure));
+        for file in self.imported.iter().flat_map(|imported| &imported.files) {
+            section.row(
+                "IMPORTED",
+                format!("from {} ({}), which plante did not measure", file.name, file.format),
+            );
+        }
         section.row(
             self.part_label,
             self.battery.as_ref().map_or(self.part.clone(), |id| format!("{id}: {}", self.part)),
@@ -114,7 +120,10 @@ impl Summary {
         for trip in &self.trips[..cleared] {
             section.row("Tripped", format!("at {}: {}", elapsed(trip.time_s), trip.detail));
         }
-        if let Some(ah) = self.removed_ah.filter(|_| self.empty && self.status != Status::Running) {
+        if let Some(ah) = self
+            .removed_ah
+            .filter(|_| self.empty && self.status != Status::Running && self.imported.is_none())
+        {
             section.row("Empty", recharge_advice(ah, &self.log));
         }
         if self.interruptions > 0 {
@@ -128,6 +137,10 @@ impl Summary {
         for step in self.steps.iter().filter(|step| step.end_reason == Some(EndReason::Skipped)) {
             section.row("Skipped", format!("step {}: {}", step.number, step.text));
         }
+        self.imported
+            .iter()
+            .flat_map(|imported| &imported.assumptions)
+            .for_each(|text| section.row("Assumed", text));
         if self.damaged {
             section.row(
                 "Damage",

@@ -6,7 +6,7 @@ use super::Overlay;
 use super::data_sheet::with_margin;
 use crate::analysis::Direction::{Charge, Discharge};
 use crate::analysis::Sample;
-use crate::analysis::supercap::{self, Leakage, Measured};
+use crate::analysis::supercap::{self, Band, EightyForty, Leakage, Measured};
 use crate::events::EndReason;
 use crate::judging::{Judge, Trial};
 use crate::procedure::{Action, Criterion, LEAKAGE_REST_S};
@@ -34,12 +34,34 @@ pub struct Supercap {
     pub peak_power_w: Option<f64>,
     pub constant_voltage: Option<CrossCheck>,
     pub leakage: Option<Leakage>,
+    /// Of the last discharge that gave a capacitance.
+    pub by_voltage: Vec<Band>,
+    /// Each discharge that gave one.
+    pub cycles: Vec<CapacitorCycle>,
     /// Why a method gave nothing.
     pub notes: Vec<String>,
     #[serde(skip)]
     pub overlay: Option<Overlay>,
     #[serde(skip)]
     findings: Vec<Finding>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CapacitorCycle {
+    /// From 1.
+    pub number: usize,
+    pub capacitance_f: f64,
+    pub esr_ohm: Option<f64>,
+}
+
+impl CapacitorCycle {
+    pub fn of(number: usize, found: &EightyForty) -> Self {
+        Self {
+            number,
+            capacitance_f: found.capacitance_f.value,
+            esr_ohm: found.esr_ohm.map(|esr| esr.value),
+        }
+    }
 }
 
 /// What the step at one place gave for one criterion.
@@ -178,7 +200,11 @@ impl Supercap {
         let (record, known) = (&state.steps[place], self.findings.len());
         let end_s = record.end.as_ref().map(|(end_s, _)| *end_s);
         let resistor_ohm = state.plan().criteria.resistor_ohm;
-        let found = match (&state.step(record).action, self.capacitance_f) {
+        let (imported, battery) = (state.header.imported.as_ref(), &state.plan().battery);
+        let is_logged = imported.is_none_or(|imported| !imported.declares_current);
+        // A logger's file of a self-discharge has nothing else in it.
+        let stated_f = battery.capacitance_f.filter(|_| imported.is_some() && !battery.is_unrated);
+        let found = match (&state.step(record).action, self.capacitance_f.or(stated_f)) {
             (Action::Power(power), _) if power.raw && end_s.is_some() => {
                 let raw: Vec<Sample> =
                     log.raw_samples(record.index)?.into_iter().map(Into::into).collect();
@@ -188,12 +214,18 @@ impl Supercap {
                         Ok(())
                     }
                     (Some(_), _) => self.take_hold(&raw, resistor_ohm, power.current_a),
-                    (None, Some(rated_v)) if power.direction() == Discharge => {
-                        self.take_discharge(&raw, rated_v, scale_error(state, power.current_a))
-                    }
-                    (None, _) => {
-                        self.take_charge(&raw, resistor_ohm, scale_error(state, power.current_a))
-                    }
+                    (None, Some(rated_v)) if power.direction() == Discharge => self.take_discharge(
+                        &raw,
+                        rated_v,
+                        (!is_logged).then_some(power.current_a),
+                        scale_error(state, power.current_a),
+                    ),
+                    (None, _) => self.take_charge(
+                        &raw,
+                        resistor_ohm,
+                        is_logged,
+                        scale_error(state, power.current_a),
+                    ),
                 }
             }
             (Action::Rest { .. }, Some(farads))
@@ -237,9 +269,10 @@ impl Supercap {
         &mut self,
         raw: &[Sample],
         resistor_ohm: f64,
+        is_logged: bool,
         scale_error: f64,
     ) -> Result<(), crate::analysis::Error> {
-        let ramp = supercap::ramp(raw)?;
+        let ramp = supercap::ramp_of(raw, is_logged)?;
         self.set_capacitance(
             widened(ramp.capacitance_f, scale_error),
             format!("{:.3} A over a slope of {:.5} V/s", ramp.current_a.value, ramp.slope_v_per_s),
@@ -273,13 +306,16 @@ impl Supercap {
         &mut self,
         raw: &[Sample],
         rated_v: f64,
+        declared_a: Option<f64>,
         scale_error: f64,
     ) -> Result<(), crate::analysis::Error> {
         let lowest_v = raw.iter().map(|sample| sample.voltage_v).fold(rated_v, f64::min);
         let reached = Some((100.0 * lowest_v / rated_v).ceil() / 100.0)
             .filter(|share| *share <= HIGHEST_END_SHARE);
         let end_share = reached.unwrap_or(0.0).max(0.4);
-        let found = supercap::from_eighty(raw, rated_v, end_share, None, None)?;
+        let found = supercap::from_eighty(raw, rated_v, end_share, declared_a, None)?;
+        self.by_voltage = supercap::by_voltage(raw, rated_v, &found);
+        self.cycles.push(CapacitorCycle::of(self.cycles.len() + 1, &found));
         let time_s = found.at_40_s - found.at_80_s;
         self.set_capacitance(
             widened(found.capacitance_f, scale_error),
@@ -300,7 +336,8 @@ impl Supercap {
         Ok(())
     }
 
-    /// The bench holds resistor and capacitor together, so the capacitor's share is V − I·R.
+    /// The bench holds resistor and capacitor together, so the capacitor's share is V − I·R. A logger
+    /// may have read the capacitor alone, and its voltage then rises.
     fn take_hold(
         &mut self,
         raw: &[Sample],
@@ -317,8 +354,18 @@ impl Supercap {
         let steady = raw
             .iter()
             .filter(|sample| (limited_s + 0.1 * last_s..last_s - 1.5).contains(&sample.time_s));
+        let ends_v = steady
+            .clone()
+            .next()
+            .zip(steady.clone().next_back())
+            .map(|(a, b)| (a.voltage_v, b.voltage_v));
+        let series_ohm = if ends_v.is_some_and(|(first_v, last_v)| first_v < 0.9 * last_v) {
+            0.0
+        } else {
+            resistor_ohm + esr_ohm
+        };
         let across = |sample: &Sample| Sample {
-            voltage_v: sample.voltage_v - sample.current_a * (resistor_ohm + esr_ohm),
+            voltage_v: sample.voltage_v - sample.current_a * series_ohm,
             ..*sample
         };
         let samples: Vec<Sample> = steady.map(across).collect();

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Check, Summary, VerdictKind, health, plates};
-use crate::judging::Judge;
+use crate::judging::{HOW_TO_MARK, Judge};
 use crate::procedure::Criterion;
 use crate::state::{RunState, Status};
 
@@ -28,7 +28,12 @@ pub fn judge(summary: &Summary, state: &RunState) -> Option<Verdict> {
         };
         vec![judge.rule(trials.unwrap_or_default()).check]
     });
-    let checks: Vec<Check> = checks.collect();
+    let mut checks: Vec<Check> = checks.collect();
+    for check in checks.iter_mut().filter(|_| summary.imported.is_some()) {
+        check.found = check
+            .found
+            .replace(HOW_TO_MARK, "Import it again, and name the discharge with --judge N");
+    }
     let result = checks.iter().map(|check| check.result).min_by_key(|result| result.rank())?;
     Some(Verdict { result, checks })
 }

@@ -29,6 +29,7 @@ pub struct Entry {
     pub status: Status,
     pub verdict: Option<VerdictKind>,
     pub simulated: bool,
+    pub imported: bool,
     /// Only of a discharge that emptied the battery from full.
     pub capacity_ah: Option<f64>,
     pub corrected_capacity_ah: Option<f64>,
@@ -95,7 +96,8 @@ impl Entry {
         let tested = from_full.filter(|capacity| capacity.at_least || !capacity.ends_high);
         let capacity = tested.filter(|capacity| !capacity.at_least);
         // An analyser's leads differ from the bench's, so its sweeps are not compared.
-        let own = state.sweeps.iter().filter(|sweep| sweep.file.is_none());
+        let own =
+            state.sweeps.iter().filter(|sweep| sweep.file.is_none() || summary.imported.is_some());
         let wholes = own.filter_map(|sweep| Some((sweep.time_s, state.whole_measurement(sweep)?)));
         // In any other test, a later sweep is at another state of charge.
         let wholes: Vec<_> =
@@ -126,10 +128,11 @@ impl Entry {
             status: summary.status,
             verdict: summary.verdict.as_ref().map(|verdict| verdict.result),
             simulated: summary.simulated,
+            imported: summary.imported.is_some(),
             capacity_ah: capacity.map(|capacity| capacity.ah),
             corrected_capacity_ah: capacity.and_then(|capacity| capacity.corrected_ah),
             capacity_percent: capacity
-                .map(|capacity| capacity.corrected_percent.unwrap_or(capacity.percent)),
+                .and_then(|capacity| capacity.corrected_percent.or(capacity.percent)),
             rated_percent: by_time.or(by_rate).filter(|_| from_full.is_some()),
             at_least_ah: tested.filter(|tested| tested.at_least).map(|tested| tested.ah),
             discharge_current_a: tested.map(|tested| -tested.current_a),

@@ -1,6 +1,6 @@
 //! The task that joins link, sequencer and log, and the ways to reach it from outside.
 
-mod analyst;
+pub mod analyst;
 pub mod answer;
 mod awake;
 pub mod choices;

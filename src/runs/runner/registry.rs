@@ -53,6 +53,11 @@ fn mark_open(log: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Lists a log that no run has written.
+pub fn add_finished(log: &Path) -> Result<()> {
+    mark_open(log).map(|()| mark_done(log))
+}
+
 pub fn mark_done(log: &Path) {
     if let (Ok(open), Ok(done)) = (entry("open", log), entry("done", log)) {
         let _ = std::fs::rename(open, done);

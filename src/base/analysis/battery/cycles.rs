@@ -2,13 +2,10 @@
 
 use serde::Serialize;
 
-use crate::analysis::{Direction, Sample};
+use crate::analysis::Direction;
 
-/// A stretch of a record that moves less than this share of the largest one is a sensor's noise,
-/// unless it lasts this long at several times the idle current, as a top-up of a full battery does.
-const NOISE_SHARE: f64 = 0.002;
-const LASTING_S: f64 = 60.0;
-const CLEAR_OF_IDLE: f64 = 3.0;
+/// A discharge of less than this share of its cycle's so far is a pulse, and says nothing of the end voltage.
+const PULSE_SHARE: f64 = 0.002;
 /// A cycle that gives more than this has drawn on charge from before it, so it has no efficiency.
 const MOST_OUT_OVER_IN: f64 = 1.5;
 
@@ -36,6 +33,8 @@ pub struct Cycle {
     pub weakest_cell_v: Option<f64>,
     pub max_temperature_c: Option<f64>,
     pub complete: bool,
+    /// Its discharge began with the battery partly empty, so it shows no capacity.
+    pub emptying: bool,
 }
 
 /// One step, or one stretch of current in one direction.
@@ -52,6 +51,7 @@ pub struct Stretch {
     pub max_temperature_c: Option<f64>,
     /// The operator ended it early.
     pub is_cut_short: bool,
+    pub is_emptying: bool,
 }
 
 /// Numbers cycles by the current alone: a new one starts when it turns back to its first direction.
@@ -64,6 +64,9 @@ pub struct Turns {
 }
 
 impl Turns {
+    pub fn opening_with(opens_with: Option<Direction>) -> Self {
+        Self { opens_with, ..Self::default() }
+    }
     /// The cycle of the next stretch. A rest before the first current has none.
     pub fn next(&mut self, direction: Option<Direction>) -> Option<u32> {
         if let Some(direction) = direction {
@@ -107,12 +110,19 @@ impl Cycle {
     fn add(&mut self, stretch: &Stretch) {
         self.end_s = stretch.end_s;
         self.complete &= !stretch.is_cut_short;
+        self.emptying |= stretch.is_emptying;
         let temperatures_c = self.max_temperature_c.into_iter().chain(stretch.max_temperature_c);
         self.max_temperature_c = temperatures_c.reduce(f64::max);
         let (ah, wh, end_v) = match stretch.direction {
             None => return,
             Some(Direction::Charge) => {
                 (&mut self.charge_ah, &mut self.charge_wh, &mut self.charge_end_v)
+            }
+            Some(Direction::Discharge)
+                if stretch.ah.abs() < PULSE_SHARE * self.discharge_ah
+                    && stretch.end_v > self.discharge_end_v =>
+            {
+                (&mut self.discharge_ah, &mut self.discharge_wh, &mut None)
             }
             Some(Direction::Discharge) => {
                 (self.weakest_cell, self.weakest_cell_v) = stretch.lowest_cell.unzip();
@@ -144,54 +154,12 @@ impl Cycle {
     }
 }
 
-/// The cycles of a record whose current is negative in discharge. Less than `idle_a` is a rest.
-/// `temperatures` are times and °C, in order of time.
-pub fn of_record(
-    samples: &[Sample],
-    temperatures: &[(f64, f64)],
-    idle_a: f64,
-    opens_with: Option<Direction>,
-) -> Vec<Cycle> {
-    let way = |sample: &Sample| {
-        (sample.current_a.abs() > idle_a).then_some(Direction::of(sample.current_a))
-    };
-    let (mut stretches, mut first) = (Vec::new(), 0_usize);
-    for run in samples.chunk_by(|a, b| way(a) == way(b)) {
-        // The intervals at its edges count too, each for this run's own end of the trapezoid.
-        let around = &samples[first.saturating_sub(1)..(first + run.len() + 1).min(samples.len())];
-        first += run.len();
-        let (direction, last) = (way(&run[0]), run[run.len() - 1]);
-        let hours = |rate: fn(&Sample) -> f64| {
-            let own = |sample: &Sample| if way(sample) == direction { rate(sample) } else { 0.0 };
-            let areas =
-                around.windows(2).map(|p| (own(&p[0]) + own(&p[1])) * (p[1].time_s - p[0].time_s));
-            areas.sum::<f64>() / 7200.0
-        };
-        let from = temperatures.partition_point(|(time_s, _)| *time_s < run[0].time_s);
-        let during = temperatures[from..].iter().take_while(|(time_s, _)| *time_s <= last.time_s);
-        stretches.push(Stretch {
-            start_s: run[0].time_s,
-            end_s: last.time_s,
-            direction,
-            ah: hours(|sample| sample.current_a),
-            wh: hours(|sample| sample.current_a * sample.voltage_v),
-            end_v: Some(last.voltage_v),
-            lowest_cell: None,
-            is_cut_short: false,
-            max_temperature_c: during.map(|(_, celsius)| *celsius).reduce(f64::max),
-        });
-    }
-    let largest_ah = stretches.iter().map(|stretch| stretch.ah.abs()).fold(0.0, f64::max);
-    let (mut turns, mut last_way) = (Turns { opens_with, ..Turns::default() }, None);
-    let numbered = stretches.into_iter().filter_map(|mut stretch| {
-        let (ah, seconds) = (stretch.ah.abs(), stretch.end_s - stretch.start_s);
-        let is_clear = seconds >= LASTING_S && 3600.0 * ah / seconds > CLEAR_OF_IDLE * idle_a;
-        let is_noise = ah < NOISE_SHARE * largest_ah && !is_clear && stretch.direction != last_way;
-        stretch.direction = stretch.direction.filter(|_| !is_noise);
-        last_way = stretch.direction.or(last_way);
-        Some((turns.next(stretch.direction)?, stretch))
-    });
-    gather(numbered, |last| last.charge_ah > 0.0 && last.discharge_ah > 0.0)
+/// The last whole discharge, and its share of the first. An emptying one is nobody's 100 %.
+pub fn last_of_first(cycles: &[Cycle]) -> Option<(f64, f64)> {
+    let mut whole =
+        cycles.iter().filter(|cycle| cycle.complete && !cycle.emptying && cycle.discharge_ah > 0.0);
+    let (first, last) = (whole.next()?, whole.next_back()?);
+    Some((last.discharge_ah, 100.0 * last.discharge_ah / first.discharge_ah))
 }
 
 /// At most `most` places among `count`, evenly spread, with the first and the last.

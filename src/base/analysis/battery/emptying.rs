@@ -1,45 +1,27 @@
 //! Telling a capacity from a step that only empties a battery, as many test programmes begin with.
 
-use super::discharge::Discharge;
-use crate::analysis::Sample;
-
 /// Peukert's exponent less one, for a battery that suffers more from its rate than most.
 const RATE_EFFECT: f64 = 0.3;
 
 /// A discharge, and what its record shows of the battery just before it.
 #[derive(Clone, Copy, Debug)]
 pub struct Start {
-    discharge: Discharge,
+    pub ah: f64,
+    /// A size.
+    pub mean_current_a: f64,
+    pub end_v: f64,
     /// The last voltage before the load came on.
-    before_v: Option<f64>,
+    pub before_v: Option<f64>,
     /// The highest voltage under charge since the last discharge.
-    charged_to_v: Option<f64>,
+    pub charged_to_v: Option<f64>,
 }
 
 impl Start {
-    /// For each of a record's discharges, which are in order.
-    pub fn of_each(samples: &[Sample], discharges: &[Discharge]) -> Vec<Self> {
-        let place = |time_s: f64| samples.partition_point(|sample| sample.time_s <= time_s);
-        let mut from = 0;
-        let start = |&discharge: &Discharge| {
-            let before = &samples[from.min(place(discharge.start_s))..place(discharge.start_s)];
-            from = place(discharge.end_s);
-            let idle_a = 0.02 * discharge.mean_current_a;
-            let charging = before.iter().filter(|sample| sample.current_a > idle_a);
-            Self {
-                discharge,
-                before_v: before.iter().rfind(|s| s.current_a >= -idle_a).map(|s| s.voltage_v),
-                charged_to_v: charging.map(|sample| sample.voltage_v).reduce(f64::max),
-            }
-        };
-        discharges.iter().map(start).collect()
-    }
-
     /// Whether `fuller` shows that this discharge began partly empty: this one had no such charge
     /// before it, began at a lower voltage, and gave less than its rate explains. Two records need
     /// more evidence than one, since they may be of different ages.
     pub fn is_emptying_beside(&self, fuller: &Self, same_record: bool) -> bool {
-        let (own, other) = (self.discharge, fuller.discharge);
+        let (own, other) = (self, fuller);
         let (min_gain, max_height) = if same_record { (1.1, 0.9) } else { (1.25, 0.8) };
         let by_rate = (own.mean_current_a / other.mean_current_a).max(1.0).powf(RATE_EFFECT);
         let began_lower = match self.before_v.zip(fuller.before_v) {

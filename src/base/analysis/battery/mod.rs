@@ -7,4 +7,5 @@ pub mod discharge;
 pub mod emptying;
 pub mod life;
 pub mod reserve;
+pub mod steps;
 pub mod temperature;

@@ -10,8 +10,10 @@ use crate::analysis::{Result, Sample, refuse};
 
 /// The shares of the rated voltage between which the line for ESR is fitted, unless told otherwise.
 const ESR_WINDOW: (f64, f64) = (0.9, 0.7);
-/// A discharge through a resistor bends 1.6 times.
-const MAX_BEND: f64 = 1.35;
+/// Where the capacitance changes more than this between 80 and 40 %, a long line misses the start.
+const STRAIGHT: f64 = 1.2;
+/// The window for ESR then ends once the voltage has fallen by this share of the rated one.
+const SHORT_FALL: f64 = 0.05;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct EightyForty {
@@ -95,7 +97,7 @@ pub fn from_eighty(
     else {
         return refuse("no current flows while the voltage falls");
     };
-    check_steady(&samples[begin..end], MAX_BEND)?;
+    check_steady(&samples[begin..end], current_a.is_none())?;
 
     // Each crossing comes from a short line about it, not from one noisy sample.
     let crossing = |index: usize, share: f64| {
@@ -122,7 +124,20 @@ pub fn from_eighty(
         (samples[start].time_s, samples[start + 1].time_s - samples[start].time_s);
     let (held_v, step_share) = before_load(&samples[..=start], &samples[begin], rate, step_v);
     let time_at = |share: f64| samples[below(start + 1, share).unwrap_or(end)].time_s - start_s;
-    let window = esr_window_s.unwrap_or_else(|| (time_at(ESR_WINDOW.0), time_at(ESR_WINDOW.1)));
+    let half_s = time_at((0.8 + end_share) / 2.0);
+    let bend = (half_s - time_at(0.8)) / (time_at(end_share) - half_s);
+    let window = esr_window_s.unwrap_or_else(|| {
+        match (STRAIGHT.recip()..STRAIGHT).contains(&bend) || end - begin < 20 {
+            true => (time_at(ESR_WINDOW.0), time_at(ESR_WINDOW.1)),
+            false => {
+                let [first, fifth] = [2, 6].map(|count| samples[(start + count).min(end)]);
+                (
+                    first.time_s - start_s,
+                    time_at(first.voltage_v / rated_v - SHORT_FALL).max(fifth.time_s - start_s),
+                )
+            }
+        }
+    });
     let fitted = between(&samples[start + 1..=end], start_s + window.0, start_s + window.1);
     let (Some(held_v), Some(extended_v)) = (held_v, voltage_at(fitted, start_s, step_v)) else {
         return refuse(format!(
@@ -147,6 +162,48 @@ pub fn from_eighty(
         at_40_s: at_40.value,
         esr_window_s: (window.0, window.1.min(samples[end].time_s - start_s)),
     })
+}
+
+/// The capacitance between two voltages of a discharge.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub struct Band {
+    pub from_v: f64,
+    pub to_v: f64,
+    pub capacitance_f: f64,
+}
+
+/// For each tenth of the rated voltage that the discharge which was `found` went through at its current.
+pub fn by_voltage(samples: &[Sample], rated_v: f64, found: &EightyForty) -> Vec<Band> {
+    // The first samples hold the step across the ESR.
+    let after = between(samples, found.start_s, f64::MAX).get(2..).unwrap_or_default();
+    let load_a =
+        between(after, found.at_80_s, f64::MAX).first().map_or(0.0, |sample| sample.current_a);
+    let is_loaded = |sample: &&Sample| {
+        (sample.current_a - load_a).abs() <= 0.15 * load_a.abs() || sample.time_s < found.at_40_s
+    };
+    let own = &after[..after.iter().take_while(is_loaded).count()];
+    let passes_s = |volts: f64| {
+        let place =
+            own.iter().position(|sample| sample.voltage_v <= volts).filter(|place| *place > 0)?;
+        let (a, b) = (own[place - 1], own[place]);
+        Some((
+            place,
+            a.time_s + (b.time_s - a.time_s) * (a.voltage_v - volts) / (a.voltage_v - b.voltage_v),
+        ))
+    };
+    let band = |tenth: u8| {
+        let [from_v, to_v] =
+            [tenth + 1, tenth].map(|tenths| (1e5 * rated_v * f64::from(tenths)).round() / 1e6);
+        let ((first, from_s), (last, to_s)) = (passes_s(from_v)?, passes_s(to_v)?);
+        let capacitance_f = found.current_a * (to_s - from_s) / (from_v - to_v);
+        // Without a logged current, a far longer time means that the load had stopped.
+        (last > first && capacitance_f < 3.0 * found.capacitance_f.value).then_some(Band {
+            from_v,
+            to_v,
+            capacitance_f,
+        })
+    };
+    (1..=9).rev().filter_map(band).collect()
 }
 
 /// The voltage at the last of `samples`, and the step in current from there as a share of `loaded`'s.

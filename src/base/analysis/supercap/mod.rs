@@ -14,10 +14,10 @@ use serde::{Deserialize, Serialize};
 
 #[doc(hidden)]
 pub use discharge::from_eighty;
-pub use discharge::{EightyForty, eighty_forty, reaches_forty};
+pub use discharge::{Band, EightyForty, by_voltage, eighty_forty, reaches_forty};
 pub use exponential::{ConstantVoltage, Leakage, constant_voltage, leakage};
-pub use ramp::{Cut, Ramp, cut, ramp};
-pub use stretch::charging_stretch;
+pub use ramp::{Cut, Ramp, cut, ramp, ramp_of};
+pub use stretch::{charging_stretch, legs};
 
 /// A value and its standard uncertainty, in one unit.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

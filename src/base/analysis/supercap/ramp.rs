@@ -14,7 +14,7 @@ use crate::analysis::{Result, Sample, refuse};
 const MIN_SAMPLES: usize = 5;
 /// The start of a ramp is left out, while the current and the pores settle.
 const SETTLING_SHARE: f64 = 0.1;
-const MAX_BEND: f64 = 1.6;
+
 /// The lines on either side of the cut are fitted over these times, or over `MIN_SAMPLES`.
 const BEFORE_CUT_S: f64 = 0.5;
 const AFTER_CUT_S: f64 = 0.25;
@@ -66,6 +66,11 @@ fn driven(samples: &[Sample]) -> Result<Range<usize>> {
 
 /// C = I/slope, from samples that hold one charge or discharge at a constant current.
 pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
+    ramp_of(samples, true)
+}
+
+/// The same, where the samples' current may be only what somebody has declared.
+pub fn ramp_of(samples: &[Sample], is_logged: bool) -> Result<Ramp> {
     let run = &samples[driven(samples)?];
     // A supply that reaches its voltage limit lets the current fall away.
     let sizes_a: Vec<f64> = run.iter().map(|sample| sample.current_a.abs()).collect();
@@ -87,7 +92,7 @@ pub fn ramp(samples: &[Sample]) -> Result<Ramp> {
             "the voltage does not ramp with the current, as a capacitor's does; check the connections",
         );
     }
-    check_steady(run, MAX_BEND)?;
+    check_steady(run, is_logged)?;
     Ok(Ramp {
         capacitance_f: current_a.over(Measured { value: line.slope, uncertainty }),
         current_a,

@@ -3,8 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::level::voltage_line;
-use crate::analysis::Sample;
 use crate::analysis::statistics::{range, roughness, step_of};
+use crate::analysis::{Direction, Sample};
 
 /// The samples over which a record of voltage alone shows a steady charge: from where it leaves its
 /// rest to the cut, or to where a supply's voltage limit takes over. Also whether it was a cut.
@@ -49,4 +49,24 @@ fn running_fits(values: impl Iterator<Item = f64>) -> Vec<(f64, f64)> {
         fits.push((mean, squares - mean * sum));
     }
     fits
+}
+
+/// The stretches between the turns of a voltage, each with the way that it goes. A turn counts once
+/// the voltage has come back by a fifth of its whole span.
+pub fn legs(samples: &[Sample]) -> Vec<(RangeInclusive<usize>, Direction)> {
+    let (low_v, high_v) = range(samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
+    let (mut legs, mut from, mut furthest, mut way) = (Vec::new(), 0, 0, None::<Direction>);
+    for (place, sample) in samples.iter().enumerate() {
+        let moved_v = sample.voltage_v - samples[furthest].voltage_v;
+        if way.is_some_and(|way| way.sign() * moved_v > 0.0) {
+            furthest = place;
+        } else if moved_v.abs() > 0.2 * (high_v - low_v) {
+            if let Some(way) = way {
+                legs.push((std::mem::replace(&mut from, furthest)..=furthest, way));
+            }
+            (way, furthest) = (Some(Direction::of(moved_v)), place);
+        }
+    }
+    legs.extend(way.map(|way| (from..=samples.len() - 1, way)));
+    legs
 }

@@ -1,7 +1,8 @@
 use plante_base::analysis::Sample;
-use plante_base::analysis::battery::discharge::{coup_de_fouet, discharge_is_positive, discharges};
+use plante_base::analysis::battery::discharge::{coup_de_fouet, discharge_is_positive};
 use plante_base::analysis::battery::life::{end_of_life, peukert};
 use plante_base::analysis::battery::reserve::{Rule, Series};
+use plante_base::analysis::battery::steps::{Rules, cut};
 use plante_base::analysis::battery::temperature::{
     DENSITY_PER_K, capacity_per_k, corrected_capacity, corrected_density,
 };
@@ -75,7 +76,10 @@ fn a_discharge_runs_through_rests_and_ends_at_its_cutoff_or_a_recharge() {
         (1800.0, -10.0, 12.4, 11.5),
     ]);
     samples[200].voltage_v = 0.0;
-    let found = discharges(&samples, Some(10.5));
+    let steps = cut(&samples, &Rules { cutoff_v: Some(10.5), ..Rules::default() });
+    let found = Vec::from_iter(
+        steps.discharges.iter().map(|places| steps.discharge(places, &samples, true)),
+    );
     assert_eq!(
         found.iter().map(|discharge| discharge.reached_cutoff).collect::<Vec<_>>(),
         [true, false]

@@ -4,20 +4,18 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::Refusal::{self, NeedsFlag, Unusable};
-use super::{LoadOptions, RecordError, checks, with_record};
-use crate::analysis::Sample;
-use crate::analysis::battery::discharge::{Discharge, hole_s};
+use super::Refusal::{self, Unusable};
+use super::{Cutoff, LoadOptions, Part, RecordError, story, with_record};
+use crate::analysis::Direction;
+use crate::analysis::battery::discharge::Discharge;
 use crate::analysis::battery::emptying::Start;
 use crate::analysis::battery::life::{Peukert, peukert};
 use crate::analysis::battery::temperature::{Correction, REFERENCE_C, nominal_duration_s};
 use crate::analysis::statistics::range;
-use crate::formats::{ReadOptions, Record};
+use crate::formats::ReadOptions;
 use crate::input::{Flaw, flaw};
 use crate::text::si;
 
-/// A shorter discharge in unnamed units of time is more likely in minutes or hours.
-const MIN_PLAIN_S: f64 = 1000.0;
 /// Hotter readings are more likely Fahrenheit, or a heat sink's.
 const MAX_BATTERY_C: f64 = 60.0;
 /// The row that names a discharge's rule may come this long before its current is clear.
@@ -52,11 +50,11 @@ pub struct Found {
     pub emptying: bool,
     #[serde(rename = "assumptions")]
     pub warnings: Vec<String>,
-    /// Whether it ran to the cutoff, if there is one.
+    /// Whether it ran to the cutoff, or with none to its end.
+    #[serde(rename = "complete")]
+    pub is_whole: bool,
     #[serde(skip)]
-    is_whole: bool,
-    #[serde(skip)]
-    start: Start,
+    start: Option<Start>,
 }
 
 #[derive(Debug, Default)]
@@ -88,9 +86,12 @@ impl Capacities {
         let largest: Vec<_> =
             largest.map(|one| (one.file.clone(), one.simulated, one.start)).collect();
         for found in &mut self.discharges {
-            found.emptying = largest.iter().any(|(file, simulated, fuller)| {
+            found.emptying |= largest.iter().any(|(file, simulated, fuller)| {
+                let is_beside =
+                    |(own, fuller): (Start, Start)| own.is_emptying_beside(&fuller, false);
                 *simulated == found.simulated
-                    && found.start.is_emptying_beside(fuller, *file == found.file)
+                    && *file != found.file
+                    && found.start.zip(*fuller).is_some_and(is_beside)
             });
             if found.emptying {
                 let warning = format!(
@@ -109,7 +110,7 @@ pub fn measure(files: &[PathBuf], read: &ReadOptions, options: &CapacityOptions)
     let mut all = Capacities::default();
     for path in files {
         let file = path.display().to_string();
-        let outcome = with_record(path, read, |record| options.measure(&file, record, read));
+        let outcome = with_record(path, read, |part| options.measure(&file, part, read));
         all.files.push(outcome.map(|(found, record)| {
             all.discharges.extend(found);
             record.warnings
@@ -137,92 +138,74 @@ impl CapacityOptions {
     fn measure(
         &self,
         file: &str,
-        record: &mut Record,
+        part: &mut Part,
         read: &ReadOptions,
     ) -> Result<Vec<Found>, Refusal> {
-        self.load.settle(record)?;
-        let mut all = self.load.discharges(&record.samples, self.cutoff_v);
-        let (low, high) =
-            range(record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
-        if self.cutoff_v.is_some_and(|cutoff| low > 500.0 * cutoff) {
-            return Err(NeedsFlag(format!(
-                "the voltage runs between {low:.0} and {high:.0}, which looks like millivolts; give --unit mV, or --unit mV,mA"
-            )));
+        part.cutoff = self.cutoff_v.map(|volts| Cutoff { volts, on_each_tap: false });
+        if part.cutoff.is_some() {
+            part.record.drop_blind_samples();
         }
-        if all.is_empty() && self.load.discharges(&record.samples, None).is_empty() {
-            return Err(Unusable(format!(
-                "there is no discharge: the battery only rests or charges, between {low:.3} and {high:.3} V"
-            )));
-        }
-        if all.is_empty() {
-            return Err(Unusable(format!(
-                "there is no discharge above the cutoff; the voltage runs between {low:.3} and {high:.3} V. Check --cutoff, --unit and --discharge-sign"
-            )));
-        }
-        if record.seconds_assumed && all.iter().all(|discharge| discharge.loaded_s < MIN_PLAIN_S) {
-            let length = all[0].loaded_s;
-            return Err(NeedsFlag(format!(
-                "the discharge lasts {length:.1} units of time, which is short for seconds; say which with --unit s, min or h"
-            )));
-        }
-        record.warnings.extend(checks::against_counters(&mut all, record));
-        let starts = Start::of_each(&record.samples, &all);
-        let (hole_s, shared) = (hole_s(&record.samples), record.warnings.clone());
-        let describe = |(discharge, start): (Discharge, Start)| {
-            let odd = checks::charge_scale(&discharge, record, read)?;
-            let mut warnings = self.load.warnings(&discharge, &record.samples, hole_s)?;
-            warnings.extend(odd);
-            if let Some(cutoff) = self.cutoff_v.filter(|_| !discharge.reached_cutoff) {
-                warnings.push(format!(
-                    "a discharge stops at {:.3} V, above the cutoff of {cutoff} V, so the capacity is more than its {:.2} Ah",
-                    discharge.end_v, discharge.ah
-                ));
-            }
-            if self.cutoff_v.is_none() {
-                warnings.extend(unsure_end(&discharge, &record.samples));
-            }
-            let ends_c =
-                self.temperature_c.map(|c| [c; 2]).or(end_temperatures_c(record, &discharge));
-            let own = record.rules.iter().find(|(time_s, _)| {
-                (discharge.start_s - RULE_LEAD_S..discharge.end_s).contains(time_s)
-            });
-            let own = own.map(|(_, rule)| *rule);
-            let reference_c =
-                self.reference_c.or(own.map(|own| own.reference_c)).unwrap_or(REFERENCE_C);
-            let correction = ends_c.map(|[start_c, end_c]| {
-                let end_c = if own.is_some_and(|own| own.from_start) { start_c } else { end_c };
-                let rated_s = self.nominal_ah.map_or(discharge.loaded_s, |ah| {
-                    nominal_duration_s(ah, discharge.mean_current_a)
-                });
-                Correction::of(
-                    [start_c, end_c],
-                    rated_s,
-                    reference_c,
-                    self.per_k.or(own.map(|own| own.per_k)),
-                )
-            });
-            let corrected =
-                correction.map(|correction| self.corrected_ah(discharge.ah, correction));
-            let corrected_ah =
-                corrected.and_then(|ah| ah.map_err(|why| warnings.push(why.to_string())).ok());
-            record.warnings.extend_from_slice(&warnings);
-            Ok(Found {
-                file: file.to_owned(),
-                simulated: record.simulated,
-                percent: self.nominal_ah.map(|nominal| 100.0 * discharge.ah / nominal),
-                corrected_ah,
-                temperature_c: correction.map(|correction| correction.temperature_c),
-                capacity_per_k: correction.map(|correction| correction.per_k),
-                reference_c,
-                correction,
-                discharge,
-                warnings: [shared.clone(), warnings].concat(),
-                emptying: false,
-                start,
-                is_whole: discharge.reached_cutoff || self.cutoff_v.is_none(),
-            })
+        self.load.settle(&mut part.record)?;
+        part.cut(&self.load, read)?;
+        part.check_unit_of_time()?;
+        let Some((state, indices)) =
+            story::account(part, None).filter(|_| !part.discharges.is_empty())
+        else {
+            return Err(no_discharge(part));
         };
-        all.into_iter().zip(starts).map(describe).collect()
+        let (Part { record, steps, discharges, .. }, starts, emptying) =
+            (part, state.starts(), state.emptying());
+        let describe =
+            |((cut, told), places): (&(Discharge, Vec<String>), &std::ops::Range<usize>)| {
+                let first = indices[places.start];
+                let number = state
+                    .discharges
+                    .partition_point(|one| one.steps.first().is_some_and(|own| *own <= first))
+                    .checked_sub(1)?;
+                let delivery = state.delivery(&state.discharges[number])?;
+                let discharge = Discharge { ah: delivery.ah, loaded_s: delivery.loaded_s, ..*cut };
+                let (ends_c, mut warnings) =
+                    (self.temperature_c.map(|c| [c; 2]).or(delivery.temperatures_c), Vec::new());
+                let own = record.rules.iter().find(|(time_s, _)| {
+                    (discharge.start_s - RULE_LEAD_S..discharge.end_s).contains(time_s)
+                });
+                let own = own.map(|(_, rule)| *rule);
+                let reference_c =
+                    self.reference_c.or(own.map(|own| own.reference_c)).unwrap_or(REFERENCE_C);
+                let correction = ends_c.map(|[start_c, end_c]| {
+                    let end_c = if own.is_some_and(|own| own.from_start) { start_c } else { end_c };
+                    let rated_s = self.nominal_ah.map_or(discharge.loaded_s, |ah| {
+                        nominal_duration_s(ah, discharge.mean_current_a)
+                    });
+                    Correction::of(
+                        [start_c, end_c],
+                        rated_s,
+                        reference_c,
+                        self.per_k.or(own.map(|own| own.per_k)),
+                    )
+                });
+                let corrected =
+                    correction.map(|correction| self.corrected_ah(discharge.ah, correction));
+                let corrected_ah =
+                    corrected.and_then(|ah| ah.map_err(|why| warnings.push(why.to_string())).ok());
+                record.warnings.extend_from_slice(&warnings);
+                Some(Found {
+                    file: file.to_owned(),
+                    simulated: record.simulated,
+                    percent: self.nominal_ah.map(|nominal| 100.0 * discharge.ah / nominal),
+                    corrected_ah,
+                    temperature_c: correction.map(|correction| correction.temperature_c),
+                    capacity_per_k: correction.map(|correction| correction.per_k),
+                    reference_c,
+                    correction,
+                    discharge,
+                    warnings: [told.clone(), warnings].concat(),
+                    emptying: emptying[number],
+                    start: starts[number],
+                    is_whole: !delivery.at_least,
+                })
+            };
+        Ok(discharges.iter().zip(&steps.discharges).filter_map(describe).collect())
     }
 
     fn corrected_ah(&self, ah: f64, correction: Correction) -> Result<f64, Flaw> {
@@ -241,36 +224,19 @@ impl CapacityOptions {
     }
 }
 
-/// The first and the last reading during the discharge.
-fn end_temperatures_c(record: &Record, discharge: &Discharge) -> Option<[f64; 2]> {
-    let place =
-        |is_before: &dyn Fn(f64) -> bool| record.temperatures.partition_point(|r| is_before(r.0));
-    let during =
-        place(&|time_s| time_s < discharge.start_s)..place(&|time_s| time_s <= discharge.end_s);
-    let readings = &record.temperatures[during];
-    Some([readings.first()?.1, readings.last()?.1])
-}
-
-/// A warning, if a discharge without a cutoff may have gone past its end, or stopped before it.
-fn unsure_end(discharge: &Discharge, samples: &[Sample]) -> Option<String> {
-    let [first, last] = [discharge.start_s, discharge.end_s]
-        .map(|time_s| samples.partition_point(|sample| sample.time_s < time_s));
-    let (own, end_v) = (&samples[first..last], discharge.end_v);
-    let (low_v, _) = range(own.iter().map(|sample| sample.voltage_v))?;
-    let after_end = &own
-        [own.iter().position(|sample| sample.voltage_v <= 1.002 * end_v).unwrap_or(own.len())..];
-    let rests = after_end.iter().any(|sample| sample.current_a > -0.1 * discharge.mean_current_a);
-    let later_as: f64 = after_end
-        .windows(2)
-        .map(|pair| pair[1].current_a * (pair[0].time_s - pair[1].time_s))
-        .sum();
-    if low_v < 0.95 * end_v || rests && later_as / 3600.0 > 0.02 * discharge.ah {
-        return Some(format!(
-            "a discharge falls to {low_v:.3} V, and then goes on at a higher voltage; to end it there, give --cutoff"
-        ));
-    }
-    // A battery's voltage falls by a tenth or more on its way to empty.
-    (last + 1 >= samples.len() && end_v > 0.95 * own[own.len() / 10].voltage_v).then(|| {
-        format!("the record ends at {end_v:.3} V with the load still on, so the capacity may be more than its {:.2} Ah", discharge.ah)
-    })
+fn no_discharge(part: &Part) -> Refusal {
+    let (low, high) =
+        range(part.record.samples.iter().map(|sample| sample.voltage_v)).unwrap_or_default();
+    Unusable(
+        match part.cutoff.is_some()
+            && part.steps.all.iter().any(|step| step.direction == Some(Direction::Discharge))
+        {
+            true => format!(
+                "there is no discharge above the cutoff; the voltage runs between {low:.3} and {high:.3} V. Check --cutoff, --unit and --discharge-sign"
+            ),
+            false => format!(
+                "there is no discharge: the battery only rests or charges, between {low:.3} and {high:.3} V"
+            ),
+        },
+    )
 }

@@ -71,16 +71,23 @@ pub fn against_counters(discharges: &mut [Discharge], record: &Record) -> Vec<St
     for (counter, rate, unit, tolerance) in counters {
         let Some(counter) = counter else { continue };
         let (mut resolution_a, mut differences) = (None, Vec::new());
-        for (discharge, read) in discharges.iter_mut().zip(&read) {
-            let Some(found) = counter.compare(&record.samples, read, rate) else { continue };
+        let compared =
+            Vec::from_iter(read.iter().map(|read| counter.compare(&record.samples, read, rate)));
+        let is_proved = compared
+            .iter()
+            .flatten()
+            .any(|found| (found.ratio - 1.0).abs() <= tolerance + found.rounding);
+        for ((discharge, read), found) in discharges.iter_mut().zip(&read).zip(compared) {
+            let Some(found) = found.filter(|_| !read.wh.is_nan() || unit == "Ah") else { continue };
             let (ratio, share) = (found.ratio, (found.ratio - 1.0).abs());
             if share <= tolerance + found.rounding {
                 continue;
             }
             let step_a = *resolution_a.get_or_insert_with(|| record.current_resolution_a());
             let is_coarse = share <= 0.5 * step_a / read.mean_current_a + tolerance;
-            let is_used =
-                (0.5..2.0).contains(&ratio) && (is_coarse || record.logger != Logger::Unknown);
+            let is_used = (0.5..2.0).contains(&ratio) && (is_coarse || record.logger != Logger::Unknown)
+// The units are right elsewhere, so here the current was written in another range.
+|| is_proved && ratio > 2.0 && (ratio.log10() - ratio.log10().round()).abs() < 0.01;
             let ours = if unit == "Ah" { read.ah } else { read.wh };
             differences.push((share, ours, ratio, is_used));
             if is_used {

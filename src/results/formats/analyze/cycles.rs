@@ -2,14 +2,12 @@
 
 use std::path::Path;
 
-use super::{LoadOptions, RecordError, Refusal, with_record};
+use super::Refusal::Unusable;
+use super::{LoadOptions, RecordError, story, with_record};
 use crate::analysis::Direction;
-use crate::analysis::battery::cycles::{Cycle, of_record};
-use crate::analysis::battery::discharge::working_current_a;
+use crate::analysis::battery::cycles::Cycle;
 use crate::formats::{ReadOptions, Record};
-
-/// Less than this share of the usual current is a sensor's offset, unless `--idle` says otherwise.
-const IDLE_SHARE: f64 = 0.002;
+use crate::summary::cycles::cycles_of;
 
 pub fn measure(
     path: &Path,
@@ -17,16 +15,12 @@ pub fn measure(
     load: &LoadOptions,
     opens_with: Option<Direction>,
 ) -> Result<(Vec<Cycle>, Record), RecordError> {
-    with_record(path, read, |record| {
-        load.settle(record)?;
-        let usual_a = || IDLE_SHARE * working_current_a(&record.samples, |amps| amps != 0.0);
-        let idle_a = load.idle.unwrap_or_else(usual_a);
-        let cycles = of_record(&record.samples, &record.temperatures, idle_a, opens_with);
-        match cycles.is_empty() {
-            true => Err(Refusal::Unusable(
-                "there is no cycle: the current never flows the way that one starts".into(),
-            )),
-            false => Ok(cycles),
-        }
+    with_record(path, read, |part| {
+        load.settle(&mut part.record)?;
+        part.cut(load, read)?;
+        let cycles = story::account(part, opens_with).map(|(state, _)| cycles_of(&state));
+        cycles.filter(|cycles| !cycles.is_empty()).ok_or(Unusable(
+            "there is no cycle: the current never flows the way that one starts".into(),
+        ))
     })
 }

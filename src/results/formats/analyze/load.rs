@@ -2,10 +2,10 @@
 
 use super::Refusal::{self, NeedsFlag, Unusable};
 use crate::analysis::Sample;
-use crate::analysis::battery::discharge::{
-    Discharge, discharge_is_positive, discharges_above, rises_under_load,
-};
+use crate::analysis::battery::discharge::{Discharge, discharge_is_positive, rises_under_load};
+use crate::analysis::battery::steps::Step;
 use crate::analysis::statistics::range;
+use crate::analysis::supercap::legs;
 use crate::formats::Record;
 use crate::formats::record::Direction;
 use crate::formats::table::dialect::Logger;
@@ -43,14 +43,17 @@ pub enum Gaps {
 
 impl LoadOptions {
     /// Gives every sample a current that is negative in discharge, and squares the steps in it.
-    pub(super) fn settle(&self, record: &mut Record) -> Result<(), Refusal> {
+    pub(in crate::formats) fn settle(&self, record: &mut Record) -> Result<(), Refusal> {
         self.settle_current(record)?;
-        if let Some(sample) = rises_under_load(&record.samples) {
+        let charged = || if record.has_current { None } else { top_of_a_charge(&record.samples) };
+        if let Some(sample) = rises_under_load(&record.samples).or_else(charged) {
             let fix = match record.has_current {
                 true => {
                     "Check --discharge-sign; if the current has no sign, name the column that tells charge from discharge with --columns mode=HEADING"
                 }
-                false => "With --current, the file must hold the discharge alone",
+                false => {
+                    "It rises as in a charge. With --current, the file must hold the discharge alone"
+                }
             };
             return Err(NeedsFlag(format!(
                 "at {} the voltage has risen to {:.3} V under what is taken for a discharge. {fix}",
@@ -65,7 +68,7 @@ impl LoadOptions {
         Ok(())
     }
 
-    fn settle_current(&self, record: &mut Record) -> Result<(), Refusal> {
+    pub(in crate::formats) fn settle_current(&self, record: &mut Record) -> Result<(), Refusal> {
         let ask = |reason: &str| Err(NeedsFlag(reason.into()));
         match (record.has_current, self.current) {
             (true, Some(_)) => return ask("the record has its own current; leave --current out"),
@@ -115,8 +118,11 @@ impl LoadOptions {
         Ok(())
     }
 
-    pub(super) fn discharges(&self, samples: &[Sample], cutoff_v: Option<f64>) -> Vec<Discharge> {
-        discharges_above(samples, cutoff_v, self.idle)
+    /// The same for a step of a charge.
+    pub(super) fn doubt_of_charge(&self, step: &Step, hole_s: f64) -> Option<String> {
+        (self.gaps.is_none() && step.longest_gap_s > hole_s).then(|| {
+format!("the current of a charge is interpolated across a gap of {} without a sample; if it had stopped, add --gaps rest", duration(step.longest_gap_s))
+})
     }
 
     /// What to warn of in `discharge`, where the load is in doubt. Fails if a hole decides the result.
@@ -134,11 +140,14 @@ impl LoadOptions {
                 duration(discharge.loaded_s)
             )));
         }
-        if gap_s > (0.1 * discharge.loaded_s).max(600.0) {
-            let clock = if gap_s > hole_s && (3600.0..3900.0).contains(&gap_s) {
-                "; if the clock went forward there, add --gaps rest"
-            } else {
-                ""
+        if gap_s > (0.1 * discharge.loaded_s).max(600.0)
+            || self.gaps.is_none() && gap_s > hole_s.max(0.005 * discharge.loaded_s)
+        {
+            let clock = match gap_s - hole_s / 20.0 {
+                _ if self.gaps.is_some() => "",
+                3000.0..3900.0 => "; if the clock went forward an hour there, add --gaps rest",
+                _ if gap_s > hole_s => "; if the load was off in that gap, add --gaps rest",
+                _ => "",
             };
             warnings.push(format!(
                 "the current is interpolated across {} without a sample{clock}",
@@ -169,6 +178,20 @@ impl LoadOptions {
         }
         Ok(warnings)
     }
+}
+
+/// Where the voltage has climbed, sample by sample, to near its highest.
+fn top_of_a_charge(samples: &[Sample]) -> Option<&Sample> {
+    let (low_v, high_v) = range(samples.iter().map(|sample| sample.voltage_v))
+        .filter(|(low_v, high_v)| *low_v < 0.95 * high_v)?;
+    let share = |sample: &Sample| (sample.voltage_v - low_v) / (high_v - low_v);
+    let rising = legs(samples)
+        .into_iter()
+        .filter(|(_, way)| way.sign() > 0.0)
+        .map(|(rows, _)| &samples[rows]);
+    let mut gradual = rising
+        .filter(|leg| leg.iter().filter(|sample| (0.3..0.8).contains(&share(sample))).count() > 4);
+    gradual.find_map(|leg| leg.iter().find(|sample| share(sample) > 0.9))
 }
 
 /// Whether the voltage stays within 0.5 %, under a current that keeps changing its sign.

@@ -4,11 +4,15 @@ pub mod capacity;
 mod checks;
 pub mod cycles;
 mod load;
+mod part;
+pub(super) mod story;
 pub mod supercap;
 
 use std::path::Path;
 
 pub use load::{Gaps, LoadOptions, Sign, amperes};
+
+pub use part::{Cutoff, Part};
 
 use super::{ReadOptions, Record, read_record};
 use crate::runlog::Log;
@@ -26,7 +30,7 @@ pub struct RecordError {
 }
 
 /// A [`RecordError`] that does not know its file yet.
-enum Refusal {
+pub(super) enum Refusal {
     NeedsFlag(String),
     Unusable(String),
 }
@@ -38,30 +42,50 @@ pub fn read_settled(
     read: &ReadOptions,
     load: &LoadOptions,
 ) -> Result<Record, RecordError> {
-    with_record(path, read, |record| load.settle(record)).map(|((), record)| record)
+    let settle = |part: &mut Part| {
+        part.record.drop_blind_samples();
+        load.settle(&mut part.record)
+    };
+    with_record(path, read, settle).map(|((), record)| record)
 }
 
 fn with_record<T>(
     path: &Path,
     options: &ReadOptions,
-    work: impl FnOnce(&mut Record) -> Result<T, Refusal>,
+    work: impl FnOnce(&mut Part) -> Result<T, Refusal>,
 ) -> Result<(T, Record), RecordError> {
     let file = path.display();
-    let unreadable = |message| RecordError { needs_flag: false, message, warnings: Vec::new() };
     if path.is_file() && Log::recognises(path) {
-        return Err(unreadable(format!(
+        return Err(RecordError::plain(format!(
             "{file} is a run log, and has its results already: plante summary {file}"
         )));
     }
-    let mut record = read_record(path, options).map_err(|error| unreadable(error.to_string()))?;
-    let outcome = checks::voltage_scale(&record, options).and_then(|()| {
-        record.bridge_glitches();
-        work(&mut record)
-    });
-    let (needs_flag, reason) = match outcome {
-        Ok(result) => return Ok((result, record)),
-        Err(Refusal::NeedsFlag(reason)) => (true, reason),
-        Err(Refusal::Unusable(reason)) => (false, reason),
-    };
-    Err(RecordError { needs_flag, message: format!("{file}: {reason}"), warnings: record.warnings })
+    let record = read_record(path, options).map_err(RecordError::plain)?;
+    let mut part = Part { record, ..Part::default() };
+    let result = part.check(options).and_then(|()| work(&mut part));
+    result.map_err(|refusal| refusal.about(path, &part.record)).map(|result| (result, part.record))
+}
+
+impl Part {
+    pub(super) fn check(&mut self, options: &ReadOptions) -> Result<(), Refusal> {
+        checks::voltage_scale(&self.record, options).map(|()| self.record.bridge_glitches())
+    }
+}
+
+impl RecordError {
+    pub(super) fn plain(message: impl ToString) -> Self {
+        Self { needs_flag: false, message: message.to_string(), warnings: Vec::new() }
+    }
+}
+
+impl Refusal {
+    pub(super) fn about(self, path: &Path, record: &Record) -> RecordError {
+        let needs_flag = matches!(self, Self::NeedsFlag(_));
+        let (Self::NeedsFlag(reason) | Self::Unusable(reason)) = self;
+        RecordError {
+            needs_flag,
+            message: format!("{}: {reason}", path.display()),
+            warnings: record.warnings.clone(),
+        }
+    }
 }

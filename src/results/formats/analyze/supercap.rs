@@ -9,8 +9,9 @@ use super::{RecordError, with_record};
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::working_current_a;
 use crate::analysis::statistics::range;
-use crate::analysis::supercap::{self, Measured, energy_j, peak_power_w};
+use crate::analysis::supercap::{self, Band, Measured, energy_j, peak_power_w};
 use crate::formats::{ReadOptions, Record};
+use crate::summary::CapacitorCycle;
 use crate::text::si;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,6 +45,10 @@ pub struct Capacitance {
     pub voltage_v: f64,
     pub energy_j: f64,
     pub peak_power_w: Option<f64>,
+    /// Of that same discharge.
+    pub by_voltage: Vec<Band>,
+    /// Every discharge of the record.
+    pub cycles: Vec<CapacitorCycle>,
 }
 
 impl Capacitance {
@@ -65,6 +70,8 @@ impl Capacitance {
             voltage_v,
             energy_j: energy_j(farads.value, voltage_v),
             peak_power_w: ohms.and_then(|esr| peak_power_w(voltage_v, esr.value)),
+            by_voltage: Vec::new(),
+            cycles: Vec::new(),
         }
     }
 }
@@ -74,7 +81,7 @@ pub fn measure(
     read: &ReadOptions,
     options: &SupercapOptions,
 ) -> Result<SupercapResult, RecordError> {
-    let (supercap, record) = with_record(path, read, |record| options.measure(record))?;
+    let (supercap, record) = with_record(path, read, |part| options.measure(&mut part.record))?;
     Ok(SupercapResult { supercap, simulated: record.simulated, warnings: record.warnings })
 }
 
@@ -108,7 +115,7 @@ impl SupercapOptions {
         }
         let found = match self.rated_v {
             _ if fall_v < 0.5 * rise_v && !falls_far => self.charge(record, top),
-            Some(rated_v) => self.discharge(samples, rated_v),
+            Some(rated_v) => self.discharges(record, rated_v),
             None => {
                 return Err(NeedsFlag(
                     "a discharge is measured from 80 to 40 % of the rated voltage; give it with --rated-voltage".into(),
@@ -124,16 +131,57 @@ impl SupercapOptions {
         Ok(found)
     }
 
-    fn discharge(
+    /// The first that can be measured leads.
+    fn discharges(
         &self,
-        samples: &[Sample],
+        record: &mut Record,
         rated_v: f64,
     ) -> Result<Capacitance, crate::analysis::Error> {
-        let found = supercap::eighty_forty(samples, rated_v, self.current_a, self.esr_window_s)?;
-        let (farads, ohms) = (found.capacitance_f, found.esr_ohm);
+        let (samples, legs) = (&record.samples, supercap::legs(&record.samples));
+        // Each with the charge before it, for the step between the two.
+        let falls = (0..legs.len()).filter(|place| legs[*place].1.sign() < 0.0);
+        let windows = falls
+            .map(|place| &samples[*legs[place.saturating_sub(1)].0.start()..=*legs[place].0.end()]);
+        let windows = Vec::from_iter(
+            windows.filter(|window| supercap::reaches_forty(window, rated_v).is_some()),
+        );
+        let measure = |window: &[Sample]| {
+            supercap::eighty_forty(window, rated_v, self.current_a, self.esr_window_s)
+        };
+        let all = Vec::from_iter(windows.iter().map(|window| measure(window)));
+        let (window, found) = match all
+            .iter()
+            .zip(&windows)
+            .find_map(|(found, window)| Some((*window, *found.as_ref().ok()?)))
+        {
+            Some(first) => first,
+            None => (&samples[..], measure(samples)?),
+        };
+        let mut failed = (1..)
+            .zip(&all)
+            .filter_map(|(number, found): (usize, _)| Some((number, found.as_ref().err()?)));
+        if let Some((number, why)) = failed.next() {
+            record.warnings.push(format!(
+                "discharge {number} and {} more are left out: {why}",
+                failed.count()
+            ));
+        }
         Ok(Capacitance {
             esr_window_s: Some(found.esr_window_s),
-            ..Capacitance::new("80-40 % discharge", farads, ohms, found.current_a, rated_v)
+            by_voltage: supercap::by_voltage(window, rated_v, &found),
+            cycles: (1..)
+                .zip(&all)
+                .filter_map(|(number, found)| {
+                    Some(CapacitorCycle::of(number, found.as_ref().ok()?))
+                })
+                .collect(),
+            ..Capacitance::new(
+                "80-40 % discharge",
+                found.capacitance_f,
+                found.esr_ohm,
+                found.current_a,
+                rated_v,
+            )
         })
     }
 
@@ -160,7 +208,7 @@ impl SupercapOptions {
             );
             samples.iter_mut().for_each(|sample| sample.current_a = -sample.current_a);
         }
-        let ramp = supercap::ramp(samples)?;
+        let ramp = supercap::ramp_of(samples, self.current_a.is_none())?;
         let esr = supercap::cut(samples)
             .ok()
             .map(|cut| cut.esr_ohm)

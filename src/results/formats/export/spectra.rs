@@ -12,7 +12,7 @@ const WHERE: [&str; 4] = ["Sweep", "Cell", "State of charge / %", "Open circuit 
 const BASIS: &str = "Capacity basis";
 
 fn basis(state: &RunState, sweep: &SweepRecord) -> Cell {
-    state.soc_percent(sweep.drawn_ah).map(|_| state.soc_basis()).into()
+    state.sweep_soc_percent(sweep).map(|_| state.soc_basis()).into()
 }
 
 /// Each complete spectrum, with its sweep and that sweep's number.

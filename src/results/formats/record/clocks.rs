@@ -1,18 +1,24 @@
 //! A record's clocks: which one gives the time, and whether the others agree with it.
 
-use super::{TIME_UNITS, is_near};
+use super::{Record, TIME_UNITS, is_near, sensors};
 use crate::analysis::statistics::median;
+use crate::calendar::Zone;
 use crate::formats::table::Table;
 use crate::formats::table::names::Quantity::{self, Date, StepTime, Time, Timestamp};
 use crate::formats::table::time::Times;
 use crate::formats::table::unit::Dimension;
+use crate::formats::table::{civil, list_lines};
 use crate::formats::{ReadOptions, Result};
 use crate::text::duration;
+
+/// The years 2001 to 2096.
+const UNIX_TIMES_S: std::ops::Range<f64> = 1e9..4e9;
 
 /// The dates and times of day beside a record's own time.
 struct WallClock<'a> {
     title: &'a str,
     seconds: Vec<f64>,
+    is_dated: bool,
     /// A second, or a minute where a spreadsheet has dropped the seconds.
     resolution_s: f64,
 }
@@ -21,14 +27,16 @@ struct WallClock<'a> {
 pub fn read(
     table: &Table,
     options: &ReadOptions,
-    warnings: &mut Vec<String>,
+    record: &mut Record,
 ) -> Result<(Times, Vec<f64>)> {
+    let warnings = &mut record.warnings;
     let has_own = table.surely_has(Time) || table.has(StepTime);
     let wall = [Timestamp, Date].into_iter().filter(|_| has_own).find_map(|quantity| {
-        let seconds = table.wall_clock(quantity, options)?;
+        let Times { mut seconds, is_dated, .. } = table.wall_clock(quantity, options)?;
+        sensors::mend_stray_times(&mut seconds, false);
         let in_minutes = seconds.iter().all(|time| time.is_nan() || time % 60.0 == 0.0);
         let resolution_s = if in_minutes { 60.0 } else { 1.0 };
-        Some(WallClock { title: table.title(quantity), seconds, resolution_s })
+        Some(WallClock { title: table.title(quantity), seconds, is_dated, resolution_s })
     });
     let quantity = match () {
         _ if table.surely_has(Time) => Time,
@@ -37,6 +45,34 @@ pub fn read(
     };
     let mut times = table.times(quantity, options, warnings)?;
     let title = table.title(quantity);
+    record.time_title = title.into();
+    let strays =
+        sensors::mend_stray_times(&mut times.seconds, quantity == StepTime || wall.is_some());
+    if !strays.is_empty() {
+        let lines = list_lines(&Vec::from_iter(strays.iter().map(|row| table.lines[*row])));
+        warnings.push(format!("{lines}: a stray time in `{title}` is far from those beside it, and is put between them"));
+    }
+    if let Some(row) = (quantity == Time && !times.is_dated && !times.seconds.is_sorted())
+        .then(|| unwrapped(&mut times.seconds))
+        .flatten()
+    {
+        warnings.push(format!(
+            "line {}: the clock `{title}` has wrapped around at its limit, and is counted on",
+            table.lines[row]
+        ));
+    }
+    let dated = wall
+        .as_ref()
+        .filter(|wall| wall.is_dated)
+        .map(|wall| &wall.seconds)
+        .or(times.is_dated.then_some(&times.seconds));
+    let is_in_utc =
+        [quantity, Timestamp, Date].into_iter().any(|quantity| table.is_in_utc(quantity));
+    let zone = if is_in_utc { Zone::named("UTC0") } else { Zone::here() };
+    let started = dated.and_then(|seconds| zone.unix_s(civil(first_s(seconds)?)?));
+    let counted = wall.as_ref().map_or(&times.seconds, |wall| &wall.seconds);
+    let since_1970 = first_s(counted).filter(|first_s| UNIX_TIMES_S.contains(first_s));
+    record.started_unix_s = record.started_unix_s.or(started).or(since_1970);
     if let Some(wall) = &wall {
         let is_given = options.unit_of(Dimension::Time).is_some();
         wall.check_unit(&mut times, title, is_given, warnings);
@@ -58,13 +94,27 @@ pub fn read(
             )),
         }
         let seconds = joined(&times.seconds, wall.as_ref());
-        return Ok((Times { seconds, assumed: times.assumed }, times.seconds));
+        return Ok((Times { seconds, assumed: times.assumed, is_dated: false }, times.seconds));
     }
     if let Some(wall) = &wall {
         wall.check_length(&times.seconds, title, warnings);
     }
     let step_times_s = step_times(table, quantity, &times.seconds, options).unwrap_or_default();
     Ok((times, step_times_s))
+}
+
+/// The earlier of the two ends, since the newest row may come first.
+fn first_s(seconds: &[f64]) -> Option<f64> {
+    let mut known = seconds.iter().copied().filter(|time_s| !time_s.is_nan());
+    [known.next(), known.next_back()].into_iter().flatten().reduce(f64::min)
+}
+
+/// Only if that leaves a clock that never goes back.
+fn unwrapped(seconds: &mut Vec<f64>) -> Option<usize> {
+    let mut tried = seconds.clone();
+    let row = sensors::unwrap(&mut tried).filter(|_| tried.is_sorted())?;
+    *seconds = tried;
+    Some(row)
 }
 
 impl WallClock<'_> {

@@ -1,8 +1,9 @@
 //! A record's rows as columns of numbers, on their way to becoming samples.
 
-use super::{Counter, Record, clocks, signs};
+use super::{Counter, Record, clocks, sensors, series, signs};
 use crate::analysis::Sample;
 use crate::analysis::battery::temperature::Rule;
+use crate::analysis::statistics::range;
 use crate::formats::table::names::Quantity::{self, *};
 use crate::formats::table::{Table, list_lines};
 use crate::formats::{ReadOptions, Result, refuse};
@@ -27,16 +28,36 @@ pub struct Columns {
 impl Columns {
     /// Also notes in `record` what the table says of its units, its sign and its counters.
     pub fn read(mut table: Table, options: &ReadOptions, record: &mut Record) -> Result<Self> {
+        let (times, step_times_s) = clocks::read(&table, options, record)?;
         let Record { warnings, .. } = record;
-        let (times, step_times_s) = clocks::read(&table, options, warnings)?;
         record.seconds_assumed |= times.assumed;
-        let volts = table.take_values(Voltage, options, warnings)?;
+        let mut volts = table.take_values(Voltage, options, warnings)?;
         let mut amperes = table.take_values(Current, options, warnings)?;
+        warnings.extend(sensors::drop_sentinels(&mut volts, &table.lines, ("voltage", 1.25, 3.0)));
+        warnings.extend(sensors::drop_sentinels(
+            &mut amperes,
+            &table.lines,
+            ("current", 3.0, 30.0),
+        ));
+        record
+            .taps
+            .extend(&times.seconds, &series::taps(&mut table, &mut volts, options, warnings)?);
+        record.densities.extend(&times.seconds, &series::densities(&mut table, warnings));
+        record.cadmium.extend(&times.seconds, &series::cadmium(&mut table, options, warnings)?);
+        record.marks.extend(signs::marks(&table));
         record.direction = signs::by_mode(&table, &mut amperes, warnings).or(record.direction);
         let celsius = temperatures(&table, options, warnings);
         // A counter is only a check, so a fault in it does not stop the rest.
-        let counter = |quantity: Quantity, noted: &mut Option<Counter>| {
-            let values = table.values(quantity, 1.0, options, &mut Vec::new()).unwrap_or_default();
+        let mut counter = |quantity: Quantity, noted: &mut Option<Counter>| {
+            let mut values =
+                table.values(quantity, 1.0, options, &mut Vec::new()).unwrap_or_default();
+            if let Some(row) = sensors::unwrap(&mut values) {
+                warnings.push(format!(
+                    "line {}: the counter `{}` has wrapped around at its limit, and is counted on",
+                    table.lines[row],
+                    table.title(quantity)
+                ));
+            }
             if !values.is_empty() {
                 let has_unit = matches!(table.unit(quantity, options), Ok(Some(_)));
                 noted.get_or_insert(Counter::new(table.title(quantity), has_unit));
@@ -147,8 +168,13 @@ impl Columns {
     /// Makes a sample of each row that has a voltage, with the latest current.
     pub fn fill(mut self, record: &mut Record) {
         let origin_s = self.times_s.first().copied().unwrap_or(0.0);
-        let rules_s = record.rules.iter_mut().map(|(time_s, _)| time_s);
-        self.times_s.iter_mut().chain(rules_s).for_each(|time_s| *time_s -= origin_s);
+        self.times_s
+            .iter_mut()
+            .chain(record.other_times_s())
+            .for_each(|time_s| *time_s -= origin_s);
+        [&mut record.taps, &mut record.densities, &mut record.cadmium]
+            .into_iter()
+            .for_each(|series| series.sort());
         let readings = self.times_s.iter().copied().zip(std::mem::take(&mut self.celsius));
         record.temperatures = readings.filter(|reading| !reading.1.is_nan()).collect();
 
@@ -184,9 +210,15 @@ fn temperatures(table: &Table, options: &ReadOptions, warnings: &mut Vec<String>
         warnings.push(format!("the temperature is left out: {error}"));
         Vec::new()
     });
-    // A missing probe reads as something like −327 °C, or as exactly zero throughout.
-    celsius.iter_mut().filter(|c| !(-80.0..200.0).contains(*c)).for_each(|c| *c = f64::NAN);
-    if !options.chooses(Temperature) && celsius.iter().all(|c| c.is_nan() || *c == 0.0) {
+    // `T` may be one more clock.
+    let is_clock = table.title(Temperature) == "T"
+        && range(celsius.iter().copied())
+            .is_some_and(|(low, high)| high - low > 60.0 || low == 0.0);
+    own.extend(sensors::drop_false_temperatures(&mut celsius, &table.lines));
+    // A missing probe may read exactly zero throughout.
+    if !options.chooses(Temperature)
+        && (is_clock || celsius.iter().all(|c| c.is_nan() || *c == 0.0))
+    {
         return Vec::new();
     }
     warnings.append(&mut own);

@@ -142,10 +142,18 @@ impl Record {
 
     /// Lets the counters settle a unit that the file leaves out, or that no battery could have.
     pub(super) fn check_units_against_counters(&mut self, options: &ReadOptions) {
-        let Self { samples, warnings, amp_hours: Some(charge), .. } = self else {
-            self.settle_energy();
-            return;
-        };
+        let mut time_factor = 1.0;
+        self.check_units(options, &mut time_factor);
+        if time_factor != 1.0 {
+            self.other_times_s().for_each(|time_s| *time_s *= time_factor);
+        }
+        if let Some(energy) = &mut self.watt_hours {
+            energy.settle(&self.samples, Counter::WATTS);
+        }
+    }
+
+    fn check_units(&mut self, options: &ReadOptions, time_factor: &mut f64) {
+        let Self { samples, warnings, amp_hours: Some(charge), .. } = self else { return };
         let ratio = charge.overall_ratio(samples, Counter::AMPERES).filter(|_| charge.has_unit);
         if let Some(ratio) = ratio {
             let title = &charge.title;
@@ -161,8 +169,8 @@ impl Record {
                 }
                 (true, false, Some((factor, name))) => {
                     samples.iter_mut().for_each(|sample| sample.time_s *= factor);
-                    let others = self.temperatures.iter_mut().map(|reading| &mut reading.0);
-                    others.chain(&mut self.step_times_s).for_each(|time| *time *= factor);
+                    self.step_times_s.iter_mut().for_each(|time| *time *= factor);
+                    *time_factor = factor;
                     warnings.push(format!("the time has no unit, and `{title}` shows that it counts {name}; that is used"));
                     self.seconds_assumed = false;
                 }
@@ -182,13 +190,6 @@ impl Record {
                 energy.title, charge.title
             ));
             self.volts_assumed = false;
-        }
-        self.settle_energy();
-    }
-
-    fn settle_energy(&mut self) {
-        if let Some(energy) = &mut self.watt_hours {
-            energy.settle(&self.samples, Counter::WATTS);
         }
     }
 }

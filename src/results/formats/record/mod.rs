@@ -5,11 +5,14 @@ mod columns;
 mod counters;
 mod edges;
 mod glitches;
+mod sensors;
+mod series;
 mod signs;
 
 use std::path::Path;
 
 pub use counters::Counter;
+pub use series::Series;
 pub use signs::Direction;
 
 use super::source::{self, Source};
@@ -18,6 +21,7 @@ use super::table::names::Quantity::{Current, Voltage};
 use super::table::{Purpose, Table};
 use super::{ReadOptions, Result, refuse, text};
 use crate::analysis::Sample;
+use crate::analysis::battery::steps::Mode;
 use crate::analysis::battery::temperature::Rule;
 use crate::analysis::statistics::range;
 use columns::Columns;
@@ -30,7 +34,7 @@ pub struct Record {
     pub logger: Logger,
     /// At least two, in order of time, from zero. Current has the file's own sign, if it has one.
     pub samples: Vec<Sample>,
-    /// Each sample's line in the file; empty for a run log.
+    /// Each sample's line in the file, or 0 for one that was added at the edge of a step.
     pub lines: Vec<usize>,
     /// Each sample's time within its step; empty if the file does not say.
     pub step_times_s: Vec<f64>,
@@ -48,6 +52,16 @@ pub struct Record {
     pub temperatures: Vec<(f64, f64)>,
     /// When a discharge began that has its own rule of correction, and that rule.
     pub rules: Vec<(f64, Rule)>,
+    /// The line at which each of the file's own steps begins, and its mode if the file gives that.
+    pub marks: Vec<(usize, Option<Mode>)>,
+    pub taps: Series,
+    pub densities: Series,
+    pub cadmium: Series,
+    /// The spans of time in which the voltage was not read, and is only the last one that was.
+    pub blind_s: Vec<(f64, f64)>,
+    /// The calendar time of the first sample, if the file has dates.
+    pub started_unix_s: Option<f64>,
+    pub time_title: String,
     /// What was assumed or left out. Show these to the user.
     pub warnings: Vec<String>,
     pub simulated: bool,
@@ -65,12 +79,35 @@ pub fn parse_record(bytes: &[u8], options: &ReadOptions) -> Result<Record> {
     assemble(source::read(bytes, Purpose::Record, options)?, options)
 }
 
+/// With its cells, densities and cadmium readings.
+pub fn parse_whole_record(bytes: &[u8], options: &ReadOptions) -> Result<Record> {
+    assemble(source::read(bytes, Purpose::Run, options)?, options)
+}
+
+/// Leaves out the sheets that sum up a record on another.
+fn pass_over_summaries(tables: &mut Vec<Table>, warnings: &mut Vec<String>) {
+    const NAMES: [&str; 8] =
+        ["stat", "summary", "cycle", "step", "info", "resumo", "ciclo", "overview"];
+    let Some(longest) = tables.iter().max_by_key(|table| table.lines.len()) else { return };
+    let (sheet, rows) = (longest.sheet.clone(), longest.lines.len());
+    tables.retain(|table| {
+        let Some(name) = table.sheet.as_ref().filter(|_| table.sheet != sheet) else { return true };
+        let is_named_so = NAMES.iter().any(|word| name.to_lowercase().contains(word));
+        let is_summary = table.lines.len() * if is_named_so { 2 } else { 20 } <= rows;
+        warnings.extend(is_summary.then(|| {
+            format!("left out sheet {name}, which looks like a summary; --sheet chooses one")
+        }));
+        !is_summary
+    });
+}
+
 fn assemble(source: Source, options: &ReadOptions) -> Result<Record> {
-    let Source { format, mut tables, warnings } = source;
+    let Source { format, mut tables, mut warnings, started } = source;
     // A cycler's list of steps has times and voltages too, under other names.
     if tables.iter().any(|table| table.surely_has(Voltage) && table.sheet.is_some()) {
         tables.retain(|table| table.surely_has(Voltage));
     }
+    pass_over_summaries(&mut tables, &mut warnings);
     if let Some(other) = tables.iter().find(|table| table.sheet != tables[0].sheet) {
         let names = [&tables[0], other].map(|table| table.sheet.as_deref().unwrap_or_default());
         return refuse(format!(
@@ -95,6 +132,8 @@ fn assemble(source: Source, options: &ReadOptions) -> Result<Record> {
     }
     columns.put_in_order(&mut record.warnings)?;
     columns.fill(&mut record);
+    record.started_unix_s =
+        record.started_unix_s.or_else(|| crate::calendar::Zone::here().unix_s(started?));
 
     let samples = &record.samples;
     if samples.len() < 2 || samples[0].time_s == samples[samples.len() - 1].time_s {
@@ -115,6 +154,17 @@ fn assemble(source: Source, options: &ReadOptions) -> Result<Record> {
     }
     record.warnings.dedup();
     Ok(record)
+}
+
+impl Record {
+    /// Every time that is kept beside the samples.
+    fn other_times_s(&mut self) -> impl Iterator<Item = &mut f64> {
+        let series = [&mut self.taps, &mut self.densities, &mut self.cadmium]
+            .into_iter()
+            .flat_map(|series| &mut series.times_s);
+        let rules = self.rules.iter_mut().map(|(time_s, _)| time_s);
+        series.chain(rules).chain(self.temperatures.iter_mut().map(|(time_s, _)| time_s))
+    }
 }
 
 /// The seconds in each unit that a column of time may turn out to have.

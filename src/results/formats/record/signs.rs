@@ -3,10 +3,11 @@
 use super::Record;
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::working_current_a;
+use crate::analysis::battery::steps;
 use crate::analysis::statistics::range;
 use crate::formats::table::Table;
 use crate::formats::table::dialect::Logger;
-use crate::formats::table::names::Quantity::Mode;
+use crate::formats::table::names::Quantity::{Mode, Step};
 
 /// The sign of a record's current during discharge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,18 +18,64 @@ pub enum Direction {
     Restored,
 }
 
-/// For each row, whether its mode is a discharge.
-fn discharging(table: &Table) -> impl Iterator<Item = bool> {
-    table.texts(Mode).scan(("", false), |(last, is_discharge), word| {
+fn mode(word: &str) -> Option<steps::Mode> {
+    let lower = word.to_lowercase();
+    let is = |whole: &[&str], parts: &[&str]| {
+        whole.contains(&lower.as_str()) || parts.iter().any(|part| lower.contains(part))
+    };
+    match () {
+        _ if is(&["d", "ela", "d-cc", "d-cp"], &["disch", "dch", "dsc", "descarg"]) => {
+            Some(steps::Mode::Discharge)
+        }
+        _ if is(&["c", "cha", "lad", "c-cc", "c-cv"], &["charg", "chg", "chrg", "carga"]) => {
+            Some(steps::Mode::Charge)
+        }
+        _ if is(
+            &["r", "pau", "ocv", "idle", "wait"],
+            &["rest", "pause", "pausa", "repouso", "open circuit"],
+        ) =>
+        {
+            Some(steps::Mode::Rest)
+        }
+        _ => None,
+    }
+}
+
+/// For each row, what its mode says.
+fn modes(table: &Table) -> impl Iterator<Item = Option<steps::Mode>> {
+    table.texts(Mode).scan(("", None), |(last, known), word| {
         // Maccor marks a step's last row as stopped, paused or other.
         if word != *last && !matches!(word, "S" | "P" | "O") {
-            let lower = word.to_lowercase();
-            *is_discharge = ["d", "ela", "d-cc", "d-cp"].contains(&lower.as_str())
-                || ["disch", "dch", "dsc", "descarg"].iter().any(|part| lower.contains(part));
+            *known = mode(word);
         }
         *last = word;
-        Some(*is_discharge)
+        Some(*known)
     })
+}
+
+fn discharging(table: &Table) -> impl Iterator<Item = bool> {
+    modes(table).map(|mode| mode == Some(steps::Mode::Discharge))
+}
+
+/// The line at which each of the table's own steps begins, and its mode.
+pub fn marks(table: &Table) -> Vec<(usize, Option<steps::Mode>)> {
+    let (mut numbers, mut modes, mut last) = (table.texts(Step), modes(table), ("", None));
+    let mut marks = Vec::new();
+    for line in table.lines.iter().filter(|_| table.has(Step) || table.has(Mode)) {
+        let now = (
+            numbers.next().filter(|number| !number.is_empty()).unwrap_or(last.0),
+            modes.next().flatten(),
+        );
+        if std::mem::replace(&mut last, now) != now {
+            marks.push((*line, now.1));
+        }
+    }
+    // A column that counts the rows numbers no steps.
+    if 2 * marks.len() > table.lines.len() && marks.iter().all(|(_, mode)| mode.is_none()) {
+        Vec::new()
+    } else {
+        marks
+    }
 }
 
 /// Some cyclers log the size of the current, and its direction as a word.

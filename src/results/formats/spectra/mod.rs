@@ -50,7 +50,7 @@ pub fn read_spectra(path: &Path, options: &ReadOptions) -> Result<Imported> {
 
 /// `name` begins each spectrum's label.
 pub fn parse_spectra(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<Imported> {
-    let source::Source { format, tables, mut warnings } =
+    let source::Source { format, tables, mut warnings, .. } =
         source::read(bytes, Purpose::Spectra, options)?;
     let several_sheets = tables.iter().any(|table| table.sheet != tables[0].sheet);
     let (mut spectra, mut temperatures_c) = (Vec::new(), Vec::new());
