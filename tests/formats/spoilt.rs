@@ -113,10 +113,12 @@ fn spoil(whole: &[Row], seed: u64) -> Spoilt {
         rows[at].celsius = [85.0, -127.0, 0.0, 327.67][random.random_range(0..4)];
         named.push("the temperature reads");
     }
-    let gap_at = draws(0.15, "a gap", random).then(|| places.next().unwrap());
+
     let stray_at = draws(0.25, "a stray time", random).then(|| places.next().unwrap());
     named.extend(stray_at.map(|_| "stray time"));
     let turn_s = rows[places.next().unwrap()].time_s.round();
+    // It comes last, since a change of the clock within a gap leaves no trace.
+    let gap_at = draws(0.15, "a gap", random).then(|| places.next().unwrap());
     let clock = random.random_range(0..7);
     named.extend(
         [

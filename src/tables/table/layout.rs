@@ -103,9 +103,13 @@ fn headings(row: &Row, request: Request) -> Vec<(usize, Heading)> {
         || found.iter().any(|(_, one)| one.quantity == Voltage && one.rank < GUESSED);
     let taps =
         Vec::from_iter(of_cells.iter().map(|(_, one)| one).filter(|one| one.quantity == Tap));
-    // `V1` and `V2` alone may be any two channels.
-    let are_cells =
-        taps.len() >= if has_total || taps.iter().all(|one| one.rank == 0) { 2 } else { 3 };
+    // Two columns alone may be of two batteries, or any two channels.
+    let are_cells = taps.len()
+        >= if has_total || request.purpose == Purpose::Run && taps.iter().all(|one| one.rank == 0) {
+            2
+        } else {
+            3
+        };
     of_cells.retain(|(_, one)| are_cells || one.quantity != Tap);
     found
         .retain(|(index, one)| one.quantity != Tap && of_cells.iter().all(|(own, _)| own != index));

@@ -112,7 +112,7 @@ fn first_s(seconds: &[f64]) -> Option<f64> {
 /// Only if that leaves a clock that never goes back.
 fn unwrapped(seconds: &mut Vec<f64>) -> Option<usize> {
     let mut tried = seconds.clone();
-    let row = sensors::unwrap(&mut tried).filter(|_| tried.is_sorted())?;
+    let row = sensors::unwrap(&mut tried, 0.005).filter(|_| tried.is_sorted())?;
     *seconds = tried;
     Some(row)
 }

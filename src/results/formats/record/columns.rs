@@ -51,7 +51,7 @@ impl Columns {
         let mut counter = |quantity: Quantity, noted: &mut Option<Counter>| {
             let mut values =
                 table.values(quantity, 1.0, options, &mut Vec::new()).unwrap_or_default();
-            if let Some(row) = sensors::unwrap(&mut values) {
+            if let Some(row) = sensors::unwrap(&mut values, 0.0) {
                 warnings.push(format!(
                     "line {}: the counter `{}` has wrapped around at its limit, and is counted on",
                     table.lines[row],

@@ -89,7 +89,8 @@ pub fn drop_false_temperatures(celsius: &mut [f64], lines: &[usize]) -> Option<S
 }
 
 /// Makes a count go on where it has overflowed its 15 to 32 bits, and gives the first such row.
-pub fn unwrap(values: &mut [f64]) -> Option<usize> {
+/// `gap_share` of its range may have passed unseen there.
+pub fn unwrap(values: &mut [f64], gap_share: f64) -> Option<usize> {
     let (mut shift, mut first_wrap, mut raw) = (0.0, None, [f64::NAN; 2]);
     for row in 0..values.len() {
         let now = values[row];
@@ -101,7 +102,8 @@ pub fn unwrap(values: &mut [f64]) -> Option<usize> {
             let whole = [15, 16, 24, 31, 32].into_iter().find_map(|bits| {
                 let whole = 2f64.powi(bits) * 10f64.powf((span / 2f64.powi(bits)).log10().round());
                 let slack = (0.02 * pace.abs()).max((2.0 * pace.abs()).min(2e-4 * whole));
-                ((span - whole).abs() <= slack && goes_on).then_some(whole)
+                ((-slack - gap_share * whole..=slack).contains(&(span - whole)) && goes_on)
+                    .then_some(whole)
             });
             // Any other fall is a new start from zero.
             shift = whole.map_or(0.0, |whole| shift + whole.copysign(pace));

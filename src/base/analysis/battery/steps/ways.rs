@@ -96,7 +96,9 @@ pub fn runs(samples: &[Sample], rules: &Rules<'_>, levels: &Levels) -> Vec<Run> 
         }
         _ => runs.push(run),
     };
+    let mut last_way = None;
     for (place, (run, is_declared)) in all.iter().enumerate() {
+        last_way = run.direction.or(last_way);
         let beside = |place: Option<usize>| place.and_then(|place| all.get(place)?.0.direction);
         match run.direction {
             _ if *is_declared || rules.idle_a.is_some() => push(run.clone()),
@@ -111,7 +113,7 @@ pub fn runs(samples: &[Sample], rules: &Rules<'_>, levels: &Levels) -> Vec<Run> 
             }
             Some(_) => push(run.clone()),
             None => weak
-                .split(run, beside(place.checked_sub(1)) == Some(Charge))
+                .split(run, beside(place.checked_sub(1)) == Some(Charge), last_way == Some(Charge))
                 .into_iter()
                 .for_each(&mut push),
         }
@@ -144,10 +146,13 @@ impl<'a> Weak<'a> {
         let survey = samples.iter().step_by(survey_stride(samples.len()));
         let charges = runs.iter().any(|(run, _)| run.direction == Some(Charge));
         let loaded = survey.clone().filter(|sample| sample.current_a < -levels.idle_a.1);
+        let mut loaded_v = Vec::from_iter(loaded.map(|sample| sample.voltage_v));
+        loaded_v.sort_by(f64::total_cmp);
         Self {
             samples,
-            sure_v: 1.08
-                * loaded.map(|sample| sample.voltage_v).reduce(f64::max).unwrap_or(f64::INFINITY),
+            sure_v: loaded_v
+                .get(loaded_v.len() * 9 / 10)
+                .map_or(f64::INFINITY, |volts| 1.1 * volts),
             least_a: if charges {
                 (OFFSET_SHARE * levels.working_a.0).max(1.5 * offset_a)
             } else {
@@ -157,7 +162,7 @@ impl<'a> Weak<'a> {
         }
     }
 
-    fn split(&self, rest: &Run, follows_charge: bool) -> Vec<Run> {
+    fn split(&self, rest: &Run, follows_charge: bool, was_charged: bool) -> Vec<Run> {
         let (samples, Range { start, end }) = (self.samples, rest.rows.clone());
         let tapers = |at: &usize| {
             let now = samples[*at];
@@ -166,9 +171,10 @@ impl<'a> Weak<'a> {
         };
         let mut at = start + (start..end).take_while(|at| follows_charge && tapers(at)).count();
         let mut parts = vec![(start..at, true)];
+        let top_v = || samples[at..end].iter().map(|sample| sample.voltage_v).fold(0.0, f64::max);
+        let sure_v = if was_charged { f64::MAX } else { self.sure_v.max(0.997 * top_v()) };
         let flows = |sample: &Sample| {
-            sample.current_a
-                > if sample.voltage_v > self.sure_v && !follows_charge { 0.0 } else { self.least_a }
+            sample.current_a > if sample.voltage_v > sure_v { 0.0 } else { self.least_a }
         };
         for own in samples[at..end].chunk_by(|a, b| flows(a) == flows(b)) {
             let (first, last) = (own[0], own[own.len() - 1]);
