@@ -18,6 +18,8 @@ const REAL_SHARE: f64 = 0.2;
 pub const LASTING_S: f64 = 60.0;
 /// A float charge holds a battery above this share of its highest voltage, and a rest does not.
 const FLOAT_SHARE: f64 = 0.93;
+/// A charger holds the voltage this close to its top, and a rest soon lets it fall further.
+const HELD_SHARE: f64 = 0.999;
 
 /// Samples that follow each other with the current one way. None is a rest.
 #[derive(Clone, Debug)]
@@ -164,15 +166,21 @@ impl<'a> Weak<'a> {
 
     fn split(&self, rest: &Run, follows_charge: bool, was_charged: bool) -> Vec<Run> {
         let (samples, Range { start, end }) = (self.samples, rest.rows.clone());
+        let top_v = |from: usize| {
+            samples[from..end].iter().map(|sample| sample.voltage_v).fold(0.0, f64::max)
+        };
+        let held_v = if follows_charge { HELD_SHARE * top_v(start - 1) } else { f64::MAX };
         let tapers = |at: &usize| {
             let now = samples[*at];
             now.current_a > self.least_a.max(0.5 * samples[at - 1].current_a)
                 && now.voltage_v >= 0.995 * samples[start - 1].voltage_v
+                || now.voltage_v >= held_v
+                    && (now.current_a > 0.0 || held_v > samples[start - 1].voltage_v)
         };
         let mut at = start + (start..end).take_while(|at| follows_charge && tapers(at)).count();
         let mut parts = vec![(start..at, true)];
-        let top_v = || samples[at..end].iter().map(|sample| sample.voltage_v).fold(0.0, f64::max);
-        let sure_v = if was_charged { f64::MAX } else { self.sure_v.max(0.997 * top_v()) };
+
+        let sure_v = if was_charged { f64::MAX } else { self.sure_v.max(HELD_SHARE * top_v(at)) };
         let flows = |sample: &Sample| {
             sample.current_a > if sample.voltage_v > sure_v { 0.0 } else { self.least_a }
         };
