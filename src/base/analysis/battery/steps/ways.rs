@@ -6,7 +6,6 @@ use super::{Mode, Rules};
 use crate::analysis::Direction::{self, Charge, Discharge};
 use crate::analysis::Sample;
 use crate::analysis::battery::discharge::{survey_stride, working_current_a};
-use crate::analysis::statistics::median;
 
 /// A current below this share of the working one may be a sensor's offset.
 const IDLE_SHARE: f64 = 0.02;
@@ -144,7 +143,12 @@ impl<'a> Weak<'a> {
             .windows(2)
             .filter(|two| (two[0].0.direction, two[1].0.direction) == (Some(Discharge), None));
         let offsets = rests.flat_map(|two| &samples[two[1].0.rows.clone()]).take(10_000);
-        let offset_a = median(offsets.map(|sample| sample.current_a.abs())).unwrap_or(0.0);
+        let mut offsets_a = Vec::from_iter(offsets.map(|sample| sample.current_a.abs()));
+        offsets_a.sort_by(f64::total_cmp);
+        let among =
+            |percent: usize| offsets_a.get(offsets_a.len() * percent / 100).copied().unwrap_or(0.0);
+        // Where the noise is larger than the offset, its peaks set the level.
+        let offset_a = (1.5 * among(50)).max(1.3 * among(95));
         let survey = samples.iter().step_by(survey_stride(samples.len()));
         let charges = runs.iter().any(|(run, _)| run.direction == Some(Charge));
         let loaded = survey.clone().filter(|sample| sample.current_a < -levels.idle_a.1);
@@ -156,7 +160,7 @@ impl<'a> Weak<'a> {
                 .get(loaded_v.len() * 9 / 10)
                 .map_or(f64::INFINITY, |volts| 1.1 * volts),
             least_a: if charges {
-                (OFFSET_SHARE * levels.working_a.0).max(1.5 * offset_a)
+                (OFFSET_SHARE * levels.working_a.0).max(offset_a)
             } else {
                 f64::MAX
             },
