@@ -52,7 +52,7 @@ pub use {
     plante_control::{bench, link, sequencer},
     plante_equipment::{setup, simulator},
     plante_records::{config, model},
-    plante_results::{formats, plot, report, summary},
+    plante_results::{figure, formats, plot, report, study, summary},
     plante_runs::{history, lab, runner},
 };
 

@@ -9,7 +9,7 @@ const CRATES: [(&str, &str); 6] = [
     ("records", "procedure config model events state judging rehearsal change runlog"),
     ("control", "link bench sequencer"),
     ("equipment", "simulator setup"),
-    ("results", "summary formats plot report"),
+    ("results", "summary formats study plot figure report"),
     ("runs", "runner history lab"),
 ];
 

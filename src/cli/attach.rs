@@ -65,19 +65,26 @@ pub fn open_terminal(config: &Config, advice: &str) -> Result<Terminal> {
     Ok(Terminal::open(Look::detect(config.display.ascii))?)
 }
 
-pub fn show(mut terminal: Terminal, mut console: Console, json: bool) -> Result<Exit> {
+/// Until the user leaves, and every request has its answer. Gives whether a replay was shown last, and its log.
+pub fn look(mut terminal: Terminal, mut console: Console) -> (bool, PathBuf) {
     let shown = tui::show(&mut terminal, &mut console);
     drop(terminal);
-    let (is_replay, log) = (console.is_replay(), &console.log_path().to_owned());
+    let last = (console.is_replay(), console.log_path().to_owned());
     for reply in console.finish() {
         output::tell(&reply.unwrap_or_else(|why| format!("error: {why}")));
     }
     if let Err(signal) = shown {
         exit_by(&signal);
     }
+    last
+}
+
+pub fn show(terminal: Terminal, console: Console, json: bool) -> Result<Exit> {
+    let (is_replay, log) = look(terminal, console);
     if is_replay {
         return Ok(Exit::Done);
     }
+    let log = &log;
     let run = Log::open(log)?;
     if !run.is_live() || run.state().outcome.is_some() {
         return summary::conclude(log, json);

@@ -42,7 +42,7 @@ pub fn check(arguments: &Check, config: &Config) -> Result<Exit> {
             .choices
             .battery()
             .map_or(plan.name.clone(), |id| format!("{} on {id}", plan.name));
-        super::destination::write(Some(path), |file| {
+        crate::formats::destination::write(Some(path), |file| {
             Ok(file.write_all(schedule.calendar_file(&title).as_bytes())?)
         })?;
         if path.as_os_str() == "-" {

@@ -6,8 +6,8 @@ use clap::Args;
 use eyre::{Context, Result};
 use serde_json::json;
 
-use super::destination;
 use super::output::{self, Exit, UsageError};
+use crate::formats::destination;
 use crate::formats::export::{self, Content};
 use crate::runlog::Log;
 
@@ -79,7 +79,7 @@ pub fn export(
             files.extend(arguments.output.clone());
         }
     }
-    destination::warn_of_wrong_extension(
+    output::warn_of_wrong_extension(
         arguments.output.as_deref(),
         &["xlsx", "xls", "ods", "json", "parquet", "mat", "gz", "zip", "tsv"],
         "CSV. Give it a name that ends in .csv; spreadsheets can open it",

@@ -67,7 +67,7 @@ pub struct Declared {
     #[command(flatten)]
     load: LoadOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    pub read: ReadOptions,
 }
 
 fn earlier(text: &str) -> Result<f64, Flaw> {
@@ -85,6 +85,7 @@ impl Declared {
         &self,
         files: &[PathBuf],
         log: &Path,
+        with_fits: bool,
         config: &dyn Fn() -> Result<Config>,
     ) -> Result<Vec<String>> {
         let facts = match &self.battery {
@@ -106,7 +107,7 @@ impl Declared {
         };
         let import =
             Files::read(files, &options, unix_s()).map_err(|error| failure(&files[0], error))?;
-        import.write(log, |state| Analyst::new(state).results(true))?;
+        import.write(log, with_fits.then_some(|state| Analyst::new(state).results(true)))?;
         Ok(import.assumptions().cloned().collect())
     }
 
@@ -128,17 +129,45 @@ impl Declared {
                 Err(UsageError(format!("{} is a run log, which has its own battery and criteria; leave out the flags that give those", path.display())).into())
             }
             Some(opened) if opened.is_ok() || !is_foreign => Ok(Opened { log: opened?, folder: None }),
-            _ => {
-                let folder = tempfile::Builder::new().prefix("plante-").tempdir()?;
-                let log = folder.path().join(path.file_name().unwrap_or_default()).with_extension("plante");
-                self.write(std::slice::from_ref(&path), &log, config).map_err(|error| match error.is::<UsageError>() {
-                    true => error,
-                    false => error.wrap_err(format!("{} is not a plante run log, and cannot be read as a record or as spectra", path.display())),
-                })?;
-                Ok(Opened { log: open(&log)?, folder: Some(folder) })
-            }
+            _ => self.import_for_now(&[path], open, true, config),
         }
     }
+
+    /// These files as one run.
+    pub fn import_for_now(
+        &self,
+        files: &[PathBuf],
+        open: fn(&Path) -> Result<Log, LogError>,
+        with_fits: bool,
+        config: &dyn Fn() -> Result<Config>,
+    ) -> Result<Opened> {
+        let folder = tempfile::Builder::new().prefix("plante-").tempdir()?;
+        let log =
+            folder.path().join(files[0].file_name().unwrap_or_default()).with_extension("plante");
+        self.write(files, &log, with_fits, config).map_err(|error| {
+            match error.is::<UsageError>() || files.len() > 1 {
+                true => error,
+                false => error.wrap_err(format!(
+                    "{} is not a plante run log, and cannot be read as a record or as spectra",
+                    files[0].display()
+                )),
+            }
+        })?;
+        Ok(Opened { log: open(&log)?, folder: Some(folder) })
+    }
+}
+
+/// What to call each group of `files`: by a file's name, with its folder if another has that name too.
+pub fn names(groups: &[Vec<PathBuf>]) -> Vec<String> {
+    let name = |group: &Vec<PathBuf>| {
+        let is_namesake = |other: &&Vec<PathBuf>| other[0].file_stem() == group[0].file_stem();
+        match group[0].file_stem().filter(|_| groups.iter().filter(is_namesake).count() == 1) {
+            _ if group.len() > 1 => format!("{} files", group.len()),
+            Some(stem) => stem.to_string_lossy().into(),
+            None => group[0].display().to_string(),
+        }
+    };
+    groups.iter().map(name).collect()
 }
 
 pub fn import(arguments: &Import, config: &dyn Fn() -> Result<Config>) -> Result<Exit> {
@@ -155,7 +184,7 @@ pub fn import(arguments: &Import, config: &dyn Fn() -> Result<Config>) -> Result
             UsageError("a log is a file; give its name, as in -o test.plante".into()).into()
         );
     }
-    let assumptions = arguments.declared.write(files, log, config)?;
+    let assumptions = arguments.declared.write(files, log, true, config)?;
     assumptions.iter().for_each(|assumption| output::warn(assumption));
     if let Err(why) = registry::add_finished(log) {
         output::warn(&format!("`plante history` will not list it: {why:#}"));

@@ -9,7 +9,6 @@ mod calibrate;
 mod change;
 mod check;
 mod choices;
-mod destination;
 mod diagnosis;
 mod eis;
 mod export;
@@ -21,7 +20,9 @@ mod install;
 mod metrics;
 mod model;
 mod off;
+mod open;
 pub mod output;
+mod plot;
 mod ports;
 mod probe;
 mod probe_instruments;
@@ -103,8 +104,10 @@ enum Command {
     Note(act::Note),
     Import(import::Import),
     Replay(replay::Replay),
+    Open(open::Open),
     Summary(summary::Summary),
     Report(report::Report),
+    Plot(plot::Plot),
     Export(export::Export),
     History(history::History),
     Publish(publish::Publish),
@@ -186,6 +189,8 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Status(arguments) => status::status(&arguments, config),
             Command::Attach(arguments) => attach::attach(&arguments, &look_config()),
             Command::Replay(arguments) => replay::replay(&arguments, &look_config()),
+            Command::Open(arguments) => open::open(&arguments, &look_config()),
+            Command::Plot(arguments) => plot::plot(&arguments, &config),
             Command::Pause(target) => act::pause(&target),
             Command::Resume(arguments) => resume::resume(arguments, config),
             Command::Skip(target) => act::skip(&target),

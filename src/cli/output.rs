@@ -86,3 +86,12 @@ pub fn write_line(text: &str) -> Result<()> {
         written => Ok(written?),
     }
 }
+
+/// Warns if the name promises a format that the file does not have.
+pub fn warn_of_wrong_extension(path: Option<&std::path::Path>, endings: &[&str], format: &str) {
+    let ending =
+        path.and_then(std::path::Path::extension).map(|ending| ending.to_ascii_lowercase());
+    if let Some(ending) = endings.iter().find(|&&known| ending.as_deref() == Some(known.as_ref())) {
+        warn(&format!("although its name ends in .{ending}, the file is {format}"));
+    }
+}

@@ -27,9 +27,10 @@ pub struct Replay {
 }
 
 pub fn replay(arguments: &Replay, config: &Config) -> Result<Exit> {
-    let Opened { log, folder: _folder } =
+    let Opened { log, folder } =
         arguments.declared.open(&arguments.log, Log::open_whole, &|| Ok(config.clone()))?;
-    let console = Console::replay(log)?;
+    let temporary = Vec::from_iter(folder.iter().map(|_| log.path().to_owned()));
+    let console = Console::replay(log)?.with_temporary(temporary);
     let advice = "Use `plante summary` or `plante report`, which work on --headless runs too. Over SSH, use `ssh -t`";
     show(open_terminal(config, advice)?, console, false)
 }

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 use eyre::Result;
 
-use super::destination;
 use super::output::{self, Exit, UsageError};
+use crate::formats::destination;
 use crate::report::{MAX_RUNS, page};
 use crate::runlog::Log;
 use crate::runner::clock::unix_s;
@@ -46,7 +46,7 @@ pub fn report(
         opened.map(|one| one.map(|one| (one.log, one.folder))).collect::<Result<_>>()?;
     let html = page(&logs, unix_s())?;
     destination::write(arguments.output.as_deref(), |out| Ok(out.write_all(html.as_bytes())?))?;
-    destination::warn_of_wrong_extension(
+    output::warn_of_wrong_extension(
         arguments.output.as_deref(),
         &["pdf", "doc", "docx", "odt", "png", "svg"],
         "HTML. Give it a name that ends in .html; a browser can print it to PDF",

@@ -9,6 +9,7 @@ use ratatui::widgets::{Block, BorderType, Clear, Widget};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::look::{ACCENT, BOLD, FAINT, Look};
+use crate::plot::Chart;
 
 pub type Text = Line<'static>;
 
@@ -18,6 +19,8 @@ pub struct Canvas<'a> {
     buffer: &'a mut Buffer,
     pub look: Look,
     pub hotspots: Vec<Hotspot>,
+    /// Gathers the charts that are drawn, if it is there.
+    pub charts: Option<Vec<Chart>>,
 }
 
 /// A click in `area` counts as pressing `key` so many times.
@@ -31,7 +34,7 @@ pub struct Hotspot {
 /// Draws one frame of `area`'s size.
 pub fn frame(area: Rect, look: Look, draw: impl FnOnce(&mut Canvas<'_>, Rect)) -> Buffer {
     let mut buffer = Buffer::empty(area);
-    draw(&mut Canvas { buffer: &mut buffer, look, hotspots: Vec::new() }, area);
+    draw(&mut Canvas { buffer: &mut buffer, look, hotspots: Vec::new(), charts: None }, area);
     look.finish(&mut buffer);
     buffer
 }

@@ -2,10 +2,10 @@
 
 use ratatui::layout::Rect;
 
-use super::canvas::{Canvas, Cut, span};
-use super::dots::Dots;
-use super::look::{self, ALARM, BOLD, FAINT, GOOD, PLAIN, WARNING};
-use crate::plot::{AxisKind, Chart, Scale, Stroke, Tick};
+use super::canvas::{Canvas, Cut, Text, span};
+use super::dots::{Dots, Layer};
+use super::look::{self, ALARM, BOLD, FAINT, GOOD, PLAIN, SELECTED, WARNING};
+use crate::plot::{self, AxisKind, Chart, Hue, Scale, Series, Stroke, Tick};
 
 /// The same for every chart, so that stacked ones line up.
 pub const GUTTER: u16 = 7;
@@ -17,12 +17,15 @@ pub struct Extras {
     /// Leave the x axis to the chart below.
     pub stacked: bool,
     pub cursor: Option<f64>,
+    /// A point to single out.
+    pub spot: Option<(f64, f64)>,
     /// Leave the right of the heading to the caller.
     pub no_legend: bool,
 }
 
 /// Draws `chart`, and gives the part of its heading's row that is still free.
 pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, chart: &Chart, extras: Extras) -> Rect {
+    canvas.charts.iter_mut().for_each(|charts| charts.push(chart.clone()));
     let heading = area.cut_top(1);
     let x_axis = area.cut_bottom(if extras.stacked { 0 } else { 2 });
     let gutter = area.cut_left(GUTTER);
@@ -40,6 +43,9 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, chart: &Chart, extras: Extr
     plot.draw_x_axis(canvas, x_axis, chart);
     plot.draw_guides(canvas, chart, extras);
     plot.draw_series(canvas, chart);
+    if let Some((x, y)) = extras.spot.and_then(|(x, y)| plot.column(x).zip(plot.row(y))) {
+        canvas.restyle(Rect::new(x, y, 1, 1), WARNING.patch(SELECTED));
+    }
     free
 }
 
@@ -75,22 +81,35 @@ fn draw_heading(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart, y: &Scale<'_>
     canvas.line(row, vec![span(&chart.title, BOLD), span(format!(" {caption} "), FAINT)])
 }
 
+/// Dots are finer, but only colour can tell the dots of two series apart.
+fn has_dots(canvas: &Canvas<'_>, chart: &Chart) -> bool {
+    let is_alone = || chart.series.iter().filter(|series| has_marks(series)).nth(1).is_none();
+    !canvas.look.ascii && (!canvas.look.no_color || is_alone())
+}
+
+fn has_marks(series: &Series) -> bool {
+    matches!(series.stroke, Stroke::Marks | Stroke::Joined)
+}
+
+/// The longest form that fits: in full, with short names, or with fewer of a ramp's.
 pub fn draw_legend(canvas: &mut Canvas<'_>, row: Rect, chart: &Chart) -> Rect {
-    let named = chart.series.iter().filter(|series| !series.name.is_empty());
-    let is_tight = usize::from(row.width) < 9 * named.clone().count();
-    let mut entries: Vec<_> = named
-        .map(|series| {
+    let entries = |(most, cut): (usize, &str)| {
+        let entries = plot::legend([chart], most).into_iter().map(|series| {
             let key = match series.stroke {
-                Stroke::Marks => canvas.look.mark(series.hue),
-                Stroke::Line => '━',
+                Stroke::Marks | Stroke::Joined if has_dots(canvas, chart) => '•',
+                Stroke::Marks | Stroke::Joined => canvas.look.mark(series.hue),
+                Stroke::Line | Stroke::Fit | Stroke::Interval => '━',
                 Stroke::Dashed => '┄',
+                Stroke::LeftOut => '×',
             };
-            let name = series.name.trim_start_matches(if is_tight { "cell " } else { "" });
-            span(format!(" {key} {name}"), look::hue(series.hue))
-        })
-        .collect();
-    entries.extend(chart.band.map(|_| span(" ╌ band", GOOD)));
-    canvas.right(row, entries)
+            span(format!(" {key} {}", series.name.trim_start_matches(cut)), look::hue(series.hue))
+        });
+        Text::from_iter(entries.chain(chart.band.map(|_| span(" ╌ band", GOOD))))
+    };
+    let forms = [(8, ""), (5, "cell "), (3, "cell ")].into_iter().map(entries);
+    let legend = forms.into_iter().find(|text| canvas.width(text) <= row.width);
+    let legend = legend.unwrap_or_else(|| entries((2, "cell ")));
+    canvas.right(row, legend)
 }
 
 struct Plot<'a> {
@@ -145,9 +164,7 @@ impl Plot<'_> {
 
     fn draw_guides(&self, canvas: &mut Canvas<'_>, chart: &Chart, extras: Extras) {
         let (across, down) = (Rect { height: 1, ..self.area }, Rect { width: 1, ..self.area });
-        for y in chart.limits.iter().filter_map(|y| self.row(*y)) {
-            canvas.fill(Rect { y, ..across }, '╌', ALARM);
-        }
+
         // Crowded boundaries would hide the curves, so they shrink to marks along the top.
         let is_crowded = chart.boundaries.len() > usize::from(self.area.width / 8);
         let mut free_from = 0;
@@ -172,15 +189,34 @@ impl Plot<'_> {
     }
 
     fn draw_series(&self, canvas: &mut Canvas<'_>, chart: &Chart) {
-        let mut dots = Dots::new(self.area);
-        for series in chart.series.iter().filter(|series| series.stroke != Stroke::Marks) {
+        let (mut dots, has_dots) = (Dots::new(self.area), has_dots(canvas, chart));
+        for level in chart.limits.iter().map(|limit| self.y.share(*limit)) {
+            dots.pen(Layer::Background, ALARM).line([(0.0, level), (1.0, level)].into_iter(), true);
+        }
+        let marked = chart.series.iter().filter(|series| has_marks(series));
+        let are_large =
+            marked.map(|series| series.points.len()).sum::<usize>() <= self.area.width.into();
+        for series in &chart.series {
             let points = series.points.iter().map(|(x, y)| (self.x.share(*x), self.y.share(*y)));
-            dots.line(points, series.stroke == Stroke::Dashed, look::hue(series.hue));
+            let (is_faint, style) = (series.hue == Hue::Faint, look::hue(series.hue));
+            if !matches!(series.stroke, Stroke::Marks | Stroke::LeftOut) {
+                let layer = if is_faint { Layer::Background } else { Layer::Line };
+                dots.pen(layer, style).line(points.clone(), series.stroke == Stroke::Dashed);
+            }
+            if has_marks(series) && has_dots {
+                let layer = if is_faint { Layer::Background } else { Layer::Points };
+                dots.pen(layer, style.patch(BOLD)).points(points, are_large);
+            }
         }
         dots.draw(canvas);
-        for series in chart.series.iter().filter(|series| series.stroke == Stroke::Marks) {
+        for series in &chart.series {
+            let mark = match series.stroke {
+                Stroke::LeftOut => '×',
+                _ if has_marks(series) && !has_dots => canvas.look.mark(series.hue),
+                _ => continue,
+            };
             for (x, y) in series.points.iter().filter_map(|p| self.column(p.0).zip(self.row(p.1))) {
-                canvas.put(x, y, canvas.look.mark(series.hue), look::hue(series.hue));
+                canvas.put(x, y, mark, look::hue(series.hue));
             }
         }
     }

@@ -43,7 +43,11 @@ pub fn header(canvas: &mut Canvas<'_>, row: Rect, scene: &Scene) {
         scene.calendar(state.duration_s(), if row.width > 80 { " %a %-d %b %T" } else { " %a %T" });
     let row = canvas.right(row, vec![link(scene), span(clock, PLAIN)]);
     let id = state.header.battery_id.as_ref().map_or(String::new(), |id| format!(" on {id}"));
-    let row = canvas.line(row, span(format!("{}{id}", state.plan().name), BOLD));
+    let name = match scene.beside.len() {
+        0 => format!("{}{id}", state.plan().name),
+        others => format!("{} ({} of {}, o: next)", scene.name, scene.nth + 1, others + 1),
+    };
+    let row = canvas.line(row, span(name, BOLD));
     let part = span(format!(" · {}", state.plan().battery), FAINT).into();
     if canvas.width(&part) <= row.width {
         canvas.line(row, part);

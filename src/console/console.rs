@@ -1,6 +1,6 @@
 //! The screen of one run, live or replayed: inputs and time in, frames out.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crossterm::event::KeyEvent;
@@ -57,6 +57,10 @@ pub struct Console {
     asked_speed: Option<Option<f64>>,
     /// Leaving goes back to the board.
     has_board: bool,
+    /// Logs that were made from other files just to be shown, and can store nothing.
+    temporary: Vec<PathBuf>,
+    /// Of the last frame.
+    area: Rect,
     closed: bool,
 }
 
@@ -80,8 +84,36 @@ impl Console {
             quiet,
             asked_speed: None,
             has_board: false,
+            temporary: Vec::new(),
+            area: Rect::new(0, 0, 80, 24),
             closed: false,
         }
+    }
+
+    /// Several runs with their names. The first is in front, in the view that suits it best.
+    pub fn open((name, log): (String, Log), others: Vec<(String, Log)>) -> Self {
+        let mut console = Self::live(log);
+        let scene = |(nth, (name, log))| {
+            let mut scene = Scene::new(log);
+            (scene.name, scene.nth) = (name, nth);
+            scene
+        };
+        (console.scene.name, console.scene.beside) = (name, (1..).zip(others).map(scene).collect());
+        console.views.open_on(&console.scene);
+        console
+    }
+
+    pub fn with_temporary(self, logs: Vec<PathBuf>) -> Self {
+        Self { temporary: logs, ..self }
+    }
+
+    fn is_temporary(&self) -> bool {
+        self.temporary.iter().any(|log| log == self.log_path())
+    }
+
+    /// Whether fits are being made for the screen.
+    pub fn is_fitting(&self) -> bool {
+        self.views.impedance.is_busy()
     }
 
     pub(super) fn over_the_board(self) -> Self {
@@ -147,7 +179,13 @@ impl Console {
             Some(_) => Change::None,
             None => self.follow(elapsed),
         };
-        if urgent_facts(self) == before && !has_reply { change } else { Change::Urgent }
+        let has_news = self.views.impedance.poll() && self.views.shown == View::Impedance;
+        let change = change.max(if self.is_fitting() { Change::Routine } else { Change::None });
+        if urgent_facts(self) == before && !has_reply && !has_news {
+            change
+        } else {
+            Change::Urgent
+        }
     }
 
     fn follow(&mut self, elapsed: Duration) -> Change {
@@ -171,7 +209,8 @@ impl Console {
             let log = registry::live_twin(&self.scene.log)
                 .ok_or_eyre("The log has been moved or deleted. `plante status` lists the runs.")?;
             self.tell(Ok(format!("The log is now {}.", log.path().display())));
-            self.scene = Scene::new(log);
+            let old = std::mem::replace(&mut self.scene, Scene::new(log));
+            (self.scene.nth, self.scene.beside) = (old.nth, old.beside);
         }
         Ok(())
     }
@@ -218,6 +257,9 @@ impl Console {
             Outcome::Open(dialog) => return self.dialog = Some(dialog),
             Outcome::Close => {}
             Outcome::Refuse(why) => self.tell(Err(why)),
+            Outcome::Tell(text) => self.tell(Ok(text)),
+            Outcome::Treat(treatment) => self.views.impedance.treat(*treatment, &self.scene),
+            Outcome::Leave => self.closed = true,
             Outcome::Send(request, warnings) => {
                 self.send(request);
                 let dialog = Dialog::text("Sent, with warnings", warnings.join(" "));
@@ -240,15 +282,36 @@ impl Console {
     fn send(&mut self, request: RunRequest) {
         match self.find_log() {
             Err(why) => self.tell(Err(why.to_string())),
-            Ok(()) => self.sender.send(self.scene.log.path().into(), request),
+Ok(()) if self.is_temporary() => self.tell(Err("This is another instrument's file, and plante never changes it. `plante import` makes a run of it, which can keep this.".into())),
+Ok(()) => self.sender.send(self.scene.log.path().into(), request),
         }
     }
 
     pub(super) fn press(&mut self, press: Press) {
         use Action::*;
-        let (scene, context) = (&self.scene, self.context());
+        let (scene, context, is_temporary) = (&self.scene, self.context(), self.is_temporary());
         let outcome = match (press.action, &mut self.player) {
-            (Quit, _) => return self.closed = true,
+            (Quit, _) if self.views.impedance.has_unkept() && !is_temporary => {
+                Outcome::Open(Dialog::Leave)
+            }
+            (Quit, _) => Outcome::Leave,
+            (NextRun, _) if scene.beside.is_empty() => {
+                Outcome::Refuse("Only one run is open. `plante open` takes several files.".into())
+            }
+            (NextRun, _) => {
+                self.player = None;
+                self.scene.catch_up();
+                return self.scene.turn();
+            }
+            (Save, _) => {
+                let mut charts = None;
+                canvas::frame(self.area, Look::default(), |canvas, area| {
+                    canvas.charts = Some(Vec::new());
+                    self.draw(canvas, area);
+                    charts = canvas.charts.take();
+                });
+                Dialog::save(charts.unwrap_or_default(), &self.scene)
+            }
             (Help, _) => Outcome::Open(Dialog::help(context)),
             (Commands, _) => Outcome::Open(Dialog::Commands(Palette::new(context.commands()))),
             (Play | Speed | Seek | Ends | JumpStep | JumpSweep | JumpAlarm, Some(player)) => {
@@ -297,6 +360,7 @@ impl Console {
     }
 
     pub(super) fn draw(&mut self, canvas: &mut Canvas<'_>, mut area: Rect) {
+        self.area = area;
         let (scene, context) = (&self.scene, self.context());
         chrome::header(canvas, area.cut_top(1), scene);
         let footer = area.cut_bottom(1);

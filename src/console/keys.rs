@@ -53,6 +53,16 @@ pub enum Action {
     Plot,
     Compare,
     Parameter,
+    Against,
+    Pin,
+    LeaveOut,
+    Band,
+    Fit,
+    Undo,
+    Automatic,
+    Keep,
+    Save,
+    NextRun,
     Search,
     Details,
     Open,
@@ -127,16 +137,29 @@ pub const OFF_NAME: &str = "Ctrl-O";
 #[rustfmt::skip]
 const BINDINGS: &[Binding] = &[
     bind(CURVES, &[Left, Right, Char('h'), Char('l')], Action::Cursor, "cursor", "move the cursor"),
-    bind(CURVES, VERTICAL, Action::Zoom, "zoom", "zoom in, out"),
+    bind(CURVES, &[Up, Down, Char('k'), Char('j'), Char('z'), Char('Z')], Action::Zoom, "zoom", "zoom in, out"),
     bind(CURVES, &[Char('H'), Char('L'), PageUp, PageDown], Action::Pan, "pan", "pan"),
+    bind(CURVES, &[Char('v')], Action::Plot, "Ah", "against time, or Ah"),
     bind(CURVES, &[Char('c')], Action::Channels, "channels", "all channels, or each"),
     bind(CURVES, &[Char('0'), Esc], Action::Reset, "", "whole run, no cursor"),
     bind(IMPEDANCE, VERTICAL, Action::Sweep, "sweep", "earlier, later sweep"),
-    bind(IMPEDANCE, &[Char('c')], Action::Cell, "cell", "next cell"),
+    bind(IMPEDANCE, &[Left, Right, Char('h'), Char('l')], Action::Cursor, "cursor", "move the cursor"),
     bind(IMPEDANCE, &[Char('v')], Action::Plot, "plot", "next plot"),
-    bind(IMPEDANCE, &[Char('m')], Action::Compare, "compare", "compare: sweeps, cells"),
+    bind(IMPEDANCE, &[Char('f')], Action::Fit, "fit", "circuit, values, leads"),
+    bind(IMPEDANCE, &[Char('i')], Action::LeaveOut, "ignore", "leave out the point"),
+    bind(IMPEDANCE, &[Char('c')], Action::Cell, "cell", "next cell"),
+    bind(IMPEDANCE, &[Char('m')], Action::Compare, "compare", "overlay states, cells"),
     bind(IMPEDANCE, &[Char('t')], Action::Parameter, "trend", "next parameter's trend"),
-    bind(IMPEDANCE, &[Char('0'), Esc], Action::Reset, "", "follow the latest"),
+    bind(IMPEDANCE, &[Char('T')], Action::Against, "", "trend by SoC, or time"),
+    bind(IMPEDANCE, &[Char('M')], Action::Pin, "", "pin for the overlay"),
+    bind(IMPEDANCE, &[Char('z'), Char('Z')], Action::Zoom, "zoom", "zoom in, out"),
+    bind(IMPEDANCE, &[Char('b')], Action::Band, "band", "leave out a band"),
+    bind(IMPEDANCE, &[Char('u'), Char('U')], Action::Undo, "undo", "undo, redo"),
+    bind(IMPEDANCE, &[Char('A')], Action::Automatic, "", "automatic analysis"),
+    bind(IMPEDANCE, &[Char('K')], Action::Keep, "keep", "keep the analysis"),
+    bind(IMPEDANCE, &[PageUp, PageDown], Action::Page, "", "ten spectra back, on"),
+    bind(IMPEDANCE, &[Char('g'), Char('G')], Action::TopBottom, "", "first, last sweep"),
+    bind(IMPEDANCE, &[Char('0'), Esc], Action::Reset, "", "latest, no cursor"),
     bind(Scope::In(&[View::Cycles]), &[Char('v')], Action::Plot, "plot", "next plot"),
     bind(LISTS, VERTICAL, Action::Scroll, "scroll", "scroll"),
     bind(LISTS, &[PageUp, PageDown], Action::Page, "", "by pages"),
@@ -161,6 +184,8 @@ const BINDINGS: &[Binding] = &[
     bind(Scope::Replay, &[Char('('), Char(')')], Action::JumpAlarm, "alarm", "previous, next alarm"),
     bind(Scope::Replay, &[Char('<'), Char('>'), Char('g'), Char('G'), Home, End], Action::Ends, "", "start, end"),
     bind(Scope::Run, &[Char('w')], Action::Write, "write", "write report, export"),
+    bind(Scope::Run, &[Char('S')], Action::Save, "", "save the charts shown"),
+    bind(Scope::Run, &[Char('o')], Action::NextRun, "", "next of the open runs"),
     bind(Scope::Run, &[Char('e')], Action::Correct, "correct", "enter, correct reading"),
     bind(Scope::Run, &[Char('n')], Action::Note, "note", "add a note"),
     bind(Scope::Run, &[Char('R')], Action::Replay, "replay", "replay, or back to now"),
@@ -224,7 +249,11 @@ impl Context {
             let keys = context.names(binding).into_iter().next().unwrap_or_default();
             let press = Press {
                 action: binding.action,
-                choice: usize::from(keys.len() > 1 && keys.contains('/')),
+                choice: usize::from(
+                    keys.len() > 1
+                        && keys.contains('/')
+                        && ![Action::Undo, Action::Zoom].contains(&binding.action),
+                ),
             };
             Command { keys, does, target: (context.view, press) }
         };

@@ -4,7 +4,7 @@
 //!
 //! 1. `look`, `canvas`, `dots`, `digits` and `chart`, which draw;
 //! 2. `view`, `keys`, `field`, `list`, `sheet` and `terminal`, which take input;
-//! 3. `scene`, `player` and `requests`, which read the run and act on it;
+//! 3. `scene`, `desk`, `player` and `requests`, which read the run and act on it;
 //! 4. `chrome`, `banner`, `help`, `palette`, `dialog` and `views`, the pieces of a screen;
 //! 5. `console`, the screen of one run, and `start`, the board that opens it.
 
@@ -13,6 +13,7 @@ mod canvas;
 mod chart;
 mod chrome;
 mod console;
+mod desk;
 mod dialog;
 mod digits;
 mod dots;
@@ -37,7 +38,7 @@ use plante_base::{analysis, calendar, input, text};
 use plante_control::{bench, sequencer};
 use plante_equipment::{setup, simulator};
 use plante_records::{config, events, procedure, runlog, state};
-use plante_results::{plot, summary};
+use plante_results::{figure, plot, study, summary};
 use plante_runs::{lab, runner};
 
 pub use console::{Change, Console};
@@ -47,6 +48,8 @@ pub use terminal::{Budget, Input, Painter, Signalled, Terminal};
 /// How often a live log is read, and a replay is drawn.
 const LIVE_TICK: Duration = Duration::from_millis(200);
 const REPLAY_TICK: Duration = Duration::from_millis(50);
+/// While a fit is awaited.
+const FITTING_TICK: Duration = Duration::from_millis(15);
 
 /// Shows `console` until the user leaves.
 pub fn show(terminal: &mut Terminal, console: &mut Console) -> Result<(), Signalled> {
@@ -59,7 +62,11 @@ pub fn show(terminal: &mut Terminal, console: &mut Console) -> Result<(), Signal
             budget.spend(bytes, Instant::now());
             change = Change::None;
         }
-        let mut timeout = if console.is_replay() { REPLAY_TICK } else { LIVE_TICK };
+        let mut timeout = match console.is_replay() {
+            _ if console.is_fitting() => FITTING_TICK,
+            true => REPLAY_TICK,
+            false => LIVE_TICK,
+        };
         // All the keys that are waiting come before the next frame, so held keys never lag.
         while !console.is_closed()
             && let Some(input) = terminal.next(timeout)?

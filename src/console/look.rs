@@ -17,6 +17,8 @@ pub const PLAIN: Style = Style::new();
 pub const BOLD: Style = Style::new().add_modifier(Modifier::BOLD);
 pub const SELECTED: Style = Style::new().add_modifier(Modifier::REVERSED);
 const PALETTE: [u8; 6] = [32, 166, 35, 134, 37, 136];
+/// From empty to full, in the order of a figure's colours.
+const RAMP: [u8; 9] = [178, 142, 106, 35, 37, 31, 33, 63, 129];
 
 pub fn badge(style: Style) -> Style {
     style.add_modifier(Modifier::REVERSED | Modifier::BOLD)
@@ -25,6 +27,9 @@ pub fn badge(style: Style) -> Style {
 pub fn hue(hue: Hue) -> Style {
     match hue {
         Hue::Nth(place) => Style::new().fg(Color::Indexed(PALETTE[place % PALETTE.len()])),
+        Hue::Shade { percent, .. } => {
+            Style::new().fg(Color::Indexed(RAMP[usize::from(percent) * RAMP.len() / 101]))
+        }
         Hue::Faint => FAINT,
     }
 }
@@ -80,16 +85,14 @@ impl Look {
         bars[((share * bars.len() as f64) as usize).min(bars.len() - 1)]
     }
 
+    /// A cross is kept for points that are left out.
     pub fn mark(self, hue: Hue) -> char {
         let marks = if self.ascii {
-            ['o', 'x', '+', '*', '#', '%']
+            ['o', 'v', '+', '*', '#', '%']
         } else {
-            ['•', '×', '+', '◦', '▪', '*']
+            ['•', '▴', '+', '◦', '▪', '*']
         };
-        match hue {
-            Hue::Nth(place) => marks[place % marks.len()],
-            Hue::Faint => '·',
-        }
+        hue.nth().map_or('·', |place| marks[place % marks.len()])
     }
 
     /// Brings every cell of a drawn frame within what the terminal may be sent.
@@ -110,7 +113,7 @@ impl Look {
 
 /// The nearest ASCII character.
 fn plain(c: char) -> char {
-    const LIKE: [(&str, char); 22] = [
+    const LIKE: [(&str, char); 24] = [
         ("─−–┄╌", '-'),
         ("│┤┃", '|'),
         ("┊", ':'),
@@ -133,6 +136,8 @@ fn plain(c: char) -> char {
         ("í", 'i'),
         ("óôõö", 'o'),
         ("τ", 't'),
+        ("γ", 'g'),
+        ("Δ", 'd'),
     ];
     let like = || LIKE.iter().find(|(others, _)| others.contains(c)).map_or('?', |like| like.1);
     if c.is_ascii() { c } else { like() }

@@ -4,11 +4,15 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use crate::runner::{ControlMessage, client, launch};
+use plante_results::formats::destination;
+
+use crate::figure::{Figure, Format, Size};
+use crate::runlog::Log;
+use crate::runner::{ControlMessage, analyst, client, launch};
 use crate::sequencer::Request;
 
 /// What the user asks of a run.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub enum RunRequest {
     /// A message to the run's live process.
     Control(ControlMessage),
@@ -16,6 +20,8 @@ pub enum RunRequest {
     Restart(Option<ResumeFlag>),
     /// The words of a `plante report` or `plante export`, without the log.
     Write(Vec<String>),
+    /// A figure, and the files that it goes to.
+    Draw(Box<Figure>, Size, Vec<(PathBuf, Format)>),
 }
 
 /// A flag of `plante resume` that lets a run pass one of its checks.
@@ -69,7 +75,9 @@ impl RequestSender {
     /// Requests keep their order, except that turning the outputs off never waits, and nor does writing a file.
     pub fn send(&mut self, log: PathBuf, request: RunRequest) {
         self.awaited += 1;
-        if request == Request::Pause.into() || matches!(request, RunRequest::Write(_)) {
+
+        let is_slow = matches!(request, RunRequest::Write(_) | RunRequest::Draw(..));
+        if is_slow || matches!(request, RunRequest::Control(ControlMessage::Run(Request::Pause))) {
             let sender = self.replier.clone();
             std::thread::spawn(move || sender.send(carry_out(&log, request)));
         } else {
@@ -96,11 +104,26 @@ fn carry_out(log: &Path, request: RunRequest) -> Reply {
         RunRequest::Control(order) => client::send(log, order),
         RunRequest::Restart(flag) => restart(log, flag).map(|_| "Resumed.".into()),
         RunRequest::Write(words) => write(log, &words),
+        RunRequest::Draw(figure, size, files) => draw(&figure, size, &files),
     };
     done.map_err(|error| format!("{error:#}"))
 }
 
+fn draw(figure: &Figure, size: Size, files: &[(PathBuf, Format)]) -> eyre::Result<String> {
+    for (path, format) in files {
+        destination::write(Some(path), |out| Ok(figure.write(*format, size, out)?))?;
+    }
+    Ok(format!(
+        "Wrote {}",
+        Vec::from_iter(files.iter().map(|(path, _)| path.to_string_lossy())).join(" and ")
+    ))
+}
+
 fn write(log: &Path, words: &[String]) -> eyre::Result<String> {
+    // The spectra of a file that was only opened have no stored fits yet.
+    if Log::open(log)?.state().header.imported.is_some() {
+        analyst::fill_in(log)?;
+    }
     let done = std::process::Command::new(std::env::current_exe()?)
         .args(words)
         .arg("--")

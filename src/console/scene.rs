@@ -1,5 +1,6 @@
 //! What the views draw: a run at one instant. Live and replay differ only in which instant.
 
+use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
@@ -17,6 +18,11 @@ use crate::text::local_time;
 /// ask, and keeps them until the instant changes.
 pub struct Scene {
     pub log: Log,
+    /// What to call it among other runs, and its place among those.
+    pub name: String,
+    pub nth: usize,
+    /// The runs that were opened with it.
+    pub beside: Vec<Scene>,
     pub state: RunState,
     /// Whether a process was running the procedure.
     pub running: bool,
@@ -39,6 +45,9 @@ impl Scene {
     /// At the end of what `log` holds.
     pub fn new(log: Log) -> Self {
         Self {
+            name: log.path().file_stem().unwrap_or_default().to_string_lossy().into(),
+            nth: 0,
+            beside: Vec::new(),
             state: log.state().clone(),
             running: log.is_live(),
             is_overdue: log.state().is_stale_at(log.state().time_s, Readings::Latest),
@@ -84,6 +93,31 @@ impl Scene {
 
     fn summary_if_known(&self) -> Option<&Summary> {
         self.results.get()?.as_ref().map(|(summary, _)| summary)
+    }
+
+    /// This run and those beside it, in the order that they were opened in.
+    pub fn all(&self) -> Vec<&Self> {
+        let mut all = Vec::from_iter([self].into_iter().chain(&self.beside));
+        all.sort_by_key(|scene| scene.nth);
+        all
+    }
+
+    /// Puts the next of the runs beside it in front.
+    pub fn turn(&mut self) {
+        if !self.beside.is_empty() {
+            let mut rest = std::mem::take(&mut self.beside);
+            std::mem::swap(self, &mut rest[0]);
+            rest.rotate_left(1);
+            self.beside = rest;
+        }
+    }
+
+    /// The state with the run's circuit. The fits of an analysis that was just kept are not waited for.
+    pub fn fitted(&self) -> Cow<'_, RunState> {
+        match self.state.analysis.count {
+            0 => self.log.with_circuit(&self.state),
+            _ => Cow::Borrowed(&self.state),
+        }
     }
 
     pub fn status(&self) -> Status {

@@ -1,4 +1,5 @@
 mod export;
+mod figures;
 mod page;
 
 use std::path::Path;

@@ -8,6 +8,8 @@ fn check(page: &str, wanted: &[&str]) {
     for text in wanted {
         assert!(page.contains(text), "no `{text}` in the page");
     }
+    // A namespace is a name, and nothing is loaded from it.
+    let page = page.replace(r#"xmlns="http://www.w3.org/2000/svg""#, "");
     for unwanted in ["NaN", "<script", "src=", "href=", "url(", "http:", "https:", "\x1b", "\u{9b}"]
     {
         assert!(!page.contains(unwanted), "`{unwanted}` is in the page");
@@ -33,12 +35,15 @@ fn a_report_tells_the_whole_story_and_escapes_it() {
             "&lt;script&gt;alert(1)",
             "Cells: Voltage, V against Discharged, Ah",
             "Cd(−), V against Discharged",
-            "Density, g&#x2f;L against",
+            "Density, g/L against",
+            "Spectra across the states",
+            "Residuals: ",
+            "DRT: ",
             "The Cs line",
             "Approved by",
         ],
     );
-    assert_eq!(page.matches("aria-label=\"Nyquist").count(), 4);
+    assert_eq!(page.matches("aria-label=\"Nyquist").count(), 5);
     assert_eq!(page.matches("aria-label=\"Bode").count(), 8);
 }
 

@@ -191,7 +191,7 @@ fn a_long_string_is_stored_and_reported_by_its_weakest_cells() {
     home.plante("report r.plante -o r.html").expect(0);
     let page = std::fs::read_to_string(home.path("r.html")).unwrap();
     let named =
-        (1..=24).filter(|cell| page.contains(&format!("> cell {cell}<"))).collect::<Vec<_>>();
+        (1..=24).filter(|cell| page.contains(&format!(">cell {cell}<"))).collect::<Vec<_>>();
     assert!(
         named.len() == 4 && named.contains(&summary["capacity"]["limiting_cell"].as_i64().unwrap()),
         "{named:?}"

@@ -1,5 +1,6 @@
 //! The real binary, as a user or a script would drive it.
 
+mod analysing;
 mod built_ins;
 mod cycling;
 mod declared;

@@ -1,4 +1,4 @@
-//! Runs the commands of docs/guide/tutorial.md, and compares their output with the page's.
+//! Runs the commands of two pages of the guide, and compares their output with the page's.
 //!
 //! A `console` block holds commands after `$ `, each followed by its output. A `toml` block whose
 //! first line is `# NAME` is saved as that file. In output, `…` stands for any text within a line,
@@ -8,13 +8,15 @@ use std::path::Path;
 
 use crate::home::{Home, PROGRAM, read};
 
-const PAGE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/guide/tutorial.md");
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 const GAP: &str = "…";
 
-#[test]
-fn the_tutorial_shows_what_its_commands_print() {
+fn follow(page: &str) -> Home {
     let (home, mut last_code) = (Home::new(), 0);
-    for block in read(Path::new(PAGE)).split("```").skip(1).step_by(2) {
+    std::os::unix::fs::symlink(Path::new(ROOT).join("examples"), home.path("examples")).unwrap();
+    for block in
+        read(&Path::new(ROOT).join("docs/guide").join(page)).split("```").skip(1).step_by(2)
+    {
         match block.split_once('\n').unwrap() {
             ("toml", text) => home.write(&text.lines().next().unwrap()["# ".len()..], text),
             ("console", text) => {
@@ -29,7 +31,38 @@ fn the_tutorial_shows_what_its_commands_print() {
             (language, _) => assert_eq!(language, "sh"),
         }
     }
-    let report = read(&home.path("first.html"));
+    home
+}
+
+/// To renew the pictures, set `PLANTE_DRAW=1`.
+#[test]
+fn the_thesis_is_drawn_as_its_page_shows() {
+    let (home, folder) = (follow("thesis.md"), Path::new(ROOT).join("docs/guide/figures"));
+    let page = read(&folder.with_file_name("thesis.md"));
+    let names = Vec::from_iter(
+        page.split("](figures/").skip(1).map(|rest| rest.split_once(')').unwrap().0),
+    );
+    assert_eq!(names.len(), 6);
+    for name in names {
+        if std::env::var_os("PLANTE_DRAW").is_some() {
+            std::fs::copy(home.path(name), folder.join(name)).unwrap();
+        }
+        // The last digit of a place may differ between machines.
+        let [shown, drawn] = [folder.join(name), home.path(name)].map(|path| {
+            Vec::from_iter(
+                read(&path)
+                    .split("</text>")
+                    .map(|part| part.rsplit('>').next().unwrap().to_owned()),
+            )
+        });
+        assert!(shown.len() > 10);
+        assert_eq!(shown, drawn, "{name}");
+    }
+}
+
+#[test]
+fn the_tutorial_shows_what_its_commands_print() {
+    let report = read(&follow("tutorial.md").path("first.html"));
     for promised in ["PASS", "SIMULATED", "Cleaned the terminals", "Tested by", "Approved by"] {
         assert!(report.contains(promised), "the report has no `{promised}`");
     }

@@ -36,6 +36,25 @@ pub struct Equivalents {
     pub cp_f: Option<Spread>,
 }
 
+/// One of the values of [`Equivalents`].
+#[derive(Clone, Copy, Debug)]
+pub struct Quantity {
+    pub name: &'static str,
+    pub description: &'static str,
+    pub unit: &'static str,
+    pub read: fn(&Equivalents) -> Option<f64>,
+}
+
+#[rustfmt::skip]
+pub const QUANTITIES: [Quantity; 6] = [
+    Quantity { name: "Cs", description: "series capacitance", unit: "F", read: |at| Some(at.cs_f?.value) },
+    Quantity { name: "Rs", description: "series resistance", unit: "Ω", read: |at| Some(at.rs_ohm.value) },
+    Quantity { name: "Cp", description: "parallel capacitance", unit: "F", read: |at| Some(at.cp_f?.value) },
+    Quantity { name: "Rp", description: "parallel resistance", unit: "Ω", read: |at| Some(at.rp_ohm.value) },
+    Quantity { name: "|Z|", description: "modulus", unit: "Ω", read: |at| Some(at.modulus_ohm.value) },
+    Quantity { name: "phase", description: "phase", unit: "°", read: |at| Some(at.phase_deg.value) },
+];
+
 impl Equivalents {
     /// Of those `spectra` whose band holds the frequency; `None` if none does.
     pub fn at<'a>(

@@ -2,9 +2,12 @@
 
 pub mod binary;
 pub mod number;
+mod prefixed;
 pub mod text;
 
 use std::path::Path;
+
+pub use prefixed::{read_range, read_si};
 
 /// Why a file cannot be read: the cause, the place and the fix.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

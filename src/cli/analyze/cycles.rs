@@ -10,9 +10,10 @@ use super::{failure, warn};
 use crate::analysis::Direction;
 use crate::analysis::battery::cycles::last_of_first;
 use crate::cli::output::{self, Exit};
-use crate::cli::{destination, sections};
+use crate::cli::sections;
 use crate::formats::ReadOptions;
 use crate::formats::analyze::{LoadOptions, cycles::measure};
+use crate::formats::destination;
 use crate::formats::export::write_cycles;
 use crate::summary::cycles::cycles_section;
 

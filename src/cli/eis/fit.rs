@@ -1,17 +1,24 @@
 //! `plante eis fit`
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
 use clap::{Args, ValueEnum};
 use eyre::Result;
 use serde_json::{Value, json};
 
 use super::fit_text;
+use super::fitting::Fitting;
 use super::inputs::{Inputs, progress};
 use super::results::{Form, Results, cells, labelled};
-use crate::analysis::series::{self, Fits, Fitted, Request};
-use crate::analysis::{Described, FitOptions, Measurement, Weighting};
-use crate::cli::output::{Exit, UsageError};
-use crate::events::update;
+use crate::analysis::series::{self, AUTO, Fits, Fitted, Request, Treatment};
+use crate::analysis::{Described, Measurement};
+use crate::cli::output::{self, Exit, UsageError};
+use crate::events::Change;
 use crate::input::{Flaw, flaw};
+use crate::runlog::Log;
+use crate::runner::{ControlMessage, client};
+use crate::sequencer::Request::Analyse;
 
 /// Fit a circuit to each spectrum, with no guess
 #[derive(Args)]
@@ -21,52 +28,31 @@ use crate::input::{Flaw, flaw};
   plante eis fit nife.plante --robust --csv > parameters.csv
   plante eis fit sweep.csv --circuit randles --circuit battery     rank two circuits
   plante eis fit sweep.csv --circuit battery --fix La0_1=1 --bound R0=0.002:0.005
+  plante eis fit nife.plante --circuit battery --leave-out 50 --keep
 
 `plante eis circuits` lists the presets and the elements.")]
 pub struct Fit {
     /// A preset, a circuit such as R0-p(R1,CPE1), or `auto` to choose one for all the spectra. Give several to rank them
     #[arg(long, short, default_value = "porous-randles")]
     circuit: Vec<String>,
-    /// What each point's error is divided by
-    #[arg(long, visible_alias = "weights", default_value = "modulus")]
-    weight: Weight,
-    /// Leave the outliers out
-    #[arg(long)]
-    robust: bool,
-    /// Also start from this value, in SI units
-    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = assignment)]
-    guess: Vec<(String, f64)>,
-    /// Hold a parameter at this value
-    #[arg(long, value_name = "NAME=VALUE", value_delimiter = ',', value_parser = assignment)]
-    fix: Vec<(String, f64)>,
-    /// Keep a parameter in this range; either end may be left out
-    #[arg(long, value_name = "NAME=LOW:HIGH", value_delimiter = ',', value_parser = bounds)]
-    bound: Vec<(String, f64, f64)>,
+    #[command(flatten)]
+    fitting: Fitting,
     /// How to look for the best fit
     #[arg(long, default_value = "search")]
     method: Method,
     /// How many times to run differential evolution [default: 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=10_000))]
     repeats: Option<u16>,
-    /// Search this many times as widely
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
-    effort: u32,
+    /// Make this analysis the run's own, for its later sweeps, summary, report and exports
+    #[arg(long)]
+    keep: bool,
+    /// Give the run its automatic analysis back
+    #[arg(long, conflicts_with_all = ["keep", "circuit", "Fitting", "Band", "csv", "json"])]
+    restore: bool,
     #[command(flatten)]
     form: Form,
     #[command(flatten, next_help_heading = None)]
     inputs: Inputs,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Weight {
-    /// The point's |Z|
-    Modulus,
-    /// One ohm
-    Unit,
-    /// The real part for the real error, and the imaginary part for the imaginary one
-    Proportional,
-    /// The point's own uncertainty, from a run log or an Uncertainty column
-    Measured,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -77,41 +63,39 @@ enum Method {
     De,
 }
 
-fn number(text: &str) -> Result<f64, Flaw> {
-    text.trim()
-        .parse()
-        .ok()
-        .filter(|value: &f64| !value.is_nan())
-        .ok_or(flaw!("`{text}` is not a number in SI units, such as 2.5e-3"))
-}
-
-fn assignment(text: &str) -> Result<(String, f64), Flaw> {
-    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE, such as R0=0.004")?;
-    Ok((name.trim().to_owned(), number(value)?))
-}
-
-fn bounds(text: &str) -> Result<(String, f64, f64), Flaw> {
-    let parts = text
-        .split_once('=')
-        .and_then(|(name, ends)| Some((name, ends.split_once(':').or(ends.split_once(".."))?)));
-    let (name, (low, high)) = parts.ok_or("write it as NAME=LOW:HIGH, such as CPE1_1=0.7:1")?;
-    let end = |text: &str, open: f64| if text.is_empty() { Ok(open) } else { number(text) };
-    Ok((name.trim().to_owned(), end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?))
-}
-
 pub fn fit(arguments: &Fit) -> Result<Exit> {
-    let request = arguments.request().map_err(UsageError::from)?;
-    let batch = arguments.inputs.load()?;
+    let Fit { fitting, inputs, form, .. } = arguments;
+    let named = arguments.circuit.iter().find(|text| !text.trim().eq_ignore_ascii_case(AUTO));
+    let treatment = fitting.over(
+        Treatment::default(),
+        named.or(arguments.circuit.first()).map(String::as_str),
+        &inputs.band,
+    );
+    let request = arguments.request(&treatment).map_err(UsageError::from)?;
+    if arguments.restore {
+        return arguments.keep(None).map(|()| Exit::Done);
+    }
+    let mut batch = inputs.load()?;
+    for Measurement { spectrum, .. } in &mut batch.measurements {
+        *spectrum = treatment.apply((0, 0), std::mem::take(spectrum));
+    }
     let bar = progress(batch.measurements.len() * request.steps(), "fits");
     let found = request.fit(&batch.measurements, || bar.inc(1));
     drop(bar);
     let count = found.fits.chunk_by(|a, b| a.place == b.place).count();
     let errors = [&batch.errors[..], &found.errors].concat();
-    arguments.form.print(&Outcome { measurements: &batch.measurements, found }, count, &errors)
+
+    let exit = form.print(&Outcome { measurements: &batch.measurements, found }, count, &errors)?;
+    match arguments.keep {
+        true if count == 0 => output::tell("Nothing is kept, since no spectrum was fitted."),
+        true => arguments.keep(Some(treatment.into()))?,
+        false => {}
+    }
+    Ok(exit)
 }
 
 impl Fit {
-    fn request(&self) -> Result<Request, Flaw> {
+    fn request(&self, treatment: &Treatment) -> Result<Request, Flaw> {
         let method = match (self.method, self.repeats) {
             (Method::De, repeats) => {
                 series::Method::Evolution { repeats: repeats.unwrap_or(1).into() }
@@ -121,21 +105,38 @@ impl Fit {
                 return Err("--repeats goes with --method de; the usual search gives the same result every time".into());
             }
         };
-        let options = update!(FitOptions {
-            weighting: match self.weight {
-                Weight::Modulus => Weighting::Modulus,
-                Weight::Unit => Weighting::Unit,
-                Weight::Proportional => Weighting::Proportional,
-                Weight::Measured => Weighting::Measured,
-            },
-            guesses: self.guess.clone(),
-            fixed: self.fix.clone(),
-            bounds: self.bound.clone(),
-            robust: self.robust,
-            effort: self.effort,
-            ..FitOptions::default()
-        });
-        Request::new(&self.circuit, &options, method).map_err(Flaw::new)
+        if self.keep && (self.circuit.len() > 1 || self.method == Method::De) {
+            return Err("--keep takes one circuit, and the usual search".into());
+        }
+        let is_foreign = |file: &&PathBuf| !(file.is_file() && Log::recognises(file));
+        if let Some(file) =
+            self.inputs.files.iter().find(is_foreign).filter(|_| self.keep || self.restore)
+        {
+            return Err(flaw!(
+                "{} is no run log, and only a run keeps an analysis. `plante import` makes one",
+                file.display()
+            ));
+        }
+        Request::new(&self.circuit, &treatment.options(), method).map_err(Flaw::new)
+    }
+
+    /// None restores the automatic analysis.
+    fn keep(&self, treatment: Option<Arc<Treatment>>) -> Result<()> {
+        for log in &self.inputs.files {
+            let before = Log::open(log)?.state().analysis.treatment.clone();
+            let request = Analyse { treatment: treatment.clone(), by: Change::author() };
+            let reply = client::send(log, ControlMessage::Run(request))?;
+            let remarks = [
+                (self.inputs.is_narrowed(), " It applies to every cell and state."),
+                (
+                    treatment.is_some() && before.is_some() && before != treatment,
+                    " It replaces the one that was kept before.",
+                ),
+            ];
+            let remarks: String = remarks.iter().filter(|one| one.0).map(|one| one.1).collect();
+            output::tell(&format!("{}: {reply}{remarks}", log.display()));
+        }
+        Ok(())
     }
 }
 

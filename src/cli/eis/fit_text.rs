@@ -27,13 +27,6 @@ pub fn choice(choice: &Choice) -> String {
     titled(&format!("Chosen from {} circuits: {}", choice.trials.len(), choice.circuit), sentences)
 }
 
-fn value(fitted: &Fitted, parameter: &Parameter) -> String {
-    match fitted.fixed.contains(&parameter.name) {
-        true => with_unit(parameter.value, &parameter.unit) + " (fixed)",
-        false => parameter.value_text(),
-    }
-}
-
 /// A table for each circuit, with a row for each spectrum.
 pub fn overview(measurements: &[Measurement], fits: &[Fitted], was_chosen: bool) -> Vec<String> {
     let mut circuits: Vec<&Fit> = Vec::new();
@@ -51,7 +44,7 @@ pub fn overview(measurements: &[Measurement], fits: &[Fitted], was_chosen: bool)
         headings.extend(
             first.parameters.iter().map(|parameter| parameter.name.as_str()).chain(["Outliers"]),
         );
-        let row = |fitted @ Fitted { place, fit, rank, warning, .. }: &Fitted| {
+        let row = |Fitted { place, fit, rank, warning, .. }: &Fitted| {
             let poor = if warning.is_some() { "poor: " } else { "" };
             let label = measurements[*place].spectrum.label.clone();
             let mut row = vec![
@@ -60,7 +53,7 @@ pub fn overview(measurements: &[Measurement], fits: &[Fitted], was_chosen: bool)
                 with_unit(fit.chi2, ""),
             ];
             row.extend(ranked.then(|| rank.to_string()));
-            row.extend(fit.parameters.iter().map(|parameter| value(fitted, parameter)));
+            row.extend(fit.parameters.iter().map(Parameter::value_text));
             row.push(fit.outliers_hz.len().to_string());
             row
         };
@@ -129,7 +122,7 @@ fn one(spectrum: &Spectrum, fitted: &Fitted) -> String {
         vec![
             parameter.name.clone(),
             description,
-            value(fitted, &parameter),
+            parameter.value_text(),
             stderr,
             parameter.error_text(),
         ]

@@ -17,13 +17,9 @@ use crate::procedure::quantity::{Quantity, Unit};
 pub struct Inputs {
     /// Run logs, instruments' exports or tables
     #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
-    /// Leave out the points below this frequency
-    #[arg(long, value_name = "HZ", value_parser = hertz)]
-    min_frequency: Option<f64>,
-    /// Leave out the points above this frequency
-    #[arg(long, value_name = "HZ", value_parser = hertz)]
-    max_frequency: Option<f64>,
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub band: Band,
     /// Take only this cell's spectra
     #[arg(long, value_name = "N")]
     cell: Option<usize>,
@@ -35,6 +31,16 @@ pub struct Inputs {
     jobs: Option<u16>,
     #[command(flatten)]
     read: ReadOptions,
+}
+
+#[derive(Args)]
+pub struct Band {
+    /// Leave out the points below this frequency
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    pub min_frequency: Option<f64>,
+    /// Leave out the points above this frequency
+    #[arg(long, value_name = "HZ", value_parser = hertz)]
+    pub max_frequency: Option<f64>,
 }
 
 /// A number above zero, bare or with a unit, such as `10`, `1kHz` or `10.8 V`.
@@ -61,7 +67,12 @@ pub fn hertz(text: &str) -> Result<f64, Flaw> {
 impl Inputs {
     /// Reads every file, and prints the warnings.
     pub fn load(&self) -> Result<Batch> {
-        if self.min_frequency.zip(self.max_frequency).is_some_and(|(low, high)| low > high) {
+        if self
+            .band
+            .min_frequency
+            .zip(self.band.max_frequency)
+            .is_some_and(|(low, high)| low > high)
+        {
             return Err(UsageError("--min-frequency is above --max-frequency".into()).into());
         }
         if let Some(jobs) = self.jobs {
@@ -70,11 +81,15 @@ impl Inputs {
         Ok(self.load_from(&self.files))
     }
 
+    pub fn is_narrowed(&self) -> bool {
+        self.cell.is_some() || self.state.is_some()
+    }
+
     /// Other files, read and narrowed in the same way.
     pub fn load_from(&self, files: &[PathBuf]) -> Batch {
         let selection = Selection {
-            min_frequency_hz: self.min_frequency,
-            max_frequency_hz: self.max_frequency,
+            min_frequency_hz: self.band.min_frequency,
+            max_frequency_hz: self.band.max_frequency,
             cell: self.cell,
             soc_percent: self.state,
         };

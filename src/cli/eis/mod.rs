@@ -7,11 +7,13 @@ mod drt;
 mod extract;
 mod fit;
 mod fit_text;
+mod fitting;
 mod health;
 mod inputs;
 pub(super) mod plot;
 mod results;
 mod show;
+mod simulate;
 mod soc;
 mod soc_text;
 
@@ -19,7 +21,8 @@ use clap::Subcommand;
 use eyre::Result;
 
 use super::output::Exit;
-pub(super) use inputs::{celsius, positive};
+pub(super) use fitting::Fitting;
+pub(super) use inputs::{Band, celsius, hertz, positive};
 
 /// Analyse impedance spectra, from run logs or from other instruments
 #[derive(Subcommand)]
@@ -39,6 +42,7 @@ pub enum Eis {
     Health(health::Health),
     Cells(cells::Cells),
     Extract(extract::Extract),
+    Simulate(simulate::Simulate),
     Circuits(circuits::Circuits),
 }
 
@@ -52,6 +56,7 @@ pub fn eis(command: &Eis) -> Result<Exit> {
         Eis::Health(arguments) => health::health(arguments),
         Eis::Cells(arguments) => cells::cells(arguments),
         Eis::Extract(arguments) => extract::extract(arguments),
+        Eis::Simulate(arguments) => simulate::simulate(arguments),
         Eis::Circuits(arguments) => circuits::circuits(arguments),
     }
 }

@@ -10,8 +10,8 @@ use eyre::{Result, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
 
-use super::destination;
 use super::output::{self, Exit};
+use crate::formats::destination;
 use crate::model::fit::{self, Fitted};
 use crate::model::parameters::PARAMETERS;
 use inputs::Inputs;

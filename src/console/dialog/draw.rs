@@ -25,6 +25,14 @@ impl Dialog {
                 scroll.draw(canvas, inside, lines);
             }
             Self::Commands(palette) => palette.draw(canvas, area),
+            Self::Leave => {
+                let text =
+                    "Your analysis of the spectra will be lost. K in the view Impedance keeps it.";
+                let lines = canvas.paragraph(text, width, PLAIN);
+                let mut inside =
+                    open(canvas, area, "Leave?", lines.len(), &[("y", "yes"), ("n", "no")]);
+                canvas.lines(&mut inside, lines);
+            }
             Self::Sheet { topic, sheet, error } => {
                 let error = error
                     .as_ref()

@@ -3,6 +3,7 @@
 mod answering;
 mod confirm;
 mod draw;
+mod fitting;
 mod sheets;
 
 use crossterm::event::{KeyCode, KeyEvent};
@@ -16,9 +17,11 @@ use super::requests::RunRequest;
 use super::scene::Scene;
 use super::sheet::Sheet;
 use super::view::View;
+use crate::analysis::series::Treatment;
 use crate::events::PromptRecord;
 use crate::input::Flaw;
 use crate::sequencer::Request;
+pub use fitting::Fitting;
 use sheets::Topic;
 
 /// A box over the view. While one is open, it takes every key except the one for outputs off.
@@ -28,6 +31,8 @@ use sheets::Topic;
 pub enum Dialog {
     Help(Context, Scroll),
     Commands(Palette<(View, Press)>),
+    /// Asks before an analysis that is not kept is lost.
+    Leave,
     Text {
         title: &'static str,
         text: String,
@@ -73,6 +78,9 @@ pub enum Outcome {
     Close,
     Open(Dialog),
     Refuse(String),
+    Tell(String),
+    Treat(Box<Treatment>),
+    Leave,
     /// With warnings about what is sent.
     Send(RunRequest, Vec<String>),
     Search(String),
@@ -147,6 +155,8 @@ impl Dialog {
                 otherwise.take().map_or(Outcome::Close, |back| Outcome::Open(*back))
             }
             (Self::Confirm { .. }, _) => Outcome::Stay,
+            (Self::Leave, Some(KeyCode::Char('y' | 'Y' | 'q'))) => Outcome::Leave,
+            (Self::Leave, _) => Outcome::Close,
             (Self::Entries { ids, scroll, .. }, Some(KeyCode::Enter)) => {
                 let record = scene.log.state().prompt(ids[scroll.settle(0, ids.len() - 1, 1)]);
                 record

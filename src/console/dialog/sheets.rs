@@ -1,10 +1,12 @@
-//! The boxes with several fields: a change to the run, and a file to write.
+//! The boxes with several fields: a change to the run, and the files to write.
 
-use std::path::Path;
+use std::path::PathBuf;
 
-use super::{Dialog, Outcome, answering};
+use super::{Dialog, Fitting, Outcome, answering};
 use crate::events::{Change, PromptRecord};
+use crate::figure::{Figure, Format, Size};
 use crate::input::Flaw;
+use crate::plot::Chart;
 use crate::requests::RunRequest;
 use crate::scene::Scene;
 use crate::sequencer::Request;
@@ -13,10 +15,14 @@ use crate::sheet::{Question, Sheet};
 const OUTPUTS: [&str; 9] =
     ["report", "samples", "spectra", "fits", "steps", "cycles", "readings", "events", "raw"];
 
+const ALL: &str = "all that are shown";
+
 pub enum Topic {
     Change,
     Write,
     Import(Box<PromptRecord>),
+    Fit(Box<Fitting>),
+    Save(Box<Figure>),
 }
 
 impl Dialog {
@@ -35,6 +41,21 @@ impl Dialog {
 
     pub fn write(scene: &Scene) -> Self {
         Self::sheet(Topic::Write, write_questions(OUTPUTS[0], scene))
+    }
+
+    pub fn fit(fitting: Fitting) -> Self {
+        let questions = fitting.questions(None);
+        Self::sheet(Topic::Fit(fitting.into()), questions)
+    }
+
+    /// `charts` are those on the screen.
+    pub fn save(charts: Vec<Chart>, scene: &Scene) -> Outcome {
+        let figure = Figure::new(charts, scene.all().iter().any(|one| one.state.simulated()));
+        if figure.charts.is_empty() {
+            return Outcome::Refuse("This view shows no chart.".into());
+        }
+        let questions = save_questions(&figure, ALL, scene);
+        Outcome::Open(Self::sheet(Topic::Save(figure.into()), questions))
     }
 }
 
@@ -57,19 +78,77 @@ fn write_questions(what: &str, scene: &Scene) -> Vec<Question> {
     ]
 }
 
+fn save_questions(figure: &Figure, which: &str, scene: &Scene) -> Vec<Question> {
+    let mut titles = Vec::from_iter(figure.charts.iter().map(|chart| chart.title.as_str()));
+    titles.dedup();
+    let word = if which != ALL {
+        which
+    } else if let [only] = titles[..] {
+        only
+    } else {
+        "charts"
+    };
+    let word = word.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "-");
+    let offers = (titles.len() > 1).then_some(ALL).into_iter().chain(titles);
+    vec![
+        Question::among("Chart", offers, "Which of the charts on the screen"),
+        Question::new(
+            "File",
+            &format!("{}-{word}.svg", scene.name.replace('/', "-")),
+            "SVG or PNG, by its ending",
+        )
+        .or_path(),
+        Question::new(
+            "Size",
+            &Size::default().to_string(),
+            "On paper, as 85x60mm, or in pixels, as 1200x800",
+        ),
+        Question::among("Data", ["no", "yes"], "Also write its points as CSV, under the same name"),
+    ]
+}
+
+fn save(figure: &Figure, sheet: &Sheet) -> Result<Outcome, Flaw> {
+    let (which, file) = (sheet.text("Chart"), PathBuf::from(sheet.text("File")));
+    let chosen = figure.charts.iter().filter(|chart| which == ALL || chart.title == which);
+    let figure = Figure::new(chosen.cloned(), figure.simulated);
+    if figure.charts.is_empty() {
+        return Err("Choose the chart with ←/→.".into());
+    }
+    let mut files = vec![(file.clone(), Format::of(&file)?)];
+    files.extend((sheet.text("Data") == "yes").then(|| (file.with_extension("csv"), Format::Csv)));
+    let taken = files.iter().map(|(path, _)| path.clone()).find(|path| path.is_file());
+    Ok(unless_taken(taken, RunRequest::Draw(figure.into(), sheet.text("Size").parse()?, files)))
+}
+
+fn unless_taken(taken: Option<PathBuf>, request: RunRequest) -> Outcome {
+    match taken {
+        Some(path) => Outcome::Open(Dialog::question(
+            "Replace the file?",
+            format!("{} exists already.", path.display()),
+            request,
+        )),
+        None => Outcome::Send(request, Vec::new()),
+    }
+}
+
 impl Topic {
     pub fn title(&self) -> &'static str {
         match self {
             Self::Change => "Change the run",
             Self::Write => "Write a report or an export",
             Self::Import(_) => "Import the analyser's files",
+            Self::Fit(_) => "How the spectra are fitted",
+            Self::Save(_) => "Save a figure",
         }
     }
 
     /// After an edit.
     pub fn follow(&self, sheet: &mut Sheet, scene: &Scene) {
-        if let Self::Write = self {
-            sheet.renew(write_questions(&sheet.text("What"), scene));
+        match self {
+            Self::Write => sheet.renew(write_questions(&sheet.text("What"), scene)),
+            Self::Fit(fitting) => sheet.renew(fitting.questions(Some(sheet))),
+            Self::Save(figure) => sheet.renew(save_questions(figure, &sheet.text("Chart"), scene)),
+            Self::Change | Self::Import(_) => {}
         }
     }
 
@@ -77,6 +156,8 @@ impl Topic {
         match self {
             Self::Change => change(sheet, scene),
             Self::Write => write(sheet),
+            Self::Fit(fitting) => Ok(Outcome::Treat(fitting.read(sheet)?.into())),
+            Self::Save(figure) => save(figure, sheet),
             Self::Import(record) => answering::import(record, sheet),
         }
     }
@@ -120,12 +201,8 @@ fn write(sheet: &Sheet) -> Result<Outcome, Flaw> {
             .then(|| "--decimal-comma".into()),
     );
     words.push(format!("--output={file}"));
-    Ok(match Path::new(&file).is_file() {
-        true => Outcome::Open(Dialog::question(
-            "Replace the file?",
-            format!("{file} exists already."),
-            RunRequest::Write(words),
-        )),
-        false => Outcome::Send(RunRequest::Write(words), Vec::new()),
-    })
+    Ok(unless_taken(
+        Some(PathBuf::from(file)).filter(|path| path.is_file()),
+        RunRequest::Write(words),
+    ))
 }

@@ -36,7 +36,8 @@ pub struct Curves {
 impl Curves {
     /// The present end moves on in leaps, since scrolling would send every character again.
     fn span_s(&self, scene: &Scene) -> Range<f64> {
-        let now_s = scene.state.sample.map_or(0.0, |sample| sample.time_s).max(SHORTEST_S);
+        let each = scene.all().into_iter().filter_map(|one| one.state.sample);
+        let now_s = each.map(|sample| sample.time_s).fold(SHORTEST_S, f64::max);
         let Some(length_s) = self.length_s else {
             let axis = Axis::new("", "", AxisKind::RunTime);
             let ticks = Scale::new(&axis, (0.0, now_s)).ticks(10);
@@ -50,7 +51,10 @@ impl Curves {
 
     pub fn act(&mut self, press: Press, scene: &Scene) {
         let (span_s, direction) = (self.span_s(scene), press.direction() as f64);
-        let (length_s, now_s) = (span_s.end - span_s.start, scene.state.time_s);
+        let (length_s, now_s) = (
+            span_s.end - span_s.start,
+            scene.all().iter().map(|one| one.state.time_s).fold(0.0, f64::max),
+        );
         match press.action {
             Action::Cursor => {
                 let column_s = length_s / f64::from(self.columns.max(1));
@@ -99,6 +103,10 @@ impl Curves {
         draw_place(canvas, area.cut_top(1), scene, &span_s, cursor_s);
 
         let mut panes = Pane::of(&scene.state);
+        if !scene.beside.is_empty() {
+            panes.retain(|pane| *pane != Pane::Cells);
+            panes.sort_by_key(|pane| *pane != Pane::Voltage);
+        }
         match self.alone.and_then(|place| Pane::each(&scene.state).get(place).copied()) {
             Some(pane) => panes = vec![pane],
             None => panes.truncate(
@@ -110,9 +118,27 @@ impl Curves {
         for (place, pane) in panes.iter().enumerate() {
             let stacked = place + 1 < panes.len();
             let rows = if place == 0 { first_rows } else { rows } + if stacked { 0 } else { 2 };
-            let extras = Extras { stacked, cursor: cursor_s, no_legend: true };
-            let chart = pane.chart(&scene.state, &span_s, &buckets);
+            let extras = Extras {
+                stacked,
+                cursor: cursor_s,
+                no_legend: scene.beside.is_empty() || cursor_s.is_some(),
+                spot: None,
+            };
+            let mut chart = pane.chart(&scene.state, &span_s, &buckets);
+            if !scene.beside.is_empty() {
+                chart = chart.emptied();
+                for one in scene.all() {
+                    chart.lay_over(
+                        pane.chart(&one.state, &span_s, &one.curve(&span_s, buckets.len())),
+                        one.nth,
+                        &one.name,
+                    );
+                }
+            }
             let free = chart::draw(canvas, area.cut_top(rows), &chart, extras);
+            if !extras.no_legend {
+                continue;
+            }
             let is_stale = cursor_s.is_none() && scene.is_stale();
             let free = draw_readout(
                 canvas,

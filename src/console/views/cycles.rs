@@ -7,15 +7,11 @@ use crate::chart;
 use crate::keys::{Action, Press};
 use crate::list::Scroll;
 use crate::look::{BOLD, FAINT, PLAIN};
-use crate::plot::{self, Chart};
+use crate::plot::cycles::CHARTS;
 use crate::scene::Scene;
-use crate::summary::Summary;
+
 use crate::summary::cycles::{COLUMNS, row};
 
-const CHARTS: [fn(&Summary) -> Chart; 4] = {
-    use plot::cycles::*;
-    [capacity, efficiency, end_voltage, temperature]
-};
 /// Each column's width. They fill 80 characters.
 const WIDTHS: [usize; COLUMNS.len()] = [6, 7, 7, 7, 7, 6, 6, 7, 7, 7, 5, 5];
 

@@ -7,10 +7,11 @@ use super::{events, parameters, procedure, readings};
 use crate::canvas::{Canvas, Cut, Text, span};
 use crate::events::Channel;
 use crate::look::{ACCENT, BOLD, FAINT, PLAIN};
-use crate::plot::impedance::Projection;
+use crate::plot::impedance::{Projection, traces};
 use crate::plot::{self, Chart, electrodes};
 use crate::scene::Scene;
 use crate::state::{RunState, Status};
+use crate::study::Study;
 use crate::text::duration;
 use crate::{chart, list};
 
@@ -19,7 +20,7 @@ pub fn draw(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     area.cut_right(1);
     let gap = u16::from(area.height >= 28);
     area.cut_top(gap);
-    let state = scene.log.with_circuit(&scene.state);
+    let state = scene.fitted();
     if area.width >= 118 {
         let side = area.cut_right((area.width - 78).min(area.width * 2 / 5));
         draw_side(canvas, side, scene, &state);
@@ -145,16 +146,11 @@ fn side_charts(scene: &Scene, state: &RunState) -> Vec<Chart> {
     if let Some(summary) = scene.summary().filter(|summary| summary.is_cycling) {
         return vec![plot::cycles::capacity(summary), plot::cycles::efficiency(summary)];
     }
-    let sweep = state.sweeps.iter().rfind(|s| !s.abandoned && !s.spectra.is_empty());
-    if let Some(sweep) = sweep {
-        let chart = |projection: Projection| {
-            let mut chart = projection.chart();
-            if let Some(record) = sweep.spectra.last() {
-                projection.add_alone(&mut chart, record);
-            }
-            chart
-        };
-        return [Projection::Nyquist, Projection::Phase, Projection::Modulus].map(chart).into();
+    let study = Study::of_run("", state);
+    if let Some(last) = study.subjects.last() {
+        let traces = traces(&[(&study, last)]);
+        let projections = [Projection::Nyquist, Projection::Phase, Projection::Modulus];
+        return projections.map(|projection| projection.chart(&traces)).into();
     }
     match scene.summary().and_then(|summary| summary.overlay.as_ref()) {
         Some(overlay) => vec![plot::overlay(overlay)],

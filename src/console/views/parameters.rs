@@ -2,23 +2,26 @@
 
 use ratatui::text::Span;
 
+use crate::analysis::equivalents::{Equivalents, QUANTITIES, Quantity};
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::statistics::{mean, range};
 use crate::analysis::{Described, Parameter, with_unit};
 use crate::canvas::{Canvas, Text, span};
 use crate::look::{ACCENT, BOLD, FAINT, PLAIN, WARNING};
 use crate::state::{RunState, SpectrumRecord, SweepRecord};
+use crate::study::Subject;
 
 const TREND_SWEEPS: usize = 24;
 /// Three of them fit in 80 columns.
 const ITEM_WIDTH: u16 = 24;
 
-fn equivalent_items(record: &SpectrumRecord) -> Vec<Text> {
-    let [cs, rs, cp, rp] = record.equivalents().map(|(name, unit, value)| {
-        let value = value.map_or("-".into(), |value| with_unit(value, unit));
+fn equivalent_items(subject: &Subject) -> Vec<Text> {
+    let at = Equivalents::at([&subject.kept()], DEFAULT_FREQUENCY_HZ);
+    let item = |Quantity { name, unit, read, .. }| {
+        let value = at.as_ref().and_then(read).map_or("-".into(), |value| with_unit(value, unit));
         vec![span(format!("{name} "), FAINT), span(value, BOLD)].into()
-    });
-    vec![rs, cs, rp, cp]
+    };
+    [1, 0, 3, 2].map(|nth| item(QUANTITIES[nth])).into()
 }
 
 /// `items` side by side, on as many lines as they need.
@@ -36,12 +39,15 @@ fn flow(canvas: &Canvas<'_>, items: Vec<Text>, width: u16) -> Vec<Text> {
 }
 
 fn value(parameter: &Parameter) -> Span<'static> {
-    span(parameter.value_text(), if parameter.is_determined() { PLAIN } else { WARNING })
+    span(
+        parameter.value_text(),
+        if parameter.is_determined() || parameter.fixed { PLAIN } else { WARNING },
+    )
 }
 
 /// The warning of a poor fit, which goes before its values.
-fn misfit(canvas: &Canvas<'_>, record: &SpectrumRecord, width: u16) -> Vec<Text> {
-    record.misfit_warning().map(|text| canvas.paragraph(&text, width, WARNING)).unwrap_or_default()
+fn misfit(canvas: &Canvas<'_>, warning: Option<String>, width: u16) -> Vec<Text> {
+    warning.map(|text| canvas.paragraph(&text, width, WARNING)).unwrap_or_default()
 }
 
 /// Each parameter of the latest sweep, with the trend of its mean over the sweeps, and a remark on
@@ -108,8 +114,10 @@ pub fn trends(
         ]);
         Text::from(spans)
     };
-    let misfit =
-        cells.iter().map(|record| misfit(canvas, record, width)).find(|lines| !lines.is_empty());
+    let misfit = cells
+        .iter()
+        .map(|record| misfit(canvas, record.misfit_warning(), width))
+        .find(|lines| !lines.is_empty());
     let place = state
         .sweep_soc_percent(latest)
         .map(|percent| format!("at {percent:.0} %, "))
@@ -142,21 +150,17 @@ fn sparkline(canvas: &Canvas<'_>, values: &[Option<f64>]) -> String {
 /// Paragraphs, the most important first. If `is_tall`, each parameter's plain name gets a line of its own.
 pub fn full(
     canvas: &Canvas<'_>,
-    record: &SpectrumRecord,
+    subject: &Subject,
+    why_unfitted: &str,
     width: u16,
     is_tall: bool,
 ) -> Vec<Vec<Text>> {
     let title = vec![span(format!("At {DEFAULT_FREQUENCY_HZ} Hz"), BOLD).into()];
-    let equivalents = [title, flow(canvas, equivalent_items(record), width)].concat();
-    let Some(fit) = &record.best else {
-        let why = match (record.complete, record.analysed) {
-            (false, _) => format!("Measuring: {} points so far", record.points.len()),
-            (true, false) => "Fitting…".into(),
-            (true, true) => "Too few points to fit".into(),
-        };
-        return vec![vec![span(why, FAINT).into()], equivalents];
+    let equivalents = [title, flow(canvas, equivalent_items(subject), width)].concat();
+    let Some(fit) = &subject.fit else {
+        return vec![canvas.paragraph(why_unfitted, width, FAINT), equivalents];
     };
-    let mut lines = misfit(canvas, record, width);
+    let mut lines = misfit(canvas, fit.misfit_warning(subject.check.as_deref()), width);
     // The spaces let a long circuit break between its parts.
     let circuit = canvas.wrap(&fit.circuit.replace(")-", ")- "), width);
     lines.extend(circuit.iter().map(|line| span(line.replace(' ', ""), BOLD).into()));
@@ -180,7 +184,7 @@ pub fn full(
     }
     let pair = |name: &str, value: String| vec![span(name, FAINT), span(value, PLAIN)].into();
     lines.push(pair("RMS error ", format!("{:.2} %", fit.rms_error_percent)));
-    lines.extend(record.check.iter().map(|c| pair("Kramers-Kronig ", c.verdict.word().into())));
+    lines.extend(subject.check.iter().map(|c| pair("Kramers-Kronig ", c.verdict.word().into())));
     let notes = fit.notes.iter().map(|note| canvas.paragraph(note, width, FAINT));
     [lines, equivalents].into_iter().chain(notes).collect()
 }

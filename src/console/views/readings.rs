@@ -8,7 +8,7 @@ use ratatui::style::{Modifier, Style};
 use crate::analysis::statistics::range;
 use crate::canvas::{Canvas, Cut, span};
 use crate::digits;
-use crate::dots::Dots;
+use crate::dots::{Dots, Layer};
 use crate::events::Channel;
 use crate::look::{self, ALARM, BOLD, FAINT};
 use crate::plot::timeline::{Pane, Quantity, trace};
@@ -157,7 +157,8 @@ pub fn draw_lanes(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene, lanes:
             let (mut dots, scale) = (Dots::new(lane), scale.padded(0.3 / f64::from(height)));
             let time = Scale::new(&axis, (span_s.start, span_s.end));
             let points = trace(&scene.state, &span_s, &buckets, channel).into_iter();
-            dots.line(points.map(|(x, y)| (time.share(x), scale.share(y))), false, style);
+            dots.pen(Layer::Line, style)
+                .line(points.map(|(x, y)| (time.share(x), scale.share(y))), false);
             dots.draw(canvas);
         }
     }

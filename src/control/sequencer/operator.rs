@@ -6,11 +6,12 @@ use serde::{Deserialize, Serialize};
 
 use super::stopping::After;
 use super::{Phase, Refusal, Sequencer};
+use crate::analysis::series::Treatment;
 use crate::events::{
     Answer, Ask, CadmiumReading, Change, EndReason, EventKind, MeasuredPoint, Prompt, PromptRecord,
     Queued, Sample, Taken, update,
 };
-use crate::input::flaw;
+use crate::input::{Flaw, flaw};
 use crate::state::Visit;
 
 const MAX_NOTE_CHARS: usize = 4000;
@@ -52,6 +53,11 @@ pub enum Request {
     Note {
         text: String,
     },
+    /// None restores the automatic analysis.
+    Analyse {
+        treatment: Option<Arc<Treatment>>,
+        by: String,
+    },
 }
 
 impl Request {
@@ -73,6 +79,18 @@ impl Sequencer {
     pub fn request(&mut self, request: Request) -> Result<String, Refusal> {
         match request {
             Request::Note { text } => self.note(text),
+            Request::Analyse { treatment, by } => {
+                treatment.iter().try_for_each(|own| own.check().map(drop).map_err(Flaw::new))?;
+                let treatment = treatment.filter(|own| **own != self.state.automatic_treatment());
+                let reply = match treatment {
+                    Some(_) => "The run keeps this analysis. Its measured points are unchanged.",
+                    None => "The run has the automatic analysis.",
+                };
+                if treatment != self.state.analysis.treatment {
+                    self.emit(EventKind::AnalysisKept { treatment, by });
+                }
+                Ok(reply.into())
+            }
             Request::Answer { prompt, answer, by, spectra, taken } => {
                 self.answer(prompt, answer, by, spectra, taken)
             }

@@ -172,6 +172,12 @@ pub enum EventKind {
     CircuitFitted {
         update: Arc<CircuitUpdate>,
     },
+    /// The spectra are analysed in this way from now on; none for the automatic way. The fits follow.
+    #[doc(hidden)]
+    AnalysisKept {
+        treatment: Option<Arc<crate::analysis::series::Treatment>>,
+        by: String,
+    },
     /// What the guard against thermal runaway measures a rise from.
     ChargeWatched {
         watch: ChargeWatch,

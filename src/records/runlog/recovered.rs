@@ -41,7 +41,8 @@ impl Log {
     }
 
     /// `state`, which is one of this log's, with the run's circuit. The first release logged none,
-    /// so for its logs the circuit is chosen here, once, from all of their spectra.
+    /// so for its logs the circuit is chosen here, once, from all of their spectra. So is one whose
+    /// analysis has just been kept.
     pub fn with_circuit<'a>(&self, state: &'a RunState) -> Cow<'a, RunState> {
         let (last, mut state) = (self.state(), Cow::Borrowed(state));
         let analysed = || last.complete_spectra().filter(|(_, record)| record.analysed);
@@ -50,9 +51,11 @@ impl Log {
             analysed().for_each(|(place, record)| tracker.add(place, record.to_spectrum(), false));
             Ok(tracker.update())
         };
+        let version = analysed().count() as f64 + 1e7 * last.analysis.count as f64;
         if state.circuit.is_none()
+            && state.analysis.count == last.analysis.count
             && state.complete_spectra().any(|(_, record)| record.fit.is_some())
-            && let Ok(Some(update)) = self.remember("circuit", analysed().count() as f64, choose)
+            && let Ok(Some(update)) = self.remember("circuit", version, choose)
         {
             state.to_mut().apply_circuit(&update);
         }

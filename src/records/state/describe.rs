@@ -174,6 +174,15 @@ impl Event {
                 )
             }
             CircuitFitted { update } => update.describe(),
+            AnalysisKept { treatment: None, by } => {
+                format!("The automatic analysis of the spectra is restored, by {by}")
+            }
+            AnalysisKept { treatment: Some(treatment), by } => {
+                let circuit = treatment.circuit.as_deref().unwrap_or("a circuit to be chosen");
+                let lines = treatment.lines(|place| state.spectrum_name(place));
+                let more = lines.iter().map(|(label, text)| format!(". {label}: {text}"));
+                format!("Analysis kept by {by}: {circuit}{}", more.collect::<String>())
+            }
             Prompted { prompt } => format!("Prompt {}: {}", prompt.id, prompt.ask.question()),
             Answered { prompt, answer, by } => {
                 let first = state.prompt(*prompt).and_then(|record| record.answers.first());

@@ -51,6 +51,7 @@ impl RunState {
             discharges: Vec::new(),
             sweeps: Vec::new(),
             circuit: None,
+            analysis: Default::default(),
             cadmium: Vec::new(),
             prompts: Vec::new(),
             unobserved_bound_ah: 0.0,
@@ -180,6 +181,7 @@ impl RunState {
                 }
             }
             EventKind::CircuitFitted { update } => self.apply_circuit(update),
+            EventKind::AnalysisKept { treatment, by } => self.keep_analysis(treatment, by),
             EventKind::Prompted { prompt } => self.prompts.push(PromptRecord {
                 prompt: prompt.clone(),
                 time_s,

@@ -22,6 +22,8 @@ pub use agenda::{Agenda, CADMIUM_NOTICE_S, CADMIUM_WAIT_S, Visit};
 #[doc(hidden)]
 pub use circuit::CircuitTracker;
 #[doc(hidden)]
+pub use circuit::KeptAnalysis;
+#[doc(hidden)]
 pub use delivery::Delivery;
 pub(crate) use delivery::MINOR_SHARE;
 #[doc(hidden)]

@@ -54,6 +54,9 @@ pub struct RunState {
     pub sweeps: Vec<SweepRecord>,
     /// The circuit that the run's results lead with.
     pub circuit: Option<RunCircuit>,
+    /// The latest word on how to analyse the spectra.
+    #[doc(hidden)]
+    pub analysis: super::KeptAnalysis,
     pub cadmium: Vec<CadmiumReading>,
     pub prompts: Vec<PromptRecord>,
     /// The net count when the battery was last known to be full.

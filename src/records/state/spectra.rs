@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::RunState;
-use crate::analysis::equivalents::Equivalents;
+use crate::analysis::equivalents::{Equivalents, QUANTITIES};
 use crate::analysis::kramers_kronig::Check;
+use crate::analysis::series::{Place, Treatment};
 use crate::analysis::soc::DEFAULT_FREQUENCY_HZ;
 use crate::analysis::{Fit, Measurement, Point, Spectrum};
 use crate::events::{Baseline, EventKind, MeasuredPoint, Sample};
@@ -47,6 +48,8 @@ pub struct SpectrumRecord {
     pub best: Option<Arc<Fit>>,
     #[doc(hidden)]
     pub check: Option<Arc<Check>>,
+    /// The run's kept analysis, and the place that this spectrum has in it.
+    pub(super) treatment: Option<(Arc<Treatment>, Place)>,
 }
 
 impl SweepRecord {
@@ -105,16 +108,27 @@ impl SpectrumRecord {
         Spectrum::new("", self.points.iter().map(Point::from).collect())
     }
 
+    /// What the run's kept analysis leaves of [`Self::to_spectrum`].
+    #[doc(hidden)]
+    pub fn treated(&self) -> Spectrum {
+        match &self.treatment {
+            Some((treatment, place)) => treatment.apply(*place, self.to_spectrum()),
+            None => self.to_spectrum(),
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn keeps(&self, frequency_hz: f64) -> bool {
+        self.treatment.iter().all(|(treatment, place)| treatment.keeps(*place, frequency_hz))
+    }
+
     /// Cs, Rs, Cp and Rp at the usual frequency, each with its unit and, where it is defined, its value.
     #[doc(hidden)]
     pub fn equivalents(&self) -> [(&'static str, &'static str, Option<f64>); 4] {
-        let at = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ);
-        [
-            ("Cs", "F", at.and_then(|at| at.cs_f).map(|cs| cs.value)),
-            ("Rs", "Ω", at.map(|at| at.rs_ohm.value)),
-            ("Cp", "F", at.and_then(|at| at.cp_f).map(|cp| cp.value)),
-            ("Rp", "Ω", at.map(|at| at.rp_ohm.value)),
-        ]
+        let at = Equivalents::at([&self.treated()], DEFAULT_FREQUENCY_HZ);
+        [0, 1, 2, 3]
+            .map(|nth| QUANTITIES[nth])
+            .map(|one| (one.name, one.unit, at.as_ref().and_then(one.read)))
     }
 
     /// A parameter of the run's circuit, if the spectrum fixes it, or else one of the equivalents.
@@ -133,7 +147,7 @@ impl SpectrumRecord {
 
     pub(super) fn findings(&self) -> String {
         let mut findings = Vec::new();
-        if let Some(at) = Equivalents::at([&self.to_spectrum()], DEFAULT_FREQUENCY_HZ) {
+        if let Some(at) = Equivalents::at([&self.treated()], DEFAULT_FREQUENCY_HZ) {
             findings.push(format!("Rs {}", si(at.rs_ohm.value, "Ω")));
             findings.extend(at.cs_f.map(|cs| format!("Cs {} at 10 Hz", si(cs.value, "F"))));
         }
@@ -178,13 +192,21 @@ impl Baseline {
 impl RunState {
     pub(crate) fn add_point(&mut self, time_s: f64, cell: Option<u8>, point: &MeasuredPoint) {
         self.time_s = self.time_s.max(time_s);
+        let count = self.sweeps.len();
         let Some(sweep) = self.sweeps.last_mut() else { return };
         match sweep.spectra.last_mut().filter(|open| !open.complete && open.cell == cell) {
             Some(open) => open.points.push(*point),
             None => {
                 let mut points = Vec::with_capacity(USUAL_POINTS);
                 points.push(*point);
-                sweep.spectra.push(SpectrumRecord { cell, points, ..Default::default() });
+                let place = (count - 1, sweep.spectra.len());
+                let treatment = self.analysis.treatment.clone().map(|kept| (kept, place));
+                sweep.spectra.push(SpectrumRecord {
+                    cell,
+                    points,
+                    treatment,
+                    ..Default::default()
+                });
             }
         }
     }
@@ -198,6 +220,16 @@ impl RunState {
     #[doc(hidden)]
     pub fn measurements(&self) -> Vec<Measurement> {
         self.sweeps.iter().flat_map(|sweep| self.sweep_measurements(sweep)).collect()
+    }
+
+    /// The same, as the kept analysis leaves them.
+    #[doc(hidden)]
+    pub fn treated_measurements(&self) -> Vec<Measurement> {
+        let mut all = self.measurements();
+        for (one, (_, record)) in all.iter_mut().zip(self.complete_spectra()) {
+            one.spectrum.points = record.treated().points;
+        }
+        all
     }
 
     #[doc(hidden)]

@@ -2,6 +2,7 @@
 
 pub mod analyze;
 pub mod calibration;
+pub mod destination;
 pub mod export;
 pub mod import;
 mod record;

@@ -25,6 +25,15 @@ pub fn telling_sample(state: &RunState) -> Option<Sample> {
     ended.filter(is_long).or(state.sample)
 }
 
+/// The cell that ended the latest discharge, or else the lowest one.
+pub fn limiting(state: &RunState) -> Option<u8> {
+    let ended = state
+        .discharges
+        .last()
+        .and_then(|last| state.steps[*last.steps.last()?].end.as_ref()?.1.cell);
+    ended.or_else(|| Some(state.sample?.each_cell().min_by(|a, b| a.1.total_cmp(&b.1))?.0))
+}
+
 /// The cells that get a curve, from 1 and in order.
 pub fn with_curves(state: &RunState) -> Vec<u8> {
     let sample = state

@@ -7,6 +7,8 @@ use crate::summary::Summary;
 /// More cycles than this are drawn as a line.
 const MAX_MARKS: usize = 60;
 
+pub const CHARTS: [fn(&Summary) -> Chart; 4] = [capacity, efficiency, end_voltage, temperature];
+
 type Column = (&'static str, fn(&Cycle) -> Option<f64>);
 
 fn chart(summary: &Summary, title: &str, y: Axis, columns: &[Column]) -> Chart {

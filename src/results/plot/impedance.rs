@@ -1,12 +1,123 @@
-//! Nyquist, Bode and residual charts, and any parameter against state of charge.
+//! Spectra in one chart: Nyquist, Bode, residuals and relaxation times.
+
+use std::ops::RangeInclusive;
 
 use super::{Axis, AxisKind, Chart, Hue, Stroke};
+use crate::analysis::Complex64;
+use crate::analysis::drt::Distribution;
+use crate::analysis::kramers_kronig::{Check, Residual};
+use crate::analysis::soc::SAME_STATE_PERCENT;
 use crate::analysis::statistics::range;
-use crate::analysis::{Complex64, Point};
-use crate::state::{RunState, SpectrumRecord, SweepRecord};
-use crate::summary::Impedance;
+use crate::study::{Fate, Shown, Study, Subject};
 
 const FIT_POINTS: u8 = 80;
+/// More names than this have no colour each, and go on a ramp.
+const MAX_HUES: usize = 6;
+pub const EVERY_HZ: RangeInclusive<f64> = 0.0..=f64::MAX;
+
+/// A spectrum as one chart shows it among others.
+#[derive(Clone)]
+pub struct Trace<'a> {
+    pub subject: &'a Subject,
+    pub name: String,
+    pub label: String,
+    pub hue: Hue,
+    pub band_hz: RangeInclusive<f64>,
+}
+
+/// Names each spectrum by what tells it from the others. Colours follow the state of charge.
+pub fn traces<'a>(chosen: &[(&'a Study, &'a Subject)]) -> Vec<Trace<'a>> {
+    let Some(&(first_study, first)) = chosen.first() else { return Vec::new() };
+    let has_runs = chosen.iter().any(|(study, _)| !std::ptr::eq(*study, first_study));
+    let has_states = chosen
+        .windows(2)
+        .any(|two| std::ptr::eq(two[0].0, two[1].0) && two[0].1.sweep != two[1].1.sweep);
+    let socs = range(chosen.iter().filter_map(|(_, subject)| subject.measured.soc_percent));
+    let by_soc = socs.is_some_and(|(low, high)| high - low >= SAME_STATE_PERCENT);
+    let has_cells = chosen.iter().any(|(_, one)| one.measured.cell != first.measured.cell);
+    let name = |(study, subject): &(&Study, &Subject)| {
+        let names_cell = !(has_runs || has_states) || has_cells && chosen.len() <= MAX_HUES;
+        let parts = [
+            has_runs.then(|| study.name.clone()),
+            (has_states || by_soc).then(|| subject.state.clone()),
+            subject.measured.cell.filter(|_| names_cell).map(|cell| format!("cell {cell}")),
+        ];
+        parts
+            .into_iter()
+            .flatten()
+            .reduce(|all, part| format!("{all}, {part}"))
+            .unwrap_or("measured".into())
+    };
+    let names = Vec::from_iter(chosen.iter().map(name));
+    let mut distinct = names.clone();
+    distinct.dedup();
+    let mut nth = 0;
+    let trace = |(place, &(study, subject)): (usize, &(&Study, &'a Subject))| {
+        nth += usize::from(place > 0 && names[place] != names[place - 1]);
+        let hue = match subject.measured.soc_percent.filter(|_| by_soc) {
+            Some(percent) => Hue::Shade { percent: percent.min(100.0).round() as u8, nth },
+            None if distinct.len() > MAX_HUES => {
+                Hue::Shade { percent: (100 - 100 * nth / (distinct.len() - 1)) as u8, nth }
+            }
+            None => Hue::Nth(nth),
+        };
+        let run = if has_runs { format!("{}, ", study.name) } else { String::new() };
+        Trace {
+            subject,
+            name: names[place].clone(),
+            label: run + &subject.measured.label,
+            hue,
+            band_hz: EVERY_HZ,
+        }
+    };
+    chosen.iter().enumerate().map(trace).collect()
+}
+
+/// Every spectrum of `studies`.
+pub fn all_traces(studies: &[Study]) -> Vec<Trace<'_>> {
+    let each = studies.iter().flat_map(|study| study.subjects.iter().map(move |one| (study, one)));
+    traces(&Vec::from_iter(each))
+}
+
+impl Trace<'_> {
+    pub fn add(
+        &self,
+        chart: &mut Chart,
+        stroke: Stroke,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) {
+        let (count, is_left_out) = (chart.series.len(), stroke == Stroke::LeftOut);
+        let (name, hue) =
+            if is_left_out { ("left out", Hue::Faint) } else { (&*self.name, self.hue) };
+        chart.add(name, hue, stroke, points);
+        chart.series[count..].iter_mut().for_each(|series| series.label = self.label.clone());
+    }
+
+    /// Adds the points that are used with `stroke`, and the others as left out.
+    fn add_points(&self, chart: &mut Chart, stroke: Stroke, points: &[(Shown, (f64, f64))]) {
+        for (stroke, is_used) in [(Stroke::LeftOut, false), (stroke, true)] {
+            let own = points.iter().filter(|(one, _)| {
+                (one.fate == Fate::Used) == is_used
+                    && self.band_hz.contains(&one.point.frequency_hz)
+            });
+            self.add(chart, stroke, own.map(|(_, place)| *place));
+        }
+    }
+
+    /// The fitted circuit's impedance, across the band that it was fitted in.
+    fn fitted(&self) -> Vec<(f64, Complex64)> {
+        let used = self.subject.points().into_iter().filter(|one| one.fate == Fate::Used);
+        let band =
+            range(used.map(|one| one.point.frequency_hz).filter(|hz| self.band_hz.contains(hz)));
+        let Some((fit, (low, high))) = self.subject.fit.as_ref().zip(band) else {
+            return Vec::new();
+        };
+        let shares = (0..=FIT_POINTS).map(|n| f64::from(n) / f64::from(FIT_POINTS));
+        let frequencies_hz: Vec<f64> = shares.map(|share| low * (high / low).powf(share)).collect();
+        let ohms = fit.impedance(&frequencies_hz).unwrap_or_default();
+        frequencies_hz.into_iter().zip(ohms).collect()
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Projection {
@@ -16,20 +127,9 @@ pub enum Projection {
 }
 
 impl Projection {
-    pub fn chart(self) -> Chart {
-        let ohms = |name| Axis::new(name, "Ω", AxisKind::Prefixed);
-        match self {
-            Self::Nyquist => {
-                Chart { equal_scales: true, ..Chart::new("Nyquist", ohms("Re Z"), ohms("−Im Z")) }
-            }
-            Self::Modulus => {
-                Chart::new("Bode", frequency(), Axis::new("|Z|", "Ω", AxisKind::Logarithmic))
-            }
-            Self::Phase => Chart::new("Bode", frequency(), Axis::plain("Phase", "°").spanning(1.0)),
-        }
-    }
+    pub const ALL: [Self; 3] = [Self::Nyquist, Self::Modulus, Self::Phase];
 
-    fn place(self, frequency_hz: f64, z_ohm: Complex64) -> (f64, f64) {
+    pub fn place(self, frequency_hz: f64, z_ohm: Complex64) -> (f64, f64) {
         match self {
             Self::Nyquist => (z_ohm.re, -z_ohm.im),
             Self::Modulus => (frequency_hz, z_ohm.norm()),
@@ -37,126 +137,153 @@ impl Projection {
         }
     }
 
-    pub fn measured(self, record: &SpectrumRecord) -> impl Iterator<Item = (f64, f64)> {
-        let points = record.points.iter().map(Point::from);
-        points.map(move |point| self.place(point.frequency_hz, point.z_ohm))
-    }
-
-    pub fn fitted(self, record: &SpectrumRecord) -> impl Iterator<Item = (f64, f64)> {
-        fitted(record).into_iter().map(move |(hz, z_ohm)| self.place(hz, z_ohm))
-    }
-
-    /// Adds a spectrum's points, over its fit in the same hue.
-    pub fn add(self, chart: &mut Chart, name: &str, hue: Hue, record: &SpectrumRecord) {
-        chart.add("", hue, Stroke::Line, self.fitted(record));
-        chart.add(name, hue, Stroke::Marks, self.measured(record));
-    }
-
-    /// Adds the only spectrum that matters, over its fit in another hue.
-    pub fn add_alone(self, chart: &mut Chart, record: &SpectrumRecord) {
-        chart.add("fit", Hue::Nth(1), Stroke::Line, self.fitted(record));
-        chart.add(cell_name(record.cell), Hue::Nth(0), Stroke::Marks, self.measured(record));
+    /// Each spectrum's points over its fit. The last is on top.
+    pub fn chart(self, traces: &[Trace<'_>]) -> Chart {
+        let mut chart = match self {
+            Self::Nyquist => {
+                Chart { equal_scales: true, ..Chart::new("Nyquist", ohms("Re Z"), ohms("−Im Z")) }
+            }
+            Self::Modulus => {
+                Chart::new("Bode", frequency(), Axis::new("|Z|", "Ω", AxisKind::Logarithmic))
+            }
+            Self::Phase => Chart::new("Bode", frequency(), Axis::plain("Phase", "°").spanning(1.0)),
+        };
+        for trace in traces {
+            trace.add(
+                &mut chart,
+                Stroke::Fit,
+                trace.fitted().into_iter().map(|(hz, z_ohm)| self.place(hz, z_ohm)),
+            );
+            let placed = |one: Shown| (one, self.place(one.point.frequency_hz, one.point.z_ohm));
+            let is_joined = trace.subject.fit.is_none() && traces.len() > 1;
+            let points = Vec::from_iter(trace.subject.points().into_iter().map(placed));
+            trace.add_points(
+                &mut chart,
+                if is_joined { Stroke::Joined } else { Stroke::Marks },
+                &points,
+            );
+        }
+        chart
     }
 }
 
-fn frequency() -> Axis {
+pub(super) fn ohms(name: &str) -> Axis {
+    Axis::new(name, "Ω", AxisKind::Prefixed)
+}
+
+pub(super) fn frequency() -> Axis {
     Axis::new("Frequency", "Hz", AxisKind::Logarithmic)
 }
 
-/// The fitted circuit's impedance across the measured band.
-fn fitted(record: &SpectrumRecord) -> Vec<(f64, Complex64)> {
-    let band = range(record.points.iter().map(|point| point.frequency_hz));
-    let Some((fit, (low, high))) = record.best.as_ref().zip(band) else { return Vec::new() };
-    let shares = (0..=FIT_POINTS).map(|n| f64::from(n) / f64::from(FIT_POINTS));
-    let frequencies_hz: Vec<f64> = shares.map(|share| low * (high / low).powf(share)).collect();
-    let ohms = fit.impedance(&frequencies_hz).unwrap_or_default();
-    frequencies_hz.into_iter().zip(ohms).collect()
+/// A chart of the real and imaginary parts of one spectrum, or one of each part for several.
+fn by_part(
+    title: &str,
+    traces: &[Trace<'_>],
+    errors: impl Fn(&Subject) -> Vec<(Shown, Complex64)>,
+) -> Vec<Chart> {
+    let errors = Vec::from_iter(traces.iter().map(|trace| errors(trace.subject)));
+    let used = errors.iter().zip(traces).flat_map(|(errors, trace)| {
+        let used = errors.iter().filter(|(one, _)| one.fate == Fate::Used);
+        used.map(|(one, _)| one.point.frequency_hz).filter(|hz| trace.band_hz.contains(hz))
+    });
+    let ends_hz = range(used).map(<[f64; 2]>::from);
+    let chart = |name: &str| {
+        let mut chart = Chart::new(title, frequency(), Axis::plain(name, "% of |Z|").spanning(0.1));
+        chart.add(
+            "",
+            Hue::Faint,
+            Stroke::Dashed,
+            ends_hz.into_iter().flatten().map(|hz| (hz, 0.0)),
+        );
+        chart
+    };
+    let mut charts =
+        if traces.len() == 1 { vec![chart("Residuals")] } else { vec![chart("Re"), chart("Im")] };
+    for (trace, errors) in traces.iter().zip(errors) {
+        for (part, name) in ["Re", "Im"].into_iter().enumerate() {
+            let placed = |(one, error): &(Shown, Complex64)| {
+                (*one, (one.point.frequency_hz, [error.re, error.im][part]))
+            };
+            let (mut own, place) = (trace.clone(), part.min(charts.len() - 1));
+            own.label = format!("{}, {name}", own.label);
+            if traces.len() == 1 {
+                (own.name, own.hue) = (name.into(), Hue::Nth(part));
+            }
+            own.add_points(
+                &mut charts[place],
+                Stroke::Marks,
+                &Vec::from_iter(errors.iter().map(placed)),
+            );
+        }
+    }
+    charts
 }
 
 /// Measured less fitted, as a share of |Z|.
-pub fn residuals(record: &SpectrumRecord) -> Chart {
-    let y = Axis::plain("Residuals", "% of |Z|").spanning(0.1);
-    let mut chart = Chart::new("Residuals", frequency(), y);
-    let points: Vec<Point> = record.points.iter().map(Point::from).collect();
-    let frequencies_hz: Vec<f64> = points.iter().map(|point| point.frequency_hz).collect();
-    let model = record.best.as_ref().and_then(|fit| fit.impedance(&frequencies_hz).ok());
-    let errors: Vec<(f64, Complex64)> = (points.iter().zip(model.unwrap_or_default()))
-        .map(|(point, z)| (point.frequency_hz, 100.0 * (point.z_ohm - z) / point.z_ohm.norm()))
-        .collect();
-    chart.add("", Hue::Faint, Stroke::Dashed, errors.iter().map(|(hz, _)| (*hz, 0.0)));
-    chart.add("Re", Hue::Nth(0), Stroke::Marks, errors.iter().map(|(hz, e)| (*hz, e.re)));
-    chart.add("Im", Hue::Nth(1), Stroke::Marks, errors.iter().map(|(hz, e)| (*hz, e.im)));
-    chart
+pub fn residuals(traces: &[Trace<'_>]) -> Vec<Chart> {
+    by_part("Residuals", traces, Subject::residuals)
 }
 
-pub fn cell_name(cell: Option<u8>) -> String {
-    cell.map_or_else(|| "battery".into(), |cell| format!("cell {cell}"))
-}
-
-pub fn cell_hue(cell: Option<u8>) -> Hue {
-    Hue::Nth(usize::from(cell.unwrap_or(1)).saturating_sub(1))
-}
-
-/// Something that [`trend`] can follow.
-pub struct Followed {
-    pub name: String,
-    pub description: String,
-    pub unit: String,
-}
-
-/// The equivalents, Cs and Rs first, then the parameters of the run's circuit.
-pub fn followable(state: &RunState) -> Vec<Followed> {
-    let descriptions =
-        ["series capacitance", "series resistance", "parallel capacitance", "parallel resistance"];
-    let equivalents = SpectrumRecord::default().equivalents().into_iter().zip(descriptions);
-    let equivalents = equivalents.map(|((name, unit, _), description)| Followed {
-        name: name.into(),
-        description: description.into(),
-        unit: unit.into(),
-    });
-    let mut records = state.sweeps.iter().rev().flat_map(SweepRecord::finished);
-    let fitted = records.find_map(|record| record.best.as_ref()).map(|fit| fit.described());
-    let fitted = fitted.into_iter().flatten().map(|found| Followed {
-        name: found.parameter.name,
-        description: found.description,
-        unit: found.parameter.unit,
-    });
-    equivalents.chain(fitted).collect()
-}
-
-/// One parameter of each cell against state of charge, or against time where that is unknown.
-/// Values that the data does not determine are left out.
-pub fn trend(state: &RunState, Followed { name, description, unit }: &Followed) -> Chart {
-    let by_soc = state.sweeps.iter().any(|sweep| state.sweep_soc_percent(sweep).is_some());
-    let x = match by_soc {
-        true => {
-            // A battery can give more than its nominal capacity.
-            let states = state.sweeps.iter().filter_map(|sweep| state.sweep_soc_percent(sweep));
-            let unit = format!("% of {}", state.soc_basis());
-            Axis::plain("State of charge", &unit).between(states.fold(0.0, f64::min), 100.0)
-        }
-        false => Axis::new("Run time", "", AxisKind::RunTime).between(0.0, state.time_s.max(1.0)),
+/// What no linear and steady system could give. The test's own outliers show as left out.
+pub fn kramers_kronig(traces: &[Trace<'_>]) -> Vec<Chart> {
+    let shown = |one: &Residual| {
+        let point = crate::analysis::Point::new(one.frequency_hz, Complex64::ONE);
+        let fate = if one.outlier { Fate::Outlier } else { Fate::Used };
+        (Shown { point, fate }, Complex64::new(one.real_percent, one.imag_percent))
     };
-    let y = Axis::new(&format!("{name}, {description}"), unit, AxisKind::Prefixed);
-    let mut chart = Chart::new("Trend", x, y);
-    for cell in [None].into_iter().chain((1..=state.plan().battery.tap_count()).map(Some)) {
-        let points = state.sweeps.iter().filter_map(|sweep| {
-            let x = if by_soc { state.sweep_soc_percent(sweep)? } else { sweep.time_s };
-            Some((x, sweep.finished().find(|record| record.cell == cell)?.determined(name)?))
-        });
-        chart.add(cell_name(cell), cell_hue(cell), Stroke::Marks, points);
+    let errors = |check: &Check| check.residuals.iter().map(shown).collect();
+    by_part("Kramers-Kronig", traces, |subject| {
+        subject.check.as_deref().map(errors).unwrap_or_default()
+    })
+}
+
+/// |Z − fit|/|Z| at each frequency.
+pub fn relative_error(traces: &[Trace<'_>]) -> Chart {
+    let mut chart = Chart::new("Relative error", frequency(), Axis::plain("|Z − fit| / |Z|", "%"));
+    for trace in traces {
+        let placed =
+            |(one, error): (Shown, Complex64)| (one, (one.point.frequency_hz, error.norm()));
+        trace.add_points(
+            &mut chart,
+            Stroke::Joined,
+            &Vec::from_iter(trace.subject.residuals().into_iter().map(placed)),
+        );
     }
     chart
 }
 
-pub fn state_of_charge() -> Axis {
-    Axis::plain("State of charge", "%").between(0.0, 100.0)
+pub fn time_constant_s(frequency_hz: f64) -> f64 {
+    1.0 / (std::f64::consts::TAU * frequency_hz)
 }
 
-/// The ends of the run's line of state of charge on Cs, as (%, F).
-pub fn cs_line(impedance: &Impedance) -> Vec<(f64, f64)> {
-    let Some(line) = &impedance.soc_line else { return Vec::new() };
-    let used = line.states.iter().filter(|state| state.used).map(|state| state.soc_percent);
-    let ends = range(used).into_iter().flat_map(<[f64; 2]>::from);
-    ends.map(|soc| (soc, (soc - line.intercept_percent) / line.slope_percent_per_f)).collect()
+/// Only the times that the measured band reaches: beyond them, a distribution is extrapolated.
+pub fn relaxation_times<'a>(
+    each: impl IntoIterator<Item = (&'a Trace<'a>, &'a Distribution)>,
+) -> Chart {
+    let mut chart =
+        Chart::new("DRT", Axis::new("Time constant", "s", AxisKind::Logarithmic), ohms("γ"));
+    for (trace, found) in each {
+        let (low_hz, high_hz) = trace.subject.kept().band_hz().unwrap_or_default();
+        let (low_hz, high_hz) =
+            (low_hz.max(*trace.band_hz.start()), high_hz.min(*trace.band_hz.end()));
+        let points = found.tau_s.iter().copied().zip(found.gamma_ohm.iter().copied());
+        let times_s = time_constant_s(high_hz) / 1.2..=time_constant_s(low_hz) * 1.2;
+        trace.add(&mut chart, Stroke::Line, points.filter(|(tau_s, _)| times_s.contains(tau_s)));
+    }
+    chart
+}
+
+/// The distribution of each trace that has one, found on every core.
+pub fn relaxations(traces: &[Trace<'_>]) -> Chart {
+    use rayon::prelude::*;
+    let find = |trace: &Trace<'_>| crate::analysis::drt::distribution(&trace.subject.kept(), None);
+    let found: Vec<_> = traces.par_iter().map(find).collect();
+    let mut chart = relaxation_times(
+        traces.iter().zip(&found).filter_map(|(trace, found)| Some((trace, found.as_ref().ok()?))),
+    );
+    let mut failed = found.iter().filter_map(|found| found.as_ref().err());
+    chart.notes.extend(
+        failed.next().map(|why| format!("No DRT for {} of the spectra: {why}", 1 + failed.count())),
+    );
+    chart
 }

@@ -1,14 +1,18 @@
-//! What to chart, apart from how: the screen draws these in dots, and the report in SVG.
+//! What to chart, apart from how: the screen draws these in dots, and `figure` for a page or a file.
 
 pub mod cells;
 pub mod cycles;
+pub mod discharge;
 pub mod electrodes;
+pub mod equivalents;
 pub mod impedance;
 mod scale;
 pub mod timeline;
+pub mod trend;
 
 pub use scale::{Scale, Tick, run_time};
 
+use crate::analysis::battery::cycles::spread;
 use crate::analysis::statistics::range;
 use crate::summary::Overlay;
 
@@ -30,6 +34,8 @@ pub struct Chart {
     pub limits: Vec<f64>,
     /// Named places along x.
     pub boundaries: Vec<(f64, String)>,
+    /// What a figure says under it.
+    pub notes: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,6 +64,8 @@ pub enum AxisKind {
 pub struct Series {
     /// Empty for one that needs no legend.
     pub name: String,
+    /// What it is in full, for a table of the chart's data.
+    pub label: String,
     pub hue: Hue,
     pub stroke: Stroke,
     pub points: Vec<(f64, f64)>,
@@ -67,6 +75,8 @@ pub struct Series {
 pub enum Hue {
     /// A place in the palette. It also picks the shape of marks, for those who see no colour.
     Nth(usize),
+    /// A place on a ramp, from 0 for empty to 100 for full, with the shape of `Nth`.
+    Shade { percent: u8, nth: usize },
     /// Background, to compare with.
     Faint,
 }
@@ -76,6 +86,38 @@ pub enum Stroke {
     Line,
     Dashed,
     Marks,
+    /// Marks that a thin line joins.
+    Joined,
+    /// A model's line through the marks of the same name. It does not set the axes.
+    Fit,
+    /// Bars, each from one point to the next, with a gap between.
+    Interval,
+    /// Crosses for points that no result uses. They do not set the axes.
+    LeftOut,
+}
+
+impl Hue {
+    /// The place of its shape and dashes.
+    pub fn nth(self) -> Option<usize> {
+        match self {
+            Self::Nth(nth) | Self::Shade { nth, .. } => Some(nth),
+            Self::Faint => None,
+        }
+    }
+}
+
+/// One series for each name, and no more than `most` of those on a ramp.
+pub fn legend<'a>(charts: impl IntoIterator<Item = &'a Chart>, most: usize) -> Vec<&'a Series> {
+    let mut names = std::collections::HashSet::new();
+    let all = charts.into_iter().flat_map(|chart| &chart.series);
+    let is_named = |one: &&Series| {
+        !(one.name.is_empty() || [Stroke::Fit, Stroke::Interval].contains(&one.stroke))
+    };
+    let mut named = Vec::from_iter(all.filter(is_named).filter(|one| names.insert(&one.name)));
+    named.sort_by_key(|series| series.hue.nth().unwrap_or(usize::MAX));
+    let (shades, others): (Vec<_>, Vec<_>) =
+        named.into_iter().partition(|one| matches!(one.hue, Hue::Shade { .. }));
+    spread(shades.len(), most.max(2)).map(|place| shades[place]).chain(others).collect()
 }
 
 impl Chart {
@@ -92,15 +134,39 @@ impl Chart {
     ) {
         let points: Vec<_> = points.into_iter().collect();
         if !points.is_empty() {
-            self.series.push(Series { name: name.into(), hue, stroke, points });
+            let name = name.into();
+            self.series.push(Series { label: name.clone(), name, hue, stroke, points });
+        }
+    }
+
+    /// Adds the series of one run among several, in that run's hue.
+    pub fn lay_over(&mut self, own: Self, nth: usize, name: &str) {
+        let ends = self.x.fixed.zip(own.x.fixed);
+        self.x.fixed = ends.map(|(one, other)| (one.0.min(other.0), one.1.max(other.1)));
+        self.series.extend(own.series.into_iter().map(|series| match series.stroke {
+            Stroke::LeftOut => series,
+            _ => Series { name: name.into(), label: name.into(), hue: Hue::Nth(nth), ..series },
+        }));
+    }
+
+    /// Its title and axes alone.
+    pub fn emptied(&self) -> Self {
+        Self {
+            equal_scales: self.equal_scales,
+            band: self.band,
+            ..Self::new(&self.title, self.x.clone(), self.y.clone())
         }
     }
 
     /// What the x and y axes must hold; none with nothing to show.
     pub fn ranges(&self) -> Option<[(f64, f64); 2]> {
         let points = || {
-            let all = self.series.iter().flat_map(|series| &series.points);
-            all.filter(|(x, y)| self.x.can_show(*x) && self.y.can_show(*y))
+            let counts =
+                |series: &&Series| ![Stroke::Fit, Stroke::LeftOut].contains(&series.stroke);
+            let all = self.series.iter().filter(counts).flat_map(|series| &series.points);
+            let is_in_view =
+                |x: f64| self.x.fixed.is_none_or(|(low, high)| (low..=high).contains(&x));
+            all.filter(move |(x, y)| self.x.can_show(*x) && self.y.can_show(*y) && is_in_view(*x))
         };
         let (low, high) = range(points().map(|point| point.1))?;
         let (band_low, band_high) = self.band.unwrap_or((low, high));

@@ -130,7 +130,7 @@ impl<'a> Scale<'a> {
     fn thousands(&self) -> i32 {
         let takes_prefix = match self.axis.kind {
             AxisKind::Prefixed => true,
-            AxisKind::Logarithmic => self.axis.unit != "Hz",
+            AxisKind::Logarithmic => self.axis.unit != "Hz" && self.high < 1e4 * self.low,
             _ => false,
         };
         // A prefix would be ambiguous on a compound unit.
@@ -150,12 +150,17 @@ impl<'a> Scale<'a> {
         let decades = (self.high / self.low).log10();
         let multiples: &[f64] =
             if 3.0 * decades <= most as f64 || decades < 2.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
+        let is_wide =
+            self.thousands() == 0 && decades > 4.0 && (self.low < 1e-4 || self.high > 1e5);
         let stride = (decades / most as f64).ceil().max(1.0) as i32;
         let powers = self.low.log10().floor() as i32..=self.high.log10().ceil() as i32;
         (powers.filter(|power| power % stride == 0))
             .flat_map(|power| multiples.iter().map(move |multiple| multiple * 10f64.powi(power)))
             .filter(|value| (0.999 * self.low..=1.001 * self.high).contains(value))
-            .map(|value| self.tick(value, value))
+            .map(|value| match is_wide {
+                true => Tick { value, label: format!("{value:.0e}") },
+                false => self.tick(value, value),
+            })
             .collect()
     }
 

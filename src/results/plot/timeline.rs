@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Axis, AxisKind, Chart, GAP, Hue, Stroke};
 use crate::events::Channel;
-use crate::runlog::Envelope;
+use crate::runlog::{Envelope, Log, LogError};
 use crate::state::RunState;
 
 /// The channels that share one axis.
@@ -81,11 +81,7 @@ impl Pane {
         };
         let x = Axis::new("Run time", "", AxisKind::RunTime).between(span_s.start, span_s.end);
         let mut chart = Chart::new(name, x, Axis::plain(name, first.unit).spanning(first.noise));
-        for &channel in &channels {
-            let Quantity { name, hue, .. } = Quantity::among(state, &channels, channel);
-            let name = if self == Self::Cells { name } else { String::new() };
-            chart.add(name, hue, Stroke::Line, trace(state, span_s, buckets, channel));
-        }
+        add_channels(&mut chart, state, self, |channel| trace(state, span_s, buckets, channel));
         chart.limits = self.limits(state);
         let timed = state.steps.iter().filter(|record| state.step(record).action.takes_time());
         chart.boundaries = (timed.filter(|record| span_s.contains(&record.start_s)))
@@ -93,6 +89,32 @@ impl Pane {
             .collect();
         chart
     }
+}
+
+/// A line for each channel of `pane`. The cell that limits the battery is on top.
+pub(super) fn add_channels(
+    chart: &mut Chart,
+    state: &RunState,
+    pane: Pane,
+    points: impl Fn(Channel) -> Vec<(f64, f64)>,
+) {
+    let (channels, limiting) =
+        (pane.channels(state), super::cells::limiting(state).map(Channel::Cell));
+    let mut order = channels.clone();
+    order.sort_by_key(|channel| Some(*channel) == limiting);
+    for channel in order {
+        let Quantity { name, hue, .. } = Quantity::among(state, &channels, channel);
+        let name = if pane == Pane::Cells { name.to_lowercase() } else { String::new() };
+        chart.add(name, hue, Stroke::Line, points(channel));
+    }
+}
+
+/// A chart of each of `panes` from the start to the end.
+pub fn whole(log: &Log, panes: &[Pane]) -> Result<Vec<Chart>, LogError> {
+    const BUCKETS: usize = 800;
+    let span_s = 0.0..log.state().duration_s().max(1.0);
+    let buckets = log.curve(span_s.clone(), BUCKETS, f64::MAX)?;
+    Ok(panes.iter().map(|pane| pane.chart(log.state(), &span_s, &buckets)).collect())
 }
 
 /// How a channel is named and shown.

@@ -2,14 +2,14 @@
 
 use eyre::Result;
 
-use super::spectra::PROJECTIONS;
-use super::{Block, Run, curves};
+use super::{Block, Run};
 use crate::analysis::statistics::mean;
-use crate::events::Channel;
+use crate::figure::catalogue::lay_over;
 use crate::plot::electrodes::{cadmium, discharged};
-use crate::plot::impedance::state_of_charge;
-use crate::plot::timeline::Pane;
-use crate::plot::{self, Axis, AxisKind, Chart, Hue, Stroke};
+use crate::plot::impedance::{Projection, traces};
+use crate::plot::timeline::{self, Pane};
+use crate::plot::{self, Axis, AxisKind, Chart, Hue, Stroke, discharge};
+use crate::study::Study;
 use crate::summary::{Summary, Table};
 use crate::text::{local_time, si};
 
@@ -32,7 +32,8 @@ pub fn blocks(runs: &[Run<'_>]) -> Result<Vec<Block>> {
     let mut merged: [Vec<Chart>; FIGURES.len()] = Default::default();
     for (place, run) in runs.iter().enumerate() {
         for (charts, own) in merged.iter_mut().zip(figures(run)?) {
-            own.into_iter().for_each(|chart| lay_over(charts, chart, place, run));
+            let simulated = if run.summary.simulated { " (simulated)" } else { "" };
+            lay_over(charts, own, place, &format!("run {}{simulated}", place + 1));
         }
     }
     let blocks = FIGURES.into_iter().zip(merged).map(|((title, height), charts)| {
@@ -45,42 +46,12 @@ pub fn blocks(runs: &[Run<'_>]) -> Result<Vec<Block>> {
     Ok([list].into_iter().chain(blocks).collect())
 }
 
-/// Adds a run's chart to the one with the same axes, in that run's colour.
-fn lay_over(charts: &mut Vec<Chart>, mut own: Chart, place: usize, run: &Run<'_>) {
-    let simulated = if run.summary.simulated { " (simulated)" } else { "" };
-    for series in &mut own.series {
-        series.hue = Hue::Nth(place);
-        series.name = format!("run {}{simulated}", place + 1);
-        if series.stroke == Stroke::Line && place >= 6 {
-            series.stroke = Stroke::Dashed;
-        }
-    }
-    // The unit of a state of charge names the capacity that it refers to, and those must not mix.
-    let is_like = |chart: &&mut Chart| {
-        (&chart.x.name, &chart.x.unit, &chart.y.name) == (&own.x.name, &own.x.unit, &own.y.name)
-    };
-    match charts.iter_mut().find(is_like) {
-        _ if own.series.is_empty() => {}
-        Some(chart) => {
-            let ends = chart.x.fixed.zip(own.x.fixed);
-            chart.x.fixed = ends.map(|(one, other)| (one.0.min(other.0), one.1.max(other.1)));
-            chart.series.append(&mut own.series);
-        }
-        None => charts.push(Chart { boundaries: Vec::new(), limits: Vec::new(), ..own }),
-    }
-}
-
 fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
     let (state, summary) = (run.log.state(), &run.summary);
-    let battery = &state.plan().battery;
-    let mut discharge = Chart::new("Mean cell", discharged(), Axis::plain("Voltage", "V"));
-    let shown = state.headline().map(|one| one.discharge).or(state.discharges.last());
-    if let Some(last) = shown.filter(|_| battery.capacity_ah.is_some()) {
-        let points =
-            curves::against_charge(last, &curves::under_load(run.log, last)?, Channel::Voltage);
-        let per_cell = points.into_iter().map(|(ah, volts)| (ah, volts / f64::from(battery.cells)));
-        discharge.add("", Hue::Faint, Stroke::Line, per_cell);
-    }
+    let is_battery = state.plan().battery.capacity_ah.is_some();
+    let discharge = is_battery
+        .then(|| discharge::compared(&[(String::new(), run.log, state)], true))
+        .transpose()?;
     let only = |mut chart: Chart, name: &str| {
         chart.series.retain(|series| series.name == name);
         chart
@@ -89,17 +60,14 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
         .overlay
         .iter()
         .map(|o| Chart { title: "Measured".into(), ..only(plot::overlay(o), "measured") });
-    let spectrum = PROJECTIONS.map(|projection| {
-        let mut chart = projection.chart();
-        if let Some(first) = state.sweeps.iter().find_map(|sweep| sweep.finished().next()) {
-            projection.add(&mut chart, "", Hue::Faint, first);
-        }
-        chart
-    });
+    let study = Study::of_run("", &run.log.with_circuit(state));
+    let first =
+        Vec::from_iter(study.subjects.iter().find(|one| one.is_complete).map(|one| (&study, one)));
+    let spectrum = Projection::ALL.map(|projection| projection.chart(&traces(&first)));
     let states = summary.impedance.iter().flat_map(|impedance| &impedance.states);
     // A battery can give more than its nominal capacity, which takes the axis below zero.
     let lowest_percent = states.clone().filter_map(|state| state.soc_percent).fold(0.0, f64::min);
-    let soc = Axis { unit: format!("% of {}", state.soc_basis()), ..state_of_charge() };
+    let soc = Axis::plain("State of charge", &study.soc_unit);
     let mut cs = Chart::new(
         "Mean cell",
         soc.between(lowest_percent, 100.0),
@@ -119,12 +87,12 @@ fn figures(run: &Run<'_>) -> Result<[Vec<Chart>; FIGURES.len()]> {
     });
     density.add("", Hue::Faint, Stroke::Marks, readings);
     Ok([
-        vec![discharge],
+        Vec::from_iter(discharge),
         measured.collect(),
         spectrum.into(),
         vec![cs, density],
         cadmium(state).map(|chart| only(chart, "under load")).into(),
-        curves::timelines(run.log, &[Pane::Voltage, Pane::Current])?,
+        timeline::whole(run.log, &[Pane::Voltage, Pane::Current])?,
     ])
 }
 

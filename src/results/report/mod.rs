@@ -1,22 +1,23 @@
 //! One self-contained HTML page about some runs. Every text reaches it through the template,
-//! which escapes it.
+//! which escapes it, or through a figure, which does the same.
 
 mod comparison;
 mod curves;
 mod records;
 mod run;
 mod spectra;
-mod svg;
 
 use eyre::Result;
 use minijinja::{Environment, Value, context};
 
+use crate::figure;
 use crate::plot::Chart;
 use crate::runlog::Log;
 use crate::summary::{Section, Summary};
 use crate::text::{local_time, printable, printable_lines};
 
-/// Six colours, solid and then dashed, can be told apart.
+const PAGE_WIDTH: f64 = 720.0;
+/// So many lines can be told apart by their colours and dashes.
 pub const MAX_RUNS: usize = 12;
 const DATE: &str = "%F %R %Z";
 
@@ -57,7 +58,7 @@ impl Block {
         self.section.rows.is_empty() && !has_table && self.figures.is_empty()
     }
 
-    fn value(&self) -> Value {
+    fn value(&self, simulated: bool) -> Value {
         let texts = |texts: &[String]| texts.iter().map(|text| printable(text)).collect::<Value>();
         let rows =
             self.section.rows.iter().map(|(label, value)| texts(&[label.clone(), value.clone()]));
@@ -67,9 +68,10 @@ impl Block {
                 context! { header => texts(&table.header), rows }
             });
         let figures = self.figures.iter().map(|figure| {
-            let size = (svg::PAGE_WIDTH / figure.charts.len() as f64, figure.height);
-            let charts: Value = figure.charts.iter().filter_map(|chart| svg::layout(chart, size)).collect();
-            context! { caption => printable(&figure.caption), charts, legend => svg::legend(&figure.charts) }
+            let (charts, columns) = (figure.charts.clone(), figure.charts.len());
+            let svg =
+                figure::Figure { charts, columns, simulated }.inline_svg(PAGE_WIDTH, figure.height);
+            context! { caption => printable(&figure.caption), svg => Value::from_safe_string(svg) }
         });
         context! {
             title => self.section.title,
@@ -108,7 +110,11 @@ impl Run<'_> {
 }
 
 fn chapter(title: &str, stamp: Option<String>, simulated: bool, blocks: &[Block]) -> Value {
-    let blocks: Value = blocks.iter().filter(|block| !block.is_empty()).map(Block::value).collect();
+    let blocks: Value = blocks
+        .iter()
+        .filter(|block| !block.is_empty())
+        .map(|block| block.value(simulated))
+        .collect();
     context! { title => printable(title), stamp, simulated, blocks }
 }
 
@@ -132,7 +138,7 @@ pub fn page(logs: &[Log], now_unix_s: f64) -> Result<String> {
         ));
     }
     let mut templates = Environment::new();
-    templates.add_template("chart.html", include_str!("chart.html"))?;
+
     templates.add_template("page.html", include_str!("page.html"))?;
     Ok(templates.get_template("page.html")?.render(context! {
         chapters,

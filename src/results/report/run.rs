@@ -4,10 +4,13 @@ use eyre::Result;
 
 use super::{Block, DATE, Run, curves, records, spectra};
 use crate::plot::{self, cycles, electrodes};
+use crate::study::Study;
 use crate::text::local_time;
 
 pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
     let (log, summary, state) = (run.log, &run.summary, run.log.state());
+    let with_circuit = log.with_circuit(state);
+    let study = Study::of_run("", &with_circuit);
     let mut facts = summary.run_section();
     if let Some((_, started)) = facts.rows.iter_mut().find(|(label, _)| label == "Started") {
         *started = local_time(state.header.started_unix_s, DATE);
@@ -33,7 +36,7 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
                     [cycles::end_voltage(summary), cycles::temperature(summary)],
                 );
             }
-            "Impedance" => block.figure("", 220.0, spectra::trends(run)),
+            "Impedance" => block.figure("", 220.0, spectra::trends(&study)),
             "Readings" => block.figure("", 220.0, [electrodes::density(&summary.readings)]),
             _ => {}
         }
@@ -45,10 +48,11 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
     let headlines = blocks.iter().take_while(is_headline).count();
     let incidents = Block { is_signed: true, ..records::incidents(log) };
     blocks.splice(headlines..headlines, [curves::discharges(log)?, incidents]);
-    let with_circuit = log.with_circuit(state);
+
     blocks.extend([
-        spectra::plots(&with_circuit),
-        spectra::fits(&with_circuit),
+        spectra::across_states(&study, plot::cells::limiting(state).map(usize::from)),
+        spectra::plots(state, &study),
+        spectra::fits(&with_circuit, &study),
         curves::whole_run(log)?,
         records::bench(log),
         records::calibration(state),

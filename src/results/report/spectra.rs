@@ -1,59 +1,86 @@
-//! Every spectrum with its fit, and the Cs line.
+//! The spectra across the states, each one with its fit, and the Cs line.
 
-use super::{Block, Run};
-use crate::analysis::{Described, with_unit};
-use crate::events::update;
-use crate::plot::impedance::{
-    Followed, Projection, cell_hue, cell_name, cs_line, followable, trend,
-};
+use super::Block;
+use crate::analysis::battery::cycles::spread;
+use crate::analysis::{Described, Point, with_unit};
+use crate::plot::impedance::{Projection, relaxations, residuals, traces};
+use crate::plot::trend::{Against, Followed, followable, trend};
 use crate::plot::{Chart, Hue, Stroke};
-use crate::state::{RunState, SpectrumRecord, SweepRecord};
+use crate::state::{RunState, SweepRecord};
+use crate::study::{Study, Subject};
 use crate::summary::Table;
 use crate::text::duration;
 
-pub const PROJECTIONS: [Projection; 3] =
-    [Projection::Nyquist, Projection::Modulus, Projection::Phase];
+/// More states than this in one chart are thinned evenly.
+const MAX_STATES: usize = 16;
 
-pub fn trends(run: &Run<'_>) -> Vec<Chart> {
-    let Some(impedance) = run.summary.impedance.as_ref().filter(|found| found.states.len() > 1)
-    else {
-        return Vec::new();
-    };
-    let (state, followable) = (run.log.state(), followable(run.log.state()));
-    let titled = |title: &str, place: usize| Chart {
+pub fn trends(study: &Study) -> Vec<Chart> {
+    let titled = |(title, followed): (&str, &Followed)| Chart {
         title: title.into(),
-        ..trend(state, &followable[place])
+        ..trend(&[study], followed, Against::Soc, None)
     };
-    let mut cs = titled("The Cs line", 0);
-    cs.add("line through the mean cell", Hue::Faint, Stroke::Line, cs_line(impedance));
-    vec![cs, titled("Series resistance", 1)]
+    let has_states = study.sweeps().nth(1).is_some();
+    ["The Cs line", "Series resistance"]
+        .into_iter()
+        .zip(&followable(study))
+        .filter(|_| has_states)
+        .map(titled)
+        .collect()
 }
 
 fn numbered(state: &RunState) -> impl Iterator<Item = (usize, &SweepRecord)> {
     (1..).zip(state.sweeps.iter().filter(|sweep| !sweep.abandoned))
 }
 
-pub fn plots(state: &RunState) -> Block {
+/// The states of one cell together. It is the cell `lead`, if that was swept.
+pub fn across_states(study: &Study, lead: Option<usize>) -> Block {
+    let mut block = Block::new("Spectra across the states");
+    let complete = || study.subjects.iter().filter(|one| one.is_complete);
+    let Some(first) = complete().find(|one| one.measured.cell == lead).or(complete().next()) else {
+        return block;
+    };
+    let own = Vec::from_iter(complete().filter(|one| one.measured.cell == first.measured.cell));
+    let chosen = Vec::from_iter(spread(own.len(), MAX_STATES).map(|place| (study, own[place])));
+    let whose =
+        first.measured.cell.map_or("The whole battery".into(), |cell| format!("Cell {cell}"));
+    let caption = format!("{whose}, in {} of its {} sweeps", chosen.len(), own.len());
+    let traces = traces(&chosen);
+    let nyquist = Chart { notes: study.notes(), ..Projection::Nyquist.chart(&traces) };
+    block.figure(&caption, 300.0, Some(nyquist).filter(|_| own.len() > 1));
+    block.figure(&caption, 200.0, residuals(&traces));
+    block.figure(&caption, 220.0, [relaxations(&traces)]);
+    block
+}
+
+pub fn plots(state: &RunState, study: &Study) -> Block {
     let mut block = Block::new("Spectra: measured points, and the fit as a line");
     let baseline = state.header.baselines.iter().find(|first| first.simulated == state.simulated());
-    let points = baseline.map(|baseline| baseline.points.clone()).unwrap_or_default();
-    let first = update!(SpectrumRecord { points, ..SpectrumRecord::default() });
-    for (number, sweep) in numbered(state) {
-        let charts = PROJECTIONS.map(|projection| {
-            let mut chart = projection.chart();
-            chart.add("baseline", Hue::Faint, Stroke::Dashed, projection.measured(&first));
-            for record in sweep.finished() {
-                projection.add(&mut chart, &cell_name(record.cell), cell_hue(record.cell), record);
-            }
+    let baseline = baseline
+        .iter()
+        .flat_map(|baseline| &baseline.points)
+        .map(|point| study.treatment.without_leads(Point::from(point)));
+    let baseline =
+        Vec::from_iter(baseline.filter(|point| study.treatment.is_in_band(point.frequency_hz)));
+    for cells in study.sweeps() {
+        let (Subject { place, sweep: number, measured, time_s, .. }, complete) =
+            (&cells[0], cells.iter().filter(|one| one.is_complete));
+        let traces = traces(&Vec::from_iter(complete.map(|one| (study, one))));
+        let charts = Projection::ALL.map(|projection| {
+            let mut chart = projection.chart(&traces);
+            let points =
+                baseline.iter().map(|point| projection.place(point.frequency_hz, point.z_ohm));
+            chart.add("baseline", Hue::Faint, Stroke::Dashed, points);
             chart
         });
-        let soc = state.sweep_soc_percent(sweep).map(|percent| {
-            format!(", state of charge {percent:.1} % of the {} capacity", state.soc_basis())
-        });
-        let source = sweep.file.as_ref().map(|name| format!(", imported from {name}"));
-        let (soc, source) = (soc.unwrap_or_default(), source.unwrap_or_default());
+        let facts = [
+            time_s.map(|time_s| format!(", at {}", duration(time_s))),
+            measured.soc_percent.map(|percent| {
+                format!(", state of charge {percent:.1} % of the {} capacity", state.soc_basis())
+            }),
+            state.sweeps[place.0].file.as_ref().map(|name| format!(", imported from {name}")),
+        ];
         block.figure(
-            &format!("Sweep {number}, at {}{soc}{source}", duration(sweep.time_s)),
+            &format!("Sweep {number}{}", String::from_iter(facts.into_iter().flatten())),
             190.0,
             charts,
         );
@@ -61,7 +88,7 @@ pub fn plots(state: &RunState) -> Block {
     block
 }
 
-pub fn fits(state: &RunState) -> Block {
+pub fn fits(state: &RunState, study: &Study) -> Block {
     let mut block = Block::new("Fitted parameters");
     let records =
         numbered(state).flat_map(|(number, sweep)| sweep.finished().map(move |r| (number, r)));
@@ -104,7 +131,7 @@ pub fn fits(state: &RunState) -> Block {
     });
     block.section.table = Some(Table { header, rows: rows.collect() });
     if numbered(state).nth(1).is_some() {
-        let followable = followable(state);
+        let followable = followable(study);
         let count = model.parameters.len();
         for row in followable[followable.len().saturating_sub(count)..].chunks(if count % 3 == 1 {
             2
@@ -113,7 +140,7 @@ pub fn fits(state: &RunState) -> Block {
         }) {
             let titled = |followed: &Followed| Chart {
                 title: followed.name.clone(),
-                ..trend(state, followed)
+                ..trend(&[study], followed, Against::Soc, None)
             };
             block.figure("", 190.0, row.iter().map(titled));
         }

@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Section, Table, or_dash};
 use crate::analysis::equivalents::Equivalents;
+use crate::analysis::series::Treatment;
 use crate::analysis::soc::{
     Calibration, CsLine, DEFAULT_FREQUENCY_HZ, Estimate, FULL_PERCENT, Input,
 };
@@ -24,6 +25,8 @@ const MIN_REST_S: f64 = 1800.0;
 pub struct Impedance {
     /// The circuit of every `best` fit.
     pub circuit: Option<RunCircuit>,
+    /// None for the automatic analysis.
+    pub analysis: Option<Analysis>,
     /// Where the equivalents are taken.
     pub frequency_hz: f64,
     /// Whether the last state's equivalents are of the mean cell, rather than of the whole battery.
@@ -35,6 +38,17 @@ pub struct Impedance {
     pub soc_line: Option<CsLine>,
     /// The last sweep, read against the battery's saved calibration.
     pub soc_estimate: Option<Estimate>,
+}
+
+/// What the fits, the equivalents and the Cs line rest on.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Analysis {
+    pub by: String,
+    pub points_left_out: usize,
+    #[serde(flatten)]
+    pub treatment: Arc<Treatment>,
+    #[serde(skip)]
+    lines: Vec<(&'static str, String)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -96,11 +110,25 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
     states.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     Some(Impedance {
         circuit: state.circuit.clone(),
+        analysis: state.analysis.treatment.clone().map(|treatment| Analysis {
+            by: state.analysis.by.clone(),
+            points_left_out: state
+                .complete_spectra()
+                .map(|(_, record)| record.points.len() - record.treated().points.len())
+                .sum(),
+            treatment,
+            lines: state.analysis_lines(),
+        }),
         frequency_hz: DEFAULT_FREQUENCY_HZ,
         per_cell: states.last()?.per_cell,
         states,
         soc_of_measured_capacity: state.soc_basis_ah().is_some_and(|(_, measured)| measured),
-        soc_line: CsLine::through(&state.measurements(), DEFAULT_FREQUENCY_HZ, FULL_PERCENT).ok(),
+        soc_line: CsLine::through(
+            &state.treated_measurements(),
+            DEFAULT_FREQUENCY_HZ,
+            FULL_PERCENT,
+        )
+        .ok(),
         // A simulated battery's calibration says nothing of a real one.
         soc_estimate: saved
             .filter(|saved| state.simulated() || !saved.simulated())
@@ -141,7 +169,7 @@ fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) ->
 }
 
 fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
-    let spectra: Vec<_> = sweep.finished().map(SpectrumRecord::to_spectrum).collect();
+    let spectra: Vec<_> = sweep.finished().map(SpectrumRecord::treated).collect();
     let at = Equivalents::at(&spectra, DEFAULT_FREQUENCY_HZ);
     let fits = sweep.finished().filter_map(|record| {
         let fit = record.fit.as_ref()?;
@@ -197,7 +225,8 @@ fn circuit_rows(impedance: &Impedance, section: &mut Section) {
             ))
         })
     });
-    if let Some(all) = outliers.reduce(|all, one| format!("{all}; {one}")) {
+    let is_robust = impedance.analysis.iter().all(|kept| kept.treatment.options().robust);
+    if let Some(all) = outliers.reduce(|all, one| format!("{all}; {one}")).filter(|_| is_robust) {
         section.row("Left out", format!("as outliers of the fits: {all}"));
     }
     let subject = cell.map_or("the whole battery".into(), |cell| format!("cell {cell}"));
@@ -216,6 +245,13 @@ pub fn rest_text(rested_s: f64) -> String {
 
 pub fn section(impedance: &Impedance) -> Section {
     let mut section = Section::new("Impedance");
+    if let Some(Analysis { by, points_left_out, lines, .. }) = &impedance.analysis {
+        section.row(
+            "Analysis",
+            format!("kept by {by}; it leaves out {points_left_out} of the measured points"),
+        );
+        lines.iter().for_each(|(label, text)| section.row(label, text));
+    }
     circuit_rows(impedance, &mut section);
     if let Some(line) = &impedance.soc_line {
         section.row(

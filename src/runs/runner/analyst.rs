@@ -1,29 +1,37 @@
 //! Fits each finished spectrum on a thread of its own, off the control path.
 
 use std::collections::HashSet;
+use std::path::Path;
 use std::sync::{Arc, mpsc};
 
+use crate::analysis::series::Place;
 use crate::analysis::{Circuit, FitOptions, Spectrum, fit, kramers_kronig};
-use crate::events::EventKind;
-use crate::state::{CircuitTracker, RunState};
+use crate::events::{Event, EventKind};
+use crate::runlog::{Log, LogError, Record, Writer};
+use crate::state::{CircuitTracker, RunState, SpectrumRecord};
 
-/// Call [`Analyst::look_over`] whenever a spectrum is complete, and log all [`Analyst::results`].
+/// Call [`Analyst::look_over`] whenever a spectrum is complete or an analysis is kept,
+/// and log all [`Analyst::results`].
 pub struct Analyst {
     batches: mpsc::Sender<Batch>,
     /// The events of each batch.
     results: mpsc::Receiver<Vec<EventKind>>,
-    handed_over: HashSet<(usize, usize)>,
+    handed_over: HashSet<Place>,
     unanswered_batches: usize,
+    /// The count of the run's kept analyses, and how many unanswered batches are of an earlier one.
+    analysis: usize,
+    outdated_batches: usize,
 }
 
 struct Batch {
+    /// For a new analysis. The jobs are then all the spectra.
+    tracker: Option<CircuitTracker>,
     jobs: Vec<Job>,
     abandoned_sweeps: Vec<usize>,
 }
 
 struct Job {
-    /// Of the sweep, and of the spectrum in it.
-    place: (usize, usize),
+    place: Place,
     spectrum: Spectrum,
     /// What an earlier process has logged already.
     is_analysed: bool,
@@ -46,25 +54,40 @@ impl Analyst {
                 })
             })
         });
-        let mut analyst =
-            Self { batches, results, handed_over: HashSet::new(), unanswered_batches: 0 };
+        let mut analyst = Self {
+            batches,
+            results,
+            handed_over: HashSet::new(),
+            unanswered_batches: 0,
+            analysis: state.analysis.count,
+            outdated_batches: 0,
+        };
         analyst.look_over(state);
         analyst
     }
 
     pub fn look_over(&mut self, state: &RunState) {
-        let new = state.complete_spectra().filter(|(place, _)| self.handed_over.insert(*place));
-        let jobs: Vec<Job> = new
-            .map(|(place, record)| Job {
+        let is_new_analysis =
+            std::mem::replace(&mut self.analysis, state.analysis.count) != self.analysis;
+        if is_new_analysis {
+            self.outdated_batches = self.unanswered_batches;
+        }
+        let job = |(place, record): (Place, &SpectrumRecord)| {
+            let is_new = self.handed_over.insert(place);
+            (is_new || is_new_analysis).then(|| Job {
                 place,
                 spectrum: record.to_spectrum(),
-                is_analysed: record.analysed,
+                is_analysed: record.analysed || !is_new,
                 has_best: record.best.is_some(),
             })
-            .collect();
+        };
+        let jobs: Vec<Job> = state.complete_spectra().filter_map(job).collect();
+        let tracker = is_new_analysis.then(|| CircuitTracker::new(state));
         let abandoned_sweeps =
             (0..state.sweeps.len()).filter(|&i| state.sweeps[i].abandoned).collect();
-        if !jobs.is_empty() && self.batches.send(Batch { jobs, abandoned_sweeps }).is_ok() {
+        if (is_new_analysis || !jobs.is_empty())
+            && self.batches.send(Batch { tracker, jobs, abandoned_sweeps }).is_ok()
+        {
             self.unanswered_batches += 1;
         }
     }
@@ -75,15 +98,40 @@ impl Analyst {
         while self.unanswered_batches > 0 {
             let next = if wait { self.results.recv().ok() } else { self.results.try_recv().ok() };
             let Some(next) = next else { break };
-            events.extend(next);
+            let is_outdated = self.outdated_batches > 0;
+            let holds = |kind: &EventKind| {
+                !(is_outdated && matches!(kind, EventKind::CircuitFitted { .. }))
+            };
+            events.extend(next.into_iter().filter(holds));
+            self.outdated_batches -= usize::from(is_outdated);
             self.unanswered_batches -= 1;
         }
         events
     }
 }
 
+/// Stores the fits that a log with no process lacks. The log is free while they are made.
+pub fn fill_in(path: &Path) -> Result<(), LogError> {
+    let log = Log::open(path)?;
+    let (state, count) = (log.state(), log.timeline.len());
+    let lacks = |(_, record): (_, &SpectrumRecord)| !record.analysed || state.circuit.is_none();
+    if log.is_live() || !state.complete_spectra().any(lacks) {
+        return Ok(());
+    }
+    let fits = Analyst::new(state).results(true);
+    let (mut writer, log) = Writer::reopen(path)?;
+    // Whoever has written in the meantime has seen to the fits.
+    for kind in fits.into_iter().filter(|_| log.timeline.len() == count) {
+        writer.append(&Record::Event(Event { time_s: state.time_s, kind }))?;
+    }
+    writer.close()
+}
+
 fn analyse(batch: Batch, tracker: &mut CircuitTracker) -> Vec<EventKind> {
     let mut events = Vec::new();
+    if let Some(new) = batch.tracker {
+        *tracker = new;
+    }
     batch.abandoned_sweeps.into_iter().for_each(|sweep| tracker.remove_sweep(sweep));
     for Job { place, spectrum, is_analysed, has_best } in batch.jobs {
         if !is_analysed {

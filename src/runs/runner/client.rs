@@ -134,6 +134,13 @@ impl Records {
         if sequencer.is_over() {
             registry::mark_done(path);
         }
+        let changes_fits = match &request {
+            Request::Answer { spectra, .. } => !spectra.is_empty(),
+            other => matches!(other, Request::Analyse { .. }),
+        };
+        if changes_fits && reply.is_ok() {
+            super::analyst::fill_in(path)?;
+        }
         let reply = match request.stops_output() {
             true => sequencer.outputs().reply(&request, reply?).map_err(|why| eyre!(why))?,
             false => reply?,

@@ -68,7 +68,13 @@ impl<'a> Run<'a> {
     /// Appends the new records, and any fits. Waiting for those makes a simulation repeatable.
     pub fn store(&mut self, now: Duration, wait_for_fits: bool) {
         let is_done = |record: &Record| {
-            matches!(record, Record::Event(Event { kind: EventKind::SpectrumDone { .. }, .. }))
+            matches!(
+                record,
+                Record::Event(Event {
+                    kind: EventKind::SpectrumDone { .. } | EventKind::AnalysisKept { .. },
+                    ..
+                })
+            )
         };
         if self.controller.sequencer.records().iter().any(is_done) {
             self.analyst.look_over(self.controller.sequencer.state());

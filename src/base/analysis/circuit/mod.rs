@@ -77,6 +77,12 @@ impl Circuit {
         &self.names
     }
 
+    /// Empty for a pure number, and for a name that it lacks.
+    #[doc(hidden)]
+    pub fn unit_of(&self, name: &str) -> &'static str {
+        self.names.iter().position(|own| own == name).map_or("", |index| self.slots[index].1)
+    }
+
     /// The impedance in ohms at each frequency, with `values` in the order of the circuit.
     pub fn impedance(&self, values: &[f64], frequencies_hz: &[f64]) -> Result<Vec<Complex64>> {
         if values.len() != self.names.len() {

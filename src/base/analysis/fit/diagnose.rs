@@ -63,6 +63,7 @@ pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
                     .map(|own| scale * (own * variance).sqrt())
                     .filter(|e| e.is_finite()),
                 unit: problem.circuit.slots[i].1.to_owned(),
+                fixed: problem.is_fixed(i),
             }
         })
         .collect();

@@ -85,6 +85,9 @@ pub struct Parameter {
     pub stderr: Option<f64>,
     /// The SI unit; empty for a pure number.
     pub unit: String,
+    /// Whether the user held it at this value.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub fixed: bool,
 }
 
 /// A circuit fitted to a spectrum. Every number in it is finite.

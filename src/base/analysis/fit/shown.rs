@@ -31,9 +31,18 @@ impl Parameter {
     #[doc(hidden)]
     pub fn value_text(&self) -> String {
         match self.is_determined() {
+            _ if self.fixed => with_unit(self.value, &self.unit) + " (fixed)",
             true => with_unit(self.value, &self.unit),
             false => "not determined".into(),
         }
+    }
+
+    /// The 95 % interval of a value that is determined.
+    #[doc(hidden)]
+    pub fn interval(&self) -> Option<(f64, f64)> {
+        // The fit works in logarithms, where its errors are nearly symmetric.
+        let factor = (1.96 * self.stderr.filter(|_| self.is_determined())? / self.value).exp();
+        Some((self.value / factor, self.value * factor))
     }
 
     /// The standard error as a share of the value; empty if the value is not determined.

@@ -2,6 +2,7 @@
 
 mod choice;
 mod request;
+mod treatment;
 
 use std::sync::{Arc, OnceLock};
 
@@ -12,6 +13,7 @@ use super::kramers_kronig::{self, Check};
 use super::{Circuit, Fit, FitOptions, Result, Spectrum};
 pub use choice::{Choice, Trial};
 pub use request::{AUTO, Fits, Fitted, Method, Request};
+pub use treatment::{Omission, Place, Treatment};
 
 /// Spectra that share one circuit.
 ///
@@ -20,14 +22,23 @@ pub use request::{AUTO, Fits, Fitted, Method, Request};
 /// made, so that this is cheap; what it has kept never changes the choice.
 pub struct Series {
     options: FitOptions,
+    /// In place of a choice.
+    named: Option<Circuit>,
     members: Vec<Member>,
 }
 
 struct Member {
     spectrum: Spectrum,
     check: OnceLock<Arc<Check>>,
-    /// One for each candidate.
+    /// One for each candidate, and then one for the named circuit.
     fits: Vec<OnceLock<Result<Arc<Fit>>>>,
+}
+
+impl From<Spectrum> for Member {
+    fn from(spectrum: Spectrum) -> Self {
+        let fits = (0..=choice::CANDIDATES.len()).map(|_| OnceLock::new()).collect();
+        Self { spectrum, check: OnceLock::new(), fits }
+    }
 }
 
 impl Default for Series {
@@ -41,12 +52,41 @@ impl Series {
     /// wild point would decide the choice.
     pub fn new(&FitOptions { weighting, effort, .. }: &FitOptions) -> Self {
         let options = FitOptions { weighting, effort, robust: true, ..FitOptions::default() };
-        Self { options, members: Vec::new() }
+        Self { options, named: None, members: Vec::new() }
+    }
+
+    /// With the circuit and options of `treatment`. The caller applies it to the spectra.
+    pub fn treated(treatment: &Treatment) -> Result<Self> {
+        Ok(Self { options: treatment.options(), named: treatment.check()?, members: Vec::new() })
+    }
+
+    /// Becomes the series of `spectra` under `treatment`, and keeps the fits that still hold.
+    pub fn renew(&mut self, treatment: &Treatment, spectra: Vec<Spectrum>) -> Result<()> {
+        let old = std::mem::replace(self, Self::treated(treatment)?);
+        let is_alike = (&old.options, &old.named) == (&self.options, &self.named);
+        let mut known = old.members.into_iter();
+        for spectrum in spectra {
+            match known.next().filter(|member| member.spectrum.points == spectrum.points) {
+                Some(member) if is_alike => self.members.push(member),
+                Some(Member { check, .. }) => {
+                    self.members.push(Member { check, ..spectrum.into() })
+                }
+                None => self.push(spectrum),
+            }
+        }
+        Ok(())
+    }
+
+    /// The named circuit, or else the choice with its reason.
+    pub fn circuit(&self) -> Result<(Circuit, Option<String>)> {
+        match &self.named {
+            Some(named) => Ok((named.clone(), None)),
+            None => self.choose().map(|choice| (choice.circuit, Some(choice.reason))),
+        }
     }
 
     pub fn push(&mut self, spectrum: Spectrum) {
-        let fits = choice::CANDIDATES.iter().map(|_| OnceLock::new()).collect();
-        self.members.push(Member { spectrum, check: OnceLock::new(), fits });
+        self.members.push(spectrum.into());
     }
 
     pub fn remove(&mut self, place: usize) {
@@ -62,10 +102,21 @@ impl Series {
     pub fn fit(&self, place: usize, circuit: &Circuit) -> Result<Arc<Fit>> {
         let (Member { spectrum, fits, .. }, check) = (&self.members[place], self.check(place));
         let fit = || fit_checked(spectrum, Some(check), circuit, &self.options).map(Arc::new);
-        match choice::CANDIDATES.iter().position(|candidate| candidate == circuit) {
+        match choice::CANDIDATES
+            .iter()
+            .chain(&self.named)
+            .position(|candidate| candidate == circuit)
+        {
             Some(candidate) => fits[candidate].get_or_init(fit).clone(),
             None => fit(),
         }
+    }
+
+    /// The circuits that are worth trying on a spectrum: the candidates, and then the presets.
+    pub fn rivals() -> Vec<Circuit> {
+        let presets = super::PRESETS.iter().filter_map(|preset| preset.circuit.parse().ok());
+        let others = presets.filter(|preset| !choice::CANDIDATES.contains(preset));
+        choice::CANDIDATES.iter().cloned().chain(others).collect()
     }
 
     /// The fits of the spectra at `places`, made on every core.

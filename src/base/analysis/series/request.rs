@@ -11,6 +11,8 @@ use crate::analysis::{Circuit, Fit, FitOptions, Measurement, Result, refuse};
 
 /// The word that asks for a choice, in place of a circuit.
 pub const AUTO: &str = "auto";
+pub(super) const NEEDS_CIRCUIT: &str =
+    "a guess, a fixed value or a bound needs a named circuit; give the circuit that `auto` chose";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -30,8 +32,7 @@ pub struct Fitted {
     /// The spectrum's place among those given.
     pub place: usize,
     pub fit: Arc<Fit>,
-    /// The names of the parameters that the user held.
-    pub fixed: Vec<String>,
+
     /// Set if the circuit misses the data by much more than the noise.
     pub warning: Option<String>,
     /// Among the circuits fitted to this spectrum, from 1.
@@ -64,9 +65,7 @@ impl Request {
         let circuits: Vec<Option<Circuit>> = circuits.iter().map(parse).collect::<Result<_>>()?;
         let FitOptions { guesses, fixed, bounds, .. } = options;
         if circuits.iter().all(Option::is_none) && guesses.len() + fixed.len() + bounds.len() > 0 {
-            return refuse(
-                "a guess, a fixed value or a bound needs a named circuit; give the circuit that `auto` chose",
-            );
+            return refuse(NEEDS_CIRCUIT);
         }
         let has = |circuit: &Circuit, name: &String| circuit.parameter_names().contains(name);
         let plan = |circuit: &Option<Circuit>| {
@@ -125,7 +124,7 @@ impl Request {
                 place,
                 warning: fit.misfit_warning(Some(check)),
                 fit,
-                fixed: options.fixed.iter().map(|fixed| fixed.0.clone()).collect(),
+
                 rank: 1,
                 delta_aicc: 0.0,
                 evolution,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::range::{Distance, Span, check_temperature};
 use super::{Calibration, Estimate, FULL_PERCENT, Input, Made, Options, SAME_STATE_PERCENT};
-use crate::analysis::equivalents::Equivalents;
+use crate::analysis::equivalents::{Equivalents, QUANTITIES, Quantity};
 use crate::analysis::statistics::{Line, mean};
 use crate::analysis::{Error, Measurement, Result, Spectrum, refuse};
 use crate::text::si;
@@ -247,21 +247,12 @@ pub struct Tracking {
 
 /// The line of state of charge on each quantity in turn, the best first.
 pub fn tracking(spectra: &[Measurement], frequency_hz: f64, max_soc_percent: f64) -> Vec<Tracking> {
-    type Reading = fn(&Equivalents) -> Option<f64>;
-    let quantities: [(&str, Reading); 6] = [
-        ("Cs", |e| Some(e.cs_f?.value)),
-        ("Cp", |e| Some(e.cp_f?.value)),
-        ("Rs", |e| Some(e.rs_ohm.value)),
-        ("Rp", |e| Some(e.rp_ohm.value)),
-        ("|Z|", |e| Some(e.modulus_ohm.value)),
-        ("phase", |e| Some(e.phase_deg.value)),
-    ];
     let groups = by_state(spectra).into_iter().filter(|group| group.0 <= max_soc_percent);
     let measured: Vec<_> = groups
         .filter_map(|(soc, cells)| Some((Equivalents::at(cells, frequency_hz)?, soc)))
         .collect();
-    let mut rows: Vec<Tracking> = (quantities.into_iter())
-        .filter_map(|(quantity, read)| {
+    let mut rows: Vec<Tracking> = (QUANTITIES.into_iter())
+        .filter_map(|Quantity { name: quantity, read, .. }| {
             let points: Vec<_> =
                 measured.iter().filter_map(|(e, soc)| Some((read(e)?, *soc))).collect();
             let line = Line::through(&points)?;

@@ -1,6 +1,7 @@
 //! Typing at a console in this process, and reading its frames.
 
 use std::path::Path;
+use std::time::Duration;
 
 use crossterm::event::KeyCode;
 use plante_console::{Console, Input, Look};
@@ -35,7 +36,19 @@ pub fn after(console: &mut Console, typed: &str) -> String {
         console.frame(SMALL, PLAIN);
         console.input(key);
     }
-    text(&console.frame(SMALL, PLAIN))
+    settled(console, SMALL, PLAIN)
+}
+
+/// The screen once the fits that it asks for are made.
+pub fn settled(console: &mut Console, size: (u16, u16), look: Look) -> String {
+    loop {
+        let screen = text(&console.frame(size, look));
+        if !console.is_fitting() {
+            return screen;
+        }
+        std::thread::sleep(Duration::from_millis(5));
+        console.tick(Duration::ZERO);
+    }
 }
 
 pub fn live(log: &Path) -> Console {

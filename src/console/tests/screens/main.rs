@@ -4,3 +4,4 @@ mod frames;
 mod replaying;
 mod story;
 mod views;
+mod workbench;

@@ -9,16 +9,20 @@ use serde_json::json;
 use tempfile::tempdir;
 
 use crate::board::board;
-use crate::frames::{ASCII, PLAIN, SMALL, after, holds, keys, live, replay, text};
+use crate::frames::{ASCII, PLAIN, SMALL, after, holds, keys, live, replay, settled, text};
 use crate::story;
 
-const VIEWS: [(&str, &str); 11] = [
+const VIEWS: [(&str, &str); 15] = [
     ("overview", "1"),
     ("curves", "2"),
-    ("nyquist", "3"),
+    ("curves by charge", "v"),
+    ("nyquist", "v3"),
     ("bode", "v"),
     ("residuals", "v"),
     ("trend", "v"),
+    ("kramers-kronig", "v"),
+    ("drt", "v"),
+    ("cursor", "vvlz"),
     ("electrodes", "4"),
     ("procedure", "5"),
     ("events", "6"),
@@ -38,7 +42,7 @@ fn every_view_is_as_it_was() {
         let mut console = live(&log);
         let screens = VIEWS.map(|(view, typed)| {
             after(&mut console, typed);
-            format!("== {view}\n{}", text(&console.frame(size, look)))
+            format!("== {view}\n{}", settled(&mut console, size, look))
         });
         assert!(!look.ascii || screens.concat().is_ascii());
         insta::assert_snapshot!(name, screens.concat());
@@ -59,11 +63,18 @@ fn no_size_or_key_panics() {
         "2",
         "hhkkkkkkkkkkkH",
         "c",
+        "v",
         "3",
         "mm",
+        "lzzb",
         "v",
         "v",
         "v",
+        "vv",
+        "v",
+        "f",
+        "\x1bS",
+        "\x1b",
         "4G",
         "5G",
         "6g",

@@ -44,7 +44,9 @@ pub fn file_names(state: &RunState) -> Vec<String> {
 /// pyimpspec finds columns by how their names start. So the frequency is written twice.
 pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> io::Result<()> {
     let names = ["#", "Real / ohm", "Imaginary / ohm", "Frequency / Hz", "Uncertainty / ohm"];
-    sheet.header(names.into_iter().chain(WHERE).chain(["Temperature / degC", BASIS]))?;
+    let is_kept = state.analysis.treatment.is_some();
+    let last = ["Temperature / degC", BASIS].into_iter().chain(is_kept.then_some("Left out"));
+    sheet.header(names.into_iter().chain(WHERE).chain(last))?;
     for spectrum in complete(state).skip(only.unwrap_or(0)).take(only.map_or(usize::MAX, |_| 1)) {
         let (place, mut points) = (place(state, spectrum), spectrum.2.points.clone());
         // pyimpspec starts a new spectrum wherever the frequency turns back.
@@ -55,7 +57,10 @@ pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> 
             sheet.row(
                 cells
                     .chain(place.clone())
-                    .chain([spectrum.1.at_rest.temperature_c.into(), basis(state, spectrum.1)]),
+                    .chain([spectrum.1.at_rest.temperature_c.into(), basis(state, spectrum.1)])
+                    .chain(
+                        is_kept.then(|| usize::from(!spectrum.2.keeps(point.frequency_hz)).into()),
+                    ),
             )?;
         }
     }
@@ -64,37 +69,60 @@ pub fn spectra(state: &RunState, only: Option<usize>, sheet: &mut Sheet<'_>) -> 
 
 pub fn fits(state: &RunState, sheet: &mut Sheet<'_>) -> io::Result<()> {
     let names = ["Model", "Parameter", "Value", "Standard error", "Unit", "Chi2", "Kramers-Kronig"];
-    sheet.header(WHERE.into_iter().chain(names).chain([BASIS]))?;
-    for spectrum in complete(state) {
+    let kept = state.analysis.treatment.as_ref();
+    sheet.header(WHERE.into_iter().chain(names).chain([BASIS]).chain(kept.map(|_| "Analysis")))?;
+    for (spectrum, (own, _)) in complete(state).zip(state.complete_spectra()) {
         let (place, record) = (place(state, spectrum), spectrum.2);
+        let analysis = kept.map(|kept| {
+            let mut kept = (**kept).clone();
+            kept.left_out.retain(|omission| omission.spectrum.is_none_or(|place| place == own));
+            let lines = kept.lines(|_| "this spectrum".into());
+            lines
+                .iter()
+                .fold("Kept".to_owned(), |all, (label, text)| format!("{all}. {label}: {text}"))
+        });
         let verdict = record.check.as_ref().map(|check| check.verdict.word());
-        let mut row = |model: &str, name: &str, values: [Option<f64>; 3], unit: &str| {
-            let [value, stderr, chi2] = values.map(Cell::from);
-            // Spreadsheets open CSV in the local code page, which has no Greek.
-            let unit = unit
-                .replace('Ω', "ohm")
-                .replace('·', " ")
-                .replace('α', "alpha")
-                .replace('β', "beta");
-            let cells =
-                [model.into(), name.into(), value, stderr, Cell::Text(unit), chi2, verdict.into()];
-            sheet.row(place.clone().into_iter().chain(cells).chain([basis(state, spectrum.1)]))
-        };
-        let fixed = record
+        let mut row =
+            |model: &str, name: &str, values: [Option<f64>; 3], unit: &str, is_treated: bool| {
+                let [value, stderr, chi2] = values.map(Cell::from);
+                let cells =
+                    [model.into(), name.into(), value, stderr, plain(unit), chi2, verdict.into()];
+                let analysis = analysis
+                    .as_deref()
+                    .map(|text| plain(if is_treated { text } else { "As measured" }));
+                sheet.row(
+                    place
+                        .clone()
+                        .into_iter()
+                        .chain(cells)
+                        .chain([basis(state, spectrum.1)])
+                        .chain(analysis),
+                )
+            };
+        let usual = record
             .fit
             .iter()
             .filter(|fit| record.best.iter().all(|best| best.circuit != fit.circuit));
-        for fit in fixed.chain(&record.best) {
+        for (fit, is_best) in
+            usual.map(|fit| (fit, false)).chain(record.best.iter().map(|fit| (fit, true)))
+        {
             for p in &fit.parameters {
                 let [value, stderr] =
-                    [Some(p.value), p.stderr].map(|v| v.filter(|_| p.is_determined()));
-                row(&fit.circuit, &p.name, [value, stderr, Some(fit.chi2)], &p.unit)?;
+                    [Some(p.value), p.stderr].map(|v| v.filter(|_| p.is_determined() || p.fixed));
+                row(&fit.circuit, &p.name, [value, stderr, Some(fit.chi2)], &p.unit, is_best)?;
             }
         }
         let model = format!("equivalents at {DEFAULT_FREQUENCY_HZ} Hz");
         for (name, unit, value) in record.equivalents() {
-            row(&model, name, [value, None, None], unit)?;
+            row(&model, name, [value, None, None], unit, true)?;
         }
     }
     Ok(())
+}
+
+/// Spreadsheets open CSV in the local code page, which has no Greek.
+fn plain(text: &str) -> Cell {
+    let spelled =
+        [('Ω', "ohm"), ('·', " "), ('α', "alpha"), ('β', "beta"), ('≤', "<="), ('µ', "u")];
+    Cell::Text(spelled.iter().fold(text.into(), |text, (sign, word)| text.replace(*sign, word)))
 }

@@ -28,9 +28,9 @@ impl Import {
     pub fn write(
         &self,
         path: &Path,
-        fit: impl FnOnce(&RunState) -> Vec<EventKind>,
+        fit: Option<fn(&RunState) -> Vec<EventKind>>,
     ) -> Result<(), LogError> {
-        let fits = fit(&self.state_of_sweeps());
+        let fits = fit.map(|fit| fit(&self.state_of_sweeps())).unwrap_or_default();
         let mut writer = Writer::create(path)?;
         let mut scribe = Scribe {
             import: self,

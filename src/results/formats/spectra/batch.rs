@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use rayon::prelude::*;
 
 use super::{Imported, read_spectra};
+use crate::analysis::series::Treatment;
 use crate::analysis::soc::SAME_STATE_PERCENT;
 use crate::analysis::{self, Measurement, Spectrum, passive};
 use crate::formats::{ReadError, ReadOptions, Record, Result, read_record, refuse};
@@ -111,6 +112,22 @@ impl Batch {
         results.into_iter().filter_map(|result| self.keep(result)).collect()
     }
 
+    /// The places of files that belong together. A file with several states is a series of its own,
+    /// and those with one state each make a series between them.
+    pub fn series_of_files(&self) -> Vec<Vec<usize>> {
+        let (mut first, mut files) = (0, Vec::new());
+        for cells in self.batteries() {
+            files.push(self.origins[first].file);
+            first += cells.len();
+        }
+        let (single, mut series): (Vec<_>, Vec<_>) =
+            files.chunk_by(|a, b| a == b).map(<[usize]>::to_vec).partition(|own| own.len() == 1);
+        series.iter_mut().for_each(|own| own.truncate(1));
+        series.extend((!single.is_empty()).then(|| single.concat()));
+        series.sort();
+        series
+    }
+
     /// The cells that were measured together: neighbours in one file, at one state of charge.
     pub fn batteries(&self) -> Vec<&[Measurement]> {
         let together = |&a: &usize, &b: &usize| {
@@ -145,12 +162,11 @@ impl Selection {
             };
             taken.retain(|m| distance(m).is_some_and(|own| own < nearest + SAME_STATE_PERCENT));
         }
-        // A limit typed as a table prints it should keep the point it names.
-        let band = self.min_frequency_hz.unwrap_or(0.0) * (1.0 - 1e-6)
-            ..=self.max_frequency_hz.unwrap_or(f64::MAX) * (1.0 + 1e-6);
+        let Self { min_frequency_hz, max_frequency_hz, .. } = *self;
+        let band = Treatment { min_frequency_hz, max_frequency_hz, ..Treatment::default() };
         let before = taken.len();
         taken.retain_mut(|Measurement { spectrum, .. }| {
-            spectrum.points.retain(|point| band.contains(&point.frequency_hz));
+            spectrum.points.retain(|point| band.is_in_band(point.frequency_hz));
             !spectrum.points.is_empty()
         });
         match before - taken.len() {

@@ -1,4 +1,4 @@
-//! Where `export` and `report` write.
+//! Where exports, reports and figures are written.
 
 use std::fs::{File, Permissions};
 use std::io::{self, ErrorKind, Write};
@@ -36,14 +36,6 @@ pub fn write<T: Default>(
         }
         None => error,
     })
-}
-
-/// Warns if the name promises a format that the file does not have.
-pub fn warn_of_wrong_extension(path: Option<&Path>, endings: &[&str], format: &str) {
-    let ending = path.and_then(Path::extension).map(|ending| ending.to_ascii_lowercase());
-    if let Some(ending) = endings.iter().find(|&&known| ending.as_deref() == Some(known.as_ref())) {
-        super::output::warn(&format!("although its name ends in .{ending}, the file is {format}"));
-    }
 }
 
 fn write_file<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {
