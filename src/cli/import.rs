@@ -14,8 +14,8 @@ use crate::analysis::Direction;
 use crate::calendar::{Tense, Zone};
 use crate::config::Config;
 use crate::formats::ReadOptions;
-use crate::formats::analyze::LoadOptions;
-use crate::formats::import::{Import as Files, ImportOptions};
+use crate::formats::analyze::{LoadOptions, RecordError};
+use crate::formats::import::{File, Import as Files, ImportOptions};
 use crate::input::Flaw;
 use crate::runlog::{Log, LogError};
 use crate::runner::analyst::Analyst;
@@ -81,13 +81,13 @@ pub struct Opened {
 }
 
 impl Declared {
-    fn write(
+    /// `paths` are those of the `files`.
+    pub fn import(
         &self,
-        files: &[PathBuf],
-        log: &Path,
-        with_fits: bool,
+        paths: &[PathBuf],
+        files: Vec<Result<File, RecordError>>,
         config: &dyn Fn() -> Result<Config>,
-    ) -> Result<Vec<String>> {
+    ) -> Result<Files> {
         let facts = match &self.battery {
             Some(id) => {
                 config()?.batteries.get(id).map(|facts| facts.0.clone()).unwrap_or_default()
@@ -105,9 +105,21 @@ impl Declared {
             load: self.load.clone(),
             read: self.read.clone(),
         };
-        let import =
-            Files::read(files, &options, unix_s()).map_err(|error| failure(&files[0], error))?;
-        import.write(log, with_fits.then_some(|state| Analyst::new(state).results(true)))?;
+        let import = files
+            .into_iter()
+            .collect::<Result<_, _>>()
+            .and_then(|files| Files::of(files, &options, unix_s()));
+        import.map_err(|error| failure(&paths[0], error))
+    }
+
+    fn write(
+        &self,
+        paths: &[PathBuf],
+        log: &Path,
+        config: &dyn Fn() -> Result<Config>,
+    ) -> Result<Vec<String>> {
+        let import = self.import(paths, File::read_all(paths, &self.read), config)?;
+        import.write(log, |state| Analyst::new(state).results(true))?;
         Ok(import.assumptions().cloned().collect())
     }
 
@@ -129,32 +141,23 @@ impl Declared {
                 Err(UsageError(format!("{} is a run log, which has its own battery and criteria; leave out the flags that give those", path.display())).into())
             }
             Some(opened) if opened.is_ok() || !is_foreign => Ok(Opened { log: opened?, folder: None }),
-            _ => self.import_for_now(&[path], open, true, config),
+            _ => {
+                let (folder, log) = temporary_log(&path)?;
+                self.write(std::slice::from_ref(&path), &log, config).map_err(|error| match error.is::<UsageError>() {
+                    true => error,
+                    false => error.wrap_err(format!("{} is not a plante run log, and cannot be read as a record or as spectra", path.display())),
+                })?;
+                Ok(Opened { log: open(&log)?, folder: Some(folder) })
+            }
         }
     }
+}
 
-    /// These files as one run.
-    pub fn import_for_now(
-        &self,
-        files: &[PathBuf],
-        open: fn(&Path) -> Result<Log, LogError>,
-        with_fits: bool,
-        config: &dyn Fn() -> Result<Config>,
-    ) -> Result<Opened> {
-        let folder = tempfile::Builder::new().prefix("plante-").tempdir()?;
-        let log =
-            folder.path().join(files[0].file_name().unwrap_or_default()).with_extension("plante");
-        self.write(files, &log, with_fits, config).map_err(|error| {
-            match error.is::<UsageError>() || files.len() > 1 {
-                true => error,
-                false => error.wrap_err(format!(
-                    "{} is not a plante run log, and cannot be read as a record or as spectra",
-                    files[0].display()
-                )),
-            }
-        })?;
-        Ok(Opened { log: open(&log)?, folder: Some(folder) })
-    }
+/// A place for a log that is named after `file`, until the folder is dropped.
+pub fn temporary_log(file: &Path) -> Result<(TempDir, PathBuf)> {
+    let folder = tempfile::Builder::new().prefix("plante-").tempdir()?;
+    let log = folder.path().join(file.file_name().unwrap_or_default()).with_extension("plante");
+    Ok((folder, log))
 }
 
 /// What to call each group of `files`: by a file's name, with its folder if another has that name too.
@@ -184,7 +187,7 @@ pub fn import(arguments: &Import, config: &dyn Fn() -> Result<Config>) -> Result
             UsageError("a log is a file; give its name, as in -o test.plante".into()).into()
         );
     }
-    let assumptions = arguments.declared.write(files, log, true, config)?;
+    let assumptions = arguments.declared.write(files, log, config)?;
     assumptions.iter().for_each(|assumption| output::warn(assumption));
     if let Err(why) = registry::add_finished(log) {
         output::warn(&format!("`plante history` will not list it: {why:#}"));

@@ -107,7 +107,7 @@ enum Command {
     Open(open::Open),
     Summary(summary::Summary),
     Report(report::Report),
-    Plot(plot::Plot),
+    Plot(Box<plot::Plot>),
     Export(export::Export),
     History(history::History),
     Publish(publish::Publish),

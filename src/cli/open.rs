@@ -6,10 +6,10 @@ use clap::Args;
 use eyre::Result;
 
 use super::attach::{look, open_terminal};
-use super::import::{Declared, Opened, names};
+use super::import::{Declared, Opened, names, temporary_log};
 use super::output::{Exit, UsageError};
 use crate::config::Config;
-use crate::formats::spectra::batch::{Batch, Selection};
+use crate::formats::import::File;
 use crate::runlog::Log;
 use crate::tui::Console;
 
@@ -32,39 +32,51 @@ pub struct Open {
 }
 
 pub fn open(Open { files, declared }: &Open, config: &Config) -> Result<Exit> {
-    // A pipe can be read only once, so it is a run by itself.
-    let foreign = files.iter().filter(|path| path.is_file() && !Log::recognises(path));
-    let foreign = Vec::from_iter(foreign.cloned());
-    let batch = Batch::read(&foreign, &Selection::default(), &declared.read, || {});
-    let paths = |places: Vec<usize>| Vec::from_iter(places.iter().map(|at| foreign[*at].clone()));
-    let series = Vec::from_iter(batch.series_of_files().into_iter().map(paths));
-    let mut groups: Vec<Vec<PathBuf>> = Vec::new();
-    for path in files {
-        if !groups.iter().any(|group| group.contains(path)) {
-            let own = series.iter().find(|series| series.contains(path));
-            groups.push(own.cloned().unwrap_or(vec![path.clone()]));
+    let is_foreign = |path: &PathBuf| {
+        path.is_file()
+            && path.extension().is_none_or(|ending| ending != "plante")
+            && !Log::recognises(path)
+    };
+    let are_foreign = Vec::from_iter(files.iter().map(is_foreign));
+    let foreign = files.iter().zip(&are_foreign).filter(|both| *both.1).map(|both| both.0.clone());
+    let mut contents = File::read_all(&Vec::from_iter(foreign), &declared.read).into_iter();
+    // Files of one sweep each make a series between them.
+    let (mut groups, mut read, mut series) =
+        (Vec::<Vec<PathBuf>>::new(), Vec::<Vec<_>>::new(), None);
+    for (path, is_foreign) in files.iter().zip(are_foreign) {
+        let content = is_foreign.then(|| contents.next()).flatten();
+        let is_one_sweep = content.iter().flatten().any(File::is_one_sweep);
+        let place = if is_one_sweep { *series.get_or_insert(groups.len()) } else { groups.len() };
+        if place == groups.len() {
+            groups.push(Vec::new());
+            read.push(Vec::new());
         }
+        groups[place].push(path.clone());
+        read[place].extend(content);
     }
-    if groups.len() > MAX_RUNS {
+    // One file that cannot be read is the likelier mistake, and gets its own error.
+    if groups.len() > MAX_RUNS && read.iter().flatten().all(Result::is_ok) {
         let why = format!("these are {} runs, and the limit is {MAX_RUNS}", groups.len());
         return Err(UsageError(why).into());
     }
     let config_of = || Ok(config.clone());
     let (mut runs, mut folders, mut temporary) = (Vec::new(), Vec::new(), Vec::new());
-    for (group, name) in groups.iter().zip(names(&groups)) {
-        // The console fits the spectra behind its first frame.
-        let Opened { log, folder } = match series.contains(group) {
-            true => declared.import_for_now(group, Log::open, false, &config_of)?,
-            false => declared.open(&group[0], Log::open, &config_of)?,
+    for ((paths, contents), name) in groups.iter().zip(read).zip(names(&groups)) {
+        let Opened { log, folder } = if contents.is_empty() {
+            declared.open(&paths[0], Log::open, &config_of)?
+        } else {
+            let (folder, log) = temporary_log(&paths[0])?;
+            Opened {
+                log: declared.import(paths, contents, &config_of)?.sketch(&log)?,
+                folder: Some(folder),
+            }
         };
         temporary.extend(folder.iter().map(|_| log.path().to_owned()));
         folders.push(folder);
         runs.push((name, log));
     }
     let console = Console::open(runs.remove(0), runs).with_temporary(temporary);
-    look(
-        open_terminal(config, "Use `plante plot` or `plante eis`. Over SSH, use `ssh -t`")?,
-        console,
-    );
+    let advice = "Use `plante plot` or `plante eis`. Over SSH, use `ssh -t`";
+    look(open_terminal(config, advice)?, console);
     Ok(Exit::Done)
 }

@@ -280,10 +280,18 @@ impl Console {
     }
 
     fn send(&mut self, request: RunRequest) {
-        match self.find_log() {
+        if self.is_temporary() && matches!(request, RunRequest::Control(_)) {
+            let why = "This is another instrument's file, and plante never changes it. \
+                `plante import` makes a run of it, which can keep this.";
+            return self.tell(Err(why.into()));
+        }
+        let reads_file = matches!(request, RunRequest::Write(_));
+        match self
+            .find_log()
+            .and_then(|()| Ok(if reads_file { self.scene.log.store() } else { Ok(()) }?))
+        {
             Err(why) => self.tell(Err(why.to_string())),
-Ok(()) if self.is_temporary() => self.tell(Err("This is another instrument's file, and plante never changes it. `plante import` makes a run of it, which can keep this.".into())),
-Ok(()) => self.sender.send(self.scene.log.path().into(), request),
+            Ok(()) => self.sender.send(self.scene.log.path().into(), request),
         }
     }
 

@@ -280,3 +280,20 @@ fn without_a_terminal_the_advice_is_headless() {
         holds(&String::from_utf8_lossy(&output.stderr), "--headless");
     }
 }
+
+#[test]
+fn other_instruments_files_open_as_runs_and_can_be_reported() {
+    let (lab, table) =
+        (Lab::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/examples/inductive-loop.csv"));
+    for name in ["a.csv", "b.csv"] {
+        std::fs::copy(table, lab.0.path().join(name)).unwrap();
+    }
+    story::stored(lab.0.path(), story::END_S);
+    let mut screen = lab.open(&["open", "a.csv", "story.plante", "b.csv"]);
+    screen.expect("2 files (1 of 2").expect("Sweep 2 of 2").expect("RMS error");
+    screen.send("w").expect("report").send("\r").expect("Wrote");
+    let page = std::fs::read_to_string(lab.0.path().join("a.html")).unwrap();
+    assert!(page.contains("b.csv") && page.contains("Fitted to"));
+    screen.send("o").expect("story (2 of 2").send("q");
+    assert!(screen.exit().success() && screen.is_restored());
+}

@@ -17,6 +17,8 @@ use crate::analysis::series::{Place, Series, Treatment};
 use crate::analysis::{Error, Fit};
 use crate::study::{Study, Subject};
 
+type Analysed = (Result<Arc<Fit>, Error>, Arc<Check>);
+
 /// Call [`Desk::follow`] before reading it, and [`Desk::poll`] on each tick.
 pub struct Desk {
     pub study: Study,
@@ -29,7 +31,7 @@ pub struct Desk {
     undone: Vec<Arc<Treatment>>,
     done: Vec<Arc<Treatment>>,
     /// What the threads have found under the present treatment.
-    fits: HashMap<Place, (Result<Arc<Fit>, Error>, Arc<Check>)>,
+    fits: HashMap<Place, Analysed>,
     circuit: Option<String>,
     reason: Option<String>,
     series: Worker<Vec<Subject>, Found>,

@@ -13,7 +13,7 @@ use super::lock::{FileId, beside, file_id};
 use super::scan::{Access, is_damage, scan, scan_columns};
 use super::schema::{read_sample, to_ms};
 use super::timeline::Timeline;
-use super::{Lock, LogError};
+use super::{Lock, LogError, Record, Writer};
 use super::{journal, pages};
 use crate::analysis;
 use crate::events::{Event, EventKind, Header, RawSample, Sample};
@@ -36,6 +36,8 @@ pub struct Log {
     /// The rows of readings for the runaway guard that the event at each place has made useless.
     passed_over: Vec<(usize, Range<i64>)>,
     next_id: i64,
+    /// How many of the last events are not in the file.
+    unstored: usize,
     state: RunState,
     live: bool,
     pub(super) damaged: Cell<bool>,
@@ -94,6 +96,7 @@ impl Log {
             timeline: Timeline::default(),
             passed_over: Vec::new(),
             next_id: 2,
+            unstored: 0,
             live: false,
             damaged: Cell::new(is_damaged),
             remembered: RefCell::default(),
@@ -102,6 +105,29 @@ impl Log {
         log.refresh()?;
         tracing::debug!(?path, events = log.timeline.len(), live = log.live, "opened the log");
         Ok(log)
+    }
+
+    /// With more `events`, which only [`Self::store`] puts in the file. Nobody else may write to it.
+    #[doc(hidden)]
+    pub fn with_unstored(mut self, events: Vec<Event>) -> Result<Self, LogError> {
+        (self.unstored, self.next_id) = (events.len(), self.next_id + events.len() as i64);
+        for event in events {
+            self.state.apply(&event);
+            self.timeline.push(event);
+        }
+        self.refresh().map(|_| self)
+    }
+
+    #[doc(hidden)]
+    pub fn store(&mut self) -> Result<(), LogError> {
+        let count = std::mem::take(&mut self.unstored);
+        if count == 0 {
+            return Ok(());
+        }
+        let (mut writer, _) = Writer::reopen(&self.path)?;
+        let events = &self.events()[self.timeline.len() - count..];
+        events.iter().try_for_each(|event| writer.append(&Record::Event(event.clone())))?;
+        writer.close()
     }
 
     /// Whether the record of how its run began is lost.

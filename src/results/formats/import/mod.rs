@@ -8,6 +8,8 @@ mod writing;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::analyze::story::{self, Story};
 use super::analyze::{Cutoff, LoadOptions, Part, RecordError, Refusal};
 use super::record::parse_whole_record;
@@ -53,7 +55,23 @@ struct Chapter {
     indices: Vec<usize>,
 }
 
-/// [`read`](Self::read) it, show its assumptions, and [`write`](Self::write) it.
+/// What one file holds.
+pub struct File {
+    chapters: Vec<Chapter>,
+    from: Provenance,
+}
+
+impl File {
+    pub fn read_all(paths: &[PathBuf], read: &ReadOptions) -> Vec<Result<Self, RecordError>> {
+        paths.par_iter().map(|path| read_file(path, read)).collect()
+    }
+
+    pub fn is_one_sweep(&self) -> bool {
+        matches!(&self.chapters[..], [only] if only.part().is_none())
+    }
+}
+
+/// Make it [`of`](Self::of) some files, show its assumptions, and [`write`](Self::write) it.
 pub struct Import {
     header: Arc<Header>,
     chapters: Vec<Chapter>,
@@ -74,14 +92,17 @@ impl Chapter {
 
 impl Import {
     /// The files follow each other in the order given, or by their dates if all are dated records.
-    pub fn read(
-        files: &[PathBuf],
+    pub fn of(
+        files: Vec<File>,
         options: &ImportOptions,
         now_unix_s: f64,
     ) -> Result<Self, RecordError> {
         let (mut chapters, mut from) = (Vec::new(), Provenance::default());
-        for path in files {
-            read_file(path, &options.read, &mut chapters, &mut from)?;
+        for file in files {
+            chapters.extend(file.chapters);
+            from.assumptions.extend(file.from.assumptions);
+            from.files.extend(file.from.files);
+            from.simulated |= file.from.simulated;
         }
         let started = |chapter: &Chapter| chapter.part()?.record.started_unix_s;
         if chapters.iter().all(|chapter| started(chapter).is_some()) {
@@ -119,7 +140,7 @@ impl Import {
         }
         join(&mut chapters, cutoff.is_some(), &mut from.assumptions)?;
         let started_unix_s = options.started_unix_s.or(chapters.first().and_then(started)).unwrap_or_else(|| {
-            let saved = files.last().and_then(|path| path.metadata().ok()?.modified().ok()?.duration_since(std::time::UNIX_EPOCH).ok());
+            let saved = chapters.last().and_then(|last| last.file.metadata().ok()?.modified().ok()?.duration_since(std::time::UNIX_EPOCH).ok());
             let end_s = chapters.last().map_or(0.0, |last| last.offset_s + last.duration_s());
             let guess = saved.map_or(now_unix_s, |since| since.as_secs_f64()) - end_s;
             from.assumptions.push(format!("there is no date, so the start is taken as {}, by when the file was saved; --at gives the real one", local_time(guess, "%F %R")));
@@ -160,12 +181,8 @@ fn name(path: &Path) -> String {
     }
 }
 
-fn read_file(
-    path: &Path,
-    read: &ReadOptions,
-    chapters: &mut Vec<Chapter>,
-    from: &mut Provenance,
-) -> Result<(), RecordError> {
+fn read_file(path: &Path, read: &ReadOptions) -> Result<File, RecordError> {
+    let (mut chapters, mut from) = (Vec::new(), Provenance::default());
     let unreadable = |error: super::ReadError| RecordError::plain(error.in_file(path));
     let bytes = text::read_bytes(path, source::MAX_BYTES).map_err(unreadable)?;
     let chapter =
@@ -205,7 +222,7 @@ fn read_file(
     };
     from.simulated |= simulated;
     from.files.push(SourceFile { name: name(path), format: format.into() });
-    Ok(())
+    Ok(File { chapters, from })
 }
 
 fn cut(

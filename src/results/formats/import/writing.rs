@@ -8,15 +8,16 @@ use crate::events::{
     Answer, Ask, CadmiumReading, CircuitUpdate, Event, EventKind, Prompt, RawSample, Sample, update,
 };
 use crate::formats::analyze::story::{Telling, finish};
-use crate::runlog::{LogError, Record, Writer};
+use crate::runlog::{Log, LogError, Record, Writer};
 use crate::state::RunState;
 
 /// With more rows than this, the rod was wired to the logger, and one reading a step is listed.
 const MOST_CADMIUM_BY_HAND: usize = 200;
 
-struct Scribe<'a> {
+struct Scribe<'a, 'b> {
     import: &'a Import,
     writer: &'a mut Writer,
+    unstored: Option<&'b mut Vec<Event>>,
     last: Sample,
     prompts: u32,
     /// The next rows of the present record's densities and cadmium readings.
@@ -28,18 +29,34 @@ impl Import {
     pub fn write(
         &self,
         path: &Path,
-        fit: Option<fn(&RunState) -> Vec<EventKind>>,
+        fit: impl FnOnce(&RunState) -> Vec<EventKind>,
     ) -> Result<(), LogError> {
-        let fits = fit.map(|fit| fit(&self.state_of_sweeps())).unwrap_or_default();
+        self.store(path, &fit(&self.state_of_sweeps()), None)
+    }
+
+    /// The quickest way to a log that can be shown. It has no fits, and holds its events in memory.
+    pub fn sketch(&self, path: &Path) -> Result<Log, LogError> {
+        let mut events = Vec::new();
+        self.store(path, &[], Some(&mut events))?;
+        Log::open(path)?.with_unstored(events)
+    }
+
+    fn store(
+        &self,
+        path: &Path,
+        fits: &[EventKind],
+        unstored: Option<&mut Vec<Event>>,
+    ) -> Result<(), LogError> {
         let mut writer = Writer::create(path)?;
         let mut scribe = Scribe {
             import: self,
             writer: &mut writer,
+            unstored,
             last: Sample::default(),
             prompts: 0,
             next_rows: (0, 0),
         };
-        match scribe.write(&fits).and_then(|()| writer.commit()) {
+        match scribe.write(fits).and_then(|()| writer.commit()) {
             Ok(()) => writer.close(),
             Err(error) => {
                 writer.discard();
@@ -64,9 +81,17 @@ impl Import {
     }
 }
 
-impl Scribe<'_> {
+impl Scribe<'_, '_> {
     fn tell(&mut self, time_s: f64, kind: EventKind) -> Result<(), LogError> {
-        self.writer.append(&Record::Event(Event { time_s, kind }))
+        self.note(Event { time_s, kind })
+    }
+
+    fn note(&mut self, event: Event) -> Result<(), LogError> {
+        match &mut self.unstored {
+            Some(events) if !matches!(event.kind, EventKind::Started { .. }) => events.push(event),
+            _ => self.writer.append(&Record::Event(event))?,
+        }
+        Ok(())
     }
 
     fn write(&mut self, fits: &[EventKind]) -> Result<(), LogError> {
@@ -90,16 +115,14 @@ impl Scribe<'_> {
                 }
             }
         }
-        self.writer.append(&Record::Event(finish(end_s)))
+        self.note(finish(end_s))
     }
 
     fn write_record(&mut self, chapter: &Chapter, telling: Telling<'_>) -> Result<(), LogError> {
         let (part, mut charge_ah) = (telling.part, self.last.charge_ah);
         self.next_rows = (0, 0);
         for (place, (step, &index)) in part.steps.all.iter().zip(&chapter.indices).enumerate() {
-            telling
-                .opening(step, index, charge_ah)
-                .try_for_each(|event| self.writer.append(&Record::Event(event)))?;
+            telling.opening(step, index, charge_ah).try_for_each(|event| self.note(event))?;
             let own = &part.record.samples[step.rows.clone()];
             let moved = |row: usize| {
                 row.checked_sub(1).map_or(0.0, |before| {
@@ -146,7 +169,7 @@ impl Scribe<'_> {
                 }
             }
             charge_ah += step.ah;
-            self.writer.append(&Record::Event(telling.ending(step, index, charge_ah)))?;
+            self.note(telling.ending(step, index, charge_ah))?;
         }
         self.last.charge_ah = charge_ah;
         Ok(())

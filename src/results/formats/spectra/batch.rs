@@ -1,5 +1,6 @@
 //! The spectra of many files and run logs, narrowed to what the user asked for.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -64,17 +65,20 @@ impl Batch {
             Ok((format, taken.map_err(|error| error.in_file(path))?, warnings))
         };
         let results: Vec<Result<_>> = files.par_iter().map(read).inspect(|_| on_file()).collect();
-        let mut batch = Self::default();
+        let (mut batch, mut by_name) = (Self::default(), HashMap::<_, HashSet<_>>::new());
+        for path in files {
+            by_name.entry(path.file_name()).or_default().insert(path);
+        }
         for (file, (path, result)) in files.iter().zip(results).enumerate() {
             let Some((format, measurements, warnings)) = batch.keep(result) else { continue };
             batch
                 .warnings
                 .extend(warnings.iter().map(|warning| format!("{}: {warning}", path.display())));
             // Files of one name in different folders are told apart by their folders.
-            let namesake = |other: &PathBuf| other != path && other.file_name() == path.file_name();
-            let folder = path
-                .parent()
-                .filter(|folder| !folder.as_os_str().is_empty() && files.iter().any(namesake));
+
+            let folder = path.parent().filter(|folder| {
+                !folder.as_os_str().is_empty() && by_name[&path.file_name()].len() > 1
+            });
             for mut measurement in measurements {
                 if let Some(folder) = folder {
                     measurement.spectrum.label.insert_str(0, &format!("{}/", folder.display()));
