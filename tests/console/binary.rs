@@ -293,7 +293,7 @@ fn other_instruments_files_open_as_runs_and_can_be_reported() {
     screen.expect("2 files (1 of 2").expect("Sweep 2 of 2").expect("RMS error");
     screen.send("w").expect("report").send("\r").expect("Wrote");
     let page = std::fs::read_to_string(lab.0.path().join("a.html")).unwrap();
-    assert!(page.contains("b.csv") && page.contains("Fitted to"));
+    assert!(page.contains("b.csv") && page.contains("R0-p(CPE1,R1,R2-La1)"));
     screen.send("o").expect("story (2 of 2").send("q");
     assert!(screen.exit().success() && screen.is_restored());
 }

@@ -52,7 +52,7 @@ fn every_figure_of_a_run_stands_alone_and_says_that_it_is_simulated() {
     assert_eq!((names[0], names[21]), ("discharge", "randles"));
     for name in names {
         let ran = home.plante(&format!("plot {name} r.plante -o f.svg"));
-        if ["bars", "capacitor"].contains(&name) {
+        if ["bars", "cycles", "capacitor"].contains(&name) {
             ran.expect(1).says("this figure needs");
         } else {
             ran.expect(0);
