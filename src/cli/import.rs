@@ -52,6 +52,9 @@ pub struct Declared {
     /// A fact of the part, a criterion, or the cutoff: capacity=100Ah, min_capacity=80%, cutoff=10.5V
     #[arg(long, value_name = "NAME=VALUE", value_parser = setting)]
     set: Vec<(String, String)>,
+    /// The voltage at which a discharge ends; short for --set cutoff=VOLTS
+    #[arg(long, value_name = "VOLTS", value_parser = super::analyze::volts)]
+    pub cutoff: Option<f64>,
     /// Take the battery, criteria and parameters from this procedure
     #[arg(long = "as", value_name = "PROCEDURE")]
     procedure: Option<String>,
@@ -97,7 +100,12 @@ impl Declared {
         let options = ImportOptions {
             battery_id: self.battery.clone(),
             facts,
-            set: self.set.clone(),
+            set: self
+                .set
+                .iter()
+                .cloned()
+                .chain(self.cutoff.map(|volts| ("cutoff".into(), format!("{volts} V"))))
+                .collect(),
             procedure: self.procedure.clone(),
             judged: self.judge,
             started_unix_s: self.at,

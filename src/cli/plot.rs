@@ -88,9 +88,9 @@ pub fn target(text: &str) -> Result<Target, crate::input::Flaw> {
 
 #[derive(Args)]
 pub struct Paper {
-    /// In pixels, as 1200x800, or on paper, as 85x60mm or 6x4in
-    #[arg(long, value_name = "WIDTHxHEIGHT", default_value_t, requires = "output")]
-    size: Size,
+    /// In pixels, as 1200x800, or on paper, as 85x60mm or 6x4in [default: 160x110mm, or taller for many charts]
+    #[arg(long, value_name = "WIDTHxHEIGHT", requires = "output")]
+    size: Option<Size>,
     /// Also write the figure's data as CSV
     #[arg(long, visible_alias = "data-out", value_name = "FILE", requires = "output")]
     data: Option<PathBuf>,
@@ -121,8 +121,14 @@ impl Paper {
         if self.data.as_ref() == Some(path) {
             return Err(UsageError("the figure and --data need different names".into()).into());
         }
+        let size = self.size.unwrap_or(figure.natural_size());
+        if *format != Format::Csv && figure.is_cramped_at(size) {
+            output::warn(&format!(
+                "{size} leaves the charts too little room to be read. Give a larger --size, or choose less with --of or --state"
+            ));
+        }
         for (path, format) in targets {
-            destination::write(Some(path), |out| Ok(figure.write(format, self.size, out)?))?;
+            destination::write(Some(path), |out| Ok(figure.write(format, size, out)?))?;
             if path != Path::new("-") {
                 output::tell(&format!("Wrote {}.", path.display()));
             }

@@ -201,6 +201,9 @@ impl Study {
                 |_| "no spectrum is of the cell given by --cell",
             ));
         }
+        if !states_percent.iter().all(|percent| (-50.0..=100.0).contains(percent)) {
+            return Err("--state takes a state of charge in percent, of at most 100");
+        }
         let nearest = |wanted: &f64| {
             let known = self.subjects.iter().filter_map(|one| one.measured.soc_percent);
             known.min_by(|a, b| (a - wanted).abs().total_cmp(&(b - wanted).abs()))
@@ -239,6 +242,30 @@ impl Study {
             }
         };
         Self { subjects: self.sweeps().map(mean).collect(), ..self.clone() }
+    }
+
+    /// The cell and the state, where all its spectra share them, and so no legend names them.
+    pub fn subject_note(&self) -> Option<String> {
+        let (first, all) = (self.subjects.first()?, || self.subjects.iter());
+        let cell =
+            first.measured.cell.filter(|cell| all().all(|one| one.measured.cell == Some(*cell)));
+        let state = state_name(first.measured.soc_percent).filter(|_| self.sweeps().count() == 1);
+        let parts =
+            [cell.map(|cell| format!("cell {cell}")), state.map(|state| format!("{state} charge"))];
+        parts
+            .into_iter()
+            .flatten()
+            .reduce(|cell, state| format!("{cell} at {state}"))
+            .map(|both| format!("Of {both}"))
+    }
+
+    pub fn misfit_note(&self) -> Option<String> {
+        let is_poor = |one: &&Subject| {
+            one.fit.as_ref().and_then(|fit| fit.misfit_warning(one.check.as_deref())).is_some()
+        };
+        let (poor, all) = (self.subjects.iter().filter(is_poor).count(), self.subjects.len());
+        (poor > 0)
+            .then(|| format!("POOR FIT on {poor} of {all} spectra: do not trust their values"))
     }
 
     /// What a figure must say of how its points were treated.

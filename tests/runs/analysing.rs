@@ -59,7 +59,7 @@ fn a_kept_analysis_reaches_every_result_and_can_be_taken_back() {
         home.plante(line).expect(0).says("above 100.0 Hz; 2.000 Hz to 5.000 Hz of every spectrum");
     }
     home.plante("plot residuals r.plante -o f.svg").expect(0);
-    assert!(read(&home.path("f.svg")).contains("Fitted to R0-p(R1,CPE1)"));
+    assert!(read(&home.path("f.svg")).contains("Fitted to R0-p(R1,CPE1). POOR FIT"));
 
     home.plante("eis fit r.plante --restore").expect(0);
     let restored = home.json("summary r.plante");
@@ -93,5 +93,8 @@ fn only_one_analysis_of_a_run_can_be_kept() {
     home.plante(&format!("import {table} -o r.plante")).expect(0);
     home.plante("eis fit r.plante -c randles -c battery --keep").expect(2).says("one circuit");
     home.plante("eis fit r.plante --leave-out 1n:1G --keep").expect(1).says("Nothing is kept");
+    home.plante("eis fit r.plante -c R0-C1 --leads 1Mohm --keep")
+        .expect(1)
+        .says("more than the resistance");
     assert_eq!(home.json("summary r.plante")["impedance"]["analysis"], json!(null));
 }

@@ -192,6 +192,9 @@ fn a_long_string_is_stored_and_reported_by_its_weakest_cells() {
     let page = std::fs::read_to_string(home.path("r.html")).unwrap();
     let named =
         (1..=24).filter(|cell| page.contains(&format!(">cell {cell}<"))).collect::<Vec<_>>();
+    home.plante("plot cells r.plante -o cells.csv").expect(0);
+    let data = std::fs::read_to_string(home.path("cells.csv")).unwrap();
+    assert!((1..=24).all(|cell| data.contains(&format!(",cell {cell},"))));
     assert!(
         named.len() == 4 && named.contains(&summary["capacity"]["limiting_cell"].as_i64().unwrap()),
         "{named:?}"

@@ -43,7 +43,7 @@ pub fn way() -> impl TypedValueParser<Value = Direction> {
         .map(|way| if way == "charge" { Direction::Charge } else { Direction::Discharge })
 }
 
-fn volts(text: &str) -> Result<f64, Flaw> {
+pub fn volts(text: &str) -> Result<f64, Flaw> {
     positive(text, Unit::Volts)
         .map_err(|_| "write the voltage of the whole battery or capacitor, such as 10.8V".into())
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::{Dialog, Fitting, Outcome, answering};
 use crate::events::{Change, PromptRecord};
-use crate::figure::{Figure, Format, Size};
+use crate::figure::{Figure, Format};
 use crate::input::Flaw;
 use crate::plot::Chart;
 use crate::requests::RunRequest;
@@ -100,7 +100,7 @@ fn save_questions(figure: &Figure, which: &str, scene: &Scene) -> Vec<Question> 
         .or_path(),
         Question::new(
             "Size",
-            &Size::default().to_string(),
+            &figure.natural_size().to_string(),
             "On paper, as 85x60mm, or in pixels, as 1200x800",
         ),
         Question::among("Data", ["no", "yes"], "Also write its points as CSV, under the same name"),

@@ -80,7 +80,13 @@ impl Sequencer {
         match request {
             Request::Note { text } => self.note(text),
             Request::Analyse { treatment, by } => {
-                treatment.iter().try_for_each(|own| own.check().map(drop).map_err(Flaw::new))?;
+                if let Some(own) = &treatment {
+                    let spectra = self
+                        .state
+                        .complete_spectra()
+                        .map(|(place, one)| (place, one.to_spectrum()));
+                    own.check().and_then(|_| own.check_on(spectra)).map_err(Flaw::new)?;
+                }
                 let treatment = treatment.filter(|own| **own != self.state.automatic_treatment());
                 let reply = match treatment {
                     Some(_) => "The run keeps this analysis. Its measured points are unchanged.",

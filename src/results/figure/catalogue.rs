@@ -21,7 +21,7 @@ pub enum Name {
     Discharge,
     /// The same for each cell or block
     Cells,
-    /// Each cell of a long string at the end of the discharge
+    /// The voltage of each cell of a long string, at the end of the discharge
     Bars,
     /// Density against Ah
     Density,
@@ -96,7 +96,6 @@ impl Name {
 
     /// The first run's charts, with those of the others laid over them.
     pub fn of_runs(self, runs: &[(String, &Log)]) -> Result<Figure> {
-        let simulated = runs.iter().any(|(_, log)| log.state().simulated());
         let charts = match (self, runs) {
             (_, [(_, log)]) => self.of_run(log, false)?,
             (Self::Discharge, _) => {
@@ -113,7 +112,7 @@ impl Name {
                 charts
             }
         };
-        self.figure(charts, simulated)
+        self.figure(charts, runs.iter().map(|(name, log)| (&**name, log.state().simulated())))
     }
 
     fn of_run(self, log: &Log, is_compared: bool) -> Result<Vec<Chart>> {
@@ -169,19 +168,39 @@ impl Name {
             for study in studies.iter() {
                 let fit =
                     study.subjects.iter().find_map(|one| one.fit.as_ref()).filter(|_| shows_fits);
-                let notes = fit
-                    .map(|fit| format!("Fitted to {}", fit.circuit))
-                    .into_iter()
-                    .chain(study.notes());
+                let notes = [
+                    study.subject_note(),
+                    fit.map(|fit| format!("Fitted to {}", fit.circuit)),
+                    fit.and(study.misfit_note()),
+                ]
+                .into_iter()
+                .flatten()
+                .chain(study.notes());
                 let whose =
                     if studies.len() > 1 { format!("{}: ", study.name) } else { String::new() };
                 chart.notes.extend(notes.map(|note| format!("{whose}{note}")));
             }
         }
-        self.figure(charts, studies.iter().any(|study| study.simulated))
+        self.figure(charts, studies.iter().map(|study| (&*study.name, study.simulated)))
     }
 
-    fn figure(self, charts: Vec<Chart>, simulated: bool) -> Result<Figure> {
+    /// `sources` are named, and say whether they are simulated.
+    fn figure<'a>(
+        self,
+        mut charts: Vec<Chart>,
+        sources: impl Iterator<Item = (&'a str, bool)>,
+    ) -> Result<Figure> {
+        let (made, measured): (Vec<_>, Vec<_>) = sources.partition(|source| source.1);
+        let simulated = measured.is_empty();
+        for chart in charts.iter_mut().filter(|_| !made.is_empty() && !simulated) {
+            chart.notes.insert(
+                0,
+                format!(
+                    "SIMULATED: {}",
+                    Vec::from_iter(made.iter().map(|source| source.0)).join(", ")
+                ),
+            );
+        }
         let notes =
             Vec::from_iter(charts.iter().flat_map(|chart| chart.notes.first().cloned()).take(1));
         let figure = Figure::new(charts, simulated);

@@ -11,6 +11,7 @@ const EDGE: f64 = 6.0;
 /// The length of a legend's sample of a line.
 const SAMPLE: f64 = 24.0;
 const MAX_LEGEND_SHADES: usize = 16;
+const LEAST_CHART: (f64, f64) = (150.0, 105.0);
 const MAX_NOTE_LINES: usize = 6;
 const BAND: Rgb = 0xdef2ec;
 
@@ -38,6 +39,13 @@ pub fn foot_height(figure: &Figure, width: f64) -> f64 {
     foot(figure, width, 0.0).1
 }
 
+/// The width and height in which each chart has room to be read.
+pub fn least_size(figure: &Figure, width: f64) -> (f64, f64) {
+    let columns = figure.columns.max(1);
+    let rows = figure.charts.len().div_ceil(columns);
+    (LEAST_CHART.0 * columns as f64, LEAST_CHART.1 * rows as f64 + foot_height(figure, width))
+}
+
 pub fn lay_out(figure: &Figure, width: f64, height: f64) -> Drawing {
     let charts_height = (height - foot_height(figure, width)).max(0.4 * height);
     let columns = figure.columns.clamp(1, figure.charts.len().max(1));
@@ -53,7 +61,7 @@ pub fn lay_out(figure: &Figure, width: f64, height: f64) -> Drawing {
     let widest = |column: usize| {
         let own = figure.charts.iter().skip(column).step_by(columns);
         let scales = own.filter_map(|chart| scales(chart, inner(frame(0), 3.0 * SIZE)));
-        let ticks = scales.flat_map(|[_, y]| y.ticks(y_ticks(inner(frame(0), 0.0))));
+        let ticks = scales.flat_map(|[_, y]| y.at_least_two(y_ticks(inner(frame(0), 0.0))));
         ticks.map(|tick| font::width(&printed(tick).label)).fold(1.5 * SIZE, f64::max)
     };
     let labels = Vec::from_iter((0..columns).map(widest));
@@ -112,7 +120,9 @@ fn chart(
     }));
     let (label_room, mut free_from) =
         (if chart.x.kind == AxisKind::RunTime { 64.0 } else { 38.0 }, f64::MIN);
-    for tick in x.ticks((width / label_room).clamp(2.0, 12.0) as usize).into_iter().map(printed) {
+    for tick in
+        x.at_least_two((width / label_room).clamp(2.0, 12.0) as usize).into_iter().map(printed)
+    {
         let (at, half) = (across(tick.value), font::width(&tick.label) / 2.0);
         grid += &format!("M{at} {top}v{height}");
         if at - half > free_from && at + half < outer.left + outer.width {
@@ -120,7 +130,7 @@ fn chart(
             free_from = at + half + 4.0;
         }
     }
-    for tick in y.ticks(y_ticks(frame)).into_iter().map(printed) {
+    for tick in y.at_least_two(y_ticks(frame)).into_iter().map(printed) {
         grid += &format!("M{left} {}h{width}", down(tick.value));
         inks.push(text((left - 4.0, down(tick.value) + 0.35 * SIZE), &tick.label, Anchor::End));
     }
@@ -183,7 +193,7 @@ fn foot(figure: &Figure, width: f64, top: f64) -> (Vec<Ink>, f64) {
         inks.push(text((x + SAMPLE + 4.0, baseline), &name, Anchor::Start));
         Frame { left: x, top: baseline - 8.0, width: SAMPLE, height: 9.0 }
     };
-    let named = plot::legend(&figure.charts, MAX_LEGEND_SHADES.min((room / 35.0) as usize));
+    let named = plot::legend(&figure.charts, MAX_LEGEND_SHADES);
     for series in named.iter().filter(|series| named.len() > 1 || series.name != "measured") {
         let frame = place(&series.name, &mut inks);
         let shares: &[f64] = if matches!(series.stroke, Stroke::Line | Stroke::Dashed) {

@@ -48,17 +48,26 @@ impl Figure {
     pub fn new(charts: impl IntoIterator<Item = Chart>, simulated: bool) -> Self {
         let charts = Vec::from_iter(charts.into_iter().filter(|chart| chart.ranges().is_some()));
         let shares_x = charts.windows(2).all(|two| two[0].x.name == two[1].x.name);
-        let columns = if shares_x && charts.len() < 4 {
-            1
-        } else {
-            (charts.len() as f64).sqrt().ceil() as usize
-        };
+        let columns =
+            if shares_x && charts.len() < 4 { 1 } else { if charts.len() > 6 { 3 } else { 2 } };
         Self { charts, columns, simulated }
     }
 
     /// For a page. The charts are `height` tall, and the legend comes below that.
     pub fn inline_svg(&self, width: f64, height: f64) -> String {
         svg::write(&layout::lay_out(self, width, height + layout::foot_height(self, width)), None)
+    }
+
+    /// The usual size, or a taller one for many charts.
+    pub fn natural_size(&self) -> Size {
+        let (width, height) = Size::default().in_units();
+        Size::default().taller_by(1.25 * layout::least_size(self, width).1 / height)
+    }
+
+    pub fn is_cramped_at(&self, size: Size) -> bool {
+        let (width, height) = size.in_units();
+        let least = layout::least_size(self, width);
+        width < least.0 || height < least.1
     }
 
     pub fn write(&self, format: Format, size: Size, out: &mut dyn Write) -> io::Result<()> {

@@ -49,6 +49,12 @@ impl std::fmt::Display for Size {
 }
 
 impl Size {
+    /// In whole steps of 10, and never lower.
+    pub(super) fn taller_by(self, factor: f64) -> Self {
+        let height = (10.0 * (self.sides.1 * factor / 10.0).round()).clamp(self.sides.1, SIDE_MM.1);
+        Self { sides: (self.sides.0, height), ..self }
+    }
+
     fn unit(self) -> &'static str {
         if self.is_in_pixels { "" } else { "mm" }
     }

@@ -1,6 +1,6 @@
 //! The cells of a long string: a bar for each, and the weakest few for curves.
 
-use super::{Axis, Chart, GAP, Hue, Stroke};
+use super::{Axis, Chart, Hue, Stroke};
 use crate::analysis::statistics::range;
 use crate::events::Sample;
 use crate::state::RunState;
@@ -10,7 +10,6 @@ const MAX_CURVES: usize = 6;
 const WEAKEST: usize = 4;
 /// Keeps noise from filling the bars.
 const LEAST_SPAN_V: f64 = 0.02;
-const HALF_WIDTH: f64 = 0.3;
 
 pub fn is_long(sample: &Sample) -> bool {
     sample.cell_v().len() > MAX_CURVES
@@ -43,7 +42,10 @@ pub fn with_curves(state: &RunState) -> Vec<u8> {
         .unwrap_or_default();
     let mut cells: Vec<(u8, f64)> = sample.each_cell().collect();
     if is_long(&sample) {
-        cells.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let first = limiting(state);
+        cells.sort_by(|a, b| {
+            (Some(b.0) == first).cmp(&(Some(a.0) == first)).then(a.1.total_cmp(&b.1))
+        });
         cells.truncate(WEAKEST);
         cells.sort_by_key(|(cell, _)| *cell);
     }
@@ -56,22 +58,22 @@ pub fn bar_range(sample: &Sample) -> Option<(f64, f64)> {
     Some((low_v.min(high_v - LEAST_SPAN_V) - 0.15 * (high_v - low_v), high_v))
 }
 
+/// A mark for each cell, so that no baseline has to be chosen.
 pub fn bars(state: &RunState) -> Option<Chart> {
     let sample = telling_sample(state).filter(is_long)?;
-    let ((foot_v, _), weakest) = (bar_range(&sample)?, with_curves(state));
-    let battery = &state.plan().battery;
-    let mut chart = Chart::new(
-        format!("Each {}", battery.tap_noun()),
-        Axis::plain(battery.tap_label(), ""),
-        Axis::plain("Voltage", "V"),
+    let (battery, limiting) = (&state.plan().battery, limiting(state));
+    let (noun, y) = (battery.tap_noun(), Axis::plain("Voltage", "V").spanning(LEAST_SPAN_V));
+    let mut chart = Chart::new(format!("Each {noun}"), Axis::plain(battery.tap_label(), ""), y);
+    let (lowest, others): (Vec<_>, Vec<_>) =
+        sample.each_cell().partition(|(cell, _)| Some(*cell) == limiting);
+    let placed =
+        |cells: Vec<(u8, f64)>| cells.into_iter().map(|(cell, volts)| (cell.into(), volts));
+    chart.add(format!("other {noun}s"), Hue::Nth(0), Stroke::Marks, placed(others));
+    chart.add(
+        format!("{noun} {}, the limiting one", limiting?),
+        Hue::Nth(1),
+        Stroke::Marks,
+        placed(lowest),
     );
-    for (is_weak, name, hue) in [(false, "others", Hue::Faint), (true, "weakest", Hue::Nth(1))] {
-        let chosen = sample.each_cell().filter(|(cell, _)| weakest.contains(cell) == is_weak);
-        let outlines = chosen.flat_map(|(cell, volts)| {
-            let (left, right) = (f64::from(cell) - HALF_WIDTH, f64::from(cell) + HALF_WIDTH);
-            [(left, foot_v), (left, volts), (right, volts), (right, foot_v), GAP]
-        });
-        chart.add(name, hue, Stroke::Line, outlines);
-    }
     Some(chart)
 }

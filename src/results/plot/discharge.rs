@@ -94,7 +94,21 @@ pub fn battery(log: &Log, state: &RunState) -> Result<Chart, LogError> {
 pub fn cells(log: &Log, state: &RunState) -> Result<Chart, LogError> {
     let mut chart = empty(&format!("{}s", state.plan().battery.tap_label()));
     if let Some(last) = state.discharges.last() {
-        let buckets = under_load(log, state, last)?;
+        let (buckets, named) = (under_load(log, state, last)?, Pane::Cells.channels(state));
+        let noun = state.plan().battery.tap_noun();
+        let all = state.sample.iter().flat_map(|sample| sample.each_cell());
+        for (cell, _) in all.filter(|(cell, _)| !named.contains(&Channel::Cell(*cell))) {
+            let count = chart.series.len();
+            chart.add(
+                "the others",
+                Hue::Faint,
+                Stroke::Line,
+                against_charge(last, &buckets, Channel::Cell(cell)),
+            );
+            chart.series[count..].iter_mut().for_each(|own| own.label = format!("{noun} {cell}"));
+        }
+        let limiting = super::cells::limiting(state).filter(|_| last.cutoff.is_some());
+        chart.notes.extend(limiting.map(|cell| format!("The limiting {noun} is {cell}")));
         add_channels(&mut chart, state, Pane::Cells, |channel| {
             against_charge(last, &buckets, channel)
         });

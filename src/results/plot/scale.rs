@@ -114,6 +114,14 @@ impl<'a> Scale<'a> {
         }
     }
 
+    /// As [`Self::ticks`], but one tick alone gives no scale.
+    pub fn at_least_two(&self, most: usize) -> Vec<Tick> {
+        (most..most + 8)
+            .map(|most| self.ticks(most))
+            .find(|ticks| ticks.len() > 1)
+            .unwrap_or_else(|| self.ticks(most))
+    }
+
     /// The unit that the ticks' labels are in.
     pub fn unit(&self) -> String {
         format!("{}{}", PREFIXES[(self.thousands() + 4) as usize], self.axis.unit)

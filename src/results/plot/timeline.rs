@@ -100,6 +100,12 @@ pub(super) fn add_channels(
 ) {
     let (channels, limiting) =
         (pane.channels(state), super::cells::limiting(state).map(Channel::Cell));
+    if pane == Pane::Cells
+        && chart.series.is_empty()
+        && state.sample.as_ref().is_some_and(super::cells::is_long)
+    {
+        chart.notes.push(format!("Only the {} weakest have a curve", channels.len()));
+    }
     let mut order = channels.clone();
     order.sort_by_key(|channel| Some(*channel) == limiting);
     for channel in order {

@@ -26,11 +26,7 @@ pub fn discharges(log: &Log) -> Result<Block> {
         block.figure("The last discharge.", 230.0, [cells]);
     }
     if let Some(bars) = cells::bars(state) {
-        block.figure(
-            "Each cell at the end of the last discharge. The curves show only the weakest.",
-            200.0,
-            [bars],
-        );
+        block.figure("Each cell at the end of the last discharge.", 200.0, [bars]);
     }
     Ok(block)
 }

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::statistics::median;
 use crate::analysis::{Circuit, FitOptions, Point, Result, Spectrum, Weighting, refuse, with_unit};
 use crate::text::si;
 
@@ -113,6 +114,28 @@ impl Treatment {
         Ok(circuit)
     }
 
+    /// Refuses what would leave nothing true of `spectra`, each with its place.
+    pub fn check_on(&self, spectra: impl Iterator<Item = (Place, Spectrum)>) -> Result<()> {
+        let (mut count, mut most_points) = (0, 0);
+        for (place, spectrum) in spectra {
+            let own = self.apply(place, spectrum);
+            (count, most_points) = (count + 1, most_points.max(own.points.len()));
+            if self.leads_ohm > 0.0
+                && median(own.points.iter().map(|point| point.z_ohm.re))
+                    .is_some_and(|ohm| ohm <= 0.0)
+            {
+                return refuse(format!(
+                    "leads of {} are more than the resistance that was measured",
+                    si(self.leads_ohm, "Ω")
+                ));
+            }
+        }
+        match count > 0 && most_points < 3 {
+            true => refuse("this analysis leaves no spectrum more than two points; widen the band"),
+            false => Ok(()),
+        }
+    }
+
     pub fn is_in_band(&self, frequency_hz: f64) -> bool {
         // A limit typed as a table prints it should keep the point it names.
         self.min_frequency_hz.is_none_or(|low_hz| frequency_hz >= low_hz * (1.0 - 1e-6))
@@ -148,10 +171,13 @@ impl Treatment {
         let ends = [limit("below", self.min_frequency_hz), limit("above", self.max_frequency_hz)];
         let leads = [(self.leads_ohm, "Ω"), (self.leads_h, "H")];
         let leads = leads.iter().filter(|part| part.0 != 0.0).map(|(size, unit)| si(*size, unit));
-        let number = |value: &f64| with_unit(*value, "");
+        let circuit = self.circuit.as_ref().and_then(|text| text.parse::<Circuit>().ok());
+        let number = |name: &str, value: &f64| {
+            with_unit(*value, circuit.as_ref().map_or("", |own| own.unit_of(name)))
+        };
         let bounded = self.bounds.iter().map(|(name, low, high)| {
-            let low = low.iter().map(|low| format!("{} ≤ ", number(low)));
-            let high = high.iter().map(|high| format!(" ≤ {}", number(high)));
+            let low = low.iter().map(|low| format!("{} ≤ ", number(name, low)));
+            let high = high.iter().map(|high| format!(" ≤ {}", number(name, high)));
             low.chain([name.clone()]).chain(high).collect()
         });
         let weighting = format!("{:?}", self.weighting).to_lowercase();
@@ -160,7 +186,10 @@ impl Treatment {
             ("Leads subtracted", leads.collect()),
             (
                 "Fixed",
-                self.fixed.iter().map(|(name, v)| format!("{name} = {}", number(v))).collect(),
+                self.fixed
+                    .iter()
+                    .map(|(name, v)| format!("{name} = {}", number(name, v)))
+                    .collect(),
             ),
             ("Bounded", bounded.collect()),
             (
