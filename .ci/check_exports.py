@@ -57,11 +57,29 @@ def check_samples(folder: Path, log: sqlite3.Connection) -> None:
     print(f"bdf: {len(stored)} samples match the log, and the capacities match the current")
 
 
+def check_zhit(folder: Path) -> None:
+    """pyimpspec smooths the phase and uses splines, so the two agree only closely."""
+    pyimpspec = import_module("pyimpspec")
+    rows = [line.split(",") for line in (folder / "made.csv").read_text().splitlines()[1:]]
+    arrays = import_module("numpy").array
+    data = pyimpspec.DataSet(
+        arrays([float(row[0]) for row in rows]),
+        arrays([complex(float(row[1]), float(row[2])) for row in rows]),
+    )
+    theirs = pyimpspec.perform_zhit(data, smoothing="none", window="boxcar", num_procs=1)
+    ours = json.loads((folder / "check.json").read_text())["checks"][0]["zhit"]
+    pairs = zip(sorted(zip(theirs.frequencies, abs(theirs.impedances))), ours, strict=True)
+    worst = max(abs(point["modulus_ohm"] / modulus - 1) for (_, modulus), point in pairs)
+    assert worst < 0.01, worst
+    print(f"pyimpspec: Z-HIT agrees within {100 * worst:.2f} %")
+
+
 def main() -> None:
     folder = Path(sys.argv[1])
     log = sqlite3.connect(folder / "run.plante")
     check_spectra(folder, log)
     check_samples(folder, log)
+    check_zhit(folder)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,15 @@
 /// assert!((found.parameters[2].value - 8.0).abs() < 1e-6);
 /// # Ok::<(), plante::analysis::Error>(())
 /// ```
+///
+/// An instrument's file is read as `plante eis` reads it:
+///
+/// ```
+/// let file = "examples/inductive-loop.csv".as_ref();
+/// let spectra = plante::formats::read_spectra(file, &Default::default())?.spectra;
+/// assert_eq!(spectra.len(), 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[doc(inline)]
 pub use plante_base::analysis;
 /// ```

@@ -210,7 +210,7 @@ fn dispatch(cli: Cli) -> Result<Exit> {
             Command::Config(arguments) => install::config(&arguments),
             Command::Completions(arguments) => install::completions(&arguments, Cli::command()),
             Command::Eis(command) => eis::eis(&command),
-            Command::Analyze(command) => analyze::analyze(&command),
+            Command::Analyze(command) => analyze::analyze(&command, &config),
             Command::Model(command) => model::model(&command),
             Command::Man => install::man(Cli::command()),
             Command::Systemd(arguments) => install::systemd(&arguments),

@@ -70,13 +70,8 @@ pub fn queue(arguments: Queue, config: &Config) -> Result<Exit> {
         }
         Command::Add { procedure, set, out, yes } => (procedure, set, out, yes),
     };
-    let addition = Addition {
-        procedure,
-        set,
-        out,
-        confirm_opening,
-        find_baselines: crate::history::baselines,
-    };
+    let addition =
+        Addition { procedure, set, out, confirm_opening, recall: crate::history::recall };
     let mut queued = queue::prepare(&log, addition.clone(), config)?;
     queued.warnings.iter().for_each(|warning| output::warn(warning));
     loop {

@@ -36,6 +36,9 @@ pub struct Run {
     /// A line saved by `eis soc --save`, from which sweeps estimate state of charge
     #[arg(long, value_name = "FILE")]
     soc_calibration: Option<PathBuf>,
+    /// A file saved by `analyze predict --save`, from which a discharge predicts the capacity
+    #[arg(long, value_name = "FILE")]
+    capacity_calibration: Option<PathBuf>,
     #[command(flatten)]
     manner: Manner,
 }
@@ -114,9 +117,14 @@ pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
     }
     let soc_path = arguments.soc_calibration.as_ref().or(prepared.soc_calibration.as_ref());
     let soc_calibration = soc_path.map(|path| calibration::load(path)).transpose()?;
+    let capacity_path =
+        arguments.capacity_calibration.as_ref().or(prepared.capacity_calibration.as_ref());
     let start = Start {
         soc_calibration: soc_calibration.map(serde_json::to_value).transpose()?,
-        find_baselines: crate::history::baselines,
+        capacity_calibration: capacity_path
+            .map(|path| calibration::load_capacity(path))
+            .transpose()?,
+        recall: crate::history::recall,
         prepared,
         battery_id: choices.battery,
         out: arguments.out,

@@ -106,3 +106,25 @@ fn no_new_battery_is_called_at_risk() {
         farads.clone().count() > 20 && farads.into_iter().all(|cdl_f| (0.2..1.0).contains(&cdl_f))
     );
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn f_min_adds_little_to_the_state_of_charge_and_most_measured_spectra_hint_at_drift() {
+    let models = list(&format!("eis soc {SPECTRA} --method auto --f-min"), "models");
+    models.iter().for_each(|model| {
+        println!("{}: {:.2}", model["inputs"], number(&model["loo_rmse_percent"]))
+    });
+    let error = |inputs: &[&str]| {
+        number(
+            &models.iter().find(|model| model["inputs"] == serde_json::json!(inputs)).unwrap()["loo_rmse_percent"],
+        )
+    };
+    assert!(error(&["f_min"]) > 2.0 * error(&["voltage"]));
+    for spectra in [SPECTRA, "examples/lorica-75ah-eis.csv --max-frequency 700"] {
+        let checks = list(&format!("eis check {spectra}"), "checks");
+        let passed = Vec::from_iter(checks.iter().filter(|check| check["passed"] == true));
+        let suspected = passed.iter().filter(|check| check["drift_suspected"] == true).count();
+        println!("{spectra}: {suspected} of the {} that pass", passed.len());
+        assert!(suspected > 0);
+    }
+}

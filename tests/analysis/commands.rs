@@ -232,6 +232,58 @@ fn a_noisy_load_gives_a_spectrum() {
         0.004_074,
         0.005,
     );
+
+    // A logger that reads the voltage one row late.
+    let record = super::made::rippled_record(&[170.0], 1e-5, 20_000);
+    let rows = record
+        .windows(2)
+        .map(|two| format!("{},{},{}\n", two[0].time_s, two[1].voltage_v, two[0].current_a));
+    let late = file(&folder, "late.csv", &format!("t (s),V,I\n{}", rows.collect::<String>()));
+    let miss = |delay_s: f64| {
+        let found = json(&format!("eis extract {late} --delay {delay_s}"))["spectra"][0].take();
+        let at = found["frequency_hz"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .position(|hz| (number(hz) - 170.0).abs() < 5.0)
+            .unwrap();
+        let z = plante::analysis::Complex64::new(
+            number(&found["real_ohm"][at]),
+            number(&found["imag_ohm"][at]),
+        );
+        (z / super::made::rippled_ohm(170.0) - 1.0).norm()
+    };
+    assert!(miss(0.0) > 0.1 && miss(record[1].time_s - record[0].time_s) < 0.01);
+}
+
+#[test]
+fn a_fit_gives_its_curve_and_can_weigh_the_two_parts_apart() {
+    let folder = TempDir::new().unwrap();
+    // The real part says 1 Ω and 2 F; the imaginary one is of an arc that is a tenth larger.
+    let [real, imaginary] = [[1.0, 2.0], [1.1, 2.0 / 1.1]].map(|values| {
+        super::made::spectrum("p(R1,C1)", &values, &super::made::band(0.001, 10.0, 6.0))
+    });
+    let rows = real
+        .points
+        .iter()
+        .zip(&imaginary.points)
+        .map(|(re, im)| format!("{},{},{}\n", re.frequency_hz, re.z_ohm.re, im.z_ohm.im));
+    let path = file(
+        &folder,
+        "two.csv",
+        &format!("frequency_hz,real_ohm,imag_ohm\n{}", rows.collect::<String>()),
+    );
+    let fit = |sigma: &str| {
+        json(&format!("eis fit {path} -c p(R1,C1) --sigma {sigma}"))["fits"][0].take()
+    };
+    let (by_real, by_imaginary) = (fit("1,1000"), fit("1000,1"));
+    assert_near(number(&by_real["parameters"][0]["value"]), 1.0, 1e-3);
+    assert_near(number(&by_imaginary["parameters"][0]["value"]), 1.1, 1e-3);
+    for (at, point) in real.points.iter().enumerate().filter(|(_, point)| point.frequency_hz < 0.1)
+    {
+        assert_near(number(&by_imaginary["fit_real_ohm"][at]), 1.1 * point.z_ohm.re, 2e-3);
+        assert!(number(&by_imaginary["residual_real_percent"][at]) < -3.0);
+    }
 }
 
 #[test]

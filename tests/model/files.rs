@@ -48,7 +48,7 @@ fn a_faulty_file_is_refused_with_its_fault() {
     check(&FORMAT_1.replace("cells = 6", "cells = 0")).says("`cells` is 0");
     check(&FORMAT_1.replace("mismatch = 0.0", "mismatch = nan")).says("`mismatch` is NaN");
     check(&FORMAT_1.replace("vented", "vent")).says("unknown field `vent`");
-    check(&FORMAT_1.replace("model_format = 1", "model_format = 2")).says("Update plante");
+    check(&FORMAT_1.replace("model_format = 1", "model_format = 3")).says("Update plante");
     check("steps = []").says("not a model file");
     home.plante("check nife-capacity --sim=gone.toml").expect(1).says("gone.toml");
 }

@@ -115,3 +115,41 @@ fn mistakes_name_their_fix() {
     fit("--cells 6 --nominal 40Ah -o 4.csv").expect(1).says("one of the records");
     fit("missing.csv --cells 6 --nominal 40Ah").expect(1).says("missing.csv");
 }
+
+#[test]
+fn a_charge_in_the_record_is_fitted_and_a_varying_load_counts_as_several_currents() {
+    let home = Home::new();
+    let design = plante::model::VRLA.resized(20.0);
+    let odd = plante::model::BatteryModel::of(design).with_charging([
+        2.5 * design.charge_slowness_h,
+        1.0,
+        0.05,
+        0.3,
+    ]);
+    home.write("odd.toml", plante::model::file::to_text(&odd, &[], &[]));
+    let cycle = |amperes: f64| {
+        let steps = [
+            "Discharge at 2 A for 3 h",
+            "Discharge at 5 A until 1.8 V/cell",
+            "Rest for 30 min",
+            &format!("Hold at 14.4 V limited to {amperes} A until 0.5 A"),
+        ];
+        home.write("p.toml", procedure(20.0, &steps));
+    };
+    cycle(5.0);
+    home.simulate("p.toml --sim=odd.toml --out r.plante", 0);
+    let found = home.json("model fit r.plante -o m.toml");
+    assert!(
+        !found["warnings"].to_string().contains("one current")
+            && found["fitted"].to_string().contains("charge_loss")
+    );
+    // At another current, which the fit has not seen.
+    cycle(3.0);
+    let [real, model] = ["odd", "m"].map(|name| {
+        home.simulate(&format!("p.toml --sim={name}.toml --out {name}.plante"), 0)["steps"][3]
+            .take()
+    });
+    for key in ["powered_s", "energy_wh"] {
+        crate::home::near(&model[key], real[key].as_f64().unwrap(), 0.06);
+    }
+}

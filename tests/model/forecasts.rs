@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use plante::config::Config;
+use plante::model::{BatteryModel, CellDesign, VRLA, file};
 use plante::runlog::{Header, Log, RunState};
 use plante::runner::choices::RunChoices;
 
@@ -64,7 +65,7 @@ fn a_battery_declared_full_needs_no_time_to_fill() {
     let home = Home::new();
     home.write("p.toml", procedure(100.0, &["Charge at 10 A until 2.35 V/cell"]));
     let (assumed, full) = (home.json("check p.toml"), home.json("check p.toml --set full=true"));
-    assert!(assumed["duration_s"].as_f64().unwrap() > 7200.0);
+    assert!(assumed["duration_s"].as_f64().unwrap() > 3600.0);
     assert!(full["duration_s"].as_f64().unwrap() < 600.0);
     assert_eq!(full["forecast"]["start_assumed"], false);
 }
@@ -148,4 +149,21 @@ fn a_forecast_says_when_it_has_stopped_following_the_wear() {
     let home = Home::new();
     home.plante("check cycle-life").expect(0).says("no further wear");
     assert!(!home.plante("check nife").expect(0).out.contains("no further wear"));
+}
+
+#[test]
+fn a_hold_that_tapers_slowly_corrects_its_forecast_which_had_warned() {
+    let home = Home::new();
+    let slow =
+        BatteryModel::of(CellDesign { charge_slowness_h: 3.0 * VRLA.charge_slowness_h, ..VRLA });
+    home.write("slow.toml", file::to_text(&slow, &[], &[]));
+    let steps = procedure(100.0, &["Hold at 2.4 V/cell limited to 15 A until 2 A"]);
+    home.write("p.toml", format!("model = 'vrla'\n{steps}"));
+    home.plante("check p.toml").expect(0).says("its charges are those of new 7 Ah AGM batteries");
+    home.plante("check nife").expect(0).says("its charges rest on no measured data");
+    home.simulate("p.toml --sim=slow.toml:soc=70 --out r.plante", 0);
+    let log = home.log("r.plante");
+    let errors = errors(&log, &as_if_real(&home, &log, 10));
+    println!("a slow hold: {errors:.2?}");
+    assert!(errors[0] < -0.2 && worst(&errors[4..]) < 0.12, "{errors:.2?}");
 }

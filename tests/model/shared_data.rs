@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use plante::analysis::statistics::median;
 use plante::formats::analyze::{LoadOptions, read_settled};
 use plante::formats::{ReadOptions, read_spectra};
-use plante::model::fit::{CellSpectrum, Comparison, Measurements, Reading};
+use plante::model::fit::{self, CellSpectrum, Charge, Comparison, Measurements, Reading};
 use plante::model::{Battery, BatteryModel};
 use plante::simulator::parts;
 
@@ -79,4 +79,51 @@ fn the_sealed_model_has_the_impedance_of_measured_batteries() {
         println!("{group}: {count} spectra, Z within {error:.1} %, Cs within {cs_error:.1} %");
         assert!(error < most_percent && cs_error < 30.0);
     }
+}
+
+#[test]
+#[ignore = "reads measured data from outside the repository"]
+fn each_measured_charge_is_forecast_from_its_discharge_and_the_other_batteries() {
+    let second_cycle = |name: &str| {
+        let mut known = Measurements { cells: 6, nominal_ah: 7.85, ..Measurements::default() };
+        let path = data(&format!("cycling/{name}.csv"));
+        let read = read_settled(&path, &ReadOptions::default(), &LoadOptions::default()).unwrap();
+        known.add_readings(name, &Reading::from_samples(&read.samples, 6, |_| None));
+        let whole = known.discharges.pop().unwrap();
+        known.discharges = vec![fit::Discharge { charge: Vec::new(), ..whole.clone() }];
+        (fit::fit(known, |_, _| {}).unwrap().model, whole)
+    };
+    let all = ["C01", "C03", "C05", "C07", "C08", "C10", "C12", "C14"].map(second_cycle);
+    let learnt_without = |left_out: usize| {
+        let others = all.iter().enumerate().filter(|(at, _)| *at != left_out);
+        let others = Vec::from_iter(others.map(|(_, (model, whole))| (*model, (whole, 0.0))));
+        fit::fit_charging(&all[0].0.with_charging([0.0; 4]), &others)
+    };
+    println!("of all: {:.4?}", learnt_without(usize::MAX));
+
+    let mut hold_squares = 0.0;
+    for (at, (model, whole)) in all.iter().enumerate() {
+        let real = Charge::measured((whole, 0.0)).unwrap();
+        let misses = |model: &BatteryModel| {
+            let own = Charge::of(model, (whole, 0.0)).unwrap();
+            let miss =
+                |own: Option<f64>, real: Option<f64>| 100.0 * (own.unwrap() / real.unwrap() - 1.0);
+            [
+                miss(own.bulk_s, real.bulk_s),
+                miss(own.hold_s, real.hold_s),
+                own.energy_efficiency_percent - real.energy_efficiency_percent,
+            ]
+        };
+        let [bulk, hold, efficiency] = misses(&model.with_charging(learnt_without(at)));
+        let (built_in, before) = (misses(model), misses(&model.with_charging([0.0; 4])));
+        println!(
+            "{}: left out {:+.1?}, built in {built_in:+.1?}, with no constants {before:+.1?}",
+            whole.name,
+            [bulk, hold, efficiency]
+        );
+
+        assert!(bulk.abs() < 10.0 && efficiency.abs() < 3.0 && hold.abs() < 15.0);
+        hold_squares += hold * hold / 8.0;
+    }
+    assert!(hold_squares.sqrt() < 8.0);
 }

@@ -48,11 +48,11 @@ fn every_figure_of_a_run_stands_alone_and_says_that_it_is_simulated() {
     home.try_procedure(STAGES, "--sim=lorica:soc=100", 0);
     let help = home.plante("plot --help").expect(0).out;
     let names = help.lines().filter_map(|line| line.trim().strip_prefix("- ")?.split_once(':'));
-    let names = Vec::from_iter(names.map(|(name, _)| name).take(22));
-    assert_eq!((names[0], names[21]), ("discharge", "randles"));
+    let names = Vec::from_iter(names.map(|(name, _)| name).take(26));
+    assert_eq!((names[0], names[25]), ("discharge", "randles"));
     for name in names {
         let ran = home.plante(&format!("plot {name} r.plante -o f.svg"));
-        if ["bars", "cycles", "capacitor"].contains(&name) {
+        if ["bars", "pulses", "prediction", "cycles", "capacitor"].contains(&name) {
             ran.expect(1).says("this figure needs");
         } else {
             ran.expect(0);

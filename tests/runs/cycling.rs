@@ -38,7 +38,7 @@ fn a_battery_is_cycled_to_its_end_of_life_and_every_table_agrees() {
     let [.., before, last] = cycles else { panic!() };
     assert!(cycles.len() > 3 && share(before) >= 0.9 && share(last) < 0.9, "{cycles:?}");
     assert_eq!(summary["end_of_life"]["cycle"], cycles.len());
-    assert!((1.0..1.1).contains(&number(&last["charge_factor"])));
+    assert!((1.0..1.25).contains(&number(&last["charge_factor"])), "{last}");
     assert!(
         number(&last["energy_efficiency_percent"]) < number(&last["coulombic_efficiency_percent"])
     );

@@ -19,5 +19,6 @@ mod outputs;
 mod released;
 mod strings;
 mod surviving;
+mod traits;
 mod tutorial;
 mod verdicts;

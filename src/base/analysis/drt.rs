@@ -3,11 +3,14 @@
 use std::f64::consts::TAU;
 
 use num_complex::Complex64;
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 use serde::Serialize;
 
 use super::Matrix;
-use super::linear::solve_nonnegative;
+use super::linear::{dot, solve_nonnegative};
 use super::spectrum::interpolate;
+use super::statistics::{neighbour_correlation, student_t95};
 use super::{Point, Result, Spectrum, kramers_kronig, refuse};
 
 const MIN_POINTS: usize = 6;
@@ -19,6 +22,7 @@ const REACH: f64 = 10.0;
 const SERIES: usize = 3;
 /// No spectrum is trusted to better than this share of |Z|.
 const MIN_NOISE: f64 = 3e-4;
+const REPEATS: usize = 20;
 /// A peak with less than this share of the impedance at its frequency is not listed.
 const MIN_PEAK: f64 = 0.002;
 
@@ -38,6 +42,10 @@ pub struct Distribution {
     pub tau_s: Vec<f64>,
     /// For each unit of ln τ.
     pub gamma_ohm: Vec<f64>,
+    /// The band in which γ would fall on 95 % of repeated measurements. It does not show what
+    /// smoothing has done to a sharp peak.
+    pub low_ohm: Vec<f64>,
+    pub high_ohm: Vec<f64>,
     /// These points are left out.
     pub outliers_hz: Vec<f64>,
 }
@@ -87,6 +95,7 @@ pub fn distribution(spectrum: &Spectrum, lambda: Option<f64>) -> Result<Distribu
     // Even smoothing makes a sharp peak ring. A second pass smooths hardest where the first found least.
     let first = system.choose_lambda(&mut sizes);
     system.solve(first, &mut sizes);
+    let (even, first_sizes) = (system.roughness.clone(), sizes.clone());
     system.roughness = roughness(&sizes[SERIES..]);
     let lambda = lambda.unwrap_or_else(|| system.choose_lambda(&mut sizes));
     let chi2 = system.solve(lambda, &mut sizes);
@@ -94,8 +103,18 @@ pub fn distribution(spectrum: &Spectrum, lambda: Option<f64>) -> Result<Distribu
     let amounts: Vec<f64> =
         sizes.iter().zip(&system.scales).map(|(size, scale)| size * scale).collect();
     let spacing = (system.tau_s[1] / system.tau_s[0]).ln();
+    let spread = system.spread((&even, first, &first_sizes), lambda, &sizes);
+    let edge = |side: f64| {
+        let each = sizes.iter().zip(&spread).zip(&system.scales).skip(SERIES);
+        each.map(|((size, spread), scale)| {
+            (size + side * student_t95(REPEATS) * spread).max(0.0) * scale / spacing
+        })
+        .collect()
+    };
     Ok(Distribution {
         lambda,
+        low_ohm: edge(-1.0),
+        high_ohm: edge(1.0),
         series_ohm: amounts[0],
         inductance_h: amounts[1],
         series_capacitance_f: (sizes[2] > 0.01).then(|| 1.0 / amounts[2]),
@@ -162,6 +181,43 @@ impl System {
         solve_nonnegative(&matrix, &self.design.transposed_times(&self.target), sizes);
         let fitted = self.design.times(sizes).into_iter().zip(&self.target);
         fitted.map(|(fitted, target)| (fitted - target).powi(2)).sum()
+    }
+
+    /// How far each of `sizes` moves when noise like the residuals is added, and both passes are made again.
+    fn spread(
+        &mut self,
+        (even, first, first_sizes): (&Matrix, f64, &[f64]),
+        lambda: f64,
+        sizes: &[f64],
+    ) -> Vec<f64> {
+        let fitted = self.design.times(sizes);
+        let misses =
+            Vec::from_iter(self.target.iter().zip(&fitted).map(|(own, fitted)| own - fitted));
+        // The distribution has followed a part of the noise, and most of all its slow part.
+        let correlation = (neighbour_correlation(&misses) + 0.35).clamp(0.0, 0.85);
+        let fresh =
+            Vec::from_iter(misses.windows(3).map(|three| three[2] - correlation * three[0]));
+        let size =
+            1.3 * dot(&fresh, &fresh) / fresh.len() as f64 / (1.0 - correlation * correlation);
+        let (mut random, mut squares) = (Pcg64Mcg::seed_from_u64(1), vec![0.0; sizes.len()]);
+        let measured = self.target.clone();
+        for _ in 0..REPEATS {
+            let mut noise = [0.0; 2];
+            for (row, target) in self.target.iter_mut().enumerate() {
+                let kept = if row < 2 { 0.0 } else { correlation };
+                let fresh =
+                    (3.0 * size * (1.0 - kept * kept)).sqrt() * random.random_range(-1.0..1.0);
+                noise[row % 2] = kept * noise[row % 2] + fresh;
+                *target = measured[row] + noise[row % 2];
+            }
+            let (mut rough, mut again) = (first_sizes.to_vec(), sizes.to_vec());
+            self.roughness.clone_from(even);
+            self.solve(first, &mut rough);
+            self.roughness = roughness(&rough[SERIES..]);
+            self.solve(lambda, &mut again);
+            (0..sizes.len()).for_each(|k| squares[k] += (again[k] - sizes[k]).powi(2));
+        }
+        squares.iter().map(|sum| (sum / REPEATS as f64).sqrt()).collect()
     }
 
     /// The largest weight that raises χ² by no more than twice the scatter that χ² has by chance.

@@ -40,6 +40,12 @@ pub fn roughness(values: &[f64]) -> f64 {
     robust_deviation(values.windows(5).map(fourth)) / 70f64.sqrt()
 }
 
+/// The correlation of each error with the same part of the next, where real and imaginary parts alternate.
+pub fn neighbour_correlation(errors: &[f64]) -> f64 {
+    let products: f64 = errors.windows(3).map(|three| three[0] * three[2]).sum();
+    products / errors.iter().map(|error| error * error).sum::<f64>().max(f64::MIN_POSITIVE)
+}
+
 /// The converter's step: the least difference between two readings. Zero if they are all the same.
 pub fn step_of(readings: impl Iterator<Item = f64>) -> f64 {
     let mut readings: Vec<f64> = readings.collect();

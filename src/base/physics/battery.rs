@@ -56,6 +56,23 @@ impl BatteryModel {
         }
     }
 
+    /// With the values of another cell's [`CellDesign::charging`].
+    pub fn with_charging(
+        self,
+        [charge_slowness_h, charge_bend, charge_onset_v, charge_loss]: [f64; 4],
+    ) -> Self {
+        Self {
+            design: CellDesign {
+                charge_slowness_h,
+                charge_bend,
+                charge_onset_v,
+                charge_loss,
+                ..self.design
+            },
+            ..self
+        }
+    }
+
     fn layer_v(&self) -> f64 {
         if self.on_float { FLOAT_CELL_V - self.design.full_v } else { 0.0 }
     }

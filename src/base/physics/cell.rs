@@ -20,6 +20,8 @@ const DENSITY_TO_VOLTS: f64 = 0.85;
 const KNEE_FLOOR: f64 = 0.004;
 const DEPLETION_TAU_S: f64 = 600.0;
 const MAIN_SLOPE_V: f64 = 0.0125;
+/// What a charger holds a cell above its rested voltage.
+const USUAL_CHARGE_V: f64 = 0.15;
 pub const GAS_SLOPE_V: f64 = 0.085;
 /// Only a current holds an exhausted cell below zero: this far for each C of it.
 const REVERSED_V_PER_C: f64 = 2.0;
@@ -207,7 +209,13 @@ impl Cell {
         // Each step waits for the last, and a division is slower than a product.
         let (per_f, per_as) = (1.0 / layer_f, 1.0 / (3600.0 * self.design.nominal_ah));
         while left_s > 0.0 {
-            let (main, gas) = (self.main_reaction(), self.gassing());
+            let (main, mut gas) = (self.main_reaction(), self.gassing());
+            if self.layer_v > 0.0 {
+                // Oxygen comes off the spots that are charged already, beside those that still react.
+                let per_v = self.design.charge_loss * USUAL_CHARGE_V.recip();
+                gas.current_a += per_v * main.current_a * self.layer_v;
+                gas.slope_s += per_v * (main.current_a + main.slope_s * self.layer_v);
+            }
             let slope_s = main.slope_s + gas.slope_s;
             let settled_v = (self.current_a - main.current_a - gas.current_a) / slope_s;
             let mut dt_s = left_s;
@@ -235,7 +243,30 @@ impl Cell {
             current_a -= nucleation_a * (backward + 1.0 / backward - 2.0);
             slope_a += nucleation_a * (backward - 1.0 / backward);
         }
-        Flow { current_a, slope_s: slope_a * MAIN_SLOPE_V.recip() }
+        let flow = Flow { current_a, slope_s: slope_a * MAIN_SLOPE_V.recip() };
+        if current_a > 0.0 && self.design.charge_slowness_h > 0.0 {
+            self.through_the_pores(flow)
+        } else {
+            flow
+        }
+    }
+
+    /// The last sulphate lies deep in the plates, and a higher voltage reaches more of it.
+    /// A small current is not held back, so the impedance at rest stays the same.
+    fn through_the_pores(&self, free: Flow) -> Flow {
+        let design = &self.design;
+        let share = self.drawn / design.usable;
+        // Plates that hold less than their label says have the same area to fill it through.
+        let usual_a = design.nominal_ah / design.usable
+            * (1e-3 + share * (1.0 + design.charge_bend * share))
+            / design.charge_slowness_h;
+        let most_s = usual_a / (design.charge_onset_v + USUAL_CHARGE_V);
+        let most_a = most_s * (design.charge_onset_v + self.layer_v);
+        let passed = most_a / (most_a + free.current_a);
+        Flow {
+            current_a: free.current_a * passed,
+            slope_s: free.slope_s * passed * passed + most_s * (1.0 - passed).powi(2),
+        }
     }
 
     /// Cold slows charge transfer, and sulphate speeds it up. The arc's capacitance stays, so its

@@ -40,6 +40,15 @@ pub struct CellDesign {
     pub arc_activation_k: f64,
     pub pore_loss: f64,
     pub ladder_ohm: [f64; LADDER_TAU_S.len()],
+    /// Zeros give a cell that takes charge as fast as its sulphate dissolves, and loses none.
+    #[serde(default)]
+    pub charge_slowness_h: f64,
+    #[serde(default)]
+    pub charge_bend: f64,
+    #[serde(default)]
+    pub charge_onset_v: f64,
+    #[serde(default)]
+    pub charge_loss: f64,
     /// Above this the arc's voltage grows as the logarithm of current. With none it stays linear.
     pub tafel_v: Option<f64>,
     /// Whether the cell is sealed, and turns its gas back into water and heat.
@@ -47,6 +56,10 @@ pub struct CellDesign {
 }
 
 impl CellDesign {
+    pub fn charging(&self) -> [f64; 4] {
+        [self.charge_slowness_h, self.charge_bend, self.charge_onset_v, self.charge_loss]
+    }
+
     /// The same cell with more or fewer plates.
     pub fn resized(self, nominal_ah: f64) -> Self {
         let ratio = self.nominal_ah / nominal_ah;
@@ -119,6 +132,10 @@ pub const LORICA: CellDesign = CellDesign {
     empty_arc_rise: 2.0,
     arc_speedup: 0.0,
     arc_activation_k: 0.0,
+    charge_slowness_h: 0.0,
+    charge_bend: 0.0,
+    charge_onset_v: 0.0,
+    charge_loss: 0.0,
     tafel_v: None,
     pore_loss: 0.55,
     empty_ohmic_rise: 0.0,
@@ -144,6 +161,7 @@ pub const STARTER: CellDesign = CellDesign {
 
 /// A valve-regulated battery. Its impedance is fitted to measured 9 Ah AGM batteries. Its voltage
 /// lies between theirs and that of a measured 17 Ah battery, which falls less steeply.
+/// Its charging is fitted to eight measured 7 Ah AGM batteries.
 pub const VRLA: CellDesign = CellDesign {
     nominal_ah: 100.0,
     full_v: 2.221,
@@ -170,6 +188,10 @@ pub const VRLA: CellDesign = CellDesign {
     arc_activation_k: 5700.0,
     pore_loss: 0.38,
     ladder_ohm: [67e-6, 25e-6, 45e-6, 122e-6, 80e-6, 69e-6, 91e-6, 110e-6, 138e-6, 106e-6],
+    charge_slowness_h: 1.54,
+    charge_bend: 0.63,
+    charge_onset_v: 0.042,
+    charge_loss: 0.087,
     tafel_v: Some(0.05),
     recombines: true,
 };

@@ -204,9 +204,15 @@ impl Sweep {
             amplitude.accept(rms_ohm);
         }
         let channel = capture.channel;
-        self.outputs.push_back(Output::Capture(capture));
+        let is_repeat = self.is_repeating();
+        self.outputs.extend((!is_repeat).then_some(Output::Capture(capture)));
         for tone in tones {
-            self.outputs.push_back(self.point(channel, &tone));
+            match self.point(channel, &tone) {
+                Output::Point(again) if is_repeat => {
+                    self.outputs.push_back(Output::Repeated(again))
+                }
+                other => self.outputs.extend((!is_repeat).then_some(other)),
+            }
         }
         self.next_layout();
     }
@@ -251,11 +257,16 @@ impl Sweep {
     fn skip(&mut self, reason: SkipReason, tick_s: f64) {
         let (channel, layout) =
             (self.request.channels[self.channels_done], &self.layouts[self.layouts_done]);
-        for &cycles in &layout.cycles {
+        let is_repeat = self.is_repeating();
+        for &cycles in layout.cycles.iter().filter(|_| !is_repeat) {
             let frequency_hz = layout.frequency_hz(cycles, tick_s);
             self.outputs.push_back(Output::Skipped { channel, frequency_hz, reason });
         }
         self.next_layout();
+    }
+
+    fn is_repeating(&self) -> bool {
+        self.layouts_done + self.request.repeats_hz().len() >= self.layouts.len()
     }
 
     fn next_layout(&mut self) {

@@ -35,6 +35,8 @@ pub enum Output {
     /// Comes just before the points computed from it: one, or all those of a sum of sines.
     Capture(RawCapture),
     Point(SweepPoint),
+    /// A frequency that was measured once more, at the end of its channel.
+    Repeated(SweepPoint),
     Skipped {
         channel: u8,
         frequency_hz: f64,

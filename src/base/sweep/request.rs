@@ -6,6 +6,8 @@ use super::plan::{self, Layout};
 
 const LOWEST_HZ: f64 = 1e-4;
 const MAX_POINTS_PER_DECADE: u32 = 20;
+/// Across the arcs, and clear of the mains.
+const REPEATED_HZ: [f64; 3] = [30.0, 4.0, 0.4];
 /// Switching, cancelling the direct voltage, and closing the relay.
 const START_S: f64 = 0.45;
 
@@ -86,12 +88,24 @@ impl SweepRequest {
         }
     }
 
-    /// The captures of one channel.
+    /// The frequencies that are measured again at the end, to show drift.
+    pub(super) fn repeats_hz(&self) -> Vec<f64> {
+        let early = || {
+            plan::frequencies_hz(self)
+                .filter(|hz| self.method == Method::Stepped && *hz >= 10.0 * self.lowest_hz)
+        };
+        let near =
+            |wanted_hz: &f64| early().find(|hz| (wanted_hz / 2.0..wanted_hz * 1.1).contains(hz));
+        REPEATED_HZ.iter().filter_map(near).collect()
+    }
+
+    /// The captures of one channel, with the repeats last.
     pub(super) fn layouts(&self, tick_s: f64) -> Vec<Layout> {
         match self.method {
-            Method::Stepped => {
-                plan::frequencies_hz(self).map(|hz| plan::sine(hz, tick_s)).collect()
-            }
+            Method::Stepped => plan::frequencies_hz(self)
+                .chain(self.repeats_hz())
+                .map(|hz| plan::sine(hz, tick_s))
+                .collect(),
             Method::SumOfSines => vec![plan::sum_of_sines(self, tick_s)],
         }
     }

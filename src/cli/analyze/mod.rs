@@ -2,6 +2,7 @@
 
 mod capacity;
 mod cycles;
+mod predict;
 mod supercap;
 
 use std::path::Path;
@@ -27,13 +28,18 @@ use crate::procedure::quantity::Unit;
 pub enum Analyze {
     Capacity(capacity::Capacity),
     Cycles(cycles::Cycles),
+    Predict(Box<predict::Predict>),
     Supercap(supercap::Supercap),
 }
 
-pub fn analyze(command: &Analyze) -> Result<Exit> {
+pub fn analyze(
+    command: &Analyze,
+    config: &dyn Fn() -> Result<crate::config::Config>,
+) -> Result<Exit> {
     match command {
         Analyze::Capacity(arguments) => capacity::capacity(arguments),
         Analyze::Cycles(arguments) => cycles::cycles(arguments),
+        Analyze::Predict(arguments) => predict::predict(arguments, config),
         Analyze::Supercap(arguments) => supercap::supercap(arguments),
     }
 }

@@ -8,10 +8,11 @@ use super::inputs::{Inputs, progress};
 use super::plot;
 use super::results::{Form, Results, cells, labelled, or_dash, table, titled};
 use crate::analysis::Measurement;
+use crate::analysis::drift::{Drift, drift};
 use crate::analysis::kramers_kronig::{self, Residual, Verdict};
 use crate::cli::output::Exit;
 
-/// Test whether each spectrum is sound (linear Kramers-Kronig)
+/// Test whether each spectrum is sound (linear Kramers-Kronig and Z-HIT)
 #[derive(Args)]
 #[command(after_help = "Example:\n  plante eis check sweep.DTA --max-frequency 25kHz")]
 pub struct Check {
@@ -27,28 +28,49 @@ pub struct Check {
 pub fn check(arguments: &Check) -> Result<Exit> {
     let mut batch = arguments.inputs.load()?;
     let bar = progress(batch.measurements.len(), "spectra");
-    let found = batch.each(|spectrum| Ok(kramers_kronig::check(spectrum)).inspect(|_| bar.inc(1)));
+    let found = batch.each(|spectrum| {
+        let check = kramers_kronig::check(spectrum);
+        bar.inc(1);
+        Ok((drift(spectrum, &check), check))
+    });
     drop(bar);
     let checks = Checks(
-        found.into_iter().map(|(place, check)| (&batch.measurements[place], check)).collect(),
+        found
+            .into_iter()
+            .map(|(place, (drift, check))| (&batch.measurements[place], check, drift))
+            .collect(),
     );
     let exit = arguments.form.print(&checks, checks.0.len(), &batch.errors)?;
     let failed = arguments.strict && checks.passes() < checks.0.len();
     Ok(if failed && exit == Exit::Done { Exit::Failed } else { exit })
 }
 
-struct Checks<'a>(Vec<(&'a Measurement, kramers_kronig::Check)>);
+type Checked<'a> = (&'a Measurement, kramers_kronig::Check, Drift);
+
+struct Checks<'a>(Vec<Checked<'a>>);
+
+/// What the verdict itself does not say.
+fn suspicion((_, check, drift): &Checked<'_>) -> Option<String> {
+    let miss = drift
+        .drift_miss_percent
+        .filter(|_| drift.drift_suspected && check.verdict != Verdict::Drift)?;
+    Some(format!(
+        "mild drift is suspected: a steady battery would miss it by {miss:.2} %, and not by chance"
+    ))
+}
 
 impl Checks<'_> {
     fn passes(&self) -> usize {
-        self.0.iter().filter(|(_, check)| check.verdict == Verdict::Pass).count()
+        self.0.iter().filter(|(_, check, _)| check.verdict == Verdict::Pass).count()
     }
 }
 
 impl Results for Checks<'_> {
     fn json(&self) -> Value {
-        let one = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
+        let one = |(entry, check, drift): &Checked<'_>| {
             let mut object = labelled(&entry.spectrum.label, entry.simulated, check);
+            let more = json!(drift).as_object_mut().map(std::mem::take).unwrap_or_default();
+            more.into_iter().for_each(|(key, value)| object[key] = value);
             object["passed"] = (check.verdict == Verdict::Pass).into();
             object
         };
@@ -57,7 +79,7 @@ impl Results for Checks<'_> {
 
     fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
         let mut rows = Vec::new();
-        for (entry, check) in &self.0 {
+        for (entry, check, drift) in &self.0 {
             let row = |at: Option<&Residual>| {
                 let part = |read: fn(&Residual) -> f64| at.map(read);
                 let (hz, real, imaginary) =
@@ -69,7 +91,8 @@ impl Results for Checks<'_> {
                     real,
                     imaginary,
                     at.map(|r| r.outlier),
-                    entry.simulated
+                    entry.simulated,
+                    drift.drift_suspected
                 ]
             };
             rows.extend(
@@ -90,6 +113,7 @@ impl Results for Checks<'_> {
                 "imag_percent",
                 "outlier",
                 "simulated",
+                "drift_suspected",
             ],
             rows,
         )
@@ -100,12 +124,13 @@ impl Results for Checks<'_> {
             or_dash(check.rms_percent, |percent| format!("{percent:.2} %"))
         };
         if !detail {
-            let row = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
+            let row = |all @ (entry, check, _): &Checked<'_>| {
                 vec![
                     entry.spectrum.label.clone(),
                     check.verdict.word().into(),
                     rms(check),
-                    check.explanation.clone(),
+                    check.explanation.clone()
+                        + suspicion(all).map_or("", |_| "; mild drift is suspected"),
                 ]
             };
             let count = format!(
@@ -115,8 +140,20 @@ impl Results for Checks<'_> {
             );
             return vec![table(&["Spectrum", "Verdict", "RMS", ""], self.0.iter().map(row)), count];
         }
-        let one = |(entry, check): &(&Measurement, kramers_kronig::Check)| {
+        let one = |all @ (entry, check, drift): &Checked<'_>| {
             let mut parts = vec![check.explanation.clone()];
+            parts.extend(suspicion(all));
+            let worst = drift
+                .zhit
+                .iter()
+                .max_by(|a, b| a.excess_percent.abs().total_cmp(&b.excess_percent.abs()));
+            parts.extend(worst.map(|at| {
+                format!(
+                    "Z-HIT: |Z| is at most {:+.1} % from what the phase implies, at {}",
+                    at.excess_percent,
+                    crate::text::si(at.frequency_hz, "Hz")
+                )
+            }));
             let (outliers, sound): (Vec<&Residual>, Vec<&Residual>) =
                 check.residuals.iter().partition(|residual| residual.outlier);
             if !outliers.is_empty() {

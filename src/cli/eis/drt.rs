@@ -57,13 +57,18 @@ impl Results for Distributions<'_> {
 
     fn csv(&self) -> (&'static [&'static str], Vec<Vec<Value>>) {
         let rows = self.0.iter().flat_map(|(entry, found)| {
-            found
-                .tau_s
-                .iter()
-                .zip(&found.gamma_ohm)
-                .map(|(tau, gamma)| cells![entry.spectrum.label, tau, gamma, entry.simulated])
+            (0..found.tau_s.len()).map(|k| {
+                cells![
+                    entry.spectrum.label,
+                    found.tau_s[k],
+                    found.gamma_ohm[k],
+                    entry.simulated,
+                    found.low_ohm[k],
+                    found.high_ohm[k]
+                ]
+            })
         });
-        (&["label", "tau_s", "gamma_ohm", "simulated"], rows.collect())
+        (&["label", "tau_s", "gamma_ohm", "simulated", "low_ohm", "high_ohm"], rows.collect())
     }
 
     fn text(&self, detail: bool) -> Vec<String> {

@@ -11,6 +11,7 @@ use super::show::Spectra;
 use crate::cli::output::{self, Exit};
 use crate::formats::ReadOptions;
 use crate::formats::spectra::batch::Extraction;
+use crate::input::{Flaw, read_si};
 
 /// Find the impedance in a record of voltage and current, with the load's own noise as the excitation
 #[derive(Args)]
@@ -22,10 +23,19 @@ pub struct Extract {
     /// Keep a frequency only if the current explains this share of the voltage there
     #[arg(long, value_name = "SHARE", default_value_t = 0.9, value_parser = share)]
     min_coherence: f64,
+    /// How long after the current the logger samples the voltage, such as 100us; negative if before
+    #[arg(long, value_name = "TIME", default_value = "0", allow_hyphen_values = true, value_parser = delay)]
+    delay: f64,
     #[command(flatten)]
     form: Form,
     #[command(flatten)]
     read: ReadOptions,
+}
+
+fn delay(text: &str) -> Result<f64, Flaw> {
+    Some(read_si(text, "s")?)
+        .filter(|seconds| seconds.abs() <= 10.0)
+        .ok_or("it must be within 10 s, such as 100us".into())
 }
 
 fn share(text: &str) -> Result<f64, &'static str> {
@@ -33,7 +43,12 @@ fn share(text: &str) -> Result<f64, &'static str> {
 }
 
 pub fn extract(arguments: &Extract) -> Result<Exit> {
-    let found = Extraction::read(&arguments.files, &arguments.read, arguments.min_coherence);
+    let found = Extraction::read(
+        &arguments.files,
+        &arguments.read,
+        arguments.min_coherence,
+        arguments.delay,
+    );
     found.batch.warnings.iter().for_each(|warning| output::warn(warning));
     found.notes.iter().for_each(|note| output::tell(note));
     arguments.form.print(&found, found.coherence.len(), &found.batch.errors)

@@ -12,7 +12,7 @@ use super::fitting::Fitting;
 use super::inputs::{Inputs, progress};
 use super::results::{Form, Results, cells, labelled};
 use crate::analysis::series::{self, AUTO, Fits, Fitted, Request, Treatment};
-use crate::analysis::{Described, Measurement};
+use crate::analysis::{Complex64, Described, Measurement};
 use crate::cli::output::{self, Exit, UsageError};
 use crate::events::Change;
 use crate::input::{Flaw, flaw};
@@ -153,7 +153,18 @@ impl Results for Outcome<'_> {
             let mut object = labelled(&spectrum.label, *simulated, &fitted.fit);
             let (frequencies, errors): (Vec<f64>, Vec<f64>) =
                 fit_text::errors_percent(spectrum, &fitted.fit).into_iter().unzip();
+            let model = fitted.fit.impedance(&frequencies).unwrap_or_default();
+            let measured = spectrum.points.iter().map(|point| point.z_ohm);
+            let residuals =
+                Vec::from_iter(measured.zip(&model).map(|(z, fit)| 100.0 * (z - fit) / z.norm()));
+            let part = |all: &[Complex64], read: fn(&Complex64) -> f64| {
+                json!(Vec::from_iter(all.iter().map(read)))
+            };
             let more = [
+                ("fit_real_ohm", part(&model, |z| z.re)),
+                ("fit_imag_ohm", part(&model, |z| z.im)),
+                ("residual_real_percent", part(&residuals, |z| z.re)),
+                ("residual_imag_percent", part(&residuals, |z| z.im)),
                 ("parameters", json!(fitted.fit.described())),
                 ("notes", json!(fitted.notes())),
                 ("warning", json!(fitted.warning)),
@@ -181,7 +192,14 @@ impl Results for Outcome<'_> {
                 let quality = cells![fit.circuit, fit.chi2, fit.aicc, rank];
                 let value =
                     cells![parameter.name, parameter.value, parameter.stderr, parameter.unit];
-                let remarks = cells![fitted.notes().join("; "), simulated, description, determined];
+                let remarks = cells![
+                    fitted.notes().join("; "),
+                    simulated,
+                    description,
+                    determined,
+                    parameter.low,
+                    parameter.high
+                ];
                 rows.push([place, quality, value, remarks].concat());
             }
         }
@@ -201,6 +219,8 @@ impl Results for Outcome<'_> {
             "simulated",
             "description",
             "determined",
+            "low",
+            "high",
         ];
         (headings, rows)
     }

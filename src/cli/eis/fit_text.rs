@@ -125,6 +125,7 @@ fn one(spectrum: &Spectrum, fitted: &Fitted) -> String {
             parameter.value_text(),
             stderr,
             parameter.error_text(),
+            parameter.interval_text(),
         ]
     };
     let mut parts: Vec<String> =
@@ -135,7 +136,7 @@ fn one(spectrum: &Spectrum, fitted: &Fitted) -> String {
         fit.rms_error_percent
     ));
     parts.push(table(
-        &["Parameter", "", "Value", "Standard error", ""],
+        &["Parameter", "", "Value", "Standard error", "", "95 % interval"],
         fit.described().into_iter().map(row),
     ));
     let name = |index: usize| &fit.parameters[index].name;
@@ -190,7 +191,7 @@ fn statistics(
     });
     let (best, worst) = (with_unit(*best_chi2, ""), with_unit(*worst_chi2, ""));
     format!(
-        "\nDifferential evolution: best χ² {best}, worst {worst}; {near_best} of {repeats} repeats within 1 % of the best\n{}",
+        "\nDifferential evolution: best χ² {best}, worst {worst}; {near_best} of {repeats} repeats within 1 % of the best\n{}\nThe parameters are of those {near_best} repeats, and χ² is of all.",
         table(&["Over the repeats", "Mean", "Deviation"], rows)
     )
 }

@@ -12,6 +12,9 @@ pub struct Fitting {
     /// What each point's error is divided by [default: modulus]
     #[arg(long, visible_alias = "weights")]
     weight: Option<Weight>,
+    /// Also divide the real and the imaginary errors by these, for parts that differ in their noise
+    #[arg(long, value_name = "RE,IM", value_parser = deviations)]
+    sigma: Option<[f64; 2]>,
     /// Leave the outliers out
     #[arg(long)]
     robust: bool,
@@ -72,6 +75,14 @@ fn bounds(text: &str) -> Result<(String, f64, f64), Flaw> {
     Ok((name.trim().to_owned(), end(low, f64::NEG_INFINITY)?, end(high, f64::INFINITY)?))
 }
 
+fn deviations(text: &str) -> Result<[f64; 2], Flaw> {
+    let (real, imaginary) = text.split_once(',').ok_or("write two numbers, such as 1,3")?;
+    match [read_si(real, "Ω")?, read_si(imaginary, "Ω")?] {
+        both if both.iter().all(|size| *size > 0.0) => Ok(both),
+        _ => Err("both must be above zero".into()),
+    }
+}
+
 fn omission(text: &str) -> Result<Omission, Flaw> {
     match read_range(text, "Hz")? {
         (Some(low_hz), Some(high_hz)) if low_hz > 0.0 => {
@@ -111,6 +122,7 @@ impl Fitting {
             Weight::Measured => Weighting::Measured,
         });
         own.robust |= self.robust || circuit.is_some() && own.circuit.is_none();
+        own.part_deviations = self.sigma.unwrap_or(own.part_deviations);
         own.effort = self.effort.unwrap_or(own.effort);
         own.guesses.extend(self.guess.iter().cloned());
         own.fixed.extend(self.fix.iter().cloned());

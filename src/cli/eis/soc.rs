@@ -26,6 +26,9 @@ pub struct Soc {
     /// How to calibrate. A saved calibration keeps its own method
     #[arg(long, default_value = "line")]
     method: Method,
+    /// Give `--method auto` the frequency of the minimum of the phase as one more input
+    #[arg(long, conflicts_with = "calibration")]
+    f_min: bool,
     /// The frequency at which Cs is taken
     #[arg(long, value_name = "HZ", value_parser = hertz, default_value_t = soc::DEFAULT_FREQUENCY_HZ)]
     frequency: f64,
@@ -75,7 +78,11 @@ pub fn soc(arguments: &Soc) -> Result<Exit> {
     let saved = arguments.calibration.as_deref().map(calibration::load).transpose()?;
     let options = soc::Options {
         method: match arguments.method {
+            Method::Line if arguments.f_min => {
+                return Err(output::UsageError("--f-min goes with --method auto".into()).into());
+            }
             Method::Line => soc::Method::Line,
+            Method::Auto if arguments.f_min => soc::Method::AutoWithFMin,
             Method::Auto => soc::Method::Auto,
         },
         frequency_hz: arguments.frequency,

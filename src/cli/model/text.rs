@@ -6,8 +6,8 @@ use eyre::Result;
 
 use crate::cli::eis::plot;
 use crate::cli::{output, sections};
-use crate::model::fit::{Comparison, Fitted, Judged};
-use crate::summary::{Section, Table};
+use crate::model::fit::{Charge, Comparison, Fitted, Judged, JudgedCharge};
+use crate::summary::{Section, Table, or_dash};
 
 pub fn print(fitted: &Fitted, out: Option<&Path>) -> Result<()> {
     let mut facts = Section::new(if fitted.simulated { "Model (SIMULATED data)" } else { "Model" });
@@ -34,7 +34,17 @@ pub fn print(fitted: &Fitted, out: Option<&Path>) -> Result<()> {
             None => "not fitted, since there is no spectrum".into(),
         },
     );
-    facts.row("Charging", "not fitted");
+    let charges = Vec::from_iter(fitted.discharges.iter().flat_map(charge_rows));
+    facts.row(
+        "Charging",
+        match charges.is_empty() {
+            false => "fitted",
+            true if model.design.charging() == [0.0; 4] => {
+                "not fitted, and a guess, since no discharge is followed by a charge"
+            }
+            true => "that of other AGM batteries, since no discharge is followed by a charge",
+        },
+    );
     facts.row(
         "Saved",
         match out {
@@ -44,7 +54,15 @@ pub fn print(fitted: &Fitted, out: Option<&Path>) -> Result<()> {
     );
     let header = ["Record", "Current", "Drawn", "Error in the fit", "Left out", "Predicted"];
     let table = Some(Table::new(&header, fitted.discharges.iter().map(row)));
-    sections::print(&[facts, Section { table, ..Section::new("Discharges") }])?;
+    let mut all = vec![facts, Section { table, ..Section::new("Discharges") }];
+    if !charges.is_empty() {
+        let table = Some(Table::new(
+            &["Charge after", "", "Constant current", "Hold", "Energy efficiency"],
+            charges,
+        ));
+        all.push(Section { table, ..Section::new("Charges") });
+    }
+    sections::print(&all)?;
 
     let error_mv = |one: &&Judged| one.left_out.as_ref().unwrap_or(&one.fitted).rms_error_mv;
     match fitted.discharges.iter().max_by(|a, b| error_mv(a).total_cmp(&error_mv(b))) {
@@ -67,6 +85,28 @@ fn row(one: &Judged) -> Vec<String> {
         left_out.map_or("-".into(), |comparison| format!("{:.0} mV", comparison.rms_error_mv)),
         left_out.and_then(|comparison| comparison.capacity_ah).map_or("-".into(), capacity),
     ]
+}
+
+fn charge_rows(one: &Judged) -> Vec<Vec<String>> {
+    let Some(JudgedCharge { measured, fitted, left_out }) = one.charge else { return Vec::new() };
+    let kinds = [
+        (&*one.name, "measured", Some(measured)),
+        ("", "in the fit", Some(fitted)),
+        ("", "left out", left_out),
+    ];
+    let hours =
+        |seconds: Option<f64>| or_dash(seconds, |seconds| format!("{:.2} h", seconds / 3600.0));
+    let row = |(name, kind, charge): (&str, &str, Option<Charge>)| {
+        let Charge { bulk_s, hold_s, energy_efficiency_percent } = charge?;
+        Some(vec![
+            name.into(),
+            kind.into(),
+            hours(bulk_s),
+            hours(hold_s),
+            format!("{energy_efficiency_percent:.1} %"),
+        ])
+    };
+    kinds.into_iter().filter_map(row).collect()
 }
 
 fn plots(title: &str, comparison: &Comparison) -> String {

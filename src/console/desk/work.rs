@@ -72,8 +72,16 @@ pub fn look_closer(
     let own = fit.ok();
     own.iter().try_for_each(|fit| report(Found::Rival(Arc::clone(fit))))?;
     // Circuits are ranked on the same points and weights.
-    let (weighting, circuit) = (subject.treatment.weighting, Some("R0".into()));
-    let free = series_of(&Treatment { circuit, robust, weighting, ..Treatment::default() })?;
+    let (Treatment { weighting, part_deviations, .. }, circuit) =
+        (&*subject.treatment, Some("R0".into()));
+    let (weighting, part_deviations) = (*weighting, *part_deviations);
+    let free = series_of(&Treatment {
+        circuit,
+        robust,
+        weighting,
+        part_deviations,
+        ..Treatment::default()
+    })?;
     let others = Series::rivals()
         .into_iter()
         .filter(|rival| own.iter().all(|own| own.circuit != rival.to_string()));

@@ -146,6 +146,13 @@ fn side_charts(scene: &Scene, state: &RunState) -> Vec<Chart> {
     if let Some(summary) = scene.summary().filter(|summary| summary.is_cycling) {
         return vec![plot::cycles::capacity(summary), plot::cycles::efficiency(summary)];
     }
+    if let Some(predicted) = scene
+        .summary()
+        .and_then(|summary| summary.prediction.as_ref())
+        .filter(|found| found.latest.is_some())
+    {
+        return vec![plot::traits::prediction(predicted)];
+    }
     let study = Study::of_run("", state);
     if let Some(last) = study.subjects.last() {
         let traces = traces(&[(&study, last)]);

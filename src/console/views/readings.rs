@@ -65,6 +65,16 @@ fn estimate(scene: &Scene) -> Option<String> {
     Some(estimate.soc_percent.map_or("none".into(), |percent| format!("{percent:.0} %{mark}")))
 }
 
+fn predicted(scene: &Scene) -> Option<String> {
+    let found = scene.summary()?.prediction.as_ref()?.latest?;
+    Some(format!(
+        "{:.*}±{:.0}%",
+        usize::from(found.ah < 100.0),
+        found.ah,
+        50.0 * (found.high_ah - found.low_ah) / found.ah
+    ))
+}
+
 fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
     let state = &scene.state;
     let ah = |ah: f64| match state.plan().battery.capacity_ah {
@@ -84,7 +94,10 @@ fn draw_charge(canvas: &mut Canvas<'_>, mut area: Rect, scene: &Scene) {
             None => ("net", Some(ah(state.charge_ah))),
         },
         (soc_name, state.plan().battery.capacity_ah.map(|_| soc.unwrap_or("unknown".into()))),
-        ("estimate", estimate(scene)),
+        match predicted(scene) {
+            Some(text) => ("predict", Some(text)),
+            None => ("estimate", estimate(scene)),
+        },
     ];
     let rows: Vec<_> = rows.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
     if rows.len() < area.height.into() {

@@ -8,7 +8,7 @@ use crate::events::update;
 use crate::events::{EndReason, EventKind, MeasuredPoint, TripCause};
 use crate::procedure::{Plan, SweepPlan};
 use crate::runlog::Record;
-use crate::sweep::{Output, SweepRequest};
+use crate::sweep::{Output, SweepPoint, SweepRequest};
 
 /// A sweep that a bad link keeps breaking must not hold the run up for ever.
 const MAX_TRIES: usize = 8;
@@ -21,6 +21,14 @@ pub fn max_current_a(plan: &Plan) -> f64 {
 
 pub fn request(sweep: &SweepPlan, plan: &Plan) -> SweepRequest {
     SweepRequest { max_current_a: max_current_a(plan), ..sweep.request(&plan.battery) }
+}
+
+fn measured(found: SweepPoint) -> MeasuredPoint {
+    update!(MeasuredPoint {
+        uncertainty_ohm: Some(found.uncertainty_ohm),
+        amplitude_a: Some(found.amplitude_a),
+        ..Point::new(found.frequency_hz, found.z_ohm).into()
+    })
 }
 
 impl Sequencer {
@@ -75,14 +83,14 @@ impl Sequencer {
                 cell: cell(capture.channel),
                 json: serde_json::to_string(&capture).unwrap_or_default(),
             }),
-            Output::Point(found) => {
-                let point = update!(MeasuredPoint {
-                    uncertainty_ohm: Some(found.uncertainty_ohm),
-                    amplitude_a: Some(found.amplitude_a),
-                    ..Point::new(found.frequency_hz, found.z_ohm).into()
-                });
-                self.emit(EventKind::PointMeasured { cell: cell(found.channel), point });
-            }
+            Output::Point(found) => self.emit(EventKind::PointMeasured {
+                cell: cell(found.channel),
+                point: measured(found),
+            }),
+            Output::Repeated(found) => self.emit(EventKind::PointRepeated {
+                cell: cell(found.channel),
+                point: measured(found),
+            }),
             Output::Skipped { channel, frequency_hz, reason } => {
                 self.emit(EventKind::PointSkipped {
                     cell: cell(channel),

@@ -99,6 +99,12 @@ pub enum EventKind {
         cell: Option<u8>,
         point: MeasuredPoint,
     },
+    /// A frequency of the open spectrum, measured once more at its end.
+    #[doc(hidden)]
+    PointRepeated {
+        cell: Option<u8>,
+        point: MeasuredPoint,
+    },
     PointSkipped {
         cell: Option<u8>,
         frequency_hz: f64,

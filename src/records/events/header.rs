@@ -30,6 +30,10 @@ pub struct Header {
     pub forecast: Option<Forecast>,
     /// The battery's state-of-charge line, as `eis soc` saved it.
     pub soc_calibration: Option<serde_json::Value>,
+    /// The whole discharges that the capacity is predicted from.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub capacity_calibration: Option<crate::analysis::battery::prediction::Calibration>,
     /// The same battery's first real health check, and its first simulated one.
     pub baselines: Vec<Baseline>,
     /// The bench's name in the config.
@@ -82,6 +86,7 @@ impl Header {
             model_text: None,
             forecast: None,
             soc_calibration: None,
+            capacity_calibration: None,
             baselines: Vec::new(),
             bench_name: None,
             wiring: None,

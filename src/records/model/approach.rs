@@ -9,6 +9,8 @@ use crate::procedure::{End, Power, Terminals};
 const GAP_FLOOR: f64 = 0.03;
 /// How far a battery's capacity may be from its model's, as a share.
 const SIZE_SPREAD: f64 = 0.15;
+/// A current that is this share below its mean so far tells half of what it can of the pace.
+const TELLING_FALL: f64 = 0.1;
 const SEARCH_PLACES: usize = 1000;
 
 /// The part of a powered step that decides where it ends, if time and charge do not.
@@ -81,6 +83,29 @@ impl Approach {
         let surprise = (share - place.start - counted) / variance;
         let pace = (1.0 + surprise * counted * SIZE_SPREAD.powi(2)).max(0.2) / place.size;
         Some((1.0 - share) * self.duration_s / pace).filter(|seconds| seconds.is_finite())
+    }
+
+    /// The time to the end of a hold that has tapered to `gap` in `elapsed_s`, with `mean_gap` on the way.
+    ///
+    /// The stretch of the model's way that ends at this gap and has this mean is the one that the
+    /// battery has covered. The ratio of their times is taken to hold for the rest.
+    pub fn taper_remaining_s(&self, elapsed_s: f64, mean_gap: f64, gap: f64) -> Option<f64> {
+        let gap_at = |place: usize| self.gap_at(place as f64 / SEARCH_PLACES as f64);
+        let (now, top) = ((0..=SEARCH_PLACES).find(|place| gap_at(*place) <= gap)?, gap_at(0));
+        let (mut from, mut sum) = (now, gap_at(now));
+        while from > 0 && sum < mean_gap * (now - from + 1) as f64 {
+            from -= 1;
+            sum += gap_at(from);
+        }
+        // What each has fallen short of the current limit. It needs no start that matches.
+        let place_s = self.duration_s / SEARCH_PLACES as f64;
+        let slowness =
+            (top - mean_gap) * elapsed_s / ((top * (now - from + 1) as f64 - sum) * place_s);
+        let fallen = (mean_gap - gap) / (mean_gap + self.goal.end_a?);
+        let trust = fallen.max(0.0).powi(2) / (fallen.powi(2) + TELLING_FALL.powi(2));
+        let remaining_s =
+            (SEARCH_PLACES - now) as f64 * place_s * slowness.clamp(0.2, 5.0).powf(trust);
+        (now > 0 && remaining_s.is_finite()).then_some(remaining_s)
     }
 
     fn gap_at(&self, share: f64) -> f64 {

@@ -13,7 +13,8 @@ pub const MAX_BYTES: u64 = 1 << 16;
 pub const MAX_CELLS: usize = 240;
 pub const AMBIENT_C: RangeInclusive<f64> = -20.0..=85.0;
 pub const NOMINAL_AH: RangeInclusive<f64> = 0.5..=5000.0;
-const FORMAT: u32 = 1;
+/// Format 1 has no constants of charging.
+const FORMAT: u32 = 2;
 
 #[derive(Debug, thiserror::Error)]
 pub enum FileError {
@@ -21,7 +22,7 @@ pub enum FileError {
         "it is not a model file, since it has no line `model_format = {FORMAT}`. `plante model fit` makes one"
     )]
     NotAModel,
-    #[error("it has model format {0}, and this release reads format {FORMAT}. Update plante")]
+    #[error("it has model format {0}, and this release reads up to format {FORMAT}. Update plante")]
     Newer(u32),
     #[error("line {line}: {message}")]
     Syntax { line: usize, message: String },
@@ -52,7 +53,7 @@ pub fn parse(text: &str) -> Result<BatteryModel, FileError> {
         }
     };
     match toml::from_str::<Version>(text).map_err(at_its_line)?.model_format {
-        Some(FORMAT) => {}
+        Some(1..=FORMAT) => {}
         Some(newer) if newer > FORMAT => return Err(FileError::Newer(newer)),
         _ => return Err(FileError::NotAModel),
     }

@@ -19,6 +19,9 @@ pub struct Forecast {
     /// The plan was too long for the model, so its later steps are taken to be like the earlier ones.
     #[serde(default)]
     pub is_extrapolated: bool,
+    /// A sentence on each part of it that no measurement of this battery supports.
+    #[serde(default)]
+    pub caveats: Vec<String>,
 }
 
 impl std::fmt::Display for Forecast {
@@ -29,7 +32,8 @@ impl std::fmt::Display for Forecast {
             f,
             "by the model {}, from {assumed}{:.0} % charge{wear}",
             self.model, self.start_soc_percent
-        )
+        )?;
+        self.caveats.iter().try_for_each(|caveat| write!(f, "; {caveat}"))
     }
 }
 

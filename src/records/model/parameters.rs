@@ -28,6 +28,7 @@ pub enum Evidence {
     SeveralCurrents,
     Spectra,
     SpectraAtSeveralTemperatures,
+    Charges,
 }
 
 impl Parameter {
@@ -84,6 +85,10 @@ pub const PARAMETERS: &[Parameter] = parameters! {
     arc_activation_k, 0.0..=12000.0, (SpectraAtSeveralTemperatures, 0.7, 5700.0),
         "how cold raises it, as activation energy over R";
     pore_loss, 0.0..=0.95, (Spectra, 0.7, 0.0), "how the ladder below grows as the plates empty";
+    charge_slowness_h, 0.0..=50.0, (Charges, 1.5, 0.5), "how slowly a held voltage fills the plates";
+    charge_bend, 0.0..=200.0, (Charges, 1.5, 1.0), "how much faster an emptier cell takes charge";
+    charge_onset_v, 0.0..=2.0, (Charges, 1.0, 0.05), "a larger value makes that depend less on the voltage";
+    charge_loss, 0.0..=5.0, (Charges, 1.5, 0.1), "the charge lost to gas for each Ah stored, 0.15 V above rest";
     ladder_ohm[0], 0.0..=2.0, (Spectra, 1.5, 1e-6), "0.6 ms";
     ladder_ohm[1], 0.0..=2.0, (Spectra, 1.5, 1e-6), "2.8 ms";
     ladder_ohm[2], 0.0..=2.0, (Spectra, 1.5, 1e-6), "13 ms";

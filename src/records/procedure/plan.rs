@@ -54,6 +54,8 @@ pub enum Test {
     Charge,
     /// The battery must carry every discharge for its whole time.
     Service,
+    /// Part of a discharge, from which the capacity is predicted. Nothing is judged.
+    Prediction,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -33,6 +33,7 @@ const BUILT_IN: &[(&str, &str)] = &built_in!(
     "capacity-ieee-rate",
     "service",
     "capacity-20h",
+    "quick-capacity",
     "ups-power",
     "dc-resistance",
     "charge-acceptance",
@@ -43,7 +44,7 @@ const BUILT_IN: &[(&str, &str)] = &built_in!(
     "endurance-61427"
 );
 
-const TESTS: [(&str, Test); 7] = [
+const TESTS: [(&str, Test); 8] = [
     ("capacity", Test::Capacity),
     ("reserve", Test::Reserve),
     ("formation", Test::Formation),
@@ -51,6 +52,7 @@ const TESTS: [(&str, Test); 7] = [
     ("health", Test::Health),
     ("charge", Test::Charge),
     ("service", Test::Service),
+    ("prediction", Test::Prediction),
 ];
 
 /// The text of a procedure, and the name that its mistakes are reported under.

@@ -19,6 +19,7 @@ fn modelled(steps: &str) -> Plan {
         is_start_stated: true,
         approaches: Vec::new(),
         is_extrapolated: false,
+        caveats: Vec::new(),
     };
     let (mut plan, model) = (sketched(steps), BatteryModel::of(LORICA));
     forecast.follow(&mut plan, &BatteryModel { cells: 3, discharged: 0.0, ..model });

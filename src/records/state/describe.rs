@@ -25,7 +25,7 @@ impl Event {
             SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
             CircuitFitted { update } if !update.is_news() => Severity::Detail,
             ChargeWatched { .. } | BatteryLeft { .. } | Tripped { .. } => Severity::Detail,
-            CounterRead { .. } | Rewired { .. } => Severity::Detail,
+            CounterRead { .. } | Rewired { .. } | PointRepeated { .. } => Severity::Detail,
             OutputLeftOn { .. } => Severity::Alarm,
             InputCountRestarted { .. } | ChangeFound | OutputFound { .. } => Severity::Attention,
             Prompted { prompt } if prompt.blocks() => Severity::Attention,
@@ -155,9 +155,11 @@ impl Event {
             }
             SweepStarted { at_rest, .. } if at_rest.voltage_v == 0.0 => "Sweep begun".into(),
             SweepStarted { at_rest, .. } => format!("Sweep begun at {:.3} V", at_rest.voltage_v),
-            PointMeasured { cell, point } => {
+            PointMeasured { cell, point } | PointRepeated { cell, point } => {
                 let modulus = si(point.real_ohm.hypot(point.imag_ohm), "Ω");
-                format!("{}: {modulus} at {}", place(*cell), si(point.frequency_hz, "Hz"))
+                let again =
+                    if matches!(self.kind, PointRepeated { .. }) { ", measured again" } else { "" };
+                format!("{}: {modulus} at {}{again}", place(*cell), si(point.frequency_hz, "Hz"))
             }
             PointSkipped { cell, frequency_hz, why } => {
                 format!("{}: no point at {}: {why}", place(*cell), si(*frequency_hz, "Hz"))

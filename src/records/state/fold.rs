@@ -168,7 +168,9 @@ impl RunState {
                 .into_iter()
                 .for_each(|sweep| sweep.given_soc_percent = Some(*soc_percent)),
             EventKind::PointMeasured { cell, point } => self.add_point(time_s, *cell, point),
-            EventKind::SpectrumDone { .. } | EventKind::SweepAbandoned => {
+            EventKind::SpectrumDone { .. }
+            | EventKind::PointRepeated { .. }
+            | EventKind::SweepAbandoned => {
                 if let Some(sweep) = self.sweeps.last_mut() {
                     sweep.apply(&event.kind);
                 }
@@ -265,6 +267,7 @@ impl RunState {
             end: None,
             start_temperature_c: temperature_c,
             cycle,
+            drawn_ah: self.full_at_ah.map(|full_ah| full_ah - charge_ah),
             lengthened_to_s: None,
             latest_cycle: cycle.or(self.steps.last().map(|last| last.latest_cycle)).unwrap_or(0),
             place: self.place_of(index),

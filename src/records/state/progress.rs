@@ -137,6 +137,16 @@ impl RunState {
         let sample = self.sample.filter(|s| s.time_s > since_s && is_powered(s.output))?;
         let now = sample.terminals(power.direction(), cells);
         let gap = approach.goal.gap(&now).filter(|gap| *gap >= 0.0)?;
+        if sample.output == Output::Voltage
+            && power.direction() == Direction::Charge
+            && sample.time_s - since_s > 2.0 * SETTLING_S
+        {
+            let mean_gap =
+                gap + 3600.0 * self.step_charge_ah(record) / elapsed_s - sample.current_a;
+            if let Some(remaining_s) = approach.taper_remaining_s(elapsed_s, mean_gap, gap) {
+                return Some(remaining_s);
+            }
+        }
         let usual = if forecast.is_own_model { OWN_MODEL_SPREAD } else { SIMILAR_MODEL_SPREAD };
         let gap_spread = usual + 3.0 * (-(sample.time_s - since_s) / SETTLING_S).exp();
         let size = self.measured_size();

@@ -110,6 +110,9 @@ pub struct StepRecord {
     pub start_temperature_c: Option<f64>,
     /// From 1. None for a check-up, and for any other step outside the cycles.
     pub cycle: Option<u32>,
+    /// When it began, since the battery was last full.
+    #[doc(hidden)]
+    pub drawn_ah: Option<f64>,
     /// A rest goes on to this time, to wait for the operator.
     pub lengthened_to_s: Option<f64>,
     /// That cycle, or else the last one before this step. 0 before the first.

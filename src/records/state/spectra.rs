@@ -39,6 +39,8 @@ pub struct SpectrumRecord {
     /// From 1; none for the whole battery.
     pub cell: Option<u8>,
     pub points: Vec<MeasuredPoint>,
+    /// Measured again at the end.
+    repeats: Vec<MeasuredPoint>,
     pub complete: bool,
     /// Whether a fit has been tried.
     pub analysed: bool,
@@ -76,6 +78,7 @@ impl SweepRecord {
         let open = self.spectra.last_mut().filter(|spectrum| !spectrum.complete);
         match (event, open) {
             (EventKind::SpectrumDone { .. }, Some(open)) => open.complete = true,
+            (EventKind::PointRepeated { point, .. }, Some(open)) => open.repeats.push(*point),
             (EventKind::SweepAbandoned, _) => self.abandoned = true,
             _ => {}
         }
@@ -106,6 +109,21 @@ impl SpectrumRecord {
     /// The points alone; [`RunState::spectrum`] adds where they were measured.
     pub fn to_spectrum(&self) -> Spectrum {
         Spectrum::new("", self.points.iter().map(Point::from).collect())
+    }
+
+    /// The largest change of a point that was measured again, in percent of its |Z|, and its frequency.
+    #[doc(hidden)]
+    pub fn drift(&self) -> Option<(f64, f64)> {
+        let change = |again: Point| {
+            let is_same =
+                |first: &Point| (first.frequency_hz / again.frequency_hz - 1.0).abs() < 0.02;
+            let first = self.points.iter().map(Point::from).find(is_same)?;
+            Some((
+                100.0 * (again.z_ohm - first.z_ohm).norm() / first.z_ohm.norm(),
+                first.frequency_hz,
+            ))
+        };
+        self.repeats.iter().map(Point::from).filter_map(change).max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// What the run's kept analysis leaves of [`Self::to_spectrum`].

@@ -7,8 +7,8 @@ use crate::analysis::equivalents::QUANTITIES;
 use crate::analysis::kramers_kronig;
 use crate::plot::impedance::{self, Projection, all_traces};
 use crate::plot::timeline::{self, Pane};
-use crate::plot::trend::{Against, followable, trend};
-use crate::plot::{self, Chart, cells, cycles, discharge, electrodes, equivalents};
+use crate::plot::trend::{Against, MINIMUM, followable, trend};
+use crate::plot::{self, Chart, cells, cycles, discharge, electrodes, equivalents, traits};
 use crate::runlog::Log;
 use crate::study::Study;
 use crate::summary::Summary;
@@ -23,6 +23,14 @@ pub enum Name {
     Cells,
     /// The voltage of each cell of a long string, at the end of the discharge
     Bars,
+    /// dQ/dV of a discharge, against the voltage
+    DqDv,
+    /// The resistance of each pulse against state of charge
+    Pulses,
+    /// Rested voltage against state of charge
+    Rested,
+    /// The predicted capacity as its discharge went on
+    Prediction,
     /// Density against Ah
     Density,
     /// Both plates against the cadmium electrode
@@ -87,8 +95,13 @@ impl Name {
     }
 
     pub fn needs_fits(self, choices: &Choices) -> bool {
-        let is_fitted =
-            |name: &String| QUANTITIES.iter().all(|one| !one.name.eq_ignore_ascii_case(name));
+        let is_fitted = |name: &String| {
+            QUANTITIES
+                .iter()
+                .map(|one| one.name)
+                .chain(MINIMUM.map(|one| one.0))
+                .all(|own| !own.eq_ignore_ascii_case(name))
+        };
         matches!(self, Self::Residuals | Self::Error)
             || self == Self::Trend
                 && (choices.quantities.is_empty() || choices.quantities.iter().any(is_fitted))
@@ -122,6 +135,12 @@ impl Name {
             Self::Cells => vec![discharge::cells(log, state)?],
             Self::Bars => Vec::from_iter(cells::bars(state)),
             Self::Density => vec![electrodes::density(&Summary::of(log)?.readings)],
+            Self::DqDv => vec![discharge::differential(log, state)?],
+            Self::Pulses => vec![traits::pulses(&Summary::of(log)?.traits)],
+            Self::Rested => vec![traits::rested(&Summary::of(log)?.traits)],
+            Self::Prediction => {
+                Vec::from_iter(Summary::of(log)?.prediction.as_ref().map(traits::prediction))
+            }
             Self::Cadmium => electrodes::cadmium(state).into(),
             Self::Capacitor => {
                 Vec::from_iter(Summary::of(log)?.overlay.as_ref().map(plot::overlay))
@@ -206,7 +225,10 @@ impl Name {
         let figure = Figure::new(charts, simulated);
         let needs = match self {
             _ if !figure.charts.is_empty() => return Ok(figure),
-            Self::Discharge => "a discharge",
+            Self::Discharge | Self::DqDv => "a discharge",
+            Self::Pulses => "pulses of at most 2 min",
+            Self::Rested => "rests of 30 min or more",
+            Self::Prediction => "a run with a predicted capacity",
             Self::Cells => "a discharge with the voltage of each cell or block",
             Self::Bars => "a string of more than six tapped cells or blocks",
             Self::Density => "densities read during a discharge",
@@ -241,7 +263,9 @@ pub fn lay_over(charts: &mut Vec<Chart>, own: Vec<Chart>, nth: usize, name: &str
 fn trends(studies: &[Study], names: &[String], against: Against) -> Result<Vec<Chart>> {
     let (all, studies) =
         (studies.first().map(followable).unwrap_or_default(), Vec::from_iter(studies));
-    let mut chosen = Vec::from_iter(all.iter().skip(4).filter(|_| names.is_empty()));
+    let mut chosen = Vec::from_iter(
+        all.iter().rev().skip(MINIMUM.len()).rev().skip(4).filter(|_| names.is_empty()),
+    );
     for name in names {
         let Some(followed) = all.iter().find(|one| one.name.eq_ignore_ascii_case(name)) else {
             bail!(

@@ -4,6 +4,7 @@ use super::electrodes::discharged;
 use super::timeline::{Pane, add_channels};
 use super::{Axis, Chart, GAP, Hue, Stroke};
 use crate::analysis::battery::cycles::spread;
+use crate::analysis::statistics::range;
 use crate::events::Channel;
 use crate::runlog::{Envelope, Log, LogError};
 use crate::state::{Discharge, RunState};
@@ -86,6 +87,37 @@ pub fn battery(log: &Log, state: &RunState) -> Result<Chart, LogError> {
         let points =
             against_charge(discharge, &under_load(log, state, discharge)?, Channel::Voltage);
         chart.add(name(place), Hue::Nth(hue), Stroke::Line, points);
+    }
+    Ok(chart)
+}
+
+/// dQ/dV: the charge that each of [`battery`]'s curves gives in each volt, against the voltage.
+pub fn differential(log: &Log, state: &RunState) -> Result<Chart, LogError> {
+    const BINS: usize = 40;
+    let mut chart = Chart::new(
+        "dQ/dV",
+        Axis::plain("Voltage", "V"),
+        Axis::plain("Charge for each volt", "Ah/V"),
+    );
+    for curve in battery(log, state)?.series {
+        let Some((low_v, high_v)) =
+            range(curve.points.iter().map(|point| point.1).filter(|volts| !volts.is_nan()))
+        else {
+            continue;
+        };
+        let (width_v, mut bins_ah) = ((high_v - low_v) / BINS as f64, [0.0; BINS]);
+        // Counting the charge in each band of voltage needs no derivative of a noisy curve.
+        for two in curve.points.windows(2).filter(|two| two[1].0 > two[0].0 && width_v > 0.0) {
+            let [from, to] = [two[0].1.min(two[1].1), two[0].1.max(two[1].1) + 1e-9]
+                .map(|volts| (volts - low_v) / width_v);
+            for bin in from as usize..=to as usize {
+                let share = (to.min(bin as f64 + 1.0) - from.max(bin as f64)) / (to - from);
+                bins_ah[bin.min(BINS - 1)] += share * (two[1].0 - two[0].0);
+            }
+        }
+        let points =
+            (0..BINS).map(|bin| (low_v + (bin as f64 + 0.5) * width_v, bins_ah[bin] / width_v));
+        chart.add(curve.name, curve.hue, Stroke::Line, points);
     }
     Ok(chart)
 }

@@ -262,13 +262,20 @@ pub fn relaxation_times<'a>(
 ) -> Chart {
     let mut chart =
         Chart::new("DRT", Axis::new("Time constant", "s", AxisKind::Logarithmic), ohms("γ"));
-    for (trace, found) in each {
+    let each = Vec::from_iter(each);
+    for &(trace, found) in &each {
         let (low_hz, high_hz) = trace.subject.kept().band_hz().unwrap_or_default();
         let (low_hz, high_hz) =
             (low_hz.max(*trace.band_hz.start()), high_hz.min(*trace.band_hz.end()));
         let points = found.tau_s.iter().copied().zip(found.gamma_ohm.iter().copied());
         let times_s = time_constant_s(high_hz) / 1.2..=time_constant_s(low_hz) * 1.2;
-        trace.add(&mut chart, Stroke::Line, points.filter(|(tau_s, _)| times_s.contains(tau_s)));
+        let is_measured = |point: &(f64, f64)| times_s.contains(&point.0);
+        // Several bands would hide each other.
+        for edge in [&found.low_ohm, &found.high_ohm].into_iter().filter(|_| each.len() == 1) {
+            let edge = found.tau_s.iter().copied().zip(edge.iter().copied());
+            chart.add("95 % of repeats", Hue::Faint, Stroke::Dashed, edge.filter(is_measured));
+        }
+        trace.add(&mut chart, Stroke::Line, points.filter(is_measured));
     }
     chart
 }

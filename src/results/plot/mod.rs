@@ -8,6 +8,7 @@ pub mod equivalents;
 pub mod impedance;
 mod scale;
 pub mod timeline;
+pub mod traits;
 pub mod trend;
 
 pub use scale::{Scale, Tick, run_time};
@@ -161,14 +162,26 @@ impl Chart {
     /// What the x and y axes must hold; none with nothing to show.
     pub fn ranges(&self) -> Option<[(f64, f64); 2]> {
         let points = || {
-            let counts =
-                |series: &&Series| ![Stroke::Fit, Stroke::LeftOut].contains(&series.stroke);
+            let counts = |series: &&Series| {
+                ![Stroke::Fit, Stroke::LeftOut, Stroke::Interval].contains(&series.stroke)
+            };
             let all = self.series.iter().filter(counts).flat_map(|series| &series.points);
             let is_in_view =
                 |x: f64| self.x.fixed.is_none_or(|(low, high)| (low..=high).contains(&x));
             all.filter(move |(x, y)| self.x.can_show(*x) && self.y.can_show(*y) && is_in_view(*x))
         };
         let (low, high) = range(points().map(|point| point.1))?;
+        // An interval may have no end, and gets only so much room.
+        let reach = (high - low).max(0.3 * high.abs().max(low.abs()));
+        let ends = self
+            .series
+            .iter()
+            .filter(|series| series.stroke == Stroke::Interval)
+            .flat_map(|series| &series.points);
+        let ends = ends
+            .filter(|end| self.y.can_show(end.1))
+            .map(|end| end.1.clamp(low - reach, high + reach));
+        let (low, high) = range(ends.chain([low, high]))?;
         let (band_low, band_high) = self.band.unwrap_or((low, high));
         let x = self.x.around(range(points().map(|point| point.0))?);
         Some([x, self.y.around((low.min(band_low), high.max(band_high)))])

@@ -3,6 +3,7 @@
 use super::{Axis, AxisKind, Chart, GAP, Hue, Stroke};
 use crate::analysis::Measurement;
 use crate::analysis::equivalents::{Equivalents, QUANTITIES};
+use crate::analysis::health::phase_minimum;
 use crate::analysis::soc::{CsLine, DEFAULT_FREQUENCY_HZ, FULL_PERCENT};
 use crate::analysis::statistics::range;
 use crate::study::{Study, Subject};
@@ -17,7 +18,11 @@ pub struct Followed {
     pub unit: String,
 }
 
-/// The equivalents, Cs and Rs first, then the parameters of the circuit.
+/// What the minimum of the phase gives, with no fit.
+pub const MINIMUM: [(&str, &str, &str); 2] =
+    [("f_min", "frequency of least phase", "Hz"), ("Cdl", "double layer, by f_min", "F")];
+
+/// The equivalents, Cs and Rs first, then the parameters of the circuit, and last the [`MINIMUM`].
 pub fn followable(study: &Study) -> Vec<Followed> {
     let equivalents = QUANTITIES[..4].iter().map(|one| Followed {
         name: one.name.into(),
@@ -31,13 +36,20 @@ pub fn followable(study: &Study) -> Vec<Followed> {
         description: found.description,
         unit: found.parameter.unit,
     });
-    equivalents.chain(fitted).collect()
+    let minimum = MINIMUM.map(|(name, description, unit)| Followed {
+        name: name.into(),
+        description: description.into(),
+        unit: unit.into(),
+    });
+    equivalents.chain(fitted).chain(minimum).collect()
 }
 
 /// A value that the spectrum determines, and its interval.
 fn value(subject: &Subject, name: &str) -> Option<(f64, Option<(f64, f64)>)> {
     match subject.fit.iter().flat_map(|fit| &fit.parameters).find(|one| one.name == name) {
         Some(fitted) => fitted.is_determined().then(|| (fitted.value, fitted.interval())),
+        None if name == MINIMUM[0].0 => Some((phase_minimum(&subject.kept())?.f_min_hz, None)),
+        None if name == MINIMUM[1].0 => Some((phase_minimum(&subject.kept())?.cdl_f?, None)),
         None => {
             let read = QUANTITIES.iter().find(|one| one.name == name)?.read;
             Some((read(&Equivalents::at([&subject.kept()], DEFAULT_FREQUENCY_HZ)?)?, None))

@@ -25,6 +25,9 @@ pub fn discharges(log: &Log) -> Result<Block> {
         block.figure(caption, 230.0, [whole]);
         block.figure("The last discharge.", 230.0, [cells]);
     }
+    if last.steps.len() == 1 && last.cutoff.is_some() {
+        block.figure("", 180.0, [discharge::differential(log, state)?]);
+    }
     if let Some(bars) = cells::bars(state) {
         block.figure("Each cell at the end of the last discharge.", 200.0, [bars]);
     }

@@ -36,6 +36,11 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
                     [cycles::end_voltage(summary), cycles::temperature(summary)],
                 );
             }
+            "Prediction" => {
+                block.figure("", 200.0, summary.prediction.as_ref().map(plot::traits::prediction))
+            }
+            "Pulses" => block.figure("", 200.0, [plot::traits::pulses(&summary.traits)]),
+            "Rested voltages" => block.figure("", 200.0, [plot::traits::rested(&summary.traits)]),
             "Impedance" => block.figure("", 220.0, spectra::trends(&study)),
             "Readings" => block.figure("", 220.0, [electrodes::density(&summary.readings)]),
             _ => {}
@@ -43,7 +48,8 @@ pub fn blocks(run: &Run<'_>) -> Result<Vec<Block>> {
         blocks.push(block);
     }
     let is_headline = |block: &&Block| {
-        block.figures.is_empty() || ["Supercapacitor", "Cycles"].contains(&block.section.title)
+        block.figures.is_empty()
+            || ["Prediction", "Supercapacitor", "Cycles"].contains(&block.section.title)
     };
     let headlines = blocks.iter().take_while(is_headline).count();
     let incidents = Block { is_signed: true, ..records::incidents(log) };

@@ -35,6 +35,9 @@ pub struct Swept {
     pub impedance_ohm: Option<f64>,
     /// From the baseline, or with none from the run's first sweep.
     pub impedance_percent: Option<f64>,
+    pub f_min_hz: Option<f64>,
+    pub cdl_f: Option<f64>,
+    pub finding: Option<Finding>,
 }
 
 /// A run's whole sweeps, and what they are compared with.
@@ -96,7 +99,9 @@ impl<'a> Sweeps<'a> {
             Finding::CheckContacts | Finding::OtherConditions if merit < 1.0 => {
                 Err(format!("{rise}; {}", change.advice(limit)))
             }
-            Finding::CheckContacts => Ok((format!("{rise}; {}", change.advice(limit)), merit)),
+            Finding::CheckContacts | Finding::EarlyWarning => {
+                Ok((format!("{rise}; {}", change.advice(limit)), merit))
+            }
             _ => Ok((rise, merit)),
         };
         let mut trial = judge.trial(place..=place, found);
@@ -131,10 +136,16 @@ pub fn health(state: &RunState) -> Option<Health> {
     let size_ohm = |now: &Measurement| now.spectrum.at(COMPARISON_HZ).map(|ohm| ohm.norm());
     let (now, change) = (&sweeps.all[judged].1, sweeps.change(judged));
     let minimum = phase_minimum(&now.spectrum);
-    let each = sweeps.all.iter().enumerate().map(|(number, (sweep, now))| Swept {
-        time_s: sweep.time_s,
-        impedance_ohm: size_ohm(now),
-        impedance_percent: sweeps.change(number).map(|change| change.impedance_percent),
+    let each = sweeps.all.iter().enumerate().map(|(number, (sweep, now))| {
+        let (change, minimum) = (sweeps.change(number), phase_minimum(&now.spectrum));
+        Swept {
+            time_s: sweep.time_s,
+            impedance_ohm: size_ohm(now),
+            impedance_percent: change.as_ref().map(|change| change.impedance_percent),
+            f_min_hz: minimum.map(|minimum| minimum.f_min_hz),
+            cdl_f: minimum.and_then(|minimum| minimum.cdl_f),
+            finding: change.map(|change| change.finding),
+        }
     });
     Some(Health {
         f_min_hz: minimum.map(|minimum| minimum.f_min_hz),
@@ -204,14 +215,24 @@ pub fn section(health: &Health) -> Section {
         .flat_map(|change| &change.notes)
         .for_each(|note| section.row("Note", note));
     let rows = spread(health.sweeps.len(), MAX_ROWS).map(|number| {
-        let Swept { time_s, impedance_ohm, impedance_percent } = health.sweeps[number];
+        let Swept { time_s, impedance_ohm, impedance_percent, f_min_hz, cdl_f, finding } =
+            health.sweeps[number];
         let (size, rise) = (
             or_dash(impedance_ohm, |ohm| si(ohm, "Ω")),
             or_dash(impedance_percent, |percent| format!("{percent:+.1} %")),
         );
-        vec![(number + 1).to_string(), elapsed(time_s), size, rise]
+        let remark = if finding == Some(Finding::EarlyWarning) { "early warning" } else { "" };
+        vec![
+            (number + 1).to_string(),
+            elapsed(time_s),
+            size,
+            rise,
+            or_dash(f_min_hz, |hz| si(hz, "Hz")),
+            or_dash(cdl_f, |farads| si(farads, "F")),
+            remark.into(),
+        ]
     });
-    section.table =
-        (health.sweeps.len() > 1).then(|| Table::new(&["Sweep", "Time", "|Z|", "Change"], rows));
+    section.table = (health.sweeps.len() > 1)
+        .then(|| Table::new(&["Sweep", "Time", "|Z|", "Change", "f_min", "Cdl", ""], rows));
     section
 }

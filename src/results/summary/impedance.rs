@@ -20,6 +20,7 @@ use crate::text::{duration, elapsed, si};
 const FLOAT_CELL_V: f64 = 2.2;
 /// A battery's voltage is far from settled for this long after a current.
 const MIN_REST_S: f64 = 1800.0;
+const DRIFT_PERCENT: f64 = 1.0;
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Impedance {
@@ -27,6 +28,8 @@ pub struct Impedance {
     pub circuit: Option<RunCircuit>,
     /// None for the automatic analysis.
     pub analysis: Option<Analysis>,
+    /// The largest of any spectrum. None if no point was measured again.
+    pub drift: Option<Drift>,
     /// Where the equivalents are taken.
     pub frequency_hz: f64,
     /// Whether the last state's equivalents are of the mean cell, rather than of the whole battery.
@@ -38,6 +41,16 @@ pub struct Impedance {
     pub soc_line: Option<CsLine>,
     /// The last sweep, read against the battery's saved calibration.
     pub soc_estimate: Option<Estimate>,
+}
+
+/// How far a point had moved when the bench measured it again, at the end of its spectrum.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Drift {
+    pub percent: f64,
+    pub frequency_hz: f64,
+    pub spectrum: String,
+    /// How many spectra moved by more than noise and rounding explain.
+    pub drifting_spectra: usize,
 }
 
 /// What the fits, the equivalents and the Cs line rest on.
@@ -110,6 +123,7 @@ pub fn impedance(state: &RunState) -> Option<Impedance> {
     states.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
     Some(Impedance {
         circuit: state.circuit.clone(),
+        drift: drift(state),
         analysis: state.analysis.treatment.clone().map(|treatment| Analysis {
             by: state.analysis.by.clone(),
             points_left_out: state
@@ -166,6 +180,15 @@ fn estimate(calibration: &Calibration, state: &RunState, sweep: &SweepRecord) ->
         ));
     }
     estimate
+}
+
+fn drift(state: &RunState) -> Option<Drift> {
+    let each = Vec::from_iter(
+        state.complete_spectra().filter_map(|(place, one)| Some((one.drift()?, place))),
+    );
+    let ((percent, frequency_hz), place) = *each.iter().max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
+    let drifting_spectra = each.iter().filter(|one| one.0.0 > DRIFT_PERCENT).count();
+    Some(Drift { percent, frequency_hz, spectrum: state.spectrum_name(place), drifting_spectra })
 }
 
 fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
@@ -253,6 +276,16 @@ pub fn section(impedance: &Impedance) -> Section {
         lines.iter().for_each(|(label, text)| section.row(label, text));
     }
     circuit_rows(impedance, &mut section);
+    if let Some(Drift { percent, frequency_hz, spectrum, drifting_spectra }) = &impedance.drift {
+        let text = match drifting_spectra {
+            0 => format!("at most {percent:.1} % in the points that were measured again"),
+            count => format!(
+                "above {DRIFT_PERCENT} % in {count} of the spectra, and {percent:.1} % at {} of {spectrum}. Rest longer before a sweep",
+                si(*frequency_hz, "Hz")
+            ),
+        };
+        section.row("Drift", text);
+    }
     if let Some(line) = &impedance.soc_line {
         section.row(
             "Cs line",

@@ -9,10 +9,12 @@ mod duty;
 mod health;
 mod impedance;
 mod plates;
+pub mod prediction;
 mod reserve;
 mod resistance;
 mod sections;
 mod supercap;
+pub mod traits;
 mod verdict;
 mod visits;
 
@@ -79,6 +81,10 @@ pub struct Summary {
     pub damaged: bool,
     pub steps: Vec<StepSummary>,
     pub capacity: Option<Capacity>,
+    /// Never a capacity, and never judged.
+    pub prediction: Option<prediction::Predicted>,
+    #[serde(flatten)]
+    pub traits: traits::Traits,
     /// Every discharge that reached its end voltage, or lasted the time that the test asks.
     pub discharges: Vec<Capacity>,
     pub cycles: Vec<Cycle>,
@@ -251,6 +257,8 @@ impl Summary {
             damaged: log.is_damaged(),
             capacity: state.headline().and_then(capacity),
             discharges: state.deliveries().filter_map(capacity).collect(),
+            prediction: prediction::predicted(log, state)?,
+            traits: traits::Traits::of(log, state)?,
             readings: capacity::readings(state),
             spectra: state.sweeps.iter().map(|sweep| sweep.finished().count()).sum(),
             impedance: impedance::impedance(&log.with_circuit(state)),

@@ -53,6 +53,7 @@ impl Summary {
     pub fn sections(&self) -> Vec<Section> {
         [
             self.verdict.as_ref().map(verdict),
+            self.prediction.as_ref().map(|found| found.section()),
             self.reserve.as_ref().map(reserve::section),
             self.supercap.as_ref().map(data_sheet::section),
             self.health.as_ref().map(health::section),
@@ -71,6 +72,7 @@ impl Summary {
         ]
         .into_iter()
         .flatten()
+        .chain(self.traits.sections(self.is_cycling, !self.readings.is_empty()))
         .collect()
     }
 

@@ -10,7 +10,7 @@ use super::process::NotStarted;
 use super::start::{Opening, begin, header};
 use super::{Pace, Start, clock, registry};
 use crate::config::Config;
-use crate::events::{Baseline, Event, EventKind, Header, Queued, StopCause};
+use crate::events::{Event, EventKind, Header, Queued, StopCause};
 use crate::runlog::{Lock, Log, Record, Writer};
 use crate::sequencer::Outputs;
 use crate::state::RunState;
@@ -21,7 +21,7 @@ pub struct Addition {
     pub set: Vec<(String, String)>,
     pub out: Option<PathBuf>,
     pub confirm_opening: bool,
-    pub find_baselines: fn(&Header, &Config) -> Vec<Baseline>,
+    pub recall: fn(&mut Header, &Config),
 }
 
 /// Checks a procedure for the bench and the battery of `log`.
@@ -37,7 +37,8 @@ pub fn prepare(log: &Log, addition: Addition, config: &Config) -> Result<Queued>
         pace: None,
         seed: before.simulation.as_ref().map_or(1, |simulation| simulation.seed),
         soc_calibration: before.soc_calibration.clone(),
-        find_baselines: addition.find_baselines,
+        capacity_calibration: before.capacity_calibration.clone(),
+        recall: addition.recall,
         confirm_opening: addition.confirm_opening,
     };
     let is_free = |path: &PathBuf| {

@@ -13,7 +13,7 @@ use super::run::Watcher;
 use super::simulated::{Pace, SimulatedBench};
 use super::wires::Wires;
 use crate::config::{Config, NamedBench, Wiring};
-use crate::events::{Baseline, Event, EventKind, Header, Queued, Simulation};
+use crate::events::{Event, EventKind, Header, Queued, Simulation};
 use crate::link::{GREETING_TIME, Port};
 use crate::runlog::{Log, LogError, Writer};
 use crate::sequencer::{Options, Request, Sequencer};
@@ -31,8 +31,9 @@ pub struct Start {
     pub seed: u64,
     /// The contents of the battery's state-of-charge calibration.
     pub soc_calibration: Option<serde_json::Value>,
-    /// Finds the earlier health checks that the run is judged against.
-    pub find_baselines: fn(&Header, &Config) -> Vec<Baseline>,
+    pub capacity_calibration: Option<crate::analysis::battery::prediction::Calibration>,
+    /// Adds what the battery's earlier runs have shown.
+    pub recall: fn(&mut Header, &Config),
     pub confirm_opening: bool,
 }
 
@@ -291,7 +292,8 @@ pub(super) fn header(start: &Start, config: &Config) -> Header {
     header.forecast = prepared.forecast.clone();
     header.attendance = prepared.attendance.clone();
     header.soc_calibration = start.soc_calibration.clone();
-    header.baselines = (start.find_baselines)(&header, config);
+    header.capacity_calibration = start.capacity_calibration.clone();
+    (start.recall)(&mut header, config);
     header
 }
 

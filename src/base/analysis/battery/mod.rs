@@ -6,6 +6,7 @@ mod dip;
 pub mod discharge;
 pub mod emptying;
 pub mod life;
+pub mod prediction;
 pub mod reserve;
 pub mod steps;
 pub mod temperature;

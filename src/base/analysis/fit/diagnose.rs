@@ -17,9 +17,7 @@ const NEGLIGIBLE: f64 = 1e-7;
 pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
     arcs::put_in_order(problem, &mut values);
     let (model, slopes) = problem.model().unpacked(&values);
-    let weighted = |row: &[Complex64]| -> Vec<f64> {
-        row.iter().zip(&problem.weights).flat_map(|(z, w)| [z.re * w.re, z.im * w.im]).collect()
-    };
+    let weighted = |row: &[Complex64]| problem.weighted(row);
     let measured: Vec<Complex64> = problem.points.iter().map(|point| point.z_ohm).collect();
     let errors: Vec<Complex64> = model.iter().zip(&measured).map(|(model, z)| model - z).collect();
     let chi2 = length(&weighted(&errors)).powi(2);
@@ -64,6 +62,8 @@ pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
                     .filter(|e| e.is_finite()),
                 unit: problem.circuit.slots[i].1.to_owned(),
                 fixed: problem.is_fixed(i),
+                low: None,
+                high: None,
             }
         })
         .collect();
@@ -117,6 +117,7 @@ pub fn describe(problem: &Problem, mut values: Vec<f64>) -> Result<Fit> {
         parameters,
         outliers_hz: problem.outliers_hz.clone(),
         notes,
+        rivals: Vec::new(),
     })
 }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::objective::Objective;
 use super::problem::Problem;
 use super::starts::Starts;
-use super::{Fit, FitOptions, arcs, diagnose};
+use super::{Fit, FitOptions, arcs, diagnose, intervals};
 use crate::analysis::statistics::{deviation, mean};
 use crate::analysis::{Circuit, Result, Spectrum};
 
@@ -29,7 +29,7 @@ pub struct Repeats {
     pub best_chi2: f64,
     pub worst_chi2: f64,
     pub chi2: Scatter,
-    /// In the order of the circuit.
+    /// In the order of the circuit, and of the repeats near the best. A stray one may be a billion times off.
     pub parameters: Vec<Scatter>,
 }
 
@@ -59,17 +59,20 @@ pub fn evolve(
         mean: mean(&values).unwrap_or(0.0),
         deviation: deviation(&values),
     };
+    let near_best = ends.partition_point(|end| end.0 <= 1.01 * ends[0].0).max(1);
     let statistics = Repeats {
         repeats: ends.len(),
-        near_best: ends.iter().filter(|end| end.0 <= 1.01 * ends[0].0).count(),
+        near_best,
         best_chi2: ends[0].0,
         worst_chi2: ends[ends.len() - 1].0,
         chi2: scatter(ends.iter().map(|end| end.0).collect()),
         parameters: (0..circuit.names.len())
-            .map(|i| scatter(ends.iter().map(|end| end.1[i]).collect()))
+            .map(|i| scatter(ends[..near_best].iter().map(|end| end.1[i]).collect()))
             .collect(),
     };
-    Ok((diagnose::describe(&problem, ends.swap_remove(0).1)?, statistics))
+    let mut fit = diagnose::describe(&problem, ends.swap_remove(0).1)?;
+    intervals::add(&problem, &mut fit);
+    Ok((fit, statistics))
 }
 
 /// One run's χ² and values. Its genes are the logarithms of the parameters, and the exponents as they are.

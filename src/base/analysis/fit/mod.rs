@@ -4,6 +4,7 @@ mod arcs;
 mod descent;
 mod diagnose;
 pub mod evolution;
+mod intervals;
 mod objective;
 mod problem;
 mod search;
@@ -51,6 +52,8 @@ pub struct FitOptions {
     pub robust: bool,
     /// How many times the usual number of starts to try.
     pub effort: u32,
+    /// What the real and the imaginary errors are divided by as well, for parts that differ in their noise.
+    pub part_deviations: [f64; 2],
 }
 
 impl Default for FitOptions {
@@ -62,6 +65,7 @@ impl Default for FitOptions {
             bounds: Vec::new(),
             robust: false,
             effort: 1,
+            part_deviations: [1.0; 2],
         }
     }
 }
@@ -83,6 +87,13 @@ pub struct Parameter {
     pub value: f64,
     /// The standard error, unless the value is fixed, on a bound or not determined at all.
     pub stderr: Option<f64>,
+    /// The lower end of the 95 % interval; none for a fixed value. Unlike `stderr`, the interval
+    /// allows for correlated noise. Where the data sets no end, it is the limit of the search.
+    #[serde(default)]
+    pub low: Option<f64>,
+    /// Its upper end.
+    #[serde(default)]
+    pub high: Option<f64>,
     /// The SI unit; empty for a pure number.
     pub unit: String,
     /// Whether the user held it at this value.
@@ -114,6 +125,9 @@ pub struct Fit {
     pub outliers_hz: Vec<f64>,
     /// What to know before trusting the values.
     pub notes: Vec<String>,
+    /// Other values that fit nearly as well, until the intervals have taken them in.
+    #[serde(skip)]
+    rivals: Vec<Vec<f64>>,
 }
 
 impl Fit {
@@ -137,6 +151,35 @@ pub(super) fn fit_checked(
     options: &FitOptions,
 ) -> Result<Fit> {
     let problem = Problem::new(spectrum, check, circuit, options)?;
-    let values = search::best_values(&problem, options.effort);
-    diagnose::describe(&problem, values)
+    let mut fit = search(&problem, options)?;
+    intervals::add(&problem, &mut fit);
+    Ok(fit)
+}
+
+fn search(problem: &Problem, options: &FitOptions) -> Result<Fit> {
+    let (values, rivals) = search::best_values(problem, options.effort);
+    Ok(Fit { rivals, ..diagnose::describe(problem, values)? })
+}
+
+/// A fit with no intervals, which a choice among circuits does not need.
+pub(super) fn try_out(
+    spectrum: &Spectrum,
+    check: &Check,
+    circuit: &Circuit,
+    options: &FitOptions,
+) -> Result<Fit> {
+    let problem = Problem::new(spectrum, Some(check), circuit, options)?;
+    search(&problem, options)
+}
+
+/// Completes what [`try_out`] gave for the same arguments.
+pub(super) fn with_intervals(
+    mut fit: Fit,
+    spectrum: &Spectrum,
+    check: &Check,
+    circuit: &Circuit,
+    options: &FitOptions,
+) -> Result<Fit> {
+    intervals::add(&Problem::new(spectrum, Some(check), circuit, options)?, &mut fit);
+    Ok(fit)
 }

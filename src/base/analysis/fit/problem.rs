@@ -14,6 +14,7 @@ const MAX_POINTS: usize = 20_000;
 /// Below 0.2 a constant-phase element is a second resistor, and takes the place of the first.
 const EXPONENTS: (f64, f64) = (0.2, 1.0);
 
+#[derive(Clone)]
 pub struct Problem<'a> {
     pub circuit: &'a Circuit,
     pub weighting: Weighting,
@@ -62,8 +63,12 @@ impl<'a> Problem<'a> {
                 "{circuit} needs at least {needed} points, and there are {found}; widen the band or take a simpler circuit"
             ));
         }
-        let weights =
-            points.iter().map(|point| weight(point, options.weighting)).collect::<Result<_>>()?;
+        let [real, imaginary] = options.part_deviations;
+        let by_part = |both: Complex64| Complex64::new(both.re / real, both.im / imaginary);
+        let weights = points
+            .iter()
+            .map(|point| weight(point, options.weighting).map(by_part))
+            .collect::<Result<_>>()?;
         let mut problem =
             Self { points, weights, outliers_hz, unusable, ..Self::without_data(circuit, options) };
         problem.scale_limits_to_data();
@@ -101,6 +106,11 @@ impl<'a> Problem<'a> {
     pub fn model(&self) -> Model {
         let frequencies_hz: Vec<f64> = self.points.iter().map(|point| point.frequency_hz).collect();
         Model::new(self.circuit, &frequencies_hz)
+    }
+
+    /// The real and the imaginary part of each point's value, each times its weight.
+    pub fn weighted(&self, values: &[Complex64]) -> Vec<f64> {
+        values.iter().zip(&self.weights).flat_map(|(z, w)| [z.re * w.re, z.im * w.im]).collect()
     }
 
     pub fn omega_range(&self) -> (f64, f64) {
@@ -151,6 +161,9 @@ impl<'a> Problem<'a> {
 
     fn apply(&mut self, options: &FitOptions) -> Result<()> {
         let circuit = self.circuit;
+        if !options.part_deviations.iter().all(|size| (1e-12..1e12).contains(size)) {
+            return refuse("the deviations of the real and the imaginary part must be above zero");
+        }
         for (name, low, high) in &options.bounds {
             let index = self.index_of(name)?;
             if low > high {

@@ -37,12 +37,25 @@ impl Parameter {
         }
     }
 
-    /// The 95 % interval of a value that is determined.
+    /// The 95 % interval. The logs of earlier releases have none.
     #[doc(hidden)]
     pub fn interval(&self) -> Option<(f64, f64)> {
-        // The fit works in logarithms, where its errors are nearly symmetric.
-        let factor = (1.96 * self.stderr.filter(|_| self.is_determined())? / self.value).exp();
-        Some((self.value / factor, self.value * factor))
+        self.low.zip(self.high)
+    }
+
+    /// An end that is a thousand times away is the search's limit, and tells nothing.
+    #[doc(hidden)]
+    pub fn interval_text(&self) -> String {
+        let text = |value: f64| with_unit(value, &self.unit);
+        match self.interval().map(|(low, high)| (low, high, low > 1e-3 * high)) {
+            None => String::new(),
+            Some((low, high, true)) => format!("{} to {}", text(low), text(high)),
+            Some(_) if !self.is_determined() => "wider than 1 to 1,000".into(),
+            Some((low, high, _)) if high / self.value > self.value / low => {
+                format!("{} or more", text(low))
+            }
+            Some((_, high, _)) => format!("at most {}", text(high)),
+        }
     }
 
     /// The standard error as a share of the value; empty if the value is not determined.

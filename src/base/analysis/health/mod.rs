@@ -12,6 +12,8 @@ pub use minimum::{PhaseMinimum, phase_minimum};
 
 /// A battery whose impedance has risen by this much is at risk of failure.
 pub const RISK_PERCENT: f64 = 30.0;
+/// Cdl has fallen, or f_min has risen, by this factor. The patent gives no figure, so it is our own.
+const EARLY_FACTOR: f64 = 1.4;
 /// Where impedances are compared, if both bands reach it.
 pub const COMPARISON_HZ: f64 = 100.0;
 /// A baseline further away than any of these shows more of the conditions than of age.
@@ -34,6 +36,8 @@ const REPEATABILITY: f64 = 0.005;
 #[serde(rename_all = "snake_case")]
 pub enum Finding {
     UnderLimit,
+    /// Under the limit, but Cdl has fallen or f_min has risen, in the conditions of the baseline.
+    EarlyWarning,
     AtRisk,
     /// The resistance rose alike at every frequency, and the arc did not change.
     CheckContacts,
@@ -76,6 +80,16 @@ impl Change {
     pub fn advice(&self, limit_percent: f64) -> String {
         match self.finding {
             Finding::UnderLimit => format!("under the {limit_percent} % limit"),
+            Finding::EarlyWarning => {
+                let changes = [("Cdl", self.cdl_percent), ("f_min", self.f_min_percent)];
+                let told = changes
+                    .iter()
+                    .filter_map(|(name, percent)| Some(format!("{name} {:+.0} %", (*percent)?)));
+                format!(
+                    "under the {limit_percent} % limit, but an early warning: {}. Confirm it with a capacity test",
+                    Vec::from_iter(told).join(", ")
+                )
+            }
             Finding::AtRisk => {
                 format!("at risk of failure: {limit_percent} % or more above the baseline")
             }
@@ -101,15 +115,20 @@ pub fn change(now: &Measurement, baseline: &Measurement, criteria: Criteria) -> 
     let impedance_percent = rise(sound.at(frequency_hz)?.norm(), first_ohm);
     let contact_ohm = flat_rise(&sound, &first).filter(|ohm| *ohm >= MIN_CONTACT_SHARE * first_ohm);
     let (notes, conditions_raise_it) = other_conditions(now, baseline);
+    // A double layer's minimum cannot be compared with one of another kind.
+    let minima = (phase_minimum(&now.spectrum).zip(phase_minimum(&baseline.spectrum)))
+        .filter(|(now, first)| now.cdl_f.is_some() == first.cdl_f.is_some());
+    let has_shrunk = minima.is_some_and(|(now, first)| {
+        let by_layer = first.cdl_f.zip(now.cdl_f).map_or(0.0, |(then_f, now_f)| then_f / now_f);
+        now.cdl_f.is_some() && by_layer.max(now.f_min_hz / first.f_min_hz) >= EARLY_FACTOR
+    });
     let finding = match impedance_percent >= criteria.limit_percent - 1e-9 {
         _ if contact_ohm.is_some() => Finding::CheckContacts,
+        false if has_shrunk && notes.is_empty() => Finding::EarlyWarning,
         false => Finding::UnderLimit,
         true if conditions_raise_it => Finding::OtherConditions,
         true => Finding::AtRisk,
     };
-    // A double layer's minimum cannot be compared with one of another kind.
-    let minima = (phase_minimum(&now.spectrum).zip(phase_minimum(&baseline.spectrum)))
-        .filter(|(now, first)| now.cdl_f.is_some() == first.cdl_f.is_some());
     Some(Change {
         frequency_hz,
         impedance_percent,

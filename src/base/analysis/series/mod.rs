@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::fit::fit_checked;
+use super::fit::{try_out, with_intervals};
 use super::kramers_kronig::{self, Check};
 use super::{Circuit, Fit, FitOptions, Result, Spectrum};
 pub use choice::{Choice, Trial};
@@ -50,8 +50,14 @@ impl Default for Series {
 impl Series {
     /// Takes the weighting and the effort from `options`. Outliers are always left out, since one
     /// wild point would decide the choice.
-    pub fn new(&FitOptions { weighting, effort, .. }: &FitOptions) -> Self {
-        let options = FitOptions { weighting, effort, robust: true, ..FitOptions::default() };
+    pub fn new(&FitOptions { weighting, effort, part_deviations, .. }: &FitOptions) -> Self {
+        let options = FitOptions {
+            weighting,
+            effort,
+            part_deviations,
+            robust: true,
+            ..FitOptions::default()
+        };
         Self { options, named: None, members: Vec::new() }
     }
 
@@ -100,8 +106,14 @@ impl Series {
 
     /// The fit of the spectrum that was pushed at `place`.
     pub fn fit(&self, place: usize, circuit: &Circuit) -> Result<Arc<Fit>> {
+        let (tried, spectrum) =
+            ((*self.try_out(place, circuit)?).clone(), &self.members[place].spectrum);
+        with_intervals(tried, spectrum, self.check(place), circuit, &self.options).map(Arc::new)
+    }
+
+    fn try_out(&self, place: usize, circuit: &Circuit) -> Result<Arc<Fit>> {
         let (Member { spectrum, fits, .. }, check) = (&self.members[place], self.check(place));
-        let fit = || fit_checked(spectrum, Some(check), circuit, &self.options).map(Arc::new);
+        let fit = || try_out(spectrum, check, circuit, &self.options).map(Arc::new);
         match choice::CANDIDATES
             .iter()
             .chain(&self.named)
@@ -121,6 +133,6 @@ impl Series {
 
     /// The fits of the spectra at `places`, made on every core.
     fn fits(&self, places: &[usize], circuit: &Circuit) -> Vec<Option<Arc<Fit>>> {
-        places.par_iter().map(|&place| self.fit(place, circuit).ok()).collect()
+        places.par_iter().map(|&place| self.try_out(place, circuit).ok()).collect()
     }
 }

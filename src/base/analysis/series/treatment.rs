@@ -20,6 +20,7 @@ pub struct Treatment {
     /// None to have one chosen.
     pub circuit: Option<String>,
     pub weighting: Weighting,
+    pub part_deviations: [f64; 2],
     pub robust: bool,
     pub effort: u32,
     pub guesses: Vec<(String, f64)>,
@@ -48,6 +49,7 @@ impl Default for Treatment {
         Self {
             circuit: None,
             weighting: Weighting::default(),
+            part_deviations: [1.0; 2],
             robust: true,
             effort: 1,
             guesses: Vec::new(),
@@ -90,6 +92,7 @@ impl Treatment {
             // One wild point would decide a choice.
             robust: self.robust || self.circuit.is_none(),
             effort: self.effort,
+            part_deviations: self.part_deviations,
         }
     }
 
@@ -181,6 +184,9 @@ impl Treatment {
             low.chain([name.clone()]).chain(high).collect()
         });
         let weighting = format!("{:?}", self.weighting).to_lowercase();
+        let [real, imaginary] = self.part_deviations;
+        let parts = (self.part_deviations != [1.0; 2])
+            .then(|| format!("real ÷ {real}, imaginary ÷ {imaginary}"));
         let lists: [(&str, Vec<String>); 6] = [
             ("Left out", ends.into_iter().flatten().chain(omitted).collect()),
             ("Leads subtracted", leads.collect()),
@@ -194,7 +200,12 @@ impl Treatment {
             ("Bounded", bounded.collect()),
             (
                 "Weights",
-                Vec::from_iter((self.weighting != Weighting::default()).then_some(weighting)),
+                Vec::from_iter(
+                    (self.weighting != Weighting::default())
+                        .then_some(weighting)
+                        .into_iter()
+                        .chain(parts),
+                ),
             ),
             ("Outliers", Vec::from_iter((!self.options().robust).then(|| "included".into()))),
         ];

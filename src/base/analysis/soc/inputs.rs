@@ -3,8 +3,9 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::health::phase_minimum;
 use crate::analysis::spectrum::interpolate;
-use crate::analysis::statistics::median;
+use crate::analysis::statistics::{mean, median};
 use crate::analysis::{Measurement, Point};
 
 const FREQUENCIES: usize = 7;
@@ -23,13 +24,17 @@ pub enum Input {
     Voltage,
     Impedance,
     Temperature,
+    /// The frequency of the minimum of the phase.
+    FMin,
 }
 
 impl Input {
     /// Such as `voltage, impedance and temperature`.
     pub fn list(inputs: &[Self]) -> String {
-        let words: Vec<String> =
-            inputs.iter().map(|input| format!("{input:?}").to_lowercase()).collect();
+        let words: Vec<String> = inputs
+            .iter()
+            .map(|input| format!("{input:?}").to_lowercase().replace("fmin", "f_min"))
+            .collect();
         match words.split_last() {
             Some((last, rest)) if !rest.is_empty() => format!("{} and {last}", rest.join(", ")),
             _ => words.concat(),
@@ -42,11 +47,16 @@ pub struct Reading {
     pub rested_v: Option<f64>,
     pub temperature_c: Option<f64>,
     pub impedance: Option<Vec<f64>>,
+    /// The mean over the cells.
+    pub ln_f_min: Option<f64>,
 }
 
 impl Reading {
-    pub fn of(cells: &[Measurement], impedance: Option<Vec<f64>>) -> Self {
+    pub fn of(cells: &[Measurement], impedance: Option<Vec<f64>>, with_f_min: bool) -> Self {
+        let minima =
+            cells.iter().filter(|_| with_f_min).filter_map(|cell| phase_minimum(&cell.spectrum));
         Self {
+            ln_f_min: mean(&Vec::from_iter(minima.map(|minimum| minimum.f_min_hz.ln()))),
             rested_v: Measurement::mean_rested_v(cells),
             temperature_c: Measurement::mean_temperature_c(cells),
             impedance,
@@ -60,6 +70,7 @@ impl Reading {
             match input {
                 Input::Voltage => numbers.push(self.rested_v?),
                 Input::Impedance => numbers.extend(self.impedance.as_ref()?),
+                Input::FMin => numbers.push(self.ln_f_min?),
                 Input::Temperature => numbers.push(self.temperature_c?),
             }
         }

@@ -31,6 +31,8 @@ pub enum Method {
     Line,
     /// A regression on whatever the spectra carry.
     Auto,
+    /// The same, with the frequency of the minimum of the phase.
+    AutoWithFMin,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,7 +117,7 @@ impl Calibration {
         }
         match options.method {
             Method::Line => line::make(&known.concat(), options),
-            Method::Auto => regression::make(&known, options),
+            Method::Auto | Method::AutoWithFMin => regression::make(&known, options),
         }
     }
 

@@ -3,23 +3,27 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::inputs::Input::{self, Impedance, Temperature, Voltage};
+use super::inputs::Input::{self, FMin, Impedance, Temperature, Voltage};
 use super::inputs::{Grid, Reading, sound_points};
 use super::model::{MIN_STATES, Model};
 use super::range::{Distance, Span, check_temperature};
-use super::{Calibration, Estimate, Made, Options, known_state, line};
+use super::{Calibration, Estimate, Made, Method, Options, known_state, line};
 use crate::analysis::statistics::deviation;
 use crate::analysis::{Measurement, Result, refuse};
 use crate::text::si;
 
 /// A later battery may lack an input, so each of these gets a model of its own.
-const INPUT_SETS: [&[Input]; 6] = [
+const INPUT_SETS: [&[Input]; 10] = [
     &[Voltage],
     &[Voltage, Temperature],
     &[Voltage, Impedance],
     &[Voltage, Impedance, Temperature],
     &[Impedance],
     &[Impedance, Temperature],
+    &[FMin],
+    &[Voltage, FMin],
+    &[Voltage, Impedance, FMin],
+    &[Voltage, Impedance, Temperature, FMin],
 ];
 const MAX_BATTERIES: usize = 5000;
 /// Temperatures that span less than this show nothing of temperature's effect.
@@ -68,12 +72,24 @@ pub(super) fn make(batteries: &[&[Measurement]], options: &Options) -> Result<Ma
     states.sort_by(|a, b| a.0.total_cmp(&b.0));
     let points: Vec<_> = states.par_iter().map(|(_, cells)| sound_points(cells)).collect();
     let grid = Grid::shared_by(&points.iter().flatten().collect::<Vec<_>>());
-    let known: Vec<(f64, Reading)> = (states.iter().zip(&points))
+    let mut known: Vec<(f64, Reading)> = (states.iter().zip(&points))
         .map(|((soc, cells), points)| {
-            (*soc, Reading::of(cells, grid.as_ref().and_then(|g| g.read(points))))
+            (
+                *soc,
+                Reading::of(
+                    cells,
+                    grid.as_ref().and_then(|g| g.read(points)),
+                    options.method == Method::AutoWithFMin,
+                ),
+            )
         })
         .collect();
 
+    // Errors can be compared only on the same batteries.
+    let given = known.len();
+    known.retain(|(_, reading)| {
+        options.method != Method::AutoWithFMin || reading.ln_f_min.is_some()
+    });
     let span =
         |read: &dyn Fn(&Reading) -> Option<f64>| Span::of(known.iter().filter_map(|k| read(&k.1)));
     let temperature_c = span(&|reading| reading.temperature_c);
@@ -109,7 +125,11 @@ pub(super) fn make(batteries: &[&[Measurement]], options: &Options) -> Result<Ma
         grid,
         models,
     };
-    let mut warnings = Vec::new();
+    let lacking = given - known.len();
+    let mut warnings =
+        Vec::from_iter((lacking > 0).then(|| {
+            format!("{lacking} of the {given} measurements have no f_min, and are left out")
+        }));
     if by_voltage.is_none() {
         warnings.push("the spectra carry no rested voltage, which is usually the best input; add an `Open Circuit Voltage / V` column if you have it".into());
     }
@@ -165,8 +185,11 @@ impl Regression {
         let spectra = cells.iter().map(|cell| &cell.spectrum);
         let cs_f = line::series_capacitance(spectra, self.frequency_hz).ok();
         let mut estimate = Estimate { cs_f, ..Estimate::default() };
-        let mut reading =
-            Reading::of(cells, self.grid.as_ref().and_then(|g| g.read(&sound_points(cells))));
+        let mut reading = Reading::of(
+            cells,
+            self.grid.as_ref().and_then(|g| g.read(&sound_points(cells))),
+            self.models.iter().any(|model| model.inputs.contains(&FMin)),
+        );
         if let Some(band) = self.band_text().filter(|_| reading.impedance.is_none()) {
             estimate.warn_of_range(format!(
                 "the spectrum's sound points do not cover the calibrated band, {band}"
@@ -181,6 +204,8 @@ impl Regression {
         reading
             .impedance
             .take_if(|numbers| self.check_impedance(numbers, &mut estimate) == Distance::Far);
+        // Nothing else tells whether f_min is within what was calibrated.
+        reading.ln_f_min.take_if(|_| reading.impedance.is_none());
         if reading
             .rested_v
             .is_some_and(|volts| self.check_voltage(volts, &mut estimate) == Distance::Far)

@@ -128,3 +128,17 @@ fn a_minimum_that_is_no_double_layer_s_gives_no_cdl() {
         );
     }
 }
+
+#[test]
+fn a_shrunken_double_layer_warns_early_but_only_in_the_same_conditions() {
+    let cell = |cdl_f: f64, celsius: f64| Measurement {
+        temperature_c: Some(celsius),
+        ..spectrum("R0-p(R1,C1)", &[4e-3, 3e-3, cdl_f], &band(1.0, 700.0, 10.0)).into()
+    };
+    let finding = |now| change(&now, &cell(5.0, 25.0), Criteria::default()).unwrap().finding;
+    assert_eq!(finding(cell(2.5, 25.0)), Finding::EarlyWarning);
+    assert_eq!(
+        [cell(4.5, 25.0), cell(7.0, 25.0), cell(2.5, 35.0)].map(finding),
+        [Finding::UnderLimit; 3]
+    );
+}

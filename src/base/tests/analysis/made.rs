@@ -25,10 +25,19 @@ pub fn random(seed: u64) -> Pcg64Mcg {
     Pcg64Mcg::seed_from_u64(seed)
 }
 
-pub fn noisy(mut spectrum: Spectrum, share: f64, seed: u64) -> Spectrum {
-    let mut random = random(seed);
+pub fn noisy(spectrum: Spectrum, share: f64, seed: u64) -> Spectrum {
+    correlated(spectrum, share, 0.0, seed)
+}
+
+/// Each point's noise has this `correlation` with that of the one before.
+pub fn correlated(mut spectrum: Spectrum, share: f64, correlation: f64, seed: u64) -> Spectrum {
+    let (mut random, mut last) = (random(seed), None);
     for point in &mut spectrum.points {
-        let noise = Complex64::new(random.sample(StandardNormal), random.sample(StandardNormal));
+        let fresh = Complex64::new(random.sample(StandardNormal), random.sample(StandardNormal));
+        let noise = last.map_or(fresh, |last| {
+            correlation * last + (1.0 - correlation * correlation).sqrt() * fresh
+        });
+        last = Some(noise);
         point.z_ohm += noise * share * point.z_ohm.norm();
     }
     spectrum

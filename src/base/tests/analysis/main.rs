@@ -1,8 +1,10 @@
 mod battery;
 mod cadmium;
 mod circuits;
+mod drift;
 mod fitting;
 mod health;
+mod intervals;
 mod kramers_kronig;
 mod made;
 mod passive;

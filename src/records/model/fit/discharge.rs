@@ -7,6 +7,9 @@ const IDLE_SHARE: f64 = 0.02;
 /// In nominal capacities: a charge that ends a discharge, and the least that counts as a discharge.
 const MIN_CHARGE: f64 = 0.01;
 const MIN_DEPTH: f64 = 0.05;
+/// Only a charge that puts back this share of a discharge comes near enough to full.
+const MIN_RETURNED: f64 = 0.7;
+const MAX_CHARGE_S: f64 = 48.0 * 3600.0;
 const MAX_STEPS: usize = 1500;
 const MAX_FINAL_REST_S: f64 = 10.0 * 3600.0;
 /// After a rest this long, the voltage before a discharge tells of the acid.
@@ -68,6 +71,8 @@ pub struct Discharge {
     /// At its start.
     pub temperature_c: Option<f64>,
     pub steps: Vec<Step>,
+    /// The charge that follows, with its rests. Empty if it puts back too little to tell anything.
+    pub charge: Vec<Step>,
 }
 
 impl Discharge {
@@ -82,6 +87,18 @@ impl Discharge {
     /// Its mean size under load.
     pub fn current_a(&self) -> f64 {
         3600.0 * self.drawn_ah() / self.loaded().map(|step| step.dt_s).sum::<f64>()
+    }
+
+    /// The least and the greatest current that lasts for a tenth of the charge drawn.
+    pub fn currents_a(&self) -> [f64; 2] {
+        let (mut steps, mut sum_ah) = (Vec::from_iter(self.loaded()), 0.0);
+        steps.sort_by(|a, b| b.mean_a.total_cmp(&a.mean_a));
+        let summed = Vec::from_iter(steps.iter().map(|step| {
+            sum_ah += step.drawn_ah();
+            (sum_ah, -step.mean_a)
+        }));
+        [0.1, 0.9]
+            .map(|share| summed.iter().find(|one| one.0 >= share * sum_ah).map_or(0.0, |one| one.1))
     }
 
     /// The lowest voltage under load.
@@ -105,7 +122,9 @@ pub fn discharges(name: &str, readings: &[Reading], nominal_ah: f64) -> Vec<Disc
         });
         steps.extend(thinned.find(|steps| steps.len() <= MAX_STEPS).unwrap_or_default());
         let temperature_c = readings[first..end].iter().find_map(|reading| reading.temperature_c);
-        let discharge = Discharge { name: name.into(), temperature_c, steps };
+        let mut discharge =
+            Discharge { name: name.into(), temperature_c, steps, charge: Vec::new() };
+        discharge.charge = charge(&readings[end - 1..], idle_a, nominal_ah, discharge.drawn_ah());
         if discharge.drawn_ah() > MIN_DEPTH * nominal_ah && discharge.loaded().count() >= 5 {
             found.push(discharge);
         }
@@ -117,6 +136,19 @@ pub fn discharges(name: &str, readings: &[Reading], nominal_ah: f64) -> Vec<Disc
             .for_each(|(number, one)| one.name += &format!(", discharge {number}"));
     }
     found
+}
+
+/// The first of `readings` is the last of a discharge that drew `drawn_ah`.
+fn charge(readings: &[Reading], idle_a: f64, nominal_ah: f64, drawn_ah: f64) -> Vec<Step> {
+    let is_before_load =
+        |now: &&Reading| now.current_a >= -idle_a && now.time_s - readings[0].time_s < MAX_CHARGE_S;
+    let own = &readings[..1 + readings[1..].iter().take_while(is_before_load).count()];
+    let own = &own[..own.iter().rposition(|now| now.current_a > idle_a).map_or(1, |last| last + 1)];
+    if own[own.len() - 1].charge_ah - own[0].charge_ah < MIN_RETURNED * drawn_ah {
+        return Vec::new();
+    }
+    let mut thinned = (1..60).map(|doublings| thin(own, idle_a, nominal_ah, 2_f64.powi(doublings)));
+    thinned.find(|steps| steps.len() <= MAX_STEPS / 3).unwrap_or_default()
 }
 
 /// How many of `readings` come before the next charge. The first is under load.

@@ -3,24 +3,30 @@
 use crate::analysis::{Matrix, dot};
 
 const MAX_ITERATIONS: usize = 60;
-const PROBE: f64 = 1e-4;
+
 /// A longer step could jump over the knee of a discharge.
 const MAX_STEP: f64 = 0.7;
 /// A step that gains less than this share of the sum of squares ends the search.
 const CONVERGED: f64 = 1e-4;
 
 /// The unknowns near `start` at which the squares of `residuals` have the least sum.
-pub fn minimise(start: Vec<f64>, residuals: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+/// Derivatives are taken over a step of `probe_step`, which must be larger than any jump in them.
+pub fn minimise(
+    start: Vec<f64>,
+    probe_step: f64,
+    residuals: impl Fn(&[f64]) -> Vec<f64>,
+) -> Vec<f64> {
     let (mut misses, mut x, mut damping) = (residuals(&start), start, 1.0);
     for _ in 0..MAX_ITERATIONS {
         let probe = |unknown: usize| {
             let mut probed = x.clone();
-            probed[unknown] += PROBE;
+            probed[unknown] += probe_step;
             residuals(&probed)
         };
         let probed: Vec<_> = (0..x.len()).map(probe).collect();
-        let jacobian =
-            Matrix::from_fn(misses.len(), x.len(), |row, k| (probed[k][row] - misses[row]) / PROBE);
+        let jacobian = Matrix::from_fn(misses.len(), x.len(), |row, k| {
+            (probed[k][row] - misses[row]) / probe_step
+        });
         let (gradient, before) = (jacobian.transposed_times(&misses), dot(&misses, &misses));
         let better = (0..12).find_map(|_| {
             let damped = jacobian.normal(damping);

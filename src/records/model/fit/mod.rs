@@ -1,5 +1,6 @@
 //! Fitting a model to measured discharges and spectra, and judging it on discharges left out.
 
+mod charge;
 mod comparison;
 mod discharge;
 mod least_squares;
@@ -11,8 +12,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 use serde::Serialize;
 
+pub use charge::Charge;
 pub use comparison::Comparison;
 pub use discharge::{Discharge, Reading};
+pub use problem::fit_charging;
 pub use spectrum::CellSpectrum;
 
 use super::file::{self, AMBIENT_C};
@@ -97,6 +100,15 @@ pub struct Judged {
     pub fitted: Comparison,
     /// Against a model fitted to the other discharges, if there are any.
     pub left_out: Option<Comparison>,
+    /// The charge after it, if the record has one.
+    pub charge: Option<JudgedCharge>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct JudgedCharge {
+    pub measured: Charge,
+    pub fitted: Charge,
+    pub left_out: Option<Charge>,
 }
 
 /// Fits all the measurements, and then all but each discharge in turn. `progress` is told how many
@@ -140,6 +152,13 @@ pub fn fit(
         start_soc_percent: 100.0 * (1.0 - start),
         fitted: Comparison::of(&model, (discharge, start)),
         left_out: other.map(|other| Comparison::of(&other, (discharge, start))),
+        charge: Charge::measured((discharge, start))
+            .zip(Charge::of(&model, (discharge, start)))
+            .map(|(measured, fitted)| JudgedCharge {
+                measured,
+                fitted,
+                left_out: other.and_then(|other| Charge::of(&other, (discharge, start))),
+            }),
     };
     let discharges: Vec<Judged> = all.iter().zip(&models).map(judge).collect();
     let errors: Vec<f64> = known.spectra.iter().map(|one| one.error_percent(&model)).collect();
@@ -237,11 +256,12 @@ fn usual_model(known: &Measurements) -> BatteryModel {
 }
 
 fn evidence(discharges: &[Started<'_>], spectra: &[CellSpectrum]) -> Vec<Evidence> {
-    let currents_a = range(discharges.iter().map(|(one, _)| one.current_a()));
+    let currents_a = range(discharges.iter().flat_map(|(one, _)| one.currents_a()));
     let temperatures_c = range(spectra.iter().filter_map(|spectrum| spectrum.temperature_c));
     let kinds = [
         (Evidence::Discharges, true),
         (Evidence::SeveralCurrents, currents_a.is_some_and(|(low, high)| high >= 1.2 * low)),
+        (Evidence::Charges, discharges.iter().any(|(one, _)| !one.charge.is_empty())),
         (Evidence::Spectra, !spectra.is_empty()),
         (
             Evidence::SpectraAtSeveralTemperatures,

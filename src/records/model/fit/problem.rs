@@ -3,7 +3,7 @@
 use super::discharge::Discharge;
 use super::least_squares::minimise;
 use super::{CellSpectrum, follow};
-use crate::model::parameters::{Fitting, PARAMETERS, Parameter};
+use crate::model::parameters::{Evidence, Fitting, PARAMETERS, Parameter};
 use crate::model::{Battery, BatteryModel, CellDesign};
 
 /// Misses up to these count by their square, and larger ones by their logarithm, so that a glitch
@@ -17,11 +17,45 @@ const SPECTRUM_WEIGHT: f64 = 15.0;
 /// How far from full a discharge is expected to start, when that is searched for.
 const START_SPREAD: f64 = 0.2;
 
+const PROBE: f64 = 1e-4;
+/// Near full charge, the solver of a cell takes steps of its own choice.
+const CHARGE_PROBE: f64 = 0.02;
+
 /// A discharge, and the share of the usable charge that was gone when it began.
 pub type Started<'a> = (&'a Discharge, f64);
 
 /// `usual` with its constants fitted, as far as the evidence goes.
 pub fn fit(
+    usual: &BatteryModel,
+    discharges: &[Started<'_>],
+    spectra: &[CellSpectrum],
+) -> BatteryModel {
+    // Charging comes last and alone, so that it cannot spoil the fit of a discharge.
+    let model = fit_discharging(usual, discharges, spectra);
+    let charged =
+        || discharges.iter().filter(|one| !one.0.charge.is_empty()).map(|one| (model, *one));
+    // How empty the battery was is sure only after a discharge from full.
+    let has_sure = charged().any(|(_, (_, start))| start == 0.0);
+    let charged = Vec::from_iter(charged().filter(|(_, (_, start))| *start == 0.0 || !has_sure));
+    if charged.is_empty() { model } else { model.with_charging(fit_charging(usual, &charged)) }
+}
+
+/// The constants of charging that suit each model's own discharge and charge, from those of `usual`.
+pub fn fit_charging(usual: &BatteryModel, charged: &[(BatteryModel, Started<'_>)]) -> [f64; 4] {
+    let fitted = PARAMETERS.iter().filter_map(|one| Some((one, one.fitting?)));
+    let free = Vec::from_iter(fitted.filter(|(_, fitting)| fitting.needs == Evidence::Charges));
+    let unknowns = Unknowns { usual: *usual, free };
+    let found = minimise(vec![0.0; unknowns.free.len()], CHARGE_PROBE, |x| {
+        let (charging, mut misses) = (unknowns.model(x).design.charging(), x.to_vec());
+        for (model, started) in charged {
+            super::charge::misses(&model.with_charging(charging), *started, &mut misses);
+        }
+        misses
+    });
+    unknowns.model(&found).design.charging()
+}
+
+fn fit_discharging(
     usual: &BatteryModel,
     discharges: &[Started<'_>],
     spectra: &[CellSpectrum],
@@ -45,7 +79,7 @@ pub fn starts(usual: &BatteryModel, discharges: &[Discharge]) -> Vec<f64> {
     let unknowns = Unknowns::new(usual, &from_full, &[]);
     let count = unknowns.free.len();
     let share = |x: &f64| (START_SPREAD * x.abs()).min(0.95);
-    let found = minimise([vec![0.0; count], vec![0.1; discharges.len()]].concat(), |x| {
+    let found = minimise([vec![0.0; count], vec![0.1; discharges.len()]].concat(), PROBE, |x| {
         let (model, mut misses) = (unknowns.model(x), x.to_vec());
         for (discharge, start) in discharges.iter().zip(&x[count..]) {
             voltage_misses(&model, (discharge, share(start)), &mut misses);
@@ -67,8 +101,11 @@ impl Unknowns {
     fn new(usual: &BatteryModel, discharges: &[Started<'_>], spectra: &[CellSpectrum]) -> Self {
         let evidence = super::evidence(discharges, spectra);
         let fitted = PARAMETERS.iter().filter_map(|one| Some((one, one.fitting?)));
-        let mut free: Vec<_> =
-            fitted.filter(|(_, fitting)| evidence.contains(&fitting.needs)).collect();
+        let mut free: Vec<_> = fitted
+            .filter(|(_, fitting)| {
+                evidence.contains(&fitting.needs) && fitting.needs != Evidence::Charges
+            })
+            .collect();
         free.sort_by_key(|(_, fitting)| fitting.needs);
         Self { usual: BatteryModel { design: sized_for(usual, discharges), ..*usual }, free }
     }
@@ -92,7 +129,7 @@ impl Unknowns {
         discharges: &[Started<'_>],
         spectra: &[(&CellSpectrum, f64)],
     ) -> Vec<f64> {
-        minimise(start, |x| {
+        minimise(start, PROBE, |x| {
             let (model, mut misses) = (self.model(x), x.to_vec());
             discharges.iter().for_each(|one| voltage_misses(&model, *one, &mut misses));
             spectra.iter().for_each(|one| impedance_misses(&model, *one, &mut misses));

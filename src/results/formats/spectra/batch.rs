@@ -187,10 +187,16 @@ impl Selection {
 }
 
 impl Extraction {
-    pub fn read(files: &[PathBuf], options: &ReadOptions, min_coherence: f64) -> Self {
+    /// Each voltage was sampled `delay_s` after the current in its row.
+    pub fn read(
+        files: &[PathBuf],
+        options: &ReadOptions,
+        min_coherence: f64,
+        delay_s: f64,
+    ) -> Self {
         let mut all = Self::default();
         for (file, path) in files.iter().enumerate() {
-            let Some((record, found)) = all.batch.keep(extract(path, options, min_coherence))
+            let Some((record, mut found)) = all.batch.keep(extract(path, options, min_coherence))
             else {
                 continue;
             };
@@ -198,6 +204,10 @@ impl Extraction {
             all.batch.warnings.extend(record.warnings.iter().map(named));
             all.notes.extend(found.notes.iter().map(named));
             all.coherence.push(found.coherence);
+            for point in &mut found.points {
+                point.z_ohm *=
+                    analysis::Complex64::cis(-std::f64::consts::TAU * point.frequency_hz * delay_s);
+            }
             let spectrum = Spectrum::new(path.display().to_string(), found.points);
             let measurement = Measurement { simulated: record.simulated, ..spectrum.into() };
             all.batch.push(measurement, Origin { file, format: record.format });

@@ -47,6 +47,7 @@ pub struct Prepared {
     /// What the steps' expected times rest on. None if they are only rough.
     pub forecast: Option<Forecast>,
     pub soc_calibration: Option<PathBuf>,
+    pub capacity_calibration: Option<PathBuf>,
     pub warnings: Vec<String>,
     pub bench_name: Option<String>,
     /// The Nano's port, and the instruments with what they do if the PC dies.
@@ -179,6 +180,10 @@ impl RunChoices {
         plan.refuse_harm()?;
         warnings.extend(plan.cautions_on(wiring.as_ref()));
         let soc_calibration = soc_calibration.map(|path| config.resolve(&path));
+        let facts = self.battery.as_ref().and_then(|id| config.batteries.get(id));
+        let capacity_calibration = facts
+            .and_then(|facts| facts.get("capacity_calibration"))
+            .map(|path| config.resolve(path.as_ref()));
         let hours = self.hours.clone().or(config.operator.hours.clone());
         let attendance = Attendance {
             start_unix_s: self.start_unix_s,
@@ -198,6 +203,7 @@ impl RunChoices {
             model_text,
             forecast,
             soc_calibration,
+            capacity_calibration,
             warnings,
             bench_name: self.bench.name.clone(),
             port: bench.port.filter(|_| wiring.as_ref().is_none_or(|wiring| wiring.guardian)),
@@ -255,10 +261,11 @@ impl RunChoices {
             return Vec::new();
         };
         let known = || {
-            plan.parameters
-                .iter()
-                .map(|parameter| parameter.name.as_str())
-                .chain(["soc_calibration", "model"])
+            plan.parameters.iter().map(|parameter| parameter.name.as_str()).chain([
+                "soc_calibration",
+                "capacity_calibration",
+                "model",
+            ])
         };
         let unused = facts.0.iter().filter(|(key, _)| known().all(|name| name != key));
         let warning = |(key, _): &(String, String)| {

@@ -1,8 +1,8 @@
 //! Which model a run simulates, and which it forecasts with.
 
 use crate::analysis::Direction;
-use crate::model::BatteryModel;
 use crate::model::forecast::Forecast;
+use crate::model::{BatteryModel, VRLA};
 use crate::procedure::{MAX_CELLS, Plan};
 use crate::simulator::parts::{self, Model, spec};
 
@@ -60,7 +60,30 @@ pub fn forecast_real(
     if !is_start_stated {
         battery.discharged = plan.assumed_discharged();
     }
-    forecast(plan, &spec, battery, model.file_text.is_some(), is_start_stated)
+    let is_own_model = model.file_text.is_some();
+    let caveats = caveats(plan, &battery, is_own_model);
+    forecast(plan, &spec, battery, is_own_model, is_start_stated)
+        .map(|found| Forecast { caveats, ..found })
+}
+
+fn caveats(plan: &Plan, model: &BatteryModel, is_own_model: bool) -> Vec<String> {
+    let has = |direction| plan.powers().any(|power| power.direction() == direction);
+    let charging = model.design.charging();
+    let all = [
+        (
+            has(Direction::Discharge) && !is_own_model,
+            "its discharges are those of another, new battery",
+        ),
+        (
+            has(Direction::Charge) && charging == [0.0; 4],
+            "its charges rest on no measured data, and may take twice as long",
+        ),
+        (
+            has(Direction::Charge) && charging == VRLA.charging(),
+            "its charges are those of new 7 Ah AGM batteries",
+        ),
+    ];
+    all.into_iter().filter(|one| one.0).map(|one| one.1.into()).collect()
 }
 
 fn forecast(
@@ -81,6 +104,7 @@ fn forecast(
         is_start_stated: is_start_stated || plan.battery.full,
         approaches: Vec::new(),
         is_extrapolated: false,
+        caveats: Vec::new(),
     };
     forecast.follow(plan, &battery);
     Some(forecast)
