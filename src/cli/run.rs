@@ -112,6 +112,15 @@ pub fn run(arguments: Run, config: &Config) -> Result<Exit> {
             .iter()
             .for_each(|warning| output::warn(warning));
     }
+    let can_learn = arguments.capacity_calibration.is_some() || choices.battery.is_some();
+    if prepared.plan.test == Some(crate::procedure::Test::Prediction)
+        && !can_learn
+        && !manner.background_child
+    {
+        output::warn(
+            "this run will have nothing to predict from. Give --capacity-calibration FILE, or a --battery that has three whole discharges in its history",
+        );
+    }
     if !manner.is_here() {
         return manner.hand_over(config);
     }

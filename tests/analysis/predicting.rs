@@ -27,6 +27,10 @@ fn a_fifth_of_a_discharge_predicts_it_and_what_is_unlike_the_known_is_withheld()
     home.plante("analyze predict 90.plante 95.plante --save c.json").expect(1).says("there are 2");
     home.plante("analyze predict 90.plante 95.plante 105.plante 110.plante --save c.json")
         .expect(0);
+    home.plante("analyze predict 90.plante 90.plante 90.plante").expect(1).says("is given twice");
+    home.plante("analyze predict 100.plante --calibration c.json --cutoff 11V")
+        .expect(2)
+        .says("to 10.50 V");
     let found = home.json("analyze predict 100.plante --calibration c.json");
     let ([low, high], measured) = (
         ["low_ah", "high_ah"].map(|key| found["prediction"][key].as_f64().unwrap()),
@@ -41,9 +45,9 @@ fn a_fifth_of_a_discharge_predicts_it_and_what_is_unlike_the_known_is_withheld()
     for (sim, amperes, why) in [
         ("vrla", 10, "current"),
         ("vrla:ambient=5", 20, "temperature"),
-        ("vrla:capacity=50", 20, "unlike"),
+        ("vrla:capacity=50", 20, "lower"),
         ("vrla-aged", 20, "known discharge"),
-        ("vrla:soc=70", 20, "unlike"),
+        ("vrla:soc=70", 20, "lower"),
     ] {
         let part = WHOLE.replace("20 A until", &format!("{amperes} A for 1 h or until"));
         home.try_procedure(&part, &format!("--sim={sim} --set capacity=100Ah"), 0);
@@ -98,6 +102,7 @@ mod shared_data {
         for name in names {
             home.plante(&format!("import {data}/cycling/{name}.csv -o {name}.plante")).expect(0);
         }
+        near(&home.json("summary C01.plante")["floats"][1]["current_a"], 0.14, 0.1);
         let mut results = [const { Vec::new() }; 3];
         for name in names {
             let others = Vec::from_iter(

@@ -6,7 +6,7 @@ use clap::Args;
 use eyre::{Result, WrapErr, bail};
 use serde_json::json;
 
-use crate::analysis::battery::prediction::{Calibration, Curve};
+use crate::analysis::battery::prediction::{Calibration, Curve, MIN_CURVES};
 use crate::cli::eis::positive;
 use crate::cli::import::{Declared, Opened};
 use crate::cli::output::{self, Exit, UsageError};
@@ -15,6 +15,7 @@ use crate::config::Config;
 use crate::formats::calibration;
 use crate::procedure::quantity::Unit;
 use crate::runlog::Log;
+use crate::state::Discharge;
 use crate::summary::prediction::{Predicted, curve, whole_curves};
 use crate::summary::{Section, Table, or_dash};
 use crate::text::si;
@@ -122,8 +123,16 @@ impl Predict {
                 format!("{withheld} of {count}"),
             ]
         };
-        section.table =
-            Some(Table::new(&["Depth", "RMS error, left out", "Withheld"], errors.map(row)));
+        match count > MIN_CURVES {
+            true => {
+                section.table =
+                    Some(Table::new(&["Depth", "RMS error, left out", "Withheld"], errors.map(row)))
+            }
+            false => section.row(
+                "Error",
+                "not known, since that takes one more discharge. Its intervals will be wide",
+            ),
+        }
         sections::print(&[section]).map(|()| Exit::Done)
     }
 
@@ -133,26 +142,44 @@ impl Predict {
         file: &Path,
         config: &dyn Fn() -> Result<Config>,
     ) -> Result<Exit> {
+        if self.declared.cutoff.is_some_and(|volts| (volts / learnt.cutoff_v - 1.0).abs() > 0.005) {
+            let why = format!(
+                "the calibration predicts the capacity to {:.2} V; learn another one for this --cutoff",
+                learnt.cutoff_v
+            );
+            return Err(UsageError(why).into());
+        }
         let Opened { log, folder: _folder } = self.open(file, config)?;
-        let Some(discharge) = log.state().discharges.last() else {
+        let state = log.state();
+        // What goes on below a cutoff is the tail of the discharge before it.
+        let is_tail = |two: &[Discharge]| {
+            two[0].steps.last().map(|last| last + 1) == two[1].steps.first().copied()
+        };
+        let tails = state.discharges.windows(2).rev().take_while(|two| is_tail(two)).count();
+        let Some(discharge) = state.discharges.iter().rev().nth(tails) else {
             bail!("{} has no discharge", file.display())
         };
-        let curve =
-            curve(&log, log.state(), discharge, "")?.map(|curve| self.at_temperature(curve));
-        let measured_ah = curve
-            .as_ref()
-            .filter(|curve| curve.end_v <= 1.005 * learnt.cutoff_v)
-            .map(|curve| curve.ah);
+        let curve = curve(&log, state, discharge, "")?.map(|curve| self.at_temperature(curve));
+        let measured_ah =
+            curve.as_ref().filter(|curve| curve.end_v <= 1.005 * learnt.cutoff_v).map(|curve| {
+                let below = curve.points.iter().find(|point| point.1 < 0.998 * learnt.cutoff_v);
+                below.map_or(curve.ah, |point| point.0)
+            });
         let drawn_ah = curve.as_ref().map_or(0.0, |curve| curve.ah);
         let up_to_ah =
             self.up_to.or(measured_ah.map(|_| USUAL_DEPTH * learnt.usual_ah())).unwrap_or(drawn_ah);
         let found = Predicted::of(learnt, curve.as_ref(), up_to_ah.min(drawn_ah));
-        let has_temperatures =
-            |curve: &Curve| curve.temperature_c.and(learnt.curves[0].temperature_c).is_some();
-        if found.latest.is_some() && !curve.as_ref().is_some_and(has_temperatures) {
-            output::warn(
-                "a temperature is not known, so it is taken to be that of the known discharges",
-            );
+        let lacking = match curve.as_ref().and_then(|curve| curve.temperature_c) {
+            _ if learnt.curves.iter().all(|known| known.temperature_c.is_none()) => {
+                Some("the calibration")
+            }
+            None => Some("this record"),
+            Some(_) => None,
+        };
+        if let Some(which) = lacking.filter(|_| found.latest.is_some()) {
+            output::warn(&format!(
+                "{which} has no temperature, so both are taken to be equally warm. Give --temperature when you read it"
+            ));
         }
         let simulated = log.state().simulated();
         if self.json {

@@ -149,7 +149,7 @@ impl Results for Checks<'_> {
                 .max_by(|a, b| a.excess_percent.abs().total_cmp(&b.excess_percent.abs()));
             parts.extend(worst.map(|at| {
                 format!(
-                    "Z-HIT: |Z| is at most {:+.1} % from what the phase implies, at {}",
+                    "Z-HIT: the largest gap between |Z| and what the phase implies is {:+.1} %, at {}",
                     at.excess_percent,
                     crate::text::si(at.frequency_hz, "Hz")
                 )

@@ -99,6 +99,9 @@ pub fn differential(log: &Log, state: &RunState) -> Result<Chart, LogError> {
         Axis::plain("Voltage", "V"),
         Axis::plain("Charge for each volt", "Ah/V"),
     );
+    if state.discharges.iter().any(|one| one.steps.len() > 1) {
+        chart.notes.push("Each rest or change of current leaves a false dip and peak".into());
+    }
     for curve in battery(log, state)?.series {
         let Some((low_v, high_v)) =
             range(curve.points.iter().map(|point| point.1).filter(|volts| !volts.is_nan()))

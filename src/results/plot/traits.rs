@@ -55,8 +55,12 @@ pub fn prediction(predicted: &Predicted) -> Chart {
     let bars = all().flat_map(|one| [(one.from_ah, one.low_ah), (one.from_ah, one.high_ah), GAP]);
     chart.add("predicted", Hue::Nth(0), Stroke::Interval, bars);
     chart.add("predicted", Hue::Nth(0), Stroke::Joined, all().map(|one| (one.from_ah, one.ah)));
-    chart
-        .notes
-        .push("Bars are 95 % intervals. These are predictions, and no measured capacities".into());
+    let usual = "Bars are 95 % intervals. These are predictions, and no measured capacities";
+    chart.notes.push(
+        predicted
+            .withheld
+            .as_ref()
+            .map_or(usual.into(), |why| format!("The latest is withheld: {why}")),
+    );
     chart
 }

@@ -256,8 +256,12 @@ fn floats(log: &Log, state: &RunState) -> Result<Vec<Float>, LogError> {
             .action
             .power()
             .filter(|power| power.direction() == Direction::Charge);
+        // An import's samples do not say how they were regulated, but its steps do.
+        let is_told =
+            state.header.imported.is_some() && power.is_some_and(|power| power.hold_v.is_some());
         let is_held = |end: Sample| {
-            end.output == Output::Voltage && FLOAT_CELL_V.contains(&(end.voltage_v / cells))
+            (is_told || end.output == Output::Voltage)
+                && FLOAT_CELL_V.contains(&(end.voltage_v / cells))
         };
         power.is_some()
             && last(record).is_some_and(is_held)

@@ -30,6 +30,8 @@ const LEAST_ERROR: f64 = 0.005;
 /// Whole discharges end within this share of one voltage, and start within the second.
 const SAME_V: (f64, f64) = (0.03, 0.04);
 
+const UNLIKE: &str = ". It may be worn, not full, or of another type. A whole discharge will tell";
+
 /// A discharge at a steady current from full, whole or not.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Curve {
@@ -122,8 +124,12 @@ impl Calibration {
             median(curves.iter().map(start_v)).unwrap_or(0.0),
             curves.iter().all(|curve| curve.simulated),
         );
+        let mut seen = std::collections::HashSet::new();
         curves.retain(|curve| {
             let why = match () {
+                _ if !seen.insert([curve.ah, start_v(curve)].map(f64::to_bits)) => {
+                    "is given twice".into()
+                }
                 _ if curve.simulated != simulated => "is simulated".into(),
                 _ if (curve.end_v / cutoff_v - 1.0).abs() > SAME_V.0 => {
                     format!("ends at {:.2} V, and not at {cutoff_v:.2} V", curve.end_v)
@@ -222,17 +228,19 @@ impl Calibration {
             let (low, high) = range(known.iter().map(|one| one.signs[nth])).unwrap_or_default();
             let reach = (high - low).max(5.0 * NOISE[nth]);
             if !(low - reach..=high + reach).contains(&signs[nth]) {
+                let side = [["lower", "higher"], ["flatter", "steeper"]][nth]
+                    [usize::from(signs[nth] > high)];
                 return refuse(format!(
-                    "its {what} after {} is unlike that of any known discharge",
+                    "its {what} after {} is {side} than in any known discharge{UNLIKE}",
                     si(ah, "Ah")
                 ));
             }
         }
         let [by_voltage, by_slope] = lines(&known, signs);
         if (by_voltage.0 - by_slope.0).abs() > 1.5 * t.min(3.0) * quarrel {
-            return refuse(
-                "its voltage and its slope point to different capacities, as in no known discharge",
-            );
+            return refuse(format!(
+                "its voltage and its slope disagree more than in any known discharge{UNLIKE}"
+            ));
         }
         let (centre, margin) = (
             (by_voltage.0 + by_slope.0) / 2.0,

@@ -50,7 +50,7 @@ impl Parameter {
         match self.interval().map(|(low, high)| (low, high, low > 1e-3 * high)) {
             None => String::new(),
             Some((low, high, true)) => format!("{} to {}", text(low), text(high)),
-            Some(_) if !self.is_determined() => "wider than 1 to 1,000".into(),
+            Some(_) if !self.is_determined() => "almost any value".into(),
             Some((low, high, _)) if high / self.value > self.value / low => {
                 format!("{} or more", text(low))
             }
