@@ -70,9 +70,9 @@ fn every_test_is_reported_alone_and_overlaid() {
         ),
         ("formation", &["--set", "time=3h"], &["<h2>Cadmium electrode", "reference band"]),
         ("health-check", &[], &["<h2>Health", "aria-label=\"Nyquist"]),
-        ("supercap", &[], &["<h2>Supercapacitor", "predicted</span>"]),
-        ("supercap-cv", &[], &["<h2>Supercapacitor", "predicted</span>"]),
-        ("supercap-discharge", &[], &["<h2>Supercapacitor", "predicted</span>"]),
+        ("supercap", &[], &["<h2>Supercapacitor", ">predicted</text>"]),
+        ("supercap-cv", &[], &["<h2>Supercapacitor", ">predicted</text>"]),
+        ("supercap-discharge", &[], &["<h2>Supercapacitor", ">predicted</text>"]),
         ("supercap-leakage", &[], &["<h2>Supercapacitor", "Leakage"]),
     ];
     let logs = tests.map(|(procedure, settings, wanted)| {
