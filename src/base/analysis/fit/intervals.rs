@@ -20,12 +20,14 @@ const CORRELATIONS: [(f64, f64); 7] =
     [(0.0, 6.0), (0.2, 1.0), (0.4, 1.0), (0.57, 1.0), (0.72, 1.0), (0.83, 1.0), (0.92, 1.0)];
 /// Up to this half-width, in the logarithm, the parabola will do.
 const NARROW: f64 = 0.25;
+/// Beyond this one, the parameter has no effect of its own, and no end is worth looking for.
+const HOPELESS: f64 = 1e3;
 /// Lets parameters that stand in for each other have a variance, which is then huge.
 const RIDGE: f64 = 1e-12;
 /// Values this factor beyond an interval are in another valley.
 const APART: f64 = 1.5;
 const MAX_TRIES: usize = 4;
-const DESCENT_STEPS: usize = 12;
+const DESCENT_STEPS: usize = 6;
 
 pub fn add(problem: &Problem, fit: &mut Fit) {
     let values = fit.parameters.iter().enumerate().map(|(i, found)| problem.hold(i, found.value));
@@ -81,7 +83,8 @@ fn around(problem: &Problem, values: &[f64], chi2: f64) -> (Vec<(f64, f64)>, f64
         let end = |side: f64| match half_width {
             _ if problem.is_exponent(i) => values[i] + side * half_width,
             ..NARROW => values[i] * (side * half_width).exp(),
-            _ => profile.end(side, half_width.ln_1p()),
+            ..HOPELESS => profile.end(side, half_width.ln_1p()),
+            _ => side * f64::INFINITY,
         };
         (ends[i], least_rise) =
             ((problem.hold(i, end(-1.0)), problem.hold(i, end(1.0))), least_rise.min(rise));
@@ -172,10 +175,10 @@ impl Profile<'_> {
             distance = distance.min(farthest);
             let mut walker = Walker::new(values.clone());
             [held.lower[index], held.upper[index], walker.values[index]] = [at(distance); 3];
-            Descent::new(&held).advance(&mut walker, DESCENT_STEPS, 0.02 * self.rise / self.chi2);
+            Descent::new(&held).advance(&mut walker, DESCENT_STEPS, 0.1 * self.rise / self.chi2);
             let share = ((walker.chi2 - self.chi2).max(0.0) / self.rise).sqrt().min(1e3);
             match share {
-                0.93..1.15 => return at(distance / share.min(1.0)),
+                0.85..1.2 => return at(distance / share.min(1.0)),
                 ..1.0 if distance == farthest => return limit,
                 ..1.0 => (inside, values) = ((distance, share), walker.values),
                 _ => outside = Some((distance, share)),
