@@ -48,6 +48,24 @@ fn a_report_tells_the_whole_story_and_escapes_it() {
 }
 
 #[test]
+fn a_report_follows_each_parameter_of_the_circuit_across_the_states() {
+    let folder = tempdir().unwrap();
+    story::stored(folder.path(), story::END_S);
+    let page = printed(folder.path(), &["report", "story.plante"]);
+    let (_, fits) = page.split_once("<h2>Fitted parameters").unwrap();
+    let fits = fits.split("<h2>").next().unwrap();
+    let names = |before: &str, after: char| {
+        Vec::from_iter(fits.split(before).skip(1).map(|rest| rest.split(after).next().unwrap()))
+    };
+    let mut listed = names("<dt>", '<');
+    listed.retain(|name| !["Circuit", "Table"].contains(name));
+    assert!(listed.contains(&"R0"), "{listed:?}");
+    let mut drawn = names("aria-label=\"", ':');
+    drawn.retain(|name| !name.starts_with("Legend"));
+    assert_eq!(drawn, listed);
+}
+
+#[test]
 fn a_run_that_has_barely_begun_has_a_report() {
     for until_s in [0.0, 1.0, 1690.0] {
         let folder = tempdir().unwrap();

@@ -7,7 +7,7 @@ use crate::analysis::equivalents::QUANTITIES;
 use crate::analysis::kramers_kronig;
 use crate::plot::impedance::{self, Projection, all_traces};
 use crate::plot::timeline::{self, Pane};
-use crate::plot::trend::{Against, MINIMUM, followable, trend};
+use crate::plot::trend::{Against, MINIMUM, followable, parameters, trend};
 use crate::plot::{self, Chart, cells, cycles, discharge, electrodes, equivalents, traits};
 use crate::runlog::Log;
 use crate::study::Study;
@@ -261,11 +261,10 @@ pub fn lay_over(charts: &mut Vec<Chart>, own: Vec<Chart>, nth: usize, name: &str
 
 /// Of `names`, or else of every parameter of the circuit.
 fn trends(studies: &[Study], names: &[String], against: Against) -> Result<Vec<Chart>> {
-    let (all, studies) =
-        (studies.first().map(followable).unwrap_or_default(), Vec::from_iter(studies));
-    let mut chosen = Vec::from_iter(
-        all.iter().rev().skip(MINIMUM.len()).rev().skip(4).filter(|_| names.is_empty()),
-    );
+    let [all, fitted] =
+        [followable, parameters].map(|list| studies.first().map(list).unwrap_or_default());
+    let studies = Vec::from_iter(studies);
+    let mut chosen = Vec::from_iter(fitted.iter().filter(|_| names.is_empty()));
     for name in names {
         let Some(followed) = all.iter().find(|one| one.name.eq_ignore_ascii_case(name)) else {
             bail!(

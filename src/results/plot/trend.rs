@@ -22,26 +22,31 @@ pub struct Followed {
 pub const MINIMUM: [(&str, &str, &str); 2] =
     [("f_min", "frequency of least phase", "Hz"), ("Cdl", "double layer, by f_min", "F")];
 
-/// The equivalents, Cs and Rs first, then the parameters of the circuit, and last the [`MINIMUM`].
+/// The parameters of the circuit that was fitted last.
+pub fn parameters(study: &Study) -> Vec<Followed> {
+    let fitted =
+        study.subjects.iter().rev().find_map(|one| one.fit.as_ref()).map(|fit| fit.described());
+    let followed = fitted.into_iter().flatten().map(|found| Followed {
+        name: found.parameter.name,
+        description: found.description,
+        unit: found.parameter.unit,
+    });
+    followed.collect()
+}
+
+/// The equivalents, Cs and Rs first, then the [`parameters`], and last f_min and Cdl.
 pub fn followable(study: &Study) -> Vec<Followed> {
     let equivalents = QUANTITIES[..4].iter().map(|one| Followed {
         name: one.name.into(),
         description: one.description.into(),
         unit: one.unit.into(),
     });
-    let fitted =
-        study.subjects.iter().rev().find_map(|one| one.fit.as_ref()).map(|fit| fit.described());
-    let fitted = fitted.into_iter().flatten().map(|found| Followed {
-        name: found.parameter.name,
-        description: found.description,
-        unit: found.parameter.unit,
-    });
     let minimum = MINIMUM.map(|(name, description, unit)| Followed {
         name: name.into(),
         description: description.into(),
         unit: unit.into(),
     });
-    equivalents.chain(fitted).chain(minimum).collect()
+    equivalents.chain(parameters(study)).chain(minimum).collect()
 }
 
 /// A value that the spectrum determines, and its interval.

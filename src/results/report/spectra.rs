@@ -4,7 +4,7 @@ use super::Block;
 use crate::analysis::battery::cycles::spread;
 use crate::analysis::{Described, Point, with_unit};
 use crate::plot::impedance::{Projection, relaxations, residuals, traces};
-use crate::plot::trend::{Against, Followed, followable, trend};
+use crate::plot::trend::{Against, Followed, followable, parameters, trend};
 use crate::plot::{Chart, Hue, Stroke};
 use crate::state::{RunState, SweepRecord};
 use crate::study::{Study, Subject};
@@ -131,13 +131,8 @@ pub fn fits(state: &RunState, study: &Study) -> Block {
     });
     block.section.table = Some(Table { header, rows: rows.collect() });
     if numbered(state).nth(1).is_some() {
-        let followable = followable(study);
-        let count = model.parameters.len();
-        for row in followable[followable.len().saturating_sub(count)..].chunks(if count % 3 == 1 {
-            2
-        } else {
-            3
-        }) {
+        let parameters = parameters(study);
+        for row in parameters.chunks(if parameters.len() % 3 == 1 { 2 } else { 3 }) {
             let titled = |followed: &Followed| Chart {
                 title: followed.name.clone(),
                 ..trend(&[study], followed, Against::Soc, None)
