@@ -84,10 +84,9 @@ pub fn show(terminal: Terminal, console: Console, json: bool) -> Result<Exit> {
     if is_replay {
         return Ok(Exit::Done);
     }
-    let log = &log;
-    let run = Log::open(log)?;
+    let run = Log::open(&log)?;
     if !run.is_live() || run.state().outcome.is_some() {
-        return summary::conclude(log, json);
+        return summary::conclude(&log, json);
     }
     let (status, log) = (run.status(), log.display());
     output::tell(&format!(

@@ -112,7 +112,7 @@ json!({ "time": utc(schedule.unix_s(visit.time_s) + 0.5), "what": visit.what, "s
             "model": forecast.model,
             "start_soc_percent": forecast.start_soc_percent,
             "start_assumed": !forecast.is_start_stated,
-    "caveats": forecast.caveats,
+            "caveats": forecast.caveats,
         })),
         "if_pc_dies": safety,
         "selftests": tested.map(|(one, report)| json!({

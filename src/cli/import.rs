@@ -183,7 +183,7 @@ pub fn names(groups: &[Vec<PathBuf>]) -> Vec<String> {
 
 pub fn import(arguments: &Import, config: &dyn Fn() -> Result<Config>) -> Result<Exit> {
     let Import { files, output: log, .. } = arguments;
-    if let Some(own) = files.iter().find(|path| path.is_file() && Log::recognises(path)) {
+    if let Some(own) = files.iter().find(|path| Log::recognises(path)) {
         return Err(UsageError(format!(
             "{} is a run log already, and needs no import",
             own.display()

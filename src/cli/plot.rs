@@ -9,6 +9,7 @@ use eyre::{Result, eyre};
 use super::eis::{Band, Fitting, hertz};
 use super::import::{Declared, names};
 use super::output::{self, Exit, UsageError};
+use crate::analysis::soc;
 use crate::config::Config;
 use crate::figure::catalogue::{Choices, Name};
 use crate::figure::{Figure, Format, Size};
@@ -62,10 +63,10 @@ struct OfSpectra {
     #[arg(long, default_value = "soc")]
     against: Against,
     /// The frequencies of `soc`
-    #[arg(long, value_name = "HZ", value_delimiter = ',', default_value = "10", value_parser = hertz)]
+    #[arg(long, value_name = "HZ", value_delimiter = ',', default_values_t = [soc::DEFAULT_FREQUENCY_HZ], value_parser = hertz)]
     frequency: Vec<f64>,
     /// The line of `soc` leaves out the states above this
-    #[arg(long, value_name = "PERCENT", default_value_t = 99.0)]
+    #[arg(long, value_name = "PERCENT", default_value_t = soc::FULL_PERCENT)]
     max_soc: f64,
     /// Draw the measured points alone
     #[arg(long, conflicts_with = "circuit")]
@@ -106,12 +107,9 @@ impl Paper {
     ) -> Result<Exit> {
         let targets =
             [(path, *format)].into_iter().chain(self.data.iter().map(|data| (data, Format::Csv)));
-        let is_input = |path: &Path| {
-            path.canonicalize().is_ok_and(|own| {
-                inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == own))
-            })
-        };
-        if let Some((path, _)) = targets.clone().find(|(path, _)| is_input(path)) {
+        if let Some((path, _)) =
+            targets.clone().find(|(path, _)| destination::is_among(path, inputs))
+        {
             return Err(UsageError(format!(
                 "{} is one of the inputs. Choose another name",
                 path.display()
@@ -173,7 +171,7 @@ fn studies(files: &[PathBuf], declared: &Declared) -> Result<Vec<Study>> {
     };
     let files = files.iter().map(find).collect::<Result<Vec<_>>>()?;
     let (logs, foreign): (Vec<_>, Vec<_>) =
-        files.into_iter().partition(|file| file.is_file() && Log::recognises(file));
+        files.into_iter().partition(|file| Log::recognises(file));
     let batch = Batch::read(&foreign, &Selection::default(), &declared.read, || {});
     batch.warnings.iter().for_each(|warning| output::warn(warning));
     if !batch.errors.is_empty() {

@@ -108,7 +108,7 @@ impl Fit {
         if self.keep && (self.circuit.len() > 1 || self.method == Method::De) {
             return Err("--keep takes one circuit, and the usual search".into());
         }
-        let is_foreign = |file: &&PathBuf| !(file.is_file() && Log::recognises(file));
+        let is_foreign = |file: &&PathBuf| !Log::recognises(file);
         if let Some(file) =
             self.inputs.files.iter().find(is_foreign).filter(|_| self.keep || self.restore)
         {

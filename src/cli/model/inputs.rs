@@ -10,6 +10,7 @@ use crate::cli::eis::{celsius, positive};
 use crate::cli::output::{self, UsageError};
 use crate::events::Output;
 use crate::formats::analyze::{LoadOptions, read_settled};
+use crate::formats::destination;
 use crate::formats::{Imported, ReadOptions, read_spectra};
 use crate::model::file::{AMBIENT_C, MAX_CELLS, NOMINAL_AH};
 use crate::model::fit::{Measurements, Reading};
@@ -44,21 +45,18 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn include(&self, path: &Path) -> bool {
-        let real = |path: &Path| path.canonicalize().ok();
-        real(path).is_some()
-            && self.files.iter().chain(&self.spectra).any(|f| real(f) == real(path))
+        destination::is_among(path, self.files.iter().chain(&self.spectra))
     }
 
     pub fn load(&self) -> Result<Measurements> {
-        // Looking into a pipe would use up its first bytes.
-        let is_log = |path: &Path| path.is_file() && Log::recognises(path);
         let all = || self.files.iter().chain(&self.spectra);
-        let first_log = all().find(|path| is_log(path)).map(|path| Log::open(path)).transpose()?;
+        let first_log =
+            all().find(|path| Log::recognises(path)).map(|path| Log::open(path)).transpose()?;
         let mut known = self.battery(first_log.as_ref())?;
         for (index, path) in all().enumerate() {
             let before = (known.discharges.len(), known.spectra.len());
             let is_record = index < self.files.len();
-            if is_log(path) {
+            if Log::recognises(path) {
                 self.add_log(&mut known, &Log::open(path)?, path, is_record)?;
             } else if is_record {
                 self.add_file(&mut known, path)?;

@@ -136,7 +136,7 @@ impl Log {
         self.state.header.started_unix_s.is_nan()
     }
 
-    /// Whether `path` starts as a run log does.
+    /// Whether `path` starts as a run log does. Only a plain file is read, so a pipe keeps its bytes.
     pub fn recognises(path: &Path) -> bool {
         !matches!(Access::find(path), Err(LogError::Missing(_) | LogError::NotALog(_)))
     }

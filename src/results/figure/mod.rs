@@ -48,8 +48,11 @@ impl Figure {
     pub fn new(charts: impl IntoIterator<Item = Chart>, simulated: bool) -> Self {
         let charts = Vec::from_iter(charts.into_iter().filter(|chart| chart.ranges().is_some()));
         let shares_x = charts.windows(2).all(|two| two[0].x.name == two[1].x.name);
-        let columns =
-            if shares_x && charts.len() < 4 { 1 } else { if charts.len() > 6 { 3 } else { 2 } };
+        let columns = match charts.len() {
+            ..4 if shares_x => 1,
+            ..=6 => 2,
+            _ => 3,
+        };
         Self { charts, columns, simulated }
     }
 

@@ -3,7 +3,7 @@
 use std::fs::{File, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use eyre::{Result, bail, eyre};
 
@@ -36,6 +36,12 @@ pub fn write<T: Default>(
         }
         None => error,
     })
+}
+
+/// Whether writing `path` would replace one of `inputs`, under whatever name.
+pub fn is_among<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> bool {
+    let Ok(real) = path.canonicalize() else { return false };
+    inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == real))
 }
 
 fn write_file<T>(path: &Path, fill: impl FnOnce(&mut dyn Write) -> Result<T>) -> Result<T> {

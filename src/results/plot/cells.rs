@@ -30,7 +30,7 @@ pub fn limiting(state: &RunState) -> Option<u8> {
         .discharges
         .last()
         .and_then(|last| state.steps[*last.steps.last()?].end.as_ref()?.1.cell);
-    ended.or_else(|| Some(state.sample?.each_cell().min_by(|a, b| a.1.total_cmp(&b.1))?.0))
+    ended.or_else(|| Some(state.sample?.lowest_cell()?.0))
 }
 
 /// The cells that get a curve, from 1 and in order.

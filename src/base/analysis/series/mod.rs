@@ -31,12 +31,18 @@ struct Member {
     spectrum: Spectrum,
     check: OnceLock<Arc<Check>>,
     /// One for each candidate, and then one for the named circuit.
-    fits: Vec<OnceLock<Result<Arc<Fit>>>>,
+    fits: Vec<Kept>,
+}
+
+#[derive(Default)]
+struct Kept {
+    tried: OnceLock<Result<Arc<Fit>>>,
+    with_intervals: OnceLock<Result<Arc<Fit>>>,
 }
 
 impl From<Spectrum> for Member {
     fn from(spectrum: Spectrum) -> Self {
-        let fits = (0..=choice::CANDIDATES.len()).map(|_| OnceLock::new()).collect();
+        let fits = (0..=choice::CANDIDATES.len()).map(|_| Kept::default()).collect();
         Self { spectrum, check: OnceLock::new(), fits }
     }
 }
@@ -106,22 +112,25 @@ impl Series {
 
     /// The fit of the spectrum that was pushed at `place`.
     pub fn fit(&self, place: usize, circuit: &Circuit) -> Result<Arc<Fit>> {
-        let (tried, spectrum) =
-            ((*self.try_out(place, circuit)?).clone(), &self.members[place].spectrum);
-        with_intervals(tried, spectrum, self.check(place), circuit, &self.options).map(Arc::new)
+        let fit = || {
+            let tried = (*self.try_out(place, circuit)?).clone();
+            let (spectrum, check) = (&self.members[place].spectrum, self.check(place));
+            with_intervals(tried, spectrum, check, circuit, &self.options).map(Arc::new)
+        };
+        self.kept(place, circuit)
+            .map_or_else(fit, |kept| kept.with_intervals.get_or_init(fit).clone())
     }
 
     fn try_out(&self, place: usize, circuit: &Circuit) -> Result<Arc<Fit>> {
-        let (Member { spectrum, fits, .. }, check) = (&self.members[place], self.check(place));
+        let (spectrum, check) = (&self.members[place].spectrum, self.check(place));
         let fit = || try_out(spectrum, check, circuit, &self.options).map(Arc::new);
-        match choice::CANDIDATES
-            .iter()
-            .chain(&self.named)
-            .position(|candidate| candidate == circuit)
-        {
-            Some(candidate) => fits[candidate].get_or_init(fit).clone(),
-            None => fit(),
-        }
+        self.kept(place, circuit).map_or_else(fit, |kept| kept.tried.get_or_init(fit).clone())
+    }
+
+    /// None for a circuit that is neither a candidate nor the named one.
+    fn kept(&self, place: usize, circuit: &Circuit) -> Option<&Kept> {
+        let nth = choice::CANDIDATES.iter().chain(&self.named).position(|one| one == circuit)?;
+        Some(&self.members[place].fits[nth])
     }
 
     /// The circuits that are worth trying on a spectrum: the candidates, and then the presets.

@@ -55,7 +55,7 @@ fn with_record<T>(
     work: impl FnOnce(&mut Part) -> Result<T, Refusal>,
 ) -> Result<(T, Record), RecordError> {
     let file = path.display();
-    if path.is_file() && Log::recognises(path) {
+    if Log::recognises(path) {
         return Err(RecordError::plain(format!(
             "{file} is a run log, and has its results already: plante summary {file}"
         )));

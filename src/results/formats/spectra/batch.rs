@@ -239,10 +239,7 @@ fn unreadable(error: LogError) -> ReadError {
 
 /// `None` if the file is not a run log.
 fn open_log(path: &Path) -> Result<Option<Log>> {
-    // Looking into a pipe would use up its first bytes.
-    (path.is_file() && Log::recognises(path))
-        .then(|| Log::open(path).map_err(unreadable))
-        .transpose()
+    Log::recognises(path).then(|| Log::open(path).map_err(unreadable)).transpose()
 }
 
 fn from_log(log: &Log) -> Imported {
