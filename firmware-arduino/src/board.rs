@@ -4,7 +4,8 @@ use plante_protocol::{
     BLOCK_SAMPLES, BenchKind, Diagnostics, Excitation, ResetCause, Trip, channel,
 };
 
-use crate::storage::Record;
+use crate::StopLoop;
+use crate::storage::{Record, Slot};
 
 /// What the board found at start-up.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +58,7 @@ pub trait Board {
 
     /// Abandons the scan in progress, and scans at `pace` from now on.
     fn restart_scans(&mut self, pace: Pace);
-    /// Yields once a period, with the failure when the sensors could not be read.
+    /// Yields once a period, or with the failure as soon as the sensors could not be read.
     fn take_scan(&mut self) -> Option<Result<Scan, Trip>>;
 
     fn set_relay(&mut self, closed: Option<Output>);
@@ -66,7 +67,11 @@ pub trait Board {
     fn set_dac(&mut self, dac: Dac, code: u16) -> Result<(), Trip>;
     /// What the relays' mirror contacts say. True on a bench with no relays.
     fn relays_open(&self) -> bool;
-    fn emergency_stop(&self) -> bool;
+    /// Lends the loop that the board ticks, and says whether it is open now. The board itself turns
+    /// the outputs off at a press, so that no work of the logic's can delay that.
+    fn with_stop_loop<T>(&mut self, take: impl FnOnce(&mut StopLoop, bool) -> T) -> T;
+    /// The transfers since the last call that worked only when they were repeated.
+    fn take_bus_glitches(&mut self) -> u8;
 
     /// Connects the impedance amplifier to a cell from 1, or with 0 to the whole part.
     fn select_channel(&mut self, channel: u8);
@@ -81,6 +86,6 @@ pub trait Board {
     /// Whether samples were dropped because blocks were not taken in time.
     fn capture_overran(&self) -> bool;
 
-    fn load(&mut self, record: &mut Record);
-    fn store(&mut self, record: &Record);
+    fn load(&mut self, slot: Slot, record: &mut Record);
+    fn store(&mut self, slot: Slot, record: &Record);
 }

@@ -14,6 +14,10 @@ pub const LIMIT_DELAY_MS: u32 = 1_100;
 pub const FAST_LIMIT_DELAY_MS: u32 = 60;
 pub const FAST_SLOPE_UV: i32 = 10_000;
 pub const EMERGENCY_STOP_DELAY_MS: u32 = 10;
+/// How long failed scans are tried again. It is what [`LIMIT_DELAY_MS`] has to spare.
+pub const RETRY_MS: u8 = 100;
+/// The same for [`FAST_LIMIT_DELAY_MS`], while a relay is closed.
+pub const FAST_RETRY_MS: u8 = 10;
 /// How long the current may miss its setpoint before the bench trips.
 pub const UNREACHABLE_MS: u32 = 5_000;
 /// Short of the protocol's timeout by enough for a slow clock and a busy loop.

@@ -116,6 +116,7 @@ impl Regulator {
         Ok((!self.is_pausing).then(|| (demand_ua / self.step_ua(design)).min(4095) as u16))
     }
 
+    #[inline(never)]
     fn step_ua(&self, design: &Design) -> i32 {
         i32::from(if self.discharging { design.sink_step_ua } else { design.source_step_ua })
     }
@@ -146,6 +147,7 @@ impl Regulator {
         !self.settled || self.catching_up || off_voltage
     }
 
+    #[inline(never)]
     fn shortfall_ua(&self, current_ua: i32) -> i32 {
         self.target_ua - if self.discharging { -current_ua } else { current_ua }
     }

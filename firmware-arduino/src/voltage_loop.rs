@@ -51,6 +51,7 @@ impl VoltageLoop {
     }
 
     /// What `current_ua` drops across the resistance.
+    #[inline(never)]
     pub fn drop_uv(&self, current_ua: i32) -> i32 {
         (current_ua >> 10) * self.resistance
     }

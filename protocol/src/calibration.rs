@@ -38,6 +38,19 @@ pub struct FrontEndTrim {
     pub delay_ns: i16,
 }
 
+/// What the leads of the whole part, and then of each cell, added to a short. None where that was
+/// not measured.
+pub type Leads = [Option<LeadTrim>; 1 + crate::MAX_TAPS];
+
+/// At the amplifier's nominal gain, so that it outlasts a new [`FrontEndTrim`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct LeadTrim {
+    pub resistance_nohm: i32,
+    /// The mutual inductance of the power leads and the sense leads.
+    pub inductance_ph: i32,
+}
+
 impl Trim {
     pub const GAIN_UNIT: i32 = 1 << 18;
     /// µV or µA in one unit of `offset`.

@@ -1,6 +1,6 @@
 //! What the host sends. Current is positive when charging.
 
-use crate::{Calibration, Excitation};
+use crate::{Calibration, Excitation, LeadTrim};
 
 /// A command and its number. The device answers a repeat of the last number with the same
 /// reply, and does not act again.
@@ -52,6 +52,18 @@ pub enum Command {
     SetDrive {
         program: u16,
         drive: Drive,
+    },
+    /// Answered with `Reply::Glitches`. Earlier firmware refuses this and the next two.
+    ReadGlitches,
+    /// Answered with `Reply::Leads`. The channel is that of an `Excitation`. One is asked for at a
+    /// time, because all of them would not fit the Nano's stack.
+    ReadLeads {
+        channel: u8,
+    },
+    /// As `WriteCalibration`, which leaves the leads as they are.
+    WriteLeads {
+        channel: u8,
+        trim: LeadTrim,
     },
 }
 

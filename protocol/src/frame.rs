@@ -124,6 +124,7 @@ pub fn unseal(frame: &mut [u8]) -> Result<&[u8], FrameError> {
 }
 
 /// Bytes after the last known field are ignored, so that a newer peer can add fields.
+#[cfg_attr(target_arch = "avr", inline(never))]
 pub fn parse<T: Wire>(message: &[u8]) -> Result<T, FrameError> {
     let mut reader = Reader::new(message);
     let value = T::take(&mut reader);

@@ -23,6 +23,7 @@ macro_rules! choices {
         $($number:literal $variant:ident $({ $($field:ident),* })? $(($inner:ident))?),*
     })*) => {$(
         impl Wire for $type {
+#[cfg_attr(target_arch = "avr", inline(never))]
             fn put(&self, writer: &mut Writer) {
                 writer.byte(match self { $(Self::$variant { .. } => $number),* });
                 match self {$(
@@ -33,6 +34,7 @@ macro_rules! choices {
                 )*}
             }
 
+#[cfg_attr(target_arch = "avr", inline(never))]
             fn take(reader: &mut Reader) -> Self {
                 match reader.byte() {
                     $($number => {
@@ -63,6 +65,7 @@ records! {
     Calibration { serial, trims, front_end }
     Trim { gain, offset }
     FrontEndTrim { gain, delay_ns }
+    LeadTrim { resistance_nohm, inductance_ph }
 
     Identity {
         session, firmware_version, serial, kind, simulated, calibrated, reset_cause, uptime_ms,
@@ -82,6 +85,7 @@ records! {
         temperature_cdeg, charge_mas, measured
     }
     Timing { program, on_ms, off_ms }
+    Glitches { bus, stop_loop, mirror_loop }
     RawBlock { program, index, period_us, samples }
     CaptureBlock { program, index, clipped, samples }
 }
@@ -91,16 +95,18 @@ choices! {
         0 Hello { session }, 1 Ping, 2 Off, 3 SetLimits(limits), 4 Start(program), 5 Zero,
         6 ClearTrip, 7 Excite(excitation), 8 ReadCalibration, 9 WriteCalibration(calibration),
         10 Diagnose, 11 SetDuration { program, duration_ms }, 12 ReadTiming,
-        13 SetDrive { program, drive }
+        13 SetDrive { program, drive }, 14 ReadGlitches, 15 ReadLeads { channel },
+        16 WriteLeads { channel, trim }
     }
     Drive else Rest { 0 Rest, 1 Current { current_ua }, 2 Voltage { voltage_uv, limit_ua } }
 
     Report else Booted {
-        0 Reply { sequence, reply }, 1 Reading(reading), 2 Raw(block), 3 Booted, 4 Capture(block)
+        0 Reply { sequence, reply }, 1 Reading(reading), 2 Raw(block), 3 Booted, 4 Capture(block),
+        5 Glitches(glitches)
     }
     Reply else Done {
         0 Identity(identity), 1 Done, 2 Refused(refusal), 3 Calibration(calibration),
-        4 Diagnostics(diagnostics), 5 Timing(timing)
+        4 Diagnostics(diagnostics), 5 Timing(timing), 6 Glitches(glitches), 7 Leads(trim)
     }
     Refusal else UnknownCommand {
         0 NoSession, 1 NoLimits, 2 Tripped, 3 BeyondLimits, 4 BeyondAbilities, 5 OutputsOn,

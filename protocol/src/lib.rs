@@ -13,14 +13,16 @@ mod layout;
 mod report;
 mod wire;
 
-pub use calibration::{Calibration, FrontEndTrim, Trim, channel};
+pub use calibration::{Calibration, FrontEndTrim, LeadTrim, Leads, Trim, channel};
 pub use command::{Command, Drive, EndVoltages, Limits, Program, Request};
 pub use excitation::{
     BLOCK_SAMPLES, CaptureBlock, Excitation, FrontEnd, MAX_DECIMATION, MAX_TONES, Tone, sum_shift,
 };
 pub use frame::{Decoder, FrameError, MAX_FRAME_BYTES, encode, parse, unseal};
 pub use identity::{Abilities, BenchKind, CHIP_ADDRESSES, Diagnostics, Identity, ResetCause};
-pub use report::{Activity, EndCause, RawBlock, Reading, Refusal, Reply, Report, Timing, Trip};
+pub use report::{
+    Activity, EndCause, Glitches, RawBlock, Reading, Refusal, Reply, Report, Timing, Trip,
+};
 pub use wire::Wire;
 
 /// The first byte of every frame's content.

@@ -1,6 +1,6 @@
 //! What the device sends.
 
-use crate::{Calibration, CaptureBlock, Diagnostics, Identity, MAX_TAPS};
+use crate::{Calibration, CaptureBlock, Diagnostics, Identity, LeadTrim, MAX_TAPS};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -15,6 +15,8 @@ pub enum Report {
     /// Sent once after a reset.
     Booted,
     Capture(CaptureBlock),
+    /// Sent before a reading, when a count has grown.
+    Glitches(Glitches),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,6 +28,21 @@ pub enum Reply {
     Calibration(Calibration),
     Diagnostics(Diagnostics),
     Timing(Timing),
+    Glitches(Glitches),
+    Leads(Option<LeadTrim>),
+}
+
+/// The disturbances that the device has ridden out in this session. The first session after a reset
+/// also has those of the start-up. Each count wraps.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct Glitches {
+    /// A transfer or a conversion failed, and then worked.
+    pub bus: u16,
+    /// The emergency stop's loop opened, too briefly for a press.
+    pub stop_loop: u16,
+    /// One scan found the relays' mirror contacts open, and the next did not.
+    pub mirror_loop: u16,
 }
 
 /// When the latest output of this session was on, by the clock of [`Reading::time_ms`].
@@ -135,6 +152,7 @@ pub enum Trip {
     WeldedRelay,
     /// Current flows with the outputs off.
     StrayCurrent,
+    /// Also when a relay's coil is on, and its mirror contact stays closed.
     SetpointUnreachable,
 }
 

@@ -8,6 +8,7 @@ use super::output::{self, Exit};
 use super::ports::PortChoice;
 use super::sections;
 use crate::config::{Config, NamedBench};
+use crate::events::GlitchCount;
 use crate::runner::choices::BenchChoices;
 use crate::setup::probe::{self, Facts, LinkFigures, Live};
 use crate::setup::{SerialLine, Session};
@@ -70,10 +71,14 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
         }
         readings.push(live);
     }
+    let glitches = session.glitches()?;
     if arguments.json {
         output::print_json(
-            &serde_json::json!({ "bench": facts, "link": link, "readings": readings }),
+            &serde_json::json!({ "bench": facts, "link": link, "readings": readings, "glitches": glitches }),
         )?;
+    } else {
+        let counts = glitches.map_or(GlitchCount::UNKNOWN.into(), |counts| counts.to_string());
+        output::print(&format!("\nGlitches\n  {counts}"))?;
     }
     facts.warnings.iter().for_each(|warning| output::warn(warning));
     if link.corrupt_frames + link.retries + u64::from(link.corrupt_frames_at_bench) > 1 {
@@ -116,6 +121,9 @@ pub fn bench_section(facts: &Facts) -> Section {
     section.row("Voltage", up_to(facts.max_voltage_v, "V"));
     section.row("Cell taps", facts.taps.to_string());
     section.row("Impedance", up_to(facts.max_frequency_hz.into(), "Hz"));
+    for leads in &facts.leads {
+        section.row(&leads.label(), leads.to_string());
+    }
     if facts.stack_room_bytes > 0 {
         section.row(
             "Stack",

@@ -18,7 +18,7 @@ pub struct Args {
     /// Where to put the link that hosts open as their port
     #[arg(long, value_name = "PATH")]
     link: PathBuf,
-    /// The simulated part, such as lorica:soc=50, vrla:bench=instruments, supercap-25f, a model file, network or resistor:0.01
+    /// The simulated part, such as lorica:soc=50, vrla:bench=instruments, supercap-25f, a model file, network, short or resistor:0.01
     #[arg(long, default_value = "lorica")]
     model: String,
     /// Write the true current and voltage to this CSV file, ten rows a second
@@ -33,13 +33,18 @@ pub struct Args {
     /// Disturb the instrument that is on: switch, knob, clamp, stall, garble, power-cycle, disconnect, power-limit, wrong-mode, wrong-scale, dead-stops or open-tap
     #[arg(long, value_name = "NAME@SECONDS")]
     instrument_fault: Vec<TimedMishap>,
+    /// Serve only a guardian, with no instruments, as for its self-test and its calibration
+    #[arg(long)]
+    guardian: bool,
     /// Start with an empty calibration, as a new bench does
     #[arg(long)]
     uncalibrated: bool,
 }
 
 pub fn run(args: Args) -> Result<Exit> {
-    if let Model { rack: Some(choice), part, .. } = part(&args.model)? {
+    if let Model { rack: Some(choice), part, .. } = part(&args.model)?
+        && !args.guardian
+    {
         let trace = args.trace.as_deref().map(Trace::create).transpose()?;
         let (mut rack, number) = (Rack::new(&choice, part, args.seed), free_number());
         rack.number = number.as_ref().map_or(0, |(number, _)| *number);
@@ -66,7 +71,11 @@ pub fn serve(
     what: &str,
     rig: impl FnOnce(Circuit, u64) -> Result<Box<dyn Rig>>,
 ) -> Result<Exit> {
-    let mut circuit = part(&args.model)?.wire(args.seed);
+    let mut model = part(&args.model)?;
+    if args.guardian {
+        model.bench = BenchKind::Guardian;
+    }
+    let mut circuit = model.wire(args.seed);
     circuit.tolerances.calibration.take_if(|_| args.uncalibrated);
     let mut rig = rig(circuit, args.seed)?;
     let trace = args.trace.as_deref().map(Trace::create).transpose()?;
@@ -92,6 +101,7 @@ fn part(spec: &str) -> Result<Model, UsageError> {
             };
             Network::resistor(ohm.ok_or_else(advice)?).with_ladder(plante_protocol::MAX_TAPS)
         }
+        None if spec == "short" => Network::resistor(0.0).with_ladder(plante_protocol::MAX_TAPS),
         None if spec == "network" => Network::cell_like(),
         None => return model(spec).map_err(|error| UsageError(error.to_string())),
     };

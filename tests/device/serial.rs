@@ -3,11 +3,13 @@ use super::place::{Place, wait_for};
 #[test]
 #[ignore = "takes over a minute of real time"]
 fn a_shortened_nife_runs_to_its_end_through_the_serial_port() {
-    run_a_shortened_nife("");
+    let summary = run_a_shortened_nife("--fault noisy-bus");
+    assert!(summary["glitches"]["bus"].as_u64() > Some(0), "{}", summary["glitches"]);
+    assert_eq!(summary["impedance"]["states"][0]["leads_corrected"], true);
 }
 
 /// `options` are for the server of the rig.
-pub fn run_a_shortened_nife(options: &str) {
+pub fn run_a_shortened_nife(options: &str) -> serde_json::Value {
     let place = Place::new();
     let _server = place.serve(&format!("--model lorica:soc=0 {options}"));
     let settings = [
@@ -39,4 +41,5 @@ pub fn run_a_shortened_nife(options: &str) {
     let capacity_ah = summary["capacity"]["ah"].as_f64().unwrap();
     // The trace's rows are 0.1 s apart, which blurs each end of each discharge.
     assert!((capacity_ah - drawn_ah).abs() < 15.0 * 0.3 / 3600.0, "{capacity_ah} for {drawn_ah}");
+    summary
 }

@@ -152,3 +152,26 @@ fn breaks_do_not_hide_a_runaway() {
     };
     assert!((lowest_a(&resumed) - lowest_a(&unbroken)).abs() < 0.11, "{resumed}");
 }
+
+#[test]
+fn the_rod_stands_in_the_declared_cell_and_one_in_another_is_found() {
+    let home = Home::new();
+    let steps = "['Discharge at 15 A for 40 min or until 1.75 V/cell', 'Read cadmium']";
+    home.write("p.toml", format!("steps = [{{ repeat = 8, steps = {steps} }}]"));
+    let run = |model: &str, log: &str| {
+        home.plante(&format!(
+            "run p.toml --sim=lorica:soc=100,weak_cell=3{model} --set cadmium_cell=3 --speed max --headless --json --out {log}"
+        ))
+    };
+    let right = run("", "a.plante").expect(0).json();
+    for reading in right["cadmium"].as_array().unwrap() {
+        let volts = |key: &str| reading[key].as_f64().unwrap();
+        assert!(
+            (volts("positive_v") - volts("negative_v") - volts("cell_v")).abs() < 0.003,
+            "{reading}"
+        );
+    }
+    let wrong = run(",cadmium_cell=1", "b.plante").expect(0).says("two clips on cell 3").json();
+    assert!(wrong["plates"]["limiting"].is_null());
+    home.plante("summary b.plante").expect(0).says("the plates are not judged");
+}

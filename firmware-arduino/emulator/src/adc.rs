@@ -1,4 +1,5 @@
-//! The ATmega328P's converter, with the data sheet's timing and its trigger from timer 1.
+//! The ATmega328P's converter, with the data sheet's timing, its trigger from timer 1, and the
+//! conversion that it starts as the CPU falls asleep.
 
 use crate::cpu::register::{ADCH, ADCL, ADCSRA, ADCSRB, ADMUX};
 
@@ -21,6 +22,8 @@ struct Conversion {
 pub struct Adc {
     conversion: Option<Conversion>,
     warmed_up: bool,
+    /// Those that came while it was busy.
+    pub triggers_lost: u32,
 }
 
 impl Adc {
@@ -28,7 +31,7 @@ impl Adc {
         // Writing a one clears the flag, and writing a zero to the start bit does nothing.
         data[ADCSRA] = value & !ADIF | data[ADCSRA] & (ADSC | !value & ADIF);
         if value & ADEN == 0 {
-            *self = Self::default();
+            *self = Self { triggers_lost: self.triggers_lost, ..Self::default() };
             data[ADCSRA] &= !ADSC;
         } else if value & ADSC != 0 {
             self.start(data, cycle, (3, 26));
@@ -37,7 +40,14 @@ impl Adc {
 
     pub fn timer_matched(&mut self, data: &mut [u8; 0x100], cycle: u64) {
         if data[ADCSRA] & (ADEN | ADATE) == ADEN | ADATE && data[ADCSRB] & 7 == TIMER_1_COMPARE_B {
+            self.triggers_lost += u32::from(self.conversion.is_some());
             self.start(data, cycle, (4, 27));
+        }
+    }
+
+    pub fn fell_asleep(&mut self, data: &mut [u8; 0x100], cycle: u64) {
+        if data[ADCSRA] & ADEN != 0 {
+            self.start(data, cycle, (3, 26));
         }
     }
 

@@ -14,7 +14,7 @@
 #include <simavr/sim_core.h>
 
 enum {
-    PINC = 0x26, PIND = 0x29, TIFR1 = 0x36, MCUSR = 0x54, ADCL = 0x78, ADCSRA = 0x7a, ADCSRB = 0x7b,
+    PINC = 0x26, PIND = 0x29, TIFR1 = 0x36, GPIOR0 = 0x3e, MCUSR = 0x54, ADCL = 0x78, ADCSRA = 0x7a, ADCSRB = 0x7b,
     TCCR2A = 0xb0, OCR2B = 0xb4, TWBR = 0xb8, TWCR = 0xbc, UCSR0A = 0xc0, UCSR0B = 0xc1,
     UBRR0L = 0xc4, UDR0 = 0xc6, FIRST_PORT = 0x24, SRAM = 0x100, SRAM_BYTES = 2048, NONE = -1,
 };
@@ -26,7 +26,7 @@ struct shared {
     /* What happened in the last run: a byte, or NONE. */
     int32_t twcr_written, adcsra_written, byte_sent;
     uint32_t bytes_overrun;
-    uint8_t timer1_matched_b, crashed;
+    uint8_t timer1_matched_b, fell_asleep, crashed;
     uint8_t pinc, pind;
 };
 
@@ -198,12 +198,19 @@ static uint64_t outputs(const uint8_t *data) {
     return (ports & 0xffff00ffff00ffffull) | (uint64_t)data[OCR2B] << 16;
 }
 
+/* Only an interrupt ends `sbis GPIOR0, 0; rjmp .-4`, so that loop is skipped as a sleep is. */
+static int awaits_interrupt(const avr_t *avr) {
+    return avr->state == cpu_Sleeping ||
+           (memcmp(avr->flash + avr->pc, "\xf0\x9b\xfe\xcf", 4) == 0 && !(avr->data[GPIOR0] & 1) &&
+            !avr->interrupt_state);
+}
+
 void cpu_run(struct cpu *cpu, uint64_t until) {
     avr_t *avr = cpu->avr;
     struct shared *shared = &cpu->shared;
     const uint64_t outputs_before = outputs(avr->data);
     shared->twcr_written = shared->adcsra_written = shared->byte_sent = NONE;
-    shared->timer1_matched_b = cpu->stop = 0;
+    shared->timer1_matched_b = shared->fell_asleep = cpu->stop = 0;
     while (!cpu->stop && avr->cycle < until) {
         const uint8_t flags_before = avr->data[TIFR1];
         if (avr->run != avr_callback_run_raw) {
@@ -214,6 +221,7 @@ void cpu_run(struct cpu *cpu, uint64_t until) {
             avr->cycle = shared->cycle;
         } else if (avr->state == cpu_Running) {
             avr->pc = avr_run_one(avr);
+            cpu->stop |= shared->fell_asleep = avr->state == cpu_Sleeping;
         } else if (avr->state != cpu_Sleeping) {
             shared->crashed = 1;
             break;
@@ -222,7 +230,7 @@ void cpu_run(struct cpu *cpu, uint64_t until) {
         serve_usart(cpu);
         shared->timer1_matched_b = avr->data[TIFR1] & ~flags_before & 0x04;
         cpu->stop |= shared->timer1_matched_b || outputs(avr->data) != outputs_before;
-        if (avr->state == cpu_Sleeping && !cpu->stop) {
+        if (!cpu->stop && awaits_interrupt(avr)) {
             if (wake_at > until)
                 wake_at = until;
             if (cpu->to_send != NONE && wake_at > cpu->sent_by)

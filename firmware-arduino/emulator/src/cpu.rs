@@ -38,6 +38,7 @@ pub struct Shared {
     pub byte_sent: i32,
     pub bytes_overrun: u32,
     pub timer1_matched_b: u8,
+    pub fell_asleep: u8,
     pub crashed: u8,
     pub pinc: u8,
     pub pind: u8,

@@ -16,7 +16,6 @@ use std::time::Duration;
 
 use plante::simulator::Rig;
 use plante::simulator::circuit::Circuit;
-use plante_firmware::storage;
 use plante_protocol::BAUD;
 
 use adc::Adc;
@@ -24,6 +23,7 @@ use cpu::Cpu;
 use cpu::register::{DDRC, WDTCSR};
 pub use flash::Flash;
 use line::Received;
+pub use twi::BusError;
 use twi::Twi;
 use wiring::Wiring;
 
@@ -62,11 +62,8 @@ pub struct Emulator {
 impl Emulator {
     /// A bench that has just been powered, with the circuit's calibration in its EEPROM.
     pub fn new(flash: &Flash, circuit: Circuit, seed: u64) -> Self {
-        let mut eeprom = storage::BLANK;
-        if let Some(calibration) = &circuit.tolerances.calibration {
-            storage::write(calibration, &mut eeprom);
-        }
-        Self::with_eeprom(flash, circuit, seed, &eeprom)
+        let memory = circuit.tolerances.memory();
+        Self::with_eeprom(flash, circuit, seed, memory.as_flattened())
     }
 
     pub fn with_eeprom(flash: &Flash, circuit: Circuit, seed: u64, eeprom: &[u8]) -> Self {
@@ -123,6 +120,16 @@ impl Emulator {
         self.wiring.converters[chip].reset();
     }
 
+    /// Spoils the byte on the I²C bus that comes after so many more.
+    pub fn spoil_bus(&mut self, error: BusError, after_bytes: u32) {
+        self.wiring.planned_error = Some((error, after_bytes));
+    }
+
+    /// Conversions that timer 1 asked for while the converter was busy.
+    pub fn triggers_lost(&self) -> u32 {
+        self.adc.triggers_lost
+    }
+
     /// Whether a chip is sending on the I²C bus at this instant.
     pub fn chip_is_talking(&self) -> bool {
         self.twi.is_reading()
@@ -151,7 +158,8 @@ impl Emulator {
             self.adc.next_event_at(),
             (!self.incoming.is_empty()).then_some(self.next_byte_at),
         ];
-        let inputs = self.wiring.inputs(self.cpu.data(), self.time);
+        let is_bus_free = self.twi.is_line_free(&self.wiring, self.time);
+        let inputs = self.wiring.inputs(self.cpu.data(), is_bus_free, self.time);
         (self.cpu.shared().pinc, self.cpu.shared().pind) = inputs;
         self.cpu.run(
             events.into_iter().flatten().fold(from + LONGEST_RUN_CYCLES, u64::min).max(from + 1),
@@ -168,8 +176,12 @@ impl Emulator {
 
     fn serve_peripherals(&mut self, cycle: u64) {
         let shared = self.cpu.shared();
-        let (twcr, adcsra, matched) =
-            (shared.twcr_written, shared.adcsra_written, shared.timer1_matched_b);
+        let (twcr, adcsra, matched, fell_asleep) = (
+            shared.twcr_written,
+            shared.adcsra_written,
+            shared.timer1_matched_b,
+            shared.fell_asleep,
+        );
         let data = self.cpu.data();
         if let Ok(value) = u8::try_from(twcr) {
             self.twi.write_control(value, data, cycle);
@@ -189,6 +201,9 @@ impl Emulator {
         }
         if matched != 0 {
             self.adc.timer_matched(data, cycle);
+        }
+        if fell_asleep != 0 {
+            self.adc.fell_asleep(data, cycle);
         }
     }
 

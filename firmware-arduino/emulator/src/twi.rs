@@ -22,6 +22,21 @@ pub trait Chip {
 pub trait Bus {
     fn chip(&mut self, address: u8) -> Option<&mut dyn Chip>;
     fn is_stuck(&self) -> bool;
+    /// What happens to the byte that is now on the bus.
+    fn next_error(&mut self) -> Option<BusError>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum BusError {
+    /// The chip misses a byte that is sent to it.
+    Ignored,
+    /// The chip takes the byte, and the master misses its acknowledgement.
+    AcknowledgementLost,
+    /// A spike that looks like a start or a stop.
+    FalseStop,
+    ArbitrationLost,
+    /// Something holds a line low for this long.
+    Held(Duration),
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -40,6 +55,7 @@ pub struct Twi {
     pub done_at: Option<u64>,
     /// Clocks that a chip, cut off while it was sending, needs before it frees the data line.
     owed_clocks: u8,
+    held_until: Duration,
 }
 
 impl Twi {
@@ -66,6 +82,10 @@ impl Twi {
         matches!(self.phase, Phase::Reading(_))
     }
 
+    pub fn is_line_free(&self, bus: &impl Bus, time: Duration) -> bool {
+        !bus.is_stuck() && self.owed_clocks == 0 && time >= self.held_until
+    }
+
     /// A pulse that the firmware made on the clock line by hand.
     pub fn clock(&mut self) {
         self.owed_clocks = self.owed_clocks.saturating_sub(1);
@@ -75,7 +95,7 @@ impl Twi {
     pub fn finish(&mut self, data: &mut [u8; 0x100], bus: &mut impl Bus, time: Duration) {
         self.done_at = None;
         let control = data[TWCR];
-        if bus.is_stuck() || self.owed_clocks > 0 {
+        if !self.is_line_free(bus, time) {
             // The hardware waits for a free line for ever.
             return;
         }
@@ -91,7 +111,23 @@ impl Twi {
                 0x10
             }
         } else {
-            self.move_byte(data, bus, time)
+            let (is_address, is_sent) = (self.phase == Phase::Started, !self.is_reading());
+            let ignored = match data[TWDR] & 1 {
+                _ if !is_address => 0x30,
+                0 => 0x20,
+                _ => 0x48,
+            };
+            match bus.next_error() {
+                Some(BusError::Held(span)) => return self.held_until = time + span,
+                Some(BusError::FalseStop) => 0x00,
+                Some(BusError::ArbitrationLost) => 0x38,
+                Some(BusError::Ignored) if is_sent => ignored,
+                Some(BusError::AcknowledgementLost) if is_sent => {
+                    self.move_byte(data, bus, time);
+                    ignored
+                }
+                _ => self.move_byte(data, bus, time),
+            }
         };
         data[TWSR] = status | data[TWSR] & 3;
         data[TWCR] |= TWINT;

@@ -13,16 +13,21 @@ use crate::ads1115::Ads1115;
 use crate::cpu::register::{DDRB, DDRD, OCR2B, PORTC, PORTD, TCCR2A, TCCR2B};
 use crate::filters::Filters;
 use crate::mcp4725::{FACTORY_CODE, Mcp4725};
-use crate::twi::{Bus, Chip};
+use crate::twi::{Bus, BusError, Chip};
 
 /// The exciter's current for a duty from nothing to everything.
 const EXCITER_SPAN_A: f64 = 5.243;
+/// The share of bytes that a noisy bus spoils, and the longest that it is held.
+const NOISY_BUS_ERRORS: f64 = 0.001;
+const LONGEST_HOLD_US: u64 = 700;
 
 pub struct Wiring {
     pub circuit: Circuit,
     /// Source, sink and null.
     pub dacs: [Mcp4725; 3],
     pub converters: [Ads1115; 4],
+    /// An error, and the bytes that pass before it.
+    pub planned_error: Option<(BusError, u32)>,
     filters: Filters,
     random: Pcg64Mcg,
 }
@@ -34,6 +39,7 @@ impl Wiring {
             circuit,
             dacs: [FACTORY_CODE; 3].map(Mcp4725::new),
             converters: [0.9, 1.0, 1.1, 0.95].map(Ads1115::new),
+            planned_error: None,
             filters: Filters::default(),
             random: Pcg64Mcg::seed_from_u64(seed),
         }
@@ -73,13 +79,14 @@ impl Wiring {
     }
 
     /// Ports C and D as the Nano reads them. A loop that is open reads high only with its pull-up on.
-    pub fn inputs(&self, data: &[u8; 0x100], time: Duration) -> (u8, u8) {
+    pub fn inputs(&self, data: &[u8; 0x100], is_bus_free: bool, time: Duration) -> (u8, u8) {
         let strapped = self.circuit.kind == BenchKind::Guardian;
         let mirrors_closed =
             self.circuit.kind != BenchKind::Basic && self.circuit.relays_open(time);
-        let stop_closed = !self.circuit.has(Fault::EmergencyStop);
+        let stop_closed = !self.circuit.is_stop_open();
         (
-            data[PORTC] & !(u8::from(mirrors_closed) << 3 | u8::from(strapped) << 2),
+            data[PORTC] & !(u8::from(mirrors_closed) << 3 | u8::from(strapped) << 2)
+                | u8::from(is_bus_free) << 4,
             data[PORTD] & !(u8::from(stop_closed) << 2),
         )
     }
@@ -131,6 +138,24 @@ impl Bus for Wiring {
     }
 
     fn is_stuck(&self) -> bool {
-        self.circuit.has(Fault::StuckBus)
+        self.circuit.is_bus_stuck()
+    }
+
+    fn next_error(&mut self) -> Option<BusError> {
+        match self.planned_error.take() {
+            Some((error, 0)) => return Some(error),
+            later => self.planned_error = later.map(|(error, bytes)| (error, bytes - 1)),
+        }
+        let strikes =
+            self.circuit.has(Fault::NoisyBus) && self.random.random_bool(NOISY_BUS_ERRORS);
+        strikes.then(|| match self.random.random_range(0..5) {
+            0 => BusError::Ignored,
+            1 => BusError::AcknowledgementLost,
+            2 => BusError::FalseStop,
+            3 => BusError::ArbitrationLost,
+            _ => {
+                BusError::Held(Duration::from_micros(self.random.random_range(0..LONGEST_HOLD_US)))
+            }
+        })
     }
 }

@@ -36,15 +36,13 @@ pub fn is_idle(address: u8) -> Result<bool, Trip> {
 
 /// None while the conversion runs.
 pub fn result(address: u8, input: u8) -> Result<Option<i16>, Trip> {
-    let [config, _] = read(address, CONFIG_REGISTER)?;
-    if config | START_OR_IDLE != selection(input) {
-        // It lost power for a moment, and its result is not a measurement.
-        Err(Trip::ChipMissing { address })
-    } else if config & START_OR_IDLE == 0 {
-        Ok(None)
-    } else {
-        Ok(Some(i16::from_be_bytes(read(address, CONVERSION_REGISTER)?)))
+    if !is_idle(address)? {
+        return Ok(None);
     }
+    let code = i16::from_be_bytes(read(address, CONVERSION_REGISTER)?);
+    // Read last, the config shows a loss of power at any time up to the result.
+    let [config, _] = read(address, CONFIG_REGISTER)?;
+    if config == selection(input) { Ok(Some(code)) } else { Err(Trip::ChipMissing { address }) }
 }
 
 fn read(address: u8, register: u8) -> Result<[u8; 2], Trip> {

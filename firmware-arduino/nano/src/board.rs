@@ -1,13 +1,13 @@
 //! The `Board` trait on the Nano's drivers.
 
-use plante_firmware::storage::Record;
-use plante_firmware::{Board, Chips, Dac, Hardware, Output, Pace, Scan};
+use plante_firmware::storage::{Record, Slot};
+use plante_firmware::{Board, Chips, Dac, Hardware, Output, Pace, Scan, StopLoop};
 use plante_protocol::{
     BLOCK_SAMPLES, BenchKind, CHIP_ADDRESSES, Diagnostics, Excitation, ResetCause, Trip,
 };
 
 use crate::scanner::Scanner;
-use crate::{adc, ads1115, capture, clock, eeprom, mcp4725, pins, reset, uart};
+use crate::{adc, ads1115, capture, clock, eeprom, i2c, mcp4725, pins, reset, stop, uart};
 
 pub struct Nano {
     hardware: Hardware,
@@ -21,14 +21,16 @@ impl Nano {
     #[inline(never)]
     pub fn find_chips(reset_cause: ResetCause) -> Self {
         let mut dacs_cleared = 0;
-        let chips = Chips::find(pins::has_guardian_strap(), |place| {
+        let greet = |place| {
             avr_device::asm::wdr();
             if place > Dac::Null as usize {
                 return ads1115::is_idle(CHIP_ADDRESSES[place]).map(drop);
             }
             dacs_cleared |= u8::from(mcp4725::clear(CHIP_ADDRESSES[place])?) << place;
             Ok(())
-        });
+        };
+        let pause = |milliseconds| (0..milliseconds).for_each(|_| clock::await_tick());
+        let chips = Chips::find(pins::has_guardian_strap(), greet, pause);
         let hardware = chips.hardware(reset_cause);
         if hardware.impedance {
             capture::init();
@@ -102,8 +104,12 @@ impl Board for Nano {
         !self.has_relays() || pins::relays_open()
     }
 
-    fn emergency_stop(&self) -> bool {
-        pins::emergency_stop()
+    fn with_stop_loop<T>(&mut self, take: impl FnOnce(&mut StopLoop, bool) -> T) -> T {
+        stop::with_loop(take)
+    }
+
+    fn take_bus_glitches(&mut self) -> u8 {
+        i2c::take_glitches().saturating_add(core::mem::take(&mut self.chips.glitched).into())
     }
 
     fn select_channel(&mut self, channel: u8) {
@@ -130,11 +136,15 @@ impl Board for Nano {
         capture::overran()
     }
 
-    fn load(&mut self, record: &mut Record) {
-        eeprom::read(record);
+    fn load(&mut self, slot: Slot, record: &mut Record) {
+        eeprom::read(address(slot), record);
     }
 
-    fn store(&mut self, record: &Record) {
-        eeprom::write(record);
+    fn store(&mut self, slot: Slot, record: &Record) {
+        eeprom::write(address(slot), record);
     }
+}
+
+fn address(slot: Slot) -> u16 {
+    u16::from(slot.0) * size_of::<Record>() as u16
 }

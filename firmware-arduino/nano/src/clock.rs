@@ -1,11 +1,12 @@
 //! Milliseconds, from timer 0.
 
+use core::arch::asm;
 use core::cell::Cell;
 
 use avr_device::interrupt::{self, Mutex};
 use plante_firmware::design::CLOCK_AT_RESET_MS;
 
-use crate::chip;
+use crate::{chip, stop};
 
 static NOW_MS: Mutex<Cell<u32>> = Mutex::new(Cell::new(CLOCK_AT_RESET_MS));
 
@@ -17,8 +18,16 @@ pub fn init() {
     timer.timsk0().write(|w| w.ocie0a().set_bit());
 }
 
+#[inline(never)]
 pub fn now_ms() -> u32 {
     interrupt::free(|cs| NOW_MS.borrow(cs).get())
+}
+
+/// Waits until the clock has ticked since the last call, on bit 0 of GPIOR0. It must not sleep: the
+/// chip starts a conversion as it falls asleep, and a capture's next trigger is then lost.
+pub fn await_tick() {
+    // SAFETY: only the handler below shares this register.
+    unsafe { asm!("1: sbis 0x1e, 0", "rjmp 1b", "cbi 0x1e, 0") };
 }
 
 /// A moment, for spans of under half a minute.
@@ -41,5 +50,10 @@ impl Moment {
 
 #[avr_device::interrupt(atmega328p)]
 fn TIMER0_COMPA() {
-    interrupt::free(|cs| NOW_MS.borrow(cs).update(|now_ms| now_ms.wrapping_add(1)));
+    interrupt::free(|cs| {
+        NOW_MS.borrow(cs).update(|now_ms| now_ms.wrapping_add(1));
+        stop::tick(cs);
+    });
+    // SAFETY: see `await_tick`.
+    unsafe { asm!("sbi 0x1e, 0") };
 }

@@ -1,19 +1,19 @@
-//! The chip's EEPROM, from address 0.
+//! The chip's EEPROM.
 
 use avr_device::{asm, interrupt};
 
 use crate::chip;
 
-pub fn read(bytes: &mut [u8]) {
-    for (address, byte) in (0..).zip(bytes) {
+pub fn read(from: u16, bytes: &mut [u8]) {
+    for (address, byte) in (from..).zip(bytes) {
         *byte = read_byte(address);
     }
 }
 
 /// Takes 3.4 ms for each byte that changes.
-pub fn write(bytes: &[u8]) {
+pub fn write(from: u16, bytes: &[u8]) {
     let eeprom = chip().EEPROM;
-    for (address, &byte) in (0..).zip(bytes) {
+    for (address, &byte) in (from..).zip(bytes) {
         asm::wdr();
         if read_byte(address) != byte {
             eeprom.eedr().write(|w| w.set(byte));

@@ -1,6 +1,9 @@
-//! The I²C master at 400 kHz. Every wait has a bound.
+//! The I²C master at 400 kHz. Every wait has a bound, and a transfer that fails is repeated.
+
+use core::sync::atomic::{AtomicU8, Ordering};
 
 use avr_device::asm::delay_cycles;
+use plante_firmware::persist;
 use plante_protocol::Trip;
 
 use crate::chip;
@@ -20,6 +23,8 @@ const READ_IGNORED: u8 = 0x48 >> 3;
 const BYTE_READ: u8 = 0x50 >> 3;
 const LAST_BYTE_READ: u8 = 0x58 >> 3;
 
+static GLITCHES: AtomicU8 = AtomicU8::new(0);
+
 #[derive(Clone, Copy)]
 enum Failure {
     Ignored,
@@ -31,13 +36,33 @@ pub fn init() {
     release_bus();
 }
 
+pub fn take_glitches() -> u8 {
+    let glitches = GLITCHES.load(Ordering::Relaxed);
+    GLITCHES.store(0, Ordering::Relaxed);
+    glitches
+}
+
+/// A chip may get the bytes twice.
 pub fn write(address: u8, bytes: &[u8]) -> Result<(), Trip> {
+    repeat(|| write_once(address, bytes))
+}
+
+pub fn read(address: u8, bytes: &mut [u8]) -> Result<(), Trip> {
+    repeat(|| read_once(address, bytes))
+}
+
+fn repeat(transfer: impl FnMut() -> Result<(), Trip>) -> Result<(), Trip> {
+    // SAFETY: no interrupt handler uses the bus.
+    persist(unsafe { &mut *GLITCHES.as_ptr() }, transfer)
+}
+
+fn write_once(address: u8, bytes: &[u8]) -> Result<(), Trip> {
     let sent = begin(address << 1, WRITE_ADDRESSED)
         .and_then(|()| bytes.iter().try_for_each(|&byte| send(byte, BYTE_TAKEN)));
     end(address, sent)
 }
 
-pub fn read(address: u8, bytes: &mut [u8]) -> Result<(), Trip> {
+fn read_once(address: u8, bytes: &mut [u8]) -> Result<(), Trip> {
     let mut left = bytes.len();
     let received = begin(address << 1 | 1, READ_ADDRESSED).and_then(|()| {
         bytes.iter_mut().try_for_each(|byte| {
@@ -86,10 +111,13 @@ fn end(address: u8, result: Result<(), Failure>) -> Result<(), Trip> {
 }
 
 /// A chip that was cut off in the middle of a byte, as by a reset, holds the data line until it
-/// has had the rest of its clocks.
+/// has had the rest of its clocks. More would make a chip that listens take a byte of ones.
 fn release_bus() {
     chip().TWI.twcr().write(|w| w.twen().clear_bit());
     for edge in 0..18 {
+        if edge & 1 == 0 && chip().PORTC.pinc().read().pc4().bit_is_set() {
+            return;
+        }
         chip().PORTC.ddrc().write(|w| w.pc5().bit(edge & 1 == 0));
         delay_cycles(HALF_CLOCK_CYCLES);
     }

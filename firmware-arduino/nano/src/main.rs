@@ -1,7 +1,7 @@
 //! The firmware's logic on an Arduino Nano: drivers, and the loop that runs them.
 #![no_std]
 #![no_main]
-#![feature(abi_avr_interrupt)]
+#![feature(abi_avr_interrupt, asm_experimental_arch)]
 
 mod adc;
 mod ads1115;
@@ -15,6 +15,7 @@ mod pins;
 mod reset;
 mod ring;
 mod scanner;
+mod stop;
 mod uart;
 
 use core::mem::MaybeUninit;
@@ -39,13 +40,11 @@ fn main() -> ! {
     // SAFETY: this runs once, and nothing else names the static.
     let device = start(unsafe { &mut *place });
     device.boot();
-    chip().CPU.smcr().write(|w| w.sm().idle().se().set_bit());
     loop {
         avr_device::asm::wdr();
         device.poll();
-        // Any interrupt ends the sleep, and the clock's comes every millisecond.
         if !device.board.is_busy() {
-            avr_device::asm::sleep();
+            clock::await_tick();
         }
     }
 }

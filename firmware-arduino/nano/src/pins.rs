@@ -21,9 +21,14 @@ pub fn init() {
     chip.PORTC.portc().write(|w| w.pc2().set_bit().pc3().set_bit());
 }
 
+/// It calls nothing, so that an interrupt handler has few registers to save.
+#[inline(always)]
 pub fn all_off() {
-    set_enable(None);
-    set_relay(None);
+    let chip = chip();
+    chip.PORTD
+        .portd()
+        .modify(|_, w| w.pd4().clear_bit().pd5().clear_bit().pd6().clear_bit().pd7().clear_bit());
+    chip.PORTB.portb().modify(|_, w| w.pb0().clear_bit().pb1().clear_bit());
 }
 
 /// D4, D5 and D6.
@@ -52,6 +57,7 @@ pub fn select_channel(channel: u8) {
 }
 
 /// D2.
+#[inline(always)]
 pub fn emergency_stop() -> bool {
     chip().PORTD.pind().read().pd2().bit_is_set()
 }

@@ -64,7 +64,15 @@ impl Scanner {
     }
 
     pub fn restart(&mut self, pace: Pace) {
-        *self = Self { pace, ..Self::new(self.chips) };
+        self.pace = pace;
+        self.drain_at(Moment::now());
+        (self.conversions, self.sums) = (0, [0; 2]);
+    }
+
+    fn drain_at(&mut self, moment: Moment) {
+        self.step = Step::Draining;
+        self.act_at = moment;
+        self.give_up_at = moment.after(LONGEST_CONVERSION_MS);
     }
 
     /// True once a slow period, for a bench that can scan nothing.
@@ -109,9 +117,7 @@ impl Scanner {
         match self.advance() {
             Ok(is_whole) => is_whole.then_some(Ok(self.scan)),
             Err(trip) => {
-                self.step = Step::Draining;
-                self.act_at = Moment::now().after(SLOW_SCAN_MS);
-                self.give_up_at = self.act_at.after(LONGEST_CONVERSION_MS);
+                self.drain_at(Moment::now().after(SLOW_SCAN_MS));
                 Some(Err(trip))
             }
         }

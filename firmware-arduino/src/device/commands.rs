@@ -1,15 +1,16 @@
 //! Requests: what is refused, what is done, and what is only answered again.
 
 use plante_protocol::{
-    Activity, Calibration, Command, Drive, EndVoltages, Excitation, FrameError, Limits,
-    MAX_DECIMATION, Program, Refusal, Reply, Report, Request, parse,
+    Activity, Command, Drive, EndVoltages, Excitation, FrameError, Glitches, LeadTrim, Limits,
+    MAX_DECIMATION, Program, Refusal, Reply, Report, Request, Wire, parse,
 };
 
 use super::run::{Job, Stage};
 use super::{Device, IDLE_READING_PERIOD_MS};
 use crate::design::MAX_EXCITATION_UA;
 use crate::raw::RawStream;
-use crate::{Board, Output, storage};
+use crate::storage::{self, Slot};
+use crate::{Board, Output};
 
 /// Readings closer together than this would crowd raw samples off the line.
 const MIN_READING_PERIOD_MS: u16 = 20;
@@ -28,6 +29,8 @@ pub enum Topic {
     Calibration,
     Diagnostics,
     Timing,
+    Glitches,
+    Leads { channel: u8 },
 }
 
 impl<B: Board> Device<B> {
@@ -60,6 +63,8 @@ impl<B: Board> Device<B> {
             Command::ReadCalibration => (Topic::Calibration, false),
             Command::Diagnose => (Topic::Diagnostics, false),
             Command::ReadTiming => (Topic::Timing, false),
+            Command::ReadGlitches => (Topic::Glitches, false),
+            Command::ReadLeads { channel } => (Topic::Leads { channel }, false),
             Command::Off => (Topic::Done, true),
             _ => (Topic::Done, false),
         };
@@ -83,6 +88,8 @@ impl<B: Board> Device<B> {
                     Ok(Topic::Calibration) => Reply::Calibration(self.calibration),
                     Ok(Topic::Diagnostics) => Reply::Diagnostics(self.diagnostics()),
                     Ok(Topic::Timing) => Reply::Timing(self.timing),
+                    Ok(Topic::Glitches) => Reply::Glitches(self.count_glitches()),
+                    Ok(Topic::Leads { channel }) => Reply::Leads(self.load_leads(channel)),
                     Err(refusal) => Reply::Refused(refusal),
                 },
             },
@@ -95,6 +102,9 @@ impl<B: Board> Device<B> {
         match command {
             Command::Hello { session } => {
                 self.forget_program();
+                if self.session != 0 && self.session != *session {
+                    self.glitches = Glitches::default();
+                }
                 self.session = *session;
                 self.limits = None;
                 self.raw = None;
@@ -102,7 +112,12 @@ impl<B: Board> Device<B> {
             }
             Command::Off => self.forget_program(),
             _ if self.session == 0 => return Err(Refusal::NoSession),
-            Command::Ping | Command::ReadCalibration | Command::Diagnose | Command::ReadTiming => {}
+            Command::Ping
+            | Command::ReadCalibration
+            | Command::Diagnose
+            | Command::ReadTiming
+            | Command::ReadGlitches
+            | Command::ReadLeads { .. } => {}
             Command::SetDuration { program, duration_ms } => self.timer = (*program, *duration_ms),
             Command::SetLimits(limits) => self.set_limits(limits)?,
             Command::Start(program) => self.start(program)?,
@@ -116,7 +131,15 @@ impl<B: Board> Device<B> {
                 self.raw = None;
                 self.sensing.forget_zero();
             }
-            Command::WriteCalibration(calibration) => self.write_calibration(calibration),
+            Command::WriteCalibration(calibration) => {
+                self.store(Slot::CALIBRATION, calibration);
+                self.calibration = *calibration;
+                self.calibration_damaged = false;
+                self.sensing.forget_zero();
+            }
+            Command::WriteLeads { channel, trim } => {
+                self.store(Slot::of_leads(*channel).ok_or(Refusal::BeyondAbilities)?, trim)
+            }
         }
         Ok(())
     }
@@ -238,13 +261,18 @@ impl<B: Board> Device<B> {
     }
 
     #[inline(never)]
-    fn write_calibration(&mut self, calibration: &Calibration) {
+    fn store(&mut self, slot: Slot, value: &impl Wire) {
         let mut record = [0; size_of::<storage::Record>()];
-        storage::write(calibration, &mut record);
-        self.board.store(&record);
-        self.calibration = *calibration;
-        self.calibration_damaged = false;
-        self.sensing.forget_zero();
+        storage::write(value, &mut record);
+        self.board.store(slot, &record);
+    }
+
+    /// Only the host uses them, so they take no RAM. A damaged record reads as not measured.
+    #[inline(never)]
+    fn load_leads(&mut self, channel: u8) -> Option<LeadTrim> {
+        let mut record = [0; size_of::<storage::Record>()];
+        self.board.load(Slot::of_leads(channel)?, &mut record);
+        storage::read(&mut record)
     }
 }
 

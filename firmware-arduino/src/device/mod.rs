@@ -5,9 +5,11 @@
 mod commands;
 mod reports;
 mod run;
+mod scans;
 
 use plante_protocol::{
-    Activity, Calibration, Decoder, EndCause, EndVoltages, Limits, Refusal, Timing, Trip, channel,
+    Activity, Calibration, Decoder, EndCause, EndVoltages, Glitches, Limits, Refusal, Timing, Trip,
+    channel,
 };
 
 use crate::charge::ChargeCounter;
@@ -15,7 +17,8 @@ use crate::design::{Design, HOST_SILENCE_MS, LIMIT_DELAY_MS, SLOW_SCAN_MS};
 use crate::pacing::SlopeWatch;
 use crate::raw::RawStream;
 use crate::sensing::Sensing;
-use crate::{Board, Dac, Output, Pace, storage};
+use crate::storage::{self, Slot};
+use crate::{Board, Dac, Output, Pace, StopLoop};
 use commands::Answer;
 use run::{Job, Stage};
 
@@ -38,6 +41,9 @@ pub struct Device<B> {
     /// A command changed the program, and the host waits for a reading that shows it.
     owes_reading: bool,
     sensors_work: bool,
+    /// The last scan found the mirror contacts open with every relay off.
+    mirror_was_open: bool,
+    owes_glitches: bool,
     counts_charge: bool,
     reading_period_ms: u16,
     reading_due_ms: u32,
@@ -49,6 +55,9 @@ pub struct Device<B> {
     session: u32,
     last_reply: Option<(u8, Result<(), Refusal>)>,
     bad_frames: u16,
+    glitches: Glitches,
+    /// Set from a failure on the bus until a scan has worked: when the bench stops trying again.
+    retry_until_ms: Option<u32>,
     calibration_damaged: bool,
     /// The program that has a duration, and that duration.
     timer: (u16, u32),
@@ -80,6 +89,8 @@ impl<B: Board> Device<B> {
             suspicious: false,
             owes_reading: false,
             sensors_work: false,
+            mirror_was_open: false,
+            owes_glitches: false,
             counts_charge: false,
             reading_period_ms: IDLE_READING_PERIOD_MS,
             reading_due_ms: 0,
@@ -90,6 +101,8 @@ impl<B: Board> Device<B> {
             session: 0,
             last_reply: None,
             bad_frames: 0,
+            glitches: Glitches::default(),
+            retry_until_ms: None,
             calibration_damaged: false,
             timer: (0, 0),
             timing: Timing::default(),
@@ -119,7 +132,7 @@ impl<B: Board> Device<B> {
     #[inline(never)]
     fn load_calibration(&mut self) {
         let mut record = [0; size_of::<storage::Record>()];
-        self.board.load(&mut record);
+        self.board.load(Slot::CALIBRATION, &mut record);
         let is_blank = storage::is_blank(&record);
         match storage::read(&mut record) {
             Some(calibration) => self.calibration = calibration,
@@ -131,7 +144,7 @@ impl<B: Board> Device<B> {
     /// emergency stop moves, and at the latest after the milliseconds returned.
     pub fn poll(&mut self) -> u32 {
         self.now_ms = self.board.now_ms();
-        if self.board.emergency_stop() {
+        if self.board.with_stop_loop(StopLoop::take_press) {
             self.trip(Trip::EmergencyStop);
         }
         if self.is_running() && self.since(self.heard_at_ms) >= HOST_SILENCE_MS {
@@ -157,6 +170,7 @@ impl<B: Board> Device<B> {
         }
     }
 
+    #[inline(never)]
     fn since(&self, then_ms: u32) -> u32 {
         self.now_ms.wrapping_sub(then_ms)
     }
@@ -179,26 +193,6 @@ impl<B: Board> Device<B> {
         !matches!(self.stage, Stage::Idle)
     }
 
-    #[inline(never)]
-    fn serve_scan(&mut self) {
-        let result = match self.board.take_scan() {
-            Some(Ok(scan)) => {
-                self.sensing.update(&scan, self.pace, self.design, &self.calibration);
-                Ok(())
-            }
-            Some(Err(trip)) => Err(trip),
-            None if self.since(self.scanned_at_ms) > 2 * LIMIT_DELAY_MS => Err(Trip::BusStuck),
-            None => return,
-        };
-        self.scanned_at_ms = self.now_ms;
-        self.sensors_work = result.is_ok();
-        if let Err(trip) = result.and_then(|()| self.use_scan()) {
-            self.trip(trip);
-        }
-        self.stream_raw();
-        self.send_reading_if_due();
-    }
-
     fn count_charge(&mut self) {
         let current_ua = if self.counts_charge { self.sensing.latest[channel::CURRENT] } else { 0 };
         self.charge.count(current_ua, self.now_ms);
@@ -206,6 +200,7 @@ impl<B: Board> Device<B> {
 
     fn choose_pace(&mut self) {
         let wanted = self.suspicious
+            || self.retry_until_ms.is_some() && !self.is_tripped()
             || self.owes_reading
             || self.raw.is_some()
             || self.reading_period_ms < SLOW_SCAN_MS

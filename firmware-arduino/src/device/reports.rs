@@ -1,8 +1,8 @@
 //! What the device says: readings, raw blocks, and its account of itself.
 
 use plante_protocol::{
-    Abilities, BenchKind, Diagnostics, FrontEnd, Identity, MAX_FRAME_BYTES, MAX_TAPS, Reading,
-    Report, Trim, channel, encode,
+    Abilities, BenchKind, Diagnostics, FrontEnd, Glitches, Identity, MAX_FRAME_BYTES, MAX_TAPS,
+    Reading, Report, Trim, channel, encode,
 };
 
 use super::Device;
@@ -56,11 +56,35 @@ impl<B: Board> Device<B> {
         }
     }
 
-    #[inline(never)]
     pub(super) fn send_reading(&mut self) {
-        if self.session == 0 {
-            return;
+        if self.session != 0 {
+            self.send_new_glitches();
+            self.send_values();
         }
+    }
+
+    #[inline(never)]
+    pub(super) fn count_glitches(&mut self) -> Glitches {
+        let (bus, blips) = (
+            self.board.take_bus_glitches(),
+            self.board.with_stop_loop(|stop, _| stop.take_blips()),
+        );
+        self.glitches.bus = self.glitches.bus.wrapping_add(bus.into());
+        self.glitches.stop_loop = self.glitches.stop_loop.wrapping_add(blips.into());
+        self.owes_glitches |= bus | blips != 0;
+        self.glitches
+    }
+
+    #[inline(never)]
+    fn send_new_glitches(&mut self) {
+        let glitches = self.count_glitches();
+        if core::mem::take(&mut self.owes_glitches) {
+            self.send(&Report::Glitches(glitches));
+        }
+    }
+
+    #[inline(never)]
+    fn send_values(&mut self) {
         let sensing = &self.sensing;
         let values = &sensing.filtered;
         let wanted_taps = match &self.limits {
@@ -131,6 +155,7 @@ impl<B: Board> Device<B> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn identity(&self) -> Identity {
         let hardware = self.board.hardware();
         Identity {
@@ -162,6 +187,7 @@ impl<B: Board> Device<B> {
         }
     }
 
+    #[inline(never)]
     pub(super) fn diagnostics(&self) -> Diagnostics {
         Diagnostics {
             open_channels: self.sensing.open_channels,

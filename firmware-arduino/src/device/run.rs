@@ -6,7 +6,7 @@ use plante_protocol::{
 };
 
 use super::Device;
-use crate::design::{BREAK_MS, MAKE_MS};
+use crate::design::{BREAK_MS, MAKE_MS, RETRY_MS};
 use crate::guard::{self, Extremes};
 use crate::nulling::Nulling;
 use crate::regulator::Regulator;
@@ -26,6 +26,8 @@ pub enum Stage {
     Making,
     Regulating(Regulator),
     Nulling(Nulling),
+    /// The exciter wakes with a pulse at its current limit, which the capture must not see.
+    Waking,
     Capturing {
         next_block: u16,
     },
@@ -37,11 +39,14 @@ impl<B: Board> Device<B> {
         !matches!(self.stage, Stage::Idle | Stage::Resting | Stage::Breaking)
     }
 
+    #[inline(never)]
     pub(super) fn activity(&self) -> Activity {
         match &self.stage {
             Stage::Idle => self.outcome,
             Stage::Resting => Activity::Off,
-            Stage::Breaking | Stage::Making | Stage::Nulling(_) => Activity::Starting,
+            Stage::Breaking | Stage::Making | Stage::Nulling(_) | Stage::Waking => {
+                Activity::Starting
+            }
             Stage::Regulating(regulator) => regulator.activity(),
             Stage::Capturing { .. } => Activity::Exciting,
         }
@@ -50,7 +55,7 @@ impl<B: Board> Device<B> {
     pub(super) fn stage_needs_fast_scans(&self) -> bool {
         match &self.stage {
             Stage::Idle | Stage::Resting | Stage::Capturing { .. } => false,
-            Stage::Breaking | Stage::Making | Stage::Nulling(_) => true,
+            Stage::Breaking | Stage::Making | Stage::Nulling(_) | Stage::Waking => true,
             Stage::Regulating(regulator) => {
                 // The basic bench's sensor is too coarse to trim against twice a second.
                 self.design.is_basic()
@@ -85,7 +90,12 @@ impl<B: Board> Device<B> {
             // Whatever flows when it should not is still counted.
             self.counts_charge = sensed_ua.abs() >= self.design.stray_current_ua;
             if !self.board.relays_open() {
+                self.mirror_was_open = !self.is_tripped();
                 return Err(Trip::WeldedRelay);
+            }
+            if core::mem::take(&mut self.mirror_was_open) && !self.is_tripped() {
+                self.glitches.mirror_loop = self.glitches.mirror_loop.wrapping_add(1);
+                self.owes_glitches = true;
             }
             if self.counts_charge {
                 return Err(Trip::StrayCurrent);
@@ -119,10 +129,14 @@ impl<B: Board> Device<B> {
         }
         match &mut self.stage {
             Stage::Breaking => self.close_relay()?,
-            Stage::Making => self.energize()?,
+            Stage::Making | Stage::Waking => self.energize()?,
             Stage::Nulling(nulling) => {
                 let done = nulling.step(self.board.read_amplifier());
-                self.board.set_dac(Dac::Null, nulling.code)?;
+                if let Err(trip) = self.board.set_dac(Dac::Null, nulling.code) {
+                    // The next step would judge a code that the DAC may not have.
+                    self.stage = Stage::Breaking;
+                    return Err(trip);
+                }
                 if done {
                     self.switched_at_ms = self.now_ms;
                     self.board.set_relay(self.output);
@@ -172,8 +186,14 @@ impl<B: Board> Device<B> {
     }
 
     fn energize(&mut self) -> Result<(), Trip> {
-        if self.since(self.switched_at_ms) < MAKE_MS {
+        let making_ms = self.since(self.switched_at_ms);
+        if making_ms < MAKE_MS {
             return Ok(());
+        }
+        // A dead coil, or a bridge across the mirror contacts that would hide a welded relay.
+        if !self.design.is_basic() && self.board.relays_open() {
+            let is_late = making_ms >= MAKE_MS + u32::from(RETRY_MS);
+            return if is_late { Err(Trip::SetpointUnreachable) } else { Ok(()) };
         }
         match &self.job {
             Job::Direct(drive) => {
@@ -192,13 +212,15 @@ impl<B: Board> Device<B> {
                 self.slope.restart(self.sensing.latest[channel::TOTAL], self.now_ms);
                 self.sensing.reset_filter();
             }
-            Job::Excite(_) if self.board.relays_open() => return Err(Trip::SetpointUnreachable),
+            Job::Excite(_) if matches!(self.stage, Stage::Making) => {
+                self.board.set_enable(self.output);
+                self.stage = Stage::Waking;
+            }
             Job::Excite(excitation) => {
                 // Slow scans follow tones under 0.25 Hz. A faster one would alias, and its whole
                 // cycles move no charge, so it is left out of the count.
                 let is_slow = |tone: &Tone| u32::from(tone.step) <= excitation.decimation * 2;
                 self.counts_charge = excitation.tones.iter().all(is_slow);
-                self.board.set_enable(self.output);
                 self.board.start_capture(excitation);
                 self.stage = Stage::Capturing { next_block: 0 };
             }

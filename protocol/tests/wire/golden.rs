@@ -201,7 +201,21 @@ fn listing(fill: u32) -> String {
     let mut samples = Samples { fill };
     let requests =
         samples.commands().into_iter().map(|command| line(&Request { sequence: 7, command }));
-    requests.chain(samples.reports().iter().map(line)).collect()
+    let earlier: String = requests.chain(samples.reports().iter().map(line)).collect();
+    // These came later, and take their numbers last so that the lines above stay as released.
+    let trim = LeadTrim { resistance_nohm: samples.signed(), inductance_ph: samples.signed() };
+    let [bus, stop_loop, mirror_loop] = [(); 3].map(|()| samples.next() as u16);
+    let glitches = Glitches { bus, stop_loop, mirror_loop };
+    let commands = [
+        Command::ReadGlitches,
+        Command::ReadLeads { channel: 2 },
+        Command::WriteLeads { channel: 3, trim },
+    ];
+    let replies = [Reply::Glitches(glitches), Reply::Leads(Some(trim))];
+    earlier
+        + &commands.map(|command| line(&Request { sequence: 7, command })).concat()
+        + &replies.map(|reply| line(&Report::Reply { sequence: 7, reply })).concat()
+        + &line(&Report::Glitches(glitches))
 }
 
 /// Every variant that a number stands for.

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Coupling;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct RawCapture {
     /// A cell from 1, or 0 for the whole part.
@@ -14,6 +16,9 @@ pub struct RawCapture {
     pub skew_s: f64,
     pub volts_per_code: f64,
     pub amperes_per_code: f64,
+    /// What is taken off each point. None if the channel's leads were not calibrated.
+    #[serde(default)]
+    pub leads: Option<Coupling>,
     /// Voltage and current, each about an arbitrary zero, without the samples taken while settling.
     pub voltage: Vec<u16>,
     pub current: Vec<u16>,

@@ -1,18 +1,19 @@
 //! The sweep as a state machine, with no I/O and no clock of its own.
 
 use std::collections::VecDeque;
+use std::f64::consts::TAU;
 use std::time::Duration;
 
 use plante_protocol::{
     Activity, BLOCK_SAMPLES, CaptureBlock, Command, EndCause, Excitation, FrontEnd, Identity,
-    MAX_TONES, Report, Tone, sum_shift,
+    Leads, MAX_TONES, Report, Tone, sum_shift,
 };
 
 use super::amplitude::Amplitude;
 use super::crest::low_crest;
 use super::plan::Layout;
 use super::transform::{Measured, measure};
-use super::{Output, RawCapture, SkipReason, SweepError, SweepPoint, SweepRequest};
+use super::{Coupling, Output, RawCapture, SkipReason, SweepError, SweepPoint, SweepRequest};
 
 const MAX_ATTEMPTS: u8 = 5;
 /// A longer capture is not repeated merely for a better amplitude.
@@ -22,6 +23,9 @@ const GRACE_S: f64 = 10.0;
 /// The standard uncertainty of the front end's gain and phase, as a share of |Z|.
 const CALIBRATED_DOUBT: f64 = 0.001;
 const UNCALIBRATED_DOUBT: f64 = 0.02;
+/// The same for the leads' mutual inductance, which changes a little as they are moved. Both are estimates.
+const CALIBRATED_LEADS_DOUBT_H: f64 = 1.2e-9;
+const UNCALIBRATED_LEADS_DOUBT_H: f64 = 30e-9;
 const MAX_NOISE: f64 = 0.1;
 
 /// The capture that the device is playing.
@@ -38,6 +42,7 @@ struct Attempt {
 pub struct Sweep {
     request: SweepRequest,
     front_end: FrontEnd,
+    leads: Leads,
     next_id: u16,
     channels_done: usize,
     /// The present channel's captures, and how many of them are done.
@@ -61,12 +66,14 @@ impl Sweep {
     pub fn new(
         request: SweepRequest,
         identity: &Identity,
+        leads: Leads,
         first_program: u16,
     ) -> Result<Self, SweepError> {
         request.check_on(max_frequency_hz(identity), identity.abilities.taps)?;
         Ok(Self {
             request,
             front_end: identity.front_end,
+            leads,
             next_id: first_program.max(1),
             channels_done: 0,
             layouts: Vec::new(),
@@ -221,8 +228,10 @@ impl Sweep {
         let (layout, front_end) = (&self.layouts[self.layouts_done], &self.front_end);
         let conversions_per_code =
             f64::from(1u32 << sum_shift(layout.decimation)) / f64::from(layout.decimation);
+        let channel = self.request.channels[self.channels_done];
         RawCapture {
-            channel: self.request.channels[self.channels_done],
+            channel,
+            leads: self.coupling(channel),
             cycles: layout.cycles.clone(),
             sample_s: layout.sample_s(tick_s),
             // Only the tick in the skew runs on the device's clock.
@@ -234,12 +243,20 @@ impl Sweep {
         }
     }
 
+    fn coupling(&self, channel: u8) -> Option<Coupling> {
+        Some(Coupling::of((*self.leads.get(usize::from(channel))?)?, &self.front_end))
+    }
+
     fn point(&self, channel: u8, tone: &Measured) -> Output {
         let &Measured { frequency_hz, z_ohm, noise_ohm, distortion_ohm, amplitude_a } = tone;
         if noise_ohm < MAX_NOISE * z_ohm.norm() {
             let doubt =
                 if self.front_end.calibrated { CALIBRATED_DOUBT } else { UNCALIBRATED_DOUBT };
-            let uncertainty_ohm = noise_ohm.hypot(distortion_ohm).hypot(doubt * z_ohm.norm());
+            let leads_doubt_h = self
+                .coupling(channel)
+                .map_or(UNCALIBRATED_LEADS_DOUBT_H, |_| CALIBRATED_LEADS_DOUBT_H);
+            let calibration_ohm = (doubt * z_ohm.norm()).hypot(TAU * frequency_hz * leads_doubt_h);
+            let uncertainty_ohm = noise_ohm.hypot(distortion_ohm).hypot(calibration_ohm);
             Output::Point(SweepPoint { channel, frequency_hz, z_ohm, uncertainty_ohm, amplitude_a })
         } else {
             Output::Skipped { channel, frequency_hz, reason: SkipReason::TooNoisy }

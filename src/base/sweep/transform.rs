@@ -1,4 +1,4 @@
-//! Raw voltage and current to impedance: transform, remove drift and hum, correct the skew.
+//! Raw voltage and current to impedance: transform, remove drift and hum, correct the skew and the leads.
 
 use std::f64::consts::TAU;
 
@@ -66,7 +66,7 @@ pub fn measure(capture: &RawCapture) -> Vec<Measured> {
             .sum();
         Measured {
             frequency_hz,
-            z_ohm,
+            z_ohm: z_ohm - capture.leads.unwrap_or_default().impedance_ohm(frequency_hz),
             distortion_ohm: harmonic_v2.max(0.0).sqrt() / amplitude_a,
             noise_ohm: variance_v2.sqrt() / amplitude_a,
             amplitude_a,
@@ -151,6 +151,7 @@ mod tests {
             skew_s,
             volts_per_code: 1e-6,
             amperes_per_code: 1e-3,
+            leads: None,
             voltage: (0..length)
                 .map(|n| (5e3 + drift(n) + 2e3 * (angle(n, 0.0) - 0.5).cos()).round() as u16)
                 .collect(),

@@ -9,7 +9,7 @@ pub mod nano;
 use std::time::Duration;
 
 use crate::analysis::Direction;
-use crate::events::{BenchInfo, Counter, Sample, TripCause};
+use crate::events::{BenchInfo, Counter, Glitches, Sample, TripCause};
 pub use crate::events::{OUTPUT_MAY_BE_ON, if_the_pc_dies};
 use crate::link::{LinkQuality, LossCause};
 use crate::procedure::{Battery, Limits};
@@ -216,6 +216,8 @@ pub enum Event {
     /// The instrument's own count of the output, as of the latest reading.
     Counted(Counter),
     Warning(String),
+    /// The bench has ridden these out, beside those that it told of before.
+    Glitched(Glitches),
     /// The count may be off by this much, since the output stopped between two readings.
     Doubt {
         ah: f64,

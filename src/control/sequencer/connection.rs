@@ -5,6 +5,7 @@ use super::{Phase, Refusal, Sequencer, admission, plausibility, reached};
 use crate::bench::{self, Abilities, Alarm, Command, End, Event, HostLoss, Reading, Status};
 use crate::events::{BenchInfo, EventKind, Sample, StopCause, TripCause};
 use crate::link::LossCause;
+use crate::procedure::Action;
 
 /// A link that keeps failing within a minute will not carry a run.
 const STEADY_S: f64 = 60.0;
@@ -34,6 +35,7 @@ impl Sequencer {
             }
             Event::Doubt { ah } => self.count_unobserved(0.0, ah),
             Event::Warning(text) => self.warn(text),
+            Event::Glitched(glitches) => self.unstored_glitches.add(glitches),
             Event::Refused(why) => self.leave(StopCause::Unexpected, why),
             Event::Blind(why) => self.why_blind = Some(why),
             Event::Reading(mut reading) => self.on_reading(&mut reading),
@@ -128,6 +130,7 @@ impl Sequencer {
         }
         if let Some(sample) = sample.as_ref().filter(|_| self.is_connected()) {
             self.record(sample);
+            self.store_glitches_if_due();
         }
         if std::mem::replace(&mut self.is_sensing, sample.is_some()) && sample.is_none() && !tripped
         {
@@ -200,6 +203,9 @@ impl Sequencer {
             self.check_for_change(is_same, sample, self.options.accept_changes)?;
         }
         self.emit(EventKind::Connected { bench });
+        if self.state.plan().steps.iter().any(|step| matches!(step.action, Action::Sweep(_))) {
+            self.warn_of_leads();
+        }
         let limit_ah = self.state.plan().limits.max_total_charge_ah;
         if self.options.clear_trip && limit_ah.is_some_and(|ah| self.state.input_ah() > ah) {
             self.emit(EventKind::InputCountRestarted { charge_ah: self.charge_ah() });

@@ -7,6 +7,7 @@ mod admission;
 mod changing;
 mod connection;
 mod controller;
+mod glitches;
 mod guards;
 mod moving;
 mod operator;
@@ -31,7 +32,7 @@ pub use refusal::{Refusal, Unfit};
 pub use stopping::Outputs;
 
 use crate::bench::{Abilities, Alarm, Command};
-use crate::events::{BenchInfo, Event, EventKind, Outcome, Output};
+use crate::events::{BenchInfo, Event, EventKind, Glitches, Outcome, Output};
 use crate::procedure::{Limits, TIME_SLACK_S};
 use crate::runlog::Record;
 use crate::state::RunState;
@@ -104,6 +105,10 @@ pub struct Sequencer {
     read_at_s: Option<f64>,
     /// When the next visit was last looked for.
     looked_ahead_s: f64,
+    /// What the bench has told of and the log does not have yet, and when it last got some.
+    unstored_glitches: Glitches,
+    glitches_stored_s: f64,
+    has_warned_of_leads: bool,
     commands: VecDeque<Command>,
     records: Vec<Record>,
 }
@@ -136,6 +141,9 @@ impl Sequencer {
             read_at_s: None,
             looked_ahead_s: f64::MIN,
             raw_stream: None,
+            unstored_glitches: Glitches::default(),
+            glitches_stored_s: f64::MIN,
+            has_warned_of_leads: false,
             commands: VecDeque::new(),
             records: Vec::new(),
         };
@@ -180,6 +188,12 @@ impl Sequencer {
 
     /// Records something that happened outside the sequence, such as a fit.
     pub fn emit(&mut self, kind: EventKind) {
+        if matches!(
+            kind,
+            EventKind::Tripped { .. } | EventKind::Finished { .. } | EventKind::Stopped { .. }
+        ) {
+            self.store_glitches();
+        }
         self.has_seen_off &= !matches!(kind, EventKind::OutputStarted);
         let event = Event { time_s: self.now_s, kind };
         self.state.apply(&event);

@@ -319,7 +319,14 @@ None => {}
         match sample.cadmium_v.zip(self.state.current()) {
             Some((plates_v, (record, _))) => {
                 let reading = CadmiumReading::at(sample, record.index, cell, plates_v, under_load);
+                let is_news = self.state.cadmium.last().is_none_or(CadmiumReading::adds_up);
                 self.emit(EventKind::CadmiumRead { reading });
+                if let Some(cell_v) = reading.cell_v.filter(|_| is_news && !reading.adds_up()) {
+                    self.warn(format!(
+                        "Cd(+) − Cd(−) is {:.3} V, but cell {cell} has {cell_v:.3} V. Put the cadmium rod and its two clips on cell {cell}, which `cadmium_cell` names",
+                        reading.positive_v - reading.negative_v
+                    ));
+                }
             }
             None => self.ask(Ask::Cadmium { cell, under_load }, sample),
         }

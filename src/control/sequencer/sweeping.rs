@@ -49,12 +49,21 @@ impl Sequencer {
             return Some(EndReason::Skipped);
         }
         if self.may_drive() {
+            self.warn_of_leads();
             self.emit(EventKind::SweepStarted { at_rest, file: None });
             self.emit(EventKind::OutputStarted);
             self.commands.push_back(Command::Sweep(request(plan, self.state.plan())));
             self.phase = Phase::Sweeping;
         }
         None
+    }
+
+    pub(super) fn warn_of_leads(&mut self) {
+        if self.state.corrects_leads() == Some(false)
+            && !std::mem::replace(&mut self.has_warned_of_leads, true)
+        {
+            self.warn("the sweeps are not corrected for the coupling between the leads, which can turn a cell's phase by degrees at 700 Hz. Run `plante calibrate short`, with every tap that this battery uses");
+        }
     }
 
     fn sweep_tries(&self) -> usize {

@@ -7,7 +7,8 @@ use plante_protocol::{
 use serde::Serialize;
 
 use super::{Line, Session};
-use crate::bench::nano::messages;
+use crate::bench::nano::{couplings, messages};
+use crate::events::LeadCoupling;
 
 const ROUND_TRIPS: usize = 50;
 
@@ -28,6 +29,7 @@ pub struct Facts {
     pub stack_used_bytes: u16,
     pub stack_room_bytes: u16,
     pub calibration: Calibration,
+    pub leads: Vec<LeadCoupling>,
     /// Things to put right that do not stop the bench.
     pub warnings: Vec<String>,
 }
@@ -64,6 +66,7 @@ pub struct LinkFigures {
 pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
     let (identity, diagnostics) = (session.identity, session.diagnostics()?);
     let abilities = identity.abilities;
+    let leads = couplings(&identity, &session.leads()?.unwrap_or_default());
     let [major, minor, patch] = identity.firmware_version;
     let chip = |(bit, address): (u8, u8)| Chip {
         address,
@@ -82,11 +85,15 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
         ),
         (
             !identity.calibrated && !diagnostics.calibration_damaged,
-            "the bench is not calibrated. Run `plante calibrate`, and complete both the voltage and the current stage",
+            "the bench is not calibrated. Run `plante calibrate`, and complete the voltage stage, and the current stage if it has one",
         ),
         (
             abilities.max_frequency_hz > 0 && !identity.front_end.calibrated,
             "the impedance amplifier is not calibrated. Run `plante calibrate impedance`",
+        ),
+        (
+            abilities.max_frequency_hz > 0 && leads.is_empty(),
+            "sweeps are not corrected for the coupling between the leads. Run `plante calibrate short`",
         ),
         (
             diagnostics.dacs_cleared != 0,
@@ -119,6 +126,7 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
         stack_used_bytes: diagnostics.stack_used_bytes,
         stack_room_bytes: diagnostics.stack_room_bytes,
         calibration: session.calibration()?,
+        leads,
         warnings: warnings
             .into_iter()
             .filter(|(applies, _)| *applies)

@@ -5,10 +5,12 @@ use std::time::{Duration, Instant};
 
 use eyre::{Result, bail, eyre};
 use plante_protocol::{
-    Activity, Calibration, Command, Decoder, Diagnostics, Identity, Reading, Reply, Report,
+    Activity, Calibration, Command, Decoder, Diagnostics, Identity, Leads, Reading, Refusal, Reply,
+    Report,
 };
 
 use crate::bench::nano::messages;
+use crate::events::Glitches;
 use crate::link::{
     ClockEstimate, GREETING_TIME, Link, LinkEvent, LinkQuality, Port, fresh_session,
 };
@@ -131,15 +133,42 @@ impl<L: Line> Session<L> {
 
     /// A refusal is an error. So is silence, which the link bounds.
     pub fn ask(&mut self, command: Command) -> Result<Reply> {
+        match self.reply_to(command)? {
+            Reply::Refused(refusal) => bail!(messages::describe_refusal(refusal)),
+            reply => Ok(reply),
+        }
+    }
+
+    fn reply_to(&mut self, command: Command) -> Result<Reply> {
         self.link.send(command);
         loop {
             self.listen(Duration::from_secs(1))?;
-            match self.answer.take() {
-                Some(Reply::Refused(refusal)) => bail!(messages::describe_refusal(refusal)),
-                Some(reply) => return Ok(reply),
-                None => {}
+            if let Some(reply) = self.answer.take() {
+                return Ok(reply);
             }
         }
+    }
+
+    /// Those of this session. None if the firmware is too old to count them.
+    pub fn glitches(&mut self) -> Result<Option<Glitches>> {
+        match self.reply_to(Command::ReadGlitches)? {
+            Reply::Glitches(now) => Ok(Some(Glitches::between(Default::default(), now))),
+            Reply::Refused(Refusal::UnknownCommand) => Ok(None),
+            _ => bail!(WRONG_ANSWER),
+        }
+    }
+
+    /// None if the firmware is too old to store them.
+    pub fn leads(&mut self) -> Result<Option<Leads>> {
+        let mut leads = Leads::default();
+        for (channel, slot) in (0..).zip(&mut leads) {
+            match self.reply_to(Command::ReadLeads { channel })? {
+                Reply::Leads(trim) => *slot = trim,
+                Reply::Refused(Refusal::UnknownCommand) => return Ok(None),
+                _ => bail!(WRONG_ANSWER),
+            }
+        }
+        Ok(Some(leads))
     }
 
     pub fn diagnostics(&mut self) -> Result<Diagnostics> {

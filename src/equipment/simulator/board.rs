@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use plante_firmware::design::{CLOCK_AT_RESET_MS, Design, SLOW_SCAN_MS};
-use plante_firmware::storage::{self, Record};
-use plante_firmware::{Board, Chips, Dac, Hardware, Output, Pace, Scan};
+use plante_firmware::storage::{Record, Slot};
+use plante_firmware::{Board, Chips, Dac, Hardware, Output, Pace, Scan, StopLoop, persist};
 use plante_protocol::{
     BLOCK_SAMPLES, BenchKind, CHIP_ADDRESSES, Diagnostics, Excitation, ResetCause, Trip, channel,
 };
@@ -21,6 +21,8 @@ use super::circuit::{Circuit, Controls, MID_RAIL_V, OUTPUTS, SUPPLY_V};
 const SLOW_CONVERSION_MS: u32 = 125;
 /// The basic bench's slow scan is the mean of this many conversions.
 const SLOW_CONVERSIONS: f64 = 64.0;
+/// The share of transfers that fail on a noisy bus.
+const NOISY_BUS_FAILURES: f64 = 0.004;
 
 pub struct SimulatedBoard {
     pub circuit: Circuit,
@@ -33,16 +35,17 @@ pub struct SimulatedBoard {
     pace: Pace,
     next_scan_at: Duration,
     capture: Option<Capture>,
-    eeprom: Record,
+    stop_loop: StopLoop,
+    /// When the loop is next looked at. Only the ticks that change it are simulated.
+    stop_tick_at: Duration,
+    bus_glitches: u8,
+    eeprom: [Record; Slot::COUNT],
     random: Pcg64Mcg,
 }
 
 impl SimulatedBoard {
     pub fn new(circuit: Circuit, seed: u64) -> Self {
-        let mut eeprom = storage::BLANK;
-        if let Some(calibration) = &circuit.tolerances.calibration {
-            storage::write(calibration, &mut eeprom);
-        }
+        let eeprom = circuit.tolerances.memory();
         let reset_cause = ResetCause::PowerOn;
         Self {
             hardware: Hardware {
@@ -61,6 +64,9 @@ impl SimulatedBoard {
             pace: Pace::Slow,
             next_scan_at: Duration::ZERO,
             capture: None,
+            stop_loop: StopLoop::CLOSED,
+            stop_tick_at: Duration::ZERO,
+            bus_glitches: 0,
             eeprom,
             random: Pcg64Mcg::seed_from_u64(seed),
         }
@@ -69,7 +75,7 @@ impl SimulatedBoard {
     /// The pins float, and their resistors turn everything off. The DACs keep their codes.
     pub fn hold_in_reset(&mut self) -> Duration {
         self.stop_capture();
-        self.control(|controls| (controls.enables, controls.coils) = Default::default());
+        self.turn_off();
         self.hardware.reset_cause = ResetCause::External;
         Duration::from_millis(self.random.random_range(1000..2000))
     }
@@ -77,7 +83,8 @@ impl SimulatedBoard {
     /// What the Nano does before its logic starts: finds the chips, and zeroes the DACs.
     pub fn start_up(&mut self) {
         let has_strap = self.circuit.kind == BenchKind::Guardian;
-        self.chips = Chips::find(has_strap, |place| self.reach(CHIP_ADDRESSES[place]));
+        (self.stop_loop, self.bus_glitches) = (StopLoop::CLOSED, 0);
+        self.chips = Chips::find(has_strap, |place| self.reach(CHIP_ADDRESSES[place]), drop);
         self.hardware =
             Hardware { simulated: true, ..self.chips.hardware(self.hardware.reset_cause) };
         self.control(|controls| *controls = Controls::default());
@@ -94,9 +101,12 @@ impl SimulatedBoard {
     }
 
     pub fn next_event_at(&self) -> Duration {
-        self.capture
-            .as_ref()
-            .map_or(self.next_scan_at, |c| c.next_block_at().min(self.next_scan_at))
+        let block_at = self.capture.as_ref().map(Capture::next_block_at);
+        block_at.into_iter().chain(self.next_stop_tick_at()).fold(self.next_scan_at, Duration::min)
+    }
+
+    fn next_stop_tick_at(&self) -> Option<Duration> {
+        (!self.stop_loop.is_settled(self.circuit.is_stop_open())).then_some(self.stop_tick_at)
     }
 
     pub fn run_to(&mut self, time: Duration) {
@@ -104,6 +114,16 @@ impl SimulatedBoard {
         if let Some(capture) = &mut self.capture {
             capture.run(time, &mut self.circuit, &mut self.random);
         }
+        if self.next_stop_tick_at().is_some_and(|due| due <= time) {
+            self.stop_tick_at = time + self.true_span(1);
+            if self.stop_loop.tick(self.circuit.is_stop_open()) {
+                self.turn_off();
+            }
+        }
+    }
+
+    fn turn_off(&mut self) {
+        self.control(|controls| (controls.enables, controls.coils) = Default::default());
     }
 
     fn control(&mut self, change: impl FnOnce(&mut Controls)) {
@@ -112,14 +132,19 @@ impl SimulatedBoard {
         self.circuit.set_controls(controls, self.time);
     }
 
-    fn reach(&self, address: u8) -> Result<(), Trip> {
-        if self.circuit.has(Fault::StuckBus) {
-            Err(Trip::BusStuck)
-        } else if !self.circuit.has_chip(address) {
-            Err(Trip::ChipMissing { address })
-        } else {
-            Ok(())
-        }
+    fn reach(&mut self, address: u8) -> Result<(), Trip> {
+        let Self { circuit, random, bus_glitches, .. } = self;
+        persist(bus_glitches, || {
+            if circuit.is_bus_stuck() {
+                Err(Trip::BusStuck)
+            } else if !circuit.has_chip(address)
+                || circuit.has(Fault::NoisyBus) && random.random_bool(NOISY_BUS_FAILURES)
+            {
+                Err(Trip::ChipMissing { address })
+            } else {
+                Ok(())
+            }
+        })
     }
 
     fn scan_period(&self) -> Duration {
@@ -230,8 +255,12 @@ impl Board for SimulatedBoard {
         self.circuit.relays_open(self.time)
     }
 
-    fn emergency_stop(&self) -> bool {
-        self.circuit.has(Fault::EmergencyStop)
+    fn with_stop_loop<T>(&mut self, take: impl FnOnce(&mut StopLoop, bool) -> T) -> T {
+        take(&mut self.stop_loop, self.circuit.is_stop_open())
+    }
+
+    fn take_bus_glitches(&mut self) -> u8 {
+        std::mem::take(&mut self.bus_glitches)
     }
 
     fn select_channel(&mut self, channel: u8) {
@@ -265,11 +294,11 @@ impl Board for SimulatedBoard {
         false
     }
 
-    fn load(&mut self, record: &mut Record) {
-        *record = self.eeprom;
+    fn load(&mut self, slot: Slot, record: &mut Record) {
+        *record = self.eeprom[usize::from(slot.0)];
     }
 
-    fn store(&mut self, record: &Record) {
-        self.eeprom = *record;
+    fn store(&mut self, slot: Slot, record: &Record) {
+        self.eeprom[usize::from(slot.0)] = *record;
     }
 }

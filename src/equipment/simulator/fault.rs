@@ -4,6 +4,8 @@ use crate::input::{Flaw, flaw};
 use std::str::FromStr;
 use std::time::Duration;
 
+use plante_firmware::Output;
+
 /// A fault lasts until the circuit is repaired.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {
@@ -29,10 +31,22 @@ pub enum Fault {
     },
     ProbeUnplugged,
     CadmiumRodOut,
+    /// The Nano runs on USB alone: the bus is low, and both loops read as open.
+    NoSupply,
+    /// Now and then a transfer on the I²C bus fails.
+    NoisyBus,
+    /// This relay never closes.
+    DeadCoil(Output),
+    /// The mirror contacts always say that every relay is open.
+    BridgedMirrors,
+    /// A break in their loop: they always say that a relay is closed.
+    OpenMirrors,
+    /// The trimmer for the exciter's zero is at the end of its travel.
+    UntrimmedExciter,
 }
 
 impl Fault {
-    pub const NAMED: [(&str, Fault); 11] = [
+    pub const NAMED: [(&str, Fault); 17] = [
         ("emergency-stop", Fault::EmergencyStop),
         ("stuck-bus", Fault::StuckBus),
         ("missing-chip", Fault::MissingChip(0x49)),
@@ -44,6 +58,12 @@ impl Fault {
         ("overheat", Fault::Heat { kelvin: 50.0 }),
         ("no-probe", Fault::ProbeUnplugged),
         ("no-cadmium", Fault::CadmiumRodOut),
+        ("no-supply", Fault::NoSupply),
+        ("noisy-bus", Fault::NoisyBus),
+        ("dead-coil", Fault::DeadCoil(Output::Sink)),
+        ("bridged-mirrors", Fault::BridgedMirrors),
+        ("open-mirrors", Fault::OpenMirrors),
+        ("untrimmed-exciter", Fault::UntrimmedExciter),
     ];
 }
 

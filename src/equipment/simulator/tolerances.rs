@@ -4,11 +4,13 @@ use std::f64::consts::{PI, TAU};
 use std::time::Duration;
 
 use plante_firmware::design::Design;
-use plante_protocol::{BenchKind, Calibration, FrontEndTrim, Trim, channel};
+use plante_firmware::storage::{self, Record, Slot};
+use plante_protocol::{BenchKind, Calibration, FrontEndTrim, LeadTrim, MAX_TAPS, Trim, channel};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::circuit::{Lag, RelayTimes};
+use crate::sweep::Coupling;
 
 const MAX_DAC_OFFSET_V: f64 = 0.0375;
 /// How far a thermostat moves the temperature inside a closed box, either way.
@@ -48,8 +50,18 @@ pub struct Tolerances {
     pub hum_v: Wave,
     /// As a share of the null's voltage.
     pub null_drift: Wave,
+    /// Of the whole part, and then of each cell.
+    pub leads: [LeadErrors; 1 + MAX_TAPS],
     /// What is in the board's memory: by default, the result of calibrating it against a good meter.
     pub calibration: Option<Calibration>,
+}
+
+/// What the power leads add to the voltage of one pair of sense leads.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LeadErrors {
+    pub shorted: Coupling,
+    /// The mutual inductance changes by this when the leads go from a short to anything else.
+    pub moved_h: f64,
 }
 
 /// A small, steady wave that adds to a signal.
@@ -119,10 +131,35 @@ impl Tolerances {
                 peak: between(-8e-6, 8e-6) * ROOM_SWING_K,
                 frequency_hz: 1.0 / between(1200.0, 3600.0),
             },
+            leads: Default::default(),
             calibration: None,
         };
         tolerances.calibration = Some(tolerances.calibrate(Design::of(kind), &mut between));
+        tolerances.leads = std::array::from_fn(|_| LeadErrors {
+            shorted: Coupling {
+                resistance_ohm: between(-5e-6, 5e-6),
+                inductance_h: between(-50e-9, 50e-9),
+            },
+            moved_h: between(-2e-9, 2e-9),
+        });
         tolerances
+    }
+
+    /// The board's EEPROM. A board that has been calibrated has also had its leads on a short.
+    pub fn memory(&self) -> [Record; Slot::COUNT] {
+        let mut records = [storage::BLANK; Slot::COUNT];
+        let Some(calibration) = &self.calibration else { return records };
+        let [first, of_leads @ ..] = &mut records;
+        storage::write(calibration, first);
+        let gain = self.amplifier.gain / self.exciter_sense.gain;
+        for (record, LeadErrors { shorted, .. }) in of_leads.iter_mut().zip(self.leads) {
+            let trim = LeadTrim {
+                resistance_nohm: (shorted.resistance_ohm * gain * 1e9).round() as i32,
+                inductance_ph: (shorted.inductance_h * gain * 1e12).round() as i32,
+            };
+            storage::write(&trim, record);
+        }
+        records
     }
 
     /// The meter is taken to be right within 0.02 %.

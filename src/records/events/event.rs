@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Header, LeftOn, MeasuredPoint, Prompt,
-    Queued, Revision, Sample, Taken, Tally, WallClock,
+    Answer, BenchInfo, ChargeWatch, CircuitUpdate, Counter, Glitches, Header, LeftOn,
+    MeasuredPoint, Prompt, Queued, Revision, Sample, Taken, Tally, WallClock,
 };
 use crate::analysis::Fit;
 use crate::analysis::kramers_kronig::Check;
@@ -243,6 +243,10 @@ pub enum EventKind {
     /// The kind of cause behind the `Finished` that follows.
     Tripped {
         cause: TripCause,
+    },
+    /// What the bench has ridden out since the last such event.
+    Glitched {
+        glitches: Glitches,
     },
 }
 

@@ -141,6 +141,47 @@ pub struct BenchInfo {
     /// The time between two samples, where it is more than a second.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sample_period_s: Option<f64>,
+    /// Whether it has a Nano whose firmware counts glitches.
+    #[serde(default)]
+    pub counts_glitches: bool,
+    /// What its sweeps are corrected by, for each channel that was calibrated on a short.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub leads: Vec<LeadCoupling>,
+}
+
+impl BenchInfo {
+    #[doc(hidden)]
+    pub fn has_nano(&self) -> bool {
+        !self.firmware.is_empty()
+    }
+
+    /// Whether a sweep of this cell, or with none of the whole battery, is corrected for its leads.
+    #[doc(hidden)]
+    pub fn corrects_leads(&self, cell: Option<u8>) -> bool {
+        self.leads.iter().any(|leads| leads.cell == cell)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LeadCoupling {
+    /// From 1; none for the leads across the whole battery.
+    pub cell: Option<u8>,
+    pub resistance_ohm: f64,
+    pub inductance_h: f64,
+}
+
+impl LeadCoupling {
+    #[doc(hidden)]
+    pub fn label(&self) -> String {
+        self.cell.map_or("Main leads".into(), |cell| format!("Leads of cell {cell}"))
+    }
+}
+
+impl std::fmt::Display for LeadCoupling {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{:+.1} nH and {:+.1} µΩ", self.inductance_h * 1e9, self.resistance_ohm * 1e6)
+    }
 }
 
 /// Ties run time to the calendar, and to the host's uptime.

@@ -1,6 +1,7 @@
 //! What a run stores: its header, its events and its samples. Their names on disk are for ever.
 
 mod event;
+mod glitches;
 mod header;
 mod impedance;
 mod instruments;
@@ -16,9 +17,10 @@ mod watch;
 pub use event::{
     CadmiumReading, EndReason, Event, EventKind, Lows, Outcome, StepEnd, StopCause, TripCause,
 };
+pub use glitches::{GlitchCount, Glitches};
 #[doc(hidden)]
 pub use header::Attendance;
-pub use header::{Baseline, BenchInfo, Header, Simulation, WallClock};
+pub use header::{Baseline, BenchInfo, Header, LeadCoupling, Simulation, WallClock};
 pub use impedance::{CircuitUpdate, MeasuredPoint, PlacedFit, RunCircuit};
 #[doc(hidden)]
 pub use instruments::OUTPUT_MAY_BE_ON;

@@ -22,7 +22,9 @@ impl Event {
             Clock { .. } | Port { .. } | Speed { .. } | OutputStarted | PointMeasured { .. } => {
                 Severity::Detail
             }
-            SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } => Severity::Detail,
+            SpectrumDone { .. } | LinkNoise { .. } | LowsSeen { .. } | Glitched { .. } => {
+                Severity::Detail
+            }
             CircuitFitted { update } if !update.is_news() => Severity::Detail,
             ChargeWatched { .. } | BatteryLeft { .. } | Tripped { .. } => Severity::Detail,
             CounterRead { .. } | Rewired { .. } | PointRepeated { .. } => Severity::Detail,
@@ -91,6 +93,7 @@ impl Event {
                 bench.reset_cause
             ),
             LinkLost { cause } => format!("Link lost: {cause}"),
+            Glitched { glitches } => format!("The bench rode out glitches: {glitches}"),
             LinkNoise { corrupt_frames, retries } => {
                 format!("Link noise so far: {corrupt_frames} corrupt frames, {retries} retries")
             }

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use super::account::Account;
 use super::{EndOfLife, RunState, StepRecord, SweepRecord};
 use crate::analysis::Direction::Charge;
+use crate::analysis::battery::cadmium::{Fault, Reading};
 use crate::events::{
-    Answer, Ask, CadmiumReading, ChargeWatch, EndReason, Event, EventKind, Header, Prompt,
-    PromptRecord, Sample, StepEnd,
+    Answer, Ask, CadmiumReading, ChargeWatch, EndReason, Event, EventKind, GlitchCount, Header,
+    Prompt, PromptRecord, Sample, StepEnd,
 };
 use crate::procedure::{Action, Power};
 
@@ -41,6 +42,7 @@ impl RunState {
             link_losses: 0,
             corrupt_frames: 0,
             retries: 0,
+            glitches: None,
             paused: false,
             stopped: None,
             outcome: None,
@@ -88,7 +90,15 @@ impl RunState {
             EventKind::Clock { clock } => self.clock = Some((time_s, clock.clone())),
             EventKind::Port { names } => self.port_names.clone_from(names),
             EventKind::Speed { factor } => self.speed = *factor,
+            EventKind::Glitched { glitches } => {
+                self.glitches.iter_mut().for_each(|count| count.glitches.add(*glitches));
+            }
             EventKind::Connected { bench } => {
+                GlitchCount::connect(
+                    &mut self.glitches,
+                    self.bench.is_none(),
+                    bench.counts_glitches,
+                );
                 (self.bench, self.link_lost_s) = (Some(bench.clone()), None);
                 self.change_found = false;
             }
@@ -147,7 +157,9 @@ impl RunState {
             EventKind::SweepStarted { at_rest, file } => {
                 let step = self.steps.last().map_or(0, |record| record.index);
                 let drawn_ah = self.full_at_ah.map(|full_ah| full_ah - at_rest.charge_ah);
-                self.sweeps.push(SweepRecord::new(step, time_s, *at_rest, drawn_ah, file.clone()));
+                let mut sweep = SweepRecord::new(step, time_s, *at_rest, drawn_ah, file.clone());
+                sweep.leads_corrected = self.corrects_leads().filter(|_| file.is_none());
+                self.sweeps.push(sweep);
             }
             EventKind::SweepReplaced { sweep, file } => {
                 if let Some(old) = self.sweeps.get_mut(*sweep) {
@@ -230,6 +242,17 @@ impl RunState {
             | EventKind::Warning { .. } => {}
         }
         self.soc_basis.0.take();
+    }
+
+    /// Whether the bench corrects every channel of this battery's sweeps. None without a Nano.
+    #[doc(hidden)]
+    pub fn corrects_leads(&self) -> Option<bool> {
+        let (bench, battery) =
+            (self.bench.as_ref().filter(|bench| bench.has_nano())?, &self.plan().battery);
+        Some(match battery.has_cell_taps() {
+            true => (1..=battery.cells).all(|cell| bench.corrects_leads(Some(cell))),
+            false => bench.corrects_leads(None),
+        })
     }
 
     fn open_step(&mut self) -> Option<&mut StepRecord> {
@@ -332,6 +355,16 @@ impl RunState {
 }
 
 impl CadmiumReading {
+    /// False if the pair misses its cell's voltage, whichever way round its leads are.
+    #[doc(hidden)]
+    pub fn adds_up(&self) -> bool {
+        let Self { positive_v, negative_v, under_load, .. } = *self;
+        self.cell_v.is_none_or(|cell_v| {
+            let reading = Reading { progress: 0.0, positive_v, negative_v, cell_v, under_load };
+            reading.fault() != Some(Fault::DoesNotAddUp)
+        })
+    }
+
     #[doc(hidden)]
     pub fn at(
         sample: &Sample,

@@ -10,8 +10,8 @@ use super::course::{Course, Origin};
 use super::instruments::Instruments;
 use super::{Discharge, Incident, SweepRecord};
 use crate::events::{
-    BenchInfo, CadmiumReading, ChargeWatch, Header, Outcome, PromptRecord, Queued, RunCircuit,
-    Sample, StepEnd, StopCause, Tally, TripCause, WallClock,
+    BenchInfo, CadmiumReading, ChargeWatch, GlitchCount, Header, Outcome, PromptRecord, Queued,
+    RunCircuit, Sample, StepEnd, StopCause, Tally, TripCause, WallClock,
 };
 use crate::procedure::{Derived, Step};
 
@@ -39,6 +39,8 @@ pub struct RunState {
     pub link_losses: u32,
     pub corrupt_frames: u64,
     pub retries: u64,
+    /// None if no bench of this run could count them.
+    pub glitches: Option<GlitchCount>,
     pub paused: bool,
     pub stopped: Option<(StopCause, String)>,
     pub outcome: Option<(Outcome, String)>,

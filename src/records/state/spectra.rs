@@ -30,6 +30,8 @@ pub struct SweepRecord {
     pub file: Option<String>,
     /// Broken off, and so left out of every result.
     pub abandoned: bool,
+    /// Whether the leads' coupling was taken off every spectrum. None for an analyser's sweep.
+    pub leads_corrected: Option<bool>,
     pub spectra: Vec<SpectrumRecord>,
 }
 
@@ -70,6 +72,7 @@ impl SweepRecord {
             given_soc_percent: None,
             file,
             abandoned: false,
+            leads_corrected: None,
             spectra: Vec::new(),
         }
     }

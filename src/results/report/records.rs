@@ -3,7 +3,7 @@
 use plante_protocol::{Trim, channel};
 
 use super::Block;
-use crate::events::{Event, EventKind};
+use crate::events::{BenchInfo, Event, EventKind, GlitchCount};
 use crate::runlog::Log;
 use crate::state::{RunState, Severity};
 use crate::summary::{Table, dry_run};
@@ -103,6 +103,12 @@ pub fn bench(log: &Log) -> Block {
         "Link",
         format!("{losses} losses, {corrupt} corrupt frames, {} retries", state.retries),
     );
+    if state.bench.as_ref().is_some_and(BenchInfo::has_nano) {
+        section.row(
+            "Glitches",
+            state.glitches.map_or(GlitchCount::UNKNOWN.into(), |count| count.to_string()),
+        );
+    }
     section.row("Safety", crate::events::if_the_pc_dies(state.header.promise.as_ref()));
     section.row("Software", format!("plante {}", state.header.release));
     block
@@ -116,6 +122,9 @@ pub fn calibration(state: &RunState) -> Block {
             .section
             .row("Source", "the instruments' own calibration, which plante has not checked");
         return block;
+    }
+    for leads in bench.leads.iter().filter(|_| !state.sweeps.is_empty()) {
+        block.section.row(&leads.label(), leads.to_string());
     }
     if !bench.calibrated {
         block.section.row(

@@ -72,6 +72,8 @@ pub struct SweptState {
     pub soc_of_nominal_percent: Option<f64>,
     /// Since the last charge or discharge.
     pub rested_s: Option<f64>,
+    /// Whether the leads' coupling was taken off. None for an analyser's sweep.
+    pub leads_corrected: Option<bool>,
     pub open_circuit_v: Option<f64>,
     pub temperature_c: Option<f64>,
     /// Whether the values below are of the mean cell, rather than of the whole battery.
@@ -211,6 +213,7 @@ fn swept_state(state: &RunState, sweep: &SweepRecord) -> SweptState {
         soc_of_nominal_percent: (sweep.drawn_ah.zip(state.plan().battery.nominal_ah()))
             .map(|(drawn_ah, nominal_ah)| (100.0 * (1.0 - drawn_ah / nominal_ah)).min(100.0)),
         rested_s: state.rested_s(sweep.time_s),
+        leads_corrected: sweep.leads_corrected,
         open_circuit_v: Some(sweep.at_rest.voltage_v).filter(|volts| *volts != 0.0),
         temperature_c: sweep.at_rest.temperature_c,
         per_cell: sweep.finished().all(|record| record.cell.is_some()),
@@ -285,6 +288,19 @@ pub fn section(impedance: &Impedance) -> Section {
             ),
         };
         section.row("Drift", text);
+    }
+    let with =
+        |is| impedance.states.iter().filter(|state| state.leads_corrected == Some(is)).count();
+    match (with(true), with(false)) {
+        (0, 0) => {}
+        (_, 0) => section.row("Leads", "their coupling was measured on a short, and is taken off"),
+        (corrected, not) => section.row(
+            "Leads",
+            format!(
+                "NOT corrected for their coupling in {not} of {} sweeps, so the highest frequencies are in doubt. See `plante calibrate short`",
+                corrected + not
+            ),
+        ),
     }
     if let Some(line) = &impedance.soc_line {
         section.row(

@@ -38,7 +38,7 @@ pub use crate::judging::{Check, RateAdjusted, Resistance, Runtime, VerdictKind};
 
 use crate::analysis::battery::cycles::Cycle;
 use crate::analysis::battery::discharge::CoupDeFouet;
-use crate::events::{EndReason, EventKind, SourceFile, Tally, TripCause};
+use crate::events::{EndReason, EventKind, GlitchCount, SourceFile, Tally, TripCause};
 use crate::procedure::Test;
 use crate::runlog::{Log, LogError};
 use crate::state::{EndOfLife, Mishap, RunState, Status, StepRecord};
@@ -75,6 +75,8 @@ pub struct Summary {
     pub charged_wh: f64,
     pub discharged_wh: f64,
     pub interruptions: u32,
+    /// None if the bench could not count them.
+    pub glitches: Option<GlitchCount>,
     pub unobserved_bound_ah: f64,
     /// An output was not seen off, so the totals and their bound lack what it has moved since.
     pub output_may_be_on: bool,
@@ -252,6 +254,7 @@ impl Summary {
             cells: cells::cells(log, state)?,
             changes: changes.collect(),
             interruptions: steps.iter().map(|step| step.interruptions).sum(),
+            glitches: state.glitches,
             unobserved_bound_ah: state.unobserved_bound_ah,
             output_may_be_on: state.has_lost_output(live),
             damaged: log.is_damaged(),

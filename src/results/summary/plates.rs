@@ -47,14 +47,31 @@ pub fn plates(state: &RunState) -> Option<Plates> {
         cell_v: reading.cell_v.unwrap_or(reading.positive_v - reading.negative_v),
         under_load: loaded(reading),
     });
+    let cell = state.plan().battery.cadmium_cell;
+    // One such pair may be a slip. Two in a row put the others in doubt too, since all the cells
+    // have much the same voltage until one gives out.
+    let is_misplaced = taken().zip(taken().skip(1)).any(|(a, b)| !a.adds_up() && !b.adds_up());
+    let mut diagnosis = diagnose(&readings.collect::<Vec<_>>(), regime);
+    if is_misplaced {
+        let finding = format!(
+            "the plates are not judged, because Cd(+) − Cd(−) missed the voltage of cell {cell} in {} of {} readings. The rod or its clips may be on another cell than `cadmium_cell` names",
+            taken().filter(|reading| !reading.adds_up()).count(),
+            taken().count()
+        );
+        diagnosis = Diagnosis {
+            faults: diagnosis.faults,
+            findings: vec![finding],
+            ..diagnose(&[], regime)
+        };
+    }
     Some(Plates {
         regime,
-        cell: state.plan().battery.cadmium_cell,
+        cell,
         checked: taken().all(|reading| reading.cell_v.is_some()),
         temperature_c: range(
             taken().filter(|reading| loaded(reading)).filter_map(|reading| reading.temperature_c),
         ),
-        diagnosis: diagnose(&readings.collect::<Vec<_>>(), regime),
+        diagnosis,
         latest,
     })
 }

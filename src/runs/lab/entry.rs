@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use serde::{Deserialize, Serialize};
 
 use crate::config::data_folder;
-use crate::events::{Channel, Sample};
+use crate::events::{Channel, GlitchCount, Sample};
 use crate::procedure::MAX_CELLS;
 use crate::runlog::{Lock, Log};
 use crate::runner::clock::unix_s;
@@ -45,6 +45,9 @@ pub struct RunEntry {
     pub simulated: bool,
     pub port: Option<String>,
     pub link_up: bool,
+    /// None if the bench cannot count them.
+    #[serde(default)]
+    pub glitches: Option<GlitchCount>,
     /// An instrument may be driving current with nobody watching.
     #[serde(default)]
     pub output_may_be_on: bool,
@@ -235,6 +238,7 @@ impl RunEntry {
             simulated: state.simulated(),
             port: state.port_names.last().map(|name| name.to_string_lossy().into()),
             link_up,
+            glitches: state.glitches,
             output_may_be_on: match records.is_empty() {
                 true => state.output_may_be_on(log.is_live() && silent_s.is_none()),
                 false => !link_up && records.iter().any(|record| record.entry().is_on()),

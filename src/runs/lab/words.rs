@@ -2,6 +2,7 @@
 
 use super::entry::parse_utc;
 use super::{Concern, RunEntry, State, Unreadable};
+use crate::events::GlitchCount;
 use crate::runner::client;
 use crate::summary::Section;
 use crate::text::{duration, local_time, signed};
@@ -138,6 +139,13 @@ impl RunEntry {
                     signed(reading.charge_ah, 3)
                 ),
             );
+        }
+        match self.glitches {
+            Some(count) => section.row("Glitches", count.to_string()),
+            None if self.port.is_some() && self.reading.is_some() => {
+                section.row("Glitches", GlitchCount::UNKNOWN)
+            }
+            None => {}
         }
         if self.concern() == Some(Concern::LowDisk) {
             section.row("Warning", self.need().unwrap_or_default());

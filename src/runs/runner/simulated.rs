@@ -131,6 +131,7 @@ impl SimulatedBench {
         earlier: Option<(&Log, f64)>,
     ) -> Result<Self> {
         let mut model = parts::saved_model(&simulation.model, header.model_text.as_deref())?;
+        model.place_rod(header.plan.battery.cadmium_cell);
         if let Some((log, now_s)) = earlier {
             let mut last = (0.0, 0.0);
             let (state, battery) = (log.state(), &log.state().plan().battery);

@@ -2,13 +2,15 @@
 
 use std::time::Duration;
 
-use plante::simulator::Rig;
 use plante::simulator::parts::Network;
+use plante::simulator::{Fault, Rig};
 use plante::sweep::{Method, SweepRequest};
-use plante_emulator::Emulator;
+use plante_emulator::{BusError, Emulator};
+use plante_firmware::design::EMERGENCY_STOP_DELAY_MS;
 use plante_firmware::storage;
 use plante_protocol::*;
 
+use crate::conformance::glitches::{assert_undisturbed, discharging, ms_to_off};
 use crate::conformance::host::*;
 use crate::conformance::sweeps::{request, sweep};
 
@@ -64,16 +66,99 @@ fn a_reset_while_a_chip_is_talking_does_not_leave_the_bus_stuck() {
 }
 
 #[test]
-fn a_converter_that_loses_power_for_a_moment_gives_no_false_reading() {
-    let mut host = Host::on("lorica");
-    host.drive(-15.0);
-    host.run(2.0);
-    host.next_reading();
+fn a_converter_that_loses_power_at_any_instant_gives_no_false_reading() {
+    let mut host = discharging();
     host.run(0.25);
     host.rig.brown_out_converter(1);
-    let reading = host.outcome(1.0);
-    assert_eq!(reading.activity, Activity::Tripped(Trip::ChipMissing { address: 0x49 }));
-    assert!(!reading.measured);
+    host.run(1.0);
+    assert_undisturbed(&mut host);
+    assert_eq!(host.glitches().bus, 1);
+
+    // Every scan is a reading, and the instants step through a scan by less than one transfer.
+    let program = Program { reading_period_ms: 20, ..host.program(current(-15.0)) };
+    host.start_program(program);
+    host.run(0.5);
+    host.reports.clear();
+    for step in 0..250 {
+        let readings = host.readings().count();
+        while host.readings().count() < readings + 2 {
+            host.step(host.now + Duration::from_millis(50));
+        }
+        host.run(f64::from(step) * 80e-6);
+        host.rig.brown_out_converter(1 + step as usize % 2);
+    }
+    assert_undisturbed(&mut host);
+    assert!(host.glitches().bus > 50);
+}
+
+const BUS_ERRORS: [BusError; 5] = [
+    BusError::Ignored,
+    BusError::AcknowledgementLost,
+    BusError::FalseStop,
+    BusError::ArbitrationLost,
+    BusError::Held(Duration::from_millis(4)),
+];
+
+#[test]
+fn each_kind_of_bus_error_is_ridden_out_at_each_byte() {
+    let mut host = discharging();
+    let program = Program { reading_period_ms: 20, ..host.program(current(-15.0)) };
+    host.start_program(program);
+    host.run(0.5);
+    for error in BUS_ERRORS {
+        let before = host.glitches().bus;
+        host.reports.clear();
+        // A round's four starts and its first result.
+        for after_bytes in 0..31 {
+            let readings = host.readings().count();
+            while host.readings().count() < readings + 3 {
+                host.step(host.now + Duration::from_millis(50));
+            }
+            host.rig.spoil_bus(error, after_bytes);
+        }
+        host.run(0.1);
+        assert_undisturbed(&mut host);
+        // A byte that the master reads has no acknowledgement to lose.
+        assert!((25..=32).contains(&(host.glitches().bus - before)), "{error:?}");
+    }
+}
+
+#[test]
+fn a_glitch_at_start_up_does_not_change_the_bench() {
+    let held = BusError::Held(Duration::from_millis(60));
+    for (error, after_bytes) in [BusError::Ignored, held]
+        .into_iter()
+        .flat_map(|error| (0..60).step_by(7).map(move |n| (error, n)))
+    {
+        let mut rig = crate::rig(wired(BenchKind::Guardian, Box::new(Network::cell_like()), 1), 1);
+        rig.spoil_bus(error, after_bytes);
+        let Identity { kind, abilities, .. } = Host::greeting(rig).identity.unwrap();
+        assert_eq!(
+            (kind, abilities.taps, abilities.max_frequency_hz),
+            (BenchKind::Guardian, 6, 700)
+        );
+    }
+}
+
+#[test]
+fn the_stop_acts_in_time_under_the_heaviest_capture() {
+    let mut host = Host::ready(wired(BenchKind::Guardian, Box::new(Network::cell_like()), 1));
+    let tones = std::array::from_fn(|n| Tone { step: 300 * (n as u16 + 1), phase: 0 });
+    let excitation = Excitation {
+        id: 1,
+        channel: 0,
+        tone_ua: 50_000,
+        peak_ua: 800_000,
+        decimation: 1,
+        blocks: 999,
+        tones,
+    };
+    host.ask(Command::Excite(excitation));
+    host.wait(2.0, "a block", |host| {
+        host.reports.iter().any(|r| matches!(r, Report::Capture(_))).then_some(())
+    });
+    host.inject(Fault::NoSupply);
+    assert!(ms_to_off(&mut host, |_, _| {}) <= f64::from(EMERGENCY_STOP_DELAY_MS));
 }
 
 #[test]
@@ -92,6 +177,8 @@ fn the_heaviest_work_leaves_stack_to_spare_and_drops_no_byte() {
     let mut host = Host::ready(wired(BenchKind::Battery, Box::new(Network::cell_like()), 1));
     let Reply::Calibration(calibration) = host.ask(Command::ReadCalibration) else { panic!() };
     host.ask(Command::WriteCalibration(calibration));
+    let trim = host.leads()[0].unwrap();
+    host.ask(Command::WriteLeads { channel: 0, trim });
     let program = Program { raw: true, reading_period_ms: 20, ..host.program(voltage(2.02, 10.0)) };
     host.start_program(program);
     host.run(2.0);
@@ -104,6 +191,7 @@ fn the_heaviest_work_leaves_stack_to_spare_and_drops_no_byte() {
     for _ in 0..10 {
         host.run(0.2);
         host.ask(Command::ReadCalibration);
+        host.ask(Command::ReadLeads { channel: 0 });
         host.ask(Command::Excite(Excitation { id: 5, ..swept.excitations[0] }));
     }
     let Diagnostics { stack_used_bytes, stack_room_bytes, .. } = host.diagnose();

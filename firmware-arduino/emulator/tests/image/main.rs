@@ -6,6 +6,7 @@ mod chip;
 mod conformance;
 #[path = "../../../../tests/device/place.rs"]
 mod place;
+mod released;
 #[path = "../../../../tests/device/serial.rs"]
 mod serial;
 
@@ -40,5 +41,7 @@ fn server() -> std::process::Command {
 #[ignore = "takes over a minute of real time"]
 fn the_first_release_of_the_image_still_runs_nife() {
     let released = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/image/released-0.1.0.hex");
-    serial::run_a_shortened_nife(&format!("--image {released}"));
+    let summary = serial::run_a_shortened_nife(&format!("--image {released}"));
+    assert!(summary["glitches"].is_null());
+    assert_eq!(summary["impedance"]["states"][0]["leads_corrected"], false);
 }

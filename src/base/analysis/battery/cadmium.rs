@@ -45,7 +45,7 @@ impl Fault {
             Self::NegativeReversed => "the leads look reversed for Cd(−): it has the wrong sign",
             Self::Swapped => "Cd(+) and Cd(−) look swapped",
             Self::DoesNotAddUp => {
-                "Cd(+) − Cd(−) does not add up to the cell's voltage; check the rod and its contacts"
+                "Cd(+) − Cd(−) does not add up to the cell's voltage; check the rod, its contacts, and which cell it is in"
             }
         }
     }

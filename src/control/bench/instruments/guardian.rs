@@ -51,7 +51,7 @@ impl Guardian {
                 };
                 *self = Self { failure: Some(Failure::Lost(why.into())), ..Self::default() };
             }
-            Event::Refused(_) | Event::Sweep(_) => return Some(event),
+            Event::Refused(_) | Event::Sweep(_) | Event::Glitched(_) => return Some(event),
             Event::Stopped { .. } => self.is_stopping = false,
             Event::Reading(reading) => {
                 self.reading = Some((now, reading.sample));

@@ -28,11 +28,12 @@ pub fn describe_trip(trip: Trip) -> String {
                               then run `plante calibrate`"
             .into(),
         Trip::OverTemperature => OVER_TEMPERATURE.into(),
-        Trip::EmergencyStop => "the emergency stop is pressed, or its loop is open. Release it; \
-                                a bench without one needs a wire from D2 to ground"
+        Trip::EmergencyStop => "the emergency stop is pressed, or its loop is open. Release it, \
+                                and check that a guardian's 24 V supply is on. A basic bench with \
+                                no stop needs a wire from D2 to ground"
             .into(),
-        Trip::BusStuck => "the I²C bus is stuck. Check the wires and pull-ups on A4 and A5, \
-                           then switch the bench off and on"
+        Trip::BusStuck => "the I²C bus is stuck. Check that the 24 V supply is on, and the wires \
+                           and pull-ups on A4 and A5, then switch the bench off and on"
             .into(),
         Trip::ChipMissing { address } => format!(
             "{} does not answer at I²C address {address:#04x}. Check its power, wires and address pin, \
@@ -60,12 +61,14 @@ pub fn describe_trip(trip: Trip) -> String {
         Trip::TemperatureProbe => "the temperature probe is unplugged, or reads the impossible. \
                                    Check its cable"
             .into(),
-        Trip::WeldedRelay => "a relay did not open, and may be welded. Disconnect the battery, \
-                              then replace the relay"
+        Trip::WeldedRelay => "a relay did not open, and may be welded. Disconnect the battery. \
+                              Check that the 24 V supply is on, since without it every relay reads \
+                              as closed. If it is on, replace the relay"
             .into(),
         Trip::StrayCurrent => STRAY_CURRENT.into(),
         Trip::SetpointUnreachable => "the output cannot reach its setpoint. Check the fuse, the \
-                                      power leads and the supply"
+                                      power leads and the supply. `plante selftest` finds a relay \
+                                      that does not close"
             .into(),
     }
 }

@@ -9,14 +9,16 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use plante_protocol::{
-    self as wire, Activity, BenchKind, EndCause, Identity, Refusal, Reply, Report,
+    self as wire, Activity, BenchKind, EndCause, Identity, Leads, Refusal, Reply, Report,
 };
 
 use super::{Command, Driver, End, Event, HostLoss, Program, Reading, Status};
+use crate::events::Glitches;
 use crate::link::{Link, LinkEvent, LinkQuality};
 use crate::sweep::{Sweep, SweepRequest};
 use meter::Meter;
 use timer::Timer;
+pub use units::couplings;
 
 /// The firmware's watchdog, with its clock's error and the time that a relay takes; and the time
 /// that the link waits for a reading.
@@ -30,6 +32,9 @@ pub struct Nano {
     now: Duration,
     identity: Option<Identity>,
     calibration: serde_json::Value,
+    leads: Leads,
+    /// The session's counts so far. None until the Nano has given any, as older firmware never does.
+    glitches: Option<wire::Glitches>,
     times_steps: bool,
     taps: u8,
     last_program: u16,
@@ -64,6 +69,8 @@ impl Nano {
             now: Duration::ZERO,
             identity: None,
             calibration: serde_json::Value::Null,
+            leads: Leads::default(),
+            glitches: None,
             times_steps: false,
             taps: 0,
             last_program: 0,
@@ -92,7 +99,7 @@ impl Nano {
 
     fn sweep(&mut self, request: SweepRequest) {
         let Some(identity) = self.identity else { return };
-        match Sweep::new(request, &identity, self.next_program()) {
+        match Sweep::new(request, &identity, self.leads, self.next_program()) {
             Ok(sweep) => self.job = Job::Sweeping(sweep.into()),
             Err(error) => self.events.push_back(Event::Refused(error.to_string())),
         }
@@ -142,10 +149,11 @@ impl Nano {
         match event {
             LinkEvent::Up(identity) => {
                 self.identity = Some(*identity);
+                (self.leads, self.glitches) = Default::default();
                 self.meter.forget();
                 self.events.push_back(match identity.kind {
                     BenchKind::Incomplete => Event::Refused(
-                        "too few of the bench's chips answer. `plante probe` shows which are missing".into(),
+                        "too few of the bench's chips answer. Check its 24 V supply. `plante probe` shows which are missing".into(),
                     ),
                     _ => Event::Found(units::abilities(identity)),
                 });
@@ -158,6 +166,7 @@ impl Nano {
             LinkEvent::Report(report) => {
                 match report {
                     Report::Reading(reading) => self.on_reading(reading),
+                    Report::Glitches(glitches) => self.on_glitches(*glitches),
                     Report::Raw(block) if self.raw_program == Some(block.program) => {
                         self.on_raw(block)
                     }
@@ -175,6 +184,12 @@ impl Nano {
             (_, Reply::Calibration(calibration), _) => {
                 self.calibration = serde_json::to_value(calibration).unwrap_or_default();
             }
+            (wire::Command::ReadLeads { channel }, Reply::Leads(trim), _) => {
+                self.leads[usize::from(*channel)] = *trim
+            }
+            (_, Reply::Glitches(glitches), _) => self.on_glitches(*glitches),
+            // Older firmware knows neither.
+            (wire::Command::ReadLeads { .. } | wire::Command::ReadGlitches, ..) => {}
             (_, Reply::Timing(timing), Job::Driving(timer)) => {
                 timer.on_timing(timing, &self.meter);
             }
@@ -194,7 +209,12 @@ impl Nano {
             }
             (wire::Command::SetLimits(_), ..) => {
                 self.events.extend(self.identity.map(|identity| {
-                    let info = units::info(&identity, self.calibration.clone());
+                    let info = units::info(
+                        &identity,
+                        self.calibration.clone(),
+                        &self.leads,
+                        self.glitches.is_some(),
+                    );
                     Event::Ready { info, times_steps: self.times_steps }
                 }))
             }
@@ -242,6 +262,12 @@ impl Nano {
         })));
     }
 
+    fn on_glitches(&mut self, now: wire::Glitches) {
+        let before = self.glitches.replace(now).unwrap_or_default();
+        self.events
+            .extend((before != now).then(|| Event::Glitched(Glitches::between(before, now))));
+    }
+
     fn on_raw(&mut self, block: &wire::RawBlock) {
         let samples = (u64::from(block.index)..).zip(block.samples);
         self.events.extend(samples.map(|(index, (voltage_uv, current_ua))| Event::Raw {
@@ -275,7 +301,11 @@ impl Driver for Nano {
                 self.taps = if battery.has_cell_taps() { battery.cells } else { 0 };
                 self.send(clear_trip.then_some(wire::Command::ClearTrip));
                 let limits = wire::Command::SetLimits(units::limits(&battery, &limits));
-                self.send([wire::Command::ReadCalibration, wire::Command::ReadTiming, limits]);
+                use wire::Command::{ReadCalibration, ReadGlitches, ReadLeads, ReadTiming};
+                let sweeps = self.identity.is_some_and(|it| it.abilities.max_frequency_hz > 0);
+                let channels = (0..=wire::MAX_TAPS as u8).filter(|_| sweeps);
+                self.send(channels.map(|channel| ReadLeads { channel }));
+                self.send([ReadCalibration, ReadGlitches, ReadTiming, limits]);
             }
             Command::Start(program) => self.start(&program),
             Command::Adjust { current_a, hold_v } => {

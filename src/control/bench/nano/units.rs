@@ -1,13 +1,14 @@
 //! SI units to the wire's whole numbers, and back.
 
 use plante_firmware::design::Design;
-use plante_protocol::{self as wire, Activity, Drive, EndVoltages, Identity};
+use plante_protocol::{self as wire, Activity, Drive, EndVoltages, Identity, Leads};
 
 use super::HOST_LOSS;
 use crate::bench::{Abilities, Program};
 use crate::events::update;
-use crate::events::{BenchInfo, Output, Sample};
+use crate::events::{BenchInfo, LeadCoupling, Output, Sample};
 use crate::procedure::{Battery, Limits};
+use crate::sweep::Coupling;
 
 fn micro(value: f64) -> i32 {
     (value * 1e6).round() as i32
@@ -33,7 +34,31 @@ pub fn abilities(identity: &Identity) -> Abilities {
     }
 }
 
-pub fn info(identity: &Identity, calibration: serde_json::Value) -> BenchInfo {
+/// The channels that have been calibrated.
+pub fn couplings(identity: &Identity, leads: &Leads) -> Vec<LeadCoupling> {
+    let coupling = |(channel, trim): (u8, &Option<_>)| {
+        let Coupling { resistance_ohm, inductance_h } = Coupling::of((*trim)?, &identity.front_end);
+        let cell = (channel > 0).then_some(channel);
+        Some(update!(LeadCoupling {
+            cell,
+            resistance_ohm,
+            inductance_h,
+            ..LeadCoupling::default()
+        }))
+    };
+    (0..)
+        .zip(leads)
+        .filter_map(coupling)
+        .filter(|_| identity.abilities.max_frequency_hz > 0)
+        .collect()
+}
+
+pub fn info(
+    identity: &Identity,
+    calibration: serde_json::Value,
+    leads: &Leads,
+    counts_glitches: bool,
+) -> BenchInfo {
     let [major, minor, patch] = identity.firmware_version;
     update!(BenchInfo {
         kind: format!("{:?}", identity.kind).to_lowercase(),
@@ -45,6 +70,8 @@ pub fn info(identity: &Identity, calibration: serde_json::Value) -> BenchInfo {
         raw_voltage_step_v: f64::from(identity.abilities.raw_voltage_step_uv) / 1e6,
         raw_current_step_a: f64::from(identity.abilities.raw_current_step_ua) / 1e6,
         calibration,
+        counts_glitches,
+        leads: couplings(identity, leads),
         ..BenchInfo::default()
     })
 }

@@ -31,7 +31,7 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
     pub(super) fn voltage(&mut self, calibration: &mut Calibration) -> Result<Vec<Correction>> {
         let Some(low) = self.voltage_point(
             "Voltage, first point. Put a low, steady voltage on the sense leads, such as one cell. \
-             On the battery bench, you can short the leads together instead.",
+             Except on the basic bench, you can short the leads together instead.",
         )?
         else {
             return Ok(Vec::new());

@@ -1,23 +1,20 @@
 //! The impedance front end against a known resistor.
 
 use std::f64::consts::TAU;
-use std::time::Duration;
 
 use eyre::{Result, bail};
 use num_complex::Complex64;
-use plante_protocol::{Calibration, Command, FrontEndTrim, channel};
+use plante_protocol::{Calibration, FrontEndTrim};
 
 use super::{Calibrator, Correction, Operator, scaled_gain};
 use crate::procedure::quantity::Unit;
 use crate::setup::Line;
-use crate::sweep::{Method, Output, Sweep, SweepPoint, SweepRequest};
+use crate::sweep::Measured;
 
 const RESISTOR_OHM: std::ops::RangeInclusive<f64> = 0.001..=0.05;
 /// What is left after gain and delay, above which the part is no plain resistor.
 const MAX_RESIDUAL: f64 = 0.02;
 const MAX_DELAY_S: f64 = 30e-6;
-/// The bench's clock is in the skew, so its rate must be known first.
-const CLOCK_TIME: Duration = Duration::from_secs(8);
 
 impl<L: Line, O: Operator> Calibrator<'_, L, O> {
     pub(super) fn impedance(&mut self, calibration: &mut Calibration) -> Result<Vec<Correction>> {
@@ -36,25 +33,23 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
                     .tell("That is not between 1 and 50 mΩ. Include the unit, as in 5 mohm."),
             }
         };
-        let across_v = self.mean(channel::TOTAL)?;
-        if across_v.abs() > 0.1 {
-            bail!(
-                "there is {across_v:.2} V across the sense leads, but a resistor has no voltage. Disconnect the battery"
+        self.prepare_to_sweep("resistor")?;
+        let leads = self.session.leads()?.unwrap_or_default();
+        if leads[0].is_none() {
+            self.operator.tell(
+                "The leads have not been calibrated on a short, so their coupling will pass for a delay. \
+                 Run `plante calibrate short impedance` to put that right.",
             );
         }
-        while self.session.now() < CLOCK_TIME {
-            self.session.next_reading()?;
-        }
-        self.set_limits(0.5, 2.0)?;
-        let points = self.sweep()?;
+        let points = self.sweep("resistor", 0, leads)?;
 
         // Z = R × gain × e^(jω × early), where `early` is how much too large the skew is taken to be.
-        let turn = |point: &SweepPoint| TAU * point.frequency_hz;
+        let turn = |point: &Measured| TAU * point.frequency_hz;
         let gain =
             points.iter().map(|point| point.z_ohm.norm() / ohm).sum::<f64>() / points.len() as f64;
         let early_s = points.iter().map(|point| turn(point) * point.z_ohm.arg()).sum::<f64>()
             / points.iter().map(|point| turn(point).powi(2)).sum::<f64>();
-        let residual = |point: &SweepPoint| {
+        let residual = |point: &Measured| {
             (point.z_ohm / Complex64::from_polar(ohm * gain, turn(point) * early_s) - 1.0).norm()
         };
         let old = calibration.front_end.unwrap_or_default();
@@ -77,42 +72,5 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
             offset: -early_s * 1e6,
             unit: "µs",
         }])
-    }
-
-    fn sweep(&mut self) -> Result<Vec<SweepPoint>> {
-        let highest_hz = f64::from(self.session.identity.abilities.max_frequency_hz);
-        let request = SweepRequest {
-            channels: vec![0],
-            // Earns the largest response that the amplifier takes.
-            cells: 2,
-            highest_hz,
-            lowest_hz: highest_hz / 10.0,
-            points_per_decade: 8,
-            method: Method::Stepped,
-            capacity_ah: f64::INFINITY,
-            max_current_a: 2.0,
-        };
-        let mut sweep = Sweep::new(request, &self.session.identity, self.last_program + 1)?;
-        let mut points = Vec::new();
-        loop {
-            self.session.check_not_tripped()?;
-            let ratio = self.session.clock_ratio();
-            self.session.reports.drain(..).for_each(|report| sweep.take(&report, ratio));
-            if let Some(command @ Command::Excite(_)) = sweep.tick(self.session.now(), ratio) {
-                self.session.ask(command)?;
-            }
-            self.last_program = sweep.next_program();
-            while let Some(output) = sweep.next_output() {
-                match output {
-                    Output::Point(point) => points.push(point),
-                    Output::Skipped { reason, .. } => {
-                        bail!("the resistor could not be measured: {reason}")
-                    }
-                    Output::Finished => return Ok(points),
-                    _ => {}
-                }
-            }
-            self.session.listen(Duration::from_millis(200))?;
-        }
     }
 }

@@ -2,6 +2,8 @@
 
 mod direct;
 mod impedance;
+mod short;
+mod sweeping;
 
 use std::time::Duration;
 
@@ -25,6 +27,8 @@ pub enum Stage {
     Current,
     /// Calibrate the temperature probe against a thermometer
     Temperature,
+    /// Measure the coupling between the power leads and the sense leads, on a short
+    Short,
     /// Calibrate the impedance amplifier's gain and delay with a known resistor
     Impedance,
 }
@@ -73,6 +77,8 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
             (Stage::Voltage, identity.kind != BenchKind::Incomplete),
             (Stage::Current, identity.abilities.raw_current_step_ua > 0),
             (Stage::Temperature, identity.abilities.temperature),
+            // The resistor is measured through the leads, so they come first.
+            (Stage::Short, identity.abilities.max_frequency_hz > 0),
             (Stage::Impedance, identity.abilities.max_frequency_hz > 0),
         ];
         if fitted.iter().any(|(stage, is_fitted)| asked.contains(stage) && !is_fitted) {
@@ -91,6 +97,7 @@ impl<'a, L: Line, O: Operator> Calibrator<'a, L, O> {
             Stage::Voltage => self.voltage(&mut calibration),
             Stage::Current => self.current(&mut calibration),
             Stage::Temperature => self.temperature(&mut calibration),
+            Stage::Short => self.short(),
             Stage::Impedance => self.impedance(&mut calibration),
         };
         let turned_off = self.session.ask(Command::Off);

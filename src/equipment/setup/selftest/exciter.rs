@@ -5,12 +5,18 @@ use std::time::Duration;
 
 use plante_protocol::{Activity, Command, Excitation, MAX_TONES, Report, Tone};
 
-use super::{Builder, Checked, NO_CURRENT, Selftest, Stop, advice, require, whole};
+use super::{
+    Builder, Checked, NO_CURRENT, RESISTOR_OHM, Selftest, Stop, Task, advice, require, whole,
+};
 use crate::setup::Line;
 
 /// The bench takes a part that reads below −0.3 V for a reversed one.
 const PEAK_V: f64 = 0.2;
 const MAX_OFFSET_A: f64 = 0.004;
+const SCALING_A: f64 = 0.2;
+/// Over two of the converter's steps.
+const RESOLVED_V: f64 = 0.0016;
+const READINGS_AVERAGED: u8 = 3;
 
 impl<L: Line, B: Builder> Selftest<'_, L, B> {
     pub(super) fn exciter(&mut self) -> Checked {
@@ -46,23 +52,74 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
     }
 
     pub(super) fn exciter_zero(&mut self) -> Checked {
-        self.excite(0, 0.0, 1000)?;
-        while self.reading_after(0.0)?.activity == Activity::Starting {}
-        let offset_a = whole(self.reading_after(1.0)?.current_ua);
-        require(offset_a.abs() < MAX_OFFSET_A, || {
-            format!(
-                "the exciter drives {:+.0} mA of direct current. Turn the trimmer RV601, and run \
-                 the self-test again",
-                offset_a * 1e3
-            )
-        })?;
-        Ok(format!("{:+.0} mA", offset_a * 1e3))
+        loop {
+            let offset_a = if self.is_guardian() {
+                self.offset_by_voltage_a()?
+            } else {
+                self.offset_by_sensor_a()?
+            };
+            self.session.ask(Command::Off)?;
+            let offset_ma = offset_a * 1e3;
+            if offset_a.abs() < MAX_OFFSET_A {
+                return Ok(format!("{offset_ma:+.0} mA"));
+            }
+            let is_turned = self.is_done(Task::TurnTrimmer { offset_ma })?;
+            require(is_turned, || {
+                format!(
+                    "the exciter drives {offset_ma:+.0} mA of direct current. Turn the trimmer marked \
+                     ZERO, and run the self-test again"
+                )
+            })?;
+        }
     }
 
-    fn excite(&mut self, channel: u8, peak_a: f64, decimation: u32) -> Checked<u16> {
+    fn offset_by_sensor_a(&mut self) -> Checked<f64> {
+        self.hold(0.0)?;
+        Ok(whole(self.reading_after(1.0)?.current_ua))
+    }
+
+    /// A guardian has no current sensor, so a known current gives the resistor's scale.
+    fn offset_by_voltage_a(&mut self) -> Checked<f64> {
+        self.reading_after(1.0)?;
+        let rest_v = self.mean_v()?;
+        self.hold(0.0)?;
+        let zero_v = self.mean_v()?;
+        self.hold(SCALING_A)?;
+        let ohm = (self.mean_v()? - zero_v) / SCALING_A;
+        require(ohm > RESISTOR_OHM.start() / 2.0, || NO_CURRENT.into())?;
+        self.measured_ohm = Some(ohm);
+        if ohm * MAX_OFFSET_A < RESOLVED_V {
+            let least_ohm = RESOLVED_V / MAX_OFFSET_A;
+            return Err(Stop::Skipped(format!("it needs a resistor of more than {least_ohm} Ω")));
+        }
+        Ok((zero_v - rest_v) / ohm)
+    }
+
+    fn mean_v(&mut self) -> Checked<f64> {
+        let volts = (0..READINGS_AVERAGED).map(|_| Ok(whole(self.reading_after(0.0)?.voltage_uv)));
+        Ok(volts.sum::<Checked<f64>>()? / f64::from(READINGS_AVERAGED))
+    }
+
+    /// Returns once the readings show the exciter's direct current.
+    fn hold(&mut self, amperes: f64) -> Checked<()> {
+        let id = self.excite_steadily(amperes)?;
+        loop {
+            let reading = self.reading_after(0.0)?;
+            if reading.program == id && reading.activity != Activity::Starting {
+                return Ok(());
+            }
+        }
+    }
+
+    /// The crest of a sine that takes hours.
+    pub(super) fn excite_steadily(&mut self, amperes: f64) -> Checked<u16> {
+        self.excite(0, amperes, Tone { step: 1, phase: 64 }, 1000)
+    }
+
+    fn excite(&mut self, channel: u8, peak_a: f64, tone: Tone, decimation: u32) -> Checked<u16> {
         let (id, peak_ua) = (self.prepare(false)?, ((peak_a * 1e6) as i32).max(1));
         let mut tones = [Tone::default(); MAX_TONES];
-        tones[0].step = 1024;
+        tones[0] = tone;
         let excitation =
             Excitation { id, channel, tone_ua: peak_ua, peak_ua, decimation, blocks: 32, tones };
         self.session.ask(Command::Excite(excitation))?;
@@ -70,7 +127,8 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
     }
 
     fn capture(&mut self, channel: u8, peak_a: f64) -> Checked<Vec<[f64; 2]>> {
-        let (id, mut samples) = (self.excite(channel, peak_a, 1)?, Vec::new());
+        let (id, mut samples) =
+            (self.excite(channel, peak_a, Tone { step: 1024, phase: 0 }, 1)?, Vec::new());
         loop {
             self.session.listen(Duration::from_secs(1))?;
             for report in self.session.reports.drain(..) {

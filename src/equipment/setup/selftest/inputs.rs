@@ -59,7 +59,7 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
         require(ROOM_C.contains(&celsius), || {
             format!(
                 "the probe reads {celsius:.0} °C, which is no room's temperature. Check that it is a \
-                 TMP36, that it stands on MID, and that it has 5 V across it"
+                 TMP36, that it is the right way round, and that it has 5 V across it"
             )
         })?;
         Ok(format!("{celsius:.1} °C"))
@@ -81,11 +81,11 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
     pub(super) fn cadmium(&mut self) -> Checked {
         let (reading, share_v) = self.drive_ladder()?;
         let Some([positive_uv, negative_uv]) = reading.cadmium_uv else {
-            let advice = "the cadmium rod's lead reads as open. Look at its clip, fuse and buffer";
+            let advice = "the cadmium rod reads as open. Look at its lead and its two clips";
             return Err(Stop::Failed(advice.into()));
         };
-        compare("Cd(+), which is tap 2 against the rod,", positive_uv, 2.0 * share_v)?;
-        compare("Cd(−), which is tap 1 against the rod,", negative_uv, share_v)?;
+        compare("Cd(+), which is the positive clip against the rod,", positive_uv, 2.0 * share_v)?;
+        compare("Cd(−), which is the negative clip against the rod,", negative_uv, share_v)?;
         Ok(format!("{:.3} V and {:.3} V", whole(positive_uv), whole(negative_uv)))
     }
 

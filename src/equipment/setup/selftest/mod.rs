@@ -4,6 +4,7 @@
 mod exciter;
 mod inputs;
 pub mod rehearsal;
+mod relays;
 mod stages;
 mod task;
 
@@ -50,7 +51,7 @@ struct Selftest<'a, L, B> {
     builder: &'a mut B,
     /// As the builder states it.
     label_ohm: Option<f64>,
-    /// As the source's check measured it.
+    /// As the source's check measured it, or on a guardian the exciter's.
     measured_ohm: Option<f64>,
     has_ladder: bool,
     /// A current flows when the source's relay closes. On a guardian that takes a bought supply.
@@ -82,13 +83,15 @@ pub fn run<L: Line, B: Builder>(
         ("chips", true, Selftest::chips),
         ("at rest", true, Selftest::rest),
         ("temperature", abilities.temperature, Selftest::temperature),
+        ("relays", kind == BenchKind::Guardian, Selftest::relays),
         ("source", true, Selftest::source),
         ("taps", abilities.taps > 0, Selftest::taps),
         ("cadmium", abilities.cadmium, Selftest::cadmium),
         ("watchdog", true, Selftest::watchdog),
         ("emergency stop", true, Selftest::emergency_stop),
+        // An offset would hold the amplifier at its rail, and fail the next check for the wrong reason.
+        ("exciter zero", sweeps, Selftest::exciter_zero),
         ("exciter", sweeps, Selftest::exciter),
-        ("exciter zero", sweeps && kind == BenchKind::Battery, Selftest::exciter_zero),
         ("polarity", true, Selftest::polarity),
         ("sink", abilities.max_discharge_ua > 0, Selftest::sink),
     ];
@@ -170,7 +173,7 @@ fn whole(micro: i32) -> f64 {
 }
 
 const NO_CURRENT: &str = "no current flows. Look at the fuse and the power leads first. Then look \
-                          at this stage's relay, its enable, its DAC and its mains switch";
+                          at this stage's relay and its mirror contact, its enable and its supply";
 
 /// As a run would say it, except where a resistor lets the cause be named more closely.
 fn advice(trip: Trip, reading: &Reading) -> String {
@@ -184,8 +187,9 @@ fn advice(trip: Trip, reading: &Reading) -> String {
         Trip::ReversedPart => {
             "the voltage is negative. Swap the two sense leads, or the two power leads".into()
         }
-        Trip::WeldedRelay => "a relay is closed that should be open. Look for a welded contact, \
-                              and at the loop of mirror contacts on A3"
+        Trip::WeldedRelay => "a relay is closed that should be open. Check that the 24 V supply \
+                              is on. Then look for a welded contact, and at the loop of mirror \
+                              contacts on A3"
             .into(),
         _ => describe_trip(trip),
     }

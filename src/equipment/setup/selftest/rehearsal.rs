@@ -28,12 +28,13 @@ struct SimulatedBuilder<'a, R, W> {
     rig: &'a RefCell<R>,
     ohm: f64,
     watcher: W,
+    is_done: bool,
 }
 
 /// `watcher` is shown each check as it ends.
 pub fn rehearse(rig: impl Rig, ohm: f64, watcher: impl FnMut(&Check)) -> Result<Vec<Check>> {
     let rig = RefCell::new(rig);
-    let mut builder = SimulatedBuilder { rig: &rig, ohm, watcher };
+    let mut builder = SimulatedBuilder { rig: &rig, ohm, watcher, is_done: true };
     super::run(&mut Session::open(&rig)?, &mut builder, Some(ohm))
 }
 
@@ -41,8 +42,10 @@ impl<R: Rig, W: FnMut(&Check)> Builder for SimulatedBuilder<'_, R, W> {
     fn ask(&mut self, task: Task) {
         let mut rig = self.rig.borrow_mut();
         let (circuit, resistor) = (rig.circuit(), Network::resistor(self.ohm));
+        // It leaves the trimmer alone, so that the fault shows.
+        self.is_done = !matches!(task, Task::TurnTrimmer { .. });
         match task {
-            Task::ConfirmFitted { .. } => {}
+            Task::ConfirmFitted { .. } | Task::TurnTrimmer { .. } => {}
             Task::ConnectResistor => circuit.part = Box::new(resistor),
             Task::ConnectLadder { .. } => circuit.part = Box::new(resistor.with_ladder(MAX_TAPS)),
             Task::TurnSupplyOn => circuit.set_instrument_current(TEST_A.min(TEST_V / self.ohm)),
@@ -56,7 +59,7 @@ impl<R: Rig, W: FnMut(&Check)> Builder for SimulatedBuilder<'_, R, W> {
     }
 
     fn answer(&mut self) -> Option<bool> {
-        Some(true)
+        Some(self.is_done)
     }
 
     fn show(&mut self, check: &Check) {

@@ -73,8 +73,8 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
         self.session.next_reading()?;
         let reading = self.session.next_reading()?;
         require(reading.activity == Activity::Tripped(Trip::EmergencyStop), || {
-            "the bench did not notice the emergency stop. Its normally closed contact must be the \
-             only path from D2 to ground"
+            "the bench did not notice the emergency stop. Its normally closed contact must be in \
+             the stop's loop, with no bridge across it"
                 .into()
         })?;
         self.is_done(Task::ReleaseStop)?;
@@ -89,7 +89,7 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
         self.drive(Drive::Voltage { voltage_uv, limit_ua }, tapped)
     }
 
-    fn drive(&mut self, drive: Drive, tapped: bool) -> Checked<Reading> {
+    pub(super) fn start(&mut self, drive: Drive, tapped: bool) -> Checked<u16> {
         let (id, end) = (self.prepare(tapped)?, EndVoltages::default());
         self.session.ask(Command::Start(Program {
             id,
@@ -98,6 +98,11 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
             reading_period_ms: 500,
             raw: false,
         }))?;
+        Ok(id)
+    }
+
+    fn drive(&mut self, drive: Drive, tapped: bool) -> Checked<Reading> {
+        self.start(drive, tapped)?;
         while self.reading_after(0.0)?.activity == Activity::Starting {}
         self.reading_after(SETTLING_S)
     }
@@ -151,7 +156,7 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
         })
     }
 
-    fn is_guardian(&self) -> bool {
+    pub(super) fn is_guardian(&self) -> bool {
         self.session.identity.kind == BenchKind::Guardian
     }
 }

@@ -18,6 +18,9 @@ pub enum Task {
     TurnSupplyOn,
     PressStop,
     ReleaseStop,
+    TurnTrimmer {
+        offset_ma: f64,
+    },
     /// `load_a` is what to set a guardian's bought load to.
     InsertSupply {
         load_a: Option<f64>,
@@ -32,6 +35,7 @@ impl Task {
             Self::ConnectLadder { .. } => "a ladder of resistors on the taps",
             Self::TurnSupplyOn => "the bought supply to be turned on by hand",
             Self::PressStop | Self::ReleaseStop => "a hand on the button",
+            Self::TurnTrimmer { .. } => "a hand on the trimmer",
             Self::InsertSupply { .. } => "a bench supply in series with the resistor",
         }
     }
@@ -54,7 +58,8 @@ impl fmt::Display for Task {
                 f,
                 "Connect {taps} resistors of 100 Ω in series across the power resistor. Clip the \
                  taps to their joints in order, with tap {taps} on the positive end. Clip the \
-                 cadmium rod's lead to the negative end."
+                 cadmium rod's lead to the negative end, its negative clip beside tap 1, and its \
+                 positive clip beside tap 2."
             ),
             Self::TurnSupplyOn => write!(
                 f,
@@ -62,6 +67,11 @@ impl fmt::Display for Task {
             ),
             Self::PressStop => write!(f, "Press the emergency stop, and leave it pressed."),
             Self::ReleaseStop => write!(f, "Release the emergency stop."),
+            Self::TurnTrimmer { offset_ma } => write!(
+                f,
+                "The exciter drives {offset_ma:+.0} mA of direct current, and should drive none. Turn \
+                 the trimmer marked ZERO a little. The current is then measured again."
+            ),
             Self::InsertSupply { load_a } => {
                 write!(
                     f,

@@ -26,6 +26,7 @@ const BASIC_COMPLIANCE_V: f64 = 8.8;
 const BATTERY_COMPLIANCE_V: f64 = 19.0;
 /// The sink's transistor, shunt and leads when fully on.
 const SINK_OHM: f64 = 0.03;
+const UNTRIMMED_EXCITER_A: f64 = 0.028;
 /// A stage's current is held for this long at a time while it moves.
 const RAMP_STEP: Duration = Duration::from_millis(2);
 
@@ -140,13 +141,18 @@ impl Circuit {
             self.switch_and_flow_until(time);
         }
         self.controls = controls;
-        let welds = self.has(Fault::WeldedRelay);
-        for (relay, coil) in self.relays.iter_mut().zip(controls.coils) {
-            relay.drive(coil, welds, self.tolerances.relays, time);
-        }
+        self.drive_relays(time);
         let in_use = (0..3).filter(|&n| controls.enables[n] || self.relays[n].is_engaged(time));
         self.clashes += u32::from(in_use.count() > 1);
         self.update_current();
+    }
+
+    fn drive_relays(&mut self, time: Duration) {
+        let welds = self.has(Fault::WeldedRelay);
+        for output in OUTPUTS {
+            let pulls = self.controls.coils[output as usize] && !self.has(Fault::DeadCoil(output));
+            self.relays[output as usize].drive(pulls, welds, self.tolerances.relays, time);
+        }
     }
 
     /// Sets what the exciter is asked for, after its input filter.
@@ -183,10 +189,7 @@ impl Circuit {
 
     pub fn inject(&mut self, fault: Fault) {
         self.faults.push(fault);
-        let welds = self.has(Fault::WeldedRelay);
-        for (relay, coil) in self.relays.iter_mut().zip(self.controls.coils) {
-            relay.drive(coil, welds, self.tolerances.relays, self.time);
-        }
+        self.drive_relays(self.time);
         self.update_current();
     }
 
@@ -208,7 +211,18 @@ impl Circuit {
 
     /// What the mirror contacts, wired in series, say.
     pub fn relays_open(&self, time: Duration) -> bool {
-        self.kind == BenchKind::Basic || !self.relays.iter().any(|relay| relay.is_closed(time))
+        let is_broken = self.has(Fault::NoSupply) || self.has(Fault::OpenMirrors);
+        self.kind == BenchKind::Basic
+            || self.has(Fault::BridgedMirrors)
+            || !is_broken && !self.relays.iter().any(|relay| relay.is_closed(time))
+    }
+
+    pub fn is_stop_open(&self) -> bool {
+        self.has(Fault::EmergencyStop) || self.has(Fault::NoSupply)
+    }
+
+    pub fn is_bus_stuck(&self) -> bool {
+        self.has(Fault::StuckBus) || self.has(Fault::NoSupply)
     }
 
     pub fn truth(&self) -> Truth {
@@ -246,8 +260,13 @@ impl Circuit {
             _ if !self.controls.enables[output as usize] => 0.0,
             (Output::Source, _) => self.stage.current_a(),
             (Output::Sink, _) => -self.stage.current_a(),
-            (Output::Exciter, _) => self.tolerances.exciter.apply(self.exciter_a),
+            (Output::Exciter, _) => self.exciter_output_a(self.exciter_a),
         }
+    }
+
+    fn exciter_output_a(&self, asked_a: f64) -> f64 {
+        let offset_a = if self.has(Fault::UntrimmedExciter) { UNTRIMMED_EXCITER_A } else { 0.0 };
+        self.tolerances.exciter.apply(asked_a) + offset_a
     }
 
     /// What the enabled stage's programming input asks for, as a magnitude.

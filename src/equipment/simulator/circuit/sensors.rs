@@ -75,19 +75,23 @@ impl Circuit {
         let Some(lead_v) = self.lead_v(selected) else { return SUPPLY_V };
         let cells = if selected == 0 { self.part.cells() as f64 } else { 1.0 };
         let flowing = if self.current_a == 0.0 { 0.0 } else { self.tolerances.exciter.gain };
-        let inductive_v = cells * self.part.cell_inductance_h() * slope_a_per_s * flowing;
         let tolerances = &self.tolerances;
+        let leads = tolerances.leads[usize::from(selected)];
+        let moved_h = if self.part.is_short() { 0.0 } else { leads.moved_h };
+        let inductance_h =
+            cells * self.part.cell_inductance_h() + leads.shorted.inductance_h + moved_h;
+        let added_v =
+            inductance_h * slope_a_per_s * flowing + leads.shorted.resistance_ohm * self.current_a;
         let dac_v = self.controls.null_dac_v + tolerances.dac_offsets_v[Dac::Null as usize];
         let null_v =
             (dac_v * NULL_GAIN + NULL_BIAS_V) * (1.0 + tolerances.null_drift.mean(self.time, 0.0));
-        let input_v = lead_v + inductive_v + tolerances.hum_v.mean(self.time, window_s);
+        let input_v = lead_v + added_v + tolerances.hum_v.mean(self.time, window_s);
         MID_RAIL_V + AMPLIFIER_GAIN * tolerances.amplifier.apply(input_v - null_v)
     }
 
     /// The exciter's current sensor, at 1 V/A, while the exciter is asked for `amperes`.
     pub fn exciter_sense_v(&self, amperes: f64) -> f64 {
-        let flowing_a =
-            if self.current_a == 0.0 { 0.0 } else { self.tolerances.exciter.apply(amperes) };
+        let flowing_a = if self.current_a == 0.0 { 0.0 } else { self.exciter_output_a(amperes) };
         MID_RAIL_V + self.tolerances.exciter_sense.apply(flowing_a)
     }
 }

@@ -13,11 +13,13 @@ pub struct Wired {
     blocks: Option<usize>,
     /// The cells that stand beside the string, by their places in it.
     taken_out: Vec<(usize, Cell)>,
+    rod_cell: usize,
 }
 
 impl Wired {
     pub fn new(battery: Battery, blocks: Option<usize>) -> Self {
-        Self { battery, blocks, taken_out: Vec::new() }
+        let rod_cell = 1.min(battery.model().cells - 1);
+        Self { battery, blocks, taken_out: Vec::new(), rod_cell }
     }
 
     fn beside(&self, place: usize) -> Option<&Cell> {
@@ -85,8 +87,12 @@ impl Part for Wired {
         }
     }
 
+    fn place_rod(&mut self, cell: usize) {
+        self.rod_cell = cell.min(self.cells() - 1);
+    }
+
     fn cadmium_v(&self) -> Option<[f64; 2]> {
-        self.open_cell(1.min(self.cells() - 1)).map(Cell::cadmium_v)
+        self.open_cell(self.rod_cell).map(Cell::cadmium_v)
     }
 
     fn density_g_per_l(&self, cell: usize) -> Option<f64> {

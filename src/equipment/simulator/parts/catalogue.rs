@@ -44,6 +44,8 @@ pub struct Model {
     pub rack: Option<Choice>,
     /// The output of every DAC at code 0, if it is not left to the seed.
     pub dac_offset_v: Option<f64>,
+    /// The cell from 1 that holds the cadmium rod, whatever a run declares.
+    rod_cell: Option<u8>,
 }
 
 impl Model {
@@ -60,7 +62,13 @@ impl Model {
             file_text: None,
             rack: None,
             dac_offset_v: None,
+            rod_cell: None,
         }
+    }
+
+    /// Puts the rod in the cell from 1 that a run declares, unless the model names another.
+    pub fn place_rod(&mut self, declared: u8) {
+        self.part.place_rod(usize::from(self.rod_cell.unwrap_or(declared).max(1)) - 1);
     }
 
     /// The kind that its label gives. A procedure's own word comes first, since a model has no gel.
@@ -140,6 +148,11 @@ pub fn saved_model(spec: &str, file_text: Option<&str>) -> Result<Model> {
     }
     let offset_mv = options.number("dac_offset", f64::NAN, 0.0..=100.0)?;
     model.dac_offset_v = offset_mv.is_finite().then_some(offset_mv / 1e3);
+    let rod_cell = options.number("cadmium_cell", f64::NAN, 1.0..=model.part.cells() as f64)?;
+    if rod_cell.is_finite() {
+        model.place_rod(rod_cell as u8);
+        model.rod_cell = Some(rod_cell as u8);
+    }
     if let Some((unused, _)) = options.given.first() {
         bail!("model `{name}` has no option `{unused}`; it takes {}", options.known.join(", "));
     }

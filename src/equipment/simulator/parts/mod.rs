@@ -57,6 +57,14 @@ pub trait Part: Send {
             .then(|| cells.map(|cell| self.cell_voltage_v(cell)).sum())
     }
 
+    /// Moves the cadmium rod, with its two clips.
+    fn place_rod(&mut self, _cell: usize) {}
+
+    /// Whether the sense clips sit together on one point, and so not where they sit on a battery.
+    fn is_short(&self) -> bool {
+        false
+    }
+
     /// Positive and negative plate against a cadmium rod, where one stands in a cell.
     fn cadmium_v(&self) -> Option<[f64; 2]> {
         None

@@ -45,7 +45,7 @@ impl Network {
         }
     }
 
-    /// The cadmium rod's lead is on the negative end.
+    /// The cadmium rod's lead is on the negative end, and its two clips are across the second rung.
     pub fn with_ladder(self, rungs: usize) -> Self {
         Self { rungs, ..self }
     }
@@ -86,6 +86,10 @@ impl Part for Network {
 
     fn has_taps(&self) -> bool {
         self.rungs > 1
+    }
+
+    fn is_short(&self) -> bool {
+        self.series_ohm == 0.0
     }
 
     fn cadmium_v(&self) -> Option<[f64; 2]> {

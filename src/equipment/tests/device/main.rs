@@ -4,6 +4,7 @@ mod calibration;
 mod conformance;
 mod logic;
 mod published;
+mod runs;
 mod selftest;
 mod sweeps;
 

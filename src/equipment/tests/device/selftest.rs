@@ -2,6 +2,7 @@
 
 use plante_equipment::setup::selftest::Outcome;
 use plante_equipment::simulator::Fault;
+use plante_firmware::Output;
 use plante_protocol::BenchKind::{Basic, Battery, Guardian};
 use plante_protocol::CHIP_ADDRESSES;
 
@@ -22,6 +23,14 @@ fn expected(fault: Fault) -> (&'static str, String) {
         Fault::Heat { .. } => ("temperature", "TMP36"),
         Fault::ProbeUnplugged => ("temperature", "unplugged"),
         Fault::CadmiumRodOut => ("cadmium", "rod"),
+        Fault::NoSupply => ("chips", "24 V"),
+        Fault::DeadCoil(Output::Source) => ("relays", "source's relay"),
+        Fault::DeadCoil(Output::Sink) => ("relays", "sink's relay"),
+        Fault::DeadCoil(Output::Exciter) => ("relays", "exciter's relay"),
+        Fault::BridgedMirrors => ("relays", "bridge"),
+        Fault::OpenMirrors => ("at rest", "mirror contacts"),
+        Fault::UntrimmedExciter => ("exciter zero", "ZERO"),
+        Fault::NoisyBus => unreachable!("it is ridden out"),
     };
     (check, words.into())
 }
@@ -31,6 +40,8 @@ fn each_fault_fails_the_check_that_names_its_part() {
     let mut missed = Vec::new();
     let faults = Fault::NAMED.map(|(_, fault)| fault).into_iter();
     for fault in faults
+        .filter(|fault| *fault != Fault::NoisyBus)
+        .chain([Output::Source, Output::Exciter].map(Fault::DeadCoil))
         .chain(CHIP_ADDRESSES.map(Fault::MissingChip))
         .chain((1..=6).map(Fault::OpenSenseLead))
     {
@@ -40,7 +51,17 @@ fn each_fault_fails_the_check_that_names_its_part() {
                 (Basic, Fault::ReversedPart) => name = "polarity",
                 (Basic, Fault::ShortedStage { .. }) => name = "at rest",
                 // With no current sensor, a guardian sees only the voltage leave its range.
-                (Guardian, Fault::ShortedStage { .. }) => words = "range".into(),
+                (Guardian, Fault::ShortedStage { .. }) => {
+                    (name, words) = ("relays", "range".into())
+                }
+                (Guardian, Fault::WeldedRelay) => name = "relays",
+                (Battery, Fault::DeadCoil(output)) => {
+                    (name, words) =
+                        (["source", "sink", "exciter zero"][output as usize], "relay".into())
+                }
+                (Battery, Fault::BridgedMirrors) => (name, words) = ("source", "mirror".into()),
+                (Basic, Fault::OpenMirrors) => continue,
+                (Basic, _) if ["relays", "exciter zero"].contains(&name) => continue,
                 (Basic, Fault::MissingChip(0x62)) => {}
                 (Basic, Fault::MissingChip(_) | Fault::WeldedRelay) => continue,
                 (Basic, _) if ["taps", "temperature", "cadmium"].contains(&name) => continue,
@@ -61,11 +82,24 @@ fn each_fault_fails_the_check_that_names_its_part() {
 fn any_allowed_resistor_will_do() {
     for kind in [Basic, Guardian, Battery] {
         for ohm in [0.1, 0.47, 3.3, 10.0] {
-            let checks = selftest(kind, ohm, None);
+            let mut checks = selftest(kind, ohm, Some(Fault::NoisyBus));
+            if (kind, ohm) == (Guardian, 0.1) {
+                let zero = checks.iter().position(|check| check.name == "exciter zero").unwrap();
+                assert_eq!(checks.remove(zero).result, Outcome::Skipped);
+            }
             assert!(
                 checks.iter().all(|c| c.result == Outcome::Passed),
                 "{kind:?} on {ohm} Ω: {checks:#?}"
             );
         }
+    }
+}
+
+#[test]
+fn a_guardian_measures_the_exciters_offset_on_the_resistor() {
+    for ohm in [0.47, 1.0, 10.0] {
+        let last = selftest(Guardian, ohm, Some(Fault::UntrimmedExciter)).pop().unwrap();
+        let found_ma: f64 = last.detail.split(' ').find_map(|word| word.parse().ok()).unwrap();
+        assert!((found_ma - 28.0).abs() <= 2.0, "{last:?}");
     }
 }

@@ -165,6 +165,6 @@ fn impossible_sweeps_are_refused_by_name() {
             SweepError::TooWide,
         ),
     ] {
-        assert_eq!(Sweep::new(request, &identity, 1).err(), Some(error));
+        assert_eq!(Sweep::new(request, &identity, Leads::default(), 1).err(), Some(error));
     }
 }

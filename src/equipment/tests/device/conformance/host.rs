@@ -15,13 +15,15 @@ pub fn circuit(spec: &str, seed: u64) -> Circuit {
     if is_chosen { circuit } else { wired(kind, circuit.part, seed) }
 }
 
-/// With `PLANTE_CORNER` set to `top` or `bottom`, every tolerance is at that end of its range.
+/// With `PLANTE_CORNER` set to `top` or `bottom`, every tolerance is at that end of its range, and
+/// the I²C bus is noisy.
 pub fn wired(kind: BenchKind, part: Box<dyn Part>, seed: u64) -> Circuit {
-    let tolerances = match std::env::var("PLANTE_CORNER") {
-        Ok(corner) => Tolerances::corner(kind, corner == "top"),
-        Err(_) => Tolerances::draw(kind, seed),
+    let Ok(corner) = std::env::var("PLANTE_CORNER") else {
+        return Circuit::new(kind, part, Tolerances::draw(kind, seed));
     };
-    Circuit::new(kind, part, tolerances)
+    let mut circuit = Circuit::new(kind, part, Tolerances::corner(kind, corner == "top"));
+    circuit.inject(Fault::NoisyBus);
+    circuit
 }
 
 pub fn micro(value: f64) -> i32 {
@@ -132,6 +134,29 @@ impl Host {
             Reply::Diagnostics(diagnostics) => diagnostics,
             other => panic!("{other:?}"),
         }
+    }
+
+    pub fn glitches(&mut self) -> Glitches {
+        match self.ask(Command::ReadGlitches) {
+            Reply::Glitches(glitches) => glitches,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    pub fn leads(&mut self) -> Leads {
+        std::array::from_fn(|channel| {
+            match self.ask(Command::ReadLeads { channel: channel as u8 }) {
+                Reply::Leads(trim) => trim,
+                other => panic!("{other:?}"),
+            }
+        })
+    }
+
+    /// Lets a fault last for so many seconds.
+    pub fn blip(&mut self, fault: Fault, seconds: f64) {
+        self.inject(fault);
+        self.run(seconds);
+        self.rig.circuit().undo(fault);
     }
 
     pub fn program(&mut self, drive: Drive) -> Program {

@@ -209,6 +209,22 @@ fn a_fast_capacitor_stops_at_its_end_voltage_and_its_raw_stream_is_whole() {
 }
 
 #[test]
+fn the_leads_are_stored_beside_the_calibration_and_outlast_a_reset() {
+    let mut host = Host::on("lorica");
+    let (mut leads, calibration) = (host.leads(), host.ask(Command::ReadCalibration));
+    let trim = LeadTrim { resistance_nohm: i32::MIN, inductance_ph: i32::MAX };
+    for channel in [0, 6] {
+        assert_eq!(host.ask(Command::WriteLeads { channel, trim }), Reply::Done);
+        leads[usize::from(channel)] = Some(trim);
+    }
+    let refusal = host.ask(Command::WriteLeads { channel: 255, trim });
+    assert_eq!(refusal, Reply::Refused(Refusal::BeyondAbilities));
+    host.rig.reboot();
+    host.await_greeting();
+    assert_eq!((host.leads(), host.ask(Command::ReadCalibration)), (leads, calibration));
+}
+
+#[test]
 fn a_calibration_is_applied_and_outlasts_a_reset() {
     let mut circuit = circuit("lorica", 5);
     let calibration = circuit.tolerances.calibration.take().unwrap();

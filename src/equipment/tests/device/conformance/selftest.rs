@@ -17,7 +17,7 @@ pub fn selftest(kind: BenchKind, ohm: f64, fault: Option<Fault>) -> Vec<Check> {
 #[test]
 fn a_sound_bench_passes_its_selftest() {
     for (kind, count) in
-        [(BenchKind::Basic, 6), (BenchKind::Guardian, 11), (BenchKind::Battery, 12)]
+        [(BenchKind::Basic, 6), (BenchKind::Guardian, 13), (BenchKind::Battery, 12)]
     {
         let checks = selftest(kind, 1.0, None);
         let passed = checks.iter().filter(|check| check.result == Outcome::Passed);

@@ -50,8 +50,13 @@ impl Swept {
                 ratio.arg().to_degrees()
             )
         });
+        // Moving the leads off the short changes their coupling by up to 2 nH, which nothing can remove.
+        let is_close = |(point, truth): &(SweepPoint, num_complex::Complex64)| {
+            let moved = std::f64::consts::TAU * point.frequency_hz * 2e-9 / truth.norm();
+            (point.z_ohm / truth).arg().abs() < 0.3f64.to_radians() + moved
+        };
         assert!(
-            size < 0.01 && degrees < 0.3 && self.points.len() == count,
+            size < 0.01 && self.points.iter().all(is_close) && self.points.len() == count,
             "{what}:\n{}",
             table.collect::<String>()
         );
@@ -71,7 +76,8 @@ pub fn sweep_beside(
 ) -> Swept {
     let mut twin_time = Duration::ZERO;
     let first_program = host.program(Drive::Rest).id.wrapping_mul(1000);
-    let mut sweep = Sweep::new(request, &host.identity.unwrap(), first_program).unwrap();
+    let leads = host.leads();
+    let mut sweep = Sweep::new(request, &host.identity.unwrap(), leads, first_program).unwrap();
     let (mut swept, from) = (Swept::default(), host.now);
     while swept.outputs.last() != Some(&Output::Finished) {
         for report in host.reports.drain(..) {
