@@ -79,7 +79,7 @@ impl Sequencer {
 
     fn on_ready(&mut self, info: BenchInfo, times_steps: bool) {
         let Phase::Preparing(described) = &mut self.phase else { return };
-        *described = Some(info);
+        *described = Some(info.into());
         if let Some(why) = admission::needs_new_firmware(self.state.plan()).filter(|_| !times_steps)
         {
             return self.leave(StopCause::Unexpected, why);
@@ -118,7 +118,7 @@ impl Sequencer {
             let is_settling = self.state.header.follows.is_some()
                 && self.state.bench.is_none()
                 && self.now_s < SETTLING_S;
-            match self.admit(bench.clone(), sample.as_ref()) {
+            match self.admit(BenchInfo::clone(bench), sample.as_ref()) {
                 Err(_) if is_settling && !tripped => {
                     self.give_up_s = Some(self.now_s + self.options.greeting_s);
                     return;

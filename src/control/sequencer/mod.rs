@@ -58,7 +58,7 @@ pub struct Options {
 enum Phase {
     Offline,
     /// A bench has answered. It is described once it has its limits; the battery is then checked.
-    Preparing(Option<BenchInfo>),
+    Preparing(Option<Box<BenchInfo>>),
     /// Outputs off: resting, waiting for the operator, or paused.
     Idle,
     Powering(Box<Powering>),

@@ -119,10 +119,10 @@ fn a_stop_that_bounces_acts_in_time_while_the_bus_is_being_retried() {
     for half_tenths in [2, 5, 10, 17, 25] {
         let program = Program { reading_period_ms: 100, ..host.program(current(-15.0)) };
         host.start_program(program);
-        host.run(0.4);
+        host.run(0.4 + 0.0007 * f64::from(half_tenths));
         assert!(host.truth().outputs_on);
         host.inject(Fault::StuckBus);
-        host.run(0.001 * f64::from(half_tenths) / 3.0);
+        host.run(0.001);
         worst_ms = worst_ms.max(ms_to_off(&mut host, |host, tenths| {
             host.rig.circuit().undo(Fault::EmergencyStop);
             if tenths >= 50 || tenths / half_tenths % 2 == 0 {
