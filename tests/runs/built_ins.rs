@@ -70,7 +70,7 @@ fn sweeps_match_the_true_impedance(home: &Home, state: &RunState) {
         }
     }
     println!("worst point: {:.2} % and {:.3}°", 100.0 * worst.0, worst.1);
-    assert!(worst.0 < 0.01 && worst.1 < 0.3, "{worst:?}");
+    assert!(worst.0 < 0.01 && worst.1 < 0.5, "{worst:?}");
 }
 
 #[test]

@@ -1,6 +1,8 @@
 """Holds the circuits equal to the firmware, whose source these checks read."""
 
+import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from tools.netlist import Netlist
@@ -50,8 +52,9 @@ def pin_map(netlist: Netlist) -> str:
     nano = netlist["nano"]
     used = {pin: net for pin, net in nano.nets.items() if pin[0] in "AD" and not net.startswith(nano.reference)}
     for pin, net in used.items():
-        require(expected.get(net) == pin, f"{net} is on {pin}, and the firmware has it on {expected.get(net)}")
-    require((len(netlist.nets().get("STRAP", [])) > 1) == (netlist.name == "guardian"), "only a guardian has the strap")
+        wanted = [netlist.ties.get(signal, signal) for signal, place in expected.items() if place == pin]
+        require(net in wanted, f"{pin} has {net}, and the firmware has {wanted} on it")
+    require((nano.nets["A2"] == "GND") == (netlist.name == "guardian"), "only a guardian has the strap")
     return f"{len(used)} pins and {_addresses(netlist)} I2C addresses"
 
 
@@ -66,9 +69,9 @@ def _addresses(netlist: Netlist) -> int:
     for converter in converters:
         row = rows[["GND", "+5V", "SDA", "SCL"].index(converter.nets["ADDR"])]
         row = re.sub(r"FIRST_CELL(?:\+(\d))?", lambda cell: f"CELL{int(cell[1] or 0) + 1}", re.sub("channel::|asu8", "", row))
-        channels = [*row.replace("CADMIUM", "CD").replace("UNUSED", "MID_CLAMPED").split(","), "MID_CLAMPED"]
+        channels = [*row.replace("CADMIUM", "CD").replace("UNUSED", "MID").split(","), "MID"]
         wiring = [converter.nets[f"A{n}"] for n in range(4)]
-        require(wiring == channels, f"{converter.reference} has {wiring}, and the firmware expects {channels}")
+        require(wiring == [netlist.ties.get(net, net) for net in channels], f"{converter.reference} has {wiring}, and the firmware expects {channels}")
     return len(dacs) + len(converters)
 
 
@@ -81,7 +84,7 @@ def scales(netlist: Netlist) -> str:
         if design == "BASIC":
             code = (point.volts(net) / point.volts("+5V") * 1024 - 512 * (net == "CURRENT")) * 32
         else:
-            code = (point.volts(net) - point.volts("MID_CLAMPED")) / ADS1115_STEP_V
+            code = (point.volts(net) - point.volts("MID")) / ADS1115_STEP_V
         return code * step / 16e6
 
     setup = resting(netlist)
@@ -89,7 +92,9 @@ def scales(netlist: Netlist) -> str:
     ratios["TOTAL"] = reading(rest, "TOTAL", constant("voltage_step", design)) / (setup.cells * setup.cell_v)
     if design == "BATTERY":
         truths = {f"CELL{n}": setup.cell_v for n in range(1, 7)} | {"CD_POSITIVE": setup.cell_v + 0.15, "CD_NEGATIVE": 0.15}
-        ratios |= {net: reading(rest, net, constant("CELL_STEP")) / volts for net, volts in truths.items()}
+        for cell in range(1, 7):
+            point = Point(netlist, replace(setup, rod_cell=cell))
+            ratios |= {f"{net} with the rod in cell {cell}": reading(point, net, constant("CELL_STEP")) / volts for net, volts in truths.items()}
         ratios["TEMPERATURE"] = reading(rest, "TEMPERATURE", constant("PROBE_STEP")) / (constant("PROBE_ZERO_CELSIUS_UV") / 1e6 + 0.25)
     for stage, sign in [("SOURCE", 1), ("SINK", -1)]:
         if f"{stage} DAC" in netlist:
@@ -107,4 +112,14 @@ def scales(netlist: Netlist) -> str:
         ratios["EXCITER_CURRENT"] = codes * constant("EXCITER_SENSE_STEP_NA") / 1e9 / span_a
     name, worst = max(ratios.items(), key=lambda item: abs(item[1] - 1))
     require(abs(worst - 1) < 0.01, f"{name} is {worst:.4f} times the firmware's scale")
-    return f"{len(ratios)} scales; the worst is {name}, off by {abs(worst - 1):.2%}"
+    return f"the worst scale is {name}, off by {abs(worst - 1):.2%}"
+
+
+def simulator(_: Netlist) -> str:
+    """The simulator's errors are those that the check of accuracy last found."""
+    found = json.loads((Path(__file__).parent.parent / "accuracy.json").read_text(encoding="utf-8"))["simulator"]
+    text = source("src/equipment/simulator/front_end.rs")
+    for name, value in found.items():
+        simulated = float(find(rf"const{name}:f64=([\d.e-]+);", text))
+        require(abs(simulated / value - 1) < 0.1, f"{name} is {simulated:g} in the simulator's front_end.rs, and {value:g} in accuracy.json")
+    return f"{len(found)} errors of the front end are the same in the simulator"

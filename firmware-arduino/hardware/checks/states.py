@@ -4,6 +4,8 @@ from tools.netlist import Netlist
 from tools.spice import Setup
 
 STAGES = ["SOURCE", "SINK", "EXCITER"]
+# The source inside the Nano's model that sets the PWM's duty.
+PWM_LEVEL = "v.xa101.x3.vlevel"
 
 
 def resting(netlist: Netlist) -> Setup:

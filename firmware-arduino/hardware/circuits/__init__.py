@@ -1,4 +1,4 @@
-"""The three benches, as lists of sheets."""
+"""The three benches, as lists of sheets. Sheets 1 to 7 are the guardian's board."""
 
 from tools.sheet import Sheet
 
@@ -6,5 +6,5 @@ from . import basic, control, impedance, power, sensing
 
 
 def benches() -> dict[str, list[Sheet]]:
-    shared = [control.controller(), control.rails(), sensing.leads(), sensing.channels(), sensing.converters(), impedance.exciter(), impedance.amplifier()]
+    shared = [control.controller(), control.rails(), sensing.leads(), sensing.channels(), sensing.converters(), impedance.exciter(), impedance.amplifier(), power.outside()]
     return {"basic": [basic.basic()], "guardian": [*shared, power.guardian()], "battery": [*shared, power.battery()]}

@@ -24,50 +24,47 @@ def _computer(canvas: Canvas, y: float, box_x: float) -> None:
     canvas.line([(22, y + 3), (box_x, y + 3)], GREY, SIGNAL)
 
 
-def with_relays(is_guardian: bool) -> str:
+def guardian() -> str:
     c = Canvas()
-    for x, name, relay in [(6, "supply", "K101"), (26, "load", "K102"), (46, "exciter\n(optional)", "K103")]:
+    for x, name, relay in [(6, "supply", "source relay"), (28, "load", "sink relay")]:
         _block(c, x, 16, 14, 8, name)
         c.line([(x + 7, 16), (x + 7, 0), (92, 0), (92, 6)], RED, POWER)
-        c.line([(x + 7, 24), (x + 7, 32), (60, 32)], BLACK, POWER)
-        _block(c, x + 2, 3, 10, 4, f"relay {relay}")
+        c.line([(x + 7, 24), (x + 7, 34), (92, 34), (92, 30)], BLACK, POWER)
+        _block(c, x + 1, 4, 12, 4, relay)
+        c.line([(x + 13, 6), (x + 18, 6), (x + 18, 39), (x / 4 + 40, 39), (x / 4 + 40, 44)], GREY, SIGNAL)
         c.text(x + 8, 15, "+")
         c.text(x + 8, 25.2, "−")
-    c.line([(60, 32), (92, 32), (92, 30)], BLACK, POWER)
-    _block(c, 74, -2, 14, 4, "40 A fuse,\nat the battery")
-    if is_guardian:
-        c.line([(4, 46), (4, 36), (2, 36), (2, 20), (6, 20)], GREY, SIGNAL)
-        c.line([(2, 28), (23, 28), (23, 20), (26, 20)], GREY, SIGNAL)
-        c.text(5, 38, "USB or LAN to each\ninstrument, isolated", colour=NOTE)
-    else:
-        _block(c, 8, 9, 10, 4, "diode D901")
-        _block(c, 66, 30, 12, 4, "shunt")
-        for x in (70, 74):
-            c.line([(x, 34), (x, 42)], BLUE, SIGNAL)
-        c.line([(36, 42), (36, 36), (2, 36), (2, 20), (6, 20)], GREY, SIGNAL)
-        c.line([(23, 36), (23, 20), (26, 20)], GREY, SIGNAL)
-        c.text(2, 38, "programming and enable, each isolated", colour=NOTE)
+    _block(c, 74, -2, 14, 4, "30 A fuse,\nat the battery")
+    c.line([(4, 47), (4, 38), (2, 38), (2, 20), (6, 20)], GREY, SIGNAL)
+    c.line([(2, 28), (26, 28), (26, 20), (28, 20)], GREY, SIGNAL)
+    c.text(5, 40, "USB or LAN to each\ninstrument, isolated", colour=NOTE)
+    c.line([(60, 44), (60, 6), (86, 6)], RED, 0.3)
+    c.line([(61.5, 44), (61.5, 30), (86, 30)], GREEN, 0.3)
+    _block(c, 72, 4.5, 9, 3, "3 A fuse")
+    c.text(62.5, 32, "1.5 mm², twisted", colour=NOTE)
     for cell in range(6):
         _block(c, 86, 26 - 4 * cell, 12, 4, f"cell {cell + 1}")
     c.text(90, 5, "+")
     c.text(90, 31, "−")
     for count, name in enumerate(["NEGATIVE", "TAP1", "TAP2", "TAP3", "TAP4", "TAP5", "TAP6, POSITIVE"]):
         y = 30 - 4 * count
-        c.line([(98, y), (114 + count, y), (114 + count, 44 + count), (84, 44 + count)], BLUE, SIGNAL)
+        c.line([(98, y), (114 + count, y), (114 + count, 46 + count), (84, 46 + count)], BLUE, SIGNAL)
         c.frame(100, y - 0.4, 2, 0.8)
         c.text(103, y - 0.9, name, colour=BLUE)
     c.text(100, 1, "A 100 mA fuse in each\nlead, at the battery", colour=NOTE)
-    c.line([(86, 24), (82, 24), (82, 42)], BLUE, SIGNAL)
-    c.text(81, 22.5, "cadmium rod,\nand probe", "end", BLUE)
-    _block(c, 30, 42, 54, 10, "The box: the Nano, the rails, the relay driver and the amplifiers.\nIts GND is not connected to earth, nor to anything else.")
-    _block(c, 50, 55, 16, 4, "emergency stop")
-    c.line([(58, 52), (58, 55)], GREY, SIGNAL)
-    _computer(c, 46, 30)
-    c.line([(60, 32), (60, 42)], GREEN, 0.3)
-    c.dot(60, 32, GREEN, 1)
-    c.text(58.5, 35, "The one point where\nGND meets the battery:\none bolt for all of these", "end", GREEN)
-    _key(c, 57, "6 mm² wire; the negative leads are black")
-    return c.finish(f"Wiring of the {'guardian' if is_guardian else 'battery bench'}")
+    for count, name in enumerate(["CD_HIGH", "ROD", "CD_LOW"]):
+        c.line([(86, 14 + 2 * count), (80 + count, 14 + 2 * count), (80 + count, 44)], BLUE, SIGNAL)
+        c.text(79.5, 14 + 2 * count, name, "end", BLUE)
+    c.text(79.5, 11.5, "on any one cell:", "end", NOTE)
+    _block(c, 30, 44, 54, 10, "The board, in a box that is not connected to earth")
+    for x, name in [(41, "RELAYS"), (58, "EXCITER"), (78, "SENSE")]:
+        c.text(x, 45.2, name, colour=NOTE)
+    for x, name in [(46, "emergency stop"), (60, "24 V plug-in\nsupply"), (74, "probe, on\nthe battery")]:
+        _block(c, x, 57, 12, 4, name)
+        c.line([(x + 6, 54), (x + 6, 57)], GREY, SIGNAL)
+    _computer(c, 47, 30)
+    _key(c, 64, "6 mm² wire; the negative leads are black")
+    return c.finish("Wiring of the guardian")
 
 
 def basic() -> str:

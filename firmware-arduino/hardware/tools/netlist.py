@@ -13,22 +13,40 @@ from .sheet import Point, Sheet, lies_on
 @dataclass
 class Component:
     reference: str
+    unit: str
     part: Part
     name: str
-    sheet: Sheet
     # The net on each pin, by the pin's name.
     nets: dict[str, str]
+
+    @property
+    def label(self) -> str:
+        return self.reference + self.unit
+
+    def pads(self) -> dict[str, str]:
+        """The net on each pad, by the pad's number."""
+        return {pad: self.nets[pin.name] for pin in self.part.pins for pad in pin.number.split(",") if pad != "-"}
+
+
+@dataclass
+class Package:
+    """One thing that is bought, with all of its units."""
+
+    part: Part
+    names: list[str]
+    pads: dict[str, str]
 
 
 class Netlist:
     def __init__(self, name: str, sheets: list[Sheet]) -> None:
         self.name, self.sheets = name, sheets
+        self.ties = {net: other for sheet in sheets for net, other in sheet.ties.items()}
         self.components: list[Component] = []
         for sheet in sheets:
-            net_at = _name_nets(sheet)
+            net_at = {point: self.ties.get(net, net) for point, net in _name_nets(sheet).items()}
             for placed in sheet.parts:
                 nets = {pin: net_at[pen.at] for pin, pen in placed.pens.items()}
-                self.components.append(Component(placed.reference, placed.part, placed.name, sheet, nets))
+                self.components.append(Component(placed.reference, placed.unit, placed.part, placed.name, nets))
 
     def __getitem__(self, name: str) -> Component:
         return next(component for component in self.components if component.name == name)
@@ -43,31 +61,47 @@ class Netlist:
                 nets[component.nets[pin.name]].append((component, pin))
         return dict(sorted(nets.items()))
 
+    def packages(self) -> dict[str, Package]:
+        packages: dict[str, Package] = {}
+        for component in self.components:
+            package = packages.setdefault(component.reference, Package(component.part, [], {}))
+            package.names.append(component.name)
+            package.pads |= component.pads()
+        return packages
+
+    def on_board(self) -> dict[str, Package]:
+        return {reference: package for reference, package in self.packages().items() if package.part.footprint}
+
     def kicad(self) -> str:
         lines = ['(export (version "E")', f'  (design (source "{self.name}") (tool "plante"))', "  (components"]
-        for c in self.components:
-            stamp = uuid.uuid5(uuid.NAMESPACE_OID, c.reference)
+        nodes = defaultdict(list)
+        for reference, package in self.on_board().items():
+            part, stamp = package.part, uuid.uuid5(uuid.NAMESPACE_OID, reference)
             lines.append(
-                f'    (comp (ref "{c.reference}") (value "{c.part.value}") (footprint "{c.part.footprint}")'
-                f' (fields (field (name "MPN") "{c.part.order}")) (sheetpath (names "/") (tstamps "/")) (tstamps "{stamp}"))'
+                f'    (comp (ref "{reference}") (value "{part.value}") (footprint "{part.footprint}")'
+                f' (fields (field (name "MPN") "{part.order}")) (sheetpath (names "/") (tstamps "/")) (tstamps "{stamp}"))'
             )
+            for pad, net in package.pads.items():
+                nodes[net].append(f'(node (ref "{reference}") (pin "{pad}"))')
         lines += ["  )", "  (nets"]
-        for code, (net, pins) in enumerate(self.nets().items(), 1):
-            nodes = (f'(node (ref "{c.reference}") (pin "{pin.number}") (pintype "{pin.role}"))' for c, pin in pins)
-            lines.append(f'    (net (code "{code}") (name "{net}") {" ".join(nodes)})')
+        lines += [f'    (net (code "{code}") (name "{net}") {" ".join(nodes[net])})' for code, net in enumerate(sorted(nodes), 1)]
         return "\n".join([*lines, "  ))", ""])
 
     def parts_list(self) -> str:
-        references = defaultdict(list)
-        for component in self.components:
-            references[component.part].append(component.reference)
-        text = io.StringIO()
-        table = csv.writer(text, lineterminator="\n")
-        table.writerow(["references", "count", "value", "maker and number", "rough cost / EUR"])
-        for part, names in sorted(references.items(), key=lambda item: (item[0].prefix, item[1])):
-            table.writerow([" ".join(names), len(names), part.value, part.order, f"{part.euros * len(names):.2f}"])
-        table.writerow(["", len(self.components), "total", "", f"{sum(c.part.euros for c in self.components):.0f}"])
-        return text.getvalue()
+        packages, references = self.packages(), defaultdict(list)
+        for reference, package in packages.items():
+            references[not package.part.footprint, package.part.prefix, package.part.order].append(reference)
+        rows: list[list[str | int]] = [["references", "count", "where", "value", "maker and number", "rough cost / EUR"]]
+        for (is_wired, _, order), names in sorted(references.items()):
+            part = packages[names[0]].part
+            rows.append([" ".join(names), len(names), "wired" if is_wired else "board", part.value, order, f"{part.euros * len(names):.2f}"])
+        return table([*rows, ["", len(packages), "", "total", "", f"{sum(package.part.euros for package in packages.values()):.0f}"]])
+
+
+def table(rows: list[list[str | int]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 def _name_nets(sheet: Sheet) -> dict[Point, str]:
@@ -84,5 +118,5 @@ def _name_nets(sheet: Sheet) -> dict[Point, str]:
         for pin in placed.part.pins:
             point = placed[pin.name].at
             if point not in names:
-                names.update(dict.fromkeys(group[point], f"{placed.reference}_{pin.number}"))
+                names.update(dict.fromkeys(group[point], f"{placed.reference}_{pin.number.split(',')[0]}"))
     return names

@@ -10,6 +10,7 @@ Symbol = Literal["resistor", "capacitor", "diode", "zener", "fuse", "break", "am
 
 @dataclass(frozen=True)
 class Pin:
+    # Several pads that do the same are joined by commas. A dash stands for no pad.
     number: str
     name: str
     role: Role = "passive"
@@ -42,6 +43,7 @@ class Part:
     value: str
     order: str
     euros: float
+    # Empty for a part that is wired, and not on a board.
     footprint: str
     symbol: Symbol
     # A box has these on its left and its right. The model takes them in the same order.
@@ -53,6 +55,10 @@ class Part:
     supply: Window | None = None
     ratings: tuple[Window, ...] = ()
     clamp: Clamp | None = None
+    # If one package holds several of this part: the pads of each, in the order of the pins.
+    units: tuple[str, ...] = ()
+    # A contact that carries only a signal is reliable from this voltage and this current.
+    least_load: tuple[float, float] | None = None
 
     @property
     def pins(self) -> tuple[Pin, ...]:

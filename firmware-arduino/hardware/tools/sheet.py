@@ -79,8 +79,10 @@ class Placed:
     part: Part
     pens: dict[str, Pen]
     at: Point
-    # What the checks call it.
+    # What the checks and the layout call it.
     name: str
+    # A letter, if the package holds several.
+    unit: str
 
     def __getitem__(self, pin: str) -> Pen:
         return self.pens[pin]
@@ -95,6 +97,8 @@ class Sheet:
     wires: list[tuple[Point, Point]] = field(default_factory=list)
     labels: list[tuple[Pen, str]] = field(default_factory=list)
     notes: list[tuple[Point, str]] = field(default_factory=list)
+    # Nets that are part of another net on a bench that has this sheet.
+    ties: dict[str, str] = field(default_factory=dict)
 
     def start(self, x: int, y: int, net: str) -> Pen:
         return Pen(self, (x, y), LEFT).net(net).right()
@@ -112,8 +116,15 @@ class Sheet:
         return self.add(part, pens, (x, y), name)
 
     def add(self, part: Part, pens: dict[str, Pen], at: Point, name: str) -> Placed:
-        count = sum(placed.part.prefix == part.prefix for placed in self.parts)
-        self.parts.append(Placed(f"{part.prefix}{self.number * 100 + count + 1}", part, pens, at, name))
+        count = len({placed.reference for placed in self.parts if placed.part.prefix == part.prefix})
+        reference, unit = f"{part.prefix}{self.number * 100 + count + 1}", ""
+        if part.units:
+            earlier = [placed.reference for placed in self.parts if placed.part.order == part.order]
+            place = len(earlier) % len(part.units)
+            reference, unit = earlier[-1] if place else reference, "ABCD"[place]
+            numbered = tuple(replace(pin, number=pad) for pin, pad in zip(part.pins, part.units[place].split(), strict=True))
+            part = replace(part, left=numbered[: len(part.left)], right=numbered[len(part.left) :])
+        self.parts.append(Placed(reference, part, pens, at, name, unit))
         return self.parts[-1]
 
     def ends(self) -> Iterator[Point]:

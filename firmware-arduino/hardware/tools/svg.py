@@ -91,10 +91,10 @@ def _two_pins(canvas: Canvas, placed: Placed) -> None:
     canvas.path(TWO_PIN_SHAPES[placed.part.symbol], INK, more=f' transform="matrix({dx} {dy} {-dy} {dx} {x} {y})"')
     x, y = x + 3 * dx, y + 3 * dy
     if dx:
-        canvas.text(x, y - 1.6, placed.reference, "middle")
+        canvas.text(x, y - 1.6, placed.reference + placed.unit, "middle")
         canvas.text(x, y + 1.7, placed.part.value, "middle")
     else:
-        canvas.text(x + 1.3, y - 0.7, f"{placed.reference}\n{placed.part.value}")
+        canvas.text(x + 1.3, y - 0.7, f"{placed.reference}{placed.unit}\n{placed.part.value}")
 
 
 def _amplifier(canvas: Canvas, placed: Placed) -> None:
@@ -103,7 +103,7 @@ def _amplifier(canvas: Canvas, placed: Placed) -> None:
     canvas.path(f"M{x} {y}h2M{x} {y + 4}h2M{x + 8} {y + 2}h2M{x + 5} {y - 1}v1.5M{x + 5} {y + 5}v-1.5", INK)
     canvas.text(x + 2.3, y + 0.2, "+")
     canvas.text(x + 2.3, y + 3.8, "−")
-    canvas.text(x + 7.6, y - 1.6, f"{placed.reference}\n{placed.part.value}")
+    canvas.text(x + 7.6, y - 1.6, f"{placed.reference}{placed.unit}\n{placed.part.value}")
     places = {"+": (1, -0.6), "-": (1, 3.4), "OUT": (9, 2.7), "V+": (5.6, -0.3), "V-": (5.6, 4.3)}
     for pin in placed.part.pins:
         canvas.text(x + places[pin.name][0], y + places[pin.name][1], pin.number, "middle", INK, 0.85)
@@ -113,11 +113,11 @@ def _box(canvas: Canvas, placed: Placed) -> None:
     (x, y), part = placed.at, placed.part
     width, bottom = box_width(part), max(pen.at[1] for pen in placed.pens.values())
     canvas.frame(x + STUB, y - 1.2, width, bottom - y + 2.4)
-    canvas.text(x + STUB + width / 2, y - 2.2, f"{placed.reference}  {part.value}", "middle")
+    canvas.text(x + STUB + width / 2, y - 2.2, f"{placed.reference}{placed.unit}  {part.value}", "middle")
     for pin in part.pins:
         (pin_x, pin_y), inward = placed[pin.name].at, 1 if pin in part.left else -1
         canvas.line([(pin_x, pin_y), (pin_x + inward * STUB, pin_y)], INK)
-        canvas.text(pin_x + inward * (STUB + 0.4), pin_y, pin.name, "start" if inward > 0 else "end", size=1)
-        # A module's terminals go by their names. Its numbers are only those of a header on a board.
-        if "PinHeader" not in part.footprint:
+        canvas.text(pin_x + inward * (STUB + 0.4), pin_y, pin.name * (part.prefix != "J" or not part.footprint), "start" if inward > 0 else "end", size=1)
+        # A wired part's terminals go by their names.
+        if part.footprint:
             canvas.text(pin_x + inward, pin_y - 0.55, pin.number, "middle", INK, 0.85)

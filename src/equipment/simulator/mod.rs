@@ -5,6 +5,7 @@ mod board;
 mod capture;
 pub mod circuit;
 mod fault;
+mod front_end;
 pub mod instruments;
 pub mod operator;
 pub mod parts;

@@ -10,6 +10,9 @@ use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::circuit::{Lag, RelayTimes};
+use super::front_end::{
+    DELAY_S, DELAY_SPREAD_S, FLICKER_V, Flicker, GAIN_SPREAD, LEFT_H, LEFT_OHM,
+};
 use crate::sweep::Coupling;
 
 const MAX_DAC_OFFSET_V: f64 = 0.0375;
@@ -50,6 +53,7 @@ pub struct Tolerances {
     pub hum_v: Wave,
     /// As a share of the null's voltage.
     pub null_drift: Wave,
+    pub null_noise: Flicker,
     /// Of the whole part, and then of each cell.
     pub leads: [LeadErrors; 1 + MAX_TAPS],
     /// What is in the board's memory: by default, the result of calibrating it against a good meter.
@@ -60,8 +64,9 @@ pub struct Tolerances {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct LeadErrors {
     pub shorted: Coupling,
-    /// The mutual inductance changes by this when the leads go from a short to anything else.
-    pub moved_h: f64,
+    /// What comes with any other part, and no calibration removes: the leads have moved, and the
+    /// board lets some of the common mode through.
+    pub left: Coupling,
 }
 
 /// A small, steady wave that adds to a signal.
@@ -111,9 +116,9 @@ impl Tolerances {
             source: deviation(0.03, 0.025),
             sink: deviation(0.03, 0.05),
             exciter: deviation(0.02, 0.001),
-            amplifier: deviation(0.02, 0.001),
+            amplifier: deviation(GAIN_SPREAD, 0.001),
             exciter_sense: deviation(0.01, 0.005),
-            amplifier_delay_s: 1.8e-6 + between(-3e-6, 3e-6),
+            amplifier_delay_s: DELAY_S + between(-DELAY_SPREAD_S, DELAY_SPREAD_S),
             dac_offsets_v: [(); 3].map(|()| between(0.0, MAX_DAC_OFFSET_V)),
             source_lag: Lag::new(between(0.01, 0.08), between(0.001, 0.05)),
             sink_lag: Lag::new(between(0.0002, 0.005), between(0.001, 0.05)),
@@ -128,9 +133,10 @@ impl Tolerances {
                     + between(-0.05, 0.05),
             },
             null_drift: Wave {
-                peak: between(-8e-6, 8e-6) * ROOM_SWING_K,
+                peak: between(-13e-6, 13e-6) * ROOM_SWING_K,
                 frequency_hz: 1.0 / between(1200.0, 3600.0),
             },
+            null_noise: Flicker::default(),
             leads: Default::default(),
             calibration: None,
         };
@@ -140,8 +146,12 @@ impl Tolerances {
                 resistance_ohm: between(-5e-6, 5e-6),
                 inductance_h: between(-50e-9, 50e-9),
             },
-            moved_h: between(-2e-9, 2e-9),
+            left: Coupling {
+                resistance_ohm: between(-LEFT_OHM, LEFT_OHM),
+                inductance_h: between(-2e-9, 2e-9) + between(-LEFT_H, LEFT_H),
+            },
         });
+        tolerances.null_noise = Flicker { seed: between(1.0, 2.0).to_bits(), size_v: FLICKER_V };
         tolerances
     }
 

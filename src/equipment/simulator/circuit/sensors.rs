@@ -9,8 +9,8 @@ use crate::simulator::Fault;
 pub const SUPPLY_V: f64 = 5.0;
 pub const MID_RAIL_V: f64 = 2.5;
 const AMPLIFIER_GAIN: f64 = 200.0;
-/// The null DAC spans 16.384 V, from a little below zero.
-const NULL_GAIN: f64 = 16.384 / SUPPLY_V;
+/// The null spans 16.25 V, from a little below zero.
+const NULL_GAIN: f64 = 3.25;
 const NULL_BIAS_V: f64 = -0.2;
 
 impl Circuit {
@@ -69,7 +69,7 @@ impl Circuit {
     }
 
     /// The impedance amplifier's output before its filter and rails, given the current's slope.
-    /// The hum in it is the mean over `window_s`.
+    /// The hum and the noise in it are means over `window_s`.
     pub fn amplifier_v(&self, slope_a_per_s: f64, window_s: f64) -> f64 {
         let selected = self.controls.multiplexer;
         let Some(lead_v) = self.lead_v(selected) else { return SUPPLY_V };
@@ -77,11 +77,12 @@ impl Circuit {
         let flowing = if self.current_a == 0.0 { 0.0 } else { self.tolerances.exciter.gain };
         let tolerances = &self.tolerances;
         let leads = tolerances.leads[usize::from(selected)];
-        let moved_h = if self.part.is_short() { 0.0 } else { leads.moved_h };
+        let left = if self.part.is_short() { Default::default() } else { leads.left };
         let inductance_h =
-            cells * self.part.cell_inductance_h() + leads.shorted.inductance_h + moved_h;
-        let added_v =
-            inductance_h * slope_a_per_s * flowing + leads.shorted.resistance_ohm * self.current_a;
+            cells * self.part.cell_inductance_h() + leads.shorted.inductance_h + left.inductance_h;
+        let added_v = inductance_h * slope_a_per_s * flowing
+            + (leads.shorted.resistance_ohm + left.resistance_ohm) * self.current_a
+            + tolerances.null_noise.mean(self.time, window_s);
         let dac_v = self.controls.null_dac_v + tolerances.dac_offsets_v[Dac::Null as usize];
         let null_v =
             (dac_v * NULL_GAIN + NULL_BIAS_V) * (1.0 + tolerances.null_drift.mean(self.time, 0.0));

@@ -50,13 +50,17 @@ impl Swept {
                 ratio.arg().to_degrees()
             )
         });
-        // Moving the leads off the short changes their coupling by up to 2 nH, which nothing can remove.
+        // The goal of 1 % and 0.5° is for 3 mV on 3 mΩ. The null's noise weighs more on a smaller
+        // response. On a smaller impedance, so do the 4.8 nH that no calibration removes.
         let is_close = |(point, truth): &(SweepPoint, num_complex::Complex64)| {
-            let moved = std::f64::consts::TAU * point.frequency_hz * 2e-9 / truth.norm();
-            (point.z_ohm / truth).arg().abs() < 0.3f64.to_radians() + moved
+            let weakness = (0.003 / (point.amplitude_a * truth.norm())).max(1.0);
+            let left = std::f64::consts::TAU * point.frequency_hz * 4.8e-9 / truth.norm();
+            let ratio = point.z_ohm / truth;
+            (ratio.norm() - 1.0).abs() < 0.01 * weakness
+                && ratio.arg().abs() < (0.5f64.to_radians() * weakness).max(0.002 + left)
         };
         assert!(
-            size < 0.01 && self.points.iter().all(is_close) && self.points.len() == count,
+            self.points.iter().all(is_close) && self.points.len() == count,
             "{what}:\n{}",
             table.collect::<String>()
         );
