@@ -65,7 +65,8 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
     }
     let mut readings = Vec::new();
     for _ in 0..arguments.readings {
-        let live = Live::from(session.next_reading()?);
+        let mut live = Live::from(session.next_reading()?);
+        live.current_a = live.current_a.filter(|_| !facts.is_guardian());
         if !arguments.json {
             output::print(&reading_line(&live))?;
         }
@@ -116,8 +117,12 @@ pub fn bench_section(facts: &Facts) -> Section {
     let up_to = |value: f64, unit: &str| {
         if value > 0.0 { format!("up to {value} {unit}") } else { "no".into() }
     };
-    section.row("Charge", up_to(facts.max_charge_a, "A"));
-    section.row("Discharge", up_to(facts.max_discharge_a, "A"));
+    if facts.is_guardian() {
+        section.row("Current", "driven and measured by your supply and load");
+    } else {
+        section.row("Charge", up_to(facts.max_charge_a, "A"));
+        section.row("Discharge", up_to(facts.max_discharge_a, "A"));
+    }
     section.row("Voltage", up_to(facts.max_voltage_v, "V"));
     section.row("Cell taps", facts.taps.to_string());
     section.row("Impedance", up_to(facts.max_frequency_hz.into(), "Hz"));

@@ -62,6 +62,14 @@ fn the_simulator_outlives_a_killed_host_and_serves_the_next() {
 }
 
 #[test]
+fn a_guardian_shows_no_current() {
+    let place = Place::new();
+    let _sim = place.serve("--guardian");
+    let reading = &place.json("probe --port port --readings 1 --json")["readings"][0];
+    assert!(reading["current_a"].is_null() && reading["voltage_v"].is_number(), "{reading}");
+}
+
+#[test]
 fn the_simulator_replaces_only_its_own_kind_of_link() {
     let place = Place::new();
     drop(place.serve(""));
@@ -135,7 +143,10 @@ fn the_amplifier_is_calibrated_on_a_resistor_through_the_port() {
     let output = command.stdin(File::open(place.file("answers")).unwrap()).output().unwrap();
     assert!(output.status.success(), "{}", stderr(&output));
     let stored = &place.json("probe --port port --readings 1 --json")["bench"]["calibration"];
-    let true_ns = Tolerances::draw(BenchKind::Battery, 1).amplifier_delay_s * 1e9;
+    // With no short before it, the leads' coupling passes for a delay.
+    let truth = Tolerances::draw(BenchKind::Battery, 1);
+    let coupling_h = truth.leads[0].shorted.inductance_h + truth.leads[0].left.inductance_h;
+    let true_ns = (truth.amplifier_delay_s - coupling_h / 0.005) * 1e9;
     assert!(
         (stored["front_end"]["delay_ns"].as_f64().unwrap() - true_ns).abs() < 1000.0,
         "{stored}"

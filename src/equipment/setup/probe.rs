@@ -135,6 +135,13 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
     })
 }
 
+impl Facts {
+    /// A guardian has no current sensor, so the zero that it reports is no measurement.
+    pub fn is_guardian(&self) -> bool {
+        self.bench == "guardian"
+    }
+}
+
 fn reset_cause(identity: &Identity) -> &'static str {
     match identity.reset_cause {
         ResetCause::Unknown => {
