@@ -39,7 +39,7 @@ def channels() -> Sheet:
     plus = s.start(0, 74, "POSITIVE").put(big, "TOTAL high").right(3)
     plus.up().put(small, "TOTAL foot").net("MID")
     amplifier = plus.right(9).amplifier(p.OPA2388, "+5V", "GND", "TOTAL amplifier")
-    s.start(0, 78, "NEGATIVE").put(big, "TOTAL low").join(amplifier["-"])
+    s.start(0, 80, "NEGATIVE").put(big, "TOTAL low").right(8).up().join(amplifier["-"])
     amplifier["-"].down(5).right(2).put(small, "TOTAL feedback").join(amplifier["OUT"])
     amplifier["OUT"].right(6).net("TOTAL")
 
@@ -53,7 +53,7 @@ def channels() -> Sheet:
     fork.down(5).right(2).put(resistor("10K"), "MID slow feedback").join(rail)
     rail.right(5).down().put(p.C100N, "MID store").net("GND")
     rail.right(8).net("MID")
-    s.note(98, 72, "Each cell and Cd: MID + 0.5 V/V.\nTOTAL: MID + 0.1 V/V.\nMID is 2.06 V, which leaves the\nprobe its 2.7 V below +5V.")
+    s.note(80, 94, "Each cell and Cd: MID + 0.5 V/V.\nTOTAL: MID + 0.1 V/V.\nMID is 2.06 V, which leaves the\nprobe its 2.7 V below +5V.")
     decouple(s, 0, 93)
     return s
 

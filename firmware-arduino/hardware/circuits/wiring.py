@@ -72,8 +72,8 @@ def basic() -> str:
     c.line([(8, 10), (8, 0), (70, 0), (70, 22)], RED, POWER)
     c.line([(70, 12), (70, 30), (8, 30), (8, 18)], BLACK, POWER)
     _block(c, 1, 10, 14, 8, "12 V supply")
-    for x, name in [(13, "7.5 A fuse"), (28, "emergency stop"), (48, "ACS712")]:
-        _block(c, x, -2, 12 if x != 28 else 16, 4, name)
+    for x, width, name in [(11, 11, "7.5 A fuse"), (24, 15, "emergency stop"), (41, 11, "0.68 Ω"), (54, 11, "ACS712")]:
+        _block(c, x, -2, width, 4, name)
     _block(c, 63, 7, 14, 7, "capacitor\n+ at the top")
     _block(c, 63, 19, 14, 6, "TIP142 on\na heat sink")
     _block(c, 46, 28, 12, 4, "0.33 Ω")
