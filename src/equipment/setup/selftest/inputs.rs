@@ -59,7 +59,7 @@ impl<L: Line, B: Builder> Selftest<'_, L, B> {
         require(ROOM_C.contains(&celsius), || {
             format!(
                 "the probe reads {celsius:.0} °C, which is no room's temperature. Check that it is a \
-                 TMP36, that it is the right way round, and that it has 5 V across it"
+                 TMP36, that it is the right way round, and that it has at least 2.7 V across it"
             )
         })?;
         Ok(format!("{celsius:.1} °C"))
