@@ -215,3 +215,34 @@ fn batteries_are_ranked_and_matched_among_their_like() {
     assert!(table.contains(",'=fair,") && table.ends_with(",1\n"), "{table}");
     home.plante("history --rank nwe").expect(1).says("did you mean `new`");
 }
+
+#[test]
+fn a_step_beyond_the_guardians_relays_is_warned_of() {
+    let home = Home::new();
+    home.write("c.toml", "bench.max_current = '60 A'");
+    let guarded = "--port nowhere --config c.toml";
+    for (cells, step, flags, beyond) in [
+        (6, "Discharge at 25 A", "--port nowhere", None),
+        (6, "Discharge at 26 A", "--port nowhere", Some("26.0 A")),
+        (6, "Charge at 26 A", "--port nowhere", Some("26.0 A")),
+        (6, "Discharge at 26 A", guarded, None),
+        (6, "Discharge at 26 A", "--no-temperature-probe", None),
+        (12, "Discharge at 5 A", "--port nowhere", None),
+        (24, "Discharge at 5 A", guarded, Some("53 V")),
+        (24, "Discharge at 0.5 A", guarded, None),
+        (24, "Charge at 5 A", guarded, None),
+    ] {
+        let battery = format!("battery = {{ capacity = '300 Ah', cells = {cells} }}");
+        home.write("p.toml", &format!("{battery}\nsteps = ['{step} for 1 min']"));
+        let said =
+            home.plante(&format!("check p.toml --supply ea-psb@127.0.0.1 {flags}")).expect(0);
+        match beyond {
+            Some(what) => {
+                drop(said.says(&format!("line 2: the guardian may have to break {what}")))
+            }
+            None => {
+                assert!(!(said.out + &said.err).contains("to break"), "{cells}, {step}, {flags}")
+            }
+        }
+    }
+}

@@ -168,8 +168,9 @@ impl RunState {
                 );
             }
         };
-        let known = old.cautions();
-        revision.warnings = new.cautions().into_iter().filter(|one| !known.contains(one)).collect();
+        let known = old.cautions_on(self.wiring());
+        revision.warnings =
+            new.cautions_on(self.wiring()).into_iter().filter(|one| !known.contains(one)).collect();
         let differ = |(a, b)| !new.discharge_alike(a, b);
         if self.last_capacity().is_some()
             && old.compared_measures().zip(new.compared_measures()).any(differ)

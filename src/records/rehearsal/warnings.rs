@@ -12,6 +12,11 @@ const FULL_CELL_V: f64 = 2.2;
 const MIN_CURRENT_A: f64 = 0.02;
 /// A worn battery may not give this share of its nominal capacity.
 const DEEP_SHARE: f64 = 0.7;
+/// What the relays of the guardian's parts list can break, by their data sheet.
+const RELAY_BREAKS_A: f64 = 25.0;
+const RELAY_BREAKS_V: f64 = 30.0;
+/// What they break at 110 V.
+const RELAY_SMALL_A: f64 = 0.7;
 
 impl Plan {
     /// One warning for each line that looks like a slip.
@@ -42,10 +47,34 @@ impl Plan {
             harm::undeclared(&rehearsed),
             overcharge,
             self.nothing_removed(),
+            wiring.filter(|wiring| wiring.guardian).and_then(|_| self.beyond_the_relays()),
         ];
         warnings.extend(others.into_iter().flatten());
         warnings.dedup();
         warnings
+    }
+
+    /// A guardian cannot tell which relays it has. `max_current` vouches for their current only.
+    fn beyond_the_relays(&self) -> Option<String> {
+        let battery = &self.battery;
+        let full_v = battery.rated_voltage_v.unwrap_or(FULL_CELL_V * f64::from(battery.cells));
+        self.steps.iter().find_map(|step| {
+            let power = step.action.power()?;
+            let amperes = power.current_a.abs();
+            // A supply follows the battery, so its relay opens on only their difference.
+            let is_high = power.direction() == Discharge && full_v > RELAY_BREAKS_V;
+            let (what, limit, advice) = if is_high && amperes > RELAY_SMALL_A {
+                (format!("{full_v:.0} V"), format!("{RELAY_BREAKS_V} V"), "Make sure that the load's relay is rated for this direct voltage")
+            } else if amperes > self.limits.bench_max_a.unwrap_or(RELAY_BREAKS_A) {
+                (format!("{amperes:.1} A"), format!("{RELAY_BREAKS_A} A"), "If yours are rated for more, declare the bench's `max_current` in the config")
+            } else {
+                return None;
+            };
+            Some(format!(
+                "line {}: the guardian may have to break {what}, and its usual relays are rated for {limit}. One that arcs or welds stops nothing. {advice}",
+                step.line
+            ))
+        })
     }
 
     fn nothing_removed(&self) -> Option<String> {
