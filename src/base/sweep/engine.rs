@@ -26,6 +26,9 @@ const UNCALIBRATED_DOUBT: f64 = 0.02;
 /// The same for the leads' mutual inductance, which changes a little as they are moved. Both are estimates.
 const CALIBRATED_LEADS_DOUBT_H: f64 = 1.2e-9;
 const UNCALIBRATED_LEADS_DOUBT_H: f64 = 30e-9;
+/// What the board's copper and tolerances leave, however small |Z| is: the spread of an even
+/// ±6.7 µΩ, shared between the two parts.
+const BOARD_DOUBT_OHM: f64 = 2.7e-6;
 const MAX_NOISE: f64 = 0.1;
 
 /// The capture that the device is playing.
@@ -255,7 +258,9 @@ impl Sweep {
             let leads_doubt_h = self
                 .coupling(channel)
                 .map_or(UNCALIBRATED_LEADS_DOUBT_H, |_| CALIBRATED_LEADS_DOUBT_H);
-            let calibration_ohm = (doubt * z_ohm.norm()).hypot(TAU * frequency_hz * leads_doubt_h);
+            let calibration_ohm = (doubt * z_ohm.norm())
+                .hypot(TAU * frequency_hz * leads_doubt_h)
+                .hypot(BOARD_DOUBT_OHM);
             let uncertainty_ohm = noise_ohm.hypot(distortion_ohm).hypot(calibration_ohm);
             Output::Point(SweepPoint { channel, frequency_hz, z_ohm, uncertainty_ohm, amplitude_a })
         } else {

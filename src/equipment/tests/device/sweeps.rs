@@ -63,21 +63,24 @@ fn a_tenth_of_a_millihertz_is_right_and_its_charge_is_small_and_counted() {
 
 #[test]
 fn uncertainties_cover_the_errors_without_being_idle() {
-    let mut squares = Vec::new();
-    for seed in 0..6 {
-        let mut host = rested("lorica:soc=60", seed);
-        // So weak a current that noise outweighs the calibration.
-        let swept =
-            sweep(&mut host, SweepRequest { max_current_a: 0.05, ..request(1, 700.0, 1.0) });
-        squares.extend(
-            swept
-                .points
-                .iter()
-                .map(|(p, truth)| (p.z_ohm - truth).norm_sqr() / p.uncertainty_ohm.powi(2) / 2.0),
+    // Noise leads at the weak current, and the board's own error on the large cells.
+    for (capacity_ah, max_current_a) in [(75, 0.05), (75, 2.0), (300, 2.0), (1000, 2.0)] {
+        let mut squares = Vec::new();
+        for seed in 0..12 {
+            let mut host = rested(&format!("lorica:soc=60,capacity={capacity_ah}"), seed);
+            let swept = sweep(&mut host, SweepRequest { max_current_a, ..request(1, 700.0, 1.0) });
+            squares.extend(
+                swept.points.iter().map(|(p, truth)| {
+                    (p.z_ohm - truth).norm_sqr() / p.uncertainty_ohm.powi(2) / 2.0
+                }),
+            );
+        }
+        let rms = (squares.iter().sum::<f64>() / squares.len() as f64).sqrt();
+        println!(
+            "on {capacity_ah} Ah at {max_current_a} A the errors are {rms:.2} of their uncertainties"
         );
+        assert!((0.7..1.3).contains(&rms), "{rms}");
     }
-    let rms = (squares.iter().sum::<f64>() / squares.len() as f64).sqrt();
-    assert!((0.7..1.3).contains(&rms), "{rms}");
 }
 
 #[test]
