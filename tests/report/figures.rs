@@ -63,6 +63,11 @@ fn every_figure_of_a_run_stands_alone_and_says_that_it_is_simulated() {
     let curve = data(&home, "plot discharge r.plante").into_values().next().unwrap();
     assert!(curve.windows(2).all(|two| (0.0..0.3).contains(&(two[1].0 - two[0].0 + 0.05))));
     assert!((curve.last().unwrap().0 - 45.0).abs() < 0.1);
+    for (sources, mark) in [("r.plante", "1"), (LORICA, "0"), (&format!("r.plante {LORICA}"), "")] {
+        data(&home, &format!("plot nyquist {sources}"));
+        let table = read(&home.path("f.csv"));
+        assert!(table.lines().skip(1).all(|row| row.rsplit(',').next() == Some(mark)), "{sources}");
+    }
 }
 
 #[test]

@@ -50,7 +50,7 @@ impl Dialog {
 
     /// `charts` are those on the screen.
     pub fn save(charts: Vec<Chart>, scene: &Scene) -> Outcome {
-        let figure = Figure::new(charts, scene.all().iter().any(|one| one.state.simulated()));
+        let figure = Figure::new(charts, Some(scene.all().iter().any(|one| one.state.simulated())));
         if figure.charts.is_empty() {
             return Outcome::Refuse("This view shows no chart.".into());
         }

@@ -210,8 +210,8 @@ impl Name {
         sources: impl Iterator<Item = (&'a str, bool)>,
     ) -> Result<Figure> {
         let (made, measured): (Vec<_>, Vec<_>) = sources.partition(|source| source.1);
-        let simulated = measured.is_empty();
-        for chart in charts.iter_mut().filter(|_| !made.is_empty() && !simulated) {
+        let simulated = (made.is_empty() || measured.is_empty()).then_some(measured.is_empty());
+        for chart in charts.iter_mut().filter(|_| simulated.is_none()) {
             chart.notes.insert(
                 0,
                 format!(

@@ -218,7 +218,7 @@ fn foot(figure: &Figure, width: f64, top: f64) -> (Vec<Ink>, f64) {
 }
 
 fn note_lines(figure: &Figure, room: f64) -> Vec<String> {
-    let mut notes = Vec::from_iter(figure.simulated.then_some("SIMULATED data"));
+    let mut notes = Vec::from_iter((figure.simulated == Some(true)).then_some("SIMULATED data"));
     for note in figure.charts.iter().flat_map(|chart| &chart.notes) {
         notes.extend((!notes.contains(&note.as_str())).then_some(note.as_str()));
     }

@@ -22,7 +22,8 @@ use crate::plot::{AxisKind, Chart, Stroke};
 pub struct Figure {
     pub charts: Vec<Chart>,
     pub columns: usize,
-    pub simulated: bool,
+    /// None if only some of its sources are. Its notes then name them.
+    pub simulated: Option<bool>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,7 +46,7 @@ impl Format {
 
 impl Figure {
     /// Of those `charts` that have something to show. Charts along the same x go one above another.
-    pub fn new(charts: impl IntoIterator<Item = Chart>, simulated: bool) -> Self {
+    pub fn new(charts: impl IntoIterator<Item = Chart>, simulated: Option<bool>) -> Self {
         let charts = Vec::from_iter(charts.into_iter().filter(|chart| chart.ranges().is_some()));
         let shares_x = charts.windows(2).all(|two| two[0].x.name == two[1].x.name);
         let columns = match charts.len() {
@@ -86,7 +87,7 @@ impl Figure {
 
     /// One row for each point, in SI units with no prefix.
     fn write_data(&self, out: &mut dyn Write) -> io::Result<()> {
-        let mut sheet = Sheet::new(out, false, Some(self.simulated));
+        let mut sheet = Sheet::new(out, false, self.simulated);
         sheet.header([
             "Chart",
             "Series",

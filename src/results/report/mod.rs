@@ -69,8 +69,8 @@ impl Block {
             });
         let figures = self.figures.iter().map(|figure| {
             let (charts, columns) = (figure.charts.clone(), figure.charts.len());
-            let svg =
-                figure::Figure { charts, columns, simulated }.inline_svg(PAGE_WIDTH, figure.height);
+            let svg = figure::Figure { charts, columns, simulated: Some(simulated) }
+                .inline_svg(PAGE_WIDTH, figure.height);
             context! { caption => printable(&figure.caption), svg => Value::from_safe_string(svg) }
         });
         context! {
