@@ -23,7 +23,7 @@ macro_rules! choices {
         $($number:literal $variant:ident $({ $($field:ident),* })? $(($inner:ident))?),*
     })*) => {$(
         impl Wire for $type {
-#[cfg_attr(target_arch = "avr", inline(never))]
+            #[cfg_attr(target_arch = "avr", inline(never))]
             fn put(&self, writer: &mut Writer) {
                 writer.byte(match self { $(Self::$variant { .. } => $number),* });
                 match self {$(
@@ -34,7 +34,7 @@ macro_rules! choices {
                 )*}
             }
 
-#[cfg_attr(target_arch = "avr", inline(never))]
+            #[cfg_attr(target_arch = "avr", inline(never))]
             fn take(reader: &mut Reader) -> Self {
                 match reader.byte() {
                     $($number => {

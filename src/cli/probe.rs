@@ -2,7 +2,7 @@
 
 use clap::Args;
 use eyre::Result;
-use plante_protocol::Command;
+use plante_protocol::{BenchKind, Command};
 
 use super::output::{self, Exit};
 use super::ports::PortChoice;
@@ -65,8 +65,7 @@ pub fn probe(arguments: &Probe, config: &Config) -> Result<Exit> {
     }
     let mut readings = Vec::new();
     for _ in 0..arguments.readings {
-        let mut live = Live::from(session.next_reading()?);
-        live.current_a = live.current_a.filter(|_| !facts.is_guardian());
+        let live = Live::new(session.next_reading()?, facts.kind);
         if !arguments.json {
             output::print(&reading_line(&live))?;
         }
@@ -117,7 +116,7 @@ pub fn bench_section(facts: &Facts) -> Section {
     let up_to = |value: f64, unit: &str| {
         if value > 0.0 { format!("up to {value} {unit}") } else { "no".into() }
     };
-    if facts.is_guardian() {
+    if facts.kind == BenchKind::Guardian {
         section.row("Current", "driven and measured by your supply and load");
     } else {
         section.row("Charge", up_to(facts.max_charge_a, "A"));

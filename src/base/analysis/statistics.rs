@@ -72,6 +72,12 @@ pub fn student_t95(degrees_of_freedom: usize) -> f64 {
     }
 }
 
+/// The slope of the least-squares line of y on x that passes through zero.
+pub fn slope_through_zero(points: impl IntoIterator<Item = (f64, f64)>) -> f64 {
+    let (xy, xx) = points.into_iter().fold((0.0, 0.0), |(xy, xx), (x, y)| (xy + x * y, xx + x * x));
+    xy / xx
+}
+
 /// A least-squares line of y on x.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Line {

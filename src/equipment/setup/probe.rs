@@ -16,6 +16,8 @@ const ROUND_TRIPS: usize = 50;
 pub struct Facts {
     pub firmware: String,
     pub bench: &'static str,
+    #[serde(skip)]
+    pub kind: BenchKind,
     pub simulated: bool,
     pub serial: Option<String>,
     pub last_reset: &'static str,
@@ -108,6 +110,7 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
             BenchKind::Battery => "battery",
             BenchKind::Guardian => "guardian",
         },
+        kind: identity.kind,
         simulated: identity.simulated,
         serial: (identity.serial != 0).then(|| identity.serial.to_string()),
         last_reset: reset_cause(&identity),
@@ -135,13 +138,6 @@ pub fn facts(session: &mut Session<impl Line>) -> Result<Facts> {
     })
 }
 
-impl Facts {
-    /// A guardian has no current sensor, so the zero that it reports is no measurement.
-    pub fn is_guardian(&self) -> bool {
-        self.bench == "guardian"
-    }
-}
-
 fn reset_cause(identity: &Identity) -> &'static str {
     match identity.reset_cause {
         ResetCause::Unknown => {
@@ -159,14 +155,15 @@ fn whole(micro: i32) -> f64 {
     f64::from(micro) / 1e6
 }
 
-impl From<Reading> for Live {
-    fn from(reading: Reading) -> Self {
+impl Live {
+    pub fn new(reading: Reading, kind: BenchKind) -> Self {
         let measured = |value: f64| reading.measured.then_some(value);
         let taps = if reading.measured { reading.taps.into() } else { 0 };
         Self {
             time_s: f64::from(reading.time_ms) / 1e3,
             voltage_v: measured(whole(reading.voltage_uv)),
-            current_a: measured(whole(reading.current_ua)),
+            // A guardian has no current sensor, so the zero that it reports is no measurement.
+            current_a: measured(whole(reading.current_ua)).filter(|_| kind != BenchKind::Guardian),
             temperature_c: reading
                 .temperature_cdeg
                 .and_then(|cdeg| measured(f64::from(cdeg) / 100.0)),

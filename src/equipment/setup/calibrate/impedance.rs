@@ -7,6 +7,7 @@ use num_complex::Complex64;
 use plante_protocol::{Calibration, FrontEndTrim};
 
 use super::{Calibrator, Correction, Operator, scaled_gain};
+use crate::analysis::statistics::slope_through_zero;
 use crate::procedure::quantity::Unit;
 use crate::setup::Line;
 use crate::sweep::Measured;
@@ -47,8 +48,8 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
         let turn = |point: &Measured| TAU * point.frequency_hz;
         let gain =
             points.iter().map(|point| point.z_ohm.norm() / ohm).sum::<f64>() / points.len() as f64;
-        let early_s = points.iter().map(|point| turn(point) * point.z_ohm.arg()).sum::<f64>()
-            / points.iter().map(|point| turn(point).powi(2)).sum::<f64>();
+        let early_s =
+            slope_through_zero(points.iter().map(|point| (turn(point), point.z_ohm.arg())));
         let residual = |point: &Measured| {
             (point.z_ohm / Complex64::from_polar(ohm * gain, turn(point) * early_s) - 1.0).norm()
         };

@@ -63,8 +63,8 @@ impl<L: Line, O: Operator> Calibrator<'_, L, O> {
 
 fn fit(points: &[Measured], name: &str) -> Result<Coupling> {
     let turn = |point: &Measured| TAU * point.frequency_hz;
-    let inductance_h = points.iter().map(|point| turn(point) * point.z_ohm.im).sum::<f64>()
-        / points.iter().map(|point| turn(point).powi(2)).sum::<f64>();
+    let inductance_h =
+        statistics::slope_through_zero(points.iter().map(|point| (turn(point), point.z_ohm.im)));
     // A delay that is not calibrated yet turns some of ωM into a real part, which grows as ω².
     let real: Vec<_> = points.iter().map(|point| (turn(point).powi(2), point.z_ohm.re)).collect();
     let resistance_ohm = statistics::Line::through(&real).map_or(f64::NAN, |line| line.intercept);
