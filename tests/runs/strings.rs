@@ -233,7 +233,7 @@ fn a_step_beyond_the_guardians_relays_is_warned_of() {
         (24, "Charge at 5 A", guarded, None),
     ] {
         let battery = format!("battery = {{ capacity = '300 Ah', cells = {cells} }}");
-        home.write("p.toml", &format!("{battery}\nsteps = ['{step} for 1 min']"));
+        home.write("p.toml", format!("{battery}\nsteps = ['{step} for 1 min']"));
         let said =
             home.plante(&format!("check p.toml --supply ea-psb@127.0.0.1 {flags}")).expect(0);
         match beyond {
